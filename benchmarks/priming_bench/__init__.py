@@ -1,0 +1,1 @@
+"""Running, comparing, storing, reporting and fitting."""

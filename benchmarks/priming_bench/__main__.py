@@ -1,0 +1,3 @@
+from priming_bench.cli import main
+
+main()

@@ -1,0 +1,99 @@
+"""The recent history and each arm's state, as text or as a picture."""
+
+import functools
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from priming_gym._checks import Ints
+from priming_gym._model import Model
+
+_MOST_ROWS = 20
+_READY_SHARE = 0.9  # of the arm's peak response
+_COLOURS = {"cold": "#0072B2", "ready": "#007A58", "worn out": "#C45000"}
+_WIDTH, _TOP, _ROW = 640, 64, 20
+_STRIP_LEFT, _STRIP_WIDTH = 140, 260
+
+
+class _Row(NamedTuple):
+    arm: int
+    name: str
+    plays: int
+    gate: float
+    state: str
+
+
+def render(mode: str, model: Model, history: Ints, t: int, horizon: int) -> Any:
+    rows = _rows(model, history)
+    title = f"Round {t:,} of {horizon:,}"
+    if len(rows) < model.n_arms:
+        title += f" ({len(rows)} of {model.n_arms:,} arms: the most shown, then the strongest)"
+    return (_text if mode == "ansi" else _picture)(title, rows, history)
+
+
+def _rows(model: Model, history: Ints) -> list[_Row]:
+    counts = np.bincount(history, minlength=model.n_arms + 1)[:-1]
+    rows = []
+    for arm in sorted(np.lexsort((-model.means, -counts))[:_MOST_ROWS].tolist()):
+        curve, count = model.gate[arm], int(counts[arm])
+        state = "cold" if count < curve.argmax() else "worn out"
+        if curve[count] >= _READY_SHARE * curve.max():
+            state = "ready"
+        name = "".join(c if c.isprintable() else " " for c in model.arm_names[arm])
+        rows.append(_Row(arm, name, count, float(curve[count]), state))
+    return rows
+
+
+def _text(title: str, rows: list[_Row], history: Ints) -> str:
+    width = max(len(row.name) for row in rows)
+    lines = [title]
+    for row in rows:
+        strip = "".join("#" if arm == row.arm else "." for arm in history)
+        lines.append(
+            f"{row.name:<{width}}  {strip}  count {row.plays:>2}  gate {row.gate:.2f}  {row.state}"
+        )
+    return "\n".join(lines) + "\n"
+
+
+def _picture(title: str, rows: list[_Row], history: Ints) -> NDArray[np.uint8]:
+    from PIL import Image, ImageDraw
+
+    # Video encoders want sides that divide by 16.
+    height = -(-(_TOP + _ROW * len(rows) + 8) // 16) * 16
+    image = Image.new("RGB", (_WIDTH, height), "white")
+    draw, font = ImageDraw.Draw(image), _font(12)
+    draw.text((12, 12), title, "black", _font(15))
+    for x, heading in [
+        (_STRIP_LEFT, f"last {len(history)} rounds, oldest first"),
+        (412, "count"),
+        (464, "response now"),
+    ]:
+        draw.text((x, _TOP - 20), heading, "#555555", font)
+    cell = _STRIP_WIDTH / len(history)
+    gap = 2 if cell > 5 else 0
+    for index, row in enumerate(rows):
+        y, colour = _TOP + _ROW * index, _COLOURS[row.state]
+        name = row.name[:40]
+        while font.getlength(name) > _STRIP_LEFT - 20:
+            name = name[:-2] + "…"
+        draw.text((12, y), name, "black", font)
+        draw.rectangle((_STRIP_LEFT, y, _STRIP_LEFT + _STRIP_WIDTH - gap, y + 15), "#EEEEEE")
+        for slot in np.flatnonzero(history == row.arm):
+            x = _STRIP_LEFT + cell * slot
+            draw.rectangle((x, y, x + cell - gap, y + 15), "#333333")
+        draw.text((446, y), str(row.plays), "black", font, anchor="ra")
+        draw.rectangle((464, y + 2, 554, y + 13), "#EEEEEE")
+        draw.rectangle((464, y + 2, 464 + 90 * row.gate, y + 13), colour)
+        draw.text((564, y), row.state, colour, font)
+    return np.array(image)
+
+
+@functools.cache
+def _font(size: int) -> Any:
+    """Matplotlib's DejaVu, which covers far more scripts than Pillow's own font."""
+    import matplotlib
+    from PIL import ImageFont
+
+    return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), size)
