@@ -2,10 +2,16 @@
 
 import gymnasium
 
+from priming_gym._benchmarks import Benchmark, benchmark
 from priming_gym._env import PrimingEnv
 from priming_gym._model import Model
+from priming_gym._solver import Plan, solve
 from priming_gym._wrappers import CountObservation
 
-__all__ = ["CountObservation", "Model", "PrimingEnv"]
+__all__ = ["Benchmark", "CountObservation", "Model", "Plan", "PrimingEnv", "benchmark", "solve"]
 
-gymnasium.register("Priming-v0", entry_point="priming_gym:PrimingEnv")
+gymnasium.register(
+    "Priming-v0",
+    entry_point="priming_gym:PrimingEnv",
+    vector_entry_point="priming_gym.vector:PrimingVectorEnv",
+)

@@ -77,6 +77,12 @@ def arm_index(action: Any, n_arms: int) -> int:
     raise ValueError(f"action must be an integer from 0 to {n_arms - 1}, got {shown(action)}")
 
 
+def arm_indices(name: str, arms: Any, n_arms: int) -> Ints:
+    if not isinstance(arms, Iterable) or not (arms := list(arms)):
+        raise ValueError(f"{name} must be a list of one or more arms, got {shown(arms)}")
+    return np.array([whole_number(f"each arm in {name}", arm, 0, n_arms - 1) for arm in arms])
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
     """The error for a mistyped name, with the nearest right one."""
     choices = list(known)
