@@ -38,7 +38,9 @@ class Benchmark:
         if ends.dtype.kind not in "iuf" or not np.all(
             (ends >= 0) & (ends <= MAX_HORIZON) & (ends == np.floor(ends))
         ):
-            raise ValueError(f"rounds must be whole, from 0 to {MAX_HORIZON:,}, got {shown(rounds)}")
+            raise ValueError(
+                f"rounds must be whole, from 0 to {MAX_HORIZON:,}, got {shown(rounds)}"
+            )
         return self._total(self._values, ends.astype(np.int64))
 
     @property

@@ -29,6 +29,11 @@ def shown(value: object) -> str:
     return _REPR.repr(value.item() if isinstance(value, np.generic) else value)
 
 
+def printable(name: str) -> str:
+    """Without control characters, which would steer a terminal or break an SVG."""
+    return "".join(character if character.isprintable() else " " for character in name)
+
+
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
     """`value` as an int. A float that is whole, such as 1e6, passes."""
     if _is_number(value) and low <= value <= high and value == int(value):

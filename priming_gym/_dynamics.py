@@ -37,7 +37,7 @@ def draw_reward(
     """One draw of `R * 1[D <= count <= Z]`, whose indicator is a coin with chance `gate`."""
     noise = uniform_at(key, t)
     if family == BERNOULLI:
-        return float(noise < mean * gate)
+        return 1.0 * (noise < mean * gate)
     if noise >= gate:
         return 0.0
     if family == CONSTANT:

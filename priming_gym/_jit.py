@@ -1,15 +1,19 @@
-"""Numba decorators whose disk cache follows imports and tolerates a read-only install."""
+"""Numba decorators whose disk cache follows imports, is safe to share, and may be unwritable."""
 
+import contextlib
 import functools
 import hashlib
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OUTERMOST = threading.Lock()
 
 
 def compiled(function: Function) -> Function:
@@ -28,22 +32,53 @@ def inlined(function: Function) -> Function:
 
 
 def template(function: Function) -> Function:
-    """A function that takes compiled functions as arguments.
+    """A `kernel` that is pasted into its callers before they are compiled.
 
-    Numba cannot cache a call that passes functions, so the body is pasted into each caller.
+    Numba cannot cache a call that passes functions, and it optimises all of a function's callees
+    again for each level above them. Pasting avoids both.
     """
-    return cast(Function, numba.njit(inline="always")(function))
+    return _compile(function, _nrt=False, inline="always")
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     # Numba notices edits to a function's own file only. It names cache files after the
     # qualified name, so a digest there also retires code that inlined an edited import.
     function.__qualname__ += "_" + _source_digest(function.__module__)
-    jit = functools.partial(numba.njit, error_model="numpy", **options)
+    jit = functools.partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, **options)
     try:
-        return cast(Function, jit(cache=True)(function))
+        dispatcher = jit(cache=True)(function)
     except RuntimeError:  # no writable cache folder anywhere
         return cast(Function, jit()(function))
+    if isinstance(dispatcher, numba.core.dispatcher.Dispatcher):  # not with NUMBA_DISABLE_JIT
+        dispatcher.compile = functools.partial(_compile_in_turn, dispatcher.compile)
+    return cast(Function, dispatcher)
+
+
+def _compile_in_turn(compile_: Callable[[Any], Any], signature: Any) -> Any:
+    """One process at a time: two that write Numba's cache index together can file code under
+    the wrong signature. The one that waited then loads what the other compiled."""
+    with numba.core.compiler_lock.global_compiler_lock, _process_lock():
+        try:
+            return compile_(signature)
+        except OSError:  # compiled, but the cache could not be written
+            return compile_(signature)
+
+
+@contextlib.contextmanager
+def _process_lock() -> Iterator[None]:
+    """Taken on this very file, which exists even in a read-only install. Callees re-enter."""
+    if sys.platform == "win32" or not _OUTERMOST.acquire(blocking=False):
+        yield
+        return
+    import fcntl
+
+    try:
+        with Path(__file__).open("rb") as file:
+            with contextlib.suppress(OSError):  # some network file systems refuse
+                fcntl.flock(file, fcntl.LOCK_EX)
+            yield
+    finally:
+        _OUTERMOST.release()
 
 
 @functools.cache

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from priming_gym._checks import Ints
+from priming_gym._checks import Ints, printable
 from priming_gym._model import Model
 
 _MOST_ROWS = 20
@@ -41,7 +41,7 @@ def _rows(model: Model, history: Ints) -> list[_Row]:
         state = "cold" if count < curve.argmax() else "worn out"
         if curve[count] >= _READY_SHARE * curve.max():
             state = "ready"
-        name = "".join(c if c.isprintable() else " " for c in model.arm_names[arm])
+        name = printable(model.arm_names[arm])
         rows.append(_Row(arm, name, count, float(curve[count]), state))
     return rows
 

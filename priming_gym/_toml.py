@@ -1,11 +1,11 @@
 """Reading versioned TOML files, however an editor saved them."""
 
-import codecs
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from priming_gym._checks import MAX_SEED, whole_number
+from priming_gym._files import marked_encoding
 
 
 def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
@@ -28,13 +28,9 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
 
 
 def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    if encoding := marked_encoding(data):
+        return data.decode(encoding)
     try:
-        return data.decode("utf-8-sig")
+        return data.decode("utf-8")
     except UnicodeDecodeError:
         return data.decode("cp1252")

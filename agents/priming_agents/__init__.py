@@ -1,1 +1,37 @@
-"""The learners."""
+"""The learners. `make` builds one by name; each is also a plain class that needs no env."""
+
+from priming_agents._base import Agent
+from priming_agents._bounds import wi_ucb_bound, wiwo_ucb_bound
+from priming_agents._fixed import Schedule, UniformRandom
+from priming_agents._moss import MOSS
+from priming_agents._registry import NAMES, follow, make
+from priming_agents._rotation_ts import RotationTS
+from priming_agents._rotation_ts.belief import Belief
+from priming_agents._successive_elimination import SuccessiveElimination
+from priming_agents._thompson import CappedThompson, Thompson
+from priming_agents._ucb1 import UCB1
+from priming_agents._ucb2 import UCB2
+from priming_agents._ucb_revisited import UCBRevisited
+from priming_agents._wi_ucb import WIUCB, WIWOUCB
+
+__all__ = [
+    "MOSS",
+    "NAMES",
+    "UCB1",
+    "UCB2",
+    "WIUCB",
+    "WIWOUCB",
+    "Agent",
+    "Belief",
+    "CappedThompson",
+    "RotationTS",
+    "Schedule",
+    "SuccessiveElimination",
+    "Thompson",
+    "UCBRevisited",
+    "UniformRandom",
+    "follow",
+    "make",
+    "wi_ucb_bound",
+    "wiwo_ucb_bound",
+]

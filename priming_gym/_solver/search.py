@@ -111,7 +111,9 @@ def _shortlist(values: Floats) -> Ints:
     order = np.argsort(-tops[:, 0], kind="stable")
     if n_arms > 100:
         keep = np.zeros(n_arms, bool)
-        keep[np.argsort(-tops[order[: 2 * slots]], axis=None, kind="stable")[: 2 * slots] // slots] = True
+        keep[
+            np.argsort(-tops[order[: 2 * slots]], axis=None, kind="stable")[: 2 * slots] // slots
+        ] = True
         keep[:32] = True
         keep[values[order].argmax(axis=0)] = True
         order = order[keep]

@@ -1,11 +1,15 @@
-"""The `priming-gym` command. Each subcommand has a file, and imports its machinery when run."""
+"""The `priming-gym` command."""
 
 import os
 import sys
+import warnings
 
 import typer
 
-from priming_bench._output import printable
+from priming_bench.cli._common import DEBUG_VARIABLE, print_error
+from priming_bench.cli._fit import fit
+from priming_bench.cli._plan import plan
+from priming_bench.cli._runs import compare, report, reproduce, sweep
 
 __all__ = ["main"]
 
@@ -16,21 +20,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-@app.callback()
-def _root() -> None:
-    pass
+for command in (compare, plan, sweep, report, reproduce, fit):
+    app.command()(command)
 
 
 def main() -> None:
+    # Stopping early is reported once, below, not by each library that notices.
+    warnings.filterwarnings("ignore", module="joblib")
     try:
-        app()
+        app(prog_name="priming-gym")
     except (ValueError, OSError, ImportError) as error:
-        if os.environ.get("PRIMING_GYM_TRACEBACK"):
+        if os.environ.get(DEBUG_VARIABLE):
             raise
-        message = str(error)
-        if isinstance(error, OSError) and error.strerror and not error.filename:
-            message = error.strerror
-        print("error:", "\n".join(map(printable, message.splitlines())), file=sys.stderr)
+        plain = isinstance(error, OSError) and not error.filename and error.strerror
+        print_error(plain or str(error))
         sys.exit(2)

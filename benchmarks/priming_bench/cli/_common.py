@@ -1,11 +1,23 @@
 """Options and output that several commands share."""
 
 import json
+import os
+import sys
 import tomllib
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from rich import box
 from rich.console import Console
+from rich.table import Table
+
+from priming_bench._results import Results, RunError, by_scenario, describe, ranking
+from priming_bench._tables import TextTable, ranking_tables
+from priming_gym._checks import printable, unknown
+from priming_gym._scenario import DEFAULTS
 
 ScenarioOption = Annotated[
     str, typer.Option(help="wear-in-out, wear-in, no-priming, or the path of a TOML file.")
@@ -19,11 +31,65 @@ SetOption = Annotated[
     ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]
+OutOption = Annotated[Path, typer.Option(help="The folder for the results.")]
+WorkersOption = Annotated[int | None, typer.Option(help="Processes to use.  [default: all cores]")]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler in place of local cores."),
+]
+
+DEBUG_VARIABLE = "PRIMING_GYM_TRACEBACK"
 
 
-def console(stderr: bool = False) -> Console:
+def say(text: str = "") -> None:
     """Markup is off, so that a name such as "[red]" prints as it is."""
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    _console().print(printable(text), soft_wrap=True)
+
+
+def print_table(table: TextTable) -> None:
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, heading in enumerate(table.header):
+        grid.add_column(
+            heading, justify="right" if index else "left", overflow="fold", no_wrap=index > 0
+        )
+    for row in table.rows:
+        grid.add_row(*map(printable, row))
+    say()
+    say(table.title)
+    _console().print(grid)
+
+
+def print_error(message: str) -> None:
+    for line in message.splitlines():
+        print("error:", printable(line), file=sys.stderr)
+
+
+def show_results(work: Callable[[], Results], as_json: bool, closing: str) -> None:
+    """Do the work and print its ranking. Failed runs are reported, and give exit status 1."""
+    try:
+        results, error = work(), None
+    except RunError as failed:
+        results, error = failed.results, failed
+    if as_json:
+        failures = [asdict(failure) for failure in error.failures] if error else []
+        print_json({"summary": results.summary(), "runs": results.rows(), "failures": failures})
+    elif results.records:
+        for name, agents in by_scenario(results).items():
+            say(f"{name}: {describe(agents)}")
+            for table in ranking_tables(ranking(agents)):
+                print_table(table)
+            say()
+        say(closing)
+    if error:
+        if os.environ.get(DEBUG_VARIABLE):
+            raise error
+        print_error(f"{error}\nset {DEBUG_VARIABLE}=1 to see where")
+        raise typer.Exit(1)
+
+
+def _console() -> Console:
+    width = None if sys.stdout.isatty() else 200
+    return Console(markup=False, emoji=False, highlight=False, width=width)
 
 
 def print_json(value: Any) -> None:
@@ -37,7 +103,9 @@ def overrides_from(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
         key, equals, value = setting.partition("=")
         if not equals:
             raise ValueError(f"--set takes KEY=VALUE, such as n_arms=5, got {setting!r}")
-        overrides[key.strip().replace("-", "_")] = _parse_value(value.strip())
+        if (key := key.strip().replace("-", "_")) not in DEFAULTS:
+            raise unknown("argument", key, DEFAULTS)
+        overrides[key] = _parse_value(value.strip())
     return overrides | {key: value for key, value in flags.items() if value is not None}
 
 

@@ -1,0 +1,55 @@
+"""MOSS (Audibert and Bubeck, 2009)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from priming_agents._base import CompiledAgent, Rounds, Rule, best_arm, checked_horizon, play_rounds
+from priming_gym._checks import Floats
+from priming_gym._dynamics import Episode
+from priming_gym._jit import inlined, kernel
+from priming_gym._random import Stream, new_stream
+
+
+class _State(NamedTuple):
+    fair_share: float
+    plays: Floats
+    totals: Floats
+    scores: Floats
+    stream: Stream
+
+
+@inlined
+def _choose(state: _State) -> int:
+    return best_arm(state.scores, state.stream)
+
+
+@inlined
+def _learn(state: _State, action: int, reward: float) -> None:
+    state.plays[action] += 1
+    state.totals[action] += reward
+    n = state.plays[action]
+    bonus = math.sqrt(math.log(state.fair_share / n) / n) if n < state.fair_share else 0.0
+    state.scores[action] = state.totals[action] / n + bonus
+
+
+@kernel
+def _play(state: _State, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_choose, _learn, state, episode, start, out)
+
+
+class MOSS(CompiledAgent):
+    """Plays each arm once, then the highest `mean + sqrt(max(ln(T / (K n)), 0) / n)`."""
+
+    _rule = Rule(_choose, _learn, _play)
+
+    def __init__(self, n_arms: int, horizon: int, *, seed: int | None = None) -> None:
+        super().__init__(n_arms)
+        self._state = _State(
+            fair_share=checked_horizon(horizon) / self.n_arms,
+            plays=np.zeros(self.n_arms),
+            totals=np.zeros(self.n_arms),
+            scores=np.full(self.n_arms, np.inf),
+            stream=new_stream(seed),
+        )

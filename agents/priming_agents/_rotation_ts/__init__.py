@@ -1,0 +1,182 @@
+"""rotation-ts: draw gates from the posterior, be hopeful about means, play the best rotation.
+
+docs/rotation-ts.md has the method. The constants were tuned together, on seeds from 1000 up.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from priming_agents._base import Rounds, Rule, checked_horizon, play_rounds, record
+from priming_agents._rotation_ts.belief import Belief, summarise
+from priming_agents._rotation_ts.planner import PLAYING, Rotation, new_rotation, polish, replan
+from priming_agents._rotation_ts.posterior import (
+    CURRENT,
+    GATE,
+    MEAN,
+    STRENGTH,
+    Posterior,
+    fit,
+    new_posterior,
+    observe,
+)
+from priming_agents._rotation_ts.sampler import resample
+from priming_agents._window import Window, WindowedAgent, push
+from priming_gym._checks import Floats, number
+from priming_gym._dynamics import Episode
+from priming_gym._jit import inlined, kernel, template
+from priming_gym._random import new_stream
+from priming_gym._solver import tidy_cycle
+
+_HOLD_WINDOWS, _HOLD_SHARE = 0.42, 0.025  # a draw lasts this many windows, plus this share of t
+_STAY_WINDOWS, _STAY_SHARE = 2.2, 0.02  # a switch must pay for itself within this long
+_SURPRISE = 1.35  # a shortfall of this many standard deviations ends a draw early
+_REFIT_SHARE = 0.04  # an arm is refitted when its data have grown by this share
+_HOPE, _HOPE_REACH = 0.92, 0.03
+_CURIOSITY_POWER, _CURIOSITY_ROUNDS = 0.4, 500
+_PLANNING_WORK_PER_ROUND = 20_000
+
+
+class _State(NamedTuple):
+    now: Any
+    window: Window
+    posterior: Posterior
+    rotation: Rotation
+    values: Floats  # [arm, count], what the planner takes a play to be worth
+    unfitted: Floats  # plays of each arm since its last fit, weighted by the gate
+
+
+@template
+def _choose(state: _State) -> int:
+    now = state.now[0]
+    if (now.stale or now.t >= now.redraw_at) and now.t >= now.planned_at + now.pause:
+        _rethink(state)
+    return state.rotation.cycles[PLAYING, state.rotation.now[0].position]
+
+
+@inlined
+def _learn(state: _State, action: int, reward: float) -> None:
+    now, posterior, rotation = state.now[0], state.posterior, state.rotation.now[0]
+    count, group = state.window.counts[action], posterior.group[action]
+    observe(posterior, action, count, reward)
+    push(state.window, action)
+    rotation.position = rotation.position + 1 if rotation.position + 1 < rotation.length else 0
+    now.t += 1
+
+    gate = posterior.gates[group, GATE, count]
+    expected = posterior.fits[CURRENT, action, MEAN] * gate
+    now.shortfall += expected - reward
+    now.variance += expected * (1 - expected)
+    if now.shortfall > _SURPRISE * math.sqrt(now.variance + 0.5):
+        now.redraw_at = now.t
+    state.unfitted[action] += max(gate, 0.05)
+    if state.unfitted[action] > _REFIT_SHARE * posterior.fits[CURRENT, action, STRENGTH]:
+        before, state.unfitted[action] = state.values[action, 0], 0
+        fit(posterior, action, group, CURRENT)
+        _value_arm(posterior, action, _hope_budget(state), state.values)
+        now.stale |= state.values[action, 0] < before
+
+
+@inlined
+def _hope_budget(state: _State) -> float:
+    """Exploring is worth more the more rounds are left, and less the more arms there are."""
+    now = state.now[0]
+    return _HOPE_REACH * max(now.horizon - now.t, now.t / 8) * (20 / len(state.values)) ** (1 / 3)
+
+
+@kernel
+def _value_arm(posterior: Posterior, arm: int, budget: float, values: Floats) -> None:
+    """An upper quantile of the mean, taken on the arcsine scale, where its spread is even."""
+    mean, strength = posterior.fits[CURRENT, arm, MEAN], posterior.fits[CURRENT, arm, STRENGTH]
+    z = _HOPE * math.sqrt(2 * math.log(1 + budget / strength))
+    angle = math.asin(math.sqrt(mean)) + z / (2 * math.sqrt(strength + 1))
+    hope = math.sin(min(angle, math.pi / 2)) ** 2 * (1 + 1e-4 * angle)  # still ranked, even at 1
+    for count in range(values.shape[1]):
+        values[arm, count] = hope * posterior.gates[posterior.group[arm], GATE, count]
+
+
+@template
+def _rethink(state: _State) -> None:
+    now, posterior, values = state.now[0], state.posterior, state.values
+    n_arms, slots = values.shape
+    redraw = now.t >= now.redraw_at
+    if redraw:
+        for arm in range(n_arms):
+            if state.unfitted[arm]:
+                fit(posterior, arm, posterior.group[arm], CURRENT)
+                state.unfitted[arm] = 0
+        # An arm with a gate of its own is best found early, while there is time to gain by it.
+        earliness = (now.horizon + _CURIOSITY_ROUNDS) / (
+            min(now.t, now.horizon) + _CURIOSITY_ROUNDS
+        )
+        resample(posterior, earliness**_CURIOSITY_POWER)
+        steps = min(now.t - now.drawn_at, 2000) // 2
+        if steps > 20:
+            for arm in range(n_arms):
+                _value_arm(posterior, arm, 0.0, values)
+            polish(state.rotation, values, steps, posterior.stream)
+        for arm in range(n_arms):
+            _value_arm(posterior, arm, _hope_budget(state), values)
+        now.drawn_at, now.redraw_at = (
+            now.t,
+            now.t + int(_HOLD_WINDOWS * slots + _HOLD_SHARE * now.t),
+        )
+        now.shortfall = now.variance = 0.0
+    stay = _STAY_WINDOWS * slots + _STAY_SHARE * now.t
+    if now.t < now.horizon:
+        stay = min(stay, now.horizon - now.t)
+    replan(state.rotation, values, state.window, stay, 2 if redraw else 0, posterior.stream)
+    now.planned_at, now.stale = now.t, 0
+
+
+@kernel
+def _play(state: _State, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_choose, _learn, state, episode, start, out)
+
+
+class RotationTS(WindowedAgent):
+    """Learns the means and the gates together, and plays the rotation that its belief favours.
+
+    >>> env = gym.make("Priming-v0", means=[0.9, 0.5, 0.1], horizon=50_000)
+    >>> agent = RotationTS(n_arms=3, window=10, horizon=50_000, seed=0)
+    >>> _ = priming_bench.run(env, agent, seed=0)
+    >>> sorted(set(agent.rotation)), agent.belief().means[:2].round(1)
+    ([0, 1], array([0.9, 0.5]))
+    """
+
+    _rule = Rule(_choose, _learn, _play)
+
+    def __init__(self, n_arms: int, window: int, horizon: int, *, seed: int | None = None) -> None:
+        super().__init__(n_arms, window)
+        n_arms, window = self.n_arms, len(self._window.ring)
+        # Big problems wait between plans, which keeps the work for a round bounded.
+        pause = (n_arms + 5 * window) * window // _PLANNING_WORK_PER_ROUND
+        self._state = _State(
+            now=record(
+                t=0,
+                horizon=checked_horizon(horizon),
+                drawn_at=0,
+                redraw_at=0,
+                planned_at=-pause,
+                pause=pause,
+                stale=0,
+                shortfall=0.0,
+                variance=0.0,
+            ),
+            window=self._window,
+            posterior=new_posterior(n_arms, window, new_stream(seed)),
+            rotation=new_rotation(n_arms, window),
+            values=np.zeros((n_arms, window + 1)),
+            unfitted=np.zeros(n_arms),
+        )
+
+    @property
+    def rotation(self) -> tuple[int, ...]:
+        """The cycle that it is playing, which now and then is an experiment."""
+        rotation = self._state.rotation
+        return tidy_cycle(rotation.cycles[PLAYING, : rotation.now["length"][0]].tolist())
+
+    def belief(self, level: float = 0.95) -> Belief:
+        """The means and gates, with intervals. Asking does not change what the agent does."""
+        return summarise(self._state.posterior, number("level", level, 0.5, 0.99))

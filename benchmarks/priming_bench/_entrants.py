@@ -1,0 +1,239 @@
+"""The agents of a comparison: how users name them, and how a worker builds them."""
+
+import ast
+import functools
+import hashlib
+import importlib
+import importlib.util
+import inspect
+import json
+import modulefinder
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import priming_agents
+from priming_agents._registry import RL_NAMES
+from priming_bench._run import as_agent
+from priming_gym import benchmark
+from priming_gym._benchmarks import BENCHMARKS
+from priming_gym._checks import missing_extra, shown, unknown
+from priming_gym._scenario import json_form
+
+DEFAULT_AGENTS = (
+    "rotation-ts",
+    "capped-thompson",
+    "thompson",
+    "ucb1",
+    "moss",
+    "wi-ucb",
+    "wiwo-ucb",
+)
+ONLINE, TRAINED, ORACLE = "online", "trained", "oracle"
+
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """`name`, `options` and `digest` (of the user's code or model) decide its results."""
+
+    label: str
+    name: str
+    options: dict[str, Any] = field(default_factory=dict)
+    protocol: str = ONLINE
+    digest: str = ""
+    factory: Callable[..., Any] | None = None
+    folders: tuple[str, ...] = ()  # where a `module:factory` may be found
+    trained_on: int | None = None  # the instance seed that a frozen model knows
+
+    def build(self, env: Any, seed: int) -> Any:
+        options = dict(self.options)
+        if self.factory or self.folders:
+            factory = self.factory or import_factory(self.name, self.folders)
+            return factory(env, **({"seed": seed} if _takes_seed(factory) else {}), **options)
+        if self.protocol == ORACLE:
+            env.reset(seed=seed)  # with resample=True, this is what draws the run's user
+            return priming_agents.follow(benchmark(env.unwrapped.model, self.name), seed)
+        if self.protocol == TRAINED:
+            from priming_agents.rl import train
+
+            return train(self.name, env, options.pop("train_steps"), seed=seed, **options)
+        return priming_agents.make(self.name, env, seed, **options)
+
+
+def parse_entrants(agents: Any, folder: Path | None = None) -> list[Entrant]:
+    """From a comma-separated string, a list, or a mapping of labels to agents.
+
+    Relative paths and modules are looked for in `folder`, then in the working directory.
+    """
+    folders = tuple(dict.fromkeys(str(path.resolve()) for path in (folder or Path(), Path())))
+    if isinstance(agents, Mapping):
+        entrants = [replace(_parse(one, folders), label=str(key)) for key, one in agents.items()]
+    else:
+        listed = (
+            agents if isinstance(agents, Iterable) and not isinstance(agents, str) else [agents]
+        )
+        parts = [
+            part for one in listed for part in (_split(one) if isinstance(one, str) else [one])
+        ]
+        entrants = [_parse(part, folders) for part in parts]
+    if not entrants:
+        raise ValueError("agents is empty: name at least one, such as ucb1")
+    labels = [entrant.label for entrant in entrants]
+    for label in labels:
+        if labels.count(label) > 1:
+            raise ValueError(f"the agent {label!r} is listed twice: drop one, or label them apart")
+    return entrants
+
+
+def import_factory(name: str, folders: Sequence[str]) -> Any:
+    module_name, _, attribute = name.partition(":")
+    sys.path[:0] = [folder for folder in folders if folder not in sys.path]
+    importlib.invalidate_caches()
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise ValueError(
+            f"cannot import {module_name!r} for the agent {name!r} ({type(error).__name__}: {error}). "
+            "Write module:factory, for a module that is installed or in the working directory"
+        ) from error
+    if not callable(factory := getattr(module, attribute, None)):
+        public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
+        raise unknown(f"factory in {module_name}", attribute, public)
+    return factory
+
+
+def local_modules(name: str, folders: Sequence[str]) -> dict[str, Path]:
+    """The files in `folders` that the `module:factory` imports, however indirectly."""
+    finder = modulefinder.ModuleFinder(list(folders))
+    try:
+        finder.import_hook(name.partition(":")[0])
+    except (ImportError, AttributeError):  # installed, or a namespace package
+        return {}
+    files = {key: getattr(module, "__file__", None) for key, module in finder.modules.items()}
+    return {key: Path(file) for key, file in sorted(files.items()) if file}
+
+
+def _split(text: str) -> list[str]:
+    """At the commas that are outside brackets."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if character == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _parse(agent: Any, folders: tuple[str, ...]) -> Entrant:
+    if isinstance(agent, Path):
+        agent = str(agent)
+    if isinstance(agent, str):
+        call = re.fullmatch(r"([\w.:-]+)\s*(\(.*)", agent, re.DOTALL)
+        if call and not agent.endswith(".zip"):
+            return _named(call[1], _parse_options(agent, call[2]), folders)
+        return _named(agent, {}, folders)
+    if isinstance(agent, Mapping):
+        options = dict(agent)
+        name, label = options.pop("name", None), options.pop("label", None)
+        if not isinstance(name, str):
+            raise ValueError(f'the agent {shown(agent)} needs a name, such as name = "ucb1"')
+        entrant = _named(name, options, folders)
+        return replace(entrant, label=str(label or entrant.label))
+    return _from_object(as_agent(agent))
+
+
+def _parse_options(agent: str, text: str) -> dict[str, Any]:
+    def value(node: ast.expr) -> Any:
+        if isinstance(node, ast.Name):
+            return _WORDS.get(node.id.lower(), node.id)
+        return ast.literal_eval(node)
+
+    try:
+        call = ast.parse("agent" + text, mode="eval").body
+        if isinstance(call, ast.Call) and not call.args and all(k.arg for k in call.keywords):
+            return {str(keyword.arg): value(keyword.value) for keyword in call.keywords}
+    except (SyntaxError, ValueError):
+        pass
+    raise ValueError(f"cannot read the agent {agent!r}: write it like wi-ucb(phase_scale=0.1)")
+
+
+def _named(name: str, options: dict[str, Any], folders: tuple[str, ...]) -> Entrant:
+    options = json_form(options)
+    try:
+        json.dumps(options, allow_nan=False)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"the options of {name} must be finite numbers, text or lists, got {shown(options)}"
+        ) from None
+    if "seed" in options:
+        raise ValueError(f"{name} gets its seed from each run: drop its seed option")
+    written = ", ".join(f"{key}={value!r}" for key, value in options.items())
+    entrant = Entrant(f"{name}({written})" if options else name, name, options)
+    if name in BENCHMARKS or name.endswith(".zip"):
+        if options:
+            raise ValueError(f"{name} takes no options, got {written}")
+        if name in BENCHMARKS:
+            return replace(entrant, protocol=ORACLE)
+        return _from_file(entrant, Path(folders[0], name))
+    if ":" in name:
+        source = inspect.getmodule(import_factory(name, folders))
+        files = [*local_modules(name, folders).values()] or [Path(getattr(source, "__file__", ""))]
+        content = b"".join(file.read_bytes() for file in files if file.is_file())
+        return replace(entrant, digest=_digest(content), folders=folders)
+    if name not in priming_agents.NAMES:
+        raise unknown("agent", name, [*priming_agents.NAMES, *BENCHMARKS, "module:factory"])
+    if name in RL_NAMES:
+        for module in ("stable_baselines3", "sb3_contrib"):
+            if not importlib.util.find_spec(module):
+                raise missing_extra(module, "rl")
+        return replace(entrant, protocol=TRAINED if "train_steps" in options else ONLINE)
+    return entrant
+
+
+def _from_file(entrant: Entrant, path: Path) -> Entrant:
+    from priming_agents.rl import load
+
+    trained_on, content = load(path).instance_seed, path.read_bytes()
+    factory = functools.partial(_saved_model, content)
+    return replace(
+        entrant, protocol=TRAINED, digest=_digest(content), factory=factory, trained_on=trained_on
+    )
+
+
+def _from_object(agent: Any) -> Entrant:
+    if hasattr(agent, "act") and not inspect.isclass(agent):
+        if "priming_agents.rl" in sys.modules and isinstance(
+            agent, priming_agents.rl.TrainedPolicy
+        ):
+            name, content = f"trained {type(agent.model).__name__}", agent._to_bytes()
+            factory = functools.partial(_saved_model, content)
+            return Entrant(name, name, {}, TRAINED, "", factory, trained_on=agent.instance_seed)
+        raise ValueError(
+            f"each run needs a fresh agent, but {shown(agent)} is one already built: "
+            "pass its name, or a function (env, seed) that builds it"
+        )
+    if not callable(agent):
+        raise ValueError(f"an agent is a name or a function (env, seed), got {shown(agent)}")
+    name = getattr(agent, "__name__", type(agent).__name__)
+    return Entrant(name, name, factory=agent)
+
+
+def _saved_model(content: bytes, env: Any) -> Any:
+    from priming_agents.rl._trained import from_bytes
+
+    return from_bytes(content)
+
+
+def _takes_seed(factory: Callable[..., Any]) -> bool:
+    parameters = inspect.signature(factory).parameters.values()
+    return any(one.name == "seed" or one.kind is one.VAR_KEYWORD for one in parameters)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

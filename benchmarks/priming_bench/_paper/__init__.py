@@ -1,0 +1,115 @@
+"""The paper's experiments, run and drawn."""
+
+from pathlib import Path
+
+import numpy as np
+
+from priming_bench._batch import output_folder, run_batch
+from priming_bench._entrants import parse_entrants
+from priming_bench._jobs import make_jobs
+from priming_bench._paper import experiments
+from priming_bench._paper.growth import Scenarios, growth_section
+from priming_bench._report import PAGE, write_tables
+from priming_bench._report.comparison import comparison_section, looks_of, write_report
+from priming_bench._report.figures import regret_figure
+from priming_bench._report.page import Section
+from priming_bench._report.style import MARKERS, add_legend, new_axes, styled
+from priming_bench._results import RunError, by_scenario, regret_curves
+from priming_bench._tables import TextTable, with_margin
+from priming_gym import PrimingEnv, benchmark
+from priming_gym._checks import whole_number
+
+# One agent under rising settings: shades of one hue, not the agents' colours.
+_SHADES = ["#B8A9D9", "#8B70C0", "#5B3A9B", "#25104F"]
+
+
+def reproduce(
+    out: Path, runs: int, longest: int, workers: int | None, scheduler: str | None
+) -> list[Section]:
+    seeds = range(whole_number("runs", runs, 1, 10_000))
+    longest = whole_number("longest", longest, experiments.HORIZONS[0], experiments.HORIZONS[-1])
+    horizons = [horizon for horizon in experiments.HORIZONS if horizon <= longest]
+    jobs = [
+        job
+        for label, preset, arguments, agents, against in experiments.all_settings(horizons)
+        for job in make_jobs(label, preset, arguments, parse_entrants(agents), seeds, against)
+    ]
+    folder = output_folder(out)
+    results, failures = run_batch(
+        jobs, store=folder, workers=workers, scheduler=scheduler, progress=True
+    )
+    if failures:
+        raise RunError(results, failures)
+    write_tables(results, folder)
+    scenarios, looks, sections = by_scenario(results), looks_of(results), []
+    with styled():
+        for number, preset in enumerate(experiments.PAPER_AGENTS, start=1):
+            label = experiments.as_published(preset).label
+            prefix = f"experiment-{number}-"
+            sections.append(comparison_section(label, scenarios[label], looks, folder, prefix))
+        sections += [_repeats_section(scenarios, folder), _wear_in_section(scenarios, folder)]
+        for preset in experiments.PAPER_AGENTS:
+            sections.append(growth_section(preset, horizons, scenarios, looks, folder))
+    sections.append(_alternation_section())
+    write_report(folder / PAGE, "Learning by Repetition, reproduced", sections, results)
+    return sections
+
+
+def _repeats_section(scenarios: Scenarios, folder: Path) -> Section:
+    figure, axes = new_axes(
+        "How often UCB1 repeats an arm", "plays of the same arm in the last 15 rounds", "rounds"
+    )
+    lines, rows = [], []
+    for index, n_optimal in enumerate(experiments.OPTIMAL_ARMS):
+        runs = scenarios[experiments.tied_arms(n_optimal).label]["ucb1"]
+        plays = np.array([run["plays_by_count"] for run in runs])
+        lines += axes.plot(
+            plays.mean(axis=0), color=_SHADES[index + (index > 0)], marker=MARKERS[index]
+        )
+        rows.append([str(n_optimal), with_margin(plays @ np.arange(16) / plays.sum(axis=1), ".2f")])
+    add_legend(figure, lines, [f"{n} optimal" for n in experiments.OPTIMAL_ARMS])
+    section = Section(
+        "Experiment 3: how often UCB1 repeats an arm",
+        "30 arms, 5,000 rounds, no priming. One user, whose top means are raised to tie with the best.",
+        [
+            TextTable(
+                "Plays of the same arm in the last 15 rounds, ± 95%", ["optimal arms", "mean"], rows
+            )
+        ],
+    )
+    section.add_figure(figure, folder, "experiment-3", "Rounds of a run with each count, averaged.")
+    return section
+
+
+def _wear_in_section(scenarios: Scenarios, folder: Path) -> Section:
+    runs = {
+        f"mean {mean}": scenarios[experiments.growing_wear_in(mean).label]["wi-ucb"]
+        for mean in experiments.MEAN_WEAR_INS
+    }
+    looks = {name: {"color": _SHADES[at], "marker": MARKERS[at]} for at, name in enumerate(runs)}
+    finals = {name: regret_curves(own)[:, -1] for name, own in runs.items()}
+    first = next(iter(finals.values()))
+    rows = [[name, with_margin(own), with_margin(own - first)] for name, own in finals.items()]
+    section = Section(
+        "Experiment 4: WI-UCB as wear-in grows",
+        "10 arms, window 20, 10,000 rounds, folded-normal wear-in. Benchmark: paper (best-arm).",
+        [TextTable("Regret, ± 95%", ["wear-in", "regret", "above first, paired"], rows)],
+    )
+    figure = regret_figure("WI-UCB as wear-in grows", runs, looks, "paper")
+    section.add_figure(figure, folder, "experiment-4", "Mean regret, with 95% bands.")
+    return section
+
+
+def _alternation_section() -> Section:
+    rows = []
+    for means in ([0.9, 0.8, 0.7], [0.9, 0.5, 0.4], [0.9, 0.1, 0.1]):
+        model = PrimingEnv(means=means).model
+        policies = [benchmark(model, name) for name in ("coin", "alternate", "optimal")]
+        cycle = "".join("ABC"[arm] for arm in policies[-1].arms)
+        rows.append([str(means), *(f"{policy.gain:.6f}" for policy in policies), cycle])
+    header = ["means of A, B, C", "coin", "alternating", "optimum", "optimal cycle"]
+    return Section(
+        "Alternating the top two arms is not optimal",
+        "Exact values under wear-in-out. The best arm can take 7 rounds in 11 without wearing out.",
+        [TextTable("Long-run reward per round", header, rows)],
+    )

@@ -1,0 +1,37 @@
+"""One HTML file with everything inside it."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from priming_bench._report.style import save
+from priming_bench._tables import TextTable
+from priming_gym._files import write_atomically
+
+
+@dataclass
+class Section:
+    title: str
+    text: str
+    tables: list[TextTable] = field(default_factory=list)
+    figures: list[tuple[str, str]] = field(default_factory=list)
+
+    def add_figure(self, figure: Figure, folder: Path, name: str, caption: str) -> None:
+        """Also writes it to `folder`. In the page it is an image, so its text is inert."""
+        self.figures.append((base64.b64encode(save(figure, folder, name)).decode(), caption))
+
+
+def write_page(
+    path: Path, title: str, sections: Sequence[Section], colours: dict[str, str], footer: str
+) -> None:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+    )
+    page = templates.get_template("page.html")
+    write_atomically(
+        path, page.render(title=title, sections=sections, colours=colours, footer=footer)
+    )
