@@ -14,4 +14,7 @@ gymnasium.register(
     "Priming-v0",
     entry_point="priming_gym:PrimingEnv",
     vector_entry_point="priming_gym.vector:PrimingVectorEnv",
+    # The env checks its own actions and call order, so these wrappers would only cost time.
+    order_enforce=False,
+    disable_env_checker=True,
 )

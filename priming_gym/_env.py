@@ -1,7 +1,11 @@
 """The Priming-v0 environment."""
 
+import array
 import dataclasses
+import functools
+import operator
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
@@ -17,8 +21,9 @@ from priming_gym._scenario import DEFAULT_SCENARIO, Scenario, json_form, load_sc
 
 RENDER_MODES = ["ansi", "rgb_array"]
 
-# Noise is drawn for this many rounds at once, which keeps NumPy's call overhead out of step().
-_BLOCK = 1024
+# Noise and observation arrays are made a block at a time, as one NumPy call would cost half of
+# a step. Each observation is a row of its own, which the env writes once and never reads.
+_BLOCK_CELLS = 1 << 13
 
 
 class PrimingEnv(gym.Env[Ints, Any]):
@@ -72,13 +77,13 @@ class PrimingEnv(gym.Env[Ints, Any]):
         self._scenario = load_scenario(scenario, **arguments)
         self._spec: EnvSpec | None = None
         self._use(self._scenario.model)
-        self._n_arms, self._window = self.model.n_arms, self.model.window
-        self._horizon = self._scenario.horizon
-        self._family = self._scenario.reward_family
+        self._n_arms, self._horizon = self.model.n_arms, self._scenario.horizon
+        self._is_bernoulli = self._scenario.reward_family == BERNOULLI
+        self._gates = _gate_rows(self.model)
         self.action_space, self.observation_space = spaces_of(self.model)
         self._keyed_by: np.random.Generator | None = None
         self._key = 0
-        self._continue_from(0, np.full(self._window, self._n_arms))
+        self._continue_from(0, np.full(self.model.window, self._n_arms))
 
     @property
     def model(self) -> Model:
@@ -109,30 +114,30 @@ class PrimingEnv(gym.Env[Ints, Any]):
             self._key = _noise.first_key(self.np_random)
         if self._scenario.resample:
             self._use(resampled_model(self._scenario, self._key))
-        self._continue_from(0, np.full(self._window, self._n_arms))
+        self._continue_from(0, np.full(self.model.window, self._n_arms))
         return self._history(), {}
 
     def step(self, action: Any) -> tuple[Ints, float, bool, bool, dict[str, Any]]:
-        if action.__class__ is not int or not 0 <= action < self._n_arms:
+        if type(action) is not int or not 0 <= action < self._n_arms:
             action = arm_index(action, self._n_arms)
-        if self._at == self._block_size:
-            self._start_block()
-        at, counts, tape = self._at, self._counts, self._tape
+        try:
+            noise, observation, place, truncated = next(self._upcoming)
+        except StopIteration:
+            noise, observation, place, truncated = next(self._next_block())
+        counts, recent = self._counts, self._recent
         count = counts[action]
-        gate = self._gate.item(action, count)
+        gate = self._gates[action][count]
         expected = self._means[action] * gate
-        if self._family == BERNOULLI:
-            reward = 1.0 if self._noise[at] < expected else 0.0
+        if self._is_bernoulli:
+            reward = 1.0 if noise < expected else 0.0
         else:
-            reward = self._amount(action) if self._noise[at] < gate else 0.0
+            reward = self._amount(action) if noise < gate else 0.0
 
         counts[action] = count + 1
-        counts[tape.item(at)] -= 1
-        end = at + self._window
-        tape[end] = action
-        self._at = at = at + 1
-        info = {"expected_reward": expected, "count": count}
-        return tape[at : end + 1].copy(), reward, False, at == self._rounds_left, info
+        counts[recent.pop(0)] -= 1
+        recent.append(action)
+        self._block[place] = recent
+        return observation, reward, False, truncated, {"expected_reward": expected, "count": count}
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -142,40 +147,71 @@ class PrimingEnv(gym.Env[Ints, Any]):
 
         return render(self.render_mode, self.model, self._history(), self._round, self._horizon)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy starts a block of its own, at the same round."""
+        rebuilt = dict.fromkeys(["_gates", "_block", "_upcoming", "_noise_left"])
+        return vars(self) | rebuilt | {"_block_end": self._round}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._gates = _gate_rows(self.model)
+        self._continue_from(self._block_end, self._history())
+
     @property
     def _round(self) -> int:
-        return self._horizon - self._rounds_left + self._at
+        return self._block_end - operator.length_hint(self._noise_left)
 
     def _history(self) -> Ints:
-        return self._tape[self._at : self._at + self._window].copy()
+        return np.array(self._recent, np.int64)
 
     def _use(self, model: Model) -> None:
-        self._model, self._gate, self._means = model, model.gate, model.means.tolist()
+        self._model, self._means = model, model.means.tolist()
 
     def _continue_from(self, t: int, history: Ints) -> None:
-        """Stand at round `t` after `history`, with the next block of noise still to draw."""
+        """Stand at round `t` after `history`, with the next block still to prepare."""
+        self._recent = array.array("q", history.tolist())
         self._counts = np.bincount(history, minlength=self._n_arms + 1).tolist()
-        self._tape = np.concatenate([history, np.zeros(_BLOCK, np.int64)])
-        self._rounds_left = self._horizon - t
-        self._at = self._block_size = 0
+        self._block_end = t
+        self._noise_left: Iterator[float] = iter(())
+        self._upcoming: Iterator[tuple[float, Ints, slice, bool]] = iter(())
 
-    def _start_block(self) -> None:
+    def _next_block(self) -> Iterator[tuple[float, Ints, slice, bool]]:
+        """Each coming round's noise, its observation's own memory, where that lies in the
+        block, and whether the round is the last."""
+        start, places = self._block_end, _places(len(self._recent))
         if self._keyed_by is None:
             raise ResetNeeded("call reset() before step()")
-        if self._round == self._horizon:
+        if start == self._horizon:
             raise ResetNeeded(f"the episode ended after {self._horizon} rounds: call reset()")
-        self._tape[: self._window] = self._history()
-        self._rounds_left -= self._at
-        self._at, self._block_size = 0, min(_BLOCK, self._rounds_left)
-        self._noise = _noise.uniforms(self._key, self._round, self._block_size).tolist()
+        size = min(len(places), self._horizon - start)
+        self._block_end = start + size
+        self._noise_left = iter(_noise.uniforms(self._key, start, size).tolist())
+        self._block = self._recent * size
+        observations = np.frombuffer(self._block, np.int64).reshape(size, -1)
+        last = [False] * (size - 1) + [self._block_end == self._horizon]
+        self._upcoming = zip(self._noise_left, observations, places, last, strict=False)
+        return self._upcoming
 
     def _amount(self, action: int) -> float:
-        if self._family == CONSTANT:
-            return self._means[action]
+        """`R` in the round being played."""
+        scenario, mean = self._scenario, self._means[action]
+        if scenario.reward_family == CONSTANT:
+            return mean
         from priming_gym._dynamics import beta_reward  # Numba loads only for Beta rewards
 
-        concentration = self._scenario.concentration
-        return beta_reward(concentration, self._means[action], np.uint64(self._key), self._round)
+        return beta_reward(scenario.concentration, mean, np.uint64(self._key), self._round - 1)
+
+
+@functools.lru_cache(maxsize=8)
+def _places(window: int) -> list[slice]:
+    return [slice(at, at + window) for at in range(0, min(_BLOCK_CELLS, 1024 * window), window)]
+
+
+def _gate_rows(model: Model) -> list[Any]:
+    """Rows that give Python floats quickly, with no object for each cell of a large table."""
+    if model.shares_gate:
+        return [model.gate[0].tolist()] * model.n_arms
+    return [row.data for row in model.gate]
 
 
 def spaces_of(model: Model) -> tuple[gym.spaces.Discrete, gym.spaces.MultiDiscrete]:

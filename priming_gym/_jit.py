@@ -40,6 +40,16 @@ def template(function: Function) -> Function:
     return _compile(function, _nrt=False, inline="always")
 
 
+def specialised(function: Function, *examples: Any) -> Function:
+    """`function` for arguments of exactly the types of `examples`, which it does not check.
+
+    This skips Numba's dispatch, which for a tuple of arrays costs more than an agent's round.
+    """
+    if not isinstance(function, numba.core.dispatcher.Dispatcher):
+        return function
+    return cast(Function, function.compile(tuple(map(numba.typeof, examples))))
+
+
 def _compile(function: Function, **options: Any) -> Function:
     # Numba notices edits to a function's own file only. It names cache files after the
     # qualified name, so a digest there also retires code that inlined an edited import.

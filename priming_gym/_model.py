@@ -67,6 +67,11 @@ class Model:
     def window(self) -> int:
         return self.gate.shape[1] - 1
 
+    @property
+    def shares_gate(self) -> bool:
+        """All arms have the same gate."""
+        return bool((self.gate == self.gate[0]).all())
+
     def __repr__(self) -> str:
         return f"Model(n_arms={self.n_arms}, window={self.window})"
 
@@ -84,7 +89,7 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that a copy's arrays are read-only too.
-        gate = self.gate[0] if (self.gate == self.gate[0]).all() else self.gate
+        gate = self.gate[0] if self.shares_gate else self.gate
         return Model, (self.means, gate, self.arm_names, self.expected_wear_in)
 
 

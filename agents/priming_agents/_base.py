@@ -5,6 +5,7 @@ An agent's rule is two compiled functions over a small state, `choose(state)` an
 `play_rounds` calls the same two with no Python between rounds.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -13,7 +14,7 @@ import numpy as np
 
 from priming_gym._checks import MAX_ARMS, MAX_HORIZON, Floats, Ints, arm_index, shown, whole_number
 from priming_gym._dynamics import Episode, draw_reward
-from priming_gym._jit import inlined, template
+from priming_gym._jit import inlined, specialised, template
 from priming_gym._random import Stream, below
 
 
@@ -53,7 +54,7 @@ class CompiledAgent:
 
     def act(self, observation: Any = None) -> int:
         """The arm to play next."""
-        return self._rule.choose(self._state)
+        return self._choose(self._state)
 
     def update(self, action: Any, reward: Any) -> None:
         """Learn that `action` paid `reward`, a number in [0, 1]."""
@@ -61,7 +62,18 @@ class CompiledAgent:
             action = arm_index(action, self._n_arms)
         if reward.__class__ is not float or not 0 <= reward <= 1:
             reward = checked_reward(reward)
-        self._rule.learn(self._state, action, reward)
+        self._learn(self._state, action, reward)
+
+    @functools.cached_property
+    def _choose(self) -> Callable[[Any], int]:
+        return specialised(self._rule.choose, self._state)
+
+    @functools.cached_property
+    def _learn(self) -> Callable[[Any, int, float], None]:
+        return specialised(self._rule.learn, self._state, 0, 0.0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in ("_choose", "_learn")}
 
     def _start_episode(self) -> None:
         """The user's history is empty again. What was learned stays."""

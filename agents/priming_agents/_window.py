@@ -35,7 +35,7 @@ class WindowedAgent(CompiledAgent):
             and observation.dtype.kind == "i"
         ):
             self._start_episode()
-        return self._rule.choose(self._state)
+        return self._choose(self._state)
 
     def _start_episode(self) -> None:
         ring, counts, oldest = self._window

@@ -74,7 +74,7 @@ def gate_figure(model: Model) -> Figure:
     figure, axes = new_axes(
         "The user's gate", f"showings in the previous {model.window} rounds", "share of the mean", 3
     )
-    shared = bool((model.gate == model.gate[0]).all())
+    shared = model.shares_gate
     arms = np.argsort(-model.means, kind="stable")[: 1 if shared else _MOST_GATES]
     lines = []
     for index, arm in enumerate(arms):
