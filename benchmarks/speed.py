@@ -121,12 +121,19 @@ def one_core() -> Iterator[Row]:
     empty = stepping(gym.make("Empty-v0")), STEPS
     yield pair("`step` / an empty env's", step, empty, 3)
     wrapped = gym.wrappers.OrderEnforcing(gym.make("Priming-v0", disable_env_checker=False))
-    yield pair("the same, under the two wrappers that the empty env has", (stepping(wrapped), STEPS), empty, 3)
+    yield pair(
+        "the same, under the two wrappers that the empty env has",
+        (stepping(wrapped), STEPS),
+        empty,
+        3,
+    )
     many_arms = stepping(gym.make("Priming-v0", n_arms=10_000)), STEPS
     yield pair("`step` at 10,000 arms / at 20", many_arms, step, 1.5)
     ours, theirs = ((vector_stepping(n), 50 * COPIES) for n in ("Priming-v0", "CartPole-v1"))
     yield pair("vector step, a copy of 4,096 / CartPole's", ours, theirs, 1 / 4)
-    yield pair("`run`, `ucb1` / MABWiser's", (episode("ucb1"), ROUNDS), (mabwiser_loop, 200), 1 / 2000)
+    yield pair(
+        "`run`, `ucb1` / MABWiser's", (episode("ucb1"), ROUNDS), (mabwiser_loop, 200), 1 / 2000
+    )
     uniforms = functools.partial(np.random.default_rng(0).random, ROUNDS), ROUNDS
     for agent in ("wi-ucb", "wiwo-ucb"):
         yield pair(f"`run`, `{agent}` / one NumPy uniform", (episode(agent), ROUNDS), uniforms, 8)
@@ -145,21 +152,43 @@ def whole_processes(folder: Path) -> Iterator[Row]:
     compare = "import priming_bench as b; b.compare(agents='ucb1,wiwo-ucb', runs=1, workers=1, horizon={})"
     _, short, long = (in_fresh_process(compare.format(t))[1] for t in (10, 10**5, 10**8))
     figures = f"{long:.0f} MB / {short:.0f} MB"
-    yield "`compare`'s memory at 10^8 rounds / at 10^5", figures, f"{long / short:.2f}x", "under 500 MB", long < 500
+    yield (
+        "`compare`'s memory at 10^8 rounds / at 10^5",
+        figures,
+        f"{long / short:.2f}x",
+        "under 500 MB",
+        long < 500,
+    )
 
     def command(*arguments: str) -> str:
         line = [sys.executable, "-m", "priming_bench", *arguments]
         environment = os.environ | {"NUMBA_DEBUG_CACHE": "1"}
-        done = subprocess.run(line, cwd=folder, env=environment, capture_output=True, text=True, check=True)
+        done = subprocess.run(
+            line, cwd=folder, env=environment, capture_output=True, text=True, check=True
+        )
         return done.stdout + done.stderr
 
     log = [command("compare", "--runs", "2") for _ in range(2)][1]
     saved, loaded = log.count("data saved"), log.count("data loaded")
-    yield "a second `compare`: functions compiled / loaded", f"{saved} / {loaded}", "", "none compiled", saved == 0 < loaded
+    yield (
+        "a second `compare`: functions compiled / loaded",
+        f"{saved} / {loaded}",
+        "",
+        "none compiled",
+        saved == 0 < loaded,
+    )
 
-    (folder / "long.toml").write_text('agents = ["thompson"]\nseeds = 60\n[arguments]\nhorizon = 1e6')
+    (folder / "long.toml").write_text(
+        'agents = ["thompson"]\nseeds = 60\n[arguments]\nhorizon = 1e6'
+    )
     one, two = (seconds(command, "sweep", "long.toml", "--workers", n, "--out", n) for n in "12")
-    yield "a sweep on two cores / on one", f"{two:.1f} s / {one:.1f} s", f"{one / two:.2f}x as fast", "1.7x or more", one / two >= 1.7
+    yield (
+        "a sweep on two cores / on one",
+        f"{two:.1f} s / {one:.1f} s",
+        f"{one / two:.2f}x as fast",
+        "1.7x or more",
+        one / two >= 1.7,
+    )
 
 
 if __name__ == "__main__":

@@ -32,7 +32,6 @@ def _one_slow_starter(draw: Draw) -> Arguments:
 
 SCENARIOS: dict[str, Callable[[Draw], Arguments]] = {
     "3 arms": lambda draw: {"n_arms": 3},
-    "3 arms, no priming": lambda draw: {"scenario": "no-priming", "n_arms": 3},
     "100 arms": lambda draw: {"n_arms": 100},
     "window 5": lambda draw: {
         "n_arms": 10,
@@ -83,6 +82,7 @@ SCENARIOS: dict[str, Callable[[Draw], Arguments]] = {
     "highest mean is not best": _strongest_tires_first,
     "one slow starter": _one_slow_starter,
     "Beta rewards": lambda draw: {"reward": "beta(4)"},
+    "3 arms, no priming": lambda draw: {"scenario": "no-priming", "n_arms": 3},
 }
 
 

@@ -6,57 +6,67 @@ from typing import Any
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.torch_layers import FlattenExtractor
 
 from priming_gym._checks import shown, unknown
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "dqn": DQN, "recurrent-ppo": RecurrentPPO}
 
+
+class LSTMInput(FlattenExtractor):
+    """SB3 sizes a `MultiDiscrete` with a NumPy integer, which PyTorch's LSTM refuses.
+
+    Saved models refer to this class by its import path, so it must keep it.
+    """
+
+    @property
+    def features_dim(self) -> int:
+        return int(self._features_dim)
+
+
 _SMALL_LSTM = {
+    "features_extractor_class": LSTMInput,
     "lstm_hidden_size": 32,
     "net_arch": [],
     "shared_lstm": True,
     "enable_critic_lstm": False,
 }
 
+_QUICK_PPO = {
+    "n_steps": 64,
+    "batch_size": 64,
+    "n_epochs": 4,
+    "learning_rate": 0.01,
+    "gamma": 0.5,
+    "gae_lambda": 0.5,
+    "ent_coef": 0.05,
+}
+_STEADY_PPO = {
+    "n_steps": 32,
+    "batch_size": 1024,
+    "n_epochs": 4,
+    "learning_rate": 1e-3,
+    "gamma": 0.8,
+    "gae_lambda": 0.8,
+    "ent_coef": 0.02,
+}
+
 ONLINE: dict[str, dict[str, Any]] = {
-    "ppo": {
-        "n_steps": 128,
-        "batch_size": 64,
-        "n_epochs": 10,
-        "learning_rate": 1e-3,
-        "gamma": 0.5,
-        "ent_coef": 0.01,
-    },
+    "ppo": _QUICK_PPO,
     "dqn": {
-        "learning_rate": 1e-3,
+        "learning_rate": 3e-3,
         "batch_size": 64,
         "buffer_size": 100_000,
         "gamma": 0.5,
         "target_update_interval": 250,
-        "exploration_fraction": 0.2,
-        "exploration_final_eps": 0.02,
+        "exploration_fraction": 0.15,
+        "exploration_final_eps": 0.01,
     },
-    "recurrent-ppo": {
-        "n_steps": 128,
-        "batch_size": 128,
-        "n_epochs": 10,
-        "learning_rate": 3e-3,
-        "gamma": 0.5,
-        "ent_coef": 0.01,
-        "policy_kwargs": _SMALL_LSTM,
-    },
+    "recurrent-ppo": _QUICK_PPO | {"policy_kwargs": _SMALL_LSTM},
 }
 
 TRAINED: dict[str, dict[str, Any]] = {
-    "ppo": {
-        "n_steps": 32,
-        "batch_size": 1024,
-        "n_epochs": 4,
-        "learning_rate": 1e-3,
-        "gamma": 0.8,
-        "gae_lambda": 0.8,
-        "ent_coef": 0.02,
-    },
+    "ppo": _STEADY_PPO,
     "dqn": {
         "learning_rate": 5e-4,
         "batch_size": 512,
@@ -68,16 +78,7 @@ TRAINED: dict[str, dict[str, Any]] = {
         "exploration_fraction": 0.6,
         "exploration_final_eps": 0.05,
     },
-    "recurrent-ppo": {
-        "n_steps": 32,
-        "batch_size": 1024,
-        "n_epochs": 4,
-        "learning_rate": 3e-3,
-        "gamma": 0.8,
-        "gae_lambda": 0.8,
-        "ent_coef": 0.02,
-        "policy_kwargs": _SMALL_LSTM,
-    },
+    "recurrent-ppo": _STEADY_PPO | {"learning_rate": 3e-3, "policy_kwargs": _SMALL_LSTM},
 }
 
 
@@ -93,9 +94,11 @@ def build(
         if option not in allowed:
             raise unknown(f"{name} option", option, allowed)
     policy = "MlpLstmPolicy" if name == "recurrent-ppo" else "MlpPolicy"
+    settings = {"device": "cpu"} | protocol[name] | options
     try:
+        ours, theirs = (source.get("policy_kwargs") or {} for source in (protocol[name], options))
         model = ALGORITHMS[name](
-            policy, env, seed=seed, **{"device": "cpu"} | protocol[name] | options
+            policy, env, seed=seed, **settings | {"policy_kwargs": ours | theirs}
         )
     except (AssertionError, TypeError) as error:
         raise ValueError(f"{name} cannot take {shown(options)}: {error}") from None

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import glob
 import gzip
 import io
 import itertools
@@ -119,28 +120,21 @@ def _open_table(table: Any, name: str) -> Iterator[Source]:
         raise TypeError(f"the log must be a path or a data frame, got {shown(table)}")
     try:
         with duckdb.connect(config={"autoinstall_known_extensions": False}) as database:
+            origin, parameters = "log", []
             if isinstance(table, Path):
-                literal = "".join(f"[{c}]" if c in "*?[" else c for c in str(table.resolve()))
-                relation = database.read_parquet(literal, hive_partitioning=False)
+                origin = "read_parquet(?, hive_partitioning = false)"
+                parameters = [glob.escape(str(table.resolve()))]
             else:
-                relation = database.register("log", table).table("log")
-            # By position, so that no column name becomes part of a query.
-            columns = [
-                f"coalesce(#{at}::VARCHAR, '')" for at in range(1, len(relation.columns) + 1)
-            ]
-            yield Source(
-                name,
-                "row",
-                relation.columns,
-                0,
-                _table_chunks(relation.project(", ".join(columns))),
-            )
+                database.register("log", table)
+            database.execute(f"SELECT coalesce(COLUMNS(*)::VARCHAR, '') FROM {origin}", parameters)
+            header = [column[0] for column in database.description]
+            yield Source(name, "row", header, 0, _table_chunks(database))
     except duckdb.Error as error:
         raise ValueError(f"cannot read {name}: {str(error).splitlines()[0]}") from None
 
 
-def _table_chunks(relation: Any) -> Iterator[Chunk]:
+def _table_chunks(database: Any) -> Iterator[Chunk]:
     first = 1
-    while rows := relation.fetchmany(_CHUNK):
+    while rows := database.fetchmany(_CHUNK):
         yield rows, first + np.arange(len(rows))
         first += len(rows)

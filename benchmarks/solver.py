@@ -1,0 +1,74 @@
+"""The solver's gap and time: the table of docs/optimum.md."""
+
+import resource
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from measuring import print_markdown
+from priming_gym import PrimingEnv, solve
+
+COUNTS = np.arange(51)
+LARGE = {"n_arms": 100, "window": 50}
+
+
+def bumps(draw: np.random.Generator, shape: tuple[int, ...]) -> Any:
+    return np.exp(-0.5 * ((COUNTS - draw.uniform(0, 50, shape)) / draw.uniform(3, 15, shape)) ** 2)
+
+
+FAMILIES: dict[str, Callable[[np.random.Generator], dict[str, Any]]] = {
+    "shared wear-in and wear-out": lambda draw: {
+        "wear_in": "uniform(0,15)",
+        "wear_out": "uniform(30,50)",
+    },
+    "per-arm wear-in and wear-out": lambda draw: {
+        "wear_in": [f"uniform(0,{end})" for end in draw.integers(1, 25, 100)],
+        "wear_out": [f"uniform({start},50)" for start in draw.integers(5, 50, 100)],
+    },
+    "per-arm hard thresholds": lambda draw: {
+        "wear_in": draw.integers(0, 20, 100),
+        "wear_out": draw.integers(20, 30, 100),
+    },
+    "per-arm exponential decay": lambda draw: {
+        "gate": np.exp(-COUNTS / draw.uniform(5, 50, (100, 1)))
+    },
+    "per-arm bumps": lambda draw: {"gate": bumps(draw, (100, 1))},
+    "per-arm random gates": lambda draw: {"gate": draw.random((100, 51))},
+    "one shared bump": lambda draw: {"gate": bumps(draw, (1,))},
+}
+
+
+def row(name: str, users: list[dict[str, Any]]) -> list[str]:
+    gaps, times = [], []
+    for seed, user in enumerate(users):
+        model, start = PrimingEnv(instance_seed=seed, **user).model, time.perf_counter()
+        plan = solve(model)
+        times.append(time.perf_counter() - start)
+        gaps.append(1 - plan.gain / plan.upper_bound)
+    return [
+        name,
+        f"{gaps.count(0)} of {len(users)}",
+        f"{np.median(gaps):.2%}",
+        f"{max(gaps):.2%}",
+        f"{max(times):.3f} s",
+    ]
+
+
+def rows() -> Iterator[list[str]]:
+    for preset in ("wear-in", "wear-in-out", "no-priming"):
+        yield row(
+            f"`{preset}`, 2 to 20 arms",
+            [{"scenario": preset, "n_arms": 2 + n % 19} for n in range(950)],
+        )
+    for name, family in FAMILIES.items():
+        yield row(name, [LARGE | family(np.random.default_rng([seed, 1])) for seed in range(15)])
+
+
+if __name__ == "__main__":
+    solve(
+        PrimingEnv(gate=np.random.default_rng(0).random((20, 9))).model
+    )  # loads the compiled code
+    print_markdown(["users", "proven optimal", "median gap", "largest gap", "slowest"], rows())
+    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")

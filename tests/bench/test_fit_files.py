@@ -1,0 +1,166 @@
+"""Logs as people save them give the result of a clean one, or a message that settles it."""
+
+import datetime as dt
+import gzip
+import zoneinfo
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+
+from priming_bench import fit
+from priming_gym import Model
+from simulated_logs import simulate_log
+
+LOG = pd.DataFrame(simulate_log(Model([0.6, 0.4], [0.5, 1, 0.6], ["café", "007"]), 60, 40, seed=0))
+LOG["user_id"] = ["0" * (user % 2) + str(user // 2) for user in LOG["user_id"]]  # "7" is not "07"
+CLEAN = LOG.to_csv(index=False, lineterminator="\n")
+BERLIN = zoneinfo.ZoneInfo("Europe/Berlin")
+
+
+def outcome(log, **options):
+    result = fit(log, window=2, **options)
+    return result.model, result.rows.tolist(), result.n_users, result.log_loss
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        (path := tmp_path / "log.csv").write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
+        return path
+
+    return save
+
+
+def with_times(*layouts):
+    """The layouts take turns, row by row."""
+    stamps = (dt.datetime.fromtimestamp(seconds, dt.UTC) for seconds in LOG["ts"])
+    times = [layouts[at % len(layouts)](stamp) for at, stamp in enumerate(stamps)]
+    return LOG.assign(ts=times).to_csv(index=False)
+
+
+def written(layout):
+    return lambda stamp: stamp.strftime(layout)
+
+
+FORMS = {
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16 tabs": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "windows-1252": CLEAN.encode("cp1252"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "decimal commas": LOG.astype({"click": float, "ts": float}).to_csv(
+        index=False, sep=";", decimal=","
+    ),
+    "title": 'Clicks, by "ad,,\n\n' + CLEAN,
+    "blank rows": CLEAN.replace("\n", "\n\n,,,\n  \n", 30),
+    "spaces and case": CLEAN.replace(",", " , ")
+    .replace("user_id", "User ID")
+    .replace("click", "CLICK"),
+    "trailing separators": CLEAN.replace("\n", ",\r"),
+    "shuffled": LOG.sample(frac=1, random_state=0).to_csv(index=False),
+    "duplicates": CLEAN + CLEAN.split("\n", 1)[1],
+    "no time": LOG.drop(columns="ts").to_csv(index=False),
+    "yes and no": LOG.assign(click=np.where(LOG["click"], "Yes", "no")).to_csv(index=False),
+    "true and false": LOG.astype({"click": bool}).to_csv(index=False),
+    "notes over two lines": LOG.assign(note="one\ntwo").to_csv(index=False),
+    "mixed epochs": with_times(lambda t: int(t.timestamp()), lambda t: int(t.timestamp()) * 1000),
+    "thousands": with_times(lambda t: f"{t.timestamp():,.0f}"),
+    "iso": with_times(written("%Y-%m-%d %H:%M:%S")),
+    "zones": with_times(written("%Y-%m-%dT%H:%M:%SZ"), lambda t: t.astimezone(BERLIN).isoformat()),
+    "named zones": with_times(
+        written("%Y/%m/%d %H:%M:%S UTC"), lambda t: f"{t.astimezone(BERLIN):%F %T} Europe/Berlin"
+    ),
+    "day first": with_times(written("%d.%m.%Y %H:%M:%S")),
+    "month first": with_times(written("%m/%d/%y %I:%M:%S %p")),
+    "month names": with_times(
+        written("%a, %d %b %Y %H:%M:%S +0000"), written("%B %d, %Y %H:%M:%S GMT")
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_same_result_as_the_clean_log(saved, form):
+    assert outcome(saved(FORMS[form])) == outcome(saved(CLEAN))
+
+
+def test_frames_and_parquet(saved, tmp_path):
+    typed = LOG.assign(ts=pd.to_datetime(LOG["ts"], unit="s", utc=True), click=LOG["click"] > 0)
+    duckdb.from_df(typed).write_parquet(str(tmp_path / "log[1].parquet"))
+    clean = outcome(saved(CLEAN))
+    assert outcome(typed) == outcome(tmp_path / "log[1].parquet") == clean
+    assert clean[0].arm_names == ("007", "café") and clean[2] == 60
+
+
+def test_what_needs_a_flag_is_settled_by_it(saved):
+    clean = outcome(saved(CLEAN))
+    early = with_times(lambda t: f"{t - dt.timedelta(days=13):%m/%d/%Y %H:%M:%S}")
+    mixed = with_times(dt.datetime.isoformat, lambda t: f"{t.astimezone(BERLIN):%F %T}")
+    unclear = CLEAN.replace("ad", "Werbung", 1)
+    for content, message, options in [
+        (early, "line 2, column 'ts'.*--date-order", {"date_order": "mdy"}),
+        (mixed, "line 3, column 'ts'.*--timezone", {"timezone": "Europe/Berlin"}),
+        (unclear, "line 1: no obvious item column.*'Werbung'.*--item", {"item": "werbung"}),
+        (
+            CLEAN.replace(",0\n", ",\n"),
+            "column 'click': '' is empty.*--empty-as-zero",
+            {"empty_as_zero": True},
+        ),
+        (
+            CLEAN.replace(",1\n", ",7\n"),
+            "column 'click': '7'.*--clip-rewards",
+            {"clip_rewards": True},
+        ),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            outcome(saved(content))
+        assert outcome(saved(content), **options) == clean
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("1,1700000000,007,maybe", "column 'click': 'maybe'"),
+        ("1,soon,007,1", "column 'ts': 'soon'"),
+        (",1700000000,007,1", "column 'user_id'"),
+        ("1,1700000000,,1", "column 'ad'"),
+        ("1,1700000000,007", "column 'click': '' is empty"),
+        ("1,1700000000,007,0,5", "5 values under 4"),
+    ],
+)
+def test_an_unusable_row_is_named_or_counted(saved, row, message):
+    path = saved(f"Title\n\n{CLEAN}\n{row}\n")
+    with pytest.raises(ValueError, match=f"line 2405.*{message}.*--skip-bad-rows"):
+        fit(path)
+    result = fit(path, skip_bad_rows=True)
+    assert (result.rows_read, result.rows_used) == (2401, 2400)
+    assert "1 unusable rows were dropped, the first at line 2405." in result.notes
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("user,ad,click\n", "no rows"),
+        ("user,ad,item,click\n1,a,b,0", "'ad' and 'item' could each be the item"),
+        (CLEAN.replace(",1\n", ",0\n"), "0 in every row"),
+        (CLEAN.replace(",007,", ',"007,', 1), "quote"),
+        ("user,ts,ad,click\n1,1.70001E+12,a,1", "rounded by a spreadsheet"),
+        (gzip.compress(CLEAN.encode())[:-200], "cannot read"),
+        (b"PK\x03\x04", "save the log as CSV"),
+    ],
+    ids=range(8),
+)
+def test_a_failed_run_leaves_the_output_alone(saved, tmp_path, content, message):
+    (out := tmp_path / "mine.toml").write_text("precious")
+    with pytest.raises(ValueError, match=message):
+        fit(saved(content), out=out)
+    assert out.read_text() == "precious"
+
+
+def test_the_log_is_never_overwritten(saved):
+    path = saved(CLEAN)
+    with pytest.raises(ValueError, match="the log itself"):
+        fit(path, out=path)
