@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 import uuid
 from pathlib import Path
 
@@ -16,6 +17,20 @@ def marked_encoding(start: bytes) -> str | None:
     if b"\0" in start[:2]:
         return "utf-16-be" if start[0] == 0 else "utf-16-le"
     return "utf-8-sig" if start.startswith(codecs.BOM_UTF8) else None
+
+
+def mended(text: str) -> str:
+    """Read as Windows-1252 the bytes that UTF-8 decoding with "surrogateescape" left over.
+
+    Raises UnicodeError on a long run of them, which is the mark of another code page.
+    """
+
+    def western(run: re.Match[str]) -> str:
+        if len(run[0]) > 3:
+            raise UnicodeError
+        return run[0].encode(errors="surrogateescape").decode("cp1252")
+
+    return text if text.isascii() else re.sub("[\udc80-\udcff]+", western, text)
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from priming_gym._checks import MAX_SEED, whole_number
-from priming_gym._files import marked_encoding
+from priming_gym._files import marked_encoding, mended
 
 
 def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
@@ -18,6 +18,8 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
         raise ValueError(f"{path} is not text in a known encoding: save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
+    if not table:
+        raise ValueError(f"{path} is empty: write its settings in it, or save it again")
     version = whole_number(f"format_version in {path}", table.pop("format_version", 1), 1, MAX_SEED)
     if version > newest_version:
         raise ValueError(
@@ -30,7 +32,4 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
 def _decode(data: bytes) -> str:
     if encoding := marked_encoding(data):
         return data.decode(encoding)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252")
+    return mended(data.decode(errors="surrogateescape"))

@@ -87,6 +87,8 @@ class Search:
             largest = base == self.n_arms or (base + 1) ** self.window > up_to
             if size <= above or not (largest or size <= _FEW_HISTORIES / 8):
                 continue
+            if size > _FEW_HISTORIES and len(set(self.cycle)) > base:
+                return  # seconds of work, and too few arms to match even the cycle in hand
             iterations = min(int(_HISTORY_WORK / (size * base)) + 20, 500)
             shares = np.bincount(self.cycle, minlength=self.n_arms)
             order = np.lexsort((-self.values.max(axis=1), -shares))

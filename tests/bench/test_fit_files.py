@@ -50,6 +50,7 @@ FORMS = {
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16 tabs": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "windows-1252": CLEAN.encode("cp1252"),
+    "two encodings": CLEAN.encode().replace("é".encode(), b"\xe9", 50),
     "gzip": gzip.compress(CLEAN.encode()),
     "decimal commas": LOG.astype({"click": float, "ts": float}).to_csv(
         index=False, sep=";", decimal=","
@@ -149,9 +150,10 @@ def test_an_unusable_row_is_named_or_counted(saved, row, message):
         (CLEAN.replace(",007,", ',"007,', 1), "quote"),
         ("user,ts,ad,click\n1,1.70001E+12,a,1", "rounded by a spreadsheet"),
         (gzip.compress(CLEAN.encode())[:-200], "cannot read"),
+        (CLEAN.replace("café", "кофе").encode("cp1251"), "--encoding"),
         (b"PK\x03\x04", "save the log as CSV"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_failed_run_leaves_the_output_alone(saved, tmp_path, content, message):
     (out := tmp_path / "mine.toml").write_text("precious")

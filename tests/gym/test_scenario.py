@@ -118,6 +118,7 @@ def test_arguments_override_a_file(tmp_path):
     ("text", "message"),
     [
         ("format_version = 2\nnew_key = 1", "format_version 2.*upgrade"),
+        ("", "is empty"),
         ("window = \n", "not valid TOML.*line 1"),
         ("horizn = 5", "mine.toml.*Did you mean 'horizon'"),
     ],

@@ -15,6 +15,7 @@ from priming_bench._fit.options import ReadOptions
 from priming_bench._fit.sources import Chunk, Source, open_source
 from priming_bench._fit.times import TimeReader
 from priming_gym._checks import Floats, Ints, shown
+from priming_gym._files import mended
 
 _YES = ("true", "yes", "t", "y", "wahr", "ja", "vrai", "oui")
 _NO = ("false", "no", "f", "n", "falsch", "nein", "faux", "non")
@@ -38,17 +39,12 @@ class Log:
 
 
 def read_log(log: Any, options: ReadOptions) -> Log:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            with open_source(log, options, encoding) as source:
-                result = _Reader(source, options).read()
-        except UnicodeError:
-            continue
-        if encoding == "cp1252":
-            result.notes.append("Not UTF-8, so read as Windows-1252; --encoding sets another.")
-        return result
-    tried = options.encoding or "UTF-8, UTF-16 or Windows-1252"
-    raise ValueError(f"{log} is not valid {tried} text: name its encoding with --encoding")
+    try:
+        with open_source(log, options) as source:
+            return _Reader(source, options).read()
+    except UnicodeError:
+        tried = options.encoding or "UTF-8, UTF-16 or Windows-1252"
+        raise ValueError(f"{log} is not {tried} text: name its encoding with --encoding") from None
 
 
 class _Codes:
@@ -57,6 +53,7 @@ class _Codes:
     def __init__(self) -> None:
         self._code_of: dict[str, int] = defaultdict(itertools.count().__next__)
         self._chunks: list[Any] = []
+        self.is_legacy = False
 
     def add(self, texts: Sequence[str]) -> None:
         self._chunks.append(
@@ -65,9 +62,8 @@ class _Codes:
 
     def finish(self) -> tuple[list[str], Any]:
         """The sorted values, trimmed, and each row's place among them."""
-        names = np.array(
-            [unicodedata.normalize("NFC", text.strip()) for text in self._code_of], object
-        )
+        self.is_legacy = any(mended(text) != text for text in self._code_of)
+        names = np.array([_tidied(text) for text in self._code_of], object)
         self._code_of.clear()
         order = np.argsort(names, kind="stable")
         is_new = np.append(True, names[order[1:]] != names[order[:-1]])
@@ -114,6 +110,8 @@ class _Reader:
         self._ids("item", item_names, items, lambda name: not name)
         rewards = self._rewards(*codes["reward"].finish())
         times = self._times(clock) if "time" in self._columns else None
+        if any(column.is_legacy for column in codes.values()):
+            self._notes.append("Not UTF-8, so read as Windows-1252; --encoding sets another.")
         self._note_dropped()
         if self._bad.all():
             raise ValueError(
@@ -221,6 +219,13 @@ class _Reader:
             self._notes.append(
                 f"{len(dropped):,} unusable rows were dropped, the first at {self._source.unit} {dropped.min()}."
             )
+
+
+def _tidied(text: str) -> str:
+    """Spellings that look alike on screen become one."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", mended(text)).replace("\xa0", " ").strip("\ufeff\u200b")
+    return text.strip("\0").strip()
 
 
 def _reward(text: str) -> float:

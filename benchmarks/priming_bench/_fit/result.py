@@ -66,7 +66,8 @@ class Fit:
         scope = " shared by the items" * (self.gate.ndim == 2)
         return (
             f"The data show no effect of repeats{scope} ({chance}). "
-            "The intervals say how large an effect could have been missed."
+            "The intervals say how large an effect could have been missed. A plan from this fit "
+            "only keeps to the counts that the log covers: its gains are no evidence of wear-out."
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

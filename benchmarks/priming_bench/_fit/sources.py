@@ -18,7 +18,7 @@ import numpy as np
 from priming_bench._fit.columns import matches
 from priming_bench._fit.options import ReadOptions
 from priming_gym._checks import Ints, import_extra, shown
-from priming_gym._files import marked_encoding
+from priming_gym._files import marked_encoding, mended
 
 Chunk = tuple[Sequence[Sequence[str]], Ints]  # rows, and the line or row number of each
 
@@ -40,7 +40,7 @@ class Source:
 
 
 @contextlib.contextmanager
-def open_source(log: Any, options: ReadOptions, fallback_encoding: str) -> Iterator[Source]:
+def open_source(log: Any, options: ReadOptions) -> Iterator[Source]:
     if not isinstance(log, str | os.PathLike):
         with _open_table(log, "the data frame") as source:
             yield source
@@ -57,8 +57,12 @@ def open_source(log: Any, options: ReadOptions, fallback_encoding: str) -> Itera
             if start == b"PAR1":
                 yield stack.enter_context(_open_table(path, str(path)))
             else:
-                encoding = marked_encoding(start) or options.encoding or fallback_encoding
-                yield _text_source(io.TextIOWrapper(file, encoding), str(path), options)
+                # Where nothing settles the encoding, `mended` reads the bytes that are not UTF-8.
+                known = marked_encoding(start) or options.encoding
+                text = io.TextIOWrapper(
+                    file, known or "utf-8", None if known else "surrogateescape"
+                )
+                yield _text_source(text, str(path), options)
     except (OSError, EOFError, zlib.error) as error:
         raise ValueError(
             f"cannot read {path}: {getattr(error, 'strerror', None) or error}"
@@ -71,7 +75,10 @@ def _text_source(text: Any, name: str, options: ReadOptions) -> Source:
         raise ValueError(f"{name} is empty: give a log with a header and one row per impression")
 
     def cells(at: int, delimiter: str) -> list[str]:
-        return next(csv.reader([top[at][:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+        line = top[at][:100_000]
+        with contextlib.suppress(UnicodeError):  # an error only where the fit uses the text
+            line = mended(line)
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
     def likeness(candidate: tuple[int, str]) -> tuple[Any, ...]:
         row = cells(*candidate)

@@ -35,7 +35,9 @@ def growth_section(
     section = Section(
         f"Longer horizons: {preset}",
         "Each horizon is a fresh set of runs, since most of these agents are told it. An exponent "
-        f"is the slope of log regret on log T from T = {horizons[-_FITTED:][0]:,} on: 1 is linear.",
+        f"is the slope of log regret on log T from T = {horizons[-_FITTED:][0]:,} on: 1 is linear."
+        + " With no wear-out, the two benchmarks are the same policy."
+        * (preset == "wear-in"),
     )
     bounds = np.array([_mean_bound(agents[ours]) for agents in by_horizon])
     for benchmark in ("paper", "optimal"):

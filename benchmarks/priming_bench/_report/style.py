@@ -56,10 +56,10 @@ Looks = dict[str, dict[str, Any]]
 
 
 def agent_looks(labels: Iterable[str]) -> Looks:
-    """A built-in agent has the same colour everywhere. Others take those left over."""
+    """A built-in agent has the same colour everywhere. Others borrow those of absent ones."""
     labels = sorted(set(labels))
     looks = {label: (*_AGENT_LOOKS[label], "-") for label in labels if label in _AGENT_LOOKS}
-    spare = [(*look, dash) for dash in _DASHES for look in _AGENT_LOOKS.values()]
+    spare = [(*look, dash) for dash in _DASHES for look in reversed(_AGENT_LOOKS.values())]
     spare = [look for look in spare if look not in looks.values()]
     for index, label in enumerate(label for label in labels if label not in _AGENT_LOOKS):
         looks[label] = spare[index % len(spare)]

@@ -1,5 +1,6 @@
 """The `priming-gym` command."""
 
+import io
 import os
 import sys
 import warnings
@@ -25,6 +26,8 @@ for command in (compare, plan, sweep, report, reproduce, fit):
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a name
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Stopping early is reported once, below, not by each library that notices.
     warnings.filterwarnings("ignore", module="joblib")
     try:
