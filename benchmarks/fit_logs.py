@@ -55,11 +55,22 @@ def accuracy(first_seed: int = 0) -> Iterator[list[str]]:
 
 def scale(folder: Path) -> Iterator[list[str]]:
     user, path = PrimingEnv(means=np.linspace(0.05, 0.4, 10)).model, folder / "log.csv"
-    timed = f"import time, priming_bench as b; t = time.time(); b.fit({str(path)!r}); print(time.time() - t)"
-    for rows, times in ((10**6, "epoch"), (3 * 10**6, "epoch"), (10**7, "epoch"), (10**7, "ISO")):
+    timed = (
+        "import time, priming_bench; t = time.time(); "
+        f"priming_bench.fit({str(path)!r}); print(time.time() - t)"
+    )
+    for rows, times in (
+        (10**6, "epoch"),
+        (3 * 10**6, "epoch"),
+        (10**7, "epoch"),
+        (10**7, "ISO"),
+        (10**7, "day first"),
+    ):
         log = pd.DataFrame(simulate_log(user, rows // 50, 50, 0)).sample(frac=1, random_state=0)
         if times == "ISO":
             log["ts"] = log["ts"].to_numpy().astype("datetime64[s]").astype(str)
+        if times == "day first":
+            log["ts"] = pd.to_datetime(log["ts"], unit="s").dt.strftime("%d.%m.%Y %H:%M:%S")
         log.to_csv(path, index=False)
         (seconds,), megabytes = in_fresh_process(timed)
         yield [f"{rows:,}", times, f"{float(seconds):.1f} s", f"{megabytes:,.0f} MB"]

@@ -23,7 +23,8 @@ def new_stream(seed: int | None) -> Stream:
     """A stream unrelated to an environment's noise under the same seed."""
     if seed is not None:
         seed = whole_number("seed", seed, 0, MAX_SEED)
-    return np.random.SeedSequence(seed, spawn_key=(1,)).generate_state(1, np.uint64)
+    sequence = np.random.SeedSequence(seed, spawn_key=(1,))
+    return np.asarray(sequence.generate_state(1, np.uint64), np.uint64)
 
 
 @inlined

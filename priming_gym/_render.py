@@ -81,8 +81,8 @@ def _picture(title: str, rows: list[_Row], history: Ints) -> NDArray[np.uint8]:
         draw.text((12, y), name, "black", font)
         draw.rectangle((_STRIP_LEFT, y, _STRIP_LEFT + _STRIP_WIDTH - gap, y + 15), "#EEEEEE")
         for slot in np.flatnonzero(history == row.arm):
-            x = _STRIP_LEFT + cell * slot
-            draw.rectangle((x, y, x + cell - gap, y + 15), "#333333")
+            left = _STRIP_LEFT + cell * slot
+            draw.rectangle((left, y, left + cell - gap, y + 15), "#333333")
         draw.text((446, y), str(row.plays), "black", font, anchor="ra")
         draw.rectangle((464, y + 2, 554, y + 13), "#EEEEEE")
         draw.rectangle((464, y + 2, 464 + 90 * row.gate, y + 13), colour)

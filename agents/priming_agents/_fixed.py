@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from priming_agents._base import CompiledAgent, Rounds, Rule, play_rounds, record
 from priming_gym._checks import Ints, arm_indices
 from priming_gym._dynamics import Episode

@@ -2,15 +2,13 @@
 
 import ast
 import functools
-import hashlib
 import importlib
 import importlib.util
 import inspect
 import json
-import modulefinder
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +16,7 @@ from typing import Any
 import priming_agents
 from priming_agents._registry import RL_NAMES
 from priming_bench._run import as_agent
+from priming_bench._user_code import digest_of, import_factory, source_digest
 from priming_gym import benchmark
 from priming_gym._benchmarks import BENCHMARKS
 from priming_gym._checks import missing_extra, shown, unknown
@@ -53,7 +52,7 @@ class Entrant:
     def build(self, env: Any, seed: int) -> Any:
         options = dict(self.options)
         if self.factory or self.folders:
-            factory = self.factory or import_factory(self.name, self.folders)
+            factory = self.factory or import_factory(self.name, self.folders, self.digest)
             return factory(env, **({"seed": seed} if _takes_seed(factory) else {}), **options)
         if self.protocol == ORACLE:
             env.reset(seed=seed)  # with resample=True, this is what draws the run's user
@@ -88,34 +87,6 @@ def parse_entrants(agents: Any, folder: Path | None = None) -> list[Entrant]:
         if labels.count(label) > 1:
             raise ValueError(f"the agent {label!r} is listed twice: drop one, or label them apart")
     return entrants
-
-
-def import_factory(name: str, folders: Sequence[str]) -> Any:
-    module_name, _, attribute = name.partition(":")
-    sys.path[:0] = [folder for folder in folders if folder not in sys.path]
-    importlib.invalidate_caches()
-    try:
-        module = importlib.import_module(module_name)
-    except Exception as error:
-        raise ValueError(
-            f"cannot import {module_name!r} for the agent {name!r} ({type(error).__name__}: {error}). "
-            "Write module:factory, for a module that is installed or in the working directory"
-        ) from error
-    if not callable(factory := getattr(module, attribute, None)):
-        public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
-        raise unknown(f"factory in {module_name}", attribute, public)
-    return factory
-
-
-def local_modules(name: str, folders: Sequence[str]) -> dict[str, Path]:
-    """The files in `folders` that the `module:factory` imports, however indirectly."""
-    finder = modulefinder.ModuleFinder(list(folders))
-    try:
-        finder.import_hook(name.partition(":")[0])
-    except (ImportError, AttributeError):  # installed, or a namespace package
-        return {}
-    files = {key: getattr(module, "__file__", None) for key, module in finder.modules.items()}
-    return {key: Path(file) for key, file in sorted(files.items()) if file}
 
 
 def _split(text: str) -> list[str]:
@@ -182,10 +153,9 @@ def _named(name: str, options: dict[str, Any], folders: tuple[str, ...]) -> Entr
             return replace(entrant, protocol=ORACLE)
         return _from_file(entrant, Path(folders[0], name))
     if ":" in name:
-        source = inspect.getmodule(import_factory(name, folders))
-        files = [*local_modules(name, folders).values()] or [Path(getattr(source, "__file__", ""))]
-        content = b"".join(file.read_bytes() for file in files if file.is_file())
-        return replace(entrant, digest=_digest(content), folders=folders)
+        digest = source_digest(name, folders)
+        import_factory(name, folders, digest)
+        return replace(entrant, digest=digest, folders=folders)
     if name not in priming_agents.NAMES:
         raise unknown("agent", name, [*priming_agents.NAMES, *BENCHMARKS, "module:factory"])
     if name in RL_NAMES:
@@ -202,7 +172,7 @@ def _from_file(entrant: Entrant, path: Path) -> Entrant:
     trained_on, content = load(path).instance_seed, path.read_bytes()
     factory = functools.partial(_saved_model, content)
     return replace(
-        entrant, protocol=TRAINED, digest=_digest(content), factory=factory, trained_on=trained_on
+        entrant, protocol=TRAINED, digest=digest_of(content), factory=factory, trained_on=trained_on
     )
 
 
@@ -233,7 +203,3 @@ def _saved_model(content: bytes, env: Any) -> Any:
 def _takes_seed(factory: Callable[..., Any]) -> bool:
     parameters = inspect.signature(factory).parameters.values()
     return any(one.name == "seed" or one.kind is one.VAR_KEYWORD for one in parameters)
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]

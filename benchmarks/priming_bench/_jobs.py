@@ -102,7 +102,7 @@ def users_vary(arguments: dict[str, Any]) -> bool:
 
 def make_env(arguments: dict[str, Any], seed: int) -> Any:
     """The env of run `seed`, which is also the user's seed unless the scenario names a user."""
-    chosen = {"instance_seed": seed} if arguments["instance_seed"] is None else {}
+    chosen: dict[str, Any] = {"instance_seed": seed} if arguments["instance_seed"] is None else {}
     return gym.make("Priming-v0", **arguments | chosen)
 
 

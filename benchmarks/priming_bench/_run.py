@@ -124,7 +124,7 @@ def _play_in_python(
             agent.update(action, reward)  # type: ignore[arg-type]
             stretch.actions[index], stretch.rewards[index] = action, reward
             stretch.expected_rewards[index] = info["expected_reward"]
-            stretch.plays[action, info["count"]] += 1
+            stretch.plays[user._recent[-1], info["count"]] += 1
             if terminated or truncated:
                 yield _part(stretch, 0, index + 1)
                 return
@@ -138,8 +138,8 @@ def _is_plain_env(env: Any) -> bool:
     return type(env) is PrimingEnv and getattr(env.step, "__func__", None) is _STOCK_STEP
 
 
-def _is_plain_agent(agent: CompiledAgent) -> bool:
+def _is_plain_agent(agent: Any) -> bool:
     return all(
-        getattr(method, "__self__", None) is agent and method.__func__ in _STOCK_METHODS  # type: ignore[attr-defined]
+        getattr(method, "__self__", None) is agent and method.__func__ in _STOCK_METHODS
         for method in (agent.act, agent.update)
     )

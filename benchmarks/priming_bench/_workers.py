@@ -13,8 +13,8 @@ from typing import Any
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from priming_bench._entrants import import_factory, local_modules
 from priming_bench._jobs import Failure, Job, Record, run_job
+from priming_bench._user_code import import_factory, local_modules
 from priming_gym._checks import import_extra, whole_number
 
 Outcome = tuple[int, Record | Failure]
@@ -126,7 +126,7 @@ def _portable(jobs: Sequence[Job]) -> Iterator[bytes]:
 
     entrants = {job.entrant.label: job.entrant for job in jobs if job.entrant.folders}
     for label, entrant in entrants.items():
-        factory = import_factory(entrant.name, entrant.folders)
+        factory = import_factory(entrant.name, entrant.folders, entrant.digest)
         for name in local_modules(entrant.name, entrant.folders).keys() & sys.modules.keys():
             cloudpickle.register_pickle_by_value(sys.modules[name])
         entrants[label] = replace(entrant, factory=factory)

@@ -141,7 +141,7 @@ def test_the_command_shows_one_line_and_no_traceback(cli, arguments, message):
 
 
 def test_a_missing_extra_gives_the_install_command(tmp_path):
-    code = "import sys; sys.modules['stable_baselines3'] = None; from priming_bench.cli import main; main()"
+    code = "import sys; sys.modules['stable_baselines3'] = None; import priming_bench.__main__"
     command = [sys.executable, "-c", code, "compare", "--agents", "ppo"]
     (line,) = subprocess.run(
         command, cwd=tmp_path, capture_output=True, text=True

@@ -106,6 +106,19 @@ def test_an_edit_to_what_an_agent_imports_is_not_reused(tmp_path, cli):
         assert message in cli("sweep", "grid.toml").stderr
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_edit_is_seen_by_a_process_that_had_imported_the_agent(tmp_path, monkeypatch, workers):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    grid = write_grid(tmp_path, ["edited:make"], seeds=4, more="means = [0, 1]\ngate = [1, 1]")
+    for arm in (0, 1):
+        source = f"from priming_agents import Schedule\ndef make(env): return Schedule(2, [{arm}])"
+        (tmp_path / "edited.py").write_text(source)
+        assert {row["reward"] for row in sweep(grid, tmp_path / "out", workers=workers).rows()} == {
+            100 * arm
+        }
+    assert len(load_results(tmp_path / "out").summary()) == 2
+
+
 def test_a_full_disk_and_a_damaged_file_lose_nothing_else(tmp_path, monkeypatch):
     def fsync(descriptor):
         if len(stored(out)) == 2:
@@ -155,7 +168,10 @@ def test_two_commands_on_one_folder(tmp_path, start, unbroken):
     ("failure", "message"), [("1 / 0", "ZeroDivisionError"), ("os._exit(3)", "process died")]
 )
 def test_a_failing_agent_fails_only_its_own_runs(tmp_path, cli, failure, message):
-    source = f"import os, priming_agents\ndef make(env, seed):\n    seed == 1 and {failure}\n    return priming_agents.UCB1(20)"
+    source = (
+        "import os, priming_agents\n"
+        f"def make(env, seed): seed == 1 and {failure}; return priming_agents.UCB1(20)"
+    )
     (tmp_path / "flaky.py").write_text(source)
     write_grid(tmp_path, ["flaky:make", "ucb1"])
     done = cli("sweep", "grid.toml", "--workers", 2)

@@ -8,7 +8,8 @@ from priming_gym._checks import shown
 
 _OBVIOUS = {
     "user": "(user|visitor|customer|viewer|person|member|cookie)(id)?|uid",
-    "time": "(event|impression)?(time|timestamp|ts|datetime|date|epoch)(ms|s|utc)?|(shown|created)at",
+    "time": "(event|impression)?(time|timestamp|ts|datetime|date|epoch)(ms|s|utc)?"
+    "|(shown|created)at",
     "item": "(item|ad|creative|product|video|article|banner|arm)(id|name)?",
     "reward": "(is|was|has)?(reward|click|clicks|clicked|conversion|converted)",
 }
@@ -47,7 +48,8 @@ def choose(header: Sequence[str], options: ReadOptions, where: str) -> dict[str,
         elif wanted is not None or role != "time":
             missing = f"no column {wanted!r}" if wanted else f"no obvious {role} column"
             raise ValueError(
-                f"{where}: {missing} among {', '.join(map(shown, names[:30]))}: name one with --{role}"
+                f"{where}: {missing} among {', '.join(map(shown, names[:30]))}: "
+                f"name one with --{role}"
             )
     if len(set(chosen.values())) < len(chosen):
         raise ValueError(f"{where}: --user, --time, --item and --reward need different columns")

@@ -1,6 +1,6 @@
 """From the regression's effects to gates that peak at 1, with intervals, and to means."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, stdtrit
@@ -65,8 +65,8 @@ def _shared(effects: Effects, errors: Uncertainty) -> Curves:
     gate = np.clip(curve / peak, low, high)
 
     means = _shrunk_means(effects, errors) * peak
-    tiled = (np.tile(row, (len(means), 1)) for row in (gate, low, high))
-    return Curves(means, *tiled, _p_value(raw, errors, enough))  # type: ignore[call-arg]
+    gate, low, high = (np.tile(row, (len(means), 1)) for row in (gate, low, high))
+    return Curves(means, gate, low, high, _p_value(raw, errors, enough))
 
 
 def _noise(raw: Floats, exposure: Floats, errors: Uncertainty) -> Floats:
@@ -96,7 +96,7 @@ def _interval(
     return value**2 / np.maximum(high, 1e-300), high
 
 
-def _p_value(raw: Floats, errors: Uncertainty, enough: Floats) -> float | None:
+def _p_value(raw: Floats, errors: Uncertainty, enough: Any) -> float | None:
     counts = np.flatnonzero(enough)
     if len(counts) < 2:
         return None

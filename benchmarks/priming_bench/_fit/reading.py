@@ -217,7 +217,8 @@ class _Reader:
         dropped = np.append(self._lines[self._bad], self._misshapen).astype(np.int64)
         if len(dropped):
             self._notes.append(
-                f"{len(dropped):,} unusable rows were dropped, the first at {self._source.unit} {dropped.min()}."
+                f"{len(dropped):,} unusable rows were dropped, "
+                f"the first at {self._source.unit} {dropped.min()}."
             )
 
 

@@ -99,7 +99,8 @@ def _text_chunks(
 ) -> Iterator[Chunk]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     while True:
-        first, rows = offset + reader.line_num + 1, []
+        first = offset + reader.line_num + 1
+        rows: list[list[str]] = []
         try:
             rows.extend(itertools.islice(reader, _CHUNK))
         except csv.Error as error:

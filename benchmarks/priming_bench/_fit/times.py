@@ -14,7 +14,9 @@ from priming_gym._checks import Floats, Ints
 
 _EPOCH = dt.datetime(1970, 1, 1)
 _STAMP = re.compile(
-    r"(.+?)(?:(?:T|,? +)(\d\d?:\d\d(?::\d\d)?)(?:[.,](\d+))? *(?:([AaPp])\.? ?[Mm]\b\.?)? *(\S.*)?)?"
+    r"(.+?)"  # the date
+    r"(?:(?:T|,? +)(\d\d?:\d\d(?::\d\d)?)(?:[.,](\d+))?"  # the clock, and a fraction of a second
+    r" *(?:([AaPp])\.? ?[Mm]\b\.?)? *(\S.*)?)?"  # AM or PM, and the zone
 )
 _NUMERIC_DATE = re.compile(r"(\d{1,4})[-/.] ?(\d\d?)[-/.] ?(\d{1,4})\.?")
 _NAMED_DATES = [
@@ -76,7 +78,8 @@ class TimeReader:
         if "dmy" in seen and "mdy" in seen:
             raise fail(
                 seen["mdy"],
-                f"is month first, but {seen['dmy'][1]!r} is day first: fix one, or give --date-order and --skip-bad-rows",
+                f"is month first, but {seen['dmy'][1]!r} is day first: "
+                "fix one, or give --date-order and --skip-bad-rows",
             )
         if "either" in seen and not {"dmy", "mdy"} & set(seen):
             raise fail(seen["either"], "could be day or month first: add --date-order dmy or mdy")

@@ -34,8 +34,9 @@ def comparison_section(
             causes_figure(online),
             folder,
             f"{prefix}causes",
-            "Weak arms: showing arms with a lower peak. Wear-in and wear-out: showing an arm before "
-            "or after its peak count. Each is net of the benchmark's own loss, so it can be negative.",
+            "Weak arms: showing arms with a lower peak. Wear-in and wear-out: showing an arm "
+            "before or after its peak count. Each is net of the benchmark's own loss, so it can "
+            "be negative.",
         )
     first = min(agents[ranked[0]["agent"]], key=lambda run: run["seed"])
     seed = first["seed"]

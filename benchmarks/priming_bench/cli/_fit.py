@@ -1,7 +1,7 @@
 """The `fit` command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -64,7 +64,8 @@ def fit(
         say("Nothing was written: add --out mine.toml for a scenario file and a plot.")
     else:
         say(
-            f"Wrote {out} and {out.with_name(out.stem + '-gate.png')}. Next: priming-gym plan --scenario {out}"
+            f"Wrote {out} and {out.with_name(out.stem + '-gate.png')}. "
+            f"Next: priming-gym plan --scenario {out}"
         )
 
 
@@ -93,17 +94,18 @@ def _print(result: Fit) -> None:
     if loss := result.log_loss:
         say(
             f"Held-out log loss: {loss.priming:.5f} with priming, {loss.no_priming:.5f} without "
-            f"(difference {loss.priming - loss.no_priming:+z.5f} ± {loss.margin:.5f}; lower is better)."
+            f"(difference {loss.priming - loss.no_priming:+z.5f} ± {loss.margin:.5f}; "
+            "lower is better)."
         )
     say(result.verdict)
     say(ASSOCIATION)
 
 
-def _gate_table(title: str, result: Fit, arm: object) -> TextTable:
+def _gate_table(title: str, result: Fit, arm: Any) -> TextTable:
     columns = (
         array[arm] for array in (result.rows, result.gate, result.gate_low, result.gate_high)
-    )  # type: ignore[call-overload]
-    written = result.model.gate[0 if arm is ... else arm]  # type: ignore[call-overload]
+    )
+    written = result.model.gate[0 if arm is ... else arm]
     rows = [
         [
             str(count),
