@@ -149,7 +149,7 @@ def _measure(job: Job) -> Record:
         "protocol": entrant.protocol,
         "seed": job.seed,
         "benchmark": job.benchmark,
-        "reward": reward,
+        "observed_reward": reward,
         "rounds": rounds.tolist(),
         "expected_reward": np.cumsum(sums).tolist(),
         "benchmarks": {

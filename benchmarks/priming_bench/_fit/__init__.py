@@ -72,7 +72,7 @@ def fit(
     )
     if len(never := np.flatnonzero(rows.sum(axis=0) == 0)):
         notes.append(
-            f"{len(never)} count(s) never occur. The scenario has 0 there, to keep plans away."
+            f"{len(never)} count(s) never occur, and get 0 so that plans avoid them."
         )
     gate = curves.cautious[: len(arms)]
     peak = np.where(gate.max(axis=1) > 0, gate.max(axis=1), 1)
@@ -119,7 +119,8 @@ def _arms(item_rows: Ints, min_rows: int, notes: list[str]) -> Ints:
         )
         notes.append(
             f"{n_items - len(arms):,} rare items ({why}, "
-            f"{item_rows.sum() - item_rows[arms].sum():,} rows in all) fill the window but are not arms."
+            f"{item_rows.sum() - item_rows[arms].sum():,} rows in all) "
+            "fill the window but are not arms."
         )
     return arms
 

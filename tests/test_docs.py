@@ -1,0 +1,65 @@
+"""The examples in the README, the docs and the docstrings run as written."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+
+import priming_agents
+import priming_bench
+import priming_gym
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PACKAGES = {package.__name__: package for package in (priming_gym, priming_agents, priming_bench)}
+
+# They take minutes. test_report.py and test_rl.py run the same at a small size.
+TOO_LONG = ("priming-gym reproduce", "train_steps=")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, cli, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    text, names, printed = page.read_text(), {"__name__": "example"}, ""
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml":
+            Path("example.toml").write_text(code)
+            assert gym.make("Priming-v0", scenario="example.toml").reset()
+        elif language == "text":  # an extract of the last command's output, or of the sample log
+            source = printed or Path("examples/log.csv").read_text()
+            assert " ".join(code.split()) in " ".join(source.split())
+        for line in code.splitlines() if language == "sh" else ():
+            if line.startswith("priming-gym ") and not any(word in line for word in TOO_LONG):
+                done = cli(*shlex.split(line, comments=True)[1:])
+                assert done.returncode == 0, done.stderr
+                printed = done.stdout
+    for link in re.findall(r"\]\(([^)#:]+)[#)]", text):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_docstrings(package):
+    found = pkgutil.walk_packages(PACKAGES[package].__path__, f"{package}.")
+    modules = [importlib.import_module(one.name) for one in found if "__main__" not in one.name]
+    outcomes = [doctest.testmod(module, extraglobs={"gym": gym, **PACKAGES}) for module in modules]
+    assert sum(outcome.attempted for outcome in outcomes) > 0
+    assert sum(outcome.failed for outcome in outcomes) == 0
+
+
+@pytest.mark.slow
+def test_the_training_script(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["train_your_own.py", "4096"])
+    runpy.run_path(str(ROOT / "examples/train_your_own.py"), run_name="__main__")
+    assert 0 < float(capsys.readouterr().out.split("%")[0]) < 100.1
