@@ -151,7 +151,11 @@ def _row(record: Record) -> dict[str, Any]:
         | {"proven": against["proven"], "regret": None if trained else best - expected}
         | {"share": expected / best if trained and best else None}
         | {f"regret_from_{c}": None if trained else against["regret_from"][c] for c in CAUSES}
-        | {"expected_reward": expected, "observed_reward": record["observed_reward"], "benchmark_reward": best}
+        | {
+            "expected_reward": expected,
+            "observed_reward": record["observed_reward"],
+            "benchmark_reward": best,
+        }
         | {"benchmark_gain": against["gain"]}
         | {
             key: json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value

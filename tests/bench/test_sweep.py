@@ -113,9 +113,9 @@ def test_an_edit_is_seen_by_a_process_that_had_imported_the_agent(tmp_path, monk
     for arm in (0, 1):
         source = f"from priming_agents import Schedule\ndef make(env): return Schedule(2, [{arm}])"
         (tmp_path / "edited.py").write_text(source)
-        assert {row["observed_reward"] for row in sweep(grid, tmp_path / "out", workers=workers).rows()} == {
-            100 * arm
-        }
+        assert {
+            row["observed_reward"] for row in sweep(grid, tmp_path / "out", workers=workers).rows()
+        } == {100 * arm}
     assert len(load_results(tmp_path / "out").summary()) == 2
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from priming_agents._base import Rounds, Rule, checked_horizon, play_rounds, record
 from priming_agents._rotation_ts.belief import Belief, summarise
+from priming_agents._rotation_ts.hope import value_arm, widen_gates
 from priming_agents._rotation_ts.planner import PLAYING, Rotation, new_rotation, polish, replan
 from priming_agents._rotation_ts.posterior import (
     CURRENT,
-    GATE,
     MEAN,
     STRENGTH,
     Posterior,
@@ -33,7 +33,7 @@ _HOLD_WINDOWS, _HOLD_SHARE = 0.42, 0.025  # a draw lasts this many windows, plus
 _STAY_WINDOWS, _STAY_SHARE = 2.2, 0.02  # a switch must pay for itself within this long
 _SURPRISE = 1.35  # a shortfall of this many standard deviations ends a draw early
 _REFIT_SHARE = 0.04  # an arm is refitted when its data have grown by this share
-_HOPE, _HOPE_REACH = 0.92, 0.03
+_HOPE_REACH = 0.03
 _CURIOSITY_POWER, _CURIOSITY_ROUNDS = 0.4, 500
 _PLANNING_WORK_PER_ROUND = 20_000
 
@@ -43,6 +43,7 @@ class _State(NamedTuple):
     window: Window
     posterior: Posterior
     rotation: Rotation
+    gates: Floats  # [group, count], the draw as the planner sees it
     values: Floats  # [arm, count], what the planner takes a play to be worth
     unfitted: Floats  # plays of each arm since its last fit, weighted by the gate
 
@@ -64,7 +65,7 @@ def _learn(state: _State, action: int, reward: float) -> None:
     rotation.position = rotation.position + 1 if rotation.position + 1 < rotation.length else 0
     now.t += 1
 
-    gate = posterior.gates[group, GATE, count]
+    gate = state.gates[group, count]
     expected = posterior.fits[CURRENT, action, MEAN] * gate
     now.shortfall += expected - reward
     now.variance += expected * (1 - expected)
@@ -74,7 +75,7 @@ def _learn(state: _State, action: int, reward: float) -> None:
     if state.unfitted[action] > _REFIT_SHARE * posterior.fits[CURRENT, action, STRENGTH]:
         before, state.unfitted[action] = state.values[action, 0], 0
         fit(posterior, action, group, CURRENT)
-        _value_arm(posterior, action, _hope_budget(state), state.values)
+        value_arm(posterior, state.gates, action, _hope_budget(state), state.values)
         now.stale |= state.values[action, 0] < before
 
 
@@ -86,14 +87,10 @@ def _hope_budget(state: _State) -> float:
 
 
 @kernel
-def _value_arm(posterior: Posterior, arm: int, budget: float, values: Floats) -> None:
-    """An upper quantile of the mean, taken on the arcsine scale, where its spread is even."""
-    mean, strength = posterior.fits[CURRENT, arm, MEAN], posterior.fits[CURRENT, arm, STRENGTH]
-    z = _HOPE * math.sqrt(2 * math.log(1 + budget / strength))
-    angle = math.asin(math.sqrt(mean)) + z / (2 * math.sqrt(strength + 1))
-    hope = math.sin(min(angle, math.pi / 2)) ** 2 * (1 + 1e-4 * angle)  # still ranked, even at 1
-    for count in range(values.shape[1]):
-        values[arm, count] = hope * posterior.gates[posterior.group[arm], GATE, count]
+def _value_all(posterior: Posterior, gates: Floats, budget: float, values: Floats) -> None:
+    widen_gates(posterior, budget, gates)
+    for arm in range(len(values)):
+        value_arm(posterior, gates, arm, budget, values)
 
 
 @template
@@ -113,11 +110,9 @@ def _rethink(state: _State) -> None:
         resample(posterior, earliness**_CURIOSITY_POWER)
         steps = min(now.t - now.drawn_at, 2000) // 2
         if steps > 20:
-            for arm in range(n_arms):
-                _value_arm(posterior, arm, 0.0, values)
+            _value_all(posterior, state.gates, 0.0, values)
             polish(state.rotation, values, steps, posterior.stream)
-        for arm in range(n_arms):
-            _value_arm(posterior, arm, _hope_budget(state), values)
+        _value_all(posterior, state.gates, _hope_budget(state), values)
         now.drawn_at, now.redraw_at = (
             now.t,
             now.t + int(_HOLD_WINDOWS * slots + _HOLD_SHARE * now.t),
@@ -152,6 +147,7 @@ class RotationTS(WindowedAgent):
         n_arms, window = self.n_arms, len(self._window.ring)
         # Big problems wait between plans, which keeps the work for a round bounded.
         pause = (n_arms + 5 * window) * window // _PLANNING_WORK_PER_ROUND
+        posterior = new_posterior(n_arms, window, new_stream(seed))
         self._state = _State(
             now=record(
                 t=0,
@@ -165,8 +161,9 @@ class RotationTS(WindowedAgent):
                 variance=0.0,
             ),
             window=self._window,
-            posterior=new_posterior(n_arms, window, new_stream(seed)),
+            posterior=posterior,
             rotation=new_rotation(n_arms, window),
+            gates=np.ones((len(posterior.sizes), window + 1)),
             values=np.zeros((n_arms, window + 1)),
             unfitted=np.zeros(n_arms),
         )
