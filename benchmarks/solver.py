@@ -52,7 +52,7 @@ def row(name: str, users: list[dict[str, Any]]) -> list[str]:
         f"{gaps.count(0)} of {len(users)}",
         f"{np.median(gaps):.2%}",
         f"{max(gaps):.2%}",
-        f"{max(times):.3f} s",
+        f"{1000 * max(times):,.1f} ms",
     ]
 
 

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -178,17 +179,28 @@ def whole_processes(folder: Path) -> Iterator[Row]:
         saved == 0 < loaded,
     )
 
-    (folder / "long.toml").write_text(
-        'agents = ["thompson"]\nseeds = 60\n[arguments]\nhorizon = 1e6'
-    )
-    one, two = (seconds(command, "sweep", "long.toml", "--workers", n, "--out", n) for n in "12")
-    yield (
-        "a sweep on two cores / on one",
-        f"{two:.1f} s / {one:.1f} s",
-        f"{one / two:.2f}x as fast",
-        "1.7x or more",
-        one / two >= 1.7,
-    )
+    for name, seeds in (("long", 40), ("half", 20)):
+        grid = f'agents = ["thompson"]\nseeds = {seeds}\n[arguments]\nhorizon = 1e6'
+        (folder / f"{name}.toml").write_text(grid)
+
+    def sweep(name: str, workers: int, out: str) -> float:
+        return seconds(command, "sweep", f"{name}.toml", "--workers", str(workers), "--out", out)
+
+    one, two = sweep("long", 1, "one"), sweep("long", 2, "two")
+    with ThreadPoolExecutor() as threads:
+        apart = max(threads.map(functools.partial(sweep, "half", 1), ["left", "right"]))
+    for what, taken, target in (
+        ("a sweep on two cores / on one", two, "1.7x or more"),
+        ("the machine's ceiling: two separate half sweeps at once", apart, ""),
+    ):
+        ratio = one / taken
+        yield (
+            what,
+            f"{taken:.1f} s / {one:.1f} s",
+            f"{ratio:.2f}x as fast",
+            target,
+            ratio >= 1.7 or not target,
+        )
 
 
 if __name__ == "__main__":

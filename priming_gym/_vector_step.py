@@ -61,18 +61,17 @@ def step_copies(
     if bad >= 0:
         return bad, 0, 0, observations, rewards, truncated, expected, counts, played
 
+    _count(histories, actions, counts)
+    for copy in range(n):
+        action, key = np.uint64(actions[copy]), keys[copy]
+        mean = uniform_at(key, MEANS_AT + actions[copy]) if resample else means[action]
+        gate = gates[action, np.uint64(counts[copy])]
+        rewards[copy] = draw_reward(family, concentration, mean, gate, key, rounds[copy], scratch)
+        expected[copy] = mean * gate
     n_played = n_ended = 0
     for copy in range(n):
-        action, count = actions[copy], 0
-        for slot in range(window):
-            count += histories[copy, slot] == action
-        key, t = keys[copy], rounds[copy]
-        mean = uniform_at(key, MEANS_AT + action) if resample else means[action]
-        gate = gates[action, count]
-        rewards[copy] = draw_reward(family, concentration, mean, gate, key, t, scratch)
-        expected[copy], counts[copy] = mean * gate, count
-        played[copy], truncated[copy] = t < horizon, t + 1 == horizon
-        rounds[copy] = t + 1
+        t = rounds[copy]
+        played[copy], truncated[copy], rounds[copy] = t < horizon, t + 1 == horizon, t + 1
         n_played += t < horizon
         n_ended += t + 1 == horizon
 
@@ -90,6 +89,15 @@ def step_copies(
     for index in range(len(flat)):
         flat_observations[index] = flat[index]
     return -1, n_played, n_ended, observations, rewards, truncated, expected, counts, played
+
+
+@kernel
+def _count(histories: Any, actions: Ints, counts: Ints) -> None:
+    for copy in range(len(actions)):
+        action, count = actions[copy], 0
+        for slot in range(histories.shape[1]):
+            count += histories[copy, slot] == action
+        counts[copy] = count
 
 
 @kernel

@@ -1,10 +1,12 @@
 """From a log's text to checked arrays, accounting for every row."""
 
+import contextlib
+import gc
 import itertools
 import math
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,11 +42,23 @@ class Log:
 
 def read_log(log: Any, options: ReadOptions) -> Log:
     try:
-        with open_source(log, options) as source:
+        with open_source(log, options) as source, _collector_paused():
             return _Reader(source, options).read()
     except UnicodeError:
         tried = options.encoding or "UTF-8, UTF-16 or Windows-1252"
         raise ValueError(f"{log} is not {tried} text: name its encoding with --encoding") from None
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows make no reference cycles, and searching them for some doubles the time of a read."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Codes:

@@ -22,7 +22,7 @@ from priming_gym._files import marked_encoding, mended
 
 Chunk = tuple[Sequence[Sequence[str]], Ints]  # rows, and the line or row number of each
 
-_CHUNK = 2_000  # small enough to stay in cache, and for the garbage collector to stay cheap
+_CHUNK = 1_000  # small enough to stay in cache
 _HEADER_WITHIN = 100
 _DELIMITERS = ",;\t|"
 

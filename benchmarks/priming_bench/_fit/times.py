@@ -2,10 +2,12 @@
 
 import datetime as dt
 import functools
+import itertools
 import math
 import operator
 import re
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -55,12 +57,15 @@ class TimeReader:
             self._day_first.append(values)
             self._month_first.append(values)
             return
-        kinds, day_first, month_first = zip(*map(self._one, texts), strict=True)
+        try:
+            kinds, day_first, month_first = self._dates_and_clocks(texts)
+        except ValueError:
+            kinds, day_first, month_first = zip(*map(self._one, texts), strict=True)
         for kind in set(kinds) - set(self.examples):
             self.examples[kind] = int(lines[kinds.index(kind)]), texts[kinds.index(kind)]
         self._day_first.append(np.array(day_first))
         self._month_first.append(
-            self._day_first[-1] if day_first == month_first else np.array(month_first)
+            self._day_first[-1] if np.array_equal(day_first, month_first) else np.array(month_first)
         )
 
     def finish(self, fail: Callable[[tuple[int, str], str], ValueError]) -> Floats:
@@ -114,6 +119,16 @@ class TimeReader:
         spans = map(operator.sub, stamps, [epoch] * len(stamps))
         seconds = np.fromiter(map(dt.timedelta.total_seconds, spans), np.float64, len(stamps))
         return "zoned" if stamps[0].tzinfo else "local", seconds
+
+    def _dates_and_clocks(self, texts: Sequence[str]) -> tuple[Any, Any, Any]:
+        """What `_one` gives, but quickly, for a local date and clock with a space between."""
+        if self._options.timezone:
+            raise ValueError
+        dates, _, clocks = zip(*map(str.partition, texts, itertools.repeat(" ")), strict=True)
+        seconds = np.fromiter(map(_plain_clock, clocks), np.float64, len(texts))
+        days = map(_days, dates, itertools.repeat(self._options.date_order))
+        kinds, day_first, month_first = zip(*days, strict=True)
+        return kinds, seconds + day_first, seconds + month_first
 
     def _one(self, text: str) -> tuple[str, float, float]:
         """The value's kind, and its seconds if read day first and if read month first."""
@@ -193,6 +208,13 @@ def _midnight(year: int, month: int, day: int) -> float:
         return (dt.datetime(year, month, day) - _EPOCH).total_seconds()
     except ValueError:
         return math.nan
+
+
+@functools.cache  # a day has only so many seconds
+def _plain_clock(text: str) -> int:
+    if not (parts := re.fullmatch(r"(\d\d?:\d\d(?::\d\d)?)(?: ([AP])M)?", text)):
+        raise ValueError(text)
+    return _seconds_of_day(parts[1], parts[2])
 
 
 @functools.lru_cache(maxsize=200_000)
