@@ -37,7 +37,12 @@ def _choose(state: _State) -> int:
     now = state.now[0]
     if now.mode == ARMS:
         return now.first
-    side = below(state.stream, 2) if now.mode == PAIRS_BY_COIN else now.block_rounds & 1
+    side = now.block_rounds & 1
+    if now.mode == PAIRS_BY_COIN:
+        if now.coins == 1:  # 32 tosses from one draw, under a leading 1 that marks their end
+            now.coins = below(state.stream, 1 << 32) | 1 << 32
+        side = now.coins & 1
+        now.coins >>= 1
     return now.first + side * (now.second - now.first)  # a branch would mispredict half the time
 
 
@@ -129,6 +134,7 @@ class PhasedAgent(CompiledAgent):
             candidate=0,
             first=0,
             second=int(mode != ARMS),
+            coins=1,
             block_rounds=0,
             block_length=self._lengths[1],
         )

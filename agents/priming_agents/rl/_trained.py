@@ -67,10 +67,15 @@ def train(
     *,
     seed: int | None = None,
     num_envs: int = 128,
+    episode_length: int | None = None,
     **options: Any,
 ) -> TrainedPolicy:
     """Train "ppo", "dqn" or "recurrent-ppo" for `steps` rounds, rounded up to whole rollouts,
-    over `num_envs` copies of `env`'s scenario. `options` go to the SB3 class."""
+    over `num_envs` copies of `env`'s scenario. `options` go to the SB3 class.
+
+    Training episodes are cut at `episode_length`. For PPO that is three windows by default: it
+    soon learns to stay with an arm, so it needs many fresh starts to learn which one to start on.
+    """
     user = priming_env(env)
     if env.observation_space != user.observation_space:
         raise ValueError(
@@ -79,7 +84,11 @@ def train(
         )
     steps = whole_number("steps", steps, 1, MAX_HORIZON)
     arguments, randomness = user._scenario.arguments, PrivateRandomness(seed)
-    copies = gym.make_vec("Priming-v0", num_envs, autoreset_mode="SameStep", **arguments)
+    if episode_length is None and name == "ppo":
+        episode_length = 3 * user.model.window
+    copies = gym.make_vec(
+        "Priming-v0", num_envs, autoreset_mode="SameStep", max_episode_steps=episode_length, **arguments
+    )
     with randomness.active():
         model = build(name, TRAINED, SB3VecEnv(copies), randomness.seed, options)
         # Noise of its own, so that an evaluation with the same seed is not a training episode.
