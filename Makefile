@@ -12,7 +12,7 @@ $(INSTALLED): pyproject.toml constraints-dev.txt
 	touch $@
 
 demo: install
-	$(BIN)/priming-gym compare --runs 8 --out results/demo \
+	$(BIN)/priming-gym compare --runs 6 --out results/demo \
 		--agents rotation-ts,capped-thompson,thompson,ucb1,wi-ucb,wiwo-ucb,ppo
 
 test: install

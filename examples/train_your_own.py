@@ -18,7 +18,8 @@ USER: dict[str, Any] = {"scenario": "wear-in-out", "instance_seed": 0}
 
 def train(steps: int) -> Any:
     """Return an SB3 model, or any object with act(observation) and update(action, reward)."""
-    envs = SB3VecEnv(gym.make_vec("Priming-v0", num_envs=128, **USER))
+    # Short episodes give many fresh starts, without which PPO often settles on the wrong arm.
+    envs = SB3VecEnv(gym.make_vec("Priming-v0", num_envs=128, max_episode_steps=30, **USER))
     settings: dict[str, Any] = {"n_steps": 32, "batch_size": 1024, "n_epochs": 4, "gamma": 0.8}
     model = PPO(
         "MlpPolicy", envs, learning_rate=1e-3, gae_lambda=0.8, ent_coef=0.02, seed=0, **settings

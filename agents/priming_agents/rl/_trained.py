@@ -87,7 +87,11 @@ def train(
     if episode_length is None and name == "ppo":
         episode_length = 3 * user.model.window
     copies = gym.make_vec(
-        "Priming-v0", num_envs, autoreset_mode="SameStep", max_episode_steps=episode_length, **arguments
+        "Priming-v0",
+        num_envs,
+        autoreset_mode="SameStep",
+        max_episode_steps=episode_length,
+        **arguments,
     )
     with randomness.active():
         model = build(name, TRAINED, SB3VecEnv(copies), randomness.seed, options)

@@ -71,7 +71,7 @@ def fit(
         shape
     )
     if len(never := np.flatnonzero(rows.sum(axis=0) == 0)):
-        notes.append(f"{len(never)} count(s) never occur, and get 0 so that plans avoid them.")
+        notes.append(f"{len(never)} count(s) never occur, and get 0 so plans avoid them.")
     gate = curves.cautious[: len(arms)]
     peak = np.where(gate.max(axis=1) > 0, gate.max(axis=1), 1)
     means = np.minimum(curves.means[: len(arms)] * peak, 1)
