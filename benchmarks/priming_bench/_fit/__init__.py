@@ -105,7 +105,8 @@ def _arms(item_rows: Ints, min_rows: int, notes: list[str]) -> Ints:
         raise ValueError("the log has only one item, and a rotation needs two: check --item")
     if len(arms) < 2:
         raise ValueError(
-            f"the data are too few: fewer than two items have {min_rows:,} rows (the commonest have "
+            f"the data are too few: fewer than two items have {min_rows:,} rows "
+            "(the commonest have "
             f"{item_rows[commonest[0]]:,} and {item_rows[commonest[1]]:,}). Group the items more "
             "coarsely with --item, or lower --min-rows"
         )
