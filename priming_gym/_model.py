@@ -115,7 +115,9 @@ def _checked_names(names: Any, n_arms: int) -> tuple[str, ...]:
     if names is None:
         return tuple(f"arm {arm}" for arm in range(n_arms))
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
-        raise ValueError(f"arm_names must be a list of strings, got {shown(names)}")
+        raise ValueError(
+            f'arm_names must be a list of strings, like ["a", "b"], got {shown(names)}'
+        )
     if len(names) != n_arms:
         raise ValueError(f"arm_names has {len(names)} names: give one for each of {n_arms} arms")
     name, uses = Counter(names).most_common(1)[0]
