@@ -4,15 +4,19 @@ import io
 import os
 import sys
 import warnings
+from typing import NoReturn
 
 import typer
 
-from priming_bench.cli._common import DEBUG_VARIABLE, print_error
+from priming_bench._results import RunError
 from priming_bench.cli._fit import fit
 from priming_bench.cli._plan import plan
 from priming_bench.cli._runs import compare, report, reproduce, sweep
+from priming_gym._checks import printable
 
 __all__ = ["main"]
+
+_DEBUG_VARIABLE = "PRIMING_GYM_TRACEBACK"
 
 app = typer.Typer(
     help="Decide what to show a person who tires of repeats.",
@@ -32,9 +36,16 @@ def main() -> None:
     warnings.filterwarnings("ignore", module="joblib")
     try:
         app(prog_name="priming-gym")
-    except (ValueError, OSError, ImportError) as error:
-        if os.environ.get(DEBUG_VARIABLE):
+    except (RunError, ValueError, OSError, ImportError) as error:
+        if os.environ.get(_DEBUG_VARIABLE):
             raise
+        if isinstance(error, RunError):
+            _fail(f"{error}\nset {_DEBUG_VARIABLE}=1 to see where", status=1)
         plain = isinstance(error, OSError) and not error.filename and error.strerror
-        print_error(plain or str(error))
-        sys.exit(2)
+        _fail(plain or str(error), status=2)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    for line in message.splitlines():
+        print("error:", printable(line), file=sys.stderr)
+    sys.exit(status)

@@ -1,7 +1,6 @@
 """Options and output that several commands share."""
 
 import json
-import os
 import sys
 import tomllib
 from collections.abc import Callable
@@ -38,8 +37,6 @@ SchedulerOption = Annotated[
     typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler in place of local cores."),
 ]
 
-DEBUG_VARIABLE = "PRIMING_GYM_TRACEBACK"
-
 
 def say(text: str = "") -> None:
     """Markup is off, so that a name such as "[red]" prints as it is."""
@@ -59,13 +56,8 @@ def print_table(table: TextTable) -> None:
     _console().print(grid)
 
 
-def print_error(message: str) -> None:
-    for line in message.splitlines():
-        print("error:", printable(line), file=sys.stderr)
-
-
 def show_results(work: Callable[[], Results], as_json: bool, closing: str) -> None:
-    """Do the work and print its ranking. Failed runs are reported, and give exit status 1."""
+    """Do the work and print its ranking. If runs failed, print the others and then raise."""
     try:
         results, error = work(), None
     except RunError as failed:
@@ -81,10 +73,7 @@ def show_results(work: Callable[[], Results], as_json: bool, closing: str) -> No
             say()
         say(closing)
     if error:
-        if os.environ.get(DEBUG_VARIABLE):
-            raise error
-        print_error(f"{error}\nset {DEBUG_VARIABLE}=1 to see where")
-        raise typer.Exit(1)
+        raise error
 
 
 def _console() -> Console:
