@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from priming_gym._checks import MAX_HORIZON, Floats, shown, unknown
+from priming_gym._checks import MAX_HORIZON, Floats, Ints, shown, unknown
 from priming_gym._model import Model
 from priming_gym._solver import solve
 
@@ -63,9 +63,15 @@ class Benchmark:
                 rounds.append(chances @ curve[: past + 1])
                 chances = np.convolve(chances, [0.5, 0.5])
             return np.array(rounds)
+        return table[self._plays]
+
+    @functools.cached_property
+    def _plays(self) -> tuple[Ints, Ints]:
+        """The cycle's arm and its count in each of those rounds."""
+        window = self.model.window
         actions = np.resize(self.arms, window + len(self.arms))
         counts = [np.sum(actions[max(t - window, 0) : t] == arm) for t, arm in enumerate(actions)]
-        return table[actions, counts]
+        return actions, np.array(counts)
 
 
 def benchmark(model: Model, name: str = "optimal") -> Benchmark:

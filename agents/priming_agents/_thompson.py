@@ -26,9 +26,14 @@ class _CappedState(NamedTuple):
 
 
 @inlined
-def _choose(state: _State) -> int:
+def _draw(state: _State) -> None:
     for arm in range(len(state.draws)):
         state.draws[arm] = beta(state.stream, state.wins[arm], state.losses[arm])
+
+
+@inlined
+def _choose(state: _State) -> int:
+    _draw(state)
     return best_arm(state.draws, state.stream)
 
 
@@ -48,7 +53,7 @@ def _play(state: _State, episode: Episode, start: int, out: Rounds) -> None:
 @inlined
 def _choose_capped(state: _CappedState) -> int:
     posterior, window = state.posterior, state.window
-    _choose(posterior)
+    _draw(posterior)
     leaving = window.ring[window.oldest[0]]
     for arm in range(len(posterior.draws)):
         if window.counts[arm] - (arm == leaving) >= state.cap:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from priming_bench._entrants import TRAINED
+from priming_bench._entrants import ONLINE, ORACLE, TRAINED
 from priming_bench._jobs import Failure, Record, users_vary
 from priming_gym._checks import Floats
 
@@ -91,23 +91,23 @@ def mean_and_margin(samples: ArrayLike) -> tuple[Any, Any]:
 
 
 def ranking(agents: dict[str, Runs]) -> list[dict[str, Any]]:
-    rows = {agent: [_row(run) for run in runs] for agent, runs in agents.items()}
+    rows = {agent: [_scores(run) for run in runs] for agent, runs in agents.items()}
 
     def rank(agent: str) -> tuple[Any, ...]:
-        protocol = ["online", "oracle", TRAINED].index(rows[agent][0]["protocol"])
+        protocol = [ONLINE, ORACLE, TRAINED].index(rows[agent][0]["protocol"])
         return protocol, regret_curves(agents[agent])[:, -1].mean(), agent
 
     order = sorted(rows, key=rank)
     leader = {row["seed"]: row["regret"] for row in rows[order[0]]}
     table = []
     for agent in order:
-        runs = rows[agent]
+        runs, horizon = rows[agent], agents[agent][0]["arguments"]["horizon"]
         counted = [row for row in runs if row["protocol"] != TRAINED]
         paired = [row["regret"] - leader[row["seed"]] for row in counted if row["seed"] in leader]
         shares = [row["share"] for row in runs if row["protocol"] == TRAINED]
         table.append(
-            {key: runs[0][key] for key in ("scenario", "agent", "protocol", "benchmark", "horizon")}
-            | {"runs": len(runs), "proven": all(row["proven"] for row in runs)}
+            {key: runs[0][key] for key in ("scenario", "agent", "protocol", "benchmark")}
+            | {"horizon": horizon, "runs": len(runs), "proven": all(row["proven"] for row in runs)}
             | _interval("regret", [row["regret"] for row in counted])
             | _interval("difference", paired)
             | _interval("share", [share for share in shares if share is not None])
@@ -115,11 +115,7 @@ def ranking(agents: dict[str, Runs]) -> list[dict[str, Any]]:
                 key: float(np.mean([row[key] for row in counted])) if counted else None
                 for key in (f"regret_from_{cause}" for cause in CAUSES)
             }
-            | {
-                "reward_per_round": float(
-                    np.mean([r["expected_reward"] / r["horizon"] for r in runs])
-                )
-            }
+            | {"reward_per_round": float(np.mean([r["expected_reward"] / horizon for r in runs]))}
         )
     return table
 
@@ -143,7 +139,7 @@ def describe(agents: dict[str, Runs]) -> str:
     return text
 
 
-def _row(record: Record) -> dict[str, Any]:
+def _scores(record: Record) -> dict[str, Any]:
     against, trained = scored(record), record["protocol"] == TRAINED
     best, expected = against["expected_reward"][-1], record["expected_reward"][-1]
     return (
@@ -157,6 +153,12 @@ def _row(record: Record) -> dict[str, Any]:
             "benchmark_reward": best,
         }
         | {"benchmark_gain": against["gain"]}
+    )
+
+
+def _row(record: Record) -> dict[str, Any]:
+    return (
+        _scores(record)
         | {
             key: json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
             for key, value in record["arguments"].items()
