@@ -42,6 +42,14 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     raise ValueError(f"{name} must be a whole number {span}, got {shown(value)}")
 
 
+def checked_horizon(horizon: Any) -> int:
+    return whole_number("horizon", horizon, 1, MAX_HORIZON)
+
+
+def checked_window(window: Any) -> int:
+    return whole_number("window", window, 1, MAX_WINDOW)
+
+
 def number(name: str, value: Any, low: float, high: float = math.inf) -> float:
     if _is_number(value) and low <= value <= high and math.isfinite(value):
         return float(value)
@@ -95,6 +103,13 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
     guess = f" Did you mean {nearest[0]!r}?" if nearest else ""
     listed = f" Choose from: {', '.join(choices)}." if choices else " There are none."
     return ValueError(f"unknown {kind} {shown(name)}.{guess}{listed}")
+
+
+def too_new(path: object, version: int, newest_version: int) -> ValueError:
+    return ValueError(
+        f"{path} has format_version {version}, but this release reads up to version "
+        f"{newest_version}: upgrade priming-gym"
+    )
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -126,8 +126,8 @@ def _curve_length(gate: Any) -> int:
 
 
 def _build(given: dict[str, Any]) -> Scenario:
-    window = check.whole_number("window", given["window"], 1, check.MAX_WINDOW)
-    horizon = check.whole_number("horizon", given["horizon"], 1, check.MAX_HORIZON)
+    window = check.checked_window(given["window"])
+    horizon = check.checked_horizon(given["horizon"])
     seed = given["instance_seed"]
     if seed is not None:
         seed = check.whole_number("instance_seed", seed, 0, check.MAX_SEED)

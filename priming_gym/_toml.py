@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from priming_gym._checks import MAX_SEED, whole_number
+from priming_gym._checks import MAX_SEED, too_new, whole_number
 from priming_gym._files import marked_encoding, mended
 
 
@@ -22,10 +22,7 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
         raise ValueError(f"{path} is empty: write its settings in it, or save it again")
     version = whole_number(f"format_version in {path}", table.pop("format_version", 1), 1, MAX_SEED)
     if version > newest_version:
-        raise ValueError(
-            f"{path} has format_version {version}, but this release reads up to version "
-            f"{newest_version}: upgrade priming-gym"
-        )
+        raise too_new(path, version, newest_version)
     return table
 
 

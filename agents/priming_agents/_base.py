@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from priming_gym._checks import MAX_ARMS, MAX_HORIZON, Floats, Ints, arm_index, shown, whole_number
+from priming_gym._checks import MAX_ARMS, Floats, Ints, arm_index, shown, whole_number
 from priming_gym._dynamics import Episode, draw_reward
 from priming_gym._jit import inlined, specialised, template
 from priming_gym._random import Stream, below
@@ -77,10 +77,6 @@ class CompiledAgent:
 
     def _start_episode(self) -> None:
         """The user's history is empty again. What was learned stays."""
-
-
-def checked_horizon(horizon: Any) -> int:
-    return whole_number("horizon", horizon, 1, MAX_HORIZON)
 
 
 def record(**fields: float) -> Any:

@@ -5,8 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from priming_agents._base import checked_horizon
-from priming_gym._checks import MAX_WINDOW, Floats, number, whole_number
+from priming_gym._checks import (
+    Floats,
+    checked_horizon,
+    checked_window,
+    number,
+)
 from priming_gym._model import checked_means
 
 
@@ -25,9 +29,7 @@ def wiwo_ucb_bound(means: ArrayLike, window: int, horizon: int, expected_wear_in
     values = checked_means(means)
     pairs = np.concatenate([(mean + values[arm + 1 :]) / 2 for arm, mean in enumerate(values)])
     wear_in = number("expected_wear_in", expected_wear_in, 0)
-    return _bound(
-        pairs.max() - pairs, horizon, whole_number("window", window, 1, MAX_WINDOW) * wear_in
-    )
+    return _bound(pairs.max() - pairs, horizon, checked_window(window) * wear_in)
 
 
 def _bound(gaps: Floats, horizon: int, wear_in: float) -> float:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._base import CompiledAgent, Rounds, Rule, best_arm, checked_horizon, play_rounds
-from priming_gym._checks import Floats
+from priming_agents._base import CompiledAgent, Rounds, Rule, best_arm, play_rounds
+from priming_gym._checks import Floats, checked_horizon
 from priming_gym._dynamics import Episode
 from priming_gym._jit import inlined, kernel
 from priming_gym._random import Stream, new_stream

@@ -2,8 +2,8 @@
 
 import math
 
-from priming_agents._base import checked_horizon
 from priming_agents._phases import ARMS, PhasedArmAgent
+from priming_gym._checks import checked_horizon
 
 
 class UCBRevisited(PhasedArmAgent):

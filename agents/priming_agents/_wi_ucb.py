@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from priming_agents._base import checked_horizon
 from priming_agents._phases import (
     ARMS,
     LONGEST,
@@ -16,7 +15,15 @@ from priming_agents._phases import (
     PhasedArmAgent,
     pair_at,
 )
-from priming_gym._checks import MAX_WINDOW, flag, number, shown, whole_number
+from priming_gym._checks import (
+    MAX_WINDOW,
+    checked_horizon,
+    checked_window,
+    flag,
+    number,
+    shown,
+    whole_number,
+)
 
 _TOLERANCES = [2.0 ** (1 - phase) for phase in range(1, N_PHASES + 1)]
 _LONGEST_LIST = 100_000
@@ -69,7 +76,7 @@ class WIWOUCB(PhasedAgent):
         seed: int | None = None,
     ) -> None:
         super().__init__(n_arms)
-        horizon, window = checked_horizon(horizon), whole_number("window", window, 1, MAX_WINDOW)
+        horizon, window = checked_horizon(horizon), checked_window(window)
         lengths = _lengths(horizon, window, expected_wear_in, phase_scale, phase_lengths)
         mode = PAIRS_IN_TURN if flag("alternate", alternate) else PAIRS_BY_COIN
         self._set_up(mode, horizon, lengths, _TOLERANCES, seed)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from priming_agents._base import CompiledAgent
-from priming_gym._checks import MAX_WINDOW, Ints, whole_number
+from priming_gym._checks import Ints, checked_window
 from priming_gym._jit import inlined
 
 
@@ -22,7 +22,7 @@ class WindowedAgent(CompiledAgent):
 
     def __init__(self, n_arms: int, window: int) -> None:
         super().__init__(n_arms)
-        length = whole_number("window", window, 1, MAX_WINDOW)
+        length = checked_window(window)
         self._window = Window(*(np.zeros(size, np.int64) for size in (length, self.n_arms + 1, 1)))
         WindowedAgent._start_episode(self)
 

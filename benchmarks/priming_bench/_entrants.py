@@ -67,7 +67,8 @@ class Entrant:
 def parse_entrants(agents: Any, folder: Path | None = None) -> list[Entrant]:
     """From a comma-separated string, a list, or a mapping of labels to agents.
 
-    Relative paths and modules are looked for in `folder`, then in the working directory.
+    A model's path is relative to `folder`. Modules are looked for there, then in the working
+    directory.
     """
     folders = tuple(dict.fromkeys(str(path.resolve()) for path in (folder or Path(), Path())))
     if isinstance(agents, Mapping):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from priming_bench._jobs import Record
 from priming_bench._results import Results
+from priming_gym._checks import too_new
 from priming_gym._files import write_atomically
 
 FORMAT_VERSION = 1
@@ -37,10 +38,7 @@ def read_records(path: Path) -> list[Record]:
         raise DamagedFile(
             f"{path} is damaged or holds no results: remove it, or run its command again"
         ) from None
-    raise ValueError(
-        f"{path} has format_version {version}, but this release reads up to version "
-        f"{FORMAT_VERSION}: upgrade priming-gym"
-    )
+    raise too_new(path, version, FORMAT_VERSION)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

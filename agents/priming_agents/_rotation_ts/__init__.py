@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._base import Rounds, Rule, checked_horizon, play_rounds, record
+from priming_agents._base import Rounds, Rule, play_rounds, record
 from priming_agents._rotation_ts.belief import Belief, summarise
 from priming_agents._rotation_ts.hope import value_arm, widen_gates
 from priming_agents._rotation_ts.planner import PLAYING, Rotation, new_rotation, polish, replan
@@ -23,7 +23,7 @@ from priming_agents._rotation_ts.posterior import (
 )
 from priming_agents._rotation_ts.sampler import resample
 from priming_agents._window import Window, WindowedAgent, push
-from priming_gym._checks import Floats, number
+from priming_gym._checks import Floats, checked_horizon, number
 from priming_gym._dynamics import Episode
 from priming_gym._jit import inlined, kernel, template
 from priming_gym._random import new_stream

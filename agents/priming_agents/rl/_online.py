@@ -12,10 +12,10 @@ import torch
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import DQN
 
-from priming_agents._base import checked_horizon, checked_reward
+from priming_agents._base import checked_reward
 from priming_agents.rl._isolation import PrivateRandomness
 from priming_agents.rl._settings import ONLINE, build
-from priming_gym._checks import arm_index, shown
+from priming_gym._checks import arm_index, checked_horizon, shown
 
 
 class _Spaces(gym.Env[Any, Any]):

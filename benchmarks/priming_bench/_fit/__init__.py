@@ -14,7 +14,7 @@ from priming_bench._fit.reading import read_log
 from priming_bench._fit.result import Fit
 from priming_bench._fit.windows import count_repeats
 from priming_gym import Model
-from priming_gym._checks import MAX_HORIZON, MAX_WINDOW, Ints, unknown, whole_number
+from priming_gym._checks import MAX_HORIZON, Ints, checked_window, unknown, whole_number
 
 MIN_ROWS = 100
 _MOST_ARMS = 2_000  # the covariance matrix grows with the square of this
@@ -40,7 +40,7 @@ def fit(
         reading: `user`, `time`, `item` and `reward` name the columns, unless they are obvious.
             The command's other flags are keywords too: `--date-order` is `date_order`.
     """
-    window = whole_number("window", window, 1, MAX_WINDOW)
+    window = checked_window(window)
     min_rows = whole_number("min_rows", min_rows, 1, MAX_HORIZON)
     known = [field.name for field in dataclasses.fields(ReadOptions)]
     for key in reading.keys() - known:
