@@ -6,7 +6,7 @@ import numpy as np
 
 import priming_bench
 from measuring import print_markdown
-from priming_bench._tables import with_margin
+from priming_bench._report.tables import with_margin
 
 PRESETS = ["wear-in", "wear-in-out"]
 BUDGETS = {"ppo": 500_000, "dqn": 500_000, "recurrent-ppo": 500_000}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from priming_bench._csv import csv_text
+from priming_bench._report.csv import csv_text
 from priming_gym import Model, PrimingEnv
 
 

@@ -2,11 +2,11 @@
 
 import gymnasium
 
-from priming_gym._benchmarks import Benchmark, benchmark
 from priming_gym._env import PrimingEnv
 from priming_gym._model import Model
-from priming_gym._solver import Plan, solve
 from priming_gym._wrappers import CountObservation
+from priming_gym.policies import Benchmark, benchmark
+from priming_gym.solver import Plan, solve
 
 __all__ = ["Benchmark", "CountObservation", "Model", "Plan", "PrimingEnv", "benchmark", "solve"]
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym._checks import MAX_HORIZON, Floats, number, probabilities, shown, whole_number
+from priming_gym.limits import MAX_HORIZON
+from priming_gym.support.checks import Floats, number, probabilities, shown, whole_number
 
 BERNOULLI, CONSTANT, BETA = range(3)
 

@@ -13,11 +13,12 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
-from priming_gym import _noise
-from priming_gym._checks import MAX_SEED, Ints, arm_index, unknown, whole_number
 from priming_gym._distributions import BERNOULLI, CONSTANT
 from priming_gym._model import Model
-from priming_gym._scenario import DEFAULT_SCENARIO, Scenario, json_form, load_scenario
+from priming_gym.limits import arm_index
+from priming_gym.scenario import DEFAULT_SCENARIO, Scenario, json_form, load_scenario
+from priming_gym.support import noise as _noise
+from priming_gym.support.checks import MAX_SEED, Ints, unknown, whole_number
 
 RENDER_MODES = ["ansi", "rgb_array"]
 
@@ -197,7 +198,7 @@ class PrimingEnv(gym.Env[Ints, Any]):
         scenario, mean = self._scenario, self._means[action]
         if scenario.reward_family == CONSTANT:
             return mean
-        from priming_gym._dynamics import beta_reward  # Numba loads only for Beta rewards
+        from priming_gym.episode import beta_reward  # Numba loads only for Beta rewards
 
         return beta_reward(scenario.concentration, mean, np.uint64(self._key), self._round - 1)
 

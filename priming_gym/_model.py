@@ -8,15 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from priming_gym._checks import (
-    MAX_ARMS,
-    MAX_WINDOW,
-    Floats,
-    number,
-    probabilities,
-    shown,
-    whole_number,
-)
+from priming_gym.limits import MAX_WINDOW, checked_means
+from priming_gym.support.checks import Floats, number, probabilities, shown, whole_number
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -91,14 +84,6 @@ class Model:
         # Through the constructor, so that a copy's arrays are read-only too.
         gate = self.gate[0] if self.shares_gate else self.gate
         return Model, (self.means, gate, self.arm_names, self.expected_wear_in)
-
-
-def checked_means(means: Any) -> Floats:
-    array = probabilities("means", means)
-    if array.ndim != 1:
-        raise ValueError(f"means must be a flat list, one for each arm, got shape {array.shape}")
-    whole_number("the number of arms in means", len(array), 2, MAX_ARMS)
-    return array
 
 
 def _checked_gate(gate: Any, n_arms: int) -> Floats:

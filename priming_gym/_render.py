@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from priming_gym._checks import Ints, printable
 from priming_gym._model import Model
+from priming_gym.support.checks import Ints, printable
 
 _MOST_ROWS = 20
 _READY_SHARE = 0.9  # of the arm's peak response

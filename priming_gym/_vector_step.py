@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym._checks import Floats, Ints
-from priming_gym._dynamics import draw_reward
-from priming_gym._jit import compiled, inlined, kernel
-from priming_gym._noise import MEANS_AT, NEXT_KEY_AT
-from priming_gym._random import Stream, bits_at, uniform_at
+from priming_gym.episode import draw_reward
+from priming_gym.support.checks import Floats, Ints
+from priming_gym.support.jit import compiled, inlined, kernel
+from priming_gym.support.noise import MEANS_AT, NEXT_KEY_AT
+from priming_gym.support.random import Stream, bits_at, uniform_at
 
 
 class Copies(NamedTuple):

@@ -10,13 +10,14 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from priming_gym import _noise
-from priming_gym._checks import MAX_HORIZON, MAX_SEED, Ints, shown, unknown, whole_number
 from priming_gym._env import PrimingEnv, checked_render_mode, resampled_model, spaces_of
 from priming_gym._model import Model
 from priming_gym._render import render
-from priming_gym._scenario import DEFAULT_SCENARIO, load_scenario
 from priming_gym._vector_step import Copies, restart, step_copies
+from priming_gym.limits import MAX_HORIZON
+from priming_gym.scenario import DEFAULT_SCENARIO, load_scenario
+from priming_gym.support import noise as _noise
+from priming_gym.support.checks import MAX_SEED, Ints, shown, unknown, whole_number
 
 __all__ = ["PrimingVectorEnv"]
 

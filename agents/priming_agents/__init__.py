@@ -1,10 +1,8 @@
 """The learners. `make` builds one by name; each is also a plain class that needs no env."""
 
-from priming_agents._base import Agent
 from priming_agents._bounds import wi_ucb_bound, wiwo_ucb_bound
 from priming_agents._fixed import Schedule, UniformRandom
 from priming_agents._moss import MOSS
-from priming_agents._registry import NAMES, follow, make
 from priming_agents._rotation_ts import RotationTS
 from priming_agents._rotation_ts.belief import Belief
 from priming_agents._successive_elimination import SuccessiveElimination
@@ -13,6 +11,8 @@ from priming_agents._ucb1 import UCB1
 from priming_agents._ucb2 import UCB2
 from priming_agents._ucb_revisited import UCBRevisited
 from priming_agents._wi_ucb import WIUCB, WIWOUCB
+from priming_agents.base import Agent
+from priming_agents.registry import NAMES, follow, make
 
 __all__ = [
     "MOSS",

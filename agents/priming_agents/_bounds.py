@@ -5,13 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from priming_gym._checks import (
-    Floats,
-    checked_horizon,
-    checked_window,
-    number,
-)
-from priming_gym._model import checked_means
+from priming_gym.limits import checked_horizon, checked_means, checked_window
+from priming_gym.support.checks import Floats, number
 
 
 def wi_ucb_bound(means: ArrayLike, horizon: int, expected_wear_in: float) -> float:

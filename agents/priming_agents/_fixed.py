@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from priming_agents._base import CompiledAgent, Rounds, Rule, play_rounds, record
-from priming_gym._checks import Ints, arm_indices
-from priming_gym._dynamics import Episode
-from priming_gym._jit import inlined, kernel
-from priming_gym._random import Stream, below, new_stream
+from priming_agents.base import CompiledAgent, Rounds, Rule, play_rounds, record
+from priming_gym.episode import Episode
+from priming_gym.limits import arm_indices
+from priming_gym.support.checks import Ints
+from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.random import Stream, below, new_stream
 
 
 class _State(NamedTuple):

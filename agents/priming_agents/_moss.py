@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._base import CompiledAgent, Rounds, Rule, best_arm, play_rounds
-from priming_gym._checks import Floats, checked_horizon
-from priming_gym._dynamics import Episode
-from priming_gym._jit import inlined, kernel
-from priming_gym._random import Stream, new_stream
+from priming_agents.base import CompiledAgent, Rounds, Rule, best_arm, play_rounds
+from priming_gym.episode import Episode
+from priming_gym.limits import checked_horizon
+from priming_gym.support.checks import Floats
+from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.random import Stream, new_stream
 
 
 class _State(NamedTuple):

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._base import CompiledAgent, Rounds, Rule, play_rounds, record
-from priming_gym._checks import Floats, Ints
-from priming_gym._dynamics import Episode
-from priming_gym._jit import inlined, kernel
-from priming_gym._random import Stream, below, new_stream
+from priming_agents.base import CompiledAgent, Rounds, Rule, play_rounds, record
+from priming_gym.episode import Episode
+from priming_gym.support.checks import Floats, Ints
+from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.random import Stream, below, new_stream
 
 ARMS, PAIRS_BY_COIN, PAIRS_IN_TURN = range(3)
 N_PHASES = 64

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._base import CompiledAgent, Rounds, Rule, play_rounds, record
 from priming_agents._phases import keep_near_best
-from priming_gym._checks import Floats, Ints, checked_horizon, number
-from priming_gym._dynamics import Episode
-from priming_gym._jit import inlined, kernel
+from priming_agents.base import CompiledAgent, Rounds, Rule, play_rounds, record
+from priming_gym.episode import Episode
+from priming_gym.limits import checked_horizon
+from priming_gym.support.checks import Floats, Ints, number
+from priming_gym.support.jit import inlined, kernel
 
 
 class _State(NamedTuple):

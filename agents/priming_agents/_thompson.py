@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._base import CompiledAgent, Rounds, Rule, best_arm, play_rounds
 from priming_agents._window import Window, WindowedAgent, push
-from priming_gym._checks import Floats, whole_number
-from priming_gym._dynamics import Episode
-from priming_gym._jit import inlined, kernel
-from priming_gym._random import Stream, beta, new_stream, uniform
+from priming_agents.base import CompiledAgent, Rounds, Rule, best_arm, play_rounds
+from priming_gym.episode import Episode
+from priming_gym.support.checks import Floats, whole_number
+from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.random import Stream, beta, new_stream, uniform
 
 
 class _State(NamedTuple):

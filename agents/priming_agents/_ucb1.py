@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._base import CompiledAgent, Rounds, Rule, best_arm, play_rounds, record
-from priming_gym._checks import Floats
-from priming_gym._dynamics import Episode
-from priming_gym._jit import inlined, kernel
-from priming_gym._random import Stream, new_stream
+from priming_agents.base import CompiledAgent, Rounds, Rule, best_arm, play_rounds, record
+from priming_gym.episode import Episode
+from priming_gym.support.checks import Floats
+from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.random import Stream, new_stream
 
 PLAYS, TOTAL, MEAN, WIDTH, SCORE = range(5)
 

@@ -3,7 +3,7 @@
 import math
 
 from priming_agents._phases import ARMS, PhasedArmAgent
-from priming_gym._checks import checked_horizon
+from priming_gym.limits import checked_horizon
 
 
 class UCBRevisited(PhasedArmAgent):

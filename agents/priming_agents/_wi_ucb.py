@@ -15,15 +15,8 @@ from priming_agents._phases import (
     PhasedArmAgent,
     pair_at,
 )
-from priming_gym._checks import (
-    MAX_WINDOW,
-    checked_horizon,
-    checked_window,
-    flag,
-    number,
-    shown,
-    whole_number,
-)
+from priming_gym.limits import MAX_WINDOW, checked_horizon, checked_window
+from priming_gym.support.checks import flag, number, shown, whole_number
 
 _TOLERANCES = [2.0 ** (1 - phase) for phase in range(1, N_PHASES + 1)]
 _LONGEST_LIST = 100_000

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._base import CompiledAgent
-from priming_gym._checks import Ints, checked_window
-from priming_gym._jit import inlined
+from priming_agents.base import CompiledAgent
+from priming_gym.limits import checked_window
+from priming_gym.support.checks import Ints
+from priming_gym.support.jit import inlined
 
 
 class Window(NamedTuple):

@@ -1,13 +1,12 @@
 """Running, comparing, storing and reporting agents, and fitting a user to a log."""
 
-from priming_bench._compare import compare
-from priming_bench._fit import fit
-from priming_bench._fit.result import Fit
 from priming_bench._report import report
-from priming_bench._results import Results, RunError
-from priming_bench._run import Trace, run
-from priming_bench._store import load_results
-from priming_bench._sweep import sweep
+from priming_bench._runs.episode import Trace, run
+from priming_bench._runs.results import Results, RunError
+from priming_bench._runs.store import load_results
+from priming_bench._studies.compare import compare
+from priming_bench._studies.sweep import sweep
+from priming_gym.logs import Fit, fit
 
 __all__ = [
     "Fit",

@@ -34,8 +34,8 @@ def by_hand(env, agent, observation, rounds):
     "arguments", [{}, {"reward": "beta(2)", "resample": True}, {"reward": "constant"}]
 )
 def test_the_compiled_loop_equals_act_and_update(name, options, arguments, monkeypatch):
-    monkeypatch.setattr(priming_bench._run, "STRETCH", 777)
-    monkeypatch.setattr(priming_bench._run, "_play_in_python", None)
+    monkeypatch.setattr(priming_bench._runs.episode, "STRETCH", 777)
+    monkeypatch.setattr(priming_bench._runs.episode, "_play_in_python", None)
     env = gym.make("Priming-v0", n_arms=4, horizon=3000, **arguments)
     fast, slow = (priming_agents.make(name, env, seed=1, **options) for _ in range(2))
     for seed in (2, 3):  # the second episode finds the agents used

@@ -9,7 +9,7 @@ import priming_agents
 import priming_bench
 import priming_gym
 from priming_agents._rotation_ts import posterior, sampler, shapes
-from priming_gym._random import new_stream
+from priming_gym.support.random import new_stream
 
 
 def trained(horizon=30_000, **arguments):

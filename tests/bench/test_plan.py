@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from priming_bench._plan import plan_summary
+from priming_bench._plan.rotation import plan_summary
 from priming_gym import Model
 
 

@@ -6,7 +6,8 @@ import numba
 import pytest
 from scipy import stats
 
-from priming_gym import _jit, _random
+from priming_gym.support import jit as _jit
+from priming_gym.support import random as _random
 
 
 @pytest.mark.parametrize(("a", "b"), [(1.0, 1.0), (0.2, 0.5), (0.5, 30.0), (400.0, 7.0)])
@@ -17,7 +18,7 @@ def test_beta_draws(a, b):
 
 
 def test_the_cache_hits_until_an_imported_function_changes(tmp_path):
-    header = "from priming_gym._jit import kernel\n"
+    header = "from priming_gym.support.jit import kernel\n"
     (tmp_path / "outer.py").write_text(
         header + "from inner import one\n@kernel\ndef two(): return 2 * one()"
     )

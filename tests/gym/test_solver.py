@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from priming_gym import Model, PrimingEnv, benchmark, solve
-from priming_gym._solver import bounds, histories, rotations
+from priming_gym.solver import bounds, histories, rotations
 
 
 def rewards_of(model, actions):

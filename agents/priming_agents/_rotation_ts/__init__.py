@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._base import Rounds, Rule, play_rounds, record
 from priming_agents._rotation_ts.belief import Belief, summarise
 from priming_agents._rotation_ts.hope import value_arm, widen_gates
 from priming_agents._rotation_ts.planner import PLAYING, Rotation, new_rotation, polish, replan
@@ -23,11 +22,13 @@ from priming_agents._rotation_ts.posterior import (
 )
 from priming_agents._rotation_ts.sampler import resample
 from priming_agents._window import Window, WindowedAgent, push
-from priming_gym._checks import Floats, checked_horizon, number
-from priming_gym._dynamics import Episode
-from priming_gym._jit import inlined, kernel, template
-from priming_gym._random import new_stream
-from priming_gym._solver import tidy_cycle
+from priming_agents.base import Rounds, Rule, play_rounds, record
+from priming_gym.episode import Episode
+from priming_gym.limits import checked_horizon
+from priming_gym.solver import tidy_cycle
+from priming_gym.support.checks import Floats, number
+from priming_gym.support.jit import inlined, kernel, template
+from priming_gym.support.random import new_stream
 
 _HOLD_WINDOWS, _HOLD_SHARE = 0.42, 0.025  # a draw lasts this many windows, plus this share of t
 _STAY_WINDOWS, _STAY_SHARE = 2.2, 0.02  # a switch must pay for itself within this long

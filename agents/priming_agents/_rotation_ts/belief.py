@@ -7,7 +7,7 @@ import numpy as np
 
 from priming_agents._rotation_ts.posterior import CURRENT, GATE, MEAN, STRENGTH, Posterior, fit
 from priming_agents._rotation_ts.sampler import resample
-from priming_gym._checks import Floats
+from priming_gym.support.checks import Floats
 
 _DRAWS, _SWEEPS_PER_DRAW = 200, 10
 

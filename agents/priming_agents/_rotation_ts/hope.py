@@ -14,8 +14,8 @@ from priming_agents._rotation_ts.posterior import (
     WINS,
     Posterior,
 )
-from priming_gym._checks import Floats
-from priming_gym._jit import kernel
+from priming_gym.support.checks import Floats
+from priming_gym.support.jit import kernel
 
 _HOPE = 0.92
 _LOPSIDED = 4  # a count is an untried edge if its neighbour has this many times its rewards

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._base import record
 from priming_agents._window import Window
-from priming_gym._checks import Floats, Ints
-from priming_gym._jit import compiled, kernel
-from priming_gym._random import Stream, below
-from priming_gym._solver.rotations import anneal, best_blocks, cycle_gain
+from priming_agents.base import record
+from priming_gym.solver.rotations import anneal, best_blocks, cycle_gain
+from priming_gym.support.checks import Floats, Ints
+from priming_gym.support.jit import compiled, kernel
+from priming_gym.support.random import Stream, below
 
 PLAYING, POLISHED = range(2)
 

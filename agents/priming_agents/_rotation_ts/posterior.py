@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._base import record
 from priming_agents._rotation_ts.shapes import N_GENES
-from priming_gym._checks import Floats, Ints
-from priming_gym._jit import inlined, kernel
-from priming_gym._random import Stream
+from priming_agents.base import record
+from priming_gym.support.checks import Floats, Ints
+from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.random import Stream
 
 WINS, LOSSES = range(2)
 GATE, LOG_GATE = range(2)

@@ -13,9 +13,9 @@ from priming_agents._rotation_ts.posterior import (
     fit,
 )
 from priming_agents._rotation_ts.shapes import N_GENES, draw_genes, mutate, nudged, trace_gate
-from priming_gym._checks import Floats
-from priming_gym._jit import inlined, kernel
-from priming_gym._random import Stream, below, uniform
+from priming_gym.support.checks import Floats
+from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.random import Stream, below, uniform
 
 _GATE_MOVES, _GATE_MOVES_PER_GROUP, _MOVES_PER_ARM, _MOST_ARM_MOVES = 30, 3, 2, 200
 _FLAT_MEANS_CHANCE = 0.75

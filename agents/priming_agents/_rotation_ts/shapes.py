@@ -6,9 +6,9 @@ genes is a symmetric proposal.
 
 import math
 
-from priming_gym._checks import Floats
-from priming_gym._jit import inlined, kernel
-from priming_gym._random import Stream, below, uniform
+from priming_gym.support.checks import Floats
+from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.random import Stream, below, uniform
 
 # The genes: the form, then five for each ramp, then the heights of a free curve's knots.
 _N_RAMPS, _N_KNOTS = 4, 15

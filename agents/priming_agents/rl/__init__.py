@@ -1,6 +1,6 @@
 """PPO, DQN and RecurrentPPO from Stable-Baselines3, learning online or trained beforehand."""
 
-from priming_gym._checks import import_extra
+from priming_gym.support.checks import import_extra
 
 import_extra("stable_baselines3", "rl")
 import_extra("sb3_contrib", "rl")

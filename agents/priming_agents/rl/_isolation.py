@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from priming_gym._checks import whole_number
+from priming_gym.support.checks import whole_number
 
 _GLOBALS_IN_USE = threading.RLock()
 

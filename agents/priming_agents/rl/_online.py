@@ -12,10 +12,11 @@ import torch
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import DQN
 
-from priming_agents._base import checked_reward
+from priming_agents.base import checked_reward
 from priming_agents.rl._isolation import PrivateRandomness
 from priming_agents.rl._settings import ONLINE, build
-from priming_gym._checks import arm_index, checked_horizon, shown
+from priming_gym.limits import arm_index, checked_horizon
+from priming_gym.support.checks import shown
 
 
 class _Spaces(gym.Env[Any, Any]):

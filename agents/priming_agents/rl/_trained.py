@@ -10,12 +10,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from priming_agents._registry import priming_env
 from priming_agents.rl._isolation import PrivateRandomness
 from priming_agents.rl._settings import ALGORITHMS, TRAINED, build
 from priming_agents.rl._vec_env import SB3VecEnv
-from priming_gym._checks import MAX_HORIZON, shown, whole_number
-from priming_gym._files import write_atomically
+from priming_gym.episode import priming_env
+from priming_gym.limits import MAX_HORIZON
+from priming_gym.support.checks import shown, whole_number
+from priming_gym.support.files import write_atomically
 
 
 class TrainedPolicy:

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 
-from priming_gym._checks import shown
+from priming_gym.support.checks import shown
 from priming_gym.vector import PrimingVectorEnv
 
 _INFO_KEYS = ("expected_reward", "count")

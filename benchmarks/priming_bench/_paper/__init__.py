@@ -4,20 +4,21 @@ from pathlib import Path
 
 import numpy as np
 
-from priming_bench._batch import output_folder, run_batch
-from priming_bench._entrants import parse_entrants
-from priming_bench._jobs import make_jobs
 from priming_bench._paper import experiments
 from priming_bench._paper.growth import Scenarios, growth_section
 from priming_bench._report import PAGE, write_tables
 from priming_bench._report.comparison import comparison_section, looks_of, write_report
 from priming_bench._report.figures import regret_figure
 from priming_bench._report.page import Section
-from priming_bench._report.style import MARKERS, add_legend, new_axes, styled
-from priming_bench._results import RunError, by_scenario, regret_curves
-from priming_bench._tables import TextTable, with_margin
+from priming_bench._report.style import MARKERS
+from priming_bench._report.tables import TextTable, with_margin
+from priming_bench._runs.batch import output_folder, run_batch
+from priming_bench._runs.entrants import parse_entrants
+from priming_bench._runs.jobs import make_jobs
+from priming_bench._runs.results import RunError, by_scenario, regret_curves
 from priming_gym import PrimingEnv, benchmark
-from priming_gym._checks import whole_number
+from priming_gym.support.checks import whole_number
+from priming_gym.support.plotting import add_legend, new_axes, styled
 
 # One agent under rising settings: shades of one hue, not the agents' colours.
 _SHADES = ["#B8A9D9", "#8B70C0", "#5B3A9B", "#25104F"]

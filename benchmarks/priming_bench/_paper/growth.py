@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from priming_agents import wi_ucb_bound, wiwo_ucb_bound
-from priming_bench._jobs import make_env
 from priming_bench._paper.experiments import (
     BASELINES,
     PAPER_AGENTS,
@@ -17,10 +16,12 @@ from priming_bench._paper.experiments import (
     scaled_agent,
 )
 from priming_bench._report.page import Section
-from priming_bench._report.style import Looks, add_legend, new_axes, plain_ticks
-from priming_bench._results import Runs, mean_and_margin, regret_curves
-from priming_bench._tables import TextTable, with_margin
-from priming_gym._checks import Floats
+from priming_bench._report.style import Looks
+from priming_bench._report.tables import TextTable, with_margin
+from priming_bench._runs.jobs import make_env
+from priming_bench._runs.results import Runs, mean_and_margin, regret_curves
+from priming_gym.support.checks import Floats
+from priming_gym.support.plotting import add_legend, new_axes, plain_ticks
 
 Scenarios = dict[str, dict[str, Runs]]
 

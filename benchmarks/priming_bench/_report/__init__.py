@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-from priming_bench._csv import csv_text
-from priming_bench._results import Results, by_scenario
-from priming_bench._store import load_results
-from priming_gym._files import write_atomically
+from priming_bench._report.csv import csv_text
+from priming_bench._runs.results import Results, by_scenario
+from priming_bench._runs.store import load_results
+from priming_gym.support.files import write_atomically
 
 PAGE = "report.html"
 
@@ -22,7 +22,7 @@ def report(
     """
     # Imported here to keep Matplotlib out of worker processes.
     from priming_bench._report.comparison import comparison_section, looks_of, write_report
-    from priming_bench._report.style import styled
+    from priming_gym.support.plotting import styled
 
     if not isinstance(results, Results):
         out = out or (Path(results).parent if Path(results).is_file() else results)

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from priming_bench._entrants import TRAINED
-from priming_bench._jobs import make_env
 from priming_bench._report.figures import causes_figure, gate_figure, regret_figure, strip_figure
 from priming_bench._report.page import Section, write_page
 from priming_bench._report.style import Looks, agent_looks
-from priming_bench._results import CAUSES, Results, Runs, describe, ranking
-from priming_bench._tables import TextTable, ranking_tables
+from priming_bench._report.tables import TextTable, ranking_tables
+from priming_bench._runs.entrants import TRAINED
+from priming_bench._runs.jobs import make_env
+from priming_bench._runs.results import CAUSES, Results, Runs, describe, ranking
 
 
 def looks_of(results: Results) -> Looks:

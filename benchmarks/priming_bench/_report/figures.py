@@ -8,17 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from priming_bench._report.style import (
-    MARKERS,
-    PALETTE,
-    Looks,
-    add_legend,
-    new_axes,
-    plain_ticks,
-    short,
-)
-from priming_bench._results import CAUSES, Runs, mean_and_margin, regret_curves
+from priming_bench._report.style import MARKERS, PALETTE, Looks
+from priming_bench._runs.results import CAUSES, Runs, mean_and_margin, regret_curves
 from priming_gym import Model
+from priming_gym.support.plotting import add_legend, new_axes, plain_ticks, short
 
 # Shades, so that an arm or a cause is not mistaken for an agent.
 _ARM_SHADES = ["#1B1B3A", "#5B7DB1", "#E8B84A", "#E3E3E3"]

@@ -8,9 +8,9 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from priming_bench._report.style import save
-from priming_bench._tables import TextTable
-from priming_gym._files import write_atomically
+from priming_bench._report.tables import TextTable
+from priming_gym.support.files import write_atomically
+from priming_gym.support.plotting import save
 
 
 @dataclass

@@ -8,11 +8,11 @@ from typing import NoReturn
 
 import typer
 
-from priming_bench._results import RunError
+from priming_bench._runs.results import RunError
 from priming_bench.cli._fit import fit
 from priming_bench.cli._plan import plan
 from priming_bench.cli._runs import compare, report, reproduce, sweep
-from priming_gym._checks import printable
+from priming_gym.support.checks import printable
 
 __all__ = ["main"]
 

@@ -13,10 +13,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from priming_bench._results import Results, RunError, by_scenario, describe, ranking
-from priming_bench._tables import TextTable, ranking_tables
-from priming_gym._checks import printable, unknown
-from priming_gym._scenario import DEFAULTS
+from priming_bench._report.tables import TextTable, ranking_tables
+from priming_bench._runs.results import Results, RunError, by_scenario, describe, ranking
+from priming_gym.scenario import DEFAULTS
+from priming_gym.support.checks import printable, unknown
 
 ScenarioOption = Annotated[
     str, typer.Option(help="wear-in-out, wear-in, no-priming, or the path of a TOML file.")

@@ -1,18 +1,14 @@
 """The `fit` command."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 import typer
 
 import priming_bench
-from priming_bench._fit import MIN_ROWS
-from priming_bench._fit.result import ASSOCIATION, Fit
-from priming_bench._tables import TextTable
-from priming_bench.cli._common import JsonOption, print_json, print_table, say
-
-_MOST_ITEMS = 12
+from priming_bench.cli._common import JsonOption, print_json, say
+from priming_bench.cli._fit_output import print_fit
+from priming_gym.logs import MIN_ROWS
 
 Text = str | None
 
@@ -59,7 +55,7 @@ def fit(
     if as_json:
         print_json(result.as_dict())
         return
-    _print(result)
+    print_fit(result)
     if out is None:
         say("Nothing was written: add --out mine.toml for a scenario file and a plot.")
     else:
@@ -67,52 +63,3 @@ def fit(
             f"Wrote {out} and {out.with_name(out.stem + '-gate.png')}. "
             f"Next: priming-gym plan --scenario {out}"
         )
-
-
-def _print(result: Fit) -> None:
-    model = result.model
-    say("Columns: " + ", ".join(f"{role} = {name}" for role, name in result.columns.items()))
-    say(
-        f"Read {result.rows_read:,} rows, dropped {result.duplicates:,} exact duplicates, "
-        f"used {result.rows_used:,} from {result.n_users:,} users."
-    )
-    for note in result.notes:
-        say(note)
-    best = np.argsort(-model.means, kind="stable")[:_MOST_ITEMS]
-    items = [
-        [model.arm_names[a], f"{result.item_rows[a]:,}", f"{model.means[a]:.4f}"] for a in best
-    ]
-    title = (
-        "Items" if len(best) == model.n_arms else f"The best {len(best)} of {model.n_arms:,} items"
-    )
-    print_table(TextTable(title, ["item", "rows", "mean at its peak"], items))
-    if result.gate.ndim == 1:
-        print_table(_gate_table("Gate", result, ...))
-    for arm in best if result.gate.ndim == 2 else ():
-        print_table(_gate_table(f"Gate of {model.arm_names[arm]}", result, arm))
-    say()
-    if loss := result.log_loss:
-        say(
-            f"Held-out log loss: {loss.priming:.5f} with priming, {loss.no_priming:.5f} without "
-            f"(difference {loss.priming - loss.no_priming:+z.5f} ± {loss.margin:.5f}; "
-            "lower is better)."
-        )
-    say(result.verdict)
-    say(ASSOCIATION)
-
-
-def _gate_table(title: str, result: Fit, arm: Any) -> TextTable:
-    columns = (
-        array[arm] for array in (result.rows, result.gate, result.gate_low, result.gate_high)
-    )
-    written = result.model.gate[0 if arm is ... else arm]
-    rows = [
-        [
-            str(count),
-            f"{n:,}",
-            *((f"{gate:.3f}", f"{low:.3f} to {high:.3f}") if n or gate else ("never seen", "")),
-            f"{used:.3f}",
-        ]
-        for count, (n, gate, low, high, used) in enumerate(zip(*columns, written, strict=True))
-    ]
-    return TextTable(title, ["count", "rows", "estimate", "95% interval", "in scenario"], rows)

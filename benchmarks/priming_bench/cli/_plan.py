@@ -1,7 +1,7 @@
 """The `plan` command."""
 
-from priming_bench._plan import plan_summary
-from priming_bench._tables import TextTable
+from priming_bench._plan.rotation import plan_summary
+from priming_bench._report.tables import TextTable
 from priming_bench.cli._common import (
     JsonOption,
     ScenarioOption,
@@ -11,7 +11,7 @@ from priming_bench.cli._common import (
     print_table,
     say,
 )
-from priming_gym._scenario import DEFAULT_SCENARIO, load_scenario
+from priming_gym.scenario import DEFAULT_SCENARIO, load_scenario
 
 
 def plan(

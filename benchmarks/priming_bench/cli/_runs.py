@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import priming_bench
-from priming_bench._entrants import DEFAULT_AGENTS
+from priming_bench._runs.entrants import DEFAULT_AGENTS
 from priming_bench.cli._common import (
     JsonOption,
     OutOption,
@@ -19,7 +19,7 @@ from priming_bench.cli._common import (
     say,
     show_results,
 )
-from priming_gym._scenario import DEFAULT_SCENARIO
+from priming_gym.scenario import DEFAULT_SCENARIO
 
 
 def compare(

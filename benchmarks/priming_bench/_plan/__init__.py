@@ -1,0 +1,1 @@
+"""Advice for a known user, beside the simple rules that it would replace."""

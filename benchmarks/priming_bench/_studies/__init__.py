@@ -1,0 +1,1 @@
+"""`compare` and `sweep`: each makes jobs, runs them and writes them up."""

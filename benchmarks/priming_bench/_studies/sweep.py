@@ -1,0 +1,103 @@
+"""A TOML grid of scenarios, arguments, agents and seeds, run into a folder that can resume."""
+
+import itertools
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+from priming_bench._report import write_tables
+from priming_bench._runs.batch import MOST_JOBS, output_folder, run_batch
+from priming_bench._runs.entrants import DEFAULT_AGENTS, parse_entrants
+from priming_bench._runs.jobs import Job, make_jobs
+from priming_bench._runs.results import Results, RunError
+from priming_bench._studies.compare import LARGEST_SEED
+from priming_gym.scenario import DEFAULT_SCENARIO, PRESETS
+from priming_gym.support.checks import shown, unknown, whole_number
+from priming_gym.support.toml import read_toml
+
+FORMAT_VERSION = 1
+
+_DEFAULTS: dict[str, Any] = {
+    "scenarios": [DEFAULT_SCENARIO],
+    "agents": DEFAULT_AGENTS,
+    "seeds": 30,
+    "benchmark": "optimal",
+    "arguments": {},
+    "grid": {},
+}
+
+
+def sweep(
+    grid: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Results:
+    """Run what the TOML file `grid` asks for and `out` does not hold yet; return the grid's runs.
+
+    `scheduler` is the address of a Dask scheduler, to use in place of local cores.
+
+    Raises:
+        RunError: After the other runs have ended and been stored, if an agent raised.
+    """
+    path = Path(grid)
+    table = read_toml(path, FORMAT_VERSION)
+    try:
+        jobs = _jobs(table, path.parent)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    folder = output_folder(out)
+    results, failures = run_batch(
+        jobs, store=folder, workers=workers, scheduler=scheduler, progress=progress
+    )
+    if results.records:
+        write_tables(results, folder)
+    if failures:
+        raise RunError(results, failures)
+    return results
+
+
+def _jobs(table: dict[str, Any], folder: Path) -> list[Job]:
+    for key in table:
+        if key not in _DEFAULTS:
+            raise unknown("key", key, _DEFAULTS)
+    table = _DEFAULTS | table
+    fixed, grid = table["arguments"], table["grid"]
+    for name in ("arguments", "grid"):
+        if not isinstance(table[name], dict):
+            raise ValueError(f"{name} must be a [{name}] table, got {shown(table[name])}")
+        if "scenario" in table[name]:
+            raise ValueError(f"move scenario out of [{name}], to scenarios = [...] at the top")
+    for key, values in grid.items():
+        if not isinstance(values, list) or not values:
+            raise ValueError(
+                f"{key} in [grid] must be a list of values to try, got {shown(values)}"
+            )
+        if key in fixed:
+            raise ValueError(f"{key} is in both [arguments] and [grid]: keep one")
+    scenarios = [table["scenarios"]] if isinstance(table["scenarios"], str) else table["scenarios"]
+    if not (
+        isinstance(scenarios, list) and scenarios and all(isinstance(s, str) for s in scenarios)
+    ):
+        raise ValueError(f"scenarios must list presets or TOML files, got {shown(scenarios)}")
+    entrants, seeds = parse_entrants(table["agents"], folder), _seeds(table["seeds"])
+    size = math.prod(map(len, [scenarios, entrants, seeds, *grid.values()]))
+    whole_number("the number of runs in the grid", size, 1, MOST_JOBS)
+
+    jobs = []
+    for scenario, *values in itertools.product(scenarios, *grid.values()):
+        varied = dict(zip(grid, values, strict=True))
+        label = ", ".join([scenario, *(f"{key}={shown(value)}" for key, value in varied.items())])
+        is_file = scenario not in PRESETS and (folder / scenario).is_file()
+        source = folder / scenario if is_file else scenario
+        jobs += make_jobs(label, source, fixed | varied, entrants, seeds, table["benchmark"])
+    return jobs
+
+
+def _seeds(seeds: Any) -> list[int]:
+    if isinstance(seeds, list):
+        return list(dict.fromkeys(whole_number("each seed", s, 0, LARGEST_SEED) for s in seeds))
+    return list(range(whole_number("seeds (a count, or a list)", seeds, 1, MOST_JOBS)))

@@ -1,0 +1,1 @@
+"""What the log itself says of whether the estimate can be trusted."""

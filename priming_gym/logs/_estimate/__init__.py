@@ -1,0 +1,1 @@
+"""From counted impressions to means and gates."""

@@ -1,0 +1,98 @@
+"""The policies that regret is measured against, with their exact expected rewards."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from priming_gym._model import Model
+from priming_gym.limits import MAX_HORIZON
+from priming_gym.solver import solve
+from priming_gym.support.checks import Floats, Ints, shown, unknown
+
+BENCHMARKS = ("optimal", "paper", "best-arm", "coin", "alternate")
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """A policy that knows the user: it repeats `arms` in turn, or tosses a coin between two.
+
+    `proven` is false only for an optimal schedule that the solver could not prove optimal.
+    """
+
+    model: Model
+    name: str
+    arms: tuple[int, ...]
+    by_coin: bool = False
+    proven: bool = True
+
+    @property
+    def gain(self) -> float:
+        """The long-run reward per round."""
+        return float(self._per_round(self._values)[self.model.window :].mean())
+
+    def expected_reward(self, rounds: ArrayLike) -> Any:
+        """The exact expected total over the first `rounds` rounds, from an empty history."""
+        ends = np.asarray(rounds)
+        if ends.dtype.kind not in "iuf" or not np.all(
+            (ends >= 0) & (ends <= MAX_HORIZON) & (ends == np.floor(ends))
+        ):
+            raise ValueError(
+                f"rounds must be whole, from 0 to {MAX_HORIZON:,}, got {shown(rounds)}"
+            )
+        return self._total(self._values, ends.astype(np.int64))
+
+    @property
+    def _values(self) -> Floats:
+        return self.model.means[:, None] * self.model.gate
+
+    def _total(self, table: Floats, rounds: Any) -> Any:
+        """The expected sum of `table[arm, count]` over the first `rounds` plays."""
+        window = self.model.window
+        running = np.concatenate([[0], np.cumsum(self._per_round(table))])
+        laps, rest = np.divmod(np.maximum(rounds - window, 0), len(running) - 1 - window)
+        return running[np.minimum(rounds, window) + rest] + laps * (running[-1] - running[window])
+
+    def _per_round(self, table: Floats) -> Floats:
+        """For the first `window` rounds, and then one period of the steady state."""
+        window = self.model.window
+        if self.by_coin:
+            curve, chances, rounds = table[list(self.arms)].mean(axis=0), np.ones(1), []
+            for past in range(window + 1):
+                rounds.append(chances @ curve[: past + 1])
+                chances = np.convolve(chances, [0.5, 0.5])
+            return np.array(rounds)
+        return table[self._plays]
+
+    @functools.cached_property
+    def _plays(self) -> tuple[Ints, Ints]:
+        """The cycle's arm and its count in each of those rounds."""
+        window = self.model.window
+        actions = np.resize(self.arms, window + len(self.arms))
+        counts = [np.sum(actions[max(t - window, 0) : t] == arm) for t, arm in enumerate(actions)]
+        return actions, np.array(counts)
+
+
+def benchmark(model: Model, name: str = "optimal") -> Benchmark:
+    """One of "optimal" (the solver's schedule), "best-arm", "coin" or "alternate" (both between
+    the two highest means), or "paper": the best arm if nothing wears out, else the coin.
+
+    >>> model = gym.make("Priming-v0", means=[0.9, 0.8, 0.7]).unwrapped.model
+    >>> round(benchmark(model, "paper").gain, 6)
+    0.795381
+    """
+    if name not in BENCHMARKS:
+        raise unknown("benchmark", name, BENCHMARKS)
+    if name == "optimal":
+        plan = _solve_once(model)
+        return Benchmark(model, name, plan.cycle, proven=plan.exact)
+    if name == "paper":
+        name = "coin" if (np.diff(model.gate) < -1e-12).any() else "best-arm"
+    ranked = np.argsort(-model.means, kind="stable").tolist()
+    return Benchmark(model, name, tuple(ranked[: 1 if name == "best-arm" else 2]), name == "coin")
+
+
+# Every agent of a comparison meets the same user, one after another.
+_solve_once = functools.lru_cache(maxsize=2)(solve)

@@ -1,0 +1,179 @@
+"""From a preset or a TOML file, plus overrides, to one checked scenario."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from priming_gym import limits
+from priming_gym._distributions import is_off, parse_reward, priming_gate
+from priming_gym._model import Model
+from priming_gym.evidence import Evidence
+from priming_gym.limits import checked_means
+from priming_gym.support import checks as check
+from priming_gym.support.toml import read_toml
+
+FORMAT_VERSION = 2
+DEFAULT_SCENARIO = "wear-in-out"
+DEFAULT_ARMS = 20
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "wear-in": {"wear_in": "uniform(0,10)"},
+    "wear-in-out": {"wear_in": "uniform(0,3)", "wear_out": "uniform(6,10)"},
+    "no-priming": {},
+}
+
+DEFAULTS: dict[str, Any] = {
+    "n_arms": None,
+    "means": None,
+    "arm_names": None,
+    "instance_seed": None,  # user 0, but a comparison may pick one for each run
+    "resample": False,
+    "window": 10,
+    "horizon": 5000,
+    "wear_in": None,
+    "wear_out": None,
+    "gate": None,
+    "count_current": False,
+    "reward": "bernoulli",
+}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`arguments` rebuild this scenario anywhere: they are JSON, and name no preset or file."""
+
+    arguments: dict[str, Any]
+    model: Model
+    horizon: int
+    resample: bool
+    reward_family: int
+    concentration: float
+    evidence: Evidence | None = None
+
+
+def load_scenario(
+    scenario: str | os.PathLike[str] | None = DEFAULT_SCENARIO, **overrides: Any
+) -> Scenario:
+    if scenario is None:
+        scenario = DEFAULT_SCENARIO
+    if isinstance(scenario, str) and scenario in PRESETS:
+        return _build(_override(DEFAULTS | PRESETS[scenario], overrides))
+    path = _scenario_path(scenario)
+    stored = read_toml(path, FORMAT_VERSION)
+    try:
+        preset = stored.pop("scenario", DEFAULT_SCENARIO)
+        if not isinstance(preset, str) or preset not in PRESETS:
+            raise check.unknown("preset", preset, PRESETS)
+        table = stored.pop("evidence", None)
+        as_stored = _override(DEFAULTS | PRESETS[preset], stored)
+        loaded = _build(_override(as_stored, overrides))
+        if table is None:
+            return loaded
+        return replace(loaded, evidence=Evidence.from_table(table, _build(as_stored).model))
+    except ValueError as error:
+        raise ValueError(f"scenario {path}: {error}") from None
+
+
+def json_form(value: Any) -> Any:
+    """`value` with arrays, tuples and paths turned into what JSON can hold."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: json_form(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [item if type(item) is float else json_form(item) for item in value]
+    return value
+
+
+def _scenario_path(scenario: Any) -> Path:
+    if not isinstance(scenario, str | os.PathLike):
+        raise ValueError(
+            f"scenario must be a preset's name or a TOML file's path, got {check.shown(scenario)}"
+        )
+    path = Path(scenario).expanduser()
+    if not (path.is_file() or path.suffix or len(path.parts) > 1):
+        raise check.unknown("scenario", scenario, [*PRESETS, "the path of a TOML file"])
+    return path
+
+
+def _override(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    """Lay arguments over others. One way of saying a thing displaces the other way."""
+    for key in overrides:
+        if key not in DEFAULTS:
+            raise check.unknown("argument", key, DEFAULTS)
+    given = json_form(overrides)
+    displaced: dict[str, Any] = {}
+    sets_wear = not (is_off(given.get("wear_in")) and is_off(given.get("wear_out")))
+    if given.get("gate") is not None:
+        if sets_wear:
+            raise ValueError("gate takes the place of wear_in and wear_out: give one or the other")
+        displaced |= {"wear_in": None, "wear_out": None, "window": None}
+    elif "wear_in" in given or "wear_out" in given:
+        if base["gate"] is not None and not (sets_wear or {"wear_in", "wear_out"} <= set(given)):
+            raise ValueError(
+                "this scenario has a gate, so one effect cannot be switched off alone: "
+                "give both wear_in and wear_out, or another gate"
+            )
+        displaced["gate"] = None
+    if given.get("means") is not None:
+        displaced["n_arms"] = None
+    merged = base | displaced | given
+    if merged["window"] is None and "window" not in given:
+        merged["window"] = _curve_length(merged["gate"]) - 1
+    return merged
+
+
+def _curve_length(gate: Any) -> int:
+    length = check.probabilities("gate", gate).shape[-1]
+    return check.whole_number("the length of gate (window + 1)", length, 2, limits.MAX_WINDOW + 1)
+
+
+def _build(given: dict[str, Any]) -> Scenario:
+    window = limits.checked_window(given["window"])
+    horizon = limits.checked_horizon(given["horizon"])
+    seed = given["instance_seed"]
+    if seed is not None:
+        seed = check.whole_number("instance_seed", seed, 0, check.MAX_SEED)
+    resample = check.flag("resample", given["resample"])
+    count_current = check.flag("count_current", given["count_current"])
+    family, concentration = parse_reward(given["reward"])
+    means = _means(given, seed or 0)
+    if resample and given["means"] is not None:
+        raise ValueError("resample=True draws new means at each reset: drop it, or drop means")
+
+    gate, expected_wear_in = given["gate"], None
+    if gate is None:
+        gate, expected_wear_in = priming_gate(
+            given["wear_in"], given["wear_out"], len(means), window, count_current
+        )
+    model = Model(means, gate, given["arm_names"], expected_wear_in)
+    if model.window != window:
+        raise ValueError(
+            f"gate has {model.window + 1} counts, which does not fit window={window}: "
+            f"give {window + 1} (for the counts 0..{window}), or window={model.window}"
+        )
+    exact = {"n_arms": model.n_arms, "window": window, "horizon": horizon, "instance_seed": seed}
+    return Scenario(given | exact, model, horizon, resample, family, concentration)
+
+
+def _means(given: dict[str, Any], instance_seed: int) -> check.Floats:
+    n_arms = given["n_arms"]
+    if n_arms is not None:
+        n_arms = check.whole_number("n_arms", n_arms, 2, limits.MAX_ARMS)
+    if given["means"] is None:
+        if n_arms is None and isinstance(given["arm_names"], list):
+            named = len(given["arm_names"])
+            n_arms = check.whole_number("the number of arm_names", named, 2, limits.MAX_ARMS)
+        return np.random.default_rng(instance_seed).random(n_arms or DEFAULT_ARMS)
+    means = checked_means(given["means"])
+    if n_arms not in (None, len(means)):
+        raise ValueError(
+            f"n_arms is {n_arms} but means has {len(means)} entries: drop n_arms, or match them"
+        )
+    return means
