@@ -1,7 +1,9 @@
 """The `fit` command."""
 
+import contextlib
+import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -23,8 +25,16 @@ def fit(
     reward: Annotated[
         Text, typer.Option(help="The column of clicks, or rewards in [0, 1].")
     ] = None,
-    window: Annotated[int, typer.Option(help="How many previous impressions count.")] = 10,
+    window: Annotated[
+        str, typer.Option(help="What counts as recent: 10 impressions, 24h, 7d, or auto.")
+    ] = "10",
+    memory: Annotated[
+        Text, typer.Option(help="count, recency, decay(3), decay(6h), auto, or weights: 3,2,1.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="The scenario file to write.")] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Let --out replace a file that is there.")
+    ] = False,
     per_item: Annotated[bool, typer.Option("--per-item", help="A gate for each item.")] = False,
     min_rows: Annotated[int, typer.Option(help="Rarer items do not become arms.")] = MIN_ROWS,
     file_order: Annotated[
@@ -50,7 +60,13 @@ def fit(
 ) -> None:
     """Estimate a scenario from an impression log. Obvious column names need no flag."""
     options = dict(locals())
-    del options["as_json"]
+    for name in ("as_json", "window", "memory", "overwrite"):
+        del options[name]
+    options["window"] = _whole_or_text(window)
+    if memory is not None:
+        options["memory"] = _memory(memory)
+    if overwrite:
+        options["overwrite"] = True
     result = priming_bench.fit(**options)
     if as_json:
         print_json(result.as_dict())
@@ -63,3 +79,19 @@ def fit(
             f"Wrote {out} and {out.with_name(out.stem + '-gate.png')}. "
             f"Next: priming-gym plan --scenario {out}"
         )
+
+
+def _whole_or_text(text: str) -> int | str:
+    try:
+        return int(text)
+    except ValueError:
+        return text.strip()
+
+
+def _memory(text: str) -> Any:
+    """Weights, as `3,2,1` or as JSON, become `{"weights": [...]}`. A name stays as it is."""
+    for candidate in (text, f"[{text}]"):
+        with contextlib.suppress(ValueError):
+            if isinstance(value := json.loads(candidate), list | dict):
+                return {"weights": value} if isinstance(value, list) else value
+    return text.strip()
