@@ -50,15 +50,23 @@ class TrainedPolicy:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write SB3's own zip format. A path with no suffix gets ".zip"."""
-        write_atomically(_zip_path(path), self._to_bytes())
+        write_atomically(_zip_path(path), self.to_bytes())
 
-    def _to_bytes(self) -> bytes:
+    def to_bytes(self) -> bytes:
         content = io.BytesIO()
         self.model.save(content)
         return content.getvalue()
 
-    def _start_episode(self) -> None:
+    _to_bytes = to_bytes
+
+    @property
+    def n_arms(self) -> int:
+        return int(self.model.action_space.n)
+
+    def reset(self) -> None:
         self._memory = None
+
+    _start_episode = reset
 
 
 def train(
@@ -116,7 +124,7 @@ def load(path: str | os.PathLike[str]) -> TrainedPolicy:
         raise ValueError(f"{path} is not a model saved by Stable-Baselines3") from None
 
 
-def from_bytes(content: bytes) -> TrainedPolicy:
+def from_bytes(content: bytes, env: gym.Env[Any, Any] | None = None) -> TrainedPolicy:
     module = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("data"))["policy_class"][
         "__module__"
     ]
