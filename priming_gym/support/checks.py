@@ -17,6 +17,8 @@ Ints = NDArray[np.int64]
 
 MAX_SEED = 2**128
 
+JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in Persian, Hindi and emoji
+
 _REPR = reprlib.Repr()
 _REPR.maxstring = _REPR.maxother = 80
 
@@ -28,7 +30,7 @@ def shown(value: object) -> str:
 
 def printable(name: str) -> str:
     """Without control characters, which would steer a terminal or break an SVG."""
-    return "".join(character if character.isprintable() else " " for character in name)
+    return "".join(one if one.isprintable() or one in JOINERS else " " for one in name)
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:

@@ -5,7 +5,12 @@ import contextlib
 import os
 import re
 import uuid
+from collections.abc import Callable, Iterable
 from pathlib import Path
+
+from priming_gym.support.checks import flag
+
+_ENOUGH_TO_RECOGNISE = 1 << 16  # bytes from the start of a file
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -33,13 +38,53 @@ def mended(text: str) -> str:
     return text if text.isascii() else re.sub("[\udc80-\udcff]+", western, text)
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+def legible(name: str | os.PathLike[str]) -> str:
+    r"""A file's name as text that can be stored: a byte that is not UTF-8 is written as \xe9."""
+    return re.sub("[\udc80-\udcff]", lambda byte: f"\\x{ord(byte[0]) - 0xDC00:x}", os.fspath(name))
+
+
+def check_writable(
+    paths: Iterable[Path], is_ours: Callable[[bytes], object], overwrite: bool = False
+) -> None:
+    """Find out before the work that `paths` cannot be written, or would replace a user's file.
+
+    `is_ours` is shown the start of each file that exists, and says whether priming-gym wrote it.
+    The content decides, so a folder can be copied or renamed and needs no list of its files.
+    """
+    overwrite, theirs = flag("overwrite", overwrite), []
+    for path in paths:
+        folder = next(one for one in path.absolute().parents if os.path.lexists(one))
+        if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
+            raise ValueError(f"cannot write {path}: {folder} is not a writable folder")
+        if path.exists() and not path.is_file():
+            raise ValueError(f"cannot write {path}, which is not a file: choose another name")
+        if not (overwrite or is_replaceable(path, is_ours)):
+            theirs.append(str(path))
+    if theirs:
+        raise ValueError(
+            f"this would replace {', '.join(theirs)}, which priming-gym did not write: "
+            "choose another --out, or add --overwrite (overwrite=True in Python)"
+        )
+
+
+def is_replaceable(path: Path, is_ours: Callable[[bytes], object]) -> bool:
+    """Nothing of the user's is lost: the file is absent, empty or ours."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(_ENOUGH_TO_RECOGNISE)
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    return not start or bool(is_ours(start))
+
+
+def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
     """Readers see the old file or the whole new one, whatever interrupts the write."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            for part in [content] if isinstance(content, str | bytes) else content:
+                file.write(part.encode(errors="replace") if isinstance(part, str) else part)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)

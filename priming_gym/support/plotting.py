@@ -1,8 +1,12 @@
 """The look shared by all figures, and saving them."""
 
 import contextlib
+import copy
 import io
+import re
+import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -10,10 +14,12 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from priming_gym.support.checks import printable
 from priming_gym.support.files import write_atomically
+from priming_gym.support.fonts import NO_FONT, drawable, fonts_for
 
 _SETTINGS: Any = {
     "font.size": 11,
@@ -29,12 +35,25 @@ _SETTINGS: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "priming-gym",
 }
+_DPI = 130
+_MAKER = "priming-gym"
+
+# Release 0.1.0 left no name in its figures. They are known by their two widths, with the
+# resolution (PNG) or the lack of a date (SVG).
+_OUR_FIGURES = re.compile(
+    rb"\x89PNG.{,200}Software\0priming-gym"
+    rb"|<\?xml.{,1000}<dc:title>priming-gym<"
+    rb"|\x89PNG.{12}\0\0(\x03\x5a|\x04\x10).{,40}Software\0Matplotlib.{,80}pHYs\0\0\x13\xfe"
+    rb'|<\?xml.{,300} width="(475\.2|576)pt".{,600}StillImage"/>\s*<dc:format>.{,200}Matplotlib',
+    re.DOTALL,
+)
 
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
     """Draw and save inside this."""
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        # An SVG's letters are drawn by its viewer, and `_with_fonts` looks after a PNG's.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
 
@@ -49,8 +68,8 @@ def new_axes(title: str, x_label: str, y_label: str, height: float = 4.2) -> tup
 
 def add_legend(figure: Figure, handles: list[Any], labels: Iterable[str]) -> None:
     """Below the axes, with the figure made taller to hold it."""
-    names = [short(label, 48) for label in labels]
-    columns = max(1, min(4, 66 // (max(map(len, names)) + 6)))
+    names = short_names(labels, 48)
+    columns = max(1, min(4, 66 // (max(map(_width, names)) + 6)))
     figure.set_figheight(figure.get_figheight() + 0.24 * -(-len(names) // columns))
     figure.legend(handles, names, loc="outside lower center", ncols=columns, fontsize=10)
 
@@ -74,16 +93,59 @@ def short(name: str, most: int = 32) -> str:
     return name if len(name) <= most else f"{name[: most // 2]}…{name[-(most // 2 - 1) :]}"
 
 
+def short_names(names: Iterable[str], most: int = 32) -> list[str]:
+    """Each one `short`, and numbered where that would make two the same."""
+    cut = [short(name, most) for name in names]
+    uses = Counter(cut)
+    return [name if uses[name] == 1 else f"{name} #{at}" for at, name in enumerate(cut, start=1)]
+
+
 def rendered(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
-    figure.savefig(
-        content, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None
-    )
+    if kind == "svg":
+        figure.savefig(content, format=kind, metadata={"Date": None, "Creator": _MAKER})
+    else:
+        _with_fonts(figure).savefig(content, format=kind, dpi=_DPI, metadata={"Software": _MAKER})
     return content.getvalue()
+
+
+def figure_files(folder: Path, name: str) -> list[Path]:
+    """What `save` writes."""
+    return [folder / f"{name}.png", folder / f"{name}.svg"]
+
+
+def is_our_figure(start: bytes) -> bool:
+    return bool(_OUR_FIGURES.match(start))
 
 
 def save(figure: Figure, folder: Path, name: str) -> bytes:
     """Write `name.png` and `name.svg`, and return the SVG."""
-    write_atomically(folder / f"{name}.png", rendered(figure, "png"))
-    write_atomically(folder / f"{name}.svg", svg := rendered(figure, "svg"))
+    png_file, svg_file = figure_files(folder, name)
+    write_atomically(png_file, rendered(figure, "png"))
+    write_atomically(svg_file, svg := rendered(figure, "svg"))
     return svg
+
+
+def _with_fonts(figure: Figure) -> Figure:
+    """The figure, or a copy whose text can be drawn with the fonts on this machine."""
+    letters = "".join(text.get_text() for text in figure.findobj(Text))
+    if letters.isascii():
+        return figure
+    figure, families = copy.deepcopy(figure), [font.name for font in fonts_for(letters)]
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        labels = [label.get_text() for label in axis.get_ticklabels()]
+        if (drawn := list(map(drawable, labels))) != labels:
+            axis.set_ticks(axis.get_ticklocs(), drawn)
+    for text in figure.findobj(Text):
+        text.set(text=drawable(text.get_text()), fontfamily=families)
+    if drawable(letters) != letters:
+        strip = 0.2 / figure.get_figheight()
+        figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - strip))
+        figure.text(0.01, 0.995, f"{NO_FONT} The SVG file has the names.", size=7, va="top")
+    return figure
+
+
+def _width(name: str) -> int:
+    """In Latin letters, in the PNG or the SVG, whichever is wider."""
+    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in name)
+    return max(len(name) + wide, len(drawable(name)))
