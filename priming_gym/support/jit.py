@@ -1,43 +1,53 @@
-"""Numba decorators whose disk cache follows imports, is safe to share, and may be unwritable."""
+"""Decorators that compile a function with Numba. docs/compiling.md says how and why.
 
-import contextlib
+Called from Python, such a function is an entry point: it is optimised together with all that it
+calls, and cached on disk. Called from compiled code, it is only translated.
+"""
+
 import functools
-import hashlib
-import sys
-import threading
-from collections.abc import Callable, Iterator
-from pathlib import Path
+import inspect
+import types
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import typeof_impl
+
+from priming_gym.support import _cache
+
+try:
+    from priming_gym.support._shortcuts import as_callee, as_entry
+except (ImportError, AttributeError):  # Numba has changed. Plain njit is slower, but as right.
+
+    def as_callee(function: Any, *, allocates: bool, **options: Any) -> Any:
+        return numba.njit(**options)(function)
+
+    as_entry = as_callee
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_OUTERMOST = threading.Lock()
 
 
 def compiled(function: Function) -> Function:
     """Compile a function that may allocate arrays."""
-    return _compile(function, _nrt=True)
+    return _decorate(function, allocates=True)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that allocates nothing, and so needs no reference counts."""
-    return _compile(function, _nrt=False)
+    return _decorate(function)
 
 
 def inlined(function: Function) -> Function:
     """A `kernel` small or hot enough to be merged into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _decorate(function, forceinline=True)
 
 
 def template(function: Function) -> Function:
     """A `kernel` that is pasted into its callers before they are compiled.
 
-    Numba cannot cache a call that passes functions, and it optimises all of a function's callees
-    again for each level above them. Pasting avoids both.
+    Numba cannot cache a call that passes functions, and pasting removes the call.
     """
-    return _compile(function, _nrt=False, inline="always")
+    return _decorate(function, inline="always")
 
 
 def specialised(function: Function, *examples: Any) -> Function:
@@ -45,63 +55,58 @@ def specialised(function: Function, *examples: Any) -> Function:
 
     This skips Numba's dispatch, which for a tuple of arrays costs more than an agent's round.
     """
-    if not isinstance(function, numba.core.dispatcher.Dispatcher):
+    if not isinstance(function, _Compiled):
         return function
-    return cast(Function, function.compile(tuple(map(numba.typeof, examples))))
+    return cast(Function, function.entry.compile(tuple(map(numba.typeof, examples))))
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    # Numba notices edits to a function's own file only. It names cache files after the
-    # qualified name, so a digest there also retires code that inlined an edited import.
-    function.__qualname__ += "_" + _source_digest(function.__module__)
-    jit = functools.partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True, **options)
-    try:
-        dispatcher = jit(cache=True)(function)
-    except RuntimeError:  # no writable cache folder anywhere
-        return cast(Function, jit()(function))
-    if isinstance(dispatcher, numba.core.dispatcher.Dispatcher):  # not with NUMBA_DISABLE_JIT
-        dispatcher.compile = functools.partial(_compile_in_turn, dispatcher.compile)
-    return cast(Function, dispatcher)
+def _decorate(function: Function, allocates: bool = False, **options: Any) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Function, _Compiled(function, allocates, options))
 
 
-def _compile_in_turn(compile_: Callable[[Any], Any], signature: Any) -> Any:
-    """One process at a time: two that write Numba's cache index together can file code under
-    the wrong signature. The one that waited then loads what the other compiled."""
-    with numba.core.compiler_lock.global_compiler_lock, _process_lock():
-        try:
-            return compile_(signature)
-        except OSError:  # compiled, but the cache could not be written
-            return compile_(signature)
+class _Compiled:
+    """A function with two compiled forms, each made when it is first needed."""
+
+    def __init__(self, function: Any, allocates: bool, options: dict[str, Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func, self.targetoptions = function, options  # where Numba looks, to paste it
+        self._options = {"allocates": allocates, "error_model": "numpy", "forceinline": False}
+        _cache.note_source(function.__module__)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.entry(*arguments, **keywords)
+
+    def __reduce__(self) -> str:
+        return str(self.py_func.__qualname__)
+
+    @functools.cached_property
+    def callee(self) -> Any:
+        """The form that compiled code calls."""
+        function = self._like_source(self.py_func.__code__, self.py_func.__globals__, "callee")
+        return as_callee(function, **self._options | self.targetoptions)
+
+    @functools.cached_property
+    def entry(self) -> Any:
+        """The form that Python calls. It forwards to the callee, so the two share a translation."""
+        source = self.py_func.__code__
+        names = ", ".join(inspect.signature(self.py_func).parameters)
+        forward = compile(f"lambda {names}: _callee({names})", source.co_filename, "eval")
+        scope = {"__name__": self.py_func.__module__, "_callee": self}
+        function = self._like_source(eval(forward).__code__, scope, "entry")
+        return _cache.cached(functools.partial(as_entry, function, **self._options))
+
+    def _like_source(self, code: types.CodeType, scope: dict[str, Any], form: str) -> Any:
+        """Numba names its cache files and symbols after a function, so the digest goes there."""
+        source = self.py_func
+        cells = source.__closure__ if code.co_freevars else None
+        function = types.FunctionType(code, scope, source.__name__, source.__defaults__, cells)
+        digest = _cache.source_digest(source)
+        function.__qualname__ = f"{source.__qualname__}_{form}_{digest}"
+        return function
 
 
-@contextlib.contextmanager
-def _process_lock() -> Iterator[None]:
-    """Taken on this very file, which exists even in a read-only install. Callees re-enter."""
-    if sys.platform == "win32" or not _OUTERMOST.acquire(blocking=False):
-        yield
-        return
-    import fcntl
-
-    try:
-        with Path(__file__).open("rb") as file:
-            with contextlib.suppress(OSError):  # some network file systems refuse
-                fcntl.flock(file, fcntl.LOCK_EX)
-            yield
-    finally:
-        _OUTERMOST.release()
-
-
-@functools.cache
-def _source_digest(module_name: str) -> str:
-    """Covers the module's source and that of every module it takes compiled functions from."""
-    module = sys.modules[module_name]
-    source = Path(module.__file__ or "")
-    digest = hashlib.sha256(source.read_bytes() if source.is_file() else b"")
-    imported = {
-        value.py_func.__module__
-        for value in vars(module).values()
-        if isinstance(value, numba.core.dispatcher.Dispatcher)
-    }
-    for name in sorted(imported - {module_name}):
-        digest.update(_source_digest(name).encode())
-    return digest.hexdigest()[:10]
+@typeof_impl.register(_Compiled)
+def _type_in_compiled_code(function: _Compiled, context: Any) -> Any:
+    return numba.typeof(function.callee)

@@ -3,9 +3,11 @@ import subprocess
 import sys
 
 import numba
+import numpy as np
 import pytest
 from scipy import stats
 
+from priming_gym.support import _cache
 from priming_gym.support import jit as _jit
 from priming_gym.support import random as _random
 
@@ -25,15 +27,16 @@ def test_the_cache_hits_until_an_imported_function_changes(tmp_path):
 
     def value_and_hits(constant):
         (tmp_path / "inner.py").write_text(header + f"@kernel\ndef one(): return {constant}")
-        code = "from outer import two; print(two(), len(two.stats.cache_hits))"
-        return subprocess.check_output(
-            [sys.executable, "-B", "-c", code], cwd=tmp_path, text=True
-        ).split()
+        code = "from outer import two; print(two(), len(two.entry.stats.cache_hits))"
+        done = subprocess.run(
+            [sys.executable, "-B", "-c", code], cwd=tmp_path, text=True, capture_output=True
+        )
+        return [*done.stdout.split(), done.stderr.count("compiling")]
 
     assert [value_and_hits(constant) for constant in (1, 1, 5)] == [
-        ["2", "0"],
-        ["2", "1"],
-        ["10", "0"],
+        ["2", "0", 1],
+        ["2", "1", 0],
+        ["10", "0", 1],
     ]
 
 
@@ -58,4 +61,85 @@ def test_compiling_with_no_writable_cache(monkeypatch):
     monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", refuse)
     double = _jit.kernel(lambda x: 2 * x)
     assert double(4) == 8
-    assert double.stats.cache_path is None
+    assert double.entry.stats.cache_path is None
+
+
+def triple(x):
+    return 3 * x
+
+
+def fresh_triple():
+    """As a new process would find it: nothing in memory, and whatever is on disk."""
+    function = _jit.kernel(triple)
+    assert function(2) == 6
+    return function.entry.stats
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return tmp_path
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc", "seal"])
+@pytest.mark.parametrize(
+    "damage",
+    [lambda data: b"", lambda data: data[:20], lambda data: data[:9] + bytes(9) + data[18:]],
+)
+def test_a_damaged_cache_is_compiled_again(cache, suffix, damage):
+    fresh_triple()
+    (path,) = cache.rglob(f"*.{suffix}")
+    path.write_bytes(damage(path.read_bytes()))
+    assert not fresh_triple().cache_hits
+    assert fresh_triple().cache_hits
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="no locks there")
+def test_a_stuck_process_is_reported_and_passed(cache, monkeypatch, capsys):
+    fresh_triple()
+    monkeypatch.setattr(_cache, "_QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(_cache, "_MOST_SECONDS", 0.1)
+    with _cache._locked(*cache.rglob("*.seal")):
+        assert not fresh_triple().cache_hits
+    said = capsys.readouterr().err
+    assert "waiting" in said and "suspended" in said
+    assert fresh_triple().cache_hits
+
+
+def test_a_full_disk_costs_only_the_cache(cache, monkeypatch):
+    def full(*_):
+        raise OSError("no space left")
+
+    monkeypatch.setattr(numba.core.caching.IndexDataCacheFile, "_save_data", full)
+    assert not fresh_triple().cache_hits
+
+
+def test_plain_njit_takes_over_when_a_private_part_is_gone(cache):
+    code = (
+        "import numba.core.cpu, sys; del numba.core.cpu.CPUTargetOptions.__mro__[1]._nrt\n"
+        "from priming_gym.support import random\n"
+        "print('priming_gym.support._shortcuts' in sys.modules)\n"
+        "print(random.uniform(random.new_stream(1)))"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert printed.split() == ["False", str(_random.uniform(_random.new_stream(1)))]
+
+
+@_jit.compiled
+def _ramp(size, start=0):
+    if size < 0:
+        raise ValueError("negative size")
+    return np.arange(start, start + size)
+
+
+@_jit.compiled
+def _ramp_total(size):
+    return _ramp(size).sum() + _ramp(size, 1).sum() + _ramp(size, start=2).sum()
+
+
+def test_defaults_keywords_and_errors_pass_through_both_forms(cache):
+    assert _ramp(2).tolist() == [0, 1] and _ramp(start=5, size=1).tolist() == [5]
+    assert _ramp_total(2) == 1 + 3 + 5
+    with pytest.raises(ValueError, match="negative size"):
+        _ramp_total(-1)
