@@ -1,5 +1,7 @@
 """The user who tires of repeats: the model, the `Priming-v0` environment and its optimum."""
 
+import sys
+
 import gymnasium
 
 from priming_gym._env import PrimingEnv
@@ -10,11 +12,17 @@ from priming_gym.solver import Plan, solve
 
 __all__ = ["Benchmark", "CountObservation", "Model", "Plan", "PrimingEnv", "benchmark", "solve"]
 
-gymnasium.register(
-    "Priming-v0",
-    entry_point="priming_gym:PrimingEnv",
-    vector_entry_point="priming_gym.vector:PrimingVectorEnv",
-    # The env checks its own actions and call order, so these wrappers would only cost time.
-    order_enforce=False,
-    disable_env_checker=True,
-)
+for _id, _arguments in {"Priming-v0": {}, "PrimingBox-v0": {"observation": "one-hot"}}.items():
+    gymnasium.register(
+        _id,
+        entry_point="priming_gym:PrimingEnv",
+        vector_entry_point="priming_gym.vector:PrimingVectorEnv",
+        kwargs=_arguments,
+        # The env checks its own actions and call order, so these wrappers would only cost time.
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+
+# Pickles of release 0.1.0 name these modules as they were called then.
+for _old, _new in {"_benchmarks": "policies", "_scenario": "scenario", "_solver": "solver"}.items():
+    sys.modules[f"{__name__}.{_old}"] = sys.modules[f"{__name__}.{_new}"]

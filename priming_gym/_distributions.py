@@ -1,32 +1,43 @@
 """The wear-in, wear-out and reward distributions, parsed from their JSON forms."""
 
 import math
-import re
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from priming_gym.limits import MAX_HORIZON
-from priming_gym.support.checks import Floats, number, probabilities, shown, whole_number
+from priming_gym.support.checks import Floats, number, shown, whole_number
+from priming_gym.support.forms import checked_pmf, is_off, parse_call
 
-BERNOULLI, CONSTANT, BETA = range(3)
+BERNOULLI, CONSTANT, BETA, NORMAL = range(4)
 
-_CALL = re.compile(r"\s*(\w+)\s*\((.*)\)\s*")
 _FORMS = 'an int, "uniform(a,b)", "folded_normal(mean,std)", {"pmf": [...]} or "none"'
 
 
-def parse_reward(reward: Any) -> tuple[int, float]:
-    """The reward's family and, for Beta, its concentration."""
-    match _call(reward):
+class RewardLaw(NamedTuple):
+    family: int
+    parameter: float = 0.0  # a Beta's concentration, or a normal's standard deviation
+
+    @property
+    def is_bounded(self) -> bool:
+        """Every reward lies in [0, 1]."""
+        return self.family != NORMAL
+
+
+def parse_reward(reward: Any) -> RewardLaw:
+    match parse_call(reward):
         case ("bernoulli", []):
-            return BERNOULLI, 0.0
+            return RewardLaw(BERNOULLI)
         case ("constant", []):
-            return CONSTANT, 0.0
-        case ("beta", [concentration]):
-            return BETA, number("the concentration of a beta reward", concentration, 1e-6, 1e12)
+            return RewardLaw(CONSTANT)
+        case ("beta", [size]):
+            return RewardLaw(BETA, number("the concentration of a beta reward", size, 1e-6, 1e12))
+        case ("normal", [sd]):
+            return RewardLaw(NORMAL, number("the sd of a normal reward", sd, 0, 1e6))
     raise ValueError(
-        f'reward must be "bernoulli", "beta(concentration)" or "constant", got {shown(reward)}'
+        'reward must be "bernoulli", "beta(concentration)", "constant" or "normal(sd)", '
+        f"got {shown(reward)}"
     )
 
 
@@ -43,11 +54,6 @@ def priming_gate(
     gate = (worn_in / worn_in[:, -1:] * (fresh / fresh[:, :1]))[:, int(count_current) :]
     expected_wear_in = float((d @ np.arange(top + 1) / d.sum(axis=1)).max())
     return (gate[0] if len(gate) == 1 else gate), expected_wear_in
-
-
-def is_off(spec: Any) -> bool:
-    """TOML has no null, so "none" and false switch an effect off too."""
-    return spec is None or spec is False or _call(spec) == ("none", [])
 
 
 def _pmfs(name: str, spec: Any, n_arms: int, window: int, top: int, when_off: int) -> Floats:
@@ -80,11 +86,11 @@ def _weights(name: str, spec: Any, window: int, top: int, when_off: int) -> Floa
         check_fits(value)
         weights[value] = 1
     elif isinstance(spec, dict) and list(spec) == ["pmf"]:
-        pmf = np.trim_zeros(_checked_pmf(name, spec["pmf"]), "b")
+        pmf = np.trim_zeros(checked_pmf(name, spec["pmf"]), "b")
         check_fits(len(pmf) - 1)
         weights[: len(pmf)] = pmf
     else:
-        match _call(spec):
+        match parse_call(spec):
             case ("uniform", [a, b]):
                 low = whole_number(f"the lower end of {name}={spec!r}", a, 0, MAX_HORIZON)
                 high = whole_number(f"the upper end of {name}={spec!r}", b, low, MAX_HORIZON)
@@ -101,15 +107,6 @@ def _weights(name: str, spec: Any, window: int, top: int, when_off: int) -> Floa
     return weights
 
 
-def _checked_pmf(name: str, values: Any) -> Floats:
-    pmf = probabilities(f"{name} pmf", values)
-    if pmf.ndim != 1:
-        raise ValueError(f"the pmf of {name} must be a flat list, got shape {pmf.shape}")
-    if abs(pmf.sum() - 1) > 1e-6:
-        raise ValueError(f"the pmf of {name} sums to {pmf.sum():.8g}: make it sum to 1")
-    return pmf
-
-
 def _folded_normal(mean: float, std: float, window: int) -> Floats:
     """`|Normal(mean, std)|`, rounded to the nearest integer and capped at the window."""
     scale = max(std, 1e-12) * math.sqrt(2)
@@ -118,15 +115,3 @@ def _folded_normal(mean: float, std: float, window: int) -> Floats:
         for edge in (count + 0.5 for count in range(window))
     ]
     return np.maximum(np.diff([0.0, *below, 1.0]), 0)
-
-
-def _call(spec: Any) -> tuple[str, list[float]] | None:
-    """Split "name(1, 2)" or "name" into its parts."""
-    if not isinstance(spec, str):
-        return None
-    if not (call := _CALL.fullmatch(spec)):
-        return spec.strip().lower(), []
-    try:
-        return call[1].lower(), [float(part) for part in call[2].split(",")]
-    except ValueError:
-        return None

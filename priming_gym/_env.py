@@ -1,33 +1,40 @@
 """The Priming-v0 environment."""
 
-import array
-import dataclasses
-import functools
-import operator
 import os
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
+from priming_gym import _draws
+from priming_gym._adapter import (
+    RENDER_MODES,
+    ScenarioAdapter,
+    checked_render_mode,
+    playable_scenario,
+    warn_of_unknown_options,
+)
 from priming_gym._distributions import BERNOULLI, CONSTANT
 from priming_gym._model import Model
 from priming_gym.limits import arm_index
-from priming_gym.scenario import DEFAULT_SCENARIO, Scenario, json_form, load_scenario
-from priming_gym.support import noise as _noise
-from priming_gym.support.checks import MAX_SEED, Ints, unknown, whole_number
-
-RENDER_MODES = ["ansi", "rgb_array"]
-
-# Noise and observation arrays are made a block at a time, as one NumPy call would cost half of
-# a step. Each observation is a row of its own, which the env writes once and never reads.
-_BLOCK_CELLS = 1 << 13
+from priming_gym.memory import COUNT, History
+from priming_gym.observations import Encoding
+from priming_gym.scenario import DEFAULT_SCENARIO
+from priming_gym.support.checks import MAX_SEED, Ints, whole_number
 
 
-class PrimingEnv(gym.Env[Ints, Any]):
+class Snapshot(NamedTuple):
+    """Where an episode stands. With the scenario, it decides all that follows."""
+
+    key: int  # of the episode's noise
+    round: int
+    stay: int  # the round at which the person leaves
+    history: Ints  # [round], oldest first
+
+
+class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
     """A person who responds to an arm only after a few recent showings, and tires of too many.
 
     **Action**: `Discrete(K)`, the arm to show.
@@ -35,26 +42,33 @@ class PrimingEnv(gym.Env[Ints, Any]):
     **Observation**: `MultiDiscrete([K + 1] * N)`, the last `N` actions, oldest first, with `K`
     for "nothing yet".
 
-    **Reward**: an arm played `c` times in the previous `N` rounds pays `R * 1[D <= c <= Z]`,
-    with `R`, `D` (wear-in) and `Z` (wear-out) drawn afresh each round. The step's info holds
-    `expected_reward` and `count` (that `c`), for evaluation only.
+    **Step**: find the arm's level, draw the reward, remember the action. By default the level
+    is the arm's count `c` in the previous `N` rounds, and it pays `R * 1[D <= c <= Z]`, with
+    `R`, `D` (wear-in) and `Z` (wear-out) drawn afresh each round. The info, for evaluation only,
+    holds `expected_reward` and `count`, and `level` under another memory.
 
-    **Start and end**: the history starts empty. The episode is truncated after `horizon`
-    rounds and never terminates.
+    **Start and end**: the history starts empty. The episode is truncated after `horizon` rounds.
+    With a `stay`, it terminates when the person leaves.
 
     Args:
-        scenario: "wear-in-out", "wear-in", "no-priming", or the path of a TOML file of these
+        scenario: A preset's name, such as "wear-in-out", or the path of a TOML file of these
             arguments. The other arguments override it.
-        n_arms, means, arm_names: `means` sets `n_arms`. Without it there are 20 arms, with
-            uniform means drawn from `instance_seed`.
+        n_arms: 20 by default, with uniform means drawn from `instance_seed`.
+        means: One for each arm; sets `n_arms`.
+        arm_names: One for each arm.
         instance_seed: Which user this is (0). `reset(seed=)` changes the noise alone.
         resample: Draw new means at each reset (False).
-        window, horizon: `N` (10) and `T` (5000).
-        wear_in, wear_out: An int, "uniform(a,b)", "folded_normal(mean,std)", `{"pmf": [...]}`,
-            a list of these with one for each arm, or None for no effect.
-        gate: Any response curve, `[count]` or `[arm][count]`, in place of the two above.
+        window: `N` (10).
+        horizon: `T` (5000).
+        wear_in: `D`: an int, "uniform(a,b)", "folded_normal(mean,std)", `{"pmf": [...]}`, a list
+            of these with one for each arm, or None for no effect.
+        wear_out: `Z`, in the same forms.
+        gate: Any response curve, `[level]` or `[arm][level]`, in place of the two above.
+        memory: "count" (the default), "decay(half_life)", `{"weights": [...]}` or "recency".
+        stay: A person's impressions: an int, "geometric(mean)", `{"pmf": [...]}` or None.
         count_current: Compare `D` and `Z` with `c + 1`, as the paper's Equation 2 does (False).
-        reward: The law of `R`: "bernoulli" (the default), "beta(concentration)" or "constant".
+        reward: "bernoulli" (the default), "beta(concentration)", "constant" or "normal(sd)".
+        observation: "history" (the default), or as floats "one-hot" or "counts".
         render_mode: "ansi" or "rgb_array".
 
     >>> env = gym.make("Priming-v0", means=[0.8, 0.4], gate=[0.5, 1.0, 0.25])
@@ -67,24 +81,73 @@ class PrimingEnv(gym.Env[Ints, Any]):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
 
+    _key: int
+    _round: int
+    _stay: int
+    _end: int
+    _history: History
+    _observe: Callable[[], Any]
+
     def __init__(
         self,
         scenario: str | os.PathLike[str] | None = DEFAULT_SCENARIO,
         *,
+        observation: str = "history",
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:
         self.render_mode = checked_render_mode(render_mode)
-        self._scenario = load_scenario(scenario, **arguments)
-        self._spec: EnvSpec | None = None
-        self._use(self._scenario.model)
-        self._n_arms, self._horizon = self.model.n_arms, self._scenario.horizon
-        self._is_bernoulli = self._scenario.reward_family == BERNOULLI
-        self._gates = _gate_rows(self.model)
-        self.action_space, self.observation_space = spaces_of(self.model)
+        self._scenario = playable_scenario(scenario, arguments)
+        self._model = model = self._scenario.model
+        self._encoding = Encoding(observation, model.n_arms, model.window)
+        self.action_space = gym.spaces.Discrete(model.n_arms)
+        self.observation_space = self._encoding.space()
         self._keyed_by: np.random.Generator | None = None
-        self._key = 0
-        self._continue_from(0, np.full(self.model.window, self._n_arms))
+        self._prepare_for_steps()
+        self.resume(Snapshot(key=0, round=0, stay=0, history=self._empty_history()))
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        warn_of_unknown_options(options)
+        super().reset(seed=None if seed is None else whole_number("seed", seed, 0, MAX_SEED))
+        if self._keyed_by is self.np_random:
+            key = _draws.next_keys(self._key).item()
+        else:
+            self._keyed_by, key = self.np_random, _draws.first_key(self.np_random)
+        if self._scenario.resample:
+            self._model = _draws.resampled_model(self._scenario, key)
+            self._means = self._model.means.tolist()
+        stay = _draws.stays(self._scenario, key).item()
+        self.resume(Snapshot(key, round=0, stay=stay, history=self._empty_history()))
+        return self._encoding(self._empty_history()), {}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if type(action) is not int or not 0 <= action < self._n_arms:
+            action = arm_index(action, self._n_arms)
+        if self._round >= self._end:
+            raise self._reset_needed()
+        history = self._history
+
+        level = history.level(action)
+        mean, gate = self._means[action], self._gates[action][level]
+        reward = self._draw_reward(mean, gate)
+        info = {"expected_reward": mean * gate, "count": history.counts[action]}
+        if self._reports_level:
+            info["level"] = level
+        history.remember(action)
+
+        self._round = t = self._round + 1
+        return self._observe(), reward, t == self._stay, t == self._horizon, info
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn('render() draws nothing without render_mode="ansi" or "rgb_array"')
+            return None
+        from priming_gym._render import render
+
+        history = self._history.actions
+        return render(self.render_mode, self.model, history, self._round, self._horizon)
 
     @property
     def model(self) -> Model:
@@ -95,139 +158,69 @@ class PrimingEnv(gym.Env[Ints, Any]):
     def horizon(self) -> int:
         return self._horizon
 
-    @property
-    def spec(self) -> EnvSpec | None:
-        return self._spec
+    def snapshot(self) -> Snapshot:
+        """For a runner that plays rounds itself, and then calls `resume`."""
+        return Snapshot(self._key, self._round, self._stay, self._history.actions.copy())
 
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        # So that spec.to_json() also works when the arguments were arrays or paths.
-        self._spec = spec and dataclasses.replace(spec, kwargs=json_form(spec.kwargs))
+    def resume(self, snapshot: Snapshot) -> None:
+        """Go on from where `snapshot` stands."""
+        self._key, self._round, self._stay, history = snapshot
+        self._end = min(self._stay, self._horizon)
+        self._history = History(self._model.memory, self._n_arms, history)
+        self._noise = _draws.round_noise(self._key, self._round, self._end)
+        is_plain = self._encoding.form == "history"  # which saves a call in each step
+        self._observe = self._history.actions.copy if is_plain else self._encoded
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Ints, dict[str, Any]]:
-        super().reset(seed=None if seed is None else whole_number("seed", seed, 0, MAX_SEED))
-        if self._keyed_by is self.np_random:
-            self._key = _noise.next_key(self._key)
-        else:
-            self._keyed_by = self.np_random
-            self._key = _noise.first_key(self.np_random)
-        if self._scenario.resample:
-            self._use(resampled_model(self._scenario, self._key))
-        self._continue_from(0, np.full(self.model.window, self._n_arms))
-        return self._history(), {}
+    def _draw_reward(self, mean: float, gate: float) -> float:
+        """The two simple laws are repeated here so that they need no compiler."""
+        law = self._scenario.reward
+        if law.family == BERNOULLI:
+            return 1.0 if next(self._noise) < mean * gate else 0.0
+        if law.family == CONSTANT:
+            return mean if next(self._noise) < gate else 0.0
+        from priming_gym._rewards import draw_one
 
-    def step(self, action: Any) -> tuple[Ints, float, bool, bool, dict[str, Any]]:
-        if type(action) is not int or not 0 <= action < self._n_arms:
-            action = arm_index(action, self._n_arms)
-        try:
-            noise, observation, place, truncated = next(self._upcoming)
-        except StopIteration:
-            noise, observation, place, truncated = next(self._next_block())
-        counts, recent = self._counts, self._recent
-        count = counts[action]
-        gate = self._gates[action][count]
-        expected = self._means[action] * gate
-        if self._is_bernoulli:
-            reward = 1.0 if noise < expected else 0.0
-        else:
-            reward = self._amount(action) if noise < gate else 0.0
+        return draw_one(*law, mean, gate, np.uint64(self._key), self._round, np.empty(1, np.uint64))
 
-        counts[action] = count + 1
-        counts[recent.pop(0)] -= 1
-        recent.append(action)
-        self._block[place] = recent
-        return observation, reward, False, truncated, {"expected_reward": expected, "count": count}
+    def _encoded(self) -> Any:
+        return self._encoding(self._history.actions)
 
-    def render(self) -> Any:
-        if self.render_mode is None:
-            gym.logger.warn('render() draws nothing without render_mode="ansi" or "rgb_array"')
-            return None
-        from priming_gym._render import render
+    def _empty_history(self) -> Ints:
+        return np.full(self._model.window, self._n_arms)
 
-        return render(self.render_mode, self.model, self._history(), self._round, self._horizon)
+    def _reset_needed(self) -> ResetNeeded:
+        if self._keyed_by is None:
+            return ResetNeeded("call reset() before step()")
+        return ResetNeeded(f"the episode ended after {self._end} rounds: call reset()")
+
+    def _prepare_for_steps(self) -> None:
+        """Plain Python copies of what a step reads, which are faster than NumPy's for one value."""
+        model = self._model
+        self._n_arms, self._horizon = model.n_arms, self._scenario.horizon
+        self._reports_level = model.memory.kind != COUNT
+        self._means = model.means.tolist()
+        self._gates: list[Any] = (
+            [model.gate[0].tolist()] * model.n_arms
+            if model.shares_gate
+            else [row.data for row in model.gate]
+        )
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy starts a block of its own, at the same round."""
-        rebuilt = dict.fromkeys(["_gates", "_block", "_upcoming", "_noise_left"])
-        return vars(self) | rebuilt | {"_block_end": self._round}
+        rebuilt = ("_gates", "_history", "_noise", "_observe")
+        kept = {key: value for key, value in vars(self).items() if key not in rebuilt}
+        return kept | {"_snapshot": tuple(self.snapshot())}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._gates = _gate_rows(self.model)
-        self._continue_from(self._block_end, self._history())
-
-    @property
-    def _round(self) -> int:
-        return self._block_end - operator.length_hint(self._noise_left)
-
-    def _history(self) -> Ints:
-        return np.array(self._recent, np.int64)
-
-    def _use(self, model: Model) -> None:
-        self._model, self._means = model, model.means.tolist()
-
-    def _continue_from(self, t: int, history: Ints) -> None:
-        """Stand at round `t` after `history`, with the next block still to prepare."""
-        self._recent = array.array("q", history.tolist())
-        self._counts = np.bincount(history, minlength=self._n_arms + 1).tolist()
-        self._block_end = t
-        self._noise_left: Iterator[float] = iter(())
-        self._upcoming: Iterator[tuple[float, Ints, slice, bool]] = iter(())
-
-    def _next_block(self) -> Iterator[tuple[float, Ints, slice, bool]]:
-        """Each coming round's noise, its observation's own memory, where that lies in the
-        block, and whether the round is the last."""
-        start, places = self._block_end, _places(len(self._recent))
-        if self._keyed_by is None:
-            raise ResetNeeded("call reset() before step()")
-        if start == self._horizon:
-            raise ResetNeeded(f"the episode ended after {self._horizon} rounds: call reset()")
-        size = min(len(places), self._horizon - start)
-        self._block_end = start + size
-        self._noise_left = iter(_noise.uniforms(self._key, start, size).tolist())
-        self._block = self._recent * size
-        observations = np.frombuffer(self._block, np.int64).reshape(size, -1)
-        last = [False] * (size - 1) + [self._block_end == self._horizon]
-        self._upcoming = zip(self._noise_left, observations, places, last, strict=False)
-        return self._upcoming
-
-    def _amount(self, action: int) -> float:
-        """`R` in the round being played."""
-        scenario, mean = self._scenario, self._means[action]
-        if scenario.reward_family == CONSTANT:
-            return mean
-        from priming_gym.episode import beta_reward  # Numba loads only for Beta rewards
-
-        return beta_reward(scenario.concentration, mean, np.uint64(self._key), self._round - 1)
+        vars(self).update(state if "_snapshot" in state else _upgraded(state))
+        self._prepare_for_steps()
+        self.resume(Snapshot(*vars(self).pop("_snapshot")))
 
 
-@functools.lru_cache(maxsize=8)
-def _places(window: int) -> list[slice]:
-    return [slice(at, at + window) for at in range(0, min(_BLOCK_CELLS, 1024 * window), window)]
-
-
-def _gate_rows(model: Model) -> list[Any]:
-    """Rows that give Python floats quickly, with no object for each cell of a large table."""
-    if model.shares_gate:
-        return [model.gate[0].tolist()] * model.n_arms
-    return [row.data for row in model.gate]
-
-
-def spaces_of(model: Model) -> tuple[gym.spaces.Discrete, gym.spaces.MultiDiscrete]:
-    """The action space and the observation space."""
-    history = gym.spaces.MultiDiscrete([model.n_arms + 1] * model.window)
-    return gym.spaces.Discrete(model.n_arms), history
-
-
-def resampled_model(scenario: Scenario, key: int) -> Model:
-    model = scenario.model
-    means = _noise.uniforms(key, _noise.MEANS_AT, model.n_arms)
-    return Model(means, model.gate, model.arm_names, model.expected_wear_in)
-
-
-def checked_render_mode(render_mode: str | None) -> str | None:
-    if render_mode is not None and render_mode not in RENDER_MODES:
-        raise unknown("render_mode", render_mode, RENDER_MODES)
-    return render_mode
+def _upgraded(state: dict[str, Any]) -> dict[str, Any]:
+    """From a pickle of release 0.1.0."""
+    stay = 0 if state["_keyed_by"] is None else _draws.NEVER
+    snapshot = state["_key"], state.pop("_block_end"), stay, np.array(state.pop("_recent"))
+    for unused in ("_block", "_upcoming", "_noise_left", "_counts", "_is_bernoulli"):
+        del state[unused]
+    encoding = Encoding("history", state["_n_arms"], state["_model"].window)
+    return state | {"_snapshot": snapshot, "_encoding": encoding}

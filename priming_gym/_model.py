@@ -1,4 +1,4 @@
-"""The user: a mean for each arm, and a gate for each arm and count."""
+"""The user: a mean for each arm, and a gate for each arm and level."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,20 +9,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from priming_gym.limits import MAX_WINDOW, checked_means
+from priming_gym.memory import COUNT, RECENCY, Memory
 from priming_gym.support.checks import Floats, number, probabilities, shown, whole_number
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Model:
-    """An immutable user. Arm `j`, played `c` times in the last `window` rounds, pays
-    `means[j] * gate[j, c]` on average.
+    """An immutable user. Arm `j` at level `c` pays `means[j] * gate[j, c]` on average.
 
     Args:
         means: One number in [0, 1] for each arm.
-        gate: Numbers in [0, 1] for the counts `0..window`, as `[count]` or `[arm][count]`.
+        gate: Numbers in [0, 1] for the levels `0..window`, as `[level]` or `[arm][level]`.
         arm_names: Distinct names; "arm 0", "arm 1" and so on by default.
         expected_wear_in: The largest `E[D]` over the arms. By default it is read off the
-            gate, as the sum of `1 - gate / peak` over the counts before the peak.
+            gate, as the sum of `1 - gate / peak` over the levels before the peak. Under
+            recency it is 0.
+        memory: How the last `window` rounds give a level: "count" (the arm's plays among them),
+            "decay(half_life)", `{"weights": [...]}` or "recency" (its rounds of rest).
 
     >>> Model([0.9, 0.5], [0.5, 1.0, 0.2])
     Model(n_arms=2, window=2)
@@ -32,6 +35,7 @@ class Model:
     gate: Floats
     arm_names: tuple[str, ...]
     expected_wear_in: float
+    memory: Memory
 
     def __init__(
         self,
@@ -39,17 +43,20 @@ class Model:
         gate: ArrayLike,
         arm_names: Sequence[str] | None = None,
         expected_wear_in: float | None = None,
+        memory: Any = "count",
     ) -> None:
         means = checked_means(means)
         gate = _checked_gate(gate, len(means))
+        memory = Memory.of(memory, gate.shape[1] - 1)
         if expected_wear_in is None:
-            expected_wear_in = _wear_in_of(gate)
+            expected_wear_in = 0 if memory.kind == RECENCY else _wear_in_of(gate)
         # Set past the frozen dataclass's guard, once.
         vars(self).update(
             means=_read_only(means),
             gate=_read_only(np.broadcast_to(gate, (len(means), gate.shape[1]))),
             arm_names=_checked_names(arm_names, len(means)),
             expected_wear_in=number("expected_wear_in", expected_wear_in, 0),
+            memory=memory,
         )
 
     @property
@@ -66,7 +73,8 @@ class Model:
         return bool((self.gate == self.gate[0]).all())
 
     def __repr__(self) -> str:
-        return f"Model(n_arms={self.n_arms}, window={self.window})"
+        memory = "" if self.memory.kind == COUNT else f", memory={shown(self.memory.spec)}"
+        return f"Model(n_arms={self.n_arms}, window={self.window}{memory})"
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -75,6 +83,7 @@ class Model:
             and np.array_equal(self.gate, other.gate)
             and self.arm_names == other.arm_names
             and self.expected_wear_in == other.expected_wear_in
+            and self.memory == other.memory
         )
 
     def __hash__(self) -> int:
@@ -83,7 +92,7 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that a copy's arrays are read-only too.
         gate = self.gate[0] if self.shares_gate else self.gate
-        return Model, (self.means, gate, self.arm_names, self.expected_wear_in)
+        return Model, (self.means, gate, self.arm_names, self.expected_wear_in, self.memory.spec)
 
 
 def _checked_gate(gate: Any, n_arms: int) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from priming_gym._model import Model
+from priming_gym.memory import WEIGHTED
 from priming_gym.support.checks import Ints, printable
 
 _MOST_ROWS = 20
@@ -20,7 +21,7 @@ _STRIP_LEFT, _STRIP_WIDTH = 140, 260
 class _Row(NamedTuple):
     arm: int
     name: str
-    plays: int
+    level: int
     gate: float
     state: str
 
@@ -30,34 +31,35 @@ def render(mode: str, model: Model, history: Ints, t: int, horizon: int) -> Any:
     title = f"Round {t:,} of {horizon:,}"
     if len(rows) < model.n_arms:
         title += f" ({len(rows)} of {model.n_arms:,} arms: the most shown, then the strongest)"
-    return (_text if mode == "ansi" else _picture)(title, rows, history)
+    heading = "level" if model.memory.kind == WEIGHTED else model.memory.level_name
+    return (_text if mode == "ansi" else _picture)(title, rows, history, heading)
 
 
 def _rows(model: Model, history: Ints) -> list[_Row]:
     counts = np.bincount(history, minlength=model.n_arms + 1)[:-1]
-    rows = []
+    rows, memory = [], model.memory
     for arm in sorted(np.lexsort((-model.means, -counts))[:_MOST_ROWS].tolist()):
-        curve, count = model.gate[arm], int(counts[arm])
-        state = "cold" if count < curve.argmax() else "worn out"
-        if curve[count] >= _READY_SHARE * curve.max():
+        curve, level = model.gate[arm], int(memory.level_from(history == arm))
+        is_early = abs(level - memory.fresh_level) < memory.by_exposure(curve).argmax()
+        state = "cold" if is_early else "worn out"
+        if curve[level] >= _READY_SHARE * curve.max():
             state = "ready"
         name = printable(model.arm_names[arm])
-        rows.append(_Row(arm, name, count, float(curve[count]), state))
+        rows.append(_Row(arm, name, level, float(curve[level]), state))
     return rows
 
 
-def _text(title: str, rows: list[_Row], history: Ints) -> str:
+def _text(title: str, rows: list[_Row], history: Ints, heading: str) -> str:
     width = max(len(row.name) for row in rows)
     lines = [title]
     for row in rows:
         strip = "".join("#" if arm == row.arm else "." for arm in history)
-        lines.append(
-            f"{row.name:<{width}}  {strip}  count {row.plays:>2}  gate {row.gate:.2f}  {row.state}"
-        )
+        now = f"{heading} {row.level:>2}  gate {row.gate:.2f}  {row.state}"
+        lines.append(f"{row.name:<{width}}  {strip}  {now}")
     return "\n".join(lines) + "\n"
 
 
-def _picture(title: str, rows: list[_Row], history: Ints) -> NDArray[np.uint8]:
+def _picture(title: str, rows: list[_Row], history: Ints, heading: str) -> NDArray[np.uint8]:
     from PIL import Image, ImageDraw
 
     # Video encoders want sides that divide by 16.
@@ -65,12 +67,12 @@ def _picture(title: str, rows: list[_Row], history: Ints) -> NDArray[np.uint8]:
     image = Image.new("RGB", (_WIDTH, height), "white")
     draw, font = ImageDraw.Draw(image), _font(12)
     draw.text((12, 12), title, "black", _font(15))
-    for x, heading in [
+    for x, text in [
         (_STRIP_LEFT, f"last {len(history)} rounds, oldest first"),
-        (412, "count"),
+        (412, heading),
         (464, "response now"),
     ]:
-        draw.text((x, _TOP - 20), heading, "#555555", font)
+        draw.text((x, _TOP - 20), text, "#555555", font)
     cell = _STRIP_WIDTH / len(history)
     gap = 2 if cell > 5 else 0
     for index, row in enumerate(rows):
@@ -83,7 +85,7 @@ def _picture(title: str, rows: list[_Row], history: Ints) -> NDArray[np.uint8]:
         for slot in np.flatnonzero(history == row.arm):
             left = _STRIP_LEFT + cell * slot
             draw.rectangle((left, y, left + cell - gap, y + 15), "#333333")
-        draw.text((446, y), str(row.plays), "black", font, anchor="ra")
+        draw.text((446, y), str(row.level), "black", font, anchor="ra")
         draw.rectangle((464, y + 2, 554, y + 13), "#EEEEEE")
         draw.rectangle((464, y + 2, 464 + 90 * row.gate, y + 13), colour)
         draw.text((564, y), row.state, colour, font)

@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from priming_gym.observations import Encoding
 from priming_gym.support.checks import Ints, flag
 
 
@@ -38,5 +39,5 @@ class CountObservation(
         self.observation_space = gym.spaces.Box(0, high, (self._n_arms,), np.float32)
 
     def observation(self, observation: Ints) -> NDArray[np.float32]:
-        counts = np.bincount(observation, minlength=self._n_arms + 1)[:-1]
-        return (counts / self._divisor).astype(np.float32)
+        counts = Encoding("counts", self._n_arms, len(observation))(np.asarray(observation))
+        return counts / np.float32(self._divisor)

@@ -37,9 +37,9 @@ def arm_indices(name: str, arms: Any, n_arms: int) -> Ints:
     return np.array([whole_number(f"each arm in {name}", arm, 0, n_arms - 1) for arm in arms])
 
 
-def checked_means(means: Any) -> Floats:
+def checked_means(means: Any, fewest: int = 1) -> Floats:
     array = probabilities("means", means)
     if array.ndim != 1:
         raise ValueError(f"means must be a flat list, one for each arm, got shape {array.shape}")
-    whole_number("the number of arms in means", len(array), 2, MAX_ARMS)
+    whole_number("the number of arms in means", len(array), fewest, MAX_ARMS)
     return array

@@ -1,6 +1,7 @@
 """The policies that regret is measured against, with their exact expected rewards."""
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +10,13 @@ from numpy.typing import ArrayLike
 
 from priming_gym._model import Model
 from priming_gym.limits import MAX_HORIZON
+from priming_gym.memory import COUNT, HALF_UP, RECENCY, TICK_BITS, Memory
 from priming_gym.solver import solve
 from priming_gym.support.checks import Floats, Ints, shown, unknown
 
 BENCHMARKS = ("optimal", "paper", "best-arm", "coin", "alternate")
+
+_MOST_SUMS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -42,14 +46,14 @@ class Benchmark:
             raise ValueError(
                 f"rounds must be whole, from 0 to {MAX_HORIZON:,}, got {shown(rounds)}"
             )
-        return self._total(self._values, ends.astype(np.int64))
+        return self.total_of(self._values, ends.astype(np.int64))
 
     @property
     def _values(self) -> Floats:
         return self.model.means[:, None] * self.model.gate
 
-    def _total(self, table: Floats, rounds: Any) -> Any:
-        """The expected sum of `table[arm, count]` over the first `rounds` plays."""
+    def total_of(self, table: Floats, rounds: Any) -> Any:
+        """The expected sum of `table[arm, level]` over the first `rounds` plays."""
         window = self.model.window
         running = np.concatenate([[0], np.cumsum(self._per_round(table))])
         laps, rest = np.divmod(np.maximum(rounds - window, 0), len(running) - 1 - window)
@@ -57,22 +61,20 @@ class Benchmark:
 
     def _per_round(self, table: Floats) -> Floats:
         """For the first `window` rounds, and then one period of the steady state."""
-        window = self.model.window
         if self.by_coin:
-            curve, chances, rounds = table[list(self.arms)].mean(axis=0), np.ones(1), []
-            for past in range(window + 1):
-                rounds.append(chances @ curve[: past + 1])
-                chances = np.convolve(chances, [0.5, 0.5])
-            return np.array(rounds)
+            return self._coin_chances @ table[list(self.arms)].mean(axis=0)
         return table[self._plays]
 
     @functools.cached_property
     def _plays(self) -> tuple[Ints, Ints]:
-        """The cycle's arm and its count in each of those rounds."""
-        window = self.model.window
-        actions = np.resize(self.arms, window + len(self.arms))
-        counts = [np.sum(actions[max(t - window, 0) : t] == arm) for t, arm in enumerate(actions)]
-        return actions, np.array(counts)
+        """The cycle's arm and its level in each of those rounds."""
+        actions = np.resize(self.arms, self.model.window + len(self.arms))
+        return actions, self.model.memory.levels_along(actions)
+
+    @functools.cached_property
+    def _coin_chances(self) -> Floats:
+        """`[round, level]`, for the first `window + 1` rounds."""
+        return np.array(list(_coin_levels(self.model.memory)))
 
 
 def benchmark(model: Model, name: str = "optimal") -> Benchmark:
@@ -89,9 +91,37 @@ def benchmark(model: Model, name: str = "optimal") -> Benchmark:
         plan = _solve_once(model)
         return Benchmark(model, name, plan.cycle, proven=plan.exact)
     if name == "paper":
-        name = "coin" if (np.diff(model.gate) < -1e-12).any() else "best-arm"
+        name = (
+            "coin" if (np.diff(model.memory.by_exposure(model.gate)) < -1e-12).any() else "best-arm"
+        )
     ranked = np.argsort(-model.means, kind="stable").tolist()
     return Benchmark(model, name, tuple(ranked[: 1 if name == "best-arm" else 2]), name == "coin")
+
+
+def _coin_levels(memory: Memory) -> Iterator[Any]:
+    """The chance of each level, for an arm that has won each of 0, 1, ... `N` tosses or not."""
+    window = memory.window
+    if memory.kind == RECENCY:
+        for past in range(window + 1):
+            yield np.concatenate(
+                [0.5 ** np.arange(1, past + 1), [0] * (window - past), [0.5**past]]
+            )
+        return
+    # Weighted sums are exact while they are few. Past that, near-equal ones are merged.
+    sums = np.array([HALF_UP])
+    chances: Any = np.ones(1)
+    grain = max((window << TICK_BITS) // _MOST_SUMS, 1)
+    yield np.bincount(sums >> TICK_BITS, chances, window + 1)
+    for ticks in memory.ticks:
+        sums, chances = np.append(sums, sums + ticks), np.tile(chances / 2, 2)
+        if memory.kind == COUNT:
+            chances = np.bincount(sums >> TICK_BITS, chances)
+            sums = HALF_UP + (np.arange(len(chances)) << TICK_BITS)
+        elif len(sums) > _MOST_SUMS:
+            merged, moments = (np.bincount(sums // grain, w) for w in (chances, chances * sums))
+            chances = merged[merged > 1e-30]
+            sums = np.rint(moments[merged > 1e-30] / chances).astype(np.int64)
+        yield np.bincount(sums >> TICK_BITS, chances, window + 1)
 
 
 # Every agent of a comparison meets the same user, one after another.

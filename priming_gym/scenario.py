@@ -1,7 +1,6 @@
 """From a preset or a TOML file, plus overrides, to one checked scenario."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,22 +8,21 @@ from typing import Any
 import numpy as np
 
 from priming_gym import limits
-from priming_gym._distributions import is_off, parse_reward, priming_gate
+from priming_gym._distributions import RewardLaw, parse_reward, priming_gate
 from priming_gym._model import Model
+from priming_gym._presets import PRESETS
 from priming_gym.evidence import Evidence
 from priming_gym.limits import checked_means
+from priming_gym.memory import RECENCY, Memory
+from priming_gym.stay import Stay
 from priming_gym.support import checks as check
+from priming_gym.support.forms import is_off, json_form
 from priming_gym.support.toml import read_toml
 
 FORMAT_VERSION = 2
 DEFAULT_SCENARIO = "wear-in-out"
 DEFAULT_ARMS = 20
 
-PRESETS: dict[str, dict[str, Any]] = {
-    "wear-in": {"wear_in": "uniform(0,10)"},
-    "wear-in-out": {"wear_in": "uniform(0,3)", "wear_out": "uniform(6,10)"},
-    "no-priming": {},
-}
 
 DEFAULTS: dict[str, Any] = {
     "n_arms": None,
@@ -39,6 +37,8 @@ DEFAULTS: dict[str, Any] = {
     "gate": None,
     "count_current": False,
     "reward": "bernoulli",
+    "memory": "count",
+    "stay": None,
 }
 
 
@@ -50,14 +50,28 @@ class Scenario:
     model: Model
     horizon: int
     resample: bool
-    reward_family: int
-    concentration: float
+    reward: RewardLaw
+    stay: Stay | None
     evidence: Evidence | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "reward_family" in state:  # pickled by release 0.1.0
+            state = vars(_build(DEFAULTS | state["arguments"])) | {"model": state["model"]}
+        vars(self).update(state)
+
+
+class UnexpectedArgument(TypeError, ValueError):
+    """Trainers probe for optional keywords, and go on after Python's own TypeError for one."""
 
 
 def load_scenario(
     scenario: str | os.PathLike[str] | None = DEFAULT_SCENARIO, **overrides: Any
 ) -> Scenario:
+    for key in (key for key in overrides if key not in DEFAULTS):
+        problem = check.unknown("argument", key, DEFAULTS)
+        raise UnexpectedArgument(
+            f"Priming-v0 got an unexpected keyword argument {key!r}: {problem}"
+        )
     if scenario is None:
         scenario = DEFAULT_SCENARIO
     if isinstance(scenario, str) and scenario in PRESETS:
@@ -76,19 +90,6 @@ def load_scenario(
         return replace(loaded, evidence=Evidence.from_table(table, _build(as_stored).model))
     except ValueError as error:
         raise ValueError(f"scenario {path}: {error}") from None
-
-
-def json_form(value: Any) -> Any:
-    """`value` with arrays, tuples and paths turned into what JSON can hold."""
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return {key: json_form(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [item if type(item) is float else json_form(item) for item in value]
-    return value
 
 
 def _scenario_path(scenario: Any) -> Path:
@@ -126,6 +127,10 @@ def _override(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]
     merged = base | displaced | given
     if merged["window"] is None and "window" not in given:
         merged["window"] = _curve_length(merged["gate"]) - 1
+    elif merged["gate"] is None and "window" not in given:
+        match given.get("memory"):
+            case {"weights": [_, *_] as weights}:
+                merged["window"] = len(weights)
     return merged
 
 
@@ -142,30 +147,36 @@ def _build(given: dict[str, Any]) -> Scenario:
         seed = check.whole_number("instance_seed", seed, 0, check.MAX_SEED)
     resample = check.flag("resample", given["resample"])
     count_current = check.flag("count_current", given["count_current"])
-    family, concentration = parse_reward(given["reward"])
+    reward, memory = parse_reward(given["reward"]), Memory.of(given["memory"], window)
+    stay = None if is_off(given["stay"]) else Stay.of(given["stay"])
     means = _means(given, seed or 0)
     if resample and given["means"] is not None:
         raise ValueError("resample=True draws new means at each reset: drop it, or drop means")
 
     gate, expected_wear_in = given["gate"], None
+    if gate is None and memory.kind == RECENCY:
+        raise ValueError(
+            'memory="recency" needs a gate, as wear_in and wear_out apply to counts: in their '
+            "place give the response after 0, 1, ... rounds of rest, such as gate=[0.2, 0.6, 1]"
+        )
     if gate is None:
         gate, expected_wear_in = priming_gate(
             given["wear_in"], given["wear_out"], len(means), window, count_current
         )
-    model = Model(means, gate, given["arm_names"], expected_wear_in)
-    if model.window != window:
+    elif (length := _curve_length(gate)) != window + 1:
         raise ValueError(
-            f"gate has {model.window + 1} counts, which does not fit window={window}: "
-            f"give {window + 1} (for the counts 0..{window}), or window={model.window}"
+            f"gate has {length} levels, which does not fit window={window}: "
+            f"give {window + 1} (for the levels 0..{window}), or window={length - 1}"
         )
+    model = Model(means, gate, given["arm_names"], expected_wear_in, memory)
     exact = {"n_arms": model.n_arms, "window": window, "horizon": horizon, "instance_seed": seed}
-    return Scenario(given | exact, model, horizon, resample, family, concentration)
+    return Scenario(given | exact, model, horizon, resample, reward, stay)
 
 
 def _means(given: dict[str, Any], instance_seed: int) -> check.Floats:
     n_arms = given["n_arms"]
     if n_arms is not None:
-        n_arms = check.whole_number("n_arms", n_arms, 2, limits.MAX_ARMS)
+        n_arms = check.whole_number("n_arms", n_arms, 1 if given["means"] else 2, limits.MAX_ARMS)
     if given["means"] is None:
         if n_arms is None and isinstance(given["arm_names"], list):
             named = len(given["arm_names"])

@@ -6,17 +6,26 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Discrete
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from priming_gym._env import PrimingEnv, checked_render_mode, resampled_model, spaces_of
+from priming_gym import _draws
+from priming_gym._adapter import (
+    ScenarioAdapter,
+    checked_render_mode,
+    playable_scenario,
+    warn_of_unknown_options,
+)
+from priming_gym._env import PrimingEnv
 from priming_gym._model import Model
 from priming_gym._render import render
-from priming_gym._vector_step import Copies, restart, step_copies
+from priming_gym._vector_step import Copies, step_copies
 from priming_gym.limits import MAX_HORIZON
-from priming_gym.scenario import DEFAULT_SCENARIO, load_scenario
-from priming_gym.support import noise as _noise
+from priming_gym.memory import COUNT
+from priming_gym.observations import Encoding
+from priming_gym.scenario import DEFAULT_SCENARIO
 from priming_gym.support.checks import MAX_SEED, Ints, shown, unknown, whole_number
 
 __all__ = ["PrimingVectorEnv"]
@@ -24,9 +33,10 @@ __all__ = ["PrimingVectorEnv"]
 _MOST_HISTORY = 10**8  # copies times window
 
 
-class PrimingVectorEnv(VectorEnv):
+class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
     """What `gym.make_vec("Priming-v0", num_envs=n)` builds. It takes every argument of
     `PrimingEnv`, and gives the trajectories of `vectorization_mode="sync"` for the same seeds.
+    With a `stay` it is an audience: when a person leaves, a new one takes their place.
 
     Args:
         autoreset_mode: A `gymnasium.vector.AutoresetMode` or its value; next-step by default.
@@ -42,6 +52,7 @@ class PrimingVectorEnv(VectorEnv):
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        observation: str = "history",
         render_mode: str | None = None,
         disable_env_checker: bool | None = None,  # gym.make's; there is no checker to disable
         **arguments: Any,
@@ -49,13 +60,15 @@ class PrimingVectorEnv(VectorEnv):
         self.render_mode = checked_render_mode(render_mode)
         self.autoreset_mode = _checked_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self._scenario = loaded = load_scenario(scenario, **arguments)
+        self._scenario = loaded = playable_scenario(scenario, arguments)
         model, self.horizon = loaded.model, loaded.horizon
         if max_episode_steps not in (None, -1):
             limit = whole_number("max_episode_steps", max_episode_steps, 1, MAX_HORIZON)
             self.horizon = min(self.horizon, limit)
         self.num_envs = n = whole_number("num_envs", num_envs, 1, _MOST_HISTORY // model.window)
-        self.single_action_space, self.single_observation_space = spaces_of(model)
+        self._encoding = Encoding(observation, model.n_arms, model.window)
+        self.single_action_space = Discrete(model.n_arms)
+        self.single_observation_space = self._encoding.space()
         self.action_space = batch_space(self.single_action_space, n)
         self.observation_space = batch_space(self.single_observation_space, n)
         self._copies = Copies(
@@ -64,8 +77,10 @@ class PrimingVectorEnv(VectorEnv):
             histories=np.full((n, model.window), model.n_arms, np.int16),
             scratch=np.zeros(1, np.uint64),
         )
+        self._stays = np.full(n, _draws.NEVER)
+        self._ended = np.zeros(n, np.bool_)
         self._started = False
-        self._any_ended = False
+        self._assigned_generator: np.random.Generator | None = None
 
     @property
     def model(self) -> Model:
@@ -78,57 +93,62 @@ class PrimingVectorEnv(VectorEnv):
     def models(self) -> tuple[Model, ...]:
         """Each copy's current user."""
         if self._scenario.resample and self._started:
-            return tuple(resampled_model(self._scenario, key) for key in self._copies.keys.tolist())
+            keys = self._copies.keys.tolist()
+            return tuple(_draws.resampled_model(self._scenario, key) for key in keys)
         return (self._scenario.model,) * self.num_envs
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Assign a generator, and the next `reset` draws the noise of unseeded copies from it."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed, self._assigned_generator = value, -1, value
 
     def reset(
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
-    ) -> tuple[Ints, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
+        warn_of_unknown_options(options, ["reset_mask"])
         seeds, mask = self._checked_seeds(seed), self._checked_mask(options)
         if seeds[0] is not None:
             super().reset(seed=seeds[0])
-        restart(self._copies, mask, self._scenario.model.n_arms)
-        for index, own_seed in enumerate(seeds):
-            if mask[index] and (own_seed is not None or not self._started):
-                self._copies.keys[index] = _noise.first_key(seeding.np_random(own_seed)[0])
-        self._started = True
-        self._any_ended = bool((self._copies.rounds == self.horizon).any())
-        return self._copies.histories.astype(np.int64), {}
+        keys = _draws.next_keys(self._copies.keys)
+        for index in np.flatnonzero(mask).tolist():
+            if seeds[index] is None and self._assigned_generator:
+                keys[index] = _draws.first_key(self._assigned_generator)
+            elif seeds[index] is not None or not self._started:
+                keys[index] = _draws.first_key(seeding.np_random(seeds[index])[0])
+        self._start(mask, keys[mask])
+        self._started, self._assigned_generator = True, None
+        return self._observe(), {}
 
-    def step(self, actions: Any) -> tuple[Ints, Any, Any, Any, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if not self._started:
             raise ResetNeeded("call reset() before step()")
-        if self._any_ended and self.autoreset_mode is AutoresetMode.DISABLED:
+        restarting, playing = self._ended, ~self._ended
+        any_restarting = restarting.any()
+        if any_restarting and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(
                 "an episode has ended and autoreset is disabled: "
-                'call reset(options={"reset_mask": truncated})'
+                'call reset(options={"reset_mask": terminated | truncated})'
             )
-        scenario, model, n = self._scenario, self._scenario.model, self.num_envs
-        actions = self._checked_actions(actions)
-        bad, n_played, n_ended, observations, rewards, truncated, expected, counts, played = (
-            step_copies(
-                *self._copies,
-                actions,
-                model.means,
-                model.gate,
-                scenario.resample,
-                scenario.reward_family,
-                scenario.concentration,
-                self.horizon,
-            )
-        )
-        if bad >= 0:
-            raise ValueError(
-                f"actions[{bad}] must be from 0 to {model.n_arms - 1}, got {actions[bad]}"
-            )
-        infos = _infos(expected, counts, played) if n_played else {}
-        self._any_ended = n_ended > 0
-        if n_ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            infos = self._restart_ended(truncated, observations, expected, counts)
-        return observations, rewards, np.zeros(n, np.bool_), truncated, infos
+        rewards, columns = self._play(self._checked_actions(actions))
+        if any_restarting:  # next-step autoreset: this step was no impression for those copies
+            self._restart(restarting)
+            rewards[restarting] = 0
+        rounds = self._copies.rounds
+        terminated, truncated = rounds == self._stays, rounds == self.horizon
+        self._ended = ended = terminated | truncated
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
+            infos = _infos(columns, ~ended) | self._final_infos(columns, ended)
+            self._restart(ended)
+        else:
+            infos = _infos(columns, playing)
+        return self._observe(), rewards, terminated, truncated, infos
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -136,20 +156,56 @@ class PrimingVectorEnv(VectorEnv):
         copies = zip(self.models, self._copies.histories, self._copies.rounds.tolist(), strict=True)
         return tuple(render(self.render_mode, *copy, self._scenario.horizon) for copy in copies)
 
-    def _restart_ended(
-        self, ended: Any, observations: Ints, expected: Any, counts: Ints
-    ) -> dict[str, Any]:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_any_ended" in state:  # pickled by release 0.1.0
+            model, rounds = state["_scenario"].model, state["_copies"].rounds
+            del state["_any_ended"]
+            state |= {
+                "_spec": state.pop("spec", None),
+                "_encoding": Encoding("history", model.n_arms, model.window),
+                "_stays": np.full(len(rounds), _draws.NEVER),
+                "_ended": rounds == state["horizon"],
+                "_assigned_generator": None,
+            }
+        vars(self).update(state)
+
+    def _play(self, actions: Ints) -> tuple[Any, dict[str, Any]]:
+        """The rewards, and the columns of the infos."""
+        scenario, model = self._scenario, self._scenario.model
+        rewards, expected, counts, levels = step_copies(
+            *self._copies,
+            actions,
+            model.means,
+            model.gate,
+            model.memory.kind,
+            model.memory.ticks,
+            *scenario.reward,
+            scenario.resample,
+        )
+        columns = {"expected_reward": expected, "count": counts}
+        return rewards, columns if model.memory.kind == COUNT else columns | {"level": levels}
+
+    def _observe(self) -> Any:
+        return self._encoding(self._copies.histories.astype(np.int64))
+
+    def _restart(self, mask: Any) -> None:
+        self._start(mask, _draws.next_keys(self._copies.keys[mask]))
+
+    def _start(self, mask: Any, keys: Any) -> None:
+        self._copies.keys[mask], self._copies.rounds[mask] = keys, 0
+        self._copies.histories[mask] = self._scenario.model.n_arms
+        self._stays[mask] = _draws.stays(self._scenario, keys)
+        self._ended = self._ended & ~mask
+
+    def _final_infos(self, columns: dict[str, Any], ended: Any) -> dict[str, Any]:
         """Same-step autoreset: the last observation and info move into `final_*` keys."""
         final = np.full(self.num_envs, None, object)
-        for index, row in zip(np.flatnonzero(ended), observations[ended], strict=True):
-            final[index] = row
-        infos = {} if ended.all() else _infos(expected * ~ended, counts * ~ended, ~ended)
-        observations[ended] = self._scenario.model.n_arms
-        restart(self._copies, ended, self._scenario.model.n_arms)
-        return infos | {
+        last = self._encoding(self._copies.histories[ended].astype(np.int64))
+        final[ended] = np.fromiter(last, object, len(last))
+        return {
             "final_obs": final,
             "_final_obs": ended.copy(),
-            "final_info": _infos(expected * ended, counts * ended, ended.copy()),
+            "final_info": _infos(columns, ended),
             "_final_info": ended.copy(),
         }
 
@@ -160,7 +216,11 @@ class PrimingVectorEnv(VectorEnv):
                 f"actions must be {self.num_envs} integers, one for each copy, "
                 f"got {array.dtype} values of shape {array.shape}"
             )
-        return np.ascontiguousarray(array, np.int64)
+        indices, n_arms = np.ascontiguousarray(array, np.int64), self._encoding.n_arms
+        if (unsigned := indices.view(np.uint64)).max() >= n_arms:  # negative ones are huge
+            bad = (unsigned >= n_arms).argmax()
+            raise ValueError(f"actions[{bad}] must be from 0 to {n_arms - 1}, got {array[bad]}")
+        return indices
 
     def _checked_seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
@@ -181,13 +241,13 @@ class PrimingVectorEnv(VectorEnv):
         return mask
 
 
-def _infos(expected: Any, counts: Ints, present: Any) -> dict[str, Any]:
-    return {
-        "expected_reward": expected,
-        "_expected_reward": present,
-        "count": counts,
-        "_count": present.copy(),
-    }
+def _infos(columns: dict[str, Any], present: Any) -> dict[str, Any]:
+    """Gymnasium's layout: each column, 0 where it is absent, with a mask beside it."""
+    n_present, infos = np.count_nonzero(present), {}
+    for key, column in columns.items() if n_present else ():
+        infos[key] = column if n_present == len(present) else column * present
+        infos[f"_{key}"] = present.copy()
+    return infos
 
 
 def _checked_mode(mode: Any) -> AutoresetMode:

@@ -15,13 +15,13 @@ def wi_ucb_bound(means: ArrayLike, horizon: int, expected_wear_in: float) -> flo
     >>> round(wi_ucb_bound([0.9, 0.4], 10**6, 5))
     2447
     """
-    values = checked_means(means)
+    values = checked_means(means, fewest=2)
     return _bound(values.max() - values, horizon, number("expected_wear_in", expected_wear_in, 0))
 
 
 def wiwo_ucb_bound(means: ArrayLike, window: int, horizon: int, expected_wear_in: float) -> float:
     """Theorem 2, at its best lambda: WI/WO-UCB's regret against the coin between the top two."""
-    values = checked_means(means)
+    values = checked_means(means, fewest=2)
     pairs = np.concatenate([(mean + values[arm + 1 :]) / 2 for arm, mean in enumerate(values)])
     wear_in = number("expected_wear_in", expected_wear_in, 0)
     return _bound(pairs.max() - pairs, horizon, checked_window(window) * wear_in)

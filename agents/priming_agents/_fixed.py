@@ -1,58 +1,90 @@
 """Policies that do not learn: uniform choice, and a repeating schedule."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from priming_agents.base import CompiledAgent, Rounds, Rule, play_rounds, record
-from priming_gym.episode import Episode
+import numpy as np
+
+from priming_agents.base import CompiledAgent, OldFields, Rule
+from priming_gym.episode import Episode, Rounds, play_rounds
 from priming_gym.limits import arm_indices
 from priming_gym.support.checks import Ints
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, below, new_stream
 
+_State = OldFields  # for pickles of release 0.1.0
 
-class _State(NamedTuple):
-    now: Any
-    arms: Ints
+
+class Choices(NamedTuple):
+    arms: Ints  # [choice]
     stream: Stream
 
 
-@inlined
-def _choose(state: _State) -> int:
-    now = state.now[0]
-    return state.arms[below(state.stream, len(state.arms)) if now.at_random else now.position]
+class Cycle(NamedTuple):
+    arms: Ints  # [position]
+    position: Ints  # [1]
 
 
 @inlined
-def _learn(state: _State, action: int, reward: float) -> None:
-    now = state.now[0]
-    now.position = now.position + 1 if now.position + 1 < len(state.arms) else 0
+def _draw(state: Choices) -> int:
+    return state.arms[below(state.stream, len(state.arms))]
+
+
+@inlined
+def _ignore(state: Choices, action: int, reward: float) -> None:
+    pass
 
 
 @kernel
-def _play(state: _State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
+def _play_at_random(state: Choices, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_draw, _ignore, state, episode, start, out)
+
+
+@inlined
+def _current(state: Cycle) -> int:
+    return state.arms[state.position[0]]
+
+
+@inlined
+def _move_on(state: Cycle, action: int, reward: float) -> None:
+    after = state.position[0] + 1
+    state.position[0] = after if after < len(state.arms) else 0
+
+
+@kernel
+def _play_cycle(state: Cycle, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_current, _move_on, state, episode, start, out)
 
 
 class UniformRandom(CompiledAgent):
     """Picks uniformly among `arms`, which is all of them by default."""
 
-    _rule = Rule(_choose, _learn, _play)
+    _rule = Rule(_draw, _ignore, _play_at_random)
 
     def __init__(
         self, n_arms: int, *, arms: Sequence[int] | None = None, seed: int | None = None
     ) -> None:
         super().__init__(n_arms)
         choices = arm_indices("arms", range(self.n_arms) if arms is None else arms, self.n_arms)
-        self._state = _State(record(position=0, at_random=1), choices, new_stream(seed))
+        self._state = Choices(choices, new_stream(seed))
+
+    def _upgrade(self, old: OldFields) -> None:
+        self._state = Choices(*old[1:])
 
 
 class Schedule(CompiledAgent):
     """Plays `cycle` over and over."""
 
-    _rule = Rule(_choose, _learn, _play)
+    _rule = Rule(_current, _move_on, _play_cycle)
 
     def __init__(self, n_arms: int, cycle: Sequence[int]) -> None:
         super().__init__(n_arms)
-        arms = arm_indices("cycle", cycle, self.n_arms)
-        self._state = _State(record(position=0, at_random=0), arms, new_stream(0))
+        self._state = Cycle(arm_indices("cycle", cycle, self.n_arms), np.zeros(1, np.int64))
+
+    def reset(self) -> None:
+        """A new episode starts the cycle again."""
+        self._state.position[0] = 0
+
+    def _upgrade(self, old: OldFields) -> None:
+        now, arms, _ = old
+        self._state = Cycle(arms, np.array(now["position"].tolist()))

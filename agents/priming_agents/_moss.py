@@ -5,29 +5,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents.base import CompiledAgent, Rounds, Rule, best_arm, play_rounds
-from priming_gym.episode import Episode
+from priming_agents.base import CompiledAgent, OldFields, Rule, best_arm
+from priming_gym.episode import Episode, Rounds, play_rounds
 from priming_gym.limits import checked_horizon
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, new_stream
 
+_State = OldFields  # for pickles of release 0.1.0
 
-class _State(NamedTuple):
-    fair_share: float
-    plays: Floats
-    totals: Floats
-    scores: Floats
+
+class State(NamedTuple):
+    fair_share: float  # T / K
+    plays: Floats  # [arm]
+    totals: Floats  # [arm]
+    scores: Floats  # [arm]
     stream: Stream
 
 
 @inlined
-def _choose(state: _State) -> int:
+def _choose(state: State) -> int:
     return best_arm(state.scores, state.stream)
 
 
 @inlined
-def _learn(state: _State, action: int, reward: float) -> None:
+def _learn(state: State, action: int, reward: float) -> None:
     state.plays[action] += 1
     state.totals[action] += reward
     n = state.plays[action]
@@ -36,7 +38,7 @@ def _learn(state: _State, action: int, reward: float) -> None:
 
 
 @kernel
-def _play(state: _State, episode: Episode, start: int, out: Rounds) -> None:
+def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
     play_rounds(_choose, _learn, state, episode, start, out)
 
 
@@ -47,10 +49,13 @@ class MOSS(CompiledAgent):
 
     def __init__(self, n_arms: int, horizon: int, *, seed: int | None = None) -> None:
         super().__init__(n_arms)
-        self._state = _State(
+        self._state = State(
             fair_share=checked_horizon(horizon) / self.n_arms,
             plays=np.zeros(self.n_arms),
             totals=np.zeros(self.n_arms),
             scores=np.full(self.n_arms, np.inf),
             stream=new_stream(seed),
         )
+
+    def _upgrade(self, old: OldFields) -> None:
+        self._state = State(*old)

@@ -1,174 +1,165 @@
-"""Elimination in phases: the rule behind WI-UCB, WI/WO-UCB and UCB-Revisited.
+"""The bookkeeping of elimination in phases: its state, its candidates and its phase lengths.
 
-In phase `m` each active candidate, an arm or a pair of arms, is played in one block until it
-has had `n_m` rounds in all. Then those that trail the best by more than the phase's tolerance
-are dropped. The agents differ in their candidates, lengths and tolerances.
+The algorithm itself is in `_wi_ucb.py`.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents.base import CompiledAgent, Rounds, Rule, play_rounds, record
-from priming_gym.episode import Episode
-from priming_gym.support.checks import Floats, Ints
-from priming_gym.support.jit import inlined, kernel
-from priming_gym.support.random import Stream, below, new_stream
+from priming_agents.base import CompiledAgent, OldFields
+from priming_gym.limits import MAX_WINDOW
+from priming_gym.support.checks import Floats, Ints, flag, number, shown, whole_number
+from priming_gym.support.random import Stream, new_stream
+from priming_gym.support.records import Records, records
 
-ARMS, PAIRS_BY_COIN, PAIRS_IN_TURN = range(3)
-N_PHASES = 64
-LONGEST = 2**60  # no run gets this far, so the table of phases cannot run out
-LENGTH, TOLERANCE = range(2)
-PLAYS, TOTAL = range(2)
+_State = OldFields  # for pickles of release 0.1.0
+
+_LONGEST = 2**60  # no run gets this far, so the table of phases cannot run out
 
 
-class _State(NamedTuple):
-    now: Any
-    phases: Floats
-    active: Ints
-    candidates: Floats
+class Progress:
+    phase: int  # m
+    tolerance: float  # Delta_m
+    n_active: int
+    playing: int  # the candidate whose block this is
+
+
+class Candidate:
+    """A pair of arms. A single arm is a pair with itself."""
+
+    first: np.int16
+    second: np.int16
+    active: bool
+    plays: int  # |T_j(m)|
+    total: float
+    estimate: float  # as of the end of the last phase
+
+
+class Phases(NamedTuple):
+    now: Records[Progress]  # [1]
+    candidates: Records[Candidate]  # in the order of play
+    lengths: Ints  # [m]: n_m, from n_0 = 0
     stream: Stream
 
 
-@inlined
-def _choose(state: _State) -> int:
-    now = state.now[0]
-    if now.mode == ARMS:
-        return now.first
-    side = now.block_rounds & 1
-    if now.mode == PAIRS_BY_COIN:
-        if now.coins == 1:  # 32 tosses from one draw, under a leading 1 that marks their end
-            now.coins = below(state.stream, 1 << 32) | 1 << 32
-        side = now.coins & 1
-        now.coins >>= 1
-    return now.first + side * (now.second - now.first)  # a branch would mispredict half the time
+def new_phases(first: Ints, second: Ints, lengths: Sequence[int], seed: int | None) -> Phases:
+    """Past the given lengths, each is four times the one before."""
+    table = [0, *lengths]
+    while table[-1] < _LONGEST:
+        table.append(4 * table[-1])
+    return Phases(
+        now=records(Progress, phase=1, tolerance=1.0, n_active=len(first)),
+        candidates=records(Candidate, len(first), first=first, second=second, active=True),
+        lengths=np.array([min(length, _LONGEST) for length in table]),
+        stream=new_stream(seed),
+    )
 
 
-@inlined
-def _learn(state: _State, action: int, reward: float) -> None:
-    now = state.now[0]
-    if (action != now.first) & (action != now.second):
-        return  # someone else chose this round, so it says nothing of the block
-    state.candidates[PLAYS, now.candidate] += 1
-    state.candidates[TOTAL, now.candidate] += reward
-    now.block_rounds += 1
-    if now.block_rounds == now.block_length and now.n_active > 1:
-        _next_block(state)
+def order_of_play(n_candidates: int, size: int, shuffle: Any, seed: int | None) -> Ints:
+    """The first `size` candidates, in index order or in a seeded random one."""
+    if not flag("shuffle", shuffle):
+        return np.arange(size)
+    return np.random.default_rng(new_stream(seed)).choice(n_candidates, size, replace=False)
 
 
-@kernel
-def _next_block(state: _State) -> None:
-    now, phases = state.now[0], state.phases
-    now.position += 1
-    if now.position == now.n_active:
-        totals, plays = state.candidates[TOTAL], state.candidates[PLAYS]
-        tolerance = phases[TOLERANCE, now.phase]
-        now.n_active = keep_near_best(state.active[: now.n_active], totals, plays, tolerance)
-        now.position = 0
-        now.phase += 1
-        now.block_length = int(phases[LENGTH, now.phase] - phases[LENGTH, now.phase - 1])
-    elif now.phase == 1:
-        state.active[now.position] = now.position  # only now, to leave unreached memory untouched
-    now.candidate = now.first = now.second = state.active[now.position]
-    if now.mode != ARMS:
-        now.first, now.second = pair_at(now.candidate, now.n_arms)
-    now.block_rounds = 0
-
-
-@kernel
-def keep_near_best(active: Ints, totals: Floats, plays: Floats, tolerance: float) -> int:
-    """Move the survivors to the front of `active`, in order, and count them."""
-    best = 0.0
-    for candidate in active:
-        best = max(best, totals[candidate] / plays[candidate])
-    kept = 0
-    for candidate in active:
-        if not totals[candidate] / plays[candidate] + tolerance / 2 < best - tolerance / 2:
-            active[kept] = candidate
-            kept += 1
-    return kept
-
-
-@kernel
-def pair_at(index: int, n_arms: int) -> tuple[int, int]:
-    """The pair at `index` in the order (0, 1), (0, 2), ..., (1, 2), ..."""
-    from_end = n_arms * (n_arms - 1) // 2 - 1 - index
-    later_rows = int((math.sqrt(8 * from_end + 1) - 1) / 2)
+def pairs_at(indices: Any, n_arms: int) -> tuple[Any, Any]:
+    """The pairs at `indices` in the order (0, 1), (0, 2), ..., (1, 2), ..."""
+    from_end = math.comb(n_arms, 2) - 1 - np.asarray(indices)
+    later_rows = ((np.sqrt(8 * from_end + 1) - 1) / 2).astype(np.int64)
     return n_arms - 2 - later_rows, n_arms - 1 - from_end + later_rows * (later_rows + 1) // 2
 
 
-@kernel
-def _play(state: _State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
+class AllPairs(Sequence[tuple[int, int]]):
+    """Every pair, in order, with none stored."""
+
+    def __init__(self, n_arms: int) -> None:
+        self._indices, self._n_arms = range(math.comb(n_arms, 2)), n_arms
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    def __getitem__(self, position: Any) -> Any:
+        pairs = np.transpose(pairs_at(self._indices[position], self._n_arms)).tolist()
+        return list(map(tuple, pairs)) if isinstance(position, slice) else tuple(pairs)
+
+
+def paper_lengths(horizon: int, window: int, wear_in: Any, scale: Any, explicit: Any) -> list[int]:
+    """`n_1, n_2, ...` from Equation 7, which with a window of 1 is Equation 6."""
+    wear_in = number("expected_wear_in", wear_in, 0, MAX_WINDOW + 1)
+    scale = number("phase_scale", scale, 1e-9, 1e9)
+    if explicit is not None:
+        if scale != 1:
+            raise ValueError("phase_lengths replaces what phase_scale scales: give only one")
+        return _checked_lengths(explicit)
+    log_t, lengths = math.log(horizon), [0]
+    for phase in range(1, 65):
+        tolerance = 2.0 ** (1 - phase)
+        bound = (
+            1
+            + 4 * log_t / tolerance**2
+            + 16 * log_t / (3 * tolerance)
+            + 8 * math.sqrt(window * phase * wear_in * log_t) / tolerance
+        )
+        lengths.append(max(math.floor(scale * bound), lengths[-1] + 1))
+        if lengths[-1] >= _LONGEST:
+            break
+    return lengths[1:]
+
+
+def _checked_lengths(explicit: Any) -> list[int]:
+    if hasattr(explicit, "__len__") and not isinstance(explicit, str) and len(explicit):
+        lengths = [whole_number("each of phase_lengths", n, 1, _LONGEST) for n in explicit]
+        if all(before < after for before, after in itertools.pairwise(lengths)):
+            return lengths
+    raise ValueError(
+        f"phase_lengths must be a rising list of totals, such as [10, 40], got {shown(explicit)}"
+    )
 
 
 class PhasedAgent(CompiledAgent):
-    _rule = Rule(_choose, _learn, _play)
+    """Shows where the phases stand."""
 
-    def _set_up(
-        self,
-        mode: int,
-        horizon: int,
-        lengths: Sequence[int],
-        tolerances: Sequence[float],
-        seed: int | None,
-    ) -> None:
-        """Past the given phases, lengths grow fourfold and tolerances halve."""
-        lengths, tolerances = [0, *lengths], [0.0, *tolerances]
-        while lengths[-1] < LONGEST:
-            lengths.append(4 * lengths[-1])
-        while len(tolerances) < len(lengths):
-            tolerances.append(tolerances[-1] / 2)
-        self._lengths = tuple(min(length, LONGEST) for length in lengths)
-        size = self.n_arms
-        if mode != ARMS:
-            size = min(size * (size - 1) // 2, horizon // lengths[1] + 2)
-        now = record(
-            mode=mode,
-            n_arms=self.n_arms,
-            phase=1,
-            n_active=size,
-            position=0,
-            candidate=0,
-            first=0,
-            second=int(mode != ARMS),
-            coins=1,
-            block_rounds=0,
-            block_length=self._lengths[1],
-        )
-        phases = np.array([self._lengths, tolerances[: len(lengths)]], np.float64)
-        active, candidates = np.zeros(size, np.int64), np.zeros((2, size))
-        self._state = _State(now, phases, active, candidates, new_stream(seed))
+    _phases: Phases
 
     @property
     def phase(self) -> int:
         """The current phase `m`, from 1. It stops rising once a single candidate is left."""
-        return int(self._state.now["phase"][0])
+        return int(self._phases.now["phase"][0])
 
     @property
     def phase_lengths(self) -> tuple[int, ...]:
         """`n_1, n_2, ...`: the rounds that an active candidate has had by the end of a phase."""
-        return self._lengths[1:]
+        return tuple(self._phases.lengths[1:].tolist())
 
-    def _active_of(self, n_candidates: int) -> Sequence[int]:
-        if self.phase == 1:
-            return range(n_candidates)
-        return self._state.active[: self._state.now["n_active"][0]].tolist()
-
-    def _estimates(self) -> Floats:
-        plays, totals = self._state.candidates
-        return np.divide(totals, plays, out=np.full(len(plays), np.nan), where=plays > 0)
+    def _upgrade(self, old: OldFields) -> None:
+        (now,), (_, tolerances), active, (plays, totals), stream = old
+        indices, by_pairs = np.arange(len(plays)), now["mode"] > 0
+        first, second = pairs_at(indices, self.n_arms) if by_pairs else (indices, indices)
+        phases = new_phases(first, second, vars(self).pop("_lengths")[1:], 0)
+        phases.stream[:] = stream
+        phases.now["phase"][0], phases.now["playing"][0] = now["phase"], now["candidate"]
+        phases.now["n_active"][0] = now["n_active"]
+        phases.now["tolerance"][0] = tolerances[now["phase"]]
+        phases.candidates["plays"][:], phases.candidates["total"][:] = plays, totals
+        if now["phase"] > 1:
+            phases.candidates["active"][:] = np.isin(indices, active[: now["n_active"]])
+        self._state = self._phases = phases
 
 
 class PhasedArmAgent(PhasedAgent):
     @property
     def active(self) -> list[int]:
         """The arms that have not been eliminated."""
-        return list(self._active_of(self.n_arms))
+        candidates = self._phases.candidates
+        return sorted(candidates["first"][candidates["active"]].tolist())
 
     @property
     def estimates(self) -> Floats:
         """Each arm's mean reward over all its rounds so far; NaN before its first."""
-        return self._estimates()
+        candidates = self._phases.candidates
+        with np.errstate(invalid="ignore"):
+            return (candidates["total"] / candidates["plays"])[candidates["first"].argsort()]

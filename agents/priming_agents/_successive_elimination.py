@@ -1,32 +1,42 @@
 """Successive elimination (Even-Dar, Mannor and Mansour, 2006)."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._phases import keep_near_best
-from priming_agents.base import CompiledAgent, Rounds, Rule, play_rounds, record
-from priming_gym.episode import Episode
+from priming_agents._phases import order_of_play
+from priming_agents.base import CompiledAgent, OldFields, Rule
+from priming_gym.episode import Episode, Rounds, play_rounds
 from priming_gym.limits import checked_horizon
 from priming_gym.support.checks import Floats, Ints, number
 from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.records import Records, records
+
+_State = OldFields  # for pickles of release 0.1.0
 
 
-class _State(NamedTuple):
-    now: Any
-    active: Ints
-    plays: Floats
-    totals: Floats
+class Progress:
+    position: int  # in `active`
+    n_active: int
+    sweeps: int
+    log_confidence: float  # ln(5 K / delta)
+
+
+class State(NamedTuple):
+    now: Records[Progress]  # [1]
+    active: Ints  # [position]: the active arms first, in the order of play
+    plays: Floats  # [arm]
+    totals: Floats  # [arm]
 
 
 @inlined
-def _choose(state: _State) -> int:
+def _choose(state: State) -> int:
     return state.active[state.now[0].position]
 
 
 @inlined
-def _learn(state: _State, action: int, reward: float) -> None:
+def _learn(state: State, action: int, reward: float) -> None:
     now = state.now[0]
     state.plays[action] += 1
     state.totals[action] += reward
@@ -37,12 +47,24 @@ def _learn(state: _State, action: int, reward: float) -> None:
         now.position = 0
         now.sweeps += 1
         radius = math.sqrt((now.log_confidence + 2 * math.log(now.sweeps)) / now.sweeps)
-        active = state.active[: now.n_active]
-        now.n_active = keep_near_best(active, state.totals, state.plays, 2 * radius)
+        now.n_active = _keep_near_best(state.active[: now.n_active], state, radius)
 
 
 @kernel
-def _play(state: _State, episode: Episode, start: int, out: Rounds) -> None:
+def _keep_near_best(active: Ints, state: State, radius: float) -> int:
+    """Move the survivors to the front of `active`, in order, and count them."""
+    best, kept = -math.inf, 0
+    for arm in active:
+        best = max(best, state.totals[arm] / state.plays[arm])
+    for arm in active:
+        if state.totals[arm] / state.plays[arm] + radius >= best - radius:
+            active[kept] = arm
+            kept += 1
+    return kept
+
+
+@kernel
+def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
     play_rounds(_choose, _learn, state, episode, start, out)
 
 
@@ -50,21 +72,33 @@ class SuccessiveElimination(CompiledAgent):
     """Takes the active arms in turn. After sweep `n` it drops those that trail the best by more
     than `2 sqrt(ln(5 K n^2 / delta) / n)`; `delta` is `1 / horizon` by default.
 
-    It draws nothing at random: `seed` is there so that all agents can be built alike.
+    `shuffle` takes the arms in a random order drawn from `seed`. Nothing else is random.
     """
 
     _rule = Rule(_choose, _learn, _play)
 
     def __init__(
-        self, n_arms: int, horizon: int, *, delta: float | None = None, seed: int | None = None
+        self,
+        n_arms: int,
+        horizon: int,
+        *,
+        delta: float | None = None,
+        shuffle: bool = False,
+        seed: int | None = None,
     ) -> None:
         super().__init__(n_arms)
         n_arms, horizon = self.n_arms, checked_horizon(horizon)
         delta = 1 / horizon if delta is None else number("delta", delta, 1e-100, 1)
         log_confidence = math.log(5 * n_arms / delta)
-        now = record(position=0, n_active=n_arms, sweeps=0, log_confidence=log_confidence)
-        self._state = _State(now, np.arange(n_arms), np.zeros(n_arms), np.zeros(n_arms))
+        now = records(Progress, n_active=n_arms, log_confidence=log_confidence)
+        arms = order_of_play(n_arms, n_arms, shuffle, seed)
+        self._state = State(now, arms, np.zeros(n_arms), np.zeros(n_arms))
 
     @property
     def active(self) -> list[int]:
-        return self._state.active[: self._state.now["n_active"][0]].tolist()
+        return sorted(self._state.active[: self._state.now["n_active"][0]].tolist())
+
+    def _upgrade(self, old: OldFields) -> None:
+        now, *arrays = old
+        progress = records(Progress, **{name: now[name] for name in now.dtype.names})
+        self._state = State(progress, *arrays)

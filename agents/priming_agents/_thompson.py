@@ -4,41 +4,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._window import Window, WindowedAgent, push
-from priming_agents.base import CompiledAgent, Rounds, Rule, best_arm, play_rounds
-from priming_gym.episode import Episode
-from priming_gym.support.checks import Floats, whole_number
+from priming_agents._window import Halves, WindowedAgent
+from priming_agents.base import CompiledAgent, OldFields, Rule, best_arm
+from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.memory.compiled import Recent, remember
+from priming_gym.support.checks import Floats, flag, whole_number
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, beta, new_stream, uniform
 
+_State = _CappedState = OldFields  # for pickles of release 0.1.0
 
-class _State(NamedTuple):
-    wins: Floats
-    losses: Floats
-    draws: Floats
+
+class State(NamedTuple):
+    wins: Floats  # [arm]
+    losses: Floats  # [arm]
+    draws: Floats  # [arm]
     stream: Stream
 
 
-class _CappedState(NamedTuple):
-    posterior: _State
-    window: Window
+class CappedState(NamedTuple):
+    posterior: State
+    recent: Recent
     cap: int
+    count_current: bool
 
 
 @inlined
-def _draw(state: _State) -> None:
+def _draw(state: State) -> None:
     for arm in range(len(state.draws)):
         state.draws[arm] = beta(state.stream, state.wins[arm], state.losses[arm])
 
 
 @inlined
-def _choose(state: _State) -> int:
+def _choose(state: State) -> int:
     _draw(state)
     return best_arm(state.draws, state.stream)
 
 
 @inlined
-def _learn(state: _State, action: int, reward: float) -> None:
+def _learn(state: State, action: int, reward: float) -> None:
     # A coin with the reward's mean keeps the Beta posterior valid for any reward in [0, 1].
     won = uniform(state.stream) < reward
     state.wins[action] += won
@@ -46,63 +50,96 @@ def _learn(state: _State, action: int, reward: float) -> None:
 
 
 @kernel
-def _play(state: _State, episode: Episode, start: int, out: Rounds) -> None:
+def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
     play_rounds(_choose, _learn, state, episode, start, out)
 
 
 @inlined
-def _choose_capped(state: _CappedState) -> int:
-    posterior, window = state.posterior, state.window
+def _choose_capped(state: CappedState) -> int:
+    posterior, recent = state.posterior, state.recent
     _draw(posterior)
-    leaving = window.ring[window.oldest[0]]
+    leaving = recent.ring[recent.oldest[0]] if state.count_current else -1
     for arm in range(len(posterior.draws)):
-        if window.counts[arm] - (arm == leaving) >= state.cap:
+        if recent.counts[arm] - (arm == leaving) >= state.cap:
             posterior.draws[arm] = -1
     return best_arm(posterior.draws, posterior.stream)
 
 
 @inlined
-def _learn_capped(state: _CappedState, action: int, reward: float) -> None:
+def _advance(state: CappedState, action: int) -> None:
+    remember(state.recent, action)
+
+
+@inlined
+def _credit(state: CappedState, action: int, level: int, reward: float) -> None:
     _learn(state.posterior, action, reward)
-    push(state.window, action)
+
+
+@inlined
+def _learn_capped(state: CappedState, action: int, reward: float) -> None:
+    _advance(state, action)
+    _learn(state.posterior, action, reward)
 
 
 @kernel
-def _play_capped(state: _CappedState, episode: Episode, start: int, out: Rounds) -> None:
+def _play_capped(state: CappedState, episode: Episode, start: int, out: Rounds) -> None:
     play_rounds(_choose_capped, _learn_capped, state, episode, start, out)
 
 
-def _flat_prior(n_arms: int, seed: int | None) -> _State:
-    return _State(np.ones(n_arms), np.ones(n_arms), np.zeros(n_arms), new_stream(seed))
+def _flat_prior(n_arms: int, seed: int | None) -> State:
+    return State(np.ones(n_arms), np.ones(n_arms), np.zeros(n_arms), new_stream(seed))
 
 
 class Thompson(CompiledAgent):
     """Plays the arm with the highest draw from its Beta posterior."""
 
     _rule = Rule(_choose, _learn, _play)
+    _needs_unit_rewards = True
 
     def __init__(self, n_arms: int, *, seed: int | None = None) -> None:
         super().__init__(n_arms)
         self._state = _flat_prior(self.n_arms, seed)
 
+    def _upgrade(self, old: OldFields) -> None:
+        self._state = State(*old)
+
 
 class CappedThompson(WindowedAgent):
-    """Thompson sampling in which no arm takes more than `cap` of any `window` rounds in a row.
+    """Thompson sampling under a frequency cap.
 
-    `cap` is half the window, rounded up, by default.
+    Args:
+        cap: Half the window, rounded up, by default.
+        count_current: The window includes the round being chosen, so no arm takes more than
+            `cap` of any `window` rounds in a row. With False, an arm may be shown while it has
+            had fewer than `cap` of the previous `window` rounds.
     """
 
     _rule = Rule(_choose_capped, _learn_capped, _play_capped)
+    _halves = Halves(_advance, _credit)
+    _needs_unit_rewards = True
 
     def __init__(
-        self, n_arms: int, window: int, *, cap: int | None = None, seed: int | None = None
+        self,
+        n_arms: int,
+        window: int,
+        *,
+        cap: int | None = None,
+        count_current: bool = True,
+        seed: int | None = None,
     ) -> None:
         super().__init__(n_arms, window)
-        window = len(self._window.ring)
+        window, count_current = self._memory.window, flag("count_current", count_current)
+        span = window + (not count_current)  # the rounds in a row that the cap applies to
+        lowest = -(-span // self.n_arms)
         cap = whole_number(
             f"cap, for {self.n_arms} arms to fill a window of {window},",
-            -(-window // 2) if cap is None else cap,
-            -(-window // self.n_arms),
-            window,
+            max(-(-window // 2), lowest) if cap is None else cap,
+            lowest,
+            span,
         )
-        self._state = _CappedState(_flat_prior(self.n_arms, seed), self._window, cap)
+        self._state = CappedState(_flat_prior(self.n_arms, seed), self._recent, cap, count_current)
+
+    def _upgrade(self, old: OldFields) -> None:
+        posterior, _, cap = old
+        self._upgrade_window()
+        self._state = CappedState(State(*posterior), self._recent, cap, True)

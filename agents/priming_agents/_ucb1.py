@@ -1,46 +1,53 @@
 """UCB1 (Auer, Cesa-Bianchi and Fischer, 2002)."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents.base import CompiledAgent, Rounds, Rule, best_arm, play_rounds, record
-from priming_gym.episode import Episode
-from priming_gym.support.checks import Floats
+from priming_agents.base import CompiledAgent, OldFields, Rule, best_arm
+from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, new_stream
+from priming_gym.support.records import Records, records
 
-PLAYS, TOTAL, MEAN, WIDTH, SCORE = range(5)
+_State = OldFields  # for pickles of release 0.1.0
 
 
-class _State(NamedTuple):
-    now: Any
-    arms: Floats
+class Arm:
+    plays: float
+    total: float
+    mean: float
+    width: float  # 1 / sqrt(plays)
+
+
+class State(NamedTuple):
+    t: Ints  # [1]
+    arms: Records[Arm]  # [arm]
+    scores: Floats  # [arm]
     stream: Stream
 
 
 @inlined
-def _choose(state: _State) -> int:
-    arms = state.arms
-    bonus = math.sqrt(2 * math.log(max(state.now[0].t, 1)))
-    for arm in range(arms.shape[1]):
-        arms[SCORE, arm] = arms[MEAN, arm] + bonus * arms[WIDTH, arm]
-    return best_arm(arms[SCORE], state.stream)
+def _choose(state: State) -> int:
+    bonus = math.sqrt(2 * math.log(max(state.t[0], 1)))
+    for index in range(len(state.arms)):
+        state.scores[index] = state.arms[index].mean + bonus * state.arms[index].width
+    return best_arm(state.scores, state.stream)
 
 
 @inlined
-def _learn(state: _State, action: int, reward: float) -> None:
-    arms = state.arms
-    state.now[0].t += 1
-    arms[PLAYS, action] += 1
-    arms[TOTAL, action] += reward
-    arms[MEAN, action] = arms[TOTAL, action] / arms[PLAYS, action]
-    arms[WIDTH, action] = 1 / math.sqrt(arms[PLAYS, action])
+def _learn(state: State, action: int, reward: float) -> None:
+    arm = state.arms[action]
+    state.t[0] += 1
+    arm.plays += 1
+    arm.total += reward
+    arm.mean, arm.width = arm.total / arm.plays, 1 / math.sqrt(arm.plays)
 
 
 @kernel
-def _play(state: _State, episode: Episode, start: int, out: Rounds) -> None:
+def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
     play_rounds(_choose, _learn, state, episode, start, out)
 
 
@@ -51,6 +58,10 @@ class UCB1(CompiledAgent):
 
     def __init__(self, n_arms: int, *, seed: int | None = None) -> None:
         super().__init__(n_arms)
-        arms = np.zeros((5, self.n_arms))
-        arms[MEAN] = np.inf
-        self._state = _State(record(t=0), arms, new_stream(seed))
+        arms = records(Arm, self.n_arms, mean=np.inf)
+        self._state = State(np.zeros(1, np.int64), arms, np.zeros(self.n_arms), new_stream(seed))
+
+    def _upgrade(self, old: OldFields) -> None:
+        now, (plays, total, mean, width, scores), stream = old
+        arms = records(Arm, self.n_arms, plays=plays, total=total, mean=mean, width=width)
+        self._state = State(np.array(now["t"].tolist()), arms, scores.copy(), stream)

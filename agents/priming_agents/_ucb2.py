@@ -1,62 +1,78 @@
 """UCB2 (Auer, Cesa-Bianchi and Fischer, 2002)."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents.base import CompiledAgent, Rounds, Rule, best_arm, play_rounds, record
-from priming_gym.episode import Episode
+from priming_agents.base import CompiledAgent, OldFields, Rule, best_arm
+from priming_gym.episode import Episode, Rounds, play_rounds
 from priming_gym.support.checks import Floats, number
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, new_stream
+from priming_gym.support.records import Records, records
 
-PLAYS, TOTAL, EPOCH, TAU, SCORE = range(5)
+_State = OldFields  # for pickles of release 0.1.0
 
 
-class _State(NamedTuple):
-    now: Any
-    arms: Floats
+class Progress:
+    t: int
+    arm: int
+    rounds_left: int  # of this arm's epoch
+    alpha: float
+
+
+class Arm:
+    plays: float
+    total: float
+    epoch: float
+    tau: float  # ceil((1 + alpha) ** epoch)
+
+
+class State(NamedTuple):
+    now: Records[Progress]  # [1]
+    arms: Records[Arm]  # [arm]
+    scores: Floats  # [arm]
     stream: Stream
 
 
 @inlined
-def _choose(state: _State) -> int:
+def _choose(state: State) -> int:
     if state.now[0].rounds_left == 0:
         _start_epoch(state)
     return state.now[0].arm
 
 
 @kernel
-def _start_epoch(state: _State) -> None:
-    now, arms = state.now[0], state.arms
+def _start_epoch(state: State) -> None:
+    now = state.now[0]
     growth = 1 + now.alpha
-    for arm in range(arms.shape[1]):
-        if arms[PLAYS, arm] > 0:
-            tau = arms[TAU, arm]
-            bonus = math.sqrt(growth * max(1 + math.log(now.t / tau), 0) / (2 * tau))
-            arms[SCORE, arm] = arms[TOTAL, arm] / arms[PLAYS, arm] + bonus
-    now.arm = arm = best_arm(arms[SCORE], state.stream)
-    now.rounds_left = 1
-    if arms[PLAYS, arm] > 0:
-        before = arms[TAU, arm]
-        while arms[TAU, arm] == before:  # an empty epoch leaves this arm the best
-            arms[EPOCH, arm] += 1
-            arms[TAU, arm] = math.ceil(growth ** arms[EPOCH, arm])
-        now.rounds_left = int(arms[TAU, arm] - before)
+    for index in range(len(state.arms)):
+        arm = state.arms[index]
+        if arm.plays > 0:
+            bonus = math.sqrt(growth * max(1 + math.log(now.t / arm.tau), 0) / (2 * arm.tau))
+            state.scores[index] = arm.total / arm.plays + bonus
+    now.arm, now.rounds_left = best_arm(state.scores, state.stream), 1
+    arm = state.arms[now.arm]
+    if arm.plays > 0:
+        before = arm.tau
+        while arm.tau == before:  # an empty epoch leaves this arm the best
+            arm.epoch += 1
+            arm.tau = math.ceil(growth**arm.epoch)
+        now.rounds_left = int(arm.tau - before)
 
 
 @inlined
-def _learn(state: _State, action: int, reward: float) -> None:
+def _learn(state: State, action: int, reward: float) -> None:
     now = state.now[0]
     now.t += 1
     now.rounds_left = max(now.rounds_left - 1, 0)
-    state.arms[PLAYS, action] += 1
-    state.arms[TOTAL, action] += reward
+    state.arms[action].plays += 1
+    state.arms[action].total += reward
 
 
 @kernel
-def _play(state: _State, episode: Episode, start: int, out: Rounds) -> None:
+def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
     play_rounds(_choose, _learn, state, episode, start, out)
 
 
@@ -67,7 +83,15 @@ class UCB2(CompiledAgent):
 
     def __init__(self, n_arms: int, *, alpha: float = 0.1, seed: int | None = None) -> None:
         super().__init__(n_arms)
-        arms = np.zeros((5, self.n_arms))
-        arms[TAU], arms[SCORE] = 1, np.inf
-        now = record(t=0, arm=0, rounds_left=0, alpha=number("alpha", alpha, 1e-4, 1))
-        self._state = _State(now, arms, new_stream(seed))
+        self._state = State(
+            now=records(Progress, alpha=number("alpha", alpha, 1e-4, 1)),
+            arms=records(Arm, self.n_arms, tau=1),
+            scores=np.full(self.n_arms, np.inf),
+            stream=new_stream(seed),
+        )
+
+    def _upgrade(self, old: OldFields) -> None:
+        now, (plays, total, epoch, tau, scores), stream = old
+        progress = records(Progress, **{name: now[name] for name in now.dtype.names})
+        arms = records(Arm, self.n_arms, plays=plays, total=total, epoch=epoch, tau=tau)
+        self._state = State(progress, arms, scores.copy(), stream)

@@ -1,25 +1,70 @@
-"""UCB-Revisited (Auer and Ortner, 2010)."""
+"""UCB-Revisited (Auer and Ortner, 2010): WI-UCB's ancestor, with other lengths and tolerances."""
 
 import math
+from typing import NamedTuple
 
-from priming_agents._phases import ARMS, PhasedArmAgent
+import numpy as np
+
+from priming_agents._phases import PhasedArmAgent, Phases, new_phases, order_of_play
+from priming_agents._wi_ucb import eliminate, estimate, play, start_next_phase, the_arm
+from priming_agents.base import OldFields, Rule
+from priming_gym.episode import Episode, Rounds, play_rounds
 from priming_gym.limits import checked_horizon
+from priming_gym.support.checks import Floats
+from priming_gym.support.jit import inlined, kernel
+
+
+class State(NamedTuple):
+    phases: Phases
+    tolerances: Floats  # [m]
+
+
+@inlined
+def _choose(state: State) -> int:
+    return the_arm(state.phases)
+
+
+@inlined
+def _learn(state: State, action: int, reward: float) -> None:
+    phases, now = state.phases, state.phases.now[0]
+    if play(phases, action, reward):
+        now.tolerance = state.tolerances[now.phase]
+        estimate(phases)
+        eliminate(phases)
+        start_next_phase(phases)
+
+
+@kernel
+def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_choose, _learn, state, episode, start, out)
 
 
 class UCBRevisited(PhasedArmAgent):
     """Phases with `gap = 1, 1/2, ...` bring each arm to `ceil(2 ln(T gap^2) / gap^2)` plays.
 
     The original ends once `T gap^2 < e`. Rounds left after that go to the best arm so far.
+    `shuffle` takes the arms in a random order drawn from `seed`.
     """
 
-    def __init__(self, n_arms: int, horizon: int, *, seed: int | None = None) -> None:
+    _rule = Rule(_choose, _learn, _play)
+
+    def __init__(
+        self, n_arms: int, horizon: int, *, shuffle: bool = False, seed: int | None = None
+    ) -> None:
         super().__init__(n_arms)
         horizon = checked_horizon(horizon)
-        lengths, tolerances = [0], []
+        lengths, tolerances = [0], [0.0]
         for phase in range(max(math.floor(math.log2(horizon / math.e) / 2), 0) + 1):
             gap = 2.0**-phase
             confidence = math.log(horizon * gap**2)
             lengths.append(max(math.ceil(2 * confidence / gap**2), lengths[-1] + 1))
             tolerances.append(2 * math.sqrt(confidence / (2 * lengths[-1])))
-        tolerances[-1] = 0.0
-        self._set_up(ARMS, horizon, lengths[1:], tolerances, seed)
+        arms = order_of_play(self.n_arms, self.n_arms, shuffle, seed)
+        self._phases = new_phases(arms, arms, lengths[1:], seed)
+        table = np.zeros(len(self._phases.lengths))
+        table[: len(tolerances) - 1] = tolerances[:-1]
+        self._state = State(self._phases, table)
+
+    def _upgrade(self, old: OldFields) -> None:
+        super()._upgrade(old)
+        self._state = State(self._phases, old[1][1].copy())

@@ -1,25 +1,131 @@
-"""The paper's agents: WI-UCB (Algorithm 1) and WI/WO-UCB (Algorithm 2)."""
+"""The paper's agents: WI-UCB (Algorithm 1), and WI/WO-UCB (Algorithm 2), the same over pairs.
 
-import itertools
+In phase `m`, play each active candidate in one block until it has had `n_m` rounds in all.
+Estimate their means, eliminate those that trail by more than the tolerance, and halve it.
+"""
+
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from priming_agents._phases import (
-    ARMS,
-    LONGEST,
-    N_PHASES,
-    PAIRS_BY_COIN,
-    PAIRS_IN_TURN,
+    AllPairs,
     PhasedAgent,
     PhasedArmAgent,
-    pair_at,
+    Phases,
+    new_phases,
+    order_of_play,
+    pairs_at,
+    paper_lengths,
 )
-from priming_gym.limits import MAX_WINDOW, checked_horizon, checked_window
-from priming_gym.support.checks import flag, number, shown, whole_number
+from priming_agents.base import OldFields, Rule
+from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.limits import checked_horizon, checked_window
+from priming_gym.support.checks import flag
+from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.random import below
 
-_TOLERANCES = [2.0 ** (1 - phase) for phase in range(1, N_PHASES + 1)]
 _LONGEST_LIST = 100_000
+
+
+@inlined
+def _learn(phases: Phases, action: int, reward: float) -> None:
+    """Algorithms 1 and 2, a round at a time."""
+    phase_is_over = play(phases, action, reward)
+    if phase_is_over:
+        estimate(phases)
+        eliminate(phases)
+        phases.now[0].tolerance /= 2
+        start_next_phase(phases)
+
+
+@inlined
+def play(phases: Phases, action: int, reward: float) -> bool:
+    """Accrue a round of the current block, and move on at its end. True after the last block.
+
+    A single candidate that is left is played for ever.
+    """
+    now = phases.now[0]
+    candidate = phases.candidates[now.playing]
+    if (action != candidate.first) & (action != candidate.second):
+        return False  # someone else chose this round, so it says nothing of the block
+    candidate.plays += 1
+    candidate.total += reward
+    if candidate.plays < phases.lengths[now.phase] or now.n_active == 1:
+        return False
+    now.playing = _first_active(phases, now.playing + 1)
+    return now.playing == len(phases.candidates)
+
+
+@kernel
+def estimate(phases: Phases) -> None:
+    for candidate in phases.candidates:
+        candidate.estimate = candidate.total / candidate.plays
+
+
+@kernel
+def eliminate(phases: Phases) -> None:
+    now, best = phases.now[0], -math.inf
+    for candidate in phases.candidates:
+        if candidate.active:
+            best = max(best, candidate.estimate)
+    for candidate in phases.candidates:
+        if candidate.active and candidate.estimate + now.tolerance / 2 < best - now.tolerance / 2:
+            candidate.active = False
+            now.n_active -= 1
+
+
+@inlined
+def start_next_phase(phases: Phases) -> None:
+    phases.now[0].phase += 1
+    phases.now[0].playing = _first_active(phases, 0)
+
+
+@kernel
+def _first_active(phases: Phases, start: int) -> int:
+    while start < len(phases.candidates) and not phases.candidates[start].active:
+        start += 1
+    return start
+
+
+# What to show in a round of the current block: Algorithm 1, Algorithm 2, and a variant of it.
+
+
+@inlined
+def the_arm(phases: Phases) -> int:
+    return int(phases.candidates[phases.now[0].playing].first)
+
+
+@inlined
+def _either_arm_by_coin(phases: Phases) -> int:
+    return _side(phases, below(phases.stream, 2))
+
+
+@inlined
+def _each_arm_in_turn(phases: Phases) -> int:
+    now = phases.now[0]
+    return _side(phases, (phases.candidates[now.playing].plays - phases.lengths[now.phase - 1]) % 2)
+
+
+@inlined
+def _side(phases: Phases, side: int) -> int:
+    """The pair's first arm for 0, its second for 1. A branch would mispredict half the time."""
+    pair = phases.candidates[phases.now[0].playing]
+    return int(pair.first + side * (pair.second - pair.first))
+
+
+@kernel
+def _play_arms(phases: Phases, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(the_arm, _learn, phases, episode, start, out)
+
+
+@kernel
+def _play_by_coin(phases: Phases, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_either_arm_by_coin, _learn, phases, episode, start, out)
+
+
+@kernel
+def _play_in_turn(phases: Phases, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_each_arm_in_turn, _learn, phases, episode, start, out)
 
 
 class WIUCB(PhasedArmAgent):
@@ -30,7 +136,10 @@ class WIUCB(PhasedArmAgent):
         phase_scale: Multiplies the lengths of Equation 6; 1 is the paper's algorithm.
         phase_lengths: Your own `n_1 < n_2 < ...`, in place of Equation 6. After the last one,
             each is four times the one before.
+        shuffle: Take the arms in a random order drawn from `seed`, not in index order.
     """
+
+    _rule = Rule(the_arm, _learn, _play_arms)
 
     def __init__(
         self,
@@ -40,12 +149,14 @@ class WIUCB(PhasedArmAgent):
         *,
         phase_scale: float = 1.0,
         phase_lengths: Sequence[int] | None = None,
+        shuffle: bool = False,
         seed: int | None = None,
     ) -> None:
         super().__init__(n_arms)
         horizon = checked_horizon(horizon)
-        lengths = _lengths(horizon, 1, expected_wear_in, phase_scale, phase_lengths)
-        self._set_up(ARMS, horizon, lengths, _TOLERANCES, seed)
+        lengths = paper_lengths(horizon, 1, expected_wear_in, phase_scale, phase_lengths)
+        arms = order_of_play(self.n_arms, self.n_arms, shuffle, seed)
+        self._state = self._phases = new_phases(arms, arms, lengths, seed)
 
 
 class WIWOUCB(PhasedAgent):
@@ -66,67 +177,41 @@ class WIWOUCB(PhasedAgent):
         alternate: bool = False,
         phase_scale: float = 1.0,
         phase_lengths: Sequence[int] | None = None,
+        shuffle: bool = False,
         seed: int | None = None,
     ) -> None:
         super().__init__(n_arms)
         horizon, window = checked_horizon(horizon), checked_window(window)
-        lengths = _lengths(horizon, window, expected_wear_in, phase_scale, phase_lengths)
-        mode = PAIRS_IN_TURN if flag("alternate", alternate) else PAIRS_BY_COIN
-        self._set_up(mode, horizon, lengths, _TOLERANCES, seed)
+        lengths = paper_lengths(horizon, window, expected_wear_in, phase_scale, phase_lengths)
+        n_pairs = math.comb(self.n_arms, 2)
+        reached = order_of_play(n_pairs, min(n_pairs, horizon // lengths[0] + 2), shuffle, seed)
+        self._alternate = flag("alternate", alternate)
+        self._state = self._phases = new_phases(*pairs_at(reached, self.n_arms), lengths, seed)
+
+    @property
+    def _rule(self) -> Rule:  # type: ignore[override]
+        if self._alternate:
+            return Rule(_each_arm_in_turn, _learn, _play_in_turn)
+        return Rule(_either_arm_by_coin, _learn, _play_by_coin)
 
     @property
     def active(self) -> Sequence[tuple[int, int]]:
         """The pairs that have not been eliminated: a list, or a lazy sequence if very many."""
-        pairs = _Pairs(self._active_of(math.comb(self.n_arms, 2)), self.n_arms)
-        return list(pairs) if len(pairs) <= _LONGEST_LIST else pairs
+        if self.phase == 1:
+            pairs = AllPairs(self.n_arms)
+            return pairs[:] if len(pairs) <= _LONGEST_LIST else pairs
+        table = self._phases.candidates
+        first, second = (table[side][table["active"]].tolist() for side in ("first", "second"))
+        return sorted(zip(first, second, strict=True))
 
     @property
     def estimates(self) -> dict[tuple[int, int], float]:
         """The mean reward of each pair that has been played, over all its rounds so far."""
-        played = itertools.takewhile(math.isfinite, self._estimates())
-        return {pair_at(index, self.n_arms): float(mean) for index, mean in enumerate(played)}
+        table = self._phases.candidates
+        played = table["plays"] > 0
+        columns = (table[key][played].tolist() for key in ("first", "second", "total", "plays"))
+        return {(i, j): total / plays for i, j, total, plays in zip(*columns, strict=True)}
 
-
-class _Pairs(Sequence[tuple[int, int]]):
-    def __init__(self, indices: Sequence[int], n_arms: int) -> None:
-        self._indices, self._n_arms = indices, n_arms
-
-    def __len__(self) -> int:
-        return len(self._indices)
-
-    def __getitem__(self, position: Any) -> Any:
-        if isinstance(position, slice):
-            return [pair_at(index, self._n_arms) for index in self._indices[position]]
-        return pair_at(self._indices[position], self._n_arms)
-
-
-def _lengths(horizon: int, window: int, wear_in: Any, scale: Any, explicit: Any) -> list[int]:
-    """Equation 7, which with a window of 1 is Equation 6."""
-    wear_in = number("expected_wear_in", wear_in, 0, MAX_WINDOW + 1)
-    scale = number("phase_scale", scale, 1e-9, 1e9)
-    if explicit is not None:
-        if scale != 1:
-            raise ValueError("phase_lengths replaces what phase_scale scales: give only one")
-        return _checked_lengths(explicit)
-    log_t, lengths = math.log(horizon), [0]
-    for phase, tolerance in enumerate(_TOLERANCES, start=1):
-        bound = (
-            1
-            + 4 * log_t / tolerance**2
-            + 16 * log_t / (3 * tolerance)
-            + 8 * math.sqrt(window * phase * wear_in * log_t) / tolerance
-        )
-        lengths.append(max(math.floor(scale * bound), lengths[-1] + 1))
-        if lengths[-1] >= LONGEST:
-            break
-    return lengths[1:]
-
-
-def _checked_lengths(explicit: Any) -> list[int]:
-    if hasattr(explicit, "__len__") and not isinstance(explicit, str) and len(explicit):
-        lengths = [whole_number("each of phase_lengths", n, 1, LONGEST) for n in explicit]
-        if all(before < after for before, after in itertools.pairwise(lengths)):
-            return lengths
-    raise ValueError(
-        f"phase_lengths must be a rising list of totals, such as [10, 40], got {shown(explicit)}"
-    )
+    def _upgrade(self, old: OldFields) -> None:
+        self._alternate = bool(old[0]["mode"][0] == 2)
+        super()._upgrade(old)

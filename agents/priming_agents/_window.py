@@ -1,54 +1,179 @@
-"""An agent's own record of its last N actions."""
+"""Agents that keep the person's last N actions: following observations, and late rewards."""
 
-from typing import Any, NamedTuple
+import functools
+import warnings
+from collections import deque
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from priming_agents.base import CompiledAgent
-from priming_gym.limits import checked_window
-from priming_gym.support.checks import Ints
-from priming_gym.support.jit import inlined
+from priming_agents.base import CompiledAgent, OldFields, checked_reward
+from priming_gym.limits import arm_index
+from priming_gym.memory import Memory
+from priming_gym.memory.compiled import Recent, history_of, level_of, new_recent
+from priming_gym.observations import Encoding
+from priming_gym.support.checks import Ints, shown
+from priming_gym.support.jit import kernel, specialised
+
+Window = OldFields  # for pickles of release 0.1.0
+
+_MOST_WAITING = 100_000  # for one arm; older rewards are given up
+_PROMPT_ROUNDS = 8  # after this many prompt rewards in a row, those still missing are given up
+_JUMPS_TO_WARN = 3
 
 
-class Window(NamedTuple):
-    """`ring[oldest[0]]` drops out next. Empty slots hold K, which `counts` has room for."""
+class Halves(NamedTuple):
+    """`learn` in two parts, for a reward that comes late."""
 
-    ring: Ints
-    counts: Ints
-    oldest: Ints
+    advance: Callable[[Any, int], None]  # the action was played: remember it
+    credit: Callable[[Any, int, int, float], None]  # that action, at this level, paid this
 
 
 class WindowedAgent(CompiledAgent):
-    """Keeps its window from its own actions. The observation only tells it of a reset."""
+    """Believes the history that it is handed, and otherwise goes by its own actions.
 
-    def __init__(self, n_arms: int, window: int) -> None:
+    Its `learn` must be `advance` and then `credit`, at the level from before the advance.
+    """
+
+    _halves: ClassVar[Halves]
+    _unanswered: int | None  # the last action chosen, until it is played or paid
+    _waiting: dict[int, deque[int]]  # each arm's levels that have had no reward yet
+    _prompt: int  # rewards in a row that came before the next action
+    _jumps: int  # histories that did not follow from its own actions
+
+    def __init__(self, n_arms: int, window: int, memory: Any = "count") -> None:
         super().__init__(n_arms)
-        length = checked_window(window)
-        self._window = Window(*(np.zeros(size, np.int64) for size in (length, self.n_arms + 1, 1)))
-        WindowedAgent._start_episode(self)
+        self._watch(Memory.of(memory, window))
 
     def act(self, observation: Any = None) -> int:
-        """The arm to play next."""
-        if (
-            isinstance(observation, np.ndarray)
-            and observation.shape == self._window.ring.shape
-            and observation.item(-1) == self._n_arms
-            and observation.dtype.kind == "i"
-        ):
-            self._start_episode()
-        return self._choose(self._state)
+        """The arm to play next. Earlier rewards need not have come yet."""
+        history = self._history_in(observation)
+        if self._unanswered is not None:
+            if self._is_asked_again(history):
+                self._unanswered = None
+            else:
+                self._wait_for_reward()
+        if history is not None and not self._holds(self._recent, history):
+            self._believe(history)
+        self._unanswered = action = self._choose(self._state)
+        return action
 
-    def _start_episode(self) -> None:
-        ring, counts, oldest = self._window
-        ring[:], counts[:], oldest[0] = self._n_arms, 0, 0
-        counts[-1] = len(ring)
+    def update(self, action: Any, reward: Any, observation: Any = None) -> None:
+        """Learn that `action` paid `reward`.
+
+        A late reward goes to the arm's earliest play that has had none. If rewards can overtake
+        each other or get lost, also pass the `observation` that the action was chosen for.
+        """
+        action = arm_index(action, self._n_arms)
+        reward = checked_reward(reward, self._lowest, self._highest)
+        level = None if observation is None else self._level_in(observation, action)
+        waiting = self._waiting.get(action)
+        if waiting and (level is None or level in waiting):
+            level = waiting[0] if level is None else level
+            waiting.remove(level)
+        elif level is None or self._is_current(action, level):
+            self._learn(self._state, action, reward)
+            self._unanswered, self._prompt = None, self._prompt + 1
+            if self._prompt == _PROMPT_ROUNDS:
+                self._waiting.clear()
+            return
+        self._credit(self._state, action, level, reward)
+
+    def reset(self) -> None:
+        """A new episode starts, so the person's history is empty again. What was learned stays."""
+        if self._unanswered is not None and any(self._waiting.values()):
+            self._wait_for_reward()
+        self._unanswered = None
+        self._believe(np.full(self._memory.window, self._n_arms))
+
+    def _history_changed(self) -> None:
+        """The history is no longer the one that its own actions led to."""
+
+    def _watch(self, memory: Memory, history: Any = None) -> None:
+        self._memory, self._recent = memory, new_recent(memory, self._n_arms, history)
+        self._encoding = Encoding("history", self._n_arms, memory.window)
+        self._unanswered, self._waiting = None, {}
+        self._prompt = self._jumps = 0
+
+    def _history_in(self, observation: Any) -> Ints | None:
+        history = self._encoding.history_in(observation)
+        return None if history is None else np.array(history, np.int64)
+
+    def _level_in(self, observation: Any, action: int) -> int:
+        if (history := self._history_in(observation)) is None:
+            raise ValueError(
+                f"observation must be the last {self._memory.window} actions, "
+                f"got {shown(observation)}"
+            )
+        return int(self._memory.level_from(history == action))
+
+    def _is_current(self, action: int, level: int) -> bool:
+        return self._unanswered is not None and level == self._level_of(self._recent, action)
+
+    def _is_asked_again(self, history: Ints | None) -> bool:
+        """The history has not moved on, so the last action was never played."""
+        if history is None or self._jumps >= _JUMPS_TO_WARN:
+            return False
+        return self._holds(self._recent, history) and bool((history != self._unanswered).any())
+
+    def _wait_for_reward(self) -> None:
+        assert self._unanswered is not None
+        action, self._prompt = self._unanswered, 0
+        levels = self._waiting.setdefault(action, deque(maxlen=_MOST_WAITING))
+        levels.append(self._level_of(self._recent, action))
+        self._advance(self._state, action)
+        self._unanswered = None
+
+    def _believe(self, history: Ints) -> None:
+        if history.min() < 0 or history.max() > self._n_arms:
+            raise ValueError(
+                f"an observation holds actions from 0 to {self._n_arms - 1}, and {self._n_arms} "
+                f"for none, got {shown(history.tolist())}: build the agent for this env's arms"
+            )
+        if history[-1] != self._n_arms:
+            self._jumps += 1
+            if self._jumps == _JUMPS_TO_WARN:
+                warnings.warn(
+                    f"{type(self).__name__} plans for one person, but these histories do not "
+                    "follow from its actions. For many people use audience-ts (AudienceTS).",
+                    stacklevel=3,
+                )
+        recent = self._recent
+        recent.ring[:], recent.oldest[0] = history, 0
+        recent.counts[:] = np.bincount(history, minlength=len(recent.counts))
+        self._history_changed()
+
+    def _is_stock(self) -> bool:
+        return super()._is_stock() and not any(self._waiting.values())
+
+    def _upgrade_window(self) -> None:
+        """From a pickle of release 0.1.0."""
+        ring, _, oldest = vars(self).pop("_window")
+        self._watch(Memory.of("count", len(ring)), np.roll(ring, -oldest[0]))
+
+    @functools.cached_property
+    def _holds(self) -> Callable[[Recent, Ints], bool]:
+        return specialised(_holds, self._recent, history_of(self._recent))
+
+    @functools.cached_property
+    def _level_of(self) -> Callable[[Recent, int], int]:
+        return specialised(level_of, self._recent, 0)
+
+    @functools.cached_property
+    def _advance(self) -> Callable[[Any, int], None]:
+        return specialised(self._halves.advance, self._state, 0)
+
+    @functools.cached_property
+    def _credit(self) -> Callable[[Any, int, int, float], None]:
+        return specialised(self._halves.credit, self._state, 0, 0, 0.0)
 
 
-@inlined
-def push(window: Window, action: int) -> None:
-    ring, counts, oldest = window
-    slot = oldest[0]
-    counts[ring[slot]] -= 1
-    counts[action] += 1
-    ring[slot] = action
-    oldest[0] = slot + 1 if slot + 1 < len(ring) else 0
+@kernel
+def _holds(recent: Recent, history: Ints) -> bool:
+    slot = recent.oldest[0]
+    for action in history:
+        if recent.ring[slot] != action:
+            return False
+        slot = slot + 1 if slot + 1 < len(history) else 0
+    return True

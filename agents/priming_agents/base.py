@@ -1,4 +1,4 @@
-"""What all compiled agents share: checked `act` and `update`, and the episode loop.
+"""What all compiled agents share: checked `act` and `update`, and their seam with the runner.
 
 An agent's rule is two compiled functions over a small state, `choose(state)` and
 `learn(state, action, reward)`. `act` and `update` call them a round at a time, and
@@ -7,15 +7,16 @@ An agent's rule is two compiled functions over a small state, `choose(state)` an
 
 import functools
 import math
+import sys
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from priming_gym.episode import Episode, draw_reward
+from priming_gym.episode import Episode, Rounds
 from priming_gym.limits import MAX_ARMS, arm_index
-from priming_gym.support.checks import Floats, Ints, shown, whole_number
-from priming_gym.support.jit import inlined, specialised, template
+from priming_gym.support.checks import Floats, shown, whole_number
+from priming_gym.support.jit import inlined, specialised
 from priming_gym.support.random import Stream, below
 
 
@@ -27,15 +28,6 @@ class Agent(Protocol):
     def update(self, action: Any, reward: float, /) -> None: ...
 
 
-class Rounds(NamedTuple):
-    """Where the loop writes a stretch of rounds. `plays[arm, count]` adds up over stretches."""
-
-    actions: Ints
-    rewards: Floats
-    expected_rewards: Floats
-    plays: Ints
-
-
 class Rule(NamedTuple):
     choose: Callable[[Any], int]
     learn: Callable[[Any, int, float], None]
@@ -44,7 +36,9 @@ class Rule(NamedTuple):
 
 class CompiledAgent:
     _rule: ClassVar[Rule]
+    _needs_unit_rewards: ClassVar[bool] = False
     _state: Any
+    _lowest, _highest = 0.0, 1.0  # of a reward
 
     def __init__(self, n_arms: int) -> None:
         self._n_arms = whole_number("n_arms", n_arms, 2, MAX_ARMS)
@@ -61,9 +55,30 @@ class CompiledAgent:
         """Learn that `action` paid `reward`, a number in [0, 1]."""
         if action.__class__ is not int or not 0 <= action < self._n_arms:
             action = arm_index(action, self._n_arms)
-        if reward.__class__ is not float or not 0 <= reward <= 1:
-            reward = checked_reward(reward)
+        if reward.__class__ is not float or not self._lowest <= reward <= self._highest:
+            reward = checked_reward(reward, self._lowest, self._highest)
         self._learn(self._state, action, reward)
+
+    def reset(self) -> None:
+        """A new episode starts, so the person's history is empty again. What was learned stays."""
+
+    def allow_any_reward(self) -> None:
+        """Take rewards outside [0, 1]. `make` and `run` call this for `reward="normal(sd)"`."""
+        if self._needs_unit_rewards:
+            raise ValueError(
+                f"{type(self).__name__} needs rewards in [0, 1], and normal ones can leave it: "
+                'use reward="bernoulli", or another agent, such as ucb1 or rotation-ts'
+            )
+        self._lowest, self._highest = -sys.float_info.max, sys.float_info.max
+
+    def _is_stock(self) -> bool:
+        """Nobody has overridden `act` or `update`, so the compiled loop skips nothing."""
+        return all(
+            getattr(method, "__self__", None) is self
+            and method.__module__.startswith("priming_agents.")
+            and not hasattr(method, "__wrapped__")
+            for method in (self.act, self.update)
+        )
 
     @functools.cached_property
     def _choose(self) -> Callable[[Any], int]:
@@ -74,49 +89,49 @@ class CompiledAgent:
         return specialised(self._rule.learn, self._state, 0, 0.0)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("_choose", "_learn")}
+        return {
+            key: value
+            for key, value in vars(self).items()
+            if not isinstance(getattr(type(self), key, None), functools.cached_property)
+        }
 
-    def _start_episode(self) -> None:
-        """The user's history is empty again. What was learned stays."""
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(self._state, OldFields):
+            self._upgrade(self._state)
+
+    def _upgrade(self, old: "OldFields") -> None:
+        """Rebuild `_state` from that of release 0.1.0."""
+        raise NotImplementedError
 
 
-def record(**fields: float) -> Any:
-    """Named, mutable ints and floats for compiled code: a one-element structured array."""
-    dtype = [(name, type(value)) for name, value in fields.items()]
-    return np.array([tuple(fields.values())], dtype)
+class OldFields(tuple[Any, ...]):
+    """What a named tuple pickled by release 0.1.0 opens as: its fields, in their old order."""
+
+    def __new__(cls, *fields: Any) -> "OldFields":
+        return super().__new__(cls, fields)
 
 
-def checked_reward(reward: Any) -> float:
+def compiled_loop(agent: Any) -> Callable[[Episode, int, Rounds], None] | None:
+    """What plays a stretch of rounds as `act` and `update` would, or None if nothing can."""
+    if isinstance(agent, CompiledAgent) and agent._is_stock():
+        return functools.partial(agent._rule.play, agent._state)
+    return None
+
+
+def checked_reward(reward: Any, lowest: float = 0.0, highest: float = 1.0) -> float:
     try:
         value = math.nan if isinstance(reward, str | bytes) else float(reward)
     except (TypeError, ValueError, OverflowError):
         value = math.nan
-    if 0 <= value <= 1:
+    if lowest <= value <= highest:
         return value
-    raise ValueError(f"reward must be a number in [0, 1], got {shown(reward)}: rescale it")
-
-
-@template
-def play_rounds(
-    choose: Any, learn: Any, state: Any, episode: Episode, start: int, out: Rounds
-) -> None:
-    means, gates, family, concentration, key, recent, counts, scratch = episode
-    slot = start % len(recent)
-    for index in range(len(out.actions)):
-        action = choose(state)
-        count = counts[action]
-        mean, gate = means[action], gates[action, count]
-        reward = draw_reward(family, concentration, mean, gate, key, start + index, scratch)
-        learn(state, action, reward)
-
-        counts[action] += 1
-        counts[recent[slot]] -= 1
-        recent[slot] = action
-        slot = slot + 1 if slot + 1 < len(recent) else 0
-        out.actions[index] = action
-        out.rewards[index] = reward
-        out.expected_rewards[index] = mean * gate
-        out.plays[action, count] += 1
+    if highest > 1:
+        raise ValueError(f"reward must be a finite number, got {shown(reward)}")
+    raise ValueError(
+        f"reward must be a number in [0, 1], got {shown(reward)}: rescale it or, if it is noisy, "
+        "build the agent with priming_agents.make(name, env)"
+    )
 
 
 @inlined
@@ -135,3 +150,8 @@ def best_arm(scores: Floats, stream: Stream) -> int:
                     return arm
                 skip -= 1
     return best
+
+
+def record(**fields: float) -> Any:
+    dtype = [(name, type(value)) for name, value in fields.items()]
+    return np.array([tuple(fields.values())], dtype)

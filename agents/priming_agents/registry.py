@@ -37,7 +37,7 @@ NAMES = (*_BANDITS, *RL_NAMES)
 
 
 def make(name: str, env: gym.Env[Any, Any], seed: int | None = None, **options: Any) -> Agent:
-    """Build an agent for `env`, telling it no more than `K`, `N`, `T` and `E[D]`.
+    """Build an agent for `env`, telling it no more than `K`, `N`, `T`, `E[D]` and the memory.
 
     Further keywords go to the agent's class.
 
@@ -58,13 +58,17 @@ def make(name: str, env: gym.Env[Any, Any], seed: int | None = None, **options: 
         "window": user.model.window,
         "horizon": horizon,
         "expected_wear_in": user.model.expected_wear_in,
+        "memory": user.model.memory.spec,
         "seed": seed,
     }
     parameters = inspect.signature(_BANDITS[name]).parameters
     for option in options:
         if option not in parameters:
             raise unknown(f"{name} option", option, (key for key in parameters if key not in known))
-    return _BANDITS[name](**{key: known[key] for key in parameters if key in known} | options)
+    agent = _BANDITS[name](**{key: known[key] for key in parameters if key in known} | options)
+    if not user.scenario.reward.is_bounded:
+        agent.allow_any_reward()
+    return agent
 
 
 def follow(benchmark: Benchmark, seed: int | None = None) -> Agent:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 
 import gymnasium as gym
 import numpy as np
@@ -73,7 +74,7 @@ def test_wiwo_ucb(alternate):
 
 def test_wiwo_ucb_stores_only_the_pairs_that_it_reaches():
     agent = agents.WIWOUCB(10_000, 10, 5000, 1.5)
-    assert agent._state.candidates.size < 100
+    assert len(pickle.dumps(agent)) < 10_000
     assert len(agent.active) == math.comb(10_000, 2)
     assert [agent.active[at] for at in (0, 9998, 9999, -1)] == [
         (0, 1),

@@ -21,10 +21,11 @@ from priming_agents._rotation_ts.posterior import (
     observe,
 )
 from priming_agents._rotation_ts.sampler import resample
-from priming_agents._window import Window, WindowedAgent, push
-from priming_agents.base import Rounds, Rule, play_rounds, record
-from priming_gym.episode import Episode
+from priming_agents._window import Halves, WindowedAgent
+from priming_agents.base import Rule, record
+from priming_gym.episode import Episode, Rounds, play_rounds
 from priming_gym.limits import checked_horizon
+from priming_gym.memory.compiled import Recent, level_of, remember
 from priming_gym.solver import tidy_cycle
 from priming_gym.support.checks import Floats, number
 from priming_gym.support.jit import inlined, kernel, template
@@ -41,7 +42,7 @@ _PLANNING_WORK_PER_ROUND = 20_000
 
 class _State(NamedTuple):
     now: Any
-    window: Window
+    window: Recent
     posterior: Posterior
     rotation: Rotation
     gates: Floats  # [group, count], the draw as the planner sees it
@@ -59,13 +60,24 @@ def _choose(state: _State) -> int:
 
 @inlined
 def _learn(state: _State, action: int, reward: float) -> None:
-    now, posterior, rotation = state.now[0], state.posterior, state.rotation.now[0]
-    count, group = state.window.counts[action], posterior.group[action]
-    observe(posterior, action, count, reward)
-    push(state.window, action)
-    rotation.position = rotation.position + 1 if rotation.position + 1 < rotation.length else 0
-    now.t += 1
+    level = level_of(state.window, action)
+    _advance(state, action)
+    _credit(state, action, level, reward)
 
+
+@inlined
+def _advance(state: _State, action: int) -> None:
+    rotation = state.rotation.now[0]
+    remember(state.window, action)
+    rotation.position = rotation.position + 1 if rotation.position + 1 < rotation.length else 0
+    state.now[0].t += 1
+
+
+@inlined
+def _credit(state: _State, action: int, count: int, reward: float) -> None:
+    now, posterior = state.now[0], state.posterior
+    group = posterior.group[action]
+    observe(posterior, action, count, reward)
     gate = state.gates[group, count]
     expected = posterior.fits[CURRENT, action, MEAN] * gate
     now.shortfall += expected - reward
@@ -142,10 +154,12 @@ class RotationTS(WindowedAgent):
     """
 
     _rule = Rule(_choose, _learn, _play)
+    _halves = Halves(_advance, _credit)
+    _needs_unit_rewards = True
 
     def __init__(self, n_arms: int, window: int, horizon: int, *, seed: int | None = None) -> None:
         super().__init__(n_arms, window)
-        n_arms, window = self.n_arms, len(self._window.ring)
+        n_arms, window = self.n_arms, self._memory.window
         # Big problems wait between plans, which keeps the work for a round bounded.
         pause = (n_arms + 5 * window) * window // _PLANNING_WORK_PER_ROUND
         posterior = new_posterior(n_arms, window, new_stream(seed))
@@ -161,7 +175,7 @@ class RotationTS(WindowedAgent):
                 shortfall=0.0,
                 variance=0.0,
             ),
-            window=self._window,
+            window=self._recent,
             posterior=posterior,
             rotation=new_rotation(n_arms, window),
             gates=np.ones((len(posterior.sizes), window + 1)),

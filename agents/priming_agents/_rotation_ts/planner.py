@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._window import Window
 from priming_agents.base import record
+from priming_gym.memory.compiled import Recent
 from priming_gym.solver.rotations import anneal, best_blocks, cycle_gain
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled, kernel
@@ -32,7 +32,7 @@ def new_rotation(n_arms: int, window: int) -> Rotation:
 def replan(
     rotation: Rotation,
     values: Floats,
-    window: Window,
+    window: Recent,
     stay: float,
     n_periods: int,
     stream: Stream,
@@ -150,7 +150,7 @@ def _aligned(cycle: Ints, playing: Ints, counts: Ints) -> Ints:
 
 @kernel
 def _lead(
-    values: Floats, cycle: Ints, start: int, gain: float, window: Window, counts: Ints
+    values: Floats, cycle: Ints, start: int, gain: float, window: Recent, counts: Ints
 ) -> float:
     """What entering `cycle` at `start` earns beyond `gain` a round, averaged over a period."""
     ring, period = window.ring, len(cycle)

@@ -92,7 +92,7 @@ def train(
             "pass the plain env, or train with SB3 yourself and wrap the model in TrainedPolicy"
         )
     steps = whole_number("steps", steps, 1, MAX_HORIZON)
-    arguments, randomness = user._scenario.arguments, PrivateRandomness(seed)
+    arguments, randomness = user.scenario.arguments, PrivateRandomness(seed)
     if episode_length is None and name == "ppo":
         episode_length = 3 * user.model.window
     copies = gym.make_vec(

@@ -19,8 +19,8 @@ from priming_bench._runs.episode import as_agent
 from priming_bench._runs.user_code import digest_of, import_factory, source_digest
 from priming_gym import benchmark
 from priming_gym.policies import BENCHMARKS
-from priming_gym.scenario import json_form
 from priming_gym.support.checks import missing_extra, shown, unknown
+from priming_gym.support.forms import json_form
 
 DEFAULT_AGENTS = (
     "rotation-ts",

@@ -1,6 +1,7 @@
 """Playing one episode, through the compiled loop when that changes nothing."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,17 +10,16 @@ import numpy as np
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 
 from priming_agents import Agent
-from priming_agents._window import WindowedAgent
-from priming_agents.base import CompiledAgent, Rounds
+from priming_agents.base import compiled_loop
 from priming_gym import PrimingEnv
-from priming_gym.episode import Episode, priming_env
+from priming_gym.episode import Episode, Rounds, catch_up, episode_of, priming_env
 from priming_gym.support.checks import Floats, Ints, shown
 
-# Rounds between returns to Python: Ctrl-C is heard, and a comparison's memory stays flat.
-STRETCH = 1 << 16
+STRETCH = 1 << 16  # rounds handed over at once, which keeps a comparison's memory flat
+
+_FIRST_BURST, _BURST_SECONDS = 64, 0.1
 
 _STOCK_STEP = PrimingEnv.step
-_STOCK_METHODS = (CompiledAgent.act, WindowedAgent.act, CompiledAgent.update)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def new_rounds(env: gym.Env[Any, Any], size: int) -> Rounds:
     return Rounds(np.empty(size, np.int64), np.empty(size), np.empty(size), plays)
 
 
-def play(env: gym.Env[Any, Any], agent: Agent, seed: int | None, out: Rounds) -> Iterator[Rounds]:
+def play(env: gym.Env[Any, Any], agent: Any, seed: int | None, out: Rounds) -> Iterator[Rounds]:
     """Yield the episode in stretches. `out` holds all of it, or one stretch that is reused."""
     agent = as_agent(agent)
     if not (callable(getattr(agent, "act", None)) and callable(getattr(agent, "update", None))):
@@ -60,16 +60,20 @@ def play(env: gym.Env[Any, Any], agent: Agent, seed: int | None, out: Rounds) ->
             f"an agent needs act(observation) and update(action, reward), got {shown(agent)}"
         )
     user = priming_env(env)
-    if isinstance(agent, CompiledAgent) and agent.n_arms != getattr(env.action_space, "n", None):
+    n_arms = getattr(agent, "n_arms", None) if _is_ours(agent) else None
+    if n_arms not in (None, getattr(env.action_space, "n", None)):
         raise ValueError(
-            f"the agent has {agent.n_arms} arms but the env's actions are {env.action_space}: "
+            f"the agent has {n_arms} arms but the env's actions are {env.action_space}: "
             "build the agent with priming_agents.make(name, env)"
         )
+    is_plain_env = _is_plain_env(env)
+    if is_plain_env and not user.scenario.reward.is_bounded and hasattr(agent, "allow_any_reward"):
+        agent.allow_any_reward()
     observation, _ = env.reset(seed=seed)
-    if hasattr(agent, "_start_episode"):
-        agent._start_episode()
-    if isinstance(agent, CompiledAgent) and _is_plain_env(env) and _is_plain_agent(agent):
-        return _play_compiled(user, agent, out)
+    if _is_ours(agent) and hasattr(agent, "reset"):  # another agent's reset may forget everything
+        agent.reset()
+    if is_plain_env and (loop := compiled_loop(agent)):
+        return _play_compiled(user, loop, out)
     return _play_in_python(env, agent, observation, out)
 
 
@@ -93,22 +97,20 @@ def _part(out: Rounds, start: int, stop: int) -> Rounds:
     return Rounds(out.actions[part], out.rewards[part], out.expected_rewards[part], out.plays)
 
 
-def _play_compiled(user: PrimingEnv, agent: CompiledAgent, out: Rounds) -> Iterator[Rounds]:
-    model, scenario, recent = user.model, user._scenario, user._history()
-    episode = Episode(
-        means=model.means,
-        gate=model.gate,
-        reward_family=scenario.reward_family,
-        concentration=scenario.concentration,
-        key=np.uint64(user._key),
-        recent=recent,
-        counts=np.bincount(recent, minlength=model.n_arms + 1),
-        scratch=np.zeros(1, np.uint64),
-    )
-    for start, stretch in _stretches(user.horizon, out):
-        agent._rule.play(agent._state, episode, start, stretch)
-        end = start + len(stretch.actions)
-        user._continue_from(end, np.roll(recent, -end))
+def _play_compiled(
+    user: PrimingEnv, loop: Callable[[Episode, int, Rounds], None], out: Rounds
+) -> Iterator[Rounds]:
+    """Compiled code cannot hear Ctrl-C, so it runs in bursts that are sized by the clock."""
+    episode, burst = episode_of(user), _FIRST_BURST
+    for start, stretch in _stretches(min(user.horizon, user.snapshot().stay), out):
+        done, size = 0, len(stretch.actions)
+        while done < size:
+            part, began = _part(stretch, done, done + burst), time.perf_counter()
+            loop(episode, start + done, part)
+            done += len(part.actions)
+            fitting = len(part.actions) * _BURST_SECONDS / (time.perf_counter() - began + 1e-7)
+            burst = max(min(int(fitting), 16 * burst, STRETCH), 1)
+        catch_up(user, episode, start + size)
         yield stretch
 
 
@@ -123,7 +125,8 @@ def _play_in_python(
             agent.update(action, reward)  # type: ignore[arg-type]
             stretch.actions[index], stretch.rewards[index] = action, reward
             stretch.expected_rewards[index] = info["expected_reward"]
-            stretch.plays[user._recent[-1], info["count"]] += 1
+            played = user.snapshot().history[-1] if env is not user else action  # a wrapper's own
+            stretch.plays[played, info.get("level", info["count"])] += 1
             if terminated or truncated:
                 yield _part(stretch, 0, index + 1)
                 return
@@ -137,8 +140,5 @@ def _is_plain_env(env: Any) -> bool:
     return type(env) is PrimingEnv and getattr(env.step, "__func__", None) is _STOCK_STEP
 
 
-def _is_plain_agent(agent: Any) -> bool:
-    return all(
-        getattr(method, "__self__", None) is agent and method.__func__ in _STOCK_METHODS
-        for method in (agent.act, agent.update)
-    )
+def _is_ours(agent: Any) -> bool:
+    return any(kind.__module__.startswith("priming_agents.") for kind in type(agent).__mro__)

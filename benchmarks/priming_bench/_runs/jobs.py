@@ -181,7 +181,7 @@ def _against(model: Model, name: str, rounds: Ints, plays: Ints) -> dict[str, An
         "gain": policy.gain,
         "expected_reward": policy.expected_reward(rounds).tolist(),
         "regret_from": {
-            cause: float(policy._total(table, rounds[-1]) - (table * plays).sum())
+            cause: float(policy.total_of(table, rounds[-1]) - (table * plays).sum())
             for cause, table in parts.items()
         },
     }

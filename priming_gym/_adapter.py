@@ -1,0 +1,82 @@
+"""What the single and the vector env share as Gymnasium adapters."""
+
+import dataclasses
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+from gymnasium.envs.registration import EnvSpec
+
+from priming_gym.scenario import DEFAULTS, Scenario, load_scenario
+from priming_gym.support.checks import shown, unknown
+from priming_gym.support.forms import json_form
+
+RENDER_MODES = ["ansi", "rgb_array"]
+
+
+class _FixedArgument:
+    """Assigning it works as any attribute would, but says that the user has not changed."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Any, owner: Any = None) -> Any:
+        if env is None or self._name not in vars(env):
+            raise AttributeError(f"the env has no {self._name}: see .model and .scenario.arguments")
+        return vars(env)[self._name]
+
+    def __set__(self, env: Any, value: Any) -> None:
+        if type(env).__module__.startswith("priming_gym."):  # a subclass may have its own use
+            warnings.warn(
+                f"setting {self._name} has no effect on an env that is already made: "
+                f"make a new one with {self._name}=...",
+                stacklevel=2,
+            )
+        vars(env)[self._name] = value
+
+
+class ScenarioAdapter:
+    _scenario: Scenario
+    _spec: EnvSpec | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        """For evaluation and planning; a learning agent must not look."""
+        return self._scenario
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        # So that spec.to_json() also works when the arguments were arrays, paths or enums.
+        self._spec = spec and dataclasses.replace(spec, kwargs=json_form(spec.kwargs))
+
+
+for _name in [*DEFAULTS.keys() - {"horizon"}, "observation"]:
+    setattr(ScenarioAdapter, _name, _FixedArgument(_name))
+
+
+def playable_scenario(scenario: Any, arguments: dict[str, Any]) -> Scenario:
+    loaded = load_scenario(scenario, **arguments)
+    if loaded.model.n_arms < 2:
+        raise ValueError(
+            "the number of arms is 1, but an env takes from 2: add an arm, or find this one's "
+            "best cap with priming-gym plan --fallback"
+        )
+    return loaded
+
+
+def checked_render_mode(render_mode: str | None) -> str | None:
+    if render_mode is not None and render_mode not in RENDER_MODES:
+        raise unknown("render_mode", render_mode, RENDER_MODES)
+    return render_mode
+
+
+def warn_of_unknown_options(options: Any, known: Collection[str] = ()) -> None:
+    if ignored := [key for key in options or () if key not in known]:
+        warnings.warn(
+            f"reset() ignores the options {shown(ignored)}: a scenario's arguments go to gym.make",
+            stacklevel=3,
+        )

@@ -1,0 +1,50 @@
+"""All that is random in an episode, as a pure function of its key.
+
+So the single env, the vector env and the episode loop agree without sharing a generator.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from priming_gym._model import Model
+from priming_gym.scenario import Scenario
+from priming_gym.support.checks import Ints
+from priming_gym.support.noise import bits, uniforms
+
+# Round t uses position t. The other uses start far beyond the longest horizon.
+MEANS_AT = 1 << 40
+NEXT_KEY_AT = 2 << 40
+AMOUNT_AT = 3 << 40
+STAY_AT = 4 << 40
+
+NEVER = 1 << 62  # the stay of a person who does not leave
+
+_BLOCK = 512
+
+
+def first_key(generator: np.random.Generator) -> int:
+    return int(generator.bit_generator.random_raw())
+
+
+def next_keys(keys: Any) -> Any:
+    return bits(keys, [NEXT_KEY_AT])
+
+
+def stays(scenario: Scenario, keys: Any) -> Ints:
+    if scenario.stay is None:
+        return np.full(np.size(keys), NEVER)
+    return scenario.stay.draw(uniforms(keys, [STAY_AT]))
+
+
+def resampled_model(scenario: Scenario, key: int) -> Model:
+    model = scenario.model
+    means = uniforms(key, MEANS_AT + np.arange(model.n_arms))
+    return Model(means, model.gate, model.arm_names, model.expected_wear_in, model.memory)
+
+
+def round_noise(key: int, start: int, stop: int) -> Iterator[float]:
+    """A uniform for each round, made a block at a time: a NumPy call costs as much as a step."""
+    for first in range(start, stop, _BLOCK):
+        yield from uniforms(key, np.arange(first, min(first + _BLOCK, stop))).tolist()

@@ -1,0 +1,168 @@
+"""How a history gives each arm a level, from 0 to `N`.
+
+`Memory.level_from` is the definition. `History` and the `compiled` module are faster forms of it
+for one round at a time, and tests hold them equal.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from priming_gym.limits import checked_window
+from priming_gym.support.checks import Floats, Ints, number, shown
+from priming_gym.support.forms import parse_call
+
+COUNT, WEIGHTED, RECENCY = range(3)
+
+# Weights are whole numbers of ticks, so that their sum does not depend on the order of adding.
+TICK_BITS = 40
+HALF_UP = (1 << TICK_BITS - 1) + 1024  # the extra ticks undo the rounding of the weights
+
+_FORMS = '"count", "recency", "decay(half_life)" or {"weights": [...]}'
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Memory:
+    """Build one with `Memory.of`. It compares equal to the argument that describes it.
+
+    Attributes:
+        spec: That argument, in JSON's types.
+        kind: `COUNT`, `WEIGHTED` (a decay is too) or `RECENCY`.
+        ticks: `[age]`, most recent round first: what a play adds to the level, times 2^40.
+
+    >>> Memory.of("recency", window=3).levels([2, 0, 0], n_arms=3)
+    array([0, 3, 2])
+    """
+
+    spec: Any
+    kind: int
+    ticks: Ints
+
+    @classmethod
+    def of(cls, spec: Any, window: int) -> "Memory":
+        window = checked_window(window)
+        if isinstance(spec, Memory):
+            spec = spec.spec
+        if isinstance(spec, dict) and list(spec) == ["weights"]:
+            weights = _checked_weights(spec["weights"], window)
+            return cls({"weights": weights.tolist()}, WEIGHTED, _ticks(weights))
+        match parse_call(spec):
+            case ("count", []):
+                return cls("count", COUNT, _ticks(np.ones(window)))
+            case ("recency", []):
+                return cls("recency", RECENCY, _ticks(np.ones(window)))
+            case ("decay", [half_life]):
+                half_life = number(f"the half-life of memory={spec!r}", half_life, 1e-3, 1e9)
+                weights = 0.5 ** (np.arange(window) / half_life)
+                return cls(f"decay({half_life:.15g})", WEIGHTED, _ticks(weights))
+        raise ValueError(f"memory must be {_FORMS}, got {shown(spec)}")
+
+    @property
+    def window(self) -> int:
+        return len(self.ticks)
+
+    @property
+    def weights(self) -> Floats:
+        """`[age]`, summing to the window."""
+        return self.ticks * 2.0**-TICK_BITS
+
+    @property
+    def fresh_level(self) -> int:
+        """Of an arm that is not in the window."""
+        return self.window if self.kind == RECENCY else 0
+
+    @property
+    def constant_level(self) -> int:
+        """Of an arm that fills the window."""
+        return self.window - self.fresh_level
+
+    @property
+    def level_name(self) -> str:
+        """For the heading of a column or an axis."""
+        return ("count", "weighted count", "rest")[self.kind]
+
+    def level_from(self, played: NDArray[np.bool_]) -> Any:
+        """One arm's level, from `played[..., round]`: was it played then? Oldest round first."""
+        by_age = played[..., ::-1]
+        if self.kind == RECENCY:
+            return np.where(by_age.any(axis=-1), by_age.argmax(axis=-1), self.window)
+        return (by_age @ self.ticks + HALF_UP) >> TICK_BITS
+
+    def levels(self, histories: ArrayLike, n_arms: int) -> Ints:
+        """`[..., arm]`, from observations `[..., round]`."""
+        return self.level_from(np.asarray(histories)[..., None, :] == np.arange(n_arms)[:, None])
+
+    def levels_along(self, actions: ArrayLike) -> Ints:
+        """The level at which each of `actions` is played, from an empty history."""
+        padded = np.concatenate([np.full(self.window, -1), np.asarray(actions, np.int64), [-1]])
+        rounds = np.lib.stride_tricks.sliding_window_view(padded, self.window + 1)[:-1]
+        return self.level_from(rounds[:, :-1] == rounds[:, -1:])
+
+    def by_exposure(self, curves: Any) -> Any:
+        """`curves[..., level]`, turned if need be to run from least to most exposed."""
+        return curves[..., ::-1] if self.kind == RECENCY else curves
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Memory):
+            return (self.spec, self.window) == (other.spec, other.window)
+        return isinstance(other, str | dict) and self.spec == other
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Memory.of, (self.spec, self.window)
+
+    def __str__(self) -> str:
+        return self.spec if isinstance(self.spec, str) else "weights"
+
+    def __repr__(self) -> str:
+        return f"Memory.of({shown(self.spec)}, window={self.window})"
+
+
+class History:
+    """One person's last `N` actions, oldest first, with `n_arms` for "nothing yet"."""
+
+    def __init__(self, memory: Memory, n_arms: int, actions: ArrayLike | None = None) -> None:
+        self._memory, self._is_count = memory, memory.kind == COUNT
+        self.actions = np.array([n_arms] * memory.window if actions is None else actions, np.int64)
+        self.counts = np.bincount(self.actions, minlength=n_arms + 1).tolist()
+        # Views of `actions`, which Python reads and writes faster than it does an array.
+        self._slots = self.actions.data
+        self._older, self._newer = self._slots[:-1], self._slots[1:]
+
+    def level(self, arm: int) -> int:
+        if self._is_count:
+            return self.counts[arm]
+        return int(self._memory.level_from(self.actions == arm))
+
+    def remember(self, arm: int) -> None:
+        self.counts[self._slots[0]] -= 1
+        self.counts[arm] += 1
+        self._older[:] = self._newer
+        self._slots[-1] = arm
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return History, (self._memory, len(self.counts) - 1, self.actions)
+
+
+def _checked_weights(values: Any, window: int) -> Floats:
+    listed = values.tolist() if isinstance(values, np.ndarray) else values
+    if not isinstance(listed, list | tuple):
+        raise ValueError(f"the weights of memory must be a list of numbers, got {shown(values)}")
+    weights = np.array([number(f"memory's weights[{at}]", w, 0) for at, w in enumerate(listed)])
+    if len(weights) != window:
+        raise ValueError(
+            f"memory has {len(weights)} weights, but the window is {window} rounds: give one "
+            "weight for each round, most recent first, or a window and gate that fit them"
+        )
+    if not weights.any():
+        raise ValueError("memory's weights are all 0: make at least one positive")
+    return weights
+
+
+def _ticks(weights: Floats) -> Ints:
+    shares = weights / weights.max()
+    return np.rint(shares * (len(shares) / shares.sum()) * 2.0**TICK_BITS).astype(np.int64)

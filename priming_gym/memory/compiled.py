@@ -1,0 +1,72 @@
+"""`Memory` and `History` for compiled code."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from priming_gym.memory import COUNT, HALF_UP, RECENCY, TICK_BITS, Memory
+from priming_gym.support.checks import Ints
+from priming_gym.support.jit import inlined, kernel
+
+
+class Recent(NamedTuple):
+    """The last `N` actions, as a ring. An empty slot holds `K`."""
+
+    kind: int
+    ticks: Ints  # [age]
+    ring: Ints  # [slot]
+    oldest: Ints  # [1]: the slot that drops out next
+    counts: Ints  # [arm, and K]: the slots that hold it
+
+
+def new_recent(memory: Memory, n_arms: int, history: Any = None) -> Recent:
+    """`history` is an observation; it is empty by default."""
+    ring = np.array([n_arms] * memory.window if history is None else history, np.int64)
+    counts = np.bincount(ring, minlength=n_arms + 1)
+    return Recent(memory.kind, memory.ticks.copy(), ring, np.zeros(1, np.int64), counts)
+
+
+def history_of(recent: Recent) -> Ints:
+    """As an observation: oldest first."""
+    slot = recent.oldest[0]
+    return np.concatenate([recent.ring[slot:], recent.ring[:slot]])
+
+
+@inlined
+def level_of(recent: Recent, arm: int) -> int:
+    if recent.kind == COUNT:
+        return recent.counts[arm]
+    return level_in(recent.kind, recent.ticks, recent.ring, recent.oldest[0], arm)
+
+
+@inlined
+def remember(recent: Recent, arm: int) -> None:
+    slot = recent.oldest[0]
+    recent.counts[recent.ring[slot]] -= 1
+    recent.counts[arm] += 1
+    recent.ring[slot] = arm
+    recent.oldest[0] = slot + 1 if slot + 1 < len(recent.ring) else 0
+
+
+@kernel
+def level_in(kind: int, ticks: Ints, actions: Any, end: int, arm: int) -> int:
+    """The level after the actions before `actions[end]`, going round to the back if need be.
+
+    So `actions` may be a ring, a cycle of any length, or an observation (with an `end` of 0).
+    """
+    total, at = HALF_UP, end
+    for age in range(len(ticks)):
+        at = at - 1 if at else len(actions) - 1
+        if kind == RECENCY and actions[at] == arm:
+            return age
+        total += ticks[age] * (actions[at] == arm)
+    return len(ticks) if kind == RECENCY else total >> TICK_BITS
+
+
+@inlined
+def count_in(history: Any, arm: int) -> int:
+    """`level_in` for a plain count and an observation, in a form that vectorises."""
+    count = 0
+    for slot in range(len(history)):
+        count += history[slot] == arm
+    return count

@@ -1,0 +1,68 @@
+"""The forms in which a history can be observed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from priming_gym.support.checks import unknown
+
+FORMS = ("history", "one-hot", "counts")
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """The form "history" is the actions themselves. "one-hot" is `K + 1` floats for each of them,
+    as `FlattenObservation` lays them out. "counts" is a float for each arm."""
+
+    form: str
+    n_arms: int
+    window: int
+
+    def __post_init__(self) -> None:
+        if self.form not in FORMS:
+            raise unknown("observation", self.form, FORMS)
+
+    def space(self) -> gym.Space[Any]:
+        if self.form == "history":
+            return gym.spaces.MultiDiscrete([self.n_arms + 1] * self.window)
+        if self.form == "one-hot":
+            return gym.spaces.Box(0, 1, (self.window * (self.n_arms + 1),), np.float32)
+        return gym.spaces.Box(0, self.window, (self.n_arms,), np.float32)
+
+    def __call__(self, histories: Any) -> Any:
+        """From `[..., round]`. The "history" form is its argument, not a copy."""
+        if self.form == "history":
+            return histories
+        rows, width = histories.reshape(-1, self.window), self.n_arms + 1
+        if self.form == "one-hot":
+            encoded = np.zeros((rows.size, width), np.float32)
+            encoded[np.arange(rows.size), rows.ravel()] = 1
+        else:
+            cells = rows + width * np.arange(len(rows))[:, None]
+            counts = np.bincount(cells.ravel(), minlength=len(rows) * width)
+            encoded = counts.reshape(-1, width)[:, :-1].astype(np.float32)
+        return encoded.reshape(*histories.shape[:-1], -1)
+
+    def history_in(self, observation: Any) -> Any:
+        """The history behind one observation of any form; None if that cannot be told.
+
+        Counts have lost the order, so they give only an empty history.
+        """
+        if not isinstance(observation, np.ndarray | list | tuple):
+            return None
+        try:
+            values = np.asarray(observation)
+        except ValueError:
+            return None
+        if values.shape == (self.window,) and values.dtype.kind in "iu":
+            return values
+        if values.shape == (self.window * (self.n_arms + 1),):
+            slots = values.reshape(self.window, -1)
+            history = slots.argmax(axis=1)
+            is_one_hot = (slots == (history[:, None] == np.arange(self.n_arms + 1))).all()
+            return history if is_one_hot else None
+        if values.shape == (self.n_arms,) and values.dtype.kind == "f" and not values.any():
+            return np.full(self.window, self.n_arms)
+        return None
