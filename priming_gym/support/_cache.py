@@ -139,7 +139,7 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
+class _Announcer(event.Listener):
     """Says that compiling has begun: once for a process, or for all the workers of one."""
 
     done = False

@@ -13,11 +13,16 @@ from numba.core.compiler import Compiler, CompileResult, Flags
 from numba.core.cpu import CPUContext, CPUTargetOptions
 from numba.core.dispatcher import Dispatcher
 
-operator.attrgetter("_optimize_final_module", "_finalize_final_module")(JITCodeLibrary)
-operator.attrgetter("_nrt", "no_cfunc_wrapper", "no_cpython_wrapper")(CPUTargetOptions)
-operator.attrgetter("codegen", "insert_user_function")(CPUContext)
-_ = Compiler.compile_extra, CompileResult.entry_point, Flags.no_compile
-_ = Dispatcher.get_call_template
+for _owner, _names in {
+    JITCodeLibrary: ["_optimize_final_module", "_finalize_final_module"],
+    CPUTargetOptions: ["_nrt", "no_cfunc_wrapper", "no_cpython_wrapper"],
+    CPUContext: ["codegen", "insert_user_function"],
+    Compiler: ["compile_extra"],
+    CompileResult: ["entry_point"],
+    Flags: ["no_compile"],
+    Dispatcher: ["get_call_template"],
+}.items():
+    operator.attrgetter(*_names)(_owner)
 
 
 def as_entry(function: Any, *, allocates: bool, **options: Any) -> Any:
@@ -37,7 +42,7 @@ def as_callee(function: Any, *, allocates: bool, **options: Any) -> Any:
     return callee
 
 
-class _Translation(JITCodeLibrary):  # type: ignore[misc]
+class _Translation(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         pass
 
@@ -45,7 +50,7 @@ class _Translation(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class _Translator(Compiler):  # type: ignore[misc]
+class _Translator(Compiler):
     def compile_extra(self, function: Any) -> Any:
         context = self.state.targetctx
         self.state.library = _Translation(context.codegen(), function.__qualname__)

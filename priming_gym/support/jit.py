@@ -72,7 +72,7 @@ class _Compiled:
     def __init__(self, function: Any, allocates: bool, options: dict[str, Any]) -> None:
         functools.update_wrapper(self, function)
         self.py_func, self.targetoptions = function, options  # where Numba looks, to paste it
-        self._options = {"allocates": allocates, "error_model": "numpy", "forceinline": False}
+        self._options: dict[str, Any] = {"allocates": allocates, "error_model": "numpy"}
         _cache.note_source(function.__module__)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
@@ -85,7 +85,8 @@ class _Compiled:
     def callee(self) -> Any:
         """The form that compiled code calls."""
         function = self._like_source(self.py_func.__code__, self.py_func.__globals__, "callee")
-        return as_callee(function, **self._options | self.targetoptions)
+        options = {"forceinline": False, **self.targetoptions}  # or it would take its caller's
+        return as_callee(function, **self._options, **options)
 
     @functools.cached_property
     def entry(self) -> Any:
