@@ -1,6 +1,7 @@
 """Running, comparing, storing and reporting agents, and fitting a user to a log."""
 
 from priming_bench._report import report
+from priming_bench._runs.audience import AudienceTrace, run_audience
 from priming_bench._runs.episode import Trace, run
 from priming_bench._runs.results import Results, RunError
 from priming_bench._runs.store import load_results
@@ -9,6 +10,7 @@ from priming_bench._studies.sweep import sweep
 from priming_gym.logs import Fit, fit
 
 __all__ = [
+    "AudienceTrace",
     "Fit",
     "Results",
     "RunError",
@@ -18,5 +20,6 @@ __all__ = [
     "load_results",
     "report",
     "run",
+    "run_audience",
     "sweep",
 ]

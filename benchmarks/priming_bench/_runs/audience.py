@@ -1,0 +1,254 @@
+"""Serving an audience: a batch of impressions at each step, with rewards that come late."""
+
+import functools
+import json
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from numpy.typing import ArrayLike
+
+import priming_gym
+from priming_gym import Model
+from priming_gym.limits import MAX_HORIZON
+from priming_gym.scenario import Scenario
+from priming_gym.stay import Stay
+from priming_gym.support.checks import Floats, Ints, shown, whole_number
+
+LARGEST_SEED = 2**32 - 1  # what SB3 can take
+
+_CHECKPOINTS = 80
+_LONGEST_CUT, _RARE = 10**5, 1e-9
+_OPENING = 30  # the positions at which the arms shown are counted
+_LAST_PART = 0.25  # of the impressions, by when an agent's opening has settled
+
+
+@dataclass(frozen=True)
+class Script:
+    """A policy that knows each person's position in the stay, and repeats `arms` along it."""
+
+    arms: tuple[int, ...]
+
+    def at(self, positions: Ints) -> Ints:
+        return self._arms[positions % len(self.arms)]
+
+    def rewards(self, model: Model, length: int) -> Floats:
+        """`[position]`: what it is expected to earn there."""
+        return (model.means[:, None] * model.gate)[self.plays(model, length)]
+
+    def plays(self, model: Model, length: int) -> tuple[Ints, Ints]:
+        """The arm and its level, at each position."""
+        arms = self.at(np.arange(length))
+        return arms, model.memory.levels_along(arms)
+
+    @functools.cached_property
+    def _arms(self) -> Ints:
+        return np.array(self.arms, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class AudienceTrace:
+    """What `run_audience` saw. Rewards are the env's `info["expected_reward"]`, if it gives one.
+
+    Attributes:
+        reached: `[checkpoint, position]`: how many people had got to that position by then. The
+            last checkpoint is the end of the run.
+        expected_rewards: `[checkpoint]`: the running total.
+        by_position: `[position]`: the same total, by position in the stay.
+        observed_reward: The total that the env paid.
+        opening: `[position, arm]`: what was shown at the first positions, late in the run.
+        plays: `[arm, level]`: the impressions at each; empty unless the env is Priming-v0.
+        scenario: The env's, if it is Priming-v0.
+    """
+
+    reached: Ints
+    expected_rewards: Floats
+    by_position: Floats
+    observed_reward: float
+    opening: Ints
+    plays: Ints
+    scenario: Scenario | None
+
+    @property
+    def people(self) -> int:
+        return int(self.reached[-1, 0])
+
+    @property
+    def per_person(self) -> float:
+        return float(self.expected_rewards[-1]) / self.people
+
+    @property
+    def share(self) -> float:
+        """Of what the best sequence would have earned from the same people and stays."""
+        if self.scenario is None:
+            raise ValueError("only Priming-v0 has a best sequence: use share_of or per_person")
+        script = best_script(self.scenario)[0]
+        return self.share_of(script.rewards(self.scenario.model, len(self.by_position)))
+
+    def share_of(self, rewards: ArrayLike) -> float:
+        """Of what a policy with these expected rewards by position would have earned."""
+        best = self.reached[-1] @ np.asarray(rewards)[: len(self.by_position)]
+        return float(self.expected_rewards[-1] / best)
+
+
+def run_audience(
+    envs: VectorEnv, agent: Any, impressions: int, *, delay: int = 1, seed: int | None = None
+) -> AudienceTrace:
+    """Let an agent with `choose` and `learn` serve `envs`, whose episodes are people.
+
+    Each step is a batch of `envs.num_envs` impressions, and its rewards reach the agent `delay`
+    batches late. After `impressions`, rounded up to a whole batch, nobody new arrives and nothing
+    new is taught, but those who are there finish their stays and are counted. Cutting them off
+    would reward an agent that tires people early. Different seeds share no person.
+    """
+    if not serves_audiences(agent):
+        raise TypeError(
+            "an audience's agent needs choose(observations) and "
+            f"learn(observations, arms, rewards), got {shown(agent)}"
+        )
+    impressions = whole_number("impressions", impressions, 1, MAX_HORIZON)
+    delay = whole_number("delay", delay, 0, MAX_HORIZON)
+    # A vector env gives its copies consecutive seeds, so those of two runs must lie far apart.
+    first = None if seed is None else whole_number("seed", seed, 0, LARGEST_SEED) << 32
+    tally = _Tally(envs, impressions)
+    for batch in _batches(envs, agent, impressions, delay, first):
+        tally.add(batch)
+    return tally.trace()
+
+
+def serves_audiences(agent: Any) -> bool:
+    methods = (getattr(agent, name, None) for name in ("choose", "learn"))
+    return isinstance(agent, Script) or all(map(callable, methods))
+
+
+def best_script(scenario: Scenario) -> tuple[Script, Any]:
+    """The best sequence as a policy, and as the solver gave it."""
+    if scenario.stay is None or scenario.resample:
+        raise ValueError("a best sequence needs a scenario with a stay, and without resample")
+    best = _best_once(scenario.model, json.dumps(scenario.stay.spec), scenario.horizon)
+    return Script(tuple(best.arms)), best
+
+
+@functools.lru_cache(maxsize=2)  # every agent of a comparison meets the same audience
+def _best_once(model: Model, stay: str, horizon: int) -> Any:
+    stays = Stay.of(json.loads(stay))
+    if horizon <= _LONGEST_CUT and stays.survival(horizon + 1)[-1] > _RARE:  # it ends a stay too
+        stays = Stay.of({"pmf": [0, *(-np.diff(stays.survival(horizon), append=0)).tolist()]})
+    return priming_gym.best_sequence(model, stay=stays.spec)
+
+
+class _Batch(NamedTuple):
+    """One entry for each impression."""
+
+    positions: Ints
+    arms: Ints
+    levels: Ints | None
+    rewards: Floats
+    expected_rewards: Floats
+
+
+def _batches(
+    envs: VectorEnv, agent: Any, impressions: int, delay: int, seed: int | None
+) -> Iterator[_Batch]:
+    mode = AutoresetMode(envs.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP))
+    observations: Any = envs.reset(seed=seed)[0]
+    positions = np.zeros(envs.num_envs, np.int64)
+    restarting, served = np.zeros(envs.num_envs, np.bool_), np.ones(envs.num_envs, np.bool_)
+    late: deque[tuple[Any, Ints, Floats] | None] = deque()
+    while True:
+        is_open = impressions > 0
+        served = ~restarting if is_open else served & (positions > 0)
+        if not (is_open or served.any()):
+            return
+        seen, actions = observations[served], np.zeros(envs.num_envs, np.int64)
+        if len(seen):
+            actions[served] = _choose(agent, seen, positions[served])
+        arms = actions[served]
+        observations, paid, terminated, truncated, infos = envs.step(actions)
+        rewards, expected = paid[served], _column(infos, "expected_reward")
+        levels = _column(infos, "level", "count")
+        yield _Batch(
+            positions[served],
+            arms,
+            None if levels is None else levels[served],
+            rewards,
+            rewards if expected is None else expected[served],
+        )
+
+        impressions -= len(arms)
+        late.append((seen, arms, rewards) if is_open and len(arms) else None)
+        if len(late) > delay and (due := late.popleft()) and not isinstance(agent, Script):
+            agent.learn(*due)
+        left = terminated | truncated
+        positions = np.where(left | restarting, 0, positions + 1)
+        if mode is AutoresetMode.NEXT_STEP:
+            restarting = left
+        elif mode is AutoresetMode.DISABLED and left.any():
+            observations = envs.reset(options={"reset_mask": left})[0]
+
+
+def _choose(agent: Any, observations: Any, positions: Ints) -> Ints:
+    if isinstance(agent, Script):
+        return agent.at(positions)
+    chosen = agent.choose(observations.copy())
+    arms = np.asarray(chosen[0] if isinstance(chosen, tuple) else chosen)
+    if arms.shape != positions.shape or arms.dtype.kind not in "iu":
+        raise ValueError(
+            f"choose must return (arms, probabilities), with an integer arm for each of the "
+            f"{len(positions):,} rows, got {arms.dtype} arms of shape {arms.shape}"
+        )
+    return arms
+
+
+def _column(infos: dict[str, Any], *keys: str) -> Any:
+    """The first of `keys` that is there. Same-step autoreset files a last step's info apart."""
+    for key in keys:
+        if parts := [part[key] for part in (infos, infos.get("final_info", {})) if key in part]:
+            return sum(parts)
+    return None
+
+
+class _Tally:
+    def __init__(self, envs: VectorEnv, impressions: int) -> None:
+        scenario = getattr(envs.unwrapped, "scenario", None)
+        self._scenario = scenario if isinstance(scenario, Scenario) else None
+        self._impressions, self._shown, self._observed = impressions, 0, 0.0
+        self._reached, self._by_position = np.zeros(0, np.int64), np.zeros(0)
+        self._opening = np.zeros((_OPENING, envs.single_action_space.n), np.int64)  # type: ignore[attr-defined]
+        self._plays = np.zeros(self._scenario.model.gate.shape if self._scenario else (0, 0), int)
+        # By the part of the run that they fall in, so that the latest of each part is kept.
+        self._checkpoints: dict[int, tuple[Ints, float]] = {}
+
+    def add(self, batch: _Batch) -> None:
+        if not len(batch.arms):
+            return
+        self._shown += len(batch.arms)
+        self._observed += float(batch.rewards.sum())
+        reached = np.bincount(batch.positions, minlength=len(self._reached))
+        earned = np.bincount(batch.positions, batch.expected_rewards, len(reached))
+        reached[: len(self._reached)] += self._reached
+        earned[: len(self._reached)] += self._by_position
+        self._reached, self._by_position = reached, earned
+        part = -(-_CHECKPOINTS * self._shown // self._impressions)
+        self._checkpoints[min(part, _CHECKPOINTS + 1)] = reached, float(earned.sum())
+        if self._shown > (1 - _LAST_PART) * self._impressions:
+            early = batch.positions < _OPENING
+            np.add.at(self._opening, (batch.positions[early], batch.arms[early]), 1)
+        if self._scenario and batch.levels is not None:
+            np.add.at(self._plays, (batch.arms, batch.levels), 1)
+
+    def trace(self) -> AudienceTrace:
+        longest = len(self._reached)
+        counts, totals = zip(*self._checkpoints.values(), strict=True)
+        return AudienceTrace(
+            reached=np.array([np.pad(one, (0, longest - len(one))) for one in counts]),
+            expected_rewards=np.array(totals),
+            by_position=self._by_position,
+            observed_reward=self._observed,
+            opening=self._opening[:longest],
+            plays=self._plays,
+            scenario=self._scenario,
+        )
