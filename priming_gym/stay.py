@@ -59,7 +59,7 @@ class Stay:
         """`[position]`: the chance that a person gets the impression at 0, 1, ... `length - 1`."""
         positions = np.arange(length)
         if self.longest is None:
-            return (1 - 1 / self.mean) ** positions
+            return np.power(1 - 1 / self.mean, positions, dtype=np.float64)
         if self._left_by is None:
             return (positions < self.longest).astype(np.float64)
         return 1 - self._left_by[np.minimum(positions, self.longest)]

@@ -66,7 +66,7 @@ class Memory:
     @property
     def weights(self) -> Floats:
         """`[age]`, summing to the window."""
-        return self.ticks * 2.0**-TICK_BITS
+        return np.ldexp(self.ticks, -TICK_BITS)
 
     @property
     def fresh_level(self) -> int:

@@ -9,6 +9,18 @@ from priming_gym.support.checks import Ints
 from priming_gym.support.jit import inlined, kernel
 
 
+class Weighing(NamedTuple):
+    """What `level_in` needs of a `Memory`. A `Recent` will do in its place."""
+
+    kind: int
+    ticks: Ints  # [age]
+
+
+def weighing_of(memory: Memory) -> Weighing | None:
+    """None for a plain count, so that Numba leaves out the code for the other kinds."""
+    return None if memory.kind == COUNT else Weighing(memory.kind, memory.ticks)
+
+
 class Recent(NamedTuple):
     """The last `N` actions, as a ring. An empty slot holds `K`."""
 

@@ -33,16 +33,21 @@ def solve(model: Model) -> Plan:
     """
     if not isinstance(model, Model):
         raise TypeError(f"solve takes a Model, such as env.unwrapped.model, got {shown(model)}")
+    if model.n_arms == 1:
+        gain = float(model.means[0] * model.gate[0, model.memory.constant_level])
+        return Plan((0,), gain, gain, True)
     # Imported here to keep Numba out of `import priming_gym`.
+    from priming_gym.memory.compiled import weighing_of
     from priming_gym.solver.rotations import cycle_gain
     from priming_gym.solver.search import Search
 
     values = model.means[:, None] * model.gate
     scale = float(values.max()) or 1.0
-    search = Search(values / scale)
+    search = Search(values / scale, model.memory)
     search.run()
     cycle = tidy_cycle(search.cycle.tolist())
-    gain = cycle_gain(values, np.array(cycle), np.zeros(model.n_arms, np.int64))
+    scratch = np.zeros(model.n_arms, np.int64)
+    gain = cycle_gain(values, np.array(cycle), scratch, weighing_of(model.memory))
     return Plan(cycle, gain, gain if search.exact else search.bound * scale, bool(search.exact))
 
 

@@ -1,17 +1,44 @@
-"""Scoring and searching repeating schedules. `values[arm, count]` is a play's expected reward."""
+"""Scoring and searching repeating schedules. `values[arm, level]` is a play's expected reward."""
 
 import math
 
 import numpy as np
 
+from priming_gym.memory import RECENCY
+from priming_gym.memory.compiled import Weighing, level_in
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled, inlined, kernel
 from priming_gym.support.random import Stream, below, uniform
 
 
 @kernel
-def cycle_gain(values: Floats, cycle: Ints, counts: Ints) -> float:
-    """The long-run reward per round of repeating `cycle`. `counts` is scratch, one per arm."""
+def cycle_gain(values: Floats, cycle: Ints, scratch: Ints, memory: Weighing | None = None) -> float:
+    """The long-run reward per round of repeating `cycle`. `scratch` has room for each arm."""
+    if memory is None:
+        return _gain_by_count(values, cycle, scratch)
+    if memory.kind == RECENCY:
+        return _gain_by_rest(values, cycle, scratch)
+    total = 0.0
+    for position, arm in enumerate(cycle):
+        total += values[arm, level_in(memory.kind, memory.ticks, cycle, position, arm)]
+    return total / len(cycle)
+
+
+@inlined
+def _gain_by_rest(values: Floats, cycle: Ints, last_played: Ints) -> float:
+    """In one pass, by keeping where each arm was last played."""
+    total, window = 0.0, values.shape[1] - 1
+    for position, arm in enumerate(cycle):
+        last_played[arm] = position - len(cycle)
+    for position, arm in enumerate(cycle):
+        total += values[arm, min(position - last_played[arm] - 1, window)]
+        last_played[arm] = position
+    return total / len(cycle)
+
+
+@inlined
+def _gain_by_count(values: Floats, cycle: Ints, counts: Ints) -> float:
+    """In one pass, by sliding the window along."""
     period = len(cycle)
     laps, rest = divmod(values.shape[1] - 1, period)
     for arm in cycle:
@@ -31,7 +58,8 @@ def cycle_gain(values: Floats, cycle: Ints, counts: Ints) -> float:
 def best_blocks(values: Floats, arms: Ints, period: int) -> Ints:
     """The best cycle of length `period` that gives each of `arms` at most one unbroken block.
 
-    A block's counts depend on its own length and the period alone, so this is a knapsack.
+    Under a plain count, a block's levels depend on its own length and the period alone, so this
+    is a knapsack.
     """
     n_counts = values.shape[1]
     laps, rest = divmod(n_counts - 1, period)
@@ -78,17 +106,24 @@ def _block_worth(
 
 @compiled
 def anneal(
-    values: Floats, arms: Ints, start: Ints, longest: int, steps: int, heat: float, stream: Stream
+    values: Floats,
+    arms: Ints,
+    start: Ints,
+    longest: int,
+    steps: int,
+    heat: float,
+    stream: Stream,
+    memory: Weighing | None = None,
 ) -> Ints:
     """The best cycle met on a random walk of small edits from `start`, cooling from `heat`."""
     counts = np.zeros(len(values), np.int64)
     current, trial, best = np.empty((3, max(longest, len(start)) + 1), np.int64)
     length = best_length = _copy(start, current, 0)
     _copy(start, best, 0)
-    gain = best_gain = cycle_gain(values, start, counts)
+    gain = best_gain = cycle_gain(values, start, counts, memory)
     for step in range(steps):
         trial_length = _edit(current[:length], trial, arms, longest, stream)
-        trial_gain = cycle_gain(values, trial[:trial_length], counts)
+        trial_gain = cycle_gain(values, trial[:trial_length], counts, memory)
         temperature = heat * (1 - step / steps)
         if (gain - trial_gain) * length <= -temperature * math.log(1 - uniform(stream)):
             current, trial, length, gain = trial, current, trial_length, trial_gain
@@ -136,3 +171,17 @@ def _copy(source: Ints, target: Ints, at: int) -> int:
     for index in range(len(source)):
         target[at + index] = source[index]
     return at + len(source)
+
+
+@kernel
+def best_stretch(
+    values: Floats, path: Ints, longest: int, scratch: Ints, memory: Weighing
+) -> tuple[int, int]:
+    """The start and end of the stretch of `path` that makes the best cycle."""
+    best, best_gain = (0, 1), -np.inf
+    for length in range(1, longest + 1):
+        for start in range(len(path) - length + 1):
+            gain = cycle_gain(values, path[start : start + length], scratch, memory)
+            if gain > best_gain + 1e-13:
+                best, best_gain = (start, start + length), gain
+    return best

@@ -5,9 +5,19 @@ Limits count operations, not seconds, so a model gets the same plan on every mac
 
 import numpy as np
 
-from priming_gym.solver.bounds import ceilings, merged, price_bound, window_bound
-from priming_gym.solver.histories import best_history_cycle
-from priming_gym.solver.rotations import anneal, best_blocks, cycle_gain
+from priming_gym.memory import COUNT, RECENCY, WEIGHTED, Memory
+from priming_gym.memory.compiled import weighing_of
+from priming_gym.solver.bounds import (
+    ceilings,
+    merged,
+    price_bound,
+    priced_rounds,
+    rest_bound,
+    window_bound,
+)
+from priming_gym.solver.histories import best_history_cycle, history_levels
+from priming_gym.solver.rests import best_path, rest_worth
+from priming_gym.solver.rotations import anneal, best_blocks, best_stretch, cycle_gain
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.random import new_stream
 
@@ -16,19 +26,20 @@ _FEW_HISTORIES, _MOST_HISTORIES = 60_000, 1_100_000
 _HISTORY_WORK = 1e8
 _BLOCK_WORK = 2e9
 _ANNEAL_WORK = 3e7
-_LONGEST_PRICED_WINDOW = 15
+_PRICED_HISTORIES = 2**18
+_PATH_WORK, _WIDEST_BEAM, _LONGEST_STRETCH = 2e7, 2000, 400
 
 
 class Search:
     """Holds the best cycle and the lowest bound so far, for values whose largest is 1."""
 
-    def __init__(self, values: Floats) -> None:
-        self.values = values
+    def __init__(self, values: Floats, memory: Memory) -> None:
+        self.values, self.memory, self._weighing = values, memory, weighing_of(memory)
         self.n_arms, self.window = values.shape[0], values.shape[1] - 1
-        self.arms = _shortlist(values)
+        self.arms = _shortlist(values, memory)
         self.cycle, self.gain = np.zeros(1, np.int64), -1.0
-        self.bound = window_bound(values)
-        self._counts = np.zeros(self.n_arms, np.int64)
+        self.bound = window_bound(values, memory)
+        self._scratch = np.zeros(self.n_arms, np.int64)
 
     @property
     def exact(self) -> bool:
@@ -36,7 +47,8 @@ class Search:
 
     def run(self) -> None:
         for step in (
-            self._try_blocks,
+            self._try_turns,
+            self._try_rests if self.memory.kind == RECENCY else self._try_blocks,
             lambda: self._try_histories(0, _FEW_HISTORIES),
             self._try_prices,
             self._try_annealing,
@@ -46,11 +58,32 @@ class Search:
                 step()
 
     def _offer(self, cycle: Ints) -> None:
-        gain = cycle_gain(self.values, cycle, self._counts)
+        gain = cycle_gain(self.values, cycle, self._scratch, self._weighing)
         if gain > self.gain + 1e-13:
             self.cycle, self.gain = cycle, gain
 
+    def _try_turns(self) -> None:
+        """The strongest few, each in turn. Under a plain count, blocks include these."""
+        if self.memory.kind != COUNT:
+            for size in np.unique(np.geomspace(1, len(self.arms), 60).round().astype(int)):
+                self._offer(self.arms[:size].copy())
+
+    def _try_rests(self) -> None:
+        bound, price = rest_bound(self.values)
+        self.bound = min(self.bound, bound)
+        assert self._weighing is not None
+        values, longest = self.values[self.arms], min(6 * (self.window + 1), _LONGEST_STRETCH)
+        worth, rounds = rest_worth(values, price), self.window + 3 * longest
+        widest = int(np.clip(_PATH_WORK / (rounds * len(values)), 1, _WIDEST_BEAM))
+        for width in (1, widest // 30 + 1, widest):
+            path = self.arms[best_path(values, worth, rounds, width)[self.window :]]
+            start, end = best_stretch(self.values, path, longest, self._scratch, self._weighing)
+            self._offer(path[start:end].copy())
+            if self.exact:
+                return
+
     def _try_blocks(self) -> None:
+        """They are best under a plain count, and a place to start from under weights."""
         slots = self.window + 1
         others = np.random.default_rng(0).permutation(np.arange(2, 4 * slots)).tolist()
         if len(self.arms) * (4 * slots) ** 3 / 6 < _BLOCK_WORK:
@@ -63,16 +96,19 @@ class Search:
                 return
 
     def _try_prices(self) -> None:
-        if self.window <= _LONGEST_PRICED_WINDOW:
-            most_arms = min(2 ** (_LONGEST_PRICED_WINDOW + 3 - self.window), 64)
-            self.bound = min(self.bound, price_bound(self.values, most_arms))
+        if self.memory.kind != RECENCY and (rounds := priced_rounds(self.memory)):
+            most_arms = min(_PRICED_HISTORIES >> rounds, 64)
+            self.bound = min(self.bound, price_bound(self.values, self.memory, most_arms))
 
     def _try_annealing(self) -> None:
         stream, start = new_stream(0), self.cycle
         longest = max(6 * (self.window + 1), len(start))
-        steps = int(_ANNEAL_WORK / (longest + 100))
+        # Under weights, scoring each play takes a pass over the window.
+        cost = longest * (self.window / 8 if self.memory.kind == WEIGHTED else 1)
+        steps = int(_ANNEAL_WORK / (max(cost, longest) + 100))
         for heat in (0.2, 0.05, 0.01, 0.002) * 2:
-            self._offer(anneal(self.values, self.arms, start, longest, steps, heat, stream))
+            walk = longest, steps, heat, stream
+            self._offer(anneal(self.values, self.arms, start, *walk, self._weighing))
             if self.exact:
                 return
             start = self.cycle
@@ -93,23 +129,24 @@ class Search:
             shares = np.bincount(self.cycle, minlength=self.n_arms)
             order = np.lexsort((-self.values.max(axis=1), -shares))
             chosen = order[:base]
-            table = self.values[chosen]
+            table, levels = self.values[chosen], history_levels(self.memory, base)
             if base < self.n_arms:
-                generous = np.vstack([table[:-1], merged(self.values[order[base - 1 :]])])
-                cycle, bound = best_history_cycle(generous, iterations)
+                others = merged(self.values[order[base - 1 :]], self.memory)
+                generous = np.vstack([table[:-1], others])
+                cycle, bound = best_history_cycle(generous, levels, iterations)
                 self.bound = min(self.bound, bound)
                 self._offer(chosen[cycle])
             if not self.exact:
-                cycle, bound = best_history_cycle(table, iterations)
+                cycle, bound = best_history_cycle(table, levels, iterations)
                 self._offer(chosen[cycle])
                 if base == self.n_arms:
                     self.bound = min(self.bound, bound)
 
 
-def _shortlist(values: Floats) -> Ints:
-    """The arms worth a search, strongest first: those with high ceilings or best at a count."""
+def _shortlist(values: Floats, memory: Memory) -> Ints:
+    """The arms worth a search, strongest first: those with high ceilings or best at a level."""
     n_arms, slots = values.shape
-    tops = ceilings(values)
+    tops = ceilings(values, memory)
     order = np.argsort(-tops[:, 0], kind="stable")
     if n_arms > 100:
         keep = np.zeros(n_arms, bool)

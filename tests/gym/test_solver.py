@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from literal import KINDS, literal_level, random_memory
 from priming_gym import Model, PrimingEnv, benchmark, solve
 from priming_gym.solver import bounds, histories, rotations
 
 
 def rewards_of(model, actions):
     return [
-        model.means[arm] * model.gate[arm, list(actions[max(t - model.window, 0) : t]).count(arm)]
+        model.means[arm] * model.gate[arm, literal_level(model, actions[:t], arm)]
         for t, arm in enumerate(actions)
     ]
 
@@ -28,15 +29,19 @@ def brute_force(model):
     for at, (state, arm) in enumerate(steps):
         flow[states[state], at] -= 1
         flow[states[(*state[1:], arm)], at] += 1
-    losses = [-model.means[arm] * model.gate[arm, state.count(arm)] for state, arm in steps]
+    losses = [
+        -model.means[arm] * model.gate[arm, literal_level(model, state, arm)]
+        for state, arm in steps
+    ]
     return -linprog(losses, A_eq=[*flow, np.ones(len(steps))], b_eq=[0] * len(states) + [1]).fun
 
 
-def random_model(seed):
+def random_model(seed, kind="count"):
     draw = np.random.default_rng(seed)
     n_arms, window = draw.integers(2, 5), draw.integers(1, 5)
     gate = draw.random((n_arms, window + 1) if seed % 2 else window + 1)
-    return Model(draw.random(n_arms), gate.round() if seed % 3 == 0 else gate)
+    means, memory = draw.random(n_arms), random_memory(kind, window, draw)
+    return Model(means, gate.round() if seed % 3 == 0 else gate, memory=memory)
 
 
 @pytest.mark.parametrize(
@@ -66,20 +71,55 @@ def test_the_optimum_can_need_more_than_two_arms():
     ]
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_against_brute_force(seed):
-    model = random_model(seed)
+@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("kind", KINDS)
+def test_against_brute_force(seed, kind):
+    model = random_model(seed, kind)
     plan, best, values = solve(model), brute_force(model), model.means[:, None] * model.gate
     assert plan.exact
     assert plan.gain == plan.upper_bound == pytest.approx(best, abs=1e-7)
     assert literal_gain(model, plan.cycle) == pytest.approx(plan.gain)
-    generous = np.array([values[0], bounds.merged(values[1:])])
+    memory = model.memory
+    generous = np.array([values[0], bounds.merged(values[1:], memory)])
     assert best - 1e-7 <= min(
-        bounds.window_bound(values),
-        bounds.price_bound(values, 2),
-        histories.best_history_cycle(generous, 50)[1],
-        histories.best_history_cycle(values, 2)[1],
+        bounds.window_bound(values, memory),
+        bounds.rest_bound(values)[0]
+        if kind == "recency"
+        else bounds.price_bound(values, memory, 2),
+        histories.best_history_cycle(generous, histories.history_levels(memory, 2), 50)[1],
+        histories.best_history_cycle(values, histories.history_levels(memory, len(values)), 2)[1],
     )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_prices_still_bound_when_old_rounds_are_left_open(seed, monkeypatch):
+    monkeypatch.setattr(bounds, "_LONGEST_EXACT_WINDOW", 1)
+    monkeypatch.setattr(bounds, "_ROUNDS_KEPT", 1)
+    model = random_model(seed, "weights")
+    values = model.means[:, None] * model.gate
+    assert bounds.price_bound(values, model.memory, 4) >= brute_force(model) - 1e-7
+
+
+@pytest.mark.parametrize(
+    ("preset", "gain", "bound"),
+    [
+        ("last-switch", 1824 / 3600, 1824 / 3600),
+        ("recovering-logistic", 0.526, 0.536),
+        ("recovering-gamma", 0.236, 0.257),
+    ],
+)
+def test_the_published_instances(preset, gain, bound):
+    model = PrimingEnv(preset).model
+    plan = solve(model)
+    assert literal_gain(model, plan.cycle) == pytest.approx(plan.gain)
+    assert plan.gain >= gain - 1e-12
+    assert plan.upper_bound == pytest.approx(bound, abs=6e-4)
+    assert plan.exact == (preset == "last-switch")
+
+
+def test_one_arm():
+    assert solve(Model([0.5], [1, 0.8, 0.4])).gain == 0.2
+    assert solve(Model([0.5], [1, 0.8, 0.4], memory="recency")).gain == 0.5
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -114,9 +154,10 @@ def test_a_user_who_never_pays():
     assert (plan.gain, plan.exact) == (0, True)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_benchmarks_from_an_empty_history(seed):
-    model = random_model(seed)
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("kind", KINDS)
+def test_benchmarks_from_an_empty_history(seed, kind):
+    model = random_model(seed, kind)
     for name in ("optimal", "best-arm", "alternate", "coin"):
         policy = benchmark(model, name)
         paths = (
