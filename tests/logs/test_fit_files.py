@@ -151,7 +151,7 @@ def test_an_unusable_row_is_named_or_counted(saved, row, message):
         ("user,ts,ad,click\n1,1.70001E+12,a,1", "rounded by a spreadsheet"),
         (gzip.compress(CLEAN.encode())[:-200], "cannot read"),
         (CLEAN.replace("café", "кофе").encode("cp1251"), "--encoding"),
-        (b"PK\x03\x04", "save the log as CSV"),
+        (b"PK\x03\x04", "cannot read"),
     ],
     ids=range(9),
 )

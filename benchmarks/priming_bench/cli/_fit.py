@@ -16,7 +16,10 @@ Text = str | None
 
 
 def fit(
-    log: Annotated[Path, typer.Argument(help="CSV, TSV, gzip or Parquet: a row per impression.")],
+    log: Annotated[
+        list[str],
+        typer.Argument(help="CSV, JSON Lines, Parquet or xlsx: files, a folder, a glob, or -."),
+    ],
     user: Annotated[Text, typer.Option(help="The column of user ids.")] = None,
     time: Annotated[
         Text, typer.Option(help="The column of times. With none, file order counts.")
@@ -37,6 +40,28 @@ def fit(
     ] = False,
     per_item: Annotated[bool, typer.Option("--per-item", help="A gate for each item.")] = False,
     min_rows: Annotated[int, typer.Option(help="Rarer items do not become arms.")] = MIN_ROWS,
+    clicks: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="The clicks, if they are kept apart.")
+    ] = None,
+    click_within: Annotated[
+        Text, typer.Option(help="How late a click may come.  [default: 1h]")
+    ] = None,
+    join_on: Annotated[Text, typer.Option(help="An id that --clicks shares with the log.")] = None,
+    event: Annotated[Text, typer.Option(help="The column that says impression or click.")] = None,
+    impression_event: Annotated[Text, typer.Option(help="Its word for an impression.")] = None,
+    click_event: Annotated[Text, typer.Option(help="Its word for a click.")] = None,
+    click_rows: Annotated[
+        bool | None, typer.Option(help="Whether a click is a second row after its impression.")
+    ] = None,
+    impressions: Annotated[
+        Text, typer.Option(help="For totals, the column that counts impressions; or none.")
+    ] = None,
+    list_separator: Annotated[Text, typer.Option(help="For slates written like a|b|c.")] = None,
+    sheet: Annotated[Text, typer.Option(help="The sheet of a workbook.")] = None,
+    date: Annotated[Text, typer.Option(help="The column of dates, if --time is a clock.")] = None,
+    time_unit: Annotated[
+        Text, typer.Option(help="ms, s, m, h or d, for times that are plain numbers.")
+    ] = None,
     file_order: Annotated[
         bool, typer.Option("--file-order", help="Ignore any time column.")
     ] = False,
@@ -56,12 +81,25 @@ def fit(
     keep_duplicates: Annotated[
         bool, typer.Option("--keep-duplicates", help="Equal rows are real repeats.")
     ] = False,
+    drop_duplicates: Annotated[
+        bool, typer.Option("--drop-duplicates", help="They are not, even with coarse times.")
+    ] = False,
+    echo_within: Annotated[
+        Text, typer.Option(help="Merge a user's rows of one item this close, as in 2s; 0 for none.")
+    ] = None,
+    drop_user: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Leave out this user. Repeatable.")
+    ] = None,
+    keep_users: Annotated[
+        bool, typer.Option("--keep-users", help="Keep ids that look like placeholders.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Estimate a scenario from an impression log. Obvious column names need no flag."""
     options = dict(locals())
     for name in ("as_json", "window", "memory", "overwrite"):
         del options[name]
+    options["log"] = log[0] if len(log) == 1 else log
     options["window"] = _whole_or_text(window)
     if memory is not None:
         options["memory"] = _memory(memory)

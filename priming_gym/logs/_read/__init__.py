@@ -3,11 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
+from priming_gym.logs._read.clean.clicks import join_by_id, join_by_time
+from priming_gym.logs._read.clean.duplicates import drop_duplicates, time_resolution
+from priming_gym.logs._read.clean.echoes import drop_echoes
+from priming_gym.logs._read.clean.placeholders import drop_placeholders
+from priming_gym.logs._read.clean.totals import expand_totals
 from priming_gym.logs._read.options import ReadOptions
-from priming_gym.logs._read.rows import read_rows
+from priming_gym.logs._read.parse import read_rows
+from priming_gym.logs._read.sources.paths import refuse_as_output
 from priming_gym.support.checks import Floats
+
+__all__ = ["Log", "read_log", "refuse_as_output"]
 
 
 @dataclass
@@ -28,33 +34,31 @@ class Log:
 
 
 def read_log(log: Any, options: ReadOptions) -> Log:
-    rows = read_rows(log, options)
-    times = np.arange(len(rows.users), dtype=np.float64) if rows.times is None else rows.times
-    order = np.lexsort((times, rows.users))
-    tied = _same_as_previous(order, rows.users, times)
-    in_batch = tied | np.append(tied[1:], False)
-    at, batch = order[in_batch], np.cumsum(~tied[in_batch])
-    order[in_batch] = at[np.lexsort((rows.rest[at], rows.rewards[at], rows.items[at], batch))]
-    if not options.keep_duplicates:
-        unique = ~(tied & _same_as_previous(order, rows.items, rows.rewards, rows.rest))
-        order, tied = order[unique], tied[unique]
+    """`log` is a file, a folder, a glob, "-" or a data frame, or a list of these."""
+    rows, about = read_rows(log, options)
+    if rows.join_ids is not None:
+        join_by_id(rows, about)
+    if not options.keep_users:
+        drop_placeholders(rows, about)
+    rows.sort()
+    resolution = time_resolution(rows, about)
+    duplicates = drop_duplicates(rows, about, resolution, options)
+    rows.rest = None
+    if rows.totals is not None:
+        expand_totals(rows, about)
+    else:
+        join_by_time(rows, about, resolution, options)
+        drop_echoes(rows, about, resolution, options)
     return Log(
-        users=rows.users[order],
-        items=rows.items[order],
-        rewards=rows.rewards[order],
-        seconds=None if rows.times is None else times[order],
-        tied=tied,
-        item_names=rows.item_names,
-        columns=rows.columns,
-        rows_read=rows.rows_read,
-        duplicates=len(rows.users) - len(order),
-        notes=rows.notes,
+        users=rows.users,
+        items=rows.items,
+        rewards=rows.rewards,
+        seconds=rows.times if about.has_seconds else None,
+        tied=rows.tied(),
+        item_names=about.item_names,
+        columns=about.columns,
+        rows_read=about.rows_read,
+        duplicates=duplicates,
+        notes=about.notes,
+        resolution=resolution,
     )
-
-
-def _same_as_previous(order: Any, *columns: Any) -> Any:
-    same = np.arange(len(order)) > 0
-    for column in columns:
-        values = column[order]
-        same[1:] &= values[1:] == values[:-1]
-    return same

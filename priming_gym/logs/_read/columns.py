@@ -1,10 +1,11 @@
-"""Which column is the user, the time, the item and the reward."""
+"""Which columns play which role, as far as their names and the flags tell."""
 
 import re
 from collections.abc import Sequence
 
 from priming_gym.logs._read.options import ReadOptions
-from priming_gym.support.checks import shown
+
+ROLES = ("user", "time", "item", "reward", "date", "impressions", "event", "join_on")
 
 _OBVIOUS = {
     "user": "(user|visitor|customer|viewer|person|member|cookie)(id)?|uid",
@@ -12,49 +13,50 @@ _OBVIOUS = {
     "|(shown|created)at",
     "item": "(item|ad|creative|product|video|article|banner|arm)(id|name)?",
     "reward": "(is|was|has)?(reward|click|clicks|clicked|conversion|converted)",
+    "impressions": "(n|num|total)?(impressions|imps|impr)|impressions?count",
+    "event": "(event|action|activity|interaction)(type|name)?|type|kind",
+    "join_on": "(impression|imp)id",
+}
+# Tried only when no column has an obvious name.
+_LIKELY = {
+    "item": "(shown)?(item|ad|creative|product|video|article|banner|arm)(s|ids|list)(shown)?|slate",
+    "reward": "(n|num|total)?(clicks|conversions)|clickcount|rewards|clicked(item|ad)(id)?s?",
+    "impressions": "(n|num|total)?(views|exposures|shows)|shown|count|n",
 }
 
 
-def matches(header: Sequence[str], options: ReadOptions) -> dict[str, list[int]]:
-    """For each role, the columns that its flag names, or else that have an obvious name."""
-    names = [name.strip() for name in header]
-    keys = [_key(name) for name in names]
-    found = {}
-    for role, obvious in _OBVIOUS.items():
-        if (wanted := getattr(options, role)) is not None:
-            exact = [at for at, name in enumerate(names) if name == str(wanted).strip()]
-            found[role] = exact or [at for at, key in enumerate(keys) if key == _key(str(wanted))]
-        elif not (role == "time" and options.file_order):
-            found[role] = [at for at, key in enumerate(keys) if re.fullmatch(obvious, key)]
-    return found
-
-
-def choose(header: Sequence[str], options: ReadOptions, where: str) -> dict[str, int]:
-    """Each role's column. "time" is left out if there is none."""
-    names, chosen = [name.strip() for name in header], {}
-    for role, candidates in matches(header, options).items():
-        wanted = getattr(options, role)
-        if wanted is None:  # a column that a flag has claimed is not obvious for another role
-            claimed = {_key(str(getattr(options, other))) for other in _OBVIOUS}
-            candidates = [at for at in candidates if _key(names[at]) not in claimed]
-        if len(candidates) > 1:
-            listed = [names[at] for at in candidates]
-            fix = f"choose with --{role}" if len(set(listed)) > 1 else "rename all but one"
-            raise ValueError(
-                f"{where}: {' and '.join(map(repr, listed))} could each be the {role}: {fix}"
-            )
-        if candidates:
-            chosen[role] = candidates[0]
-        elif wanted is not None or role != "time":
-            missing = f"no column {wanted!r}" if wanted else f"no obvious {role} column"
-            raise ValueError(
-                f"{where}: {missing} among {', '.join(map(shown, names[:30]))}: "
-                f"name one with --{role}"
-            )
-    if len(set(chosen.values())) < len(chosen):
-        raise ValueError(f"{where}: --user, --time, --item and --reward need different columns")
-    return chosen
-
-
-def _key(name: str) -> str:
+def key(name: str) -> str:
+    """A name without its case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.casefold()) or name
+
+
+def is_obvious(role: str, name: str) -> bool:
+    return bool(re.fullmatch(_OBVIOUS[role], key(name)))
+
+
+def named(header: Sequence[str], wanted: object) -> list[int]:
+    name = str(wanted).strip()
+    exact = [at for at, one in enumerate(header) if one.strip() == name]
+    return exact or [at for at, one in enumerate(header) if key(one) == key(name)]
+
+
+def suggested(header: Sequence[str], role: str, options: ReadOptions) -> list[int]:
+    """The columns whose names suggest the role, other than those that a flag has claimed."""
+    flags = (getattr(options, other) for other in ROLES)
+    claimed = {key(str(name)) for name in flags if name is not None}
+    keys = {at: one for at, one in enumerate(map(key, header)) if one not in claimed}
+    for patterns in (_OBVIOUS, _LIKELY):
+        pattern = re.compile(patterns.get(role, "(?!)"))
+        if found := [at for at, one in keys.items() if pattern.fullmatch(one)]:
+            return found
+    return []
+
+
+def candidates(header: Sequence[str], role: str, options: ReadOptions) -> list[int]:
+    wanted = getattr(options, role)
+    return suggested(header, role, options) if wanted is None else named(header, wanted)
+
+
+def roles_in(row: Sequence[str], options: ReadOptions) -> int:
+    """How many of the four main roles the row would fill, if it were the header."""
+    return sum(bool(candidates(row, role, options)) for role in ROLES[:4])

@@ -1,248 +1,140 @@
-"""Timestamps as people write them, turned into numbers that sort correctly."""
+"""A column of timestamps as numbers that sort correctly.
 
-import datetime as dt
-import functools
-import itertools
-import math
-import operator
-import re
-from collections.abc import Callable, Sequence
+DuckDB splits each value into a *form* and an *offset* from it. The form of "31.12.2024 18:30:05"
+is "31.12.2024 18:00", so a log has few forms, and `read_time` can afford to study each one.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from priming_gym.logs._read.options import ReadOptions, find_zone
-from priming_gym.support.checks import Floats, Ints
+from priming_gym.logs._read.dates import EPOCH_SECONDS, read_time
+from priming_gym.logs._read.options import UNITS, ReadOptions
+from priming_gym.support.checks import Floats
 
-_EPOCH = dt.datetime(1970, 1, 1)
-_STAMP = re.compile(
-    r"(.+?)"  # the date
-    r"(?:(?:T|,? +)(\d\d?:\d\d(?::\d\d)?)(?:[.,](\d+))?"  # the clock, and a fraction of a second
-    r" *(?:([AaPp])\.? ?[Mm]\b\.?)? *(\S.*)?)?"  # AM or PM, and the zone
-)
-_NUMERIC_DATE = re.compile(r"(\d{1,4})[-/.] ?(\d\d?)[-/.] ?(\d{1,4})\.?")
-_NAMED_DATES = [
-    f"{weekday}{date} {year}"
-    for weekday in ("", "%a ", "%A ")
-    for date in ("%d %b", "%d %B", "%b %d", "%B %d")
-    for year in ("%Y", "%y")
-]
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d\d?):?(\d\d)?(?: ?[A-Z]{3,4}|\[.*\])?")
-_ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9} | {
-    "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
-}  # fmt: skip
-_ROUNDED = re.compile(r"\d(?:[.,]\d{1,8})?E\+?(?:09|1\d)")
-_EPOCH_SECONDS = (6e8, 4.2e9)  # about 1989 to 2103
+_ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?"
+_ISO_ZONE = r"(Z|[+-]\d\d(:?\d\d)?)"
+_AROUND_THE_HOUR = r"^([^:]*[T ]\d\d?):([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d+))?)?(.*)$"
+_LOCAL = ("local", "either", "dmy", "mdy")
+_PACKED_YEARS = (1990, 2100)
 
 
-class TimeReader:
-    """Reads a column chunk by chunk. What only the whole column settles waits for `finish`.
+def split_times(query: str, options: ReadOptions) -> str:
+    """`query`, with `time_form` and `time_offset` in place of its column `time`.
 
-    Unreadable values become NaN. `examples` keeps the first (line, text) of each kind of value.
+    The offset is in microseconds, except that the form "0" has the plain number for its offset.
     """
+    number = "try_cast(time AS DOUBLE)"
+    if options.decimal == ",":
+        number = f"CASE WHEN NOT contains(time, '.') THEN {number} END"
+    stages = [
+        rf"""CASE
+            WHEN contains(time, 'E') THEN NULL
+            WHEN NOT contains(time, ':') THEN 'number'
+            WHEN regexp_full_match(time, '{_ISO}') THEN {"NULL" if options.timezone else "'local'"}
+            WHEN regexp_full_match(time, '{_ISO}{_ISO_ZONE}') THEN 'zoned' END AS shape""",
+        rf"""CASE shape
+            WHEN 'number' THEN coalesce({number}, CASE WHEN regexp_full_match(time, '\d{{4,}},\d+')
+                THEN replace(time, ',', '.')::DOUBLE END)
+            WHEN 'local' THEN epoch_us(try_cast(time AS TIMESTAMP))
+            WHEN 'zoned' THEN epoch_us(try_cast(time AS TIMESTAMPTZ)) END AS whole""",
+        f"""CASE WHEN whole IS NULL THEN regexp_extract(time, '{_AROUND_THE_HOUR}',
+            ['hour', 'minute', 'second', 'fraction', 'tail']) END AS parts""",
+    ]
+    for stage in stages:
+        query = f"SELECT *, {stage} FROM ({query})"
+    return f"""SELECT * EXCLUDE (time, shape, whole, parts),
+        CASE WHEN isfinite(whole) THEN
+                CASE shape WHEN 'number' THEN '0' WHEN 'local' THEN '1970-01-01'
+                ELSE '1970-1-1 0:00Z' END
+            WHEN parts.hour <> '' THEN parts.hour || ':00' || parts.tail
+            ELSE time END AS time_form,
+        CASE WHEN isfinite(whole) THEN whole
+            WHEN parts.hour <> '' THEN 6e7 * parts.minute::INT + 1e6 * ('0' || parts.second)::INT
+                + CASE parts.fraction WHEN '' THEN 0 ELSE rpad(parts.fraction, 6, '0')::INT END
+            ELSE 0 END AS time_offset
+        FROM ({query})"""
 
-    def __init__(self, options: ReadOptions) -> None:
-        self._options = options
-        self._day_first: list[Floats] = []
-        self._month_first: list[Floats] = []
-        self.examples: dict[str, tuple[int, str]] = {}
 
-    def add(self, texts: Sequence[str], lines: Ints) -> None:
-        for kind_and_values in (self._numbers, self._iso):
-            try:
-                kind, values = kind_and_values(texts)
-            except (ValueError, TypeError):
-                continue
-            self.examples.setdefault(kind, (int(lines[0]), texts[0]))
-            self._day_first.append(values)
-            self._month_first.append(values)
-            return
-        try:
-            kinds, day_first, month_first = self._dates_and_clocks(texts)
-        except ValueError:
-            kinds, day_first, month_first = zip(*map(self._one, texts), strict=True)
-        for kind in set(kinds) - set(self.examples):
-            self.examples[kind] = int(lines[kinds.index(kind)]), texts[kinds.index(kind)]
-        self._day_first.append(np.array(day_first))
-        self._month_first.append(
-            self._day_first[-1] if np.array_equal(day_first, month_first) else np.array(month_first)
+class Times:
+    """What only the whole column settles, such as whether days or months come first."""
+
+    def __init__(self, forms: list[str], codes: Any, options: ReadOptions) -> None:
+        self._readings = [read_time(form, options) for form in forms]
+        self._codes, self._options = codes, options
+
+    def first(self, *kinds: str) -> int | None:
+        """The first row of any of these kinds."""
+        wanted = np.array([reading.kind in kinds for reading in self._readings])
+        rows = wanted[self._codes] & (self._codes >= 0) if wanted.any() else np.zeros(0, bool)
+        return int(rows.argmax()) if rows.any() else None
+
+    def ambiguity(self, text_at: Callable[[int], str]) -> tuple[int, str] | None:
+        """A row that could be read in two ways, and the flag that settles it."""
+        dmy, mdy = self.first("dmy"), self.first("mdy")
+        if (row := self.first("rounded")) is not None:
+            return row, "was rounded by a spreadsheet: export it whole, or use --file-order"
+        if (row := self.first("grouped")) is not None:
+            return row, "has a decimal or a thousands mark: settle it with --decimal"
+        if dmy is not None and mdy is not None:
+            fix = "fix one, or give --date-order and --skip-bad-rows"
+            return mdy, f"is month first, but {text_at(dmy)!r} is day first: {fix}"
+        if dmy is None and mdy is None and (row := self.first("either")) is not None:
+            return row, "could be day or month first: add --date-order dmy or mdy"
+        local, other = self.first(*_LOCAL), self.first("zoned", "number")
+        if local is not None and other is not None and not self._options.timezone:
+            fix = "give its zone with --timezone"
+            return local, f"has no time zone, unlike {text_at(other)!r}: {fix}"
+        return None
+
+    def values(self, offsets: Floats) -> tuple[Floats, bool]:
+        """NaN where unreadable. Also whether they are seconds, and not just an order."""
+        month_first = self.first("mdy") is not None
+        starts = np.array(
+            [one.month_first if month_first else one.day_first for one in self._readings]
         )
-
-    def finish(self, fail: Callable[[tuple[int, str], str], ValueError]) -> Floats:
-        """`fail` makes the error for an example and its problem."""
-        seen, order = self.examples, self._options.date_order
-        if "rounded" in seen:
-            raise fail(
-                seen["rounded"],
-                "was rounded by a spreadsheet: export it whole, or use --file-order",
-            )
-        if "grouped" in seen:
-            raise fail(
-                seen["grouped"], "has a decimal or a thousands mark: settle it with --decimal"
-            )
-        if "dmy" in seen and "mdy" in seen:
-            raise fail(
-                seen["mdy"],
-                f"is month first, but {seen['dmy'][1]!r} is day first: "
-                "fix one, or give --date-order and --skip-bad-rows",
-            )
-        if "either" in seen and not {"dmy", "mdy"} & set(seen):
-            raise fail(seen["either"], "could be day or month first: add --date-order dmy or mdy")
-        local = [seen[kind] for kind in ("local", "either", "dmy", "mdy") if kind in seen]
-        if local and not self._options.timezone and ("zoned" in seen or "number" in seen):
-            other = seen.get("zoned") or seen["number"]
-            raise fail(
-                min(local), f"has no time zone, unlike {other[1]!r}: give its zone with --timezone"
-            )
-        times = np.concatenate(
-            self._month_first if order == "mdy" or "mdy" in seen else self._day_first
-        )
-        self._day_first = self._month_first = []
-        return _in_seconds(times) if "number" in seen else times
-
-    def _numbers(self, texts: Sequence[str]) -> tuple[str, Floats]:
-        values = np.fromiter(map(float, texts), np.float64, len(texts))
-        joined = "".join(texts)
-        if (
-            not np.isfinite(values).all()
-            or "E" in joined
-            or ("." in joined and self._options.decimal == ",")
-        ):
-            raise ValueError
-        return "number", values
-
-    def _iso(self, texts: Sequence[str]) -> tuple[str, Floats]:
-        stamps = list(map(dt.datetime.fromisoformat, texts))
-        if any(map(str.isdigit, texts)) or (self._options.timezone and not stamps[0].tzinfo):
-            raise ValueError
-        epoch = _EPOCH.replace(tzinfo=dt.UTC) if stamps[0].tzinfo else _EPOCH
-        spans = map(operator.sub, stamps, [epoch] * len(stamps))
-        seconds = np.fromiter(map(dt.timedelta.total_seconds, spans), np.float64, len(stamps))
-        return "zoned" if stamps[0].tzinfo else "local", seconds
-
-    def _dates_and_clocks(self, texts: Sequence[str]) -> tuple[Any, Any, Any]:
-        """What `_one` gives, but quickly, for a local date and clock with a space between."""
-        if self._options.timezone:
-            raise ValueError
-        dates, _, clocks = zip(*map(str.partition, texts, itertools.repeat(" ")), strict=True)
-        seconds = np.fromiter(map(_plain_clock, clocks), np.float64, len(texts))
-        days = map(_days, dates, itertools.repeat(self._options.date_order))
-        kinds, day_first, month_first = zip(*days, strict=True)
-        return kinds, seconds + day_first, seconds + month_first
-
-    def _one(self, text: str) -> tuple[str, float, float]:
-        """The value's kind, and its seconds if read day first and if read month first."""
-        text = " ".join(text.split())
-        if ":" not in text and (number := self._number(text)):
-            return number[0], number[1], number[1]
-        try:
-            date, clock, fraction, half, zone = _STAMP.fullmatch(text).groups()  # type: ignore[union-attr]
-            kind, *days = _days(date, self._options.date_order)
-            seconds = _seconds_of_day(clock, half)
-            stamps = [day + seconds for day in days]
-            if name := zone or self._options.timezone:
-                stamps = [
-                    stamp - _offset(name, stamp // 900) if stamp == stamp else stamp
-                    for stamp in stamps
-                ]
-        except (AttributeError, ValueError):
-            return "unreadable", math.nan, math.nan
-        if fraction:  # as _iso rounds it, so that one instant is one number
-            stamps = [(stamp * 10**6 + int(fraction[:6].ljust(6, "0"))) / 10**6 for stamp in stamps]
-        return ("zoned" if zone and kind == "local" else kind), stamps[0], stamps[1]
-
-    def _number(self, text: str) -> tuple[str, float] | None:
-        decimal = self._options.decimal
-        if _ROUNDED.fullmatch(text):
-            return "rounded", math.nan
-        if not decimal and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
-            return "grouped", math.nan
-        grouped = re.fullmatch(r"\d{1,3}([,. '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", text)
-        if grouped and (
-            grouped[1] != decimal if decimal else text.count(grouped[1]) > 1 or grouped[1] != "."
-        ):
-            text = text.replace(grouped[1], "")
-        try:
-            value = float(text.replace(",", "."))
-        except ValueError:
-            return None
-        return ("number", value) if math.isfinite(value) else None
+        is_number = np.array([reading.kind == "number" for reading in self._readings])
+        scales = np.where(is_number, 1, 1e6)
+        times = offsets + (starts * scales).round(6)[self._codes]
+        times /= scales[self._codes]
+        times[self._codes < 0] = np.nan
+        numbers = is_number[self._codes] & ~np.isnan(times)
+        if not numbers.any():
+            return times, True
+        seconds, are_seconds = _in_seconds(times[numbers], self._options.time_unit)
+        times[numbers] = seconds
+        return times, are_seconds
 
 
-@functools.lru_cache(maxsize=100_000)
-def _days(text: str, order: str | None) -> tuple[str, float, float]:
-    """The date's kind, and its midnight if read day first and if read month first."""
-    if not (parts := _NUMERIC_DATE.fullmatch(text)):
-        words = " ".join(re.sub(r"(?<=\d)(st|nd|rd|th)\b|[-,./]", " ", text).split())
-        for layout in _NAMED_DATES:
-            try:
-                midnight = (dt.datetime.strptime(words, layout) - _EPOCH).total_seconds()
-            except ValueError:
-                continue
-            return "local", midnight, midnight
-        raise ValueError(text)
-    first, second, third = map(int, parts.groups())
-    if len(parts[1]) == 4:
-        dmy = mdy = _midnight(first, second, third)
-    else:
-        year = third + (0 if len(parts[3]) > 2 else 2000 if third < 69 else 1900)
-        dmy, mdy = _midnight(year, second, first), _midnight(year, first, second)
-    if order:
-        dmy = mdy = dmy if order == "dmy" else mdy
-    if math.isnan(dmy) and math.isnan(mdy):
-        raise ValueError(text)
-    kind = (
-        "local"
-        if dmy == mdy
-        else "dmy"
-        if math.isnan(mdy)
-        else "mdy"
-        if math.isnan(dmy)
-        else "either"
-    )
-    return kind, dmy, mdy
-
-
-def _midnight(year: int, month: int, day: int) -> float:
-    try:
-        return (dt.datetime(year, month, day) - _EPOCH).total_seconds()
-    except ValueError:
-        return math.nan
-
-
-@functools.cache  # a day has only so many seconds
-def _plain_clock(text: str) -> int:
-    if not (parts := re.fullmatch(r"(\d\d?:\d\d(?::\d\d)?)(?: ([AP])M)?", text)):
-        raise ValueError(text)
-    return _seconds_of_day(parts[1], parts[2])
-
-
-@functools.lru_cache(maxsize=200_000)
-def _seconds_of_day(clock: str | None, half: str | None) -> int:
-    hour, minute, second, *_ = *map(int, (clock or "0:0").split(":")), 0
-    if hour > (12 if half else 24) or minute > 59 or second > 60:
-        raise ValueError(clock)
-    if half:
-        hour = hour % 12 + 12 * (half in "Pp")
-    return 3600 * hour + 60 * minute + second
-
-
-@functools.lru_cache(maxsize=200_000)
-def _offset(zone: str, local_quarter_hour: float) -> float:
-    if zone.upper() in _ZONE_HOURS:
-        return 3600 * _ZONE_HOURS[zone.upper()]
-    if offset := _OFFSET.fullmatch(zone):
-        return int(offset[1] + "1") * (3600 * int(offset[2]) + 60 * int(offset[3] or 0))
-    if not (rules := find_zone(zone)):
-        raise ValueError(zone)
-    shift = rules.utcoffset(_EPOCH + dt.timedelta(minutes=15 * local_quarter_hour))
-    return shift.total_seconds() if shift else 0.0
-
-
-def _in_seconds(times: Floats) -> Floats:
+def _in_seconds(numbers: Floats, unit: str | None) -> tuple[Floats, bool]:
     """Epoch times in any mix of units become seconds. Other numbers just give an order."""
-    seconds = times.copy()
-    for unit in (1e3, 1e6, 1e9):
-        np.divide(times, unit, out=seconds, where=times > _EPOCH_SECONDS[0] * unit)
-    implausible = (seconds < _EPOCH_SECONDS[0]) | (seconds > _EPOCH_SECONDS[1])
-    return times if implausible.any() else seconds
+    if unit:
+        return numbers * UNITS[unit], True
+    if (packed := _unpacked(numbers)) is not None:
+        return packed, True
+    seconds = numbers.copy()
+    for scale in (1e3, 1e6, 1e9):
+        np.divide(numbers, scale, out=seconds, where=numbers > EPOCH_SECONDS[0] * scale)
+    plausible = (seconds >= EPOCH_SECONDS[0]) & (seconds <= EPOCH_SECONDS[1])
+    if plausible.mean() > 0.99:  # the rest are stand-ins for a missing time, such as 0
+        return seconds, bool(plausible.all())
+    return numbers, False
+
+
+def _unpacked(numbers: Floats) -> Floats | None:
+    """The seconds of dates written as 20240131, 2024013118 and so on, if all are such."""
+    digits = len(f"{numbers.max():.0f}")
+    years = np.array([numbers.min(), numbers.max()]) // 10.0 ** (digits - 4)
+    if digits not in (8, 10, 12, 14) or years[0] < _PACKED_YEARS[0] or years[1] > _PACKED_YEARS[1]:
+        return None
+    rest, fields = numbers.astype(np.int64) * 10 ** (14 - digits), []
+    for low, high in ((0, 59), (0, 59), (0, 23), (1, 31), (1, 12)):
+        rest, field = np.divmod(rest, 100)
+        if field.min() < low or field.max() > high:
+            return None
+        fields.append(field.astype(np.int8))
+    second, minute, hour, day, month = (field.astype(np.int32) for field in fields)
+    months = (12 * (rest - 1970) + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]").astype(np.int64) + day - 1
+    return None if (numbers % 1).any() else 86_400.0 * days + 3600 * hour + 60 * minute + second

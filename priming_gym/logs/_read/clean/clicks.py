@@ -1,0 +1,139 @@
+"""Clicks that have rows of their own, each credited to the impression that it followed."""
+
+from typing import Any
+
+import numpy as np
+
+from priming_gym.logs._read.clean.gaps import previous_showing, some_users, time_since
+from priming_gym.logs._read.options import ReadOptions, seconds_in, span_text
+from priming_gym.logs._read.rows import About, Rows, same_as_previous, sorted_by
+from priming_gym.support.checks import Ints
+
+DEFAULT_WITHIN = "1h"
+
+_FEW = 20
+_MOST_STRAYS = 0.2  # of the clicks; with more, the join is likely wrong
+_NEARLY_ALL = 0.9
+_SELDOM = 0.1
+
+
+def join_by_id(rows: Rows, about: About) -> None:
+    clicks = rows.where(rows.is_click)
+    rows.keep(~rows.is_click)
+    ids, places = np.unique(clicks.join_ids, return_inverse=True)
+    best = np.zeros(len(ids))
+    np.maximum.at(best, places, clicks.rewards)
+    clicked = np.flatnonzero(np.isin(rows.join_ids, ids[ids != 0]))
+    at, name = np.searchsorted(ids, rows.join_ids[clicked]), about.columns["join_on"]
+    if len(np.unique(at * len(about.item_names) + rows.items[clicked])) > len(np.unique(at)):
+        raise ValueError(
+            f"one {name!r} covers several items, so the clicks must say which was clicked: give "
+            "them a column of items, or name another id with --join-on"
+        )
+    if not len(clicked):
+        raise ValueError(f"no click has the {name!r} of an impression: check --join-on")
+    rows.rewards[clicked] = best[at]
+    strays = int((~np.isin(places, at)).sum())
+    about.notes.append(
+        f"{len(clicks) - strays:,} clicks were joined to impressions by {name!r}; "
+        f"{strays:,} match none, and were left out."
+    )
+    rows.rest, rows.join_ids, rows.is_click = rows.rest ^ rows.join_ids, None, None
+
+
+def join_by_time(rows: Rows, about: About, resolution: float, options: ReadOptions) -> None:
+    """Each click goes to the latest impression of that item to that user."""
+    stated = options.span("click_within")
+    if stated is not None and not about.has_seconds:
+        raise ValueError("--click-within needs clock times: check --time, or give --time-unit")
+    within = seconds_in("", DEFAULT_WITHIN) if stated is None else stated
+    reach = within + resolution if about.has_seconds else np.inf
+    if rows.is_click is None:
+        if options.click_rows is None and not _has_click_rows(some_users(rows), about, reach):
+            rows.is_click = np.zeros(len(rows), bool)
+        elif options.click_rows is not False:
+            rows.is_click = rows.rewards > 0
+            about.notes.append(
+                "Each click is read as a second row after its impression; if every row is an "
+                "impression, give --no-click-rows."
+            )
+        if rows.is_click is None or not rows.is_click.any():
+            rows.is_click = None
+            return
+    elif options.click_rows is False and options.clicks is None:
+        rows.is_click = None
+        return
+    targets = previous_showing(rows, ~rows.is_click)
+    delays = time_since(rows, targets)
+    joined = rows.is_click & np.isfinite(delays) & (delays <= reach)
+    span = f" within {span_text(within)}" if about.has_seconds else ""
+    clicks, strays = int(rows.is_click.sum()), int((rows.is_click & ~joined).sum())
+    by_chance = 1 - np.mean(np.isfinite(delays) & (delays <= reach), where=~rows.is_click)
+    too_many = max(_FEW, clicks * min(_MOST_STRAYS, by_chance / 2))
+    if strays == clicks or (stated is None and strays > too_many):
+        otherwise = "" if options.clicks is not None else "; --no-click-rows if none has two rows"
+        raise ValueError(
+            f"{strays:,} of {clicks:,} clicks follow no impression of that item to that user{span}"
+            f": check that their ids and time zones agree, or state the time with --click-within"
+            f"{otherwise}"
+        )
+    credited = _spread_over_ties(rows, targets[joined])
+    np.maximum.at(rows.rewards, credited, rows.rewards[joined])
+    about.notes.append(
+        f"{clicks - strays:,} clicks were joined to the latest impression of that item to that "
+        f"user{span} (--click-within); {strays:,} follow none, and were left out."
+    )
+    rows.keep(~rows.is_click)
+    rows.is_click = None
+
+
+def _spread_over_ties(rows: Rows, targets: Ints) -> Ints:
+    """Two clicks after two impressions with one time are likelier one each than a double click."""
+    order = sorted_by(targets)
+    targets, places = targets[order], np.arange(len(targets))
+    earlier = places - np.maximum.accumulate(np.where(same_as_previous(targets), 0, places))
+    is_twin = same_as_previous(rows.users, rows.times, rows.items)
+    first_twin = np.maximum.accumulate(np.where(is_twin, 0, np.arange(len(rows))))
+    spread = np.empty_like(targets)
+    spread[order] = np.maximum(targets - earlier, first_twin[targets])
+    return spread
+
+
+def _has_click_rows(rows: Rows, about: About, reach: float) -> bool:
+    """Such rows follow an unclicked row of their item, nearly always and unusually soon.
+
+    Under a strict wear-in real clicks follow one too, but no sooner than other repeats do.
+    """
+    clicked = rows.rewards > 0
+    if clicked.sum() < _FEW or clicked.all():
+        return False
+    delays = time_since(rows, previous_showing(rows, ~clicked))
+    follows = np.isfinite(delays) & (delays <= reach)
+    if follows[clicked].mean() < _NEARLY_ALL:
+        return False
+    soon = np.quantile(delays[clicked & follows], _NEARLY_ALL)
+    repeats = delays[~clicked & np.isfinite(delays)]
+    if about.has_seconds and (repeats <= soon).sum() <= _SELDOM * len(repeats):
+        return True
+    if _is_more_than_chance(rows, clicked, follows, soon):
+        raise ValueError(
+            "nearly every click follows an unclicked row of the same user and item: if clicks "
+            "are logged as rows of their own, add --click-rows, and if not, --no-click-rows"
+        )
+    return False
+
+
+def _is_more_than_chance(rows: Rows, clicked: Any, follows: Any, soon: float) -> bool:
+    """No first showing is ever clicked, and no wear-in accounts for it."""
+    follows = follows.copy()
+    follows[:-1] |= same_as_previous(rows.users, rows.times, rows.items)[1:] & ~clicked[1:]
+    expected = clicked.sum() * (1 - follows[~clicked].mean())
+    if expected < _FEW or (clicked & ~follows).sum() > _SELDOM * expected / 2:
+        return False
+    if soon == 0:
+        return True
+    # A real impression that follows a clicked one is clicked about as often as any repeat.
+    previous = previous_showing(rows)
+    after_click = (previous >= 0) & clicked[previous] & follows
+    expected = after_click.sum() * clicked[follows].mean()
+    return bool(expected >= _FEW and clicked[after_click].sum() < _SELDOM * expected)

@@ -1,0 +1,81 @@
+"""Equal rows: duplicates where the times are fine, and real repeats where they are coarse."""
+
+import re
+
+import numpy as np
+
+from priming_gym.logs._read.clean.echoes import is_excess
+from priming_gym.logs._read.clean.gaps import in_last_showing, some_users
+from priming_gym.logs._read.columns import key
+from priming_gym.logs._read.options import ReadOptions, span_text
+from priming_gym.logs._read.rows import About, Rows, same_as_previous
+
+_MINUTE, _HOUR, _DAY = 60, 3600, 86_400
+_COARSE_NAME = re.compile(".*(day|date|week|month|hour|period)(index|id|number|no)?")
+_FEW = 20
+_NOTABLE_SHARE = 0.05
+
+
+def time_resolution(rows: Rows, about: About) -> float:
+    """The step to which times were rounded, or 0 if rows at one time were shown together."""
+    if not about.has_times:
+        return 0.0
+    if not about.has_seconds:
+        is_coarse = rows.totals is not None or _COARSE_NAME.fullmatch(key(about.columns["time"]))
+        return float(bool(is_coarse))
+    sample = some_users(rows)
+    if sample.is_click is not None:
+        sample = sample.where(~sample.is_click)
+    if not len(sample) or (sample.times % _MINUTE).any():
+        return float(rows.totals is not None)
+    seconds = np.unique(sample.times).astype(np.int64)
+    step = int(np.gcd.reduce(np.diff(seconds))) or _DAY
+    if len(clocks := np.unique(seconds % _DAY)) == 2 and np.ptp(clocks) in (_HOUR, _DAY - _HOUR):
+        step = _DAY  # local midnights, on both sides of a change of the clocks
+    return 0.0 if step < _DAY and rows.totals is None and _are_slates(sample) else float(step)
+
+
+def _are_slates(rows: Rows) -> bool:
+    """Rows that share a time never share an item, though by chance many would."""
+    gaps, again = in_last_showing(rows)
+    later = np.isfinite(gaps) & (gaps > 0)
+    by_chance = (gaps == 0).sum() * again[later].mean() / 2 if later.any() else 0
+    return bool(by_chance >= _FEW and not again[gaps == 0].any())
+
+
+def drop_duplicates(rows: Rows, about: About, resolution: float, options: ReadOptions) -> int:
+    """Returns how many went."""
+    if options.keep_duplicates or not about.has_times:
+        return 0
+    equal = same_as_previous(*vars(rows).values())
+    if not (count := int(equal.sum())):
+        return 0
+    if resolution and not options.drop_duplicates and not _are_copies(rows, equal):
+        step = f"in steps of {span_text(resolution)}" if about.has_seconds else "coarse"
+        about.notes.append(
+            f"The times are {step}, so {count:,} rows that equal another are kept as real "
+            "repeats; --drop-duplicates drops them."
+        )
+        return 0
+    if not about.has_seconds and not options.drop_duplicates and count > _NOTABLE_SHARE * len(rows):
+        about.notes.append(
+            f"If {about.columns['time']!r} is so coarse that equal rows are real repeats, "
+            "add --keep-duplicates."
+        )
+    rows.keep(~equal)
+    return count
+
+
+def _are_copies(rows: Rows, equal: np.ndarray) -> bool:
+    """Whether, for all that the times are coarse, chance cannot explain the equal rows."""
+    if rows.totals is not None:
+        return True
+    distinct = np.flatnonzero(~equal)
+    copies = np.diff(distinct, append=len(rows))
+    if len(distinct) >= _FEW and np.gcd.reduce(copies) > 1 and len(set(copies)) > 1:
+        return True  # the whole log is there twice
+    if len(np.unique(rows.rest[distinct])) == len(distinct) >= _FEW:
+        return True  # some other column tells real rows apart, as an id does
+    gaps, again = in_last_showing(some_users(rows))
+    later = np.isfinite(gaps) & (gaps > 0)
+    return is_excess(again[gaps == 0], again[later]) and (gaps == 0).sum() <= later.sum() * 2

@@ -1,0 +1,76 @@
+"""One impression that was logged again a moment later, as by a retry or a second pixel.
+
+Real impressions may also come quickly, but then they are of other items as often as ever.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from priming_gym.logs._read.clean.gaps import (
+    in_last_showing,
+    previous_showing,
+    some_users,
+    time_since,
+)
+from priming_gym.logs._read.options import ReadOptions, span_text
+from priming_gym.logs._read.rows import About, Rows
+
+_BANDS = (0, 0.1, 0.3, 1, 2, 5, 10)  # the longest gap of each, in seconds
+_SURE_WITHIN = 2  # a person could see an item twice in any longer time
+_ORDINARY_WITHIN = 300  # the gaps that a band is compared with, if there are enough
+_ODDS = 10  # so that nine in ten of the rows dropped are echoes
+_FEW, _ENOUGH = 10, 100
+_ONE_ITEM = 0.9  # if this share of rows repeat the item before, only the gaps can tell
+
+
+def drop_echoes(rows: Rows, about: About, resolution: float, options: ReadOptions) -> None:
+    within = options.span("echo_within")
+    if within and not about.has_seconds:
+        raise ValueError("--echo-within needs clock times: check --time, or give --time-unit")
+    if within is None and about.has_seconds and not resolution and not options.keep_duplicates:
+        within = _echo_time(some_users(rows))
+        if within is not None and within > _SURE_WITHIN:
+            raise ValueError(
+                f"far more rows than chance allows repeat a user's item within {span_text(within)}"
+                f": if they are one impression logged twice, add --echo-within {span_text(within)}"
+                "; if they are clicks, --click-rows; and if they are real, --echo-within 0"
+            )
+    elif not within:
+        return
+    if within is None:
+        return
+    previous = previous_showing(rows)
+    is_echo = time_since(rows, previous) <= within
+    np.maximum.at(rows.rewards, previous_showing(rows, ~is_echo)[is_echo], rows.rewards[is_echo])
+    rows.keep(~is_echo)
+    when = f"within {span_text(within)}" if within else "at the same time"
+    about.notes.append(
+        f"{is_echo.sum():,} echoes, which repeat a user's item {when}, were merged into the "
+        "impression before; --echo-within 0 keeps them."
+    )
+
+
+def _echo_time(rows: Rows) -> float | None:
+    gaps, again = in_last_showing(rows)
+    found = None
+    for low, high in zip((-1, *_BANDS), _BANDS, strict=False):
+        quick, slower = (gaps > low) & (gaps <= high), np.isfinite(gaps) & (gaps > high)
+        ordinary = slower & (gaps <= _ORDINARY_WITHIN) & (gaps > _BANDS[-1])
+        ordinary = ordinary if ordinary.sum() >= _ENOUGH else slower
+        if is_excess(again[quick], again[ordinary]):
+            found = high
+        elif 0 < high <= _SURE_WITHIN and slower.sum() >= _ENOUGH:
+            is_alone = again[quick].sum() >= _FEW + _ODDS * (slower & (gaps <= 10 * high)).sum()
+            if again[slower].mean() > _ONE_ITEM and is_alone and quick.sum() <= 2 * slower.sum():
+                found = high
+    return found
+
+
+def is_excess(suspect: Any, ordinary: Any) -> bool:
+    """Whether the odds of a repeat are surely far higher among the suspect rows."""
+    if suspect.sum() < _FEW or len(ordinary) < _ENOUGH:
+        return False
+    others = (~suspect).sum()
+    odds = suspect.sum() / (others + 1 + 2 * np.sqrt(others))
+    return bool(odds >= _ODDS * (ordinary.sum() + 1) / ((~ordinary).sum() + 1))

@@ -1,0 +1,91 @@
+"""Rows that hold a whole slate, with its items and its clicks as lists."""
+
+import math
+
+from priming_gym.logs._read.layout.sample import Sample
+from priming_gym.logs._read.rewards import reward_in
+from priming_gym.logs._read.sources.source import literal
+
+_SEPARATORS = "|;, "
+_NO_CLICK = ("", "none", "null", "nan", "-1", "0")
+
+
+def list_separator(sample: Sample, item: int, reward: int | None) -> str | None:
+    """None if the items are not lists. Without brackets, the rewards must be lists to match."""
+    if sample.options.list_separator:
+        return sample.options.list_separator
+    items = sample.values(item)
+    rewards = [] if reward is None else sample.values(reward)
+    if items and all(map(_is_bracketed, items)):
+        if any("," in one for one in items):
+            return ","
+        if any("' '" in one or one[1:-1].replace(" ", "").isdecimal() for one in items):
+            return " "  # as NumPy prints an array
+        return "," if rewards and all(map(_is_bracketed, rewards)) else None
+    for mark in _SEPARATORS if reward is not None else "":
+        lengths = [(row[item].count(mark), row[reward].count(mark)) for row in sample.rows]  # type: ignore[index]
+        if max(lengths)[0] and all(items == rewards for items, rewards in lengths):
+            return mark
+    return None
+
+
+def one_row_an_item(query: str, sample: Sample, item: int, reward: int | None, mark: str) -> str:
+    """`query` with its lists spread over rows, and each row's `record` to say where it began."""
+    lists = f"{_as_list('item', mark)} AS item"
+    if reward is None:
+        spread = "unnest(item) AS item"
+    else:
+        lists += f", {_as_list('reward', mark)} AS reward"
+        if _is_a_reward_for_each(sample, item, reward, mark):
+            rewards, problem = "reward", "len(reward) NOT IN (0, len(item))"
+            complaint = "reward::VARCHAR || ' for ' || len(item) || ' items'"
+        else:
+            rewards = "[list_contains(reward, one)::INT::VARCHAR FOR one IN item]"
+            strays = f"[one FOR one IN reward IF lower(one) NOT IN {_NO_CLICK}]"
+            problem = f"NOT list_has_all(item, {strays})"
+            complaint = "reward::VARCHAR || ', not in the slate'"
+        spread = f"""unnest(item) AS item, unnest(CASE WHEN {problem}
+            THEN [{complaint} FOR one IN item] ELSE {rewards} END) AS reward"""
+    query = f"SELECT * REPLACE ({lists}), (row_number() OVER () - 1)::INT AS record FROM ({query})"
+    return f"SELECT * REPLACE ({spread}) FROM ({query})"
+
+
+def _is_bracketed(text: str) -> bool:
+    return text[:1] + text[-1:] in ("[]", "{}")
+
+
+def _as_list(column: str, mark: str) -> str:
+    inside = rf"regexp_replace({column}, '^\s*[\[{{]\s*|\s*[\]}}]\s*$', '', 'g')"
+    if mark == ",":  # the cast knows that a quoted name may hold a comma
+        pieces = f"coalesce(try_cast('[' || {inside} || ']' AS VARCHAR[]), [{column}])"
+    elif mark == " ":
+        pieces = rf"""regexp_extract_all({inside}, '''[^'']*''|"[^"]*"|\S+')"""
+    else:
+        pieces = f"CASE WHEN {inside} = '' THEN [] ELSE string_split({inside}, {literal(mark)}) END"
+    trimmed = "trim(one)" if mark == "," else """trim(one, ' "''')"""
+    return f"[coalesce({trimmed}, '') FOR one IN {pieces}]"
+
+
+def _is_a_reward_for_each(sample: Sample, item: int, reward: int, mark: str) -> bool:
+    """The other kind of column names the items that were clicked."""
+
+    def pieces(text: str) -> list[str]:
+        split = text.strip("[]{} ").split(None if mark == " " else mark)
+        return [one.strip(" '\"") for one in split if one.strip()]
+
+    pairs = [(pieces(row[item]), pieces(row[reward])) for row in sample.rows]
+    parallel = sum(
+        len(items) == len(rewards) and not any(math.isnan(reward_in(one)) for one in rewards)
+        for items, rewards in pairs
+    )
+    if parallel > len(pairs) / 2:
+        return True
+    clicked = [one in items for items, rewards in pairs for one in rewards if one not in _NO_CLICK]
+    flags = {one for _, rewards in pairs for one in rewards} == {"0", "1"}
+    if flags or sum(clicked) < len(clicked) / 2:
+        raise sample.error(
+            f"{sample.names[item]!r} holds slates, but {sample.names[reward]!r} does not say "
+            "which item was clicked: with --reward, name a list with a reward for each item, "
+            "or a column of the clicked items"
+        )
+    return False

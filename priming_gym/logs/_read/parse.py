@@ -1,0 +1,265 @@
+"""From a log's text to checked arrays, accounting for every row."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from priming_gym.logs._read.columns import is_obvious, key
+from priming_gym.logs._read.layout import Layout, clicks_layout, impressions_layout, joining_column
+from priming_gym.logs._read.layout.events import CLICK, IMPRESSION, meaning
+from priming_gym.logs._read.options import SKIP, ReadOptions
+from priming_gym.logs._read.rewards import MISSING, count_in, reward_in
+from priming_gym.logs._read.rows import About, Rows
+from priming_gym.logs._read.sources import open_sources, paths, workspace
+from priming_gym.logs._read.sources.source import Source, Workspace, literal
+from priming_gym.logs._read.sources.utf8 import UNDECODED, not_text
+from priming_gym.logs._read.table import Table
+from priming_gym.logs._read.times import Times
+from priming_gym.support.checks import Floats, shown
+
+_BUSIEST = 10
+_NO_USER = MISSING[:5]  # "NA" may be someone's id
+
+
+def read_rows(log: Any, options: ReadOptions) -> tuple[Rows, About]:
+    with workspace(options) as work:
+        table = Table(_tables(log, work), work)
+        return _Parser(table, options, work.notes).read()
+
+
+def _tables(log: Any, work: Workspace) -> list[tuple[Source, Layout]]:
+    options = work.options
+    of_clicks = [] if options.clicks is None else paths.inputs(options.clicks)
+    taken = set(map(paths.identity, of_clicks))
+    of_impressions = [one for one in paths.inputs(log) if paths.identity(one) not in taken]
+    if not of_impressions:
+        raise ValueError("no file of impressions is named" + " but that of --clicks" * bool(taken))
+    shown_, clicked = (
+        open_sources(of_impressions, work, "the data frame"),
+        open_sources(of_clicks, work, "the data frame of clicks"),
+    )
+    join_on = joining_column(shown_ + clicked, options)
+    tables = [(source, impressions_layout(source, options, join_on)) for source in shown_]
+    clicks = [(source, clicks_layout(source, options, join_on)) for source in clicked]
+    for group in (tables, clicks):
+        for source, layout in group[1:]:
+            if differing := layout.names.keys() ^ group[0][1].names.keys():
+                raise ValueError(
+                    f"only one of {group[0][0].name} and {source.name} has a column for the "
+                    f"{min(differing)}: give files that are alike"
+                )
+    if clicks and not join_on and not (tables[0][1].time and clicks[0][1].time):
+        raise ValueError(
+            "to join clicks to impressions, both need a time (--time), or a shared id (--join-on)"
+        )
+    return tables + clicks
+
+
+class _Parser:
+    def __init__(self, table: Table, options: ReadOptions, notes: list[str]) -> None:
+        self._table, self._options, self._notes = table, options, notes
+        self._names = table.parts[0].layout.names
+        self._bad = np.zeros(table.size, bool)
+        self._is_click = np.zeros(table.size, bool)
+        for part in table.parts:
+            self._is_click[part.start : part.stop] = part.layout.holds_clicks
+            notes += part.source.notes + part.layout.notes
+
+    def read(self) -> tuple[Rows, About]:
+        table = self._table
+        users = table.codes("user")
+        blank = users < 0
+        if (blank | self._is_click).all() and not any(p.source.misshapen for p in table.parts):
+            raise ValueError(f"{table.parts[0].source.name} has a header but no rows to fit")
+        self._used = ~blank  # whether a row's values matter
+        if table.has("event"):
+            self._read_events()
+        self._drop_named_users(users)
+        items = table.codes("item")
+        # A click that carries its impression's id needs nothing else.
+        placed = ~self._is_click if table.has("join_on") else np.True_
+        self._check_ids("user", users, _NO_USER, placed)
+        self._check_ids("item", items, ("",), placed)
+        rewards, totals = self._rewards_and_totals()
+        times, has_seconds = self._times(placed)
+        rows = Rows(users, items, rewards, times, table.numbers("rest"), totals=totals)
+        if table.has("event") or self._options.clicks is not None:
+            rows.is_click = self._is_click
+        if table.has("join_on"):
+            rows.join_ids = table.numbers("join_on")
+        del users, items, rewards, times
+        self._note_dropped(int(blank.sum()))
+        rows.keep(self._used & ~self._bad)
+        if not len(rows):
+            name = table.parts[0].source.name
+            raise ValueError(f"no usable rows are left in {name}: {' '.join(self._notes)}")
+        busiest = np.argsort(-np.bincount(rows.users), kind="stable")[:_BUSIEST]
+        return rows, About(
+            item_names=list(table.names("item").values()),
+            columns=self._columns(),
+            rows_read=int((~blank).sum()) + sum(len(p.source.misshapen) for p in table.parts),
+            has_times="time" in self._names,
+            has_seconds=has_seconds,
+            busiest=table.names("user", f"code IN {busiest.tolist()}"),
+            notes=list(dict.fromkeys(self._notes)),
+        )
+
+    def _columns(self) -> dict[str, str]:
+        names, last = self._names, self._table.parts[-1]
+        reward = names.get("reward") or names.get("event") or last.source.name
+        roles = ("user", "time", "item", "reward", "impressions", "join_on")
+        found = names | {"reward": reward}
+        return {role: found[role] for role in roles if role in found}
+
+    def _read_events(self) -> None:
+        codes, values = self._table.codes("event"), list(self._table.names("event").values())
+        kinds = np.array([meaning(value, self._options) for value in values], object)
+        for kind in (IMPRESSION, CLICK):
+            found = [value for value, one in zip(values, kinds, strict=True) if one == kind]
+            if len(set(map(key, found))) != 1:
+                listed = ", ".join(map(shown, (found or values)[:10]))
+                raise ValueError(
+                    f"column {self._names['event']!r} holds {listed}: say which one means "
+                    f"{'an' if kind == IMPRESSION else 'a'} {kind} with --{kind}-event"
+                )
+        self._is_click = (kinds == CLICK)[codes]
+        other = self._used & ~self._is_click & (kinds != IMPRESSION)[codes]
+        if other.any():
+            listed = ", ".join(shown(values[code]) for code in np.unique(codes[other])[:5])
+            self._notes.append(
+                f"{other.sum():,} rows of other events ({listed}) were left out; "
+                "--click-event names the one that counts as a click."
+            )
+            self._used &= ~other
+
+    def _drop_named_users(self, users: Any) -> None:
+        for name in self._options.dropped_users:
+            if not (found := self._table.names("user", f"name = {literal(name)}")):
+                raise ValueError(f"--drop-user: no row has the user {shown(name)}")
+            theirs = users == next(iter(found))
+            self._notes.append(f"The {theirs.sum():,} rows of user {shown(name)} were left out.")
+            self._used &= ~theirs
+
+    def _check_ids(self, role: str, codes: Any, missing: tuple[str, ...], needed: Any) -> None:
+        if self._table.names(role, f"regexp_matches(name, '{UNDECODED}')"):
+            raise not_text(self._table.parts[0].source.name, self._options.encoding)
+        if found := self._table.names(role, f"lower(name) IN [{', '.join(map(literal, missing))}]"):
+            rows = np.isin(codes, list(found)) & needed
+            self._reject(role, rows, f"names no {role}: fill it in, or")
+
+    def _values(self, role: str, parse: Callable[[str], float]) -> tuple[list[str], Floats, Any]:
+        """The column's texts, their values, and each row's place among them."""
+        codes = self._table.codes(role)
+        texts = [*self._table.names(role).values(), ""]  # the last is for NULL, whose code is -1
+        return texts, np.array([parse(text) for text in texts]), codes
+
+    def _rewards_and_totals(self) -> tuple[Floats, Any]:
+        if not self._table.has("reward"):
+            return self._is_click.astype(np.float64), None
+        options = self._options
+        parse = count_in if "impressions" in self._names else reward_in
+        texts, values, codes = self._values("reward", parse)
+        rewards = values[codes]
+        empty = np.array([text.lower() in MISSING for text in texts])[codes]
+        if options.clicks is not None:
+            rewards[~self._is_click], empty[~self._is_click] = 0, False
+        if options.empty_as_zero and (count := (empty & self._used).sum()):
+            self._notes.append(f"{count:,} empty rewards were read as 0.")
+            rewards[empty] = 0
+        else:
+            self._reject("reward", empty, "is empty: read it as 0 with --empty-as-zero, or")
+        totals = self._totals(rewards)
+        if totals is not None and re.search("ctr|rate", key(self._names["reward"])):
+            rewards *= totals
+        most = 1 if totals is None else totals
+        outside = ((rewards < 0) | (rewards > most)) & self._used
+        if options.clip_rewards and outside.any():
+            self._notes.append(f"{outside.sum():,} rewards were clipped to [0, 1].")
+            rewards = rewards.clip(0, most)
+        elif totals is None:
+            fix = "if the rows are totals, name the column that counts them with --impressions"
+            self._reject("reward", outside, f"is outside [0, 1]: {fix}; else --clip-rewards, or")
+        else:
+            problem = "is not from 0 to the row's impressions: clip it with --clip-rewards, or"
+            self._reject("reward", outside, problem)
+        problem = "is not a number, true/false or yes/no: choose another column with --reward, or"
+        if self._table.parts[0].layout.separator:
+            problem = "does not give a reward for each item of the slate: mend it, or"
+        self._reject("reward", np.isnan(rewards), problem)
+        return rewards, totals
+
+    def _totals(self, rewards: Floats) -> Any:
+        """None if each row is one impression after all, and the column counts something else."""
+        if "impressions" not in self._names:
+            return None
+        _, values, codes = self._values("impressions", count_in)
+        totals, name, reward = values[codes], self._names["impressions"], self._names["reward"]
+        summed = key(reward).endswith(("s", "count")) or (
+            (rewards > 1).any() and not self._options.clip_rewards
+        )
+        if not self._options.impressions:
+            if (totals[self._used] == 1).all() or not (summed or is_obvious("impressions", name)):
+                del self._names["impressions"]
+                return None
+            if not summed:
+                raise ValueError(
+                    f"column {name!r} may say how many impressions each row stands for: if so add "
+                    f"--impressions {shown(name)}, and if not, --impressions none"
+                )
+        whole = (totals >= 0) & (totals == totals.round())
+        self._reject("impressions", ~whole, "is not a count: check --impressions, or")
+        return totals
+
+    def _times(self, needed: Any) -> tuple[Floats, bool]:
+        table = self._table
+        if not table.has("time_form"):
+            if not table.has("record"):
+                return np.arange(table.size, dtype=np.float64), False
+            starts = np.diff(table.numbers("record"), prepend=-1) != 0
+            starts[[part.start for part in table.parts if part.start < part.stop]] = True
+            return np.cumsum(starts, dtype=np.float64), False
+        codes = table.codes("time_form")
+        codes[~self._used] = -1
+        column = Times(list(table.names("time_form").values()), codes, self._options)
+        if doubt := column.ambiguity(lambda row: table.text(row, "time")):
+            raise self._error("time", *doubt)
+        times, has_seconds = column.values(table.numbers("time_offset"))
+        problem = "is not a date with a known zone or a number: check --time and --date-order, or"
+        self._reject("time", np.isnan(times) & needed, problem)
+        return times, has_seconds
+
+    def _reject(self, role: str, rows: Any, problem: str) -> None:
+        rows = rows & self._used
+        if rows.any() and not self._options.skip_bad_rows:
+            more = int(rows.sum()) - 1
+            tail = f" ({more:,} more like it)" if more else ""
+            raise self._error(role, int(rows.argmax()), f"{problem} {SKIP}{tail}")
+        self._bad |= rows
+
+    def _error(self, role: str, row: int, problem: str) -> ValueError:
+        part, record = self._table.locate(row)
+        place, text = part.source.place(part.source.number(record)), self._table.text(row, role)
+        return ValueError(f"{place}, column {part.layout.names[role]!r}: {shown(text)} {problem}")
+
+    def _note_dropped(self, blank: int) -> None:
+        parts, notes = self._table.parts, self._notes
+        sources = [part.source for part in parts]
+        if (count := sum(not part.layout.holds_clicks for part in parts)) > 1:
+            notes.append(f"Read {count:,} tables, {sources[0].name} to {sources[count - 1].name}.")
+        for source in sources:
+            if source.header_at > 1:
+                where = f"{source.unit} {source.header_at}"
+                notes.append(f"The header is on {where}; {source.unit}s above it were skipped.")
+        if blank := blank + sum(source.blank for source in sources):
+            notes.append(f"{blank:,} blank rows or repeated headers were skipped.")
+        firsts = [(at, one.misshapen[0]) for at, one in enumerate(sources) if one.misshapen]
+        if self._bad.any():
+            part, record = self._table.locate(int(self._bad.argmax()))
+            firsts.append((parts.index(part), part.source.number(record)))
+        if firsts:
+            at, number = min(firsts)
+            count = self._bad.sum() + sum(len(source.misshapen) for source in sources)
+            where = sources[at].place(number) if len(parts) > 1 else f"{sources[0].unit} {number}"
+            notes.append(f"{count:,} unusable rows were dropped, the first at {where}.")

@@ -1,0 +1,173 @@
+"""Files of every format, and data frames, as tables of text that DuckDB reads."""
+
+import bz2
+import contextlib
+import dataclasses
+import gzip
+import lzma
+import re
+import shutil
+import sys
+import tempfile
+import urllib.parse
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+import duckdb
+
+from priming_gym.logs._read.options import ReadOptions
+from priming_gym.logs._read.sources import paths
+from priming_gym.logs._read.sources.source import Source, Workspace, literal
+from priming_gym.logs._read.sources.tables import frame_source, parquet_source, sheet_sources
+from priming_gym.logs._read.sources.text import text_source
+from priming_gym.support.checks import import_extra
+
+_MOST_THREADS = 8
+_BASE_MB, _MB_A_THREAD = 500, 100  # beyond this much, DuckDB works on disk
+_MOST_NESTING = 3
+_SUPPORTED = "CSV, JSON Lines, Parquet or xlsx"
+_UNSUPPORTED = {
+    rb"%PDF-": "a PDF",
+    rb"Obj\x01": "an Avro file",
+    rb"ORC[\x00-\x1f]": "an ORC file",
+    rb"ARROW1|FEA1|\xff\xff\xff\xff": "an Arrow or Feather file",
+    rb"SQLite format": "an SQLite database",
+    rb".{8}DUCK.\x00": "a DuckDB database",
+    rb"\x89HDF": "an HDF5 file",
+    rb"\x80[\x02-\x05]": "a pickle",
+    rb"\x93NUMPY": "a NumPy array",
+    rb"7z\xbc\xaf": "a 7-Zip archive",
+    rb"Rar!\x1a": "a RAR archive",
+    rb".{257}ustar": "a tar archive",
+    rb"\x04\x22\x4d\x18": "compressed with LZ4",
+    rb"\xff\x06\x00\x00sNaPpY": "compressed with Snappy",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "XML or HTML",
+}
+
+
+@contextlib.contextmanager
+def workspace(options: ReadOptions) -> Iterator[Workspace]:
+    settings: Any = {"autoinstall_known_extensions": False, "python_enable_replacements": False}
+    with (
+        tempfile.TemporaryDirectory(prefix="priming-gym-") as folder,
+        duckdb.connect(config=settings | {"temp_directory": folder}) as database,
+    ):
+        cores = database.sql("SELECT current_setting('threads')").fetchall()[0][0]
+        threads = min(cores, _MOST_THREADS)
+        database.execute(
+            f"SET threads = {threads}; SET memory_limit = '{_BASE_MB + _MB_A_THREAD * threads}MB';"
+            "SET enable_progress_bar = false; SET TimeZone = 'UTC'"
+        )
+        yield Workspace(database, Path(folder), options)
+
+
+def open_sources(inputs: list[Any], work: Workspace, frame_name: str) -> list[Source]:
+    sources = []
+    for at, one in enumerate(inputs):
+        name = f"{frame_name} {at + 1}" if len(inputs) > 1 else frame_name
+        try:
+            if isinstance(one, Path):
+                name = str(one)
+                sources += [_with_partitions(found, one) for found in _open(one, name, work)]
+            elif isinstance(one, str):
+                name = "standard input"
+                sources += _open(_saved(sys.stdin.buffer, work), name, work)
+            else:
+                sources.append(frame_source(one, name, work))
+        except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            raise unreadable(name, getattr(error, "strerror", None) or error) from None
+        except duckdb.Error as error:
+            raise unreadable(name, error) from None
+    return sources
+
+
+def unreadable(name: str, error: object) -> ValueError:
+    return ValueError(f"cannot read {name}: {str(error).splitlines()[0]}")
+
+
+def _open(path: Path, name: str, work: Workspace, depth: int = 0) -> list[Source]:
+    """The first bytes tell the format, whatever the file is called."""
+    if depth > _MOST_NESTING:
+        raise ValueError(f"{name} is an archive of archives: unpack it first")
+    with path.open("rb") as file:
+        # DuckDB reads a file by its name, and a pipe can be read only once.
+        if not path.is_file() or not str(path.resolve()).isprintable():
+            return _open(_saved(file, work), name, work, depth)
+        start = file.read(512)
+    if unpacked := _decompressed(path, start, work):
+        return _open(unpacked, name, work, depth + 1)
+    if start.startswith(b"PAR1"):
+        return [parquet_source(path, name, work)]
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return sheet_sources(path, name, work)
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _open_zip(path, name, work, depth)
+    for signature, kind in _UNSUPPORTED.items():
+        if re.match(signature, start, re.DOTALL):
+            raise ValueError(f"{name} is {kind}, which is not supported: save it as {_SUPPORTED}")
+    return [text_source(path, name, work)]
+
+
+def _decompressed(path: Path, start: bytes, work: Workspace) -> Path | None:
+    if start.startswith(b"\x28\xb5\x2f\xfd"):
+        home = "compression" if sys.version_info >= (3, 14) else "backports"
+        zstd = import_extra(f"{home}.zstd", "logs")
+        try:
+            with zstd.open(path) as file:
+                return _saved(file, work)
+        except zstd.ZstdError as error:
+            raise OSError(str(error)) from None
+    modules: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY": bz2, rb"\xfd7zXZ": lzma}
+    for signature, module in modules.items():
+        if re.match(signature, start):
+            with module.open(path) as file:
+                return _saved(file, work)
+    return None
+
+
+def _open_zip(path: Path, name: str, work: Workspace, depth: int) -> list[Source]:
+    sources = []
+    with zipfile.ZipFile(path) as archive:
+        members = sorted(archive.namelist(), key=paths.natural_order)
+        if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(members):
+            return sheet_sources(path, name, work)
+        for member in members:
+            if not member.endswith("/") and paths.may_be_log(PurePosixPath(member)):
+                try:
+                    with archive.open(member) as file:
+                        saved = _saved(file, work)
+                except RuntimeError as error:  # a password, or a rare kind of compression
+                    raise unreadable(name, f"{error}: unpack it first") from None
+                found = _open(saved, f"{name}/{member}", work, depth + 1)
+                sources += [_with_partitions(one, PurePosixPath(member)) for one in found]
+    if not sources:
+        raise ValueError(f"the archive {name} holds no log files")
+    return sources
+
+
+def _saved(file: IO[bytes], work: Workspace) -> Path:
+    with (path := work.new_file()).open("wb") as copy:
+        shutil.copyfileobj(file, copy, 1 << 20)
+    return path
+
+
+def _with_partitions(source: Source, path: Path | PurePosixPath) -> Source:
+    """A folder such as date=2024-01-31 is a column that the files inside it leave out."""
+    pairs = (urllib.parse.unquote(part).partition("=") for part in path.parent.parts)
+    added = {name: value for name, equals, value in pairs if equals and name not in source.header}
+    if not added:
+        return source
+    values = [value.replace("__HIVE_DEFAULT_PARTITION__", "") for value in added.values()]
+    extra = (f"{literal(value)} AS c{at}" for at, value in enumerate(values, len(source.header)))
+    mended = source.mended
+    return dataclasses.replace(
+        source,
+        header=[*source.header, *added],
+        query=f"SELECT *, {', '.join(extra)} FROM ({source.query})",
+        head=lambda count: [[*row, *values] for row in source.head(count)],
+        mended=(lambda: _with_partitions(mended(), path)) if mended else None,
+    )

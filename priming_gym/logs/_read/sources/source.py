@@ -1,0 +1,60 @@
+"""What every format becomes: a header, and a query that gives the cells as text."""
+
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from priming_gym.logs._read.options import ReadOptions
+
+Cells = Sequence[Sequence[str]]
+
+
+@dataclass
+class Source:
+    """One table of a log. Its records are numbered from 0."""
+
+    name: str
+    header: list[str]
+    query: str  # gives the columns c0, c1, ..., as text and never NULL
+    head: Callable[[int], Cells]  # the first so many records
+    unit: str = "row"  # what a user would call the place of a record
+    header_at: int = 0
+    gaps: Any = ()  # for each line that starts no record, the number of records above it
+    blank: int = 0
+    misshapen: Sequence[int] = ()  # the lines that --skip-bad-rows left out
+    records: int | None = None  # as many as `query` must give, if it has read the file rightly
+    mended: Callable[[], "Source"] | None = None  # the slow way, for when it has not
+    notes: list[str] = field(default_factory=list)
+
+    def number(self, record: int) -> int:
+        return self.header_at + 1 + record + int(np.searchsorted(self.gaps, record, "right"))
+
+    def place(self, number: int) -> str:
+        return f"{self.name}, {self.unit} {number}" if number else self.name
+
+
+@dataclass
+class Workspace:
+    """What one reading has at hand. The database and the folder go when it ends."""
+
+    database: Any
+    folder: Path
+    options: ReadOptions
+    notes: list[str] = field(default_factory=list)
+
+    def new_file(self) -> Path:
+        return self.folder / uuid.uuid4().hex
+
+
+def literal(text: object) -> str:
+    """Any text as an SQL string."""
+    escaped = str(text).encode(errors="backslashreplace").decode()
+    return "'" + escaped.replace("'", "''").replace("\0", "") + "'"
+
+
+def numbered(expressions: Sequence[str]) -> str:
+    return ", ".join(f"coalesce({one}, '') AS c{at}" for at, one in enumerate(expressions))
