@@ -29,10 +29,11 @@ def fit(
         Text, typer.Option(help="The column of clicks, or rewards in [0, 1].")
     ] = None,
     window: Annotated[
-        str, typer.Option(help="What counts as recent: 10 impressions, 24h, 7d, or auto.")
-    ] = "10",
+        Text, typer.Option(help="Impressions, a span such as 24h, or auto.  [default: 10]")
+    ] = None,
     memory: Annotated[
-        Text, typer.Option(help="count, recency, decay(3), decay(6h), auto, or weights: 3,2,1.")
+        Text,
+        typer.Option(help="count, recency, decay, decay(3), decay(6h), auto, or weights: 3,2,1."),
     ] = None,
     out: Annotated[Path | None, typer.Option(help="The scenario file to write.")] = None,
     overwrite: Annotated[
@@ -100,7 +101,8 @@ def fit(
     for name in ("as_json", "window", "memory", "overwrite"):
         del options[name]
     options["log"] = log[0] if len(log) == 1 else log
-    options["window"] = _whole_or_text(window)
+    if window is not None:
+        options["window"] = _whole_or_text(window)
     if memory is not None:
         options["memory"] = _memory(memory)
     if overwrite:

@@ -23,6 +23,8 @@ _LIKELY = {
     "reward": "(n|num|total)?(clicks|conversions)|clickcount|rewards|clicked(item|ad)(id)?s?",
     "impressions": "(n|num|total)?(views|exposures|shows)|shown|count|n",
 }
+_MAIN_ROLES = ROLES[:4]
+_ANY_NAME = re.compile("|".join([*_OBVIOUS.values(), *_LIKELY.values()]))
 
 
 def key(name: str) -> str:
@@ -46,8 +48,7 @@ def suggested(header: Sequence[str], role: str, options: ReadOptions) -> list[in
     claimed = {key(str(name)) for name in flags if name is not None}
     keys = {at: one for at, one in enumerate(map(key, header)) if one not in claimed}
     for patterns in (_OBVIOUS, _LIKELY):
-        pattern = re.compile(patterns.get(role, "(?!)"))
-        if found := [at for at, one in keys.items() if pattern.fullmatch(one)]:
+        if found := [at for at in keys if re.fullmatch(patterns.get(role, "(?!)"), keys[at])]:
             return found
     return []
 
@@ -59,4 +60,6 @@ def candidates(header: Sequence[str], role: str, options: ReadOptions) -> list[i
 
 def roles_in(row: Sequence[str], options: ReadOptions) -> int:
     """How many of the four main roles the row would fill, if it were the header."""
-    return sum(bool(candidates(row, role, options)) for role in ROLES[:4])
+    flags = {key(str(getattr(options, role))) for role in _MAIN_ROLES}
+    names = [name for name in row if key(name) in flags or _ANY_NAME.fullmatch(key(name))]
+    return sum(bool(candidates(names, role, options)) for role in _MAIN_ROLES) if names else 0

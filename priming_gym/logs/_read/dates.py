@@ -18,6 +18,7 @@ _STAMP = re.compile(
 )
 _NUMERIC_DATE = re.compile(r"(\d{1,4})[-/.] ?(\d\d?)[-/.] ?(\d{1,4})\.?")
 _COMPACT_DATE = re.compile(r"(\d{4})(\d\d)(\d\d)")
+_MONTH = re.compile("(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
 _NAMED_DATES = [
     f"{weekday}{date} {year}"
     for weekday in ("", "%a ", "%A ")
@@ -95,7 +96,7 @@ def _days(text: str, order: str | None) -> tuple[str, float, float]:
     """The date's kind, and its midnight if read day first and if read month first."""
     if not (parts := _NUMERIC_DATE.fullmatch(text) or _COMPACT_DATE.fullmatch(text)):
         words = " ".join(re.sub(r"(?<=\d)(st|nd|rd|th)\b|[-,./]", " ", text).split())
-        for layout in _NAMED_DATES:
+        for layout in _NAMED_DATES if _MONTH.search(words) else ():
             try:
                 midnight = (dt.datetime.strptime(words, layout) - _EPOCH).total_seconds()
             except ValueError:

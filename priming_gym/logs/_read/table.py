@@ -92,6 +92,9 @@ class Table:
                 SELECT text, {_TIDIED} AS name
                 FROM (SELECT DISTINCT "{column}" AS text FROM log) WHERE text IS NOT NULL)"""
         )
+        counts = f'SELECT count("{column}"), (SELECT count(*) FROM {column}_names) FROM log'
+        if self._database.execute(counts).fetchone() == (self.size, 1):
+            return np.zeros(self.size, np.int32)
         query = f'SELECT log.rowid AS row, code FROM log JOIN {column}_names ON text = "{column}"'
         found = self._database.execute(query).fetchnumpy()
         codes = np.full(self.size, -1, np.int32)
