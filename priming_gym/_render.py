@@ -77,10 +77,7 @@ def _picture(title: str, rows: list[_Row], history: Ints, heading: str) -> NDArr
     gap = 2 if cell > 5 else 0
     for index, row in enumerate(rows):
         y, colour = _TOP + _ROW * index, _COLOURS[row.state]
-        name = row.name[:40]
-        while font.getlength(name) > _STRIP_LEFT - 20:
-            name = name[:-2] + "…"
-        draw.text((12, y), name, "black", font)
+        _draw_name(draw, row.name, y)
         draw.rectangle((_STRIP_LEFT, y, _STRIP_LEFT + _STRIP_WIDTH - gap, y + 15), "#EEEEEE")
         for slot in np.flatnonzero(history == row.arm):
             left = _STRIP_LEFT + cell * slot
@@ -92,10 +89,26 @@ def _picture(title: str, rows: list[_Row], history: Ints, heading: str) -> NDArr
     return np.array(image)
 
 
+def _draw_name(draw: Any, name: str, y: int) -> None:
+    """Cut to fit, with each script in a font that has it."""
+    from priming_gym.support.fonts import drawable, font_runs
+
+    def runs(text: str) -> list[tuple[str, Any]]:
+        return [(part, _font(12, font.path)) for part, font in font_runs(text)]
+
+    name, x = drawable(name[:40]), 12
+    while sum(font.getlength(part) for part, font in runs(name)) > _STRIP_LEFT - 20:
+        name = name[:-2] + "…"
+    for part, font in runs(name):
+        draw.text((x, y), part, "black", font)
+        x += font.getlength(part)
+
+
 @functools.cache
-def _font(size: int) -> Any:
-    """Matplotlib's DejaVu, which covers far more scripts than Pillow's own font."""
+def _font(size: int, path: Any = None) -> Any:
+    """By default Matplotlib's DejaVu, which covers far more scripts than Pillow's own font."""
     import matplotlib
     from PIL import ImageFont
 
-    return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), size)
+    dejavu = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")
+    return ImageFont.truetype(path or dejavu, size)

@@ -2,7 +2,9 @@
 
 from priming_agents._bounds import wi_ucb_bound, wiwo_ucb_bound
 from priming_agents._fixed import Schedule, UniformRandom
+from priming_agents._isi_combucb1 import ISICombUCB1
 from priming_agents._moss import MOSS
+from priming_agents._recovering_gp import RecoveringGP
 from priming_agents._rotation_ts import RotationTS
 from priming_agents._rotation_ts.belief import Belief
 from priming_agents._successive_elimination import SuccessiveElimination
@@ -24,6 +26,8 @@ __all__ = [
     "Agent",
     "Belief",
     "CappedThompson",
+    "ISICombUCB1",
+    "RecoveringGP",
     "RotationTS",
     "Schedule",
     "SuccessiveElimination",

@@ -19,7 +19,7 @@ from priming_gym.support.jit import kernel, specialised
 Window = OldFields  # for pickles of release 0.1.0
 
 _MOST_WAITING = 100_000  # for one arm; older rewards are given up
-_PROMPT_ROUNDS = 8  # after this many prompt rewards in a row, those still missing are given up
+_OVERTAKES = 8  # rewards that so many prompt ones have overtaken are given up
 _JUMPS_TO_WARN = 3
 
 
@@ -39,7 +39,8 @@ class WindowedAgent(CompiledAgent):
     _halves: ClassVar[Halves]
     _unanswered: int | None  # the last action chosen, until it is played or paid
     _waiting: dict[int, deque[int]]  # each arm's levels that have had no reward yet
-    _prompt: int  # rewards in a row that came before the next action
+    _overtakes: int  # prompt rewards since none was last missing
+    _has_waited: bool
     _jumps: int  # histories that did not follow from its own actions
 
     def __init__(self, n_arms: int, window: int, memory: Any = "count") -> None:
@@ -54,6 +55,8 @@ class WindowedAgent(CompiledAgent):
                 self._unanswered = None
             else:
                 self._wait_for_reward()
+        elif not self._waiting:
+            self._overtakes = 0
         if history is not None and not self._holds(self._recent, history):
             self._believe(history)
         self._unanswered = action = self._choose(self._state)
@@ -72,17 +75,19 @@ class WindowedAgent(CompiledAgent):
         if waiting and (level is None or level in waiting):
             level = waiting[0] if level is None else level
             waiting.remove(level)
+            if not waiting:
+                del self._waiting[action]
         elif level is None or self._is_current(action, level):
             self._learn(self._state, action, reward)
-            self._unanswered, self._prompt = None, self._prompt + 1
-            if self._prompt == _PROMPT_ROUNDS:
+            self._unanswered, self._overtakes = None, self._overtakes + 1
+            if self._overtakes == _OVERTAKES:
                 self._waiting.clear()
             return
         self._credit(self._state, action, level, reward)
 
     def reset(self) -> None:
         """A new episode starts, so the person's history is empty again. What was learned stays."""
-        if self._unanswered is not None and any(self._waiting.values()):
+        if self._unanswered is not None and self._waiting:
             self._wait_for_reward()
         self._unanswered = None
         self._believe(np.full(self._memory.window, self._n_arms))
@@ -93,8 +98,8 @@ class WindowedAgent(CompiledAgent):
     def _watch(self, memory: Memory, history: Any = None) -> None:
         self._memory, self._recent = memory, new_recent(memory, self._n_arms, history)
         self._encoding = Encoding("history", self._n_arms, memory.window)
-        self._unanswered, self._waiting = None, {}
-        self._prompt = self._jumps = 0
+        self._unanswered, self._waiting, self._has_waited = None, {}, False
+        self._overtakes = self._jumps = 0
 
     def _history_in(self, observation: Any) -> Ints | None:
         history = self._encoding.history_in(observation)
@@ -115,11 +120,13 @@ class WindowedAgent(CompiledAgent):
         """The history has not moved on, so the last action was never played."""
         if history is None or self._jumps >= _JUMPS_TO_WARN:
             return False
-        return self._holds(self._recent, history) and bool((history != self._unanswered).any())
+        if self._has_waited and (history == self._unanswered).all():
+            return False  # playing it would have left this history too
+        return self._holds(self._recent, history)
 
     def _wait_for_reward(self) -> None:
         assert self._unanswered is not None
-        action, self._prompt = self._unanswered, 0
+        action, self._has_waited = self._unanswered, True
         levels = self._waiting.setdefault(action, deque(maxlen=_MOST_WAITING))
         levels.append(self._level_of(self._recent, action))
         self._advance(self._state, action)
@@ -145,7 +152,7 @@ class WindowedAgent(CompiledAgent):
         self._history_changed()
 
     def _is_stock(self) -> bool:
-        return super()._is_stock() and not any(self._waiting.values())
+        return super()._is_stock() and not self._waiting
 
     def _upgrade_window(self) -> None:
         """From a pickle of release 0.1.0."""

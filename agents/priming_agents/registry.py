@@ -6,7 +6,9 @@ from typing import Any
 import gymnasium as gym
 
 from priming_agents._fixed import Schedule, UniformRandom
+from priming_agents._isi_combucb1 import ISICombUCB1
 from priming_agents._moss import MOSS
+from priming_agents._recovering_gp import RecoveringGP
 from priming_agents._rotation_ts import RotationTS
 from priming_agents._successive_elimination import SuccessiveElimination
 from priming_agents._thompson import CappedThompson, Thompson
@@ -31,6 +33,8 @@ _BANDITS: dict[str, Any] = {
     "random": UniformRandom,
     "capped-thompson": CappedThompson,
     "rotation-ts": RotationTS,
+    "recovering-gp": RecoveringGP,
+    "isi-combucb1": ISICombUCB1,
 }
 RL_NAMES = ("ppo", "dqn", "recurrent-ppo")
 NAMES = (*_BANDITS, *RL_NAMES)

@@ -37,6 +37,14 @@ def replay_phases(trace, candidates, lengths, tolerances):
     raise AssertionError("ran out of phases")
 
 
+def equation_7(horizon, window, wear_in):
+    """With a window of 1 it is Equation 6."""
+    log_t = math.log(horizon)
+    for m in itertools.count(1):
+        root = math.sqrt(window * m * wear_in * log_t)
+        yield math.floor(1 + 4**m * log_t + 2**m * (8 * log_t / 3 + 4 * root))
+
+
 def test_reference_phase_lengths():
     assert agents.WIUCB(20, 5000, 5).phase_lengths[:4] == (132, 375, 1089, 3380)
     assert agents.make("wiwo-ucb", gym.make("Priming-v0")).phase_lengths[:4] == (
@@ -54,7 +62,7 @@ def test_wi_ucb(horizon):
     agent, trace = play("wi-ucb", horizon, "wear-in")
     halving = (2.0**-m for m in itertools.count())
     phase, active, estimates = replay_phases(
-        trace, [(arm,) for arm in range(4)], agent.phase_lengths, halving
+        trace, [(arm,) for arm in range(4)], equation_7(horizon, 1, 5), halving
     )
     assert (agent.phase, agent.active) == (phase, [arm for (arm,) in active])
     assert agent.estimates == pytest.approx(list(estimates.values()))
@@ -64,7 +72,7 @@ def test_wi_ucb(horizon):
 def test_wiwo_ucb(alternate):
     agent, trace = play("wiwo-ucb", 70_000, "wear-in-out", alternate=alternate)
     pairs, halving = list(itertools.combinations(range(4), 2)), (2.0**-m for m in itertools.count())
-    phase, active, estimates = replay_phases(trace, pairs, agent.phase_lengths, halving)
+    phase, active, estimates = replay_phases(trace, pairs, equation_7(70_000, 10, 1.5), halving)
     assert (agent.phase, agent.active) == (phase, active)
     assert agent.estimates == pytest.approx(estimates)
     assert len(active) < len(pairs)
@@ -82,6 +90,27 @@ def test_wiwo_ucb_stores_only_the_pairs_that_it_reaches():
         (1, 2),
         (9998, 9999),
     ]
+
+
+@pytest.mark.parametrize("name", ["wi-ucb", "wiwo-ucb", "ucb-revisited", "se"])
+def test_shuffling_takes_the_order_of_the_arms_out_of_the_score(name):
+    def rate(means, seed, **options):
+        env = gym.make("Priming-v0", means=means, gate=[1, 1], horizon=3)
+        agent = agents.make(name, env, seed, **options)
+        return priming_bench.run(env, agent, seed).expected_rewards.mean()
+
+    orders = [0.9] + [0.1] * 9, [0.1] * 9 + [0.9]
+    assert rate(orders[0], 0) > rate(orders[1], 0) + 0.1
+    for means in orders:
+        rates = [rate(means, seed, shuffle=True) for seed in range(120)]
+        assert np.mean(rates) == pytest.approx(0.18, abs=0.06)
+        assert rates[:9] == [rate(means, seed, shuffle=True) for seed in range(9)]
+
+
+def test_shuffled_agents_still_report_by_arm():
+    agent, _ = play("wi-ucb", 30_000, shuffle=True)
+    assert agent.estimates == pytest.approx(MEANS, abs=0.05)
+    assert 1 in agent.active and 0 not in agent.active
 
 
 def test_ucb_revisited():

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import gymnasium as gym
 import pytest
 from gymnasium.error import ResetNeeded
@@ -43,3 +45,41 @@ def test_the_env_stands_at_the_end_of_the_episode():
 def test_an_agent_for_another_env_is_refused():
     with pytest.raises(ValueError, match="the agent has 30 arms"):
         priming_bench.run(gym.make("Priming-v0"), priming_agents.UCB1(30))
+
+
+def test_slow_rounds_are_played_in_short_bursts(monkeypatch):
+    """Ctrl-C is heard between bursts. Here the clock says that a round takes 5 ms."""
+    clock, bursts, episode = [0.0], [], priming_bench._runs.episode
+    compiled_loop = episode.compiled_loop
+
+    def timed(agent):
+        def loop(state, start, out):
+            compiled_loop(agent)(state, start, out)
+            clock[0] += 0.005 * len(out.actions)
+            bursts.append(len(out.actions))
+
+        return loop
+
+    env = gym.make("Priming-v0")
+    expected = priming_bench.run(env, priming_agents.UCB1(20, seed=0), 0)
+    monkeypatch.setattr(episode, "compiled_loop", timed)
+    monkeypatch.setattr(episode, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    trace = priming_bench.run(env, priming_agents.UCB1(20, seed=0), 0)
+    assert max(bursts) * 0.005 < 0.5 and sum(bursts) == 5000
+    assert (trace.rewards == expected.rewards).all()
+
+
+def test_a_users_own_reset_is_left_to_them():
+    class Mine:
+        arm = 1
+
+        def act(self, observation):
+            return self.arm
+
+        def update(self, action, reward):
+            pass
+
+        def reset(self):
+            self.arm = 0
+
+    assert priming_bench.run(gym.make("Priming-v0", horizon=3), Mine()).actions.tolist() == [1] * 3

@@ -21,6 +21,7 @@ VARIANTS = [
     {"scenario": "no-priming", "reward": "constant", "window": 1},
     {"reward": "beta(3)", "resample": True, "count_current": True},
     {"means": [0.9, 0.2], "gate": [[0.1, 1, 0.5], [1, 1, 0]], "arm_names": ["a", "b"]},
+    {"memory": "decay(3)", "observation": "one-hot"},
 ]
 
 

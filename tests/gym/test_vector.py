@@ -28,6 +28,9 @@ def native_and_sync(mode=AutoresetMode.NEXT_STEP, **arguments):
         (0, {"reward": "constant", "wear_in": [0, 1, 2, 3], "count_current": True}),
         (1, {"gate": [1, 0.3], "max_episode_steps": 4}),
         (2, {"horizon": 1}),
+        (3, {"stay": "geometric(5)", "memory": "decay(2)", "observation": "one-hot"}),
+        (4, {"stay": {"pmf": [0, 0.5, 0.5]}, "memory": "recency", "gate": [0.1, 0.5, 1]}),
+        (5, {"stay": 13, "reward": "normal(0.2)", "observation": "counts"}),
     ],
 )
 def test_same_trajectories_as_sync(mode, seed, arguments):
@@ -40,7 +43,7 @@ def test_same_trajectories_as_sync(mode, seed, arguments):
 
     both(lambda env: env.reset(seed=seed))
     for t, actions in enumerate(np.random.default_rng(0).integers(4, size=(70, 3))):
-        ended = both(lambda env, actions=actions: env.step(actions))[3]
+        ended = np.logical_or(*both(lambda env, actions=actions: env.step(actions))[2:4])
         if mode is AutoresetMode.DISABLED and ended.any():
             both(lambda env, ended=ended: env.reset(options={"reset_mask": ended.copy()}))
         if t == 20:  # from here on the copies are out of step
