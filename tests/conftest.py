@@ -1,5 +1,8 @@
+import contextlib
+import io
 import subprocess
 import sys
+import warnings
 
 import pytest
 
@@ -11,5 +14,28 @@ def cli(tmp_path):
     def run(*arguments, **options):
         command = [sys.executable, "-P", "-m", "priming_bench", *map(str, arguments)]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **options)
+
+    return run
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    """As `cli`, but in this process, which saves the seconds that a new one takes to start."""
+    from priming_bench.cli import main
+
+    def run(*arguments):
+        out, errors, status = io.StringIO(), io.StringIO(), 0
+        monkeypatch.setattr(sys, "argv", ["priming-gym", *map(str, arguments)])
+        with (
+            contextlib.chdir(tmp_path),
+            contextlib.redirect_stdout(out),
+            contextlib.redirect_stderr(errors),
+            warnings.catch_warnings(),
+        ):
+            try:
+                main()
+            except SystemExit as stop:
+                status = stop.code or 0
+        return subprocess.CompletedProcess(arguments, status, out.getvalue(), errors.getvalue())
 
     return run

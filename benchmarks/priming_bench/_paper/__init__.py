@@ -5,17 +5,19 @@ from pathlib import Path
 import numpy as np
 
 from priming_bench._paper import experiments
-from priming_bench._paper.growth import Scenarios, growth_section
-from priming_bench._report import PAGE, write_tables
+from priming_bench._paper.growth import Scenarios, growth_figures, growth_section
+from priming_bench._report import write_tables
 from priming_bench._report.comparison import comparison_section, looks_of, write_report
 from priming_bench._report.figures import regret_figure
+from priming_bench._report.files import PAGE, PERSON_FIGURES, check_output
 from priming_bench._report.page import Section
 from priming_bench._report.style import MARKERS
 from priming_bench._report.tables import TextTable, with_margin
-from priming_bench._runs.batch import output_folder, run_batch
+from priming_bench._runs.batch import run_batch
 from priming_bench._runs.entrants import parse_entrants
-from priming_bench._runs.jobs import make_jobs
 from priming_bench._runs.results import RunError, by_scenario, regret_curves
+from priming_bench._runs.settings import make_jobs
+from priming_bench._runs.workers import new_crew
 from priming_gym import PrimingEnv, benchmark
 from priming_gym.support.checks import whole_number
 from priming_gym.support.plotting import add_legend, new_axes, styled
@@ -25,20 +27,25 @@ _SHADES = ["#B8A9D9", "#8B70C0", "#5B3A9B", "#25104F"]
 
 
 def reproduce(
-    out: Path, runs: int, longest: int, workers: int | None, scheduler: str | None
+    folder: Path,
+    runs: int,
+    longest: int,
+    workers: int | None,
+    scheduler: str | None,
+    overwrite: bool,
 ) -> list[Section]:
     seeds = range(whole_number("runs", runs, 1, 10_000))
     longest = whole_number("longest", longest, experiments.HORIZONS[0], experiments.HORIZONS[-1])
     horizons = [horizon for horizon in experiments.HORIZONS if horizon <= longest]
-    jobs = [
-        job
-        for label, preset, arguments, agents, against in experiments.all_settings(horizons)
-        for job in make_jobs(label, preset, arguments, parse_entrants(agents), seeds, against)
-    ]
-    folder = output_folder(out)
-    results, failures = run_batch(
-        jobs, store=folder, workers=workers, scheduler=scheduler, progress=True
-    )
+    figures = [f"experiment-{number}-{name}" for number in (1, 2) for name in PERSON_FIGURES]
+    figures += ["experiment-3", "experiment-4", *growth_figures(horizons)]
+    check_output(folder, overwrite, folder / PAGE, figures=figures)
+    with new_crew(workers, None, scheduler) as crew:
+        jobs = []
+        for label, preset, arguments, agents, against in experiments.all_settings(horizons):
+            entrants = parse_entrants(agents, crew)
+            jobs += make_jobs(label, preset, arguments, entrants, seeds, against, crew)
+        results, failures = run_batch(jobs, crew, folder=folder, scheduler=scheduler, progress=True)
     if failures:
         raise RunError(results, failures)
     write_tables(results, folder)

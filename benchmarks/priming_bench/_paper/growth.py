@@ -1,5 +1,6 @@
 """How regret grows with the horizon: exponents, crossings, the theorems and `phase_scale`."""
 
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -26,6 +27,14 @@ from priming_gym.support.plotting import add_legend, new_axes, plain_ticks
 Scenarios = dict[str, dict[str, Runs]]
 
 _FITTED = 3  # the longest horizons, over which an exponent is fitted
+_DRAWN = (10**6, 10**7)  # the horizons whose runs get figures of their own
+
+
+def growth_figures(horizons: list[int]) -> list[str]:
+    """The names of all the figures that `growth_section` writes."""
+    spans = ["by-horizon", *(horizon for horizon in horizons if horizon in _DRAWN)]
+    names = itertools.product(PAPER_AGENTS, spans, ("paper", "optimal"))
+    return [f"{preset}-{span}-{benchmark}" for preset, span, benchmark in names]
 
 
 def growth_section(
@@ -56,7 +65,7 @@ def growth_section(
             f"Mean regret at the end of a run against the {benchmark} benchmark, with 95% bands.",
         )
     for horizon, agents in zip(horizons, by_horizon, strict=True):
-        for benchmark in ("paper", "optimal") if horizon in (10**6, 10**7) else ():
+        for benchmark in ("paper", "optimal") if horizon in _DRAWN else ():
             curves = {
                 agent: (agents[agent][0]["rounds"], regret_curves(agents[agent], benchmark))
                 for agent in (ours, *BASELINES)

@@ -3,13 +3,19 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
+from priming_bench._report.audience_figures import opening_figure, position_figure, position_table
 from priming_bench._report.figures import causes_figure, gate_figure, regret_figure, strip_figure
 from priming_bench._report.page import Section, write_page
 from priming_bench._report.style import Looks, agent_looks
 from priming_bench._report.tables import TextTable, ranking_tables
+from priming_bench._report.wording import describe
+from priming_bench._runs.causes import CAUSES, cause_names
 from priming_bench._runs.entrants import TRAINED
 from priming_bench._runs.jobs import make_env
-from priming_bench._runs.results import CAUSES, Results, Runs, describe, ranking
+from priming_bench._runs.results import Results, Runs, ranking
+from priming_gym.memory import RECENCY
 
 
 def looks_of(results: Results) -> Looks:
@@ -20,45 +26,61 @@ def comparison_section(
     title: str, agents: dict[str, Runs], looks: Looks, folder: Path, prefix: str
 ) -> Section:
     ranked = ranking(agents)
+    agents = {row["agent"]: agents[row["agent"]] for row in ranked}
     section = Section(title, describe(agents), ranking_tables(ranked))
-    if online := [row for row in ranked if row["protocol"] != TRAINED]:
-        learners = {row["agent"]: agents[row["agent"]] for row in online}
-        section.tables.append(_causes_table(online))
-        section.add_figure(
-            regret_figure(title, learners, looks, online[0]["benchmark"]),
-            folder,
-            f"{prefix}regret",
-            "Mean regret, with a 95% band for the mean. Lower is better.",
-        )
-        section.add_figure(
-            causes_figure(online),
-            folder,
-            f"{prefix}causes",
-            "Weak arms: showing arms with a lower peak. Wear-in and wear-out: showing an arm "
-            "before or after its peak count. Each is net of the benchmark's own loss, so it can "
-            "be negative.",
-        )
     first = min(agents[ranked[0]["agent"]], key=lambda run: run["seed"])
-    seed = first["seed"]
+    seed, is_audience = first["seed"], "audience" in first
     env = make_env(first["arguments"], seed)
     env.reset(seed=seed)
     model = env.unwrapped.model
-    shown = {
-        row["agent"]: run for row in ranked for run in agents[row["agent"]] if run["seed"] == seed
-    }
-    section.add_figure(
+
+    def add(name: str, figure: Figure, caption: str) -> None:
+        section.add_figure(figure, folder, prefix + name, caption)
+
+    if is_audience:
+        section.tables.append(position_table(agents))
+        add(
+            "position",
+            position_figure(agents, looks),
+            "Over the whole run, with 95% bands. An agent can beat the best sequence at one "
+            "position, by tiring people for the next.",
+        )
+    if online := [row for row in ranked if row["protocol"] != TRAINED]:
+        learners, names = {row["agent"]: agents[row["agent"]] for row in online}, cause_names(model)
+        section.tables.append(_causes_table(online, names))
+        add(
+            "regret",
+            regret_figure(title, learners, looks, online[0]["benchmark"]),
+            "Mean regret, with a 95% band for the mean. Lower is better.",
+        )
+        off_peak = "before or after its peak count"
+        if model.memory.kind == RECENCY:
+            off_peak = "after a longer or a shorter rest than its best"
+        add(
+            "causes",
+            causes_figure(online, names),
+            f"Weak arms: showing arms with a lower peak. {names[1].capitalize()} and {names[2]}: "
+            f"showing an arm {off_peak}. Each is net of the benchmark's own loss, so it can be "
+            "negative.",
+        )
+    lately = (
+        "how long it has rested"
+        if model.memory.kind == RECENCY
+        else "how often it was shown lately"
+    )
+    add(
+        "gate",
         gate_figure(model),
-        folder,
-        f"{prefix}gate",
-        "How much of its mean an arm pays, by how often it was shown lately. "
+        f"How much of its mean an arm pays, by {lately}. "
         "Where gates differ, the arms with the highest means are drawn.",
     )
-    section.add_figure(
-        strip_figure(model, shown),
-        folder,
-        f"{prefix}arms",
-        f"Which arm each agent showed when, in the run with seed {seed}.",
-    )
+    shown = {agent: run for agent, runs in agents.items() for run in runs if run["seed"] == seed}
+    if is_audience:
+        what = "Each agent's commonest arm at each position, in the last quarter of"
+        add("arms", opening_figure(model, shown), f"{what} the run with seed {seed}.")
+    else:
+        what = "Which arm each agent showed when, in"
+        add("arms", strip_figure(model, shown), f"{what} the run with seed {seed}.")
     return section
 
 
@@ -71,6 +93,6 @@ def write_report(path: Path, title: str, sections: Sequence[Section], results: R
     write_page(path, title, sections, colours, footer + ", ".join(sorted(versions)) + ".")
 
 
-def _causes_table(rows: list[dict]) -> TextTable:
+def _causes_table(rows: list[dict], names: Sequence[str]) -> TextTable:
     body = [[row["agent"], *(f"{row[f'regret_from_{c}']:z,.1f}" for c in CAUSES)] for row in rows]
-    return TextTable("Regret by cause", ["agent", "weak arms", "wear-in", "wear-out"], body)
+    return TextTable("Regret by cause", ["agent", *names], body)

@@ -2,19 +2,27 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+Rows = Iterable[Mapping[str, Any]]
 
-def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
-    """Rows as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    rows = list(rows)
-    columns = list(dict.fromkeys(column for row in rows for column in row))
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(_inert, columns))
-    writer.writerows([_inert(row.get(column)) for column in columns] for row in rows)
-    return text.getvalue()
+
+def csv_text(rows: Rows) -> str:
+    listed = list(rows)
+    return "".join(csv_lines(lambda: listed))
+
+
+def csv_lines(rows: Callable[[], Rows]) -> Iterator[str]:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    `rows` is called twice, first for the columns, so that the rows are never all in memory.
+    """
+    columns = list(dict.fromkeys(column for row in rows() for column in row))
+    for cells in itertools.chain([columns], (map(row.get, columns) for row in rows())):
+        csv.writer(line := io.StringIO()).writerow(map(_inert, cells))
+        yield line.getvalue()
 
 
 def _inert(value: Any) -> Any:

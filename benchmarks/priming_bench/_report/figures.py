@@ -1,36 +1,40 @@
 """The figures of one scenario's comparison."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from priming_bench._report.style import MARKERS, PALETTE, Looks
-from priming_bench._runs.results import CAUSES, Runs, mean_and_margin, regret_curves
+from priming_bench._runs.causes import CAUSES
+from priming_bench._runs.results import Runs, curves_of, mean_and_margin, regret_curves
 from priming_gym import Model
-from priming_gym.support.plotting import add_legend, new_axes, plain_ticks, short
+from priming_gym.memory import COUNT, RECENCY
+from priming_gym.support.checks import Ints
+from priming_gym.support.plotting import add_legend, new_axes, plain_ticks, short, short_names
 
 # Shades, so that an arm or a cause is not mistaken for an agent.
 _ARM_SHADES = ["#1B1B3A", "#5B7DB1", "#E8B84A", "#E3E3E3"]
-_CAUSE_LOOKS = [
-    ("weak arms", "#444444", ""),
-    ("wear-in", "#A9C4E4", ""),
-    ("wear-out", "#F0C987", "//"),
-]
+_CAUSE_LOOKS = [("#444444", ""), ("#A9C4E4", ""), ("#F0C987", "//")]
 _MOST_GATES = 6
 
 
 def regret_figure(title: str, agents: dict[str, Runs], looks: Looks, benchmark: str) -> Figure:
-    figure, axes = new_axes(title, "round", f"regret (benchmark: {benchmark})")
+    is_audience = "audience" in next(iter(agents.values()))[0]
+    x_label, against = ("impressions", "best sequence") if is_audience else ("round", benchmark)
+    figure, axes = new_axes(title, x_label, f"regret (benchmark: {against})")
     curves = {
         agent: mean_and_margin(regret_curves(runs, benchmark)) for agent, runs in agents.items()
     }
     order, lines = sorted(curves, key=lambda agent: -curves[agent][0][-1]), []
     for index, agent in enumerate(order):
-        rounds, (mean, margin) = agents[agent][0]["rounds"], curves[agent]
+        rounds = curves_of([run["rounds"] for run in agents[agent]]).mean(axis=0)
+        mean, margin = curves[agent]
         # Staggered, so that agents on the same curve can still be told apart.
         marks = np.searchsorted(
             rounds, (np.arange(4) + (index + 1) / (len(order) + 1)) * rounds[-1] / 4
@@ -44,11 +48,11 @@ def regret_figure(title: str, agents: dict[str, Runs], looks: Looks, benchmark: 
     return figure
 
 
-def causes_figure(ranking: list[dict[str, Any]]) -> Figure:
+def causes_figure(ranking: list[dict[str, Any]], names: Sequence[str]) -> Figure:
     figure, axes = new_axes("Where the regret came from", "regret", "", 1.2 + 0.33 * len(ranking))
     parts = np.array([[row[f"regret_from_{cause}"] for row in ranking] for cause in CAUSES])
     right, left, bars = np.zeros(len(ranking)), np.zeros(len(ranking)), []
-    for part, (_, colour, hatch) in zip(parts, _CAUSE_LOOKS, strict=True):
+    for part, (colour, hatch) in zip(parts, _CAUSE_LOOKS, strict=True):
         start = np.where(part >= 0, right, left)
         bars.append(
             axes.barh(range(len(part)), part, left=start, color=colour, hatch=hatch, ec="white")
@@ -56,17 +60,19 @@ def causes_figure(ranking: list[dict[str, Any]]) -> Figure:
         right, left = right + np.maximum(part, 0), left + np.minimum(part, 0)
     plain_ticks(axes)
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.set_yticks(range(len(ranking)), [short(row["agent"]) for row in ranking])
+    axes.set_yticks(range(len(ranking)), short_names(row["agent"] for row in ranking))
     axes.invert_yaxis()
     axes.grid(False, axis="y")
-    add_legend(figure, bars, [name for name, _, _ in _CAUSE_LOOKS])
+    add_legend(figure, bars, names)
     return figure
 
 
 def gate_figure(model: Model) -> Figure:
-    figure, axes = new_axes(
-        "The user's gate", f"showings in the previous {model.window} rounds", "share of the mean", 3
-    )
+    level = {
+        COUNT: f"showings in the previous {model.window} rounds",
+        RECENCY: f"rounds of rest since the last showing ({model.window} or more at the right)",
+    }.get(model.memory.kind, f"weighted count of showings in the previous {model.window} rounds")
+    figure, axes = new_axes("The user's gate", level, "share of the mean", 3)
     shared = model.shares_gate
     arms = np.argsort(-model.means, kind="stable")[: 1 if shared else _MOST_GATES]
     lines = []
@@ -84,29 +90,39 @@ def strip_figure(model: Model, runs: dict[str, dict[str, Any]]) -> Figure:
     """One row for each agent: samples of the whole episode, and its last rounds in full."""
     figure = Figure(figsize=(6.6, 1.1 + 0.33 * len(runs)), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
-    top = np.argsort(-model.means, kind="stable")[: len(_ARM_SHADES) - 1]
+    first = next(iter(runs.values()))
+    ends = {"strip": first["arguments"]["horizon"], "last_actions": len(first["last_actions"])}
+    for axes, (key, end) in zip(panels, ends.items(), strict=True):
+        draw_arms(axes, model, [run[key] for run in runs.values()], (0, end))
+    panels[0].set(title="Whole run, sampled", xlabel="round")
+    panels[1].set(title=f"Last {ends['last_actions']} rounds", xticks=[])
+    panels[0].set_yticks(range(len(runs)), short_names(runs, 24))
+    add_arm_legend(figure, model)
+    return figure
+
+
+def draw_arms(axes: Axes, model: Model, rows: list[list[int]], span: tuple[float, float]) -> None:
+    """A band for each row of arms."""
     shade = np.full(model.n_arms, len(_ARM_SHADES) - 1)
-    shade[top] = range(len(top))
-    horizon = next(iter(runs.values()))["arguments"]["horizon"]
-    for axes, key in zip(panels, ("strip", "last_actions"), strict=True):
-        cells = shade[[run[key] for run in runs.values()]]
-        whole = key == "strip"
-        extent = (0, horizon if whole else cells.shape[1], len(runs) - 0.5, -0.5)
-        colours = ListedColormap(_ARM_SHADES)
-        axes.imshow(
-            cells, colours, aspect="auto", interpolation="none", extent=extent, vmin=0, vmax=3
-        )
-        axes.hlines(np.arange(len(runs) + 1) - 0.5, *extent[:2], color="white", linewidth=4)
-        axes.set_title("Whole run, sampled" if whole else f"Last {cells.shape[1]} rounds")
-        axes.spines["left"].set_visible(False)
-        axes.tick_params(left=False)
-        plain_ticks(axes)
-    panels[0].set_xlabel("round")
-    panels[1].set_xticks([])
-    panels[0].set_yticks(range(len(runs)), [short(agent, 24) for agent in runs])
+    shade[_top_arms(model)] = range(len(_top_arms(model)))
+    colours, extent = ListedColormap(_ARM_SHADES), (*span, len(rows) - 0.5, -0.5)
+    axes.imshow(
+        shade[rows], colours, aspect="auto", interpolation="none", extent=extent, vmin=0, vmax=3
+    )
+    axes.hlines(np.arange(len(rows) + 1) - 0.5, *span, color="white", linewidth=4)
+    axes.spines["left"].set_visible(False)
+    axes.tick_params(left=False)
+    plain_ticks(axes)
+
+
+def add_arm_legend(figure: Figure, model: Model) -> None:
+    top = _top_arms(model)
     labels = [_arm_label(model, arm) for arm in top] + ["other arms"] * (model.n_arms > len(top))
     add_legend(figure, [Patch(color=colour) for colour in _ARM_SHADES[: len(labels)]], labels)
-    return figure
+
+
+def _top_arms(model: Model) -> Ints:
+    return np.argsort(-model.means, kind="stable")[: len(_ARM_SHADES) - 1]
 
 
 def _arm_label(model: Model, arm: int) -> str:

@@ -21,6 +21,13 @@ _AGENT_LOOKS = {
     "recurrent-ppo": ("#44AA99", "d"),
     "random": ("#888888", "x"),
 }
+# These seldom meet the agent whose colour they share, and have their own marker when they do.
+_MORE_LOOKS = {
+    "audience-ts": ("#0072B2", "8"),
+    "soft-cap": ("#D55E00", "D"),
+    "recovering-gp": ("#882255", "H"),
+    "isi-combucb1": ("#999933", "d"),
+}
 PALETTE = [colour for colour, _ in _AGENT_LOOKS.values()]
 MARKERS = [marker for _, marker in _AGENT_LOOKS.values()]
 _DASHES = ["-", "--", ":", "-."]
@@ -32,10 +39,12 @@ Looks = dict[str, dict[str, Any]]
 def agent_looks(labels: Iterable[str]) -> Looks:
     """A built-in agent has the same colour everywhere. Others borrow those of absent ones."""
     labels = sorted(set(labels))
-    looks = {label: (*_AGENT_LOOKS[label], "-") for label in labels if label in _AGENT_LOOKS}
+    known = _AGENT_LOOKS | _MORE_LOOKS
+    looks = {label: (*known[label], "-") for label in labels if label in known}
+    taken = {(colour, dash) for colour, _, dash in looks.values()}
     spare = [(*look, dash) for dash in _DASHES for look in reversed(_AGENT_LOOKS.values())]
-    spare = [look for look in spare if look not in looks.values()]
-    for index, label in enumerate(label for label in labels if label not in _AGENT_LOOKS):
+    spare = [look for look in spare if (look[0], look[2]) not in taken]
+    for index, label in enumerate(label for label in labels if label not in known):
         looks[label] = spare[index % len(spare)]
     return {
         label: {"color": colour, "marker": marker, "linestyle": dash}

@@ -20,12 +20,14 @@ def ranking_tables(ranking: list[dict[str, Any]]) -> list[TextTable]:
     online = [row for row in ranking if row["protocol"] != TRAINED]
     trained = [row for row in ranking if row["protocol"] == TRAINED]
     tables = []
-    if online:
+    if online and "people" in online[0]:
+        tables.append(_share_table("Share of the best sequence, while learning", online, True))
+    elif online:
         style = ",.0f" if max(abs(row["regret"]) for row in online) >= 100 else ".2f"
         header = ["agent", "runs", "regret", "95% interval", "above first, paired"]
         rows = [
             [
-                row["agent"] + (" (knows the user)" if row["protocol"] == ORACLE else ""),
+                _name(row),
                 str(row["runs"]),
                 format(row["regret"], "z" + style),
                 _interval(row, "regret", style),
@@ -35,18 +37,27 @@ def ranking_tables(ranking: list[dict[str, Any]]) -> list[TextTable]:
         ]
         tables.append(TextTable("Regret while learning", header, rows))
     if trained:
-        header = ["agent", "runs", "share of benchmark", "95% interval"]
-        rows = [
-            [
-                row["agent"],
-                str(row["runs"]),
-                "n/a" if row["share"] is None else f"{row['share']:.1%}",
-                _interval(row, "share", ".1%"),
-            ]
-            for row in trained
-        ]
-        tables.append(TextTable("Trained beforehand, then frozen", header, rows))
+        tables.append(_share_table("Trained beforehand, then frozen", trained, False))
     return tables
+
+
+def _share_table(title: str, ranked: list[dict[str, Any]], paired: bool) -> TextTable:
+    is_audience = "people" in ranked[0]
+    header = ["agent", "runs", "share" if paired else "share of benchmark", "95% interval"]
+    header += ["against first, paired"] * paired + ["per person"] * is_audience
+    rows = []
+    for row in ranked:
+        share = "n/a" if row["share"] is None else f"{row['share']:.1%}"
+        rows.append([_name(row), str(row["runs"]), share, _interval(row, "share", ".1%")])
+        if paired:
+            rows[-1].append("" if row is ranked[0] else _difference(row, ".1%", "share_difference"))
+        if is_audience:
+            rows[-1].append(f"{row['reward_per_person']:#.4g}")
+    return TextTable(title, header, rows)
+
+
+def _name(row: dict[str, Any]) -> str:
+    return row["agent"] + (" (knows the user)" if row["protocol"] == ORACLE else "")
 
 
 def with_margin(samples: ArrayLike, style: str = ",.0f") -> str:
@@ -60,10 +71,10 @@ def _interval(row: dict[str, Any], name: str, style: str) -> str:
     return f"{row[f'{name}_low']:z{style}} to {row[f'{name}_high']:z{style}}"
 
 
-def _difference(row: dict[str, Any], style: str) -> str:
-    if row["difference"] is None:
+def _difference(row: dict[str, Any], style: str, name: str = "difference") -> str:
+    if row[name] is None:
         return "n/a"
-    text = f"{row['difference']:+z{style}}"
-    if row["difference_high"] is None:
+    text = f"{row[name]:+z{style}}"
+    if row[f"{name}_high"] is None:
         return text
-    return f"{text} ± {row['difference_high'] - row['difference']:{style}}"
+    return f"{text} ± {row[f'{name}_high'] - row[name]:{style}}"

@@ -228,7 +228,7 @@ class _Tally:
         self._shown += len(batch.arms)
         self._observed += float(batch.rewards.sum())
         reached = np.bincount(batch.positions, minlength=len(self._reached))
-        earned = np.bincount(batch.positions, batch.expected_rewards, len(reached))
+        earned: Any = np.bincount(batch.positions, batch.expected_rewards, len(reached))
         reached[: len(self._reached)] += self._reached
         earned[: len(self._reached)] += self._by_position
         self._reached, self._by_position = reached, earned

@@ -1,6 +1,6 @@
 """A list of jobs run to the end, with progress, and kept on disk as they finish if asked."""
 
-import os
+import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,41 +8,48 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from priming_bench._runs.jobs import Failure, Job, Record
+from priming_bench._runs.process import Crew
 from priming_bench._runs.results import Results
-from priming_bench._runs.store import RUNS_FOLDER, DamagedFile, read_records, write_records
+from priming_bench._runs.sharing import Sharing, check_size
+from priming_bench._runs.sources import OWN_DIGEST
+from priming_bench._runs.store import RunStore
+from priming_bench._runs.user_code import unchanged
 from priming_bench._runs.workers import execute
-
-MOST_JOBS = 1_000_000
 
 
 def run_batch(
     jobs: Sequence[Job],
+    crew: Crew,
     *,
-    store: Path | None,
-    workers: int | None,
+    folder: Path | None = None,
     scheduler: str | None = None,
     progress: bool,
 ) -> tuple[Results, list[Failure]]:
-    """With a `store`, runs found there are reused. The results keep the order of the jobs."""
-    paths = [store / RUNS_FOLDER / f"{job.key}.json" for job in jobs] if store else []
+    """With a `folder`, runs are stored there and reused. The results keep the order of the jobs."""
+    check_size(jobs)
+    store, sharing = folder and RunStore(folder), Sharing()
     outcomes: dict[int, Record | Failure] = {}
-    for position, path in enumerate(paths):
-        if record := _stored(path, jobs[position]):
-            outcomes[position] = record
+    for position, job in enumerate(jobs):
+        if store and (record := _stored(store, job)):
+            outcomes[position] = sharing.compact(record)
     missing = [position for position in range(len(jobs)) if position not in outcomes]
-    finished = execute([jobs[position] for position in missing], workers, scheduler)
+    finished = execute([jobs[position] for position in missing], crew, scheduler)
 
     console = Console(stderr=True, quiet=not progress)
     if store:
         console.print(f"{len(outcomes):,} runs already stored, {len(missing):,} to do")
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     live = progress and console.is_terminal
-    with Progress(*columns, console=console, transient=True, disable=not live) as bar:
+    bar = Progress(*columns, console=console, transient=True, disable=not live)
+    with bar, contextlib.closing(finished):
         task = bar.add_task("Running (first use compiles)", total=len(missing))
         for done, (index, outcome) in enumerate(finished, start=1):
+            job = jobs[missing[index]]
+            if not isinstance(outcome, Failure):
+                outcome = sharing.compact(job.record(outcome))
+                if store:
+                    store.put(job.key, _made_by_our_code(outcome))
             outcomes[missing[index]] = outcome
-            if store and not isinstance(outcome, Failure):
-                write_records(paths[missing[index]], [outcome])
             bar.update(task, advance=1, description="Running")
             if not live and 10 * done // len(missing) > 10 * (done - 1) // len(missing):
                 console.print(f"{done:,} of {len(missing):,} runs done")
@@ -52,26 +59,20 @@ def run_batch(
     return Results(one for one in ordered if not isinstance(one, Failure)), failures
 
 
-def output_folder(out: str | os.PathLike[str]) -> Path:
-    """Find out now, not after the work, that the results have nowhere to go."""
-    folder = Path(out)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise ValueError(
-            f"cannot make the folder {folder} ({error.strerror}): choose another"
-        ) from None
-    if not os.access(folder, os.W_OK):
-        raise ValueError(f"cannot write in the folder {folder}: choose another")
-    return folder
-
-
-def _stored(path: Path, job: Job) -> Record | None:
-    try:
-        record = read_records(path)[0]
-    except (FileNotFoundError, DamagedFile):
+def _stored(store: RunStore, job: Job) -> Record | None:
+    record, code = store.get(job.key), job.entrant.code
+    if not record or (code and not unchanged(record.get("agent_files", {}), code)):
         return None
-    labelled = job.labelled(record)
-    if labelled != record:
-        write_records(path, [labelled])
+    labelled = job.record(record)
+    if any(labelled[key] != record.get(key) for key in ("scenario", "agent", "note")):
+        store.put(job.key, labelled)
     return labelled
+
+
+def _made_by_our_code(record: Record) -> Record:
+    if record["build"] != OWN_DIGEST:
+        raise ImportError(
+            "a worker's copy of priming-gym differs from the one that this process imported: "
+            "restart Python if you have edited it, or install the same code on the cluster"
+        )
+    return record

@@ -11,28 +11,26 @@ import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import cloudpickle
 
 import priming_agents
 from priming_agents.registry import RL_NAMES
+from priming_bench._runs.child import timed
 from priming_bench._runs.episode import as_agent
-from priming_bench._runs.user_code import digest_of, import_factory, source_digest
+from priming_bench._runs.process import Crew, ProcessDied
+from priming_bench._runs.sources import digest_of, digest_of_files, loaded_users_files
+from priming_bench._runs.user_code import Code, copy_code, import_factory
 from priming_gym import benchmark
 from priming_gym.policies import BENCHMARKS
 from priming_gym.support.checks import missing_extra, shown, unknown
+from priming_gym.support.files import legible
 from priming_gym.support.forms import json_form
 
-DEFAULT_AGENTS = (
-    "rotation-ts",
-    "capped-thompson",
-    "thompson",
-    "ucb1",
-    "moss",
-    "wi-ucb",
-    "wiwo-ucb",
-)
 ONLINE, TRAINED, ORACLE = "online", "trained", "oracle"
 
+_SLOWEST_IMPORT = 60  # seconds beyond the time limit, for a module that imports a large library
 _WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -46,13 +44,28 @@ class Entrant:
     protocol: str = ONLINE
     digest: str = ""
     factory: Callable[..., Any] | None = None
-    folders: tuple[str, ...] = ()  # where a `module:factory` may be found
+    code: Code | None = None  # `build` works only where this is `activated`
     trained_on: int | None = None  # the instance seed that a frozen model knows
+
+    @property
+    def is_users(self) -> bool:
+        return bool(self.factory or self.code)
+
+    @property
+    def uses_torch(self) -> bool:
+        return self.trained_on is not None or (self.name in RL_NAMES and not self.is_users)
+
+    def import_code(self) -> None:
+        """Ahead of `build`, so that a slow import does not use up a run's time."""
+        if self.uses_torch:
+            importlib.import_module("priming_agents.rl")
+        elif self.code and not self.factory:
+            _check_import(self.name)
 
     def build(self, env: Any, seed: int) -> Any:
         options = dict(self.options)
-        if self.factory or self.folders:
-            factory = self.factory or import_factory(self.name, self.folders, self.digest)
+        if self.is_users:
+            factory = self.factory or import_factory(self.name)
             return factory(env, **({"seed": seed} if _takes_seed(factory) else {}), **options)
         if self.protocol == ORACLE:
             env.reset(seed=seed)  # with resample=True, this is what draws the run's user
@@ -64,15 +77,27 @@ class Entrant:
         return priming_agents.make(self.name, env, seed, **options)
 
 
-def parse_entrants(agents: Any, folder: Path | None = None) -> list[Entrant]:
+class _Search(NamedTuple):
+    folders: tuple[str, ...]
+    crew: Crew
+
+    def copy(self, name: str, module: str, load: Callable[[], Any]) -> tuple[Code, Any]:
+        try:
+            return self.crew.call(copy_code, name, self.folders, module, load, users_code=True)
+        except (ProcessDied, TimeoutError) as error:
+            raise ValueError(f"cannot load the agent {name!r}: {error}") from None
+
+
+def parse_entrants(agents: Any, crew: Crew, folder: Path | None = None) -> list[Entrant]:
     """From a comma-separated string, a list, or a mapping of labels to agents.
 
     A model's path is relative to `folder`. Modules are looked for there, then in the working
-    directory.
+    directory, and are imported only by the crew's processes.
     """
     folders = tuple(dict.fromkeys(str(path.resolve()) for path in (folder or Path(), Path())))
+    search = _Search(folders, crew)
     if isinstance(agents, Mapping):
-        entrants = [replace(_parse(one, folders), label=str(key)) for key, one in agents.items()]
+        entrants = [replace(_parse(one, search), label=str(key)) for key, one in agents.items()]
     else:
         listed = (
             agents if isinstance(agents, Iterable) and not isinstance(agents, str) else [agents]
@@ -80,7 +105,7 @@ def parse_entrants(agents: Any, folder: Path | None = None) -> list[Entrant]:
         parts = [
             part for one in listed for part in (_split(one) if isinstance(one, str) else [one])
         ]
-        entrants = [_parse(part, folders) for part in parts]
+        entrants = [_parse(part, search) for part in parts]
     if not entrants:
         raise ValueError("agents is empty: name at least one, such as ucb1")
     labels = [entrant.label for entrant in entrants]
@@ -102,20 +127,20 @@ def _split(text: str) -> list[str]:
     return [part.strip() for part in parts if part.strip()]
 
 
-def _parse(agent: Any, folders: tuple[str, ...]) -> Entrant:
+def _parse(agent: Any, search: _Search) -> Entrant:
     if isinstance(agent, Path):
         agent = str(agent)
     if isinstance(agent, str):
         call = re.fullmatch(r"([\w.:-]+)\s*(\(.*)", agent, re.DOTALL)
         if call and not agent.endswith(".zip"):
-            return _named(call[1], _parse_options(agent, call[2]), folders)
-        return _named(agent, {}, folders)
+            return _named(call[1], _parse_options(agent, call[2]), search)
+        return _named(agent, {}, search)
     if isinstance(agent, Mapping):
         options = dict(agent)
         name, label = options.pop("name", None), options.pop("label", None)
         if not isinstance(name, str):
             raise ValueError(f'the agent {shown(agent)} needs a name, such as name = "ucb1"')
-        entrant = _named(name, options, folders)
+        entrant = _named(name, options, search)
         return replace(entrant, label=str(label or entrant.label))
     return _from_object(as_agent(agent))
 
@@ -135,7 +160,7 @@ def _parse_options(agent: str, text: str) -> dict[str, Any]:
     raise ValueError(f"cannot read the agent {agent!r}: write it like wi-ucb(phase_scale=0.1)")
 
 
-def _named(name: str, options: dict[str, Any], folders: tuple[str, ...]) -> Entrant:
+def _named(name: str, options: dict[str, Any], search: _Search) -> Entrant:
     options = json_form(options)
     try:
         json.dumps(options, allow_nan=False)
@@ -146,17 +171,15 @@ def _named(name: str, options: dict[str, Any], folders: tuple[str, ...]) -> Entr
     if "seed" in options:
         raise ValueError(f"{name} gets its seed from each run: drop its seed option")
     written = ", ".join(f"{key}={value!r}" for key, value in options.items())
-    entrant = Entrant(f"{name}({written})" if options else name, name, options)
+    entrant = Entrant(legible(f"{name}({written})" if options else name), name, options)
     if name in BENCHMARKS or name.endswith(".zip"):
         if options:
             raise ValueError(f"{name} takes no options, got {written}")
         if name in BENCHMARKS:
             return replace(entrant, protocol=ORACLE)
-        return _from_file(entrant, Path(folders[0], name))
+        return _from_file(entrant, search)
     if ":" in name:
-        digest = source_digest(name, folders)
-        import_factory(name, folders, digest)
-        return replace(entrant, digest=digest, folders=folders)
+        return _from_module(entrant, search)
     if name not in priming_agents.NAMES:
         raise unknown("agent", name, [*priming_agents.NAMES, *BENCHMARKS, "module:factory"])
     if name in RL_NAMES:
@@ -167,14 +190,43 @@ def _named(name: str, options: dict[str, Any], folders: tuple[str, ...]) -> Entr
     return entrant
 
 
-def _from_file(entrant: Entrant, path: Path) -> Entrant:
+def _from_module(entrant: Entrant, search: _Search) -> Entrant:
+    name, module = entrant.name, entrant.name.partition(":")[0]
+    if module == "__main__":
+        # No file stands for a script's or a notebook's own function, so it travels as it is.
+        packed = cloudpickle.dumps(factory := import_factory(name))
+        imported = digest_of_files(loaded_users_files())
+        code = Code(name, search.folders, {}, digest_of(packed + imported.encode()))
+        return replace(entrant, digest=code.digest, code=code, factory=factory)
+    code, _ = search.copy(name, module, functools.partial(_check_import, name))
+    return replace(entrant, digest=code.digest, code=code)
+
+
+def _check_import(name: str) -> None:
+    with timed(grace=_SLOWEST_IMPORT):
+        import_factory(name)
+
+
+def _from_file(entrant: Entrant, search: _Search) -> Entrant:
+    path = Path(search.folders[0], entrant.name)
+    code, (content, trained_on) = search.copy(
+        entrant.name, "", functools.partial(_read_model, path)
+    )
+    return replace(
+        entrant,
+        protocol=TRAINED,
+        digest=digest_of(content + code.digest.encode() * bool(code.modules)),
+        factory=functools.partial(_saved_model, content),
+        code=code,  # of a custom policy
+        trained_on=trained_on,
+    )
+
+
+def _read_model(path: Path) -> tuple[bytes, int]:
     from priming_agents.rl import load
 
-    trained_on, content = load(path).instance_seed, path.read_bytes()
-    factory = functools.partial(_saved_model, content)
-    return replace(
-        entrant, protocol=TRAINED, digest=digest_of(content), factory=factory, trained_on=trained_on
-    )
+    trained_on = load(path).instance_seed
+    return path.read_bytes(), trained_on
 
 
 def _from_object(agent: Any) -> Entrant:
@@ -182,7 +234,7 @@ def _from_object(agent: Any) -> Entrant:
         if "priming_agents.rl" in sys.modules and isinstance(
             agent, priming_agents.rl.TrainedPolicy
         ):
-            name, content = f"trained {type(agent.model).__name__}", agent._to_bytes()
+            name, content = f"trained {type(agent.model).__name__}", agent.to_bytes()
             factory = functools.partial(_saved_model, content)
             return Entrant(name, name, {}, TRAINED, "", factory, trained_on=agent.instance_seed)
         raise ValueError(
@@ -196,9 +248,9 @@ def _from_object(agent: Any) -> Entrant:
 
 
 def _saved_model(content: bytes, env: Any) -> Any:
-    from priming_agents.rl._trained import from_bytes
+    from priming_agents.rl import from_bytes
 
-    return from_bytes(content)
+    return from_bytes(content, env)
 
 
 def _takes_seed(factory: Callable[..., Any]) -> bool:

@@ -1,35 +1,43 @@
 """Records of runs, as a tidy table and as a ranking with intervals."""
 
-import json
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from priming_bench._runs.causes import CAUSES
 from priming_bench._runs.entrants import ONLINE, ORACLE, TRAINED
-from priming_bench._runs.jobs import Failure, Record, users_vary
+from priming_bench._runs.jobs import Failure, Record, Traffic, arguments_of
+from priming_bench._runs.sharing import LongArguments
 from priming_gym.support.checks import Floats
 
-CAUSES = ("weak_arms", "wear_in", "wear_out")
-
 Runs = list[Record]
+
+_LONGEST_DETAIL = 60  # characters, in a label
 
 
 class Results:
     """The runs of a comparison or a sweep.
 
     Attributes:
-        records: One dict for each run, as stored; docs/commands.md lists the keys.
+        records: One dict for each run; docs/stored-results.md lists the keys. Records share
+            their equal parts, so copy one deeply before you change it.
     """
 
     def __init__(self, records: Iterable[Record]) -> None:
         self.records = list(records)
         _label_apart(self.records, "scenario", lambda one: "", _scenario_settings)
-        _label_apart(self.records, "agent", lambda one: one["scenario"], _agent_settings)
+        edited = _edited_files(self.records)
+        _label_apart(
+            self.records,
+            "agent",
+            lambda one: one["scenario"],
+            lambda one: _agent_settings(one, edited),
+        )
         unique = {(one["scenario"], one["agent"], one["seed"]): one for one in self.records}
         self.records = list(unique.values())
 
@@ -38,16 +46,17 @@ class Results:
 
     def rows(self) -> list[dict[str, Any]]:
         """One flat dict for each run, ready for `pandas.DataFrame`."""
-        return [_row(record) for record in self.records]
+        return list(flat_rows(self, LongArguments(), whole=True))
 
     def summary(self) -> list[dict[str, Any]]:
         """One flat dict for each scenario and agent, best first, with 95% t intervals.
 
         `difference` is the regret above the scenario's best learner, paired by seed. Trained
         policies have `share` (of the benchmark's reward) and no regret, because the rounds
-        that they learned from are not counted. An interval needs two runs, or it is None.
+        that they learned from are not counted. An audience's agents all have a `share`, and are
+        ranked by it. An interval needs two runs, or it is None.
         """
-        return [row for agents in by_scenario(self).values() for row in ranking(agents)]
+        return list(summary_rows(self))
 
 
 class RunError(RuntimeError):
@@ -77,8 +86,14 @@ def scored(record: Record, benchmark: str | None = None) -> dict[str, Any]:
 
 def regret_curves(runs: Runs, benchmark: str | None = None) -> Floats:
     """`[run, checkpoint]`."""
-    best = np.array([scored(run, benchmark)["expected_reward"] for run in runs])
-    return best - np.array([run["expected_reward"] for run in runs])
+    best = curves_of([scored(run, benchmark)["expected_reward"] for run in runs])
+    return best - curves_of([run["expected_reward"] for run in runs])
+
+
+def curves_of(curves: list[list[float]]) -> Floats:
+    """An audience's run has a checkpoint more if anyone was mid-stay. Each keeps its last."""
+    before_last = min(map(len, curves)) - 1
+    return np.array([[*curve[:before_last], curve[-1]] for curve in curves], np.float64)
 
 
 def mean_and_margin(samples: ArrayLike) -> tuple[Any, Any]:
@@ -90,53 +105,71 @@ def mean_and_margin(samples: ArrayLike) -> tuple[Any, Any]:
     return mean, stdtrit(n - 1, 0.975) * values.std(axis=0, ddof=1) / math.sqrt(n)
 
 
+def summary_rows(results: Results) -> Iterator[dict[str, Any]]:
+    return (row for agents in by_scenario(results).values() for row in ranking(agents))
+
+
+def flat_rows(results: Results, long: LongArguments, whole: bool) -> Iterator[dict[str, Any]]:
+    """Unless they are wanted `whole`, long arguments are given by the names of their files."""
+    for record in results.records:
+        yield (
+            _scores(record)
+            | {key: long.cell(value, whole) for key, value in arguments_of(record).items()}
+            | {"seconds": record["seconds"], "release": record["versions"]["priming-gym"]}
+            | _audience_scores(record)
+        )
+
+
 def ranking(agents: dict[str, Runs]) -> list[dict[str, Any]]:
-    rows = {agent: [_scores(run) for run in runs] for agent, runs in agents.items()}
+    rows = {
+        agent: [_scores(run) | _audience_scores(run) for run in runs]
+        for agent, runs in agents.items()
+    }
 
     def rank(agent: str) -> tuple[Any, ...]:
-        protocol = [ONLINE, ORACLE, TRAINED].index(rows[agent][0]["protocol"])
-        return protocol, regret_curves(agents[agent])[:, -1].mean(), agent
+        runs = rows[agent]
+        protocol = [ONLINE, ORACLE, TRAINED].index(runs[0]["protocol"])
+        if "people" in runs[0]:
+            return protocol, -np.mean([run["share"] or 0 for run in runs]), agent
+        return (
+            protocol,
+            np.mean([r["benchmark_reward"] - r["expected_reward"] for r in runs]),
+            agent,
+        )
 
     order = sorted(rows, key=rank)
-    leader = {row["seed"]: row["regret"] for row in rows[order[0]]}
-    table = []
-    for agent in order:
-        runs, horizon = rows[agent], agents[agent][0]["arguments"]["horizon"]
-        counted = [row for row in runs if row["protocol"] != TRAINED]
-        paired = [row["regret"] - leader[row["seed"]] for row in counted if row["seed"] in leader]
-        shares = [row["share"] for row in runs if row["protocol"] == TRAINED]
-        table.append(
-            {key: runs[0][key] for key in ("scenario", "agent", "protocol", "benchmark")}
-            | {"horizon": horizon, "runs": len(runs), "proven": all(row["proven"] for row in runs)}
-            | _interval("regret", [row["regret"] for row in counted])
-            | _interval("difference", paired)
-            | _interval("share", [share for share in shares if share is not None])
-            | {
-                key: float(np.mean([row[key] for row in counted])) if counted else None
-                for key in (f"regret_from_{cause}" for cause in CAUSES)
-            }
-            | {"reward_per_round": float(np.mean([r["expected_reward"] / horizon for r in runs]))}
-        )
-    return table
+    leader = {row["seed"]: row for row in rows[order[0]]}
+    return [_summary_row(agents[agent], rows[agent], leader) for agent in order]
 
 
-def describe(agents: dict[str, Runs]) -> str:
-    """The setting of one scenario's runs, in a sentence or three."""
-    runs = [run for own in agents.values() for run in own]
-    arguments, name = runs[0]["arguments"], runs[0]["benchmark"]
-    users = "a different user in each run" if users_vary(arguments) else "the same user in all runs"
-    policy = scored(runs[0])["policy"]
-    text = (
-        f"{arguments['n_arms']:,} arms, window {arguments['window']:,}, "
-        f"{arguments['horizon']:,} rounds, {users}. "
-        f"Benchmark: {name if name == policy else f'{name} ({policy})'}."
+def _summary_row(
+    records: Runs, runs: list[dict[str, Any]], leader: dict[int, dict[str, Any]]
+) -> dict[str, Any]:
+    def known(key: str) -> list[float]:
+        return [run[key] for run in runs if run[key] is not None]
+
+    def paired(key: str) -> list[float]:
+        pairs = [(run[key], leader[run["seed"]][key]) for run in runs if run["seed"] in leader]
+        return [own - first for own, first in pairs if None not in (own, first)]
+
+    def mean(values: list[float]) -> float | None:
+        return float(np.mean(values)) if values else None
+
+    row = (
+        {key: runs[0][key] for key in ("scenario", "agent", "protocol", "benchmark")}
+        | {"horizon": records[0]["arguments"]["horizon"], "runs": len(runs)}
+        | {"proven": all(run["proven"] for run in runs)}
+        | _interval("regret", known("regret"))
+        | _interval("difference", paired("regret"))
+        | _interval("share", known("share"))
+        | {f"regret_from_{cause}": mean(known(f"regret_from_{cause}")) for cause in CAUSES}
+        | {"reward_per_round": mean([r["expected_reward"][-1] / r["rounds"][-1] for r in records])}
     )
-    if unproven := {run["seed"] for run in runs if not scored(run)["proven"]}:
-        text += (
-            f" The schedule is not proven optimal in {len(unproven)} of "
-            f"{len({run['seed'] for run in runs})} runs, so the true regret may be higher."
-        )
-    return text
+    if "people" in runs[0]:
+        row |= {key: runs[0][key] for key in Traffic._fields}
+        row |= {key: mean(known(key)) for key in ("people", "reward_per_person")}
+        row |= _interval("share_difference", paired("share"))
+    return row
 
 
 def _scores(record: Record) -> dict[str, Any]:
@@ -145,7 +178,7 @@ def _scores(record: Record) -> dict[str, Any]:
     return (
         {key: record[key] for key in ("scenario", "agent", "protocol", "seed", "benchmark")}
         | {"proven": against["proven"], "regret": None if trained else best - expected}
-        | {"share": expected / best if trained and best else None}
+        | {"share": expected / best if best and (trained or "audience" in record) else None}
         | {f"regret_from_{c}": None if trained else against["regret_from"][c] for c in CAUSES}
         | {
             "expected_reward": expected,
@@ -156,15 +189,15 @@ def _scores(record: Record) -> dict[str, Any]:
     )
 
 
-def _row(record: Record) -> dict[str, Any]:
-    return (
-        _scores(record)
-        | {
-            key: json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
-            for key, value in record["arguments"].items()
-        }
-        | {"seconds": record["seconds"], "release": record["versions"]["priming-gym"]}
-    )
+def _audience_scores(record: Record) -> dict[str, Any]:
+    if not (audience := record.get("audience")):
+        return {}
+    per_person = record["expected_reward"][-1] / audience["people"]
+    return _traffic(record) | {"people": audience["people"], "reward_per_person": per_person}
+
+
+def _traffic(record: Record) -> dict[str, int]:
+    return {key: record["audience"][key] for key in Traffic._fields if "audience" in record}
 
 
 def _interval(name: str, samples: Sequence[float]) -> dict[str, float | None]:
@@ -181,12 +214,27 @@ def _grouped(items: Iterable[Any], key: Callable[[Any], Any]) -> dict[Any, list[
 
 
 def _scenario_settings(record: Record) -> dict[str, Any]:
-    return record["arguments"] | {"benchmark": record["benchmark"]}
+    return arguments_of(record) | {"benchmark": record["benchmark"]} | _traffic(record)
 
 
-def _agent_settings(record: Record) -> dict[str, Any]:
-    code = {"code": record["agent_digest"][:6], "release": record["versions"]["priming-gym"]}
-    return {"name": record["agent_name"]} | record["agent_options"] | code
+def _agent_settings(record: Record, edited: set[str]) -> dict[str, Any]:
+    release = record["versions"]["priming-gym"] + f"+{record.get('build', ''):.6}".rstrip("+")
+    files = {name: one[:6] for name, one in record.get("agent_files", {}).items() if name in edited}
+    code = {"code": record["agent_digest"][:6], "release": release}
+    return {"name": record["agent_name"]} | record["agent_options"] | code | files
+
+
+def _edited_files(records: Runs) -> set[str]:
+    """The agents' files of which the runs used more than one version."""
+    versions = {pair for record in records for pair in record.get("agent_files", {}).items()}
+    return {
+        name for name, pairs in _grouped(versions, lambda one: one[0]).items() if len(pairs) > 1
+    }
+
+
+def _brief(value: Any) -> str:
+    """As `str`, but without the cost of spelling out a list that is too long for a label."""
+    return "." * _LONGEST_DETAIL if isinstance(value, list) and len(value) > 30 else str(value)
 
 
 def _label_apart(
@@ -203,7 +251,7 @@ def _label_apart(
         differing = [n for n in names if any(one.get(n) != variants[0].get(n) for one in variants)]
         for position in positions if differing else ():
             own = settings(records[position])
-            detail = ", ".join(f"{name}={own.get(name)}" for name in differing)
-            if len(detail) > 60:
+            detail = ", ".join(f"{name}={_brief(own.get(name))}" for name in differing)
+            if len(detail) > _LONGEST_DETAIL:
                 detail = f"{', '.join(differing)}: variant {variants.index(own) + 1}"
             records[position] = records[position] | {key: f"{label} [{detail}]"}

@@ -1,56 +1,85 @@
-"""Finding a user's `module:factory`, and noticing when its source has changed."""
+"""A user's own code: a copy of its source is taken once, and every run imports that.
 
-import hashlib
+So the digest is always of the code that ran, whatever a notebook holds or an editor saves
+meanwhile, and a worker needs no shared disk. Only worker processes ever import it.
+"""
+
+import contextlib
+import functools
 import importlib
-import importlib.util
-import modulefinder
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from importlib.abc import SourceLoader
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
+from priming_bench._runs.sources import (
+    Module,
+    digest_of,
+    digest_of_files,
+    file_of,
+    is_users,
+    users_modules,
+)
 from priming_gym.support.checks import unknown
 
-_OURS = ["priming_gym", "priming_agents", "priming_bench"]
-_IMPORTED_DIGESTS: dict[str, str] = {}
+
+@dataclass(frozen=True)
+class Code:
+    name: str  # the agent's
+    folders: tuple[str, ...]  # searched before sys.path
+    modules: dict[str, Module]
+    digest: str
 
 
-def digest_of(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+@dataclass
+class _Imported:
+    """What one `Code` has brought into this process."""
+
+    code: Code
+    modules: dict[str, ModuleType] = field(default_factory=dict)
+    search_path: list[str] = field(default_factory=list)
+    others: dict[str, str] = field(default_factory=dict)  # files run from outside the copy
 
 
-def local_modules(name: str, folders: Sequence[str]) -> dict[str, Path]:
-    """The files in `folders` that the `module:factory` imports, however indirectly."""
-    finder = modulefinder.ModuleFinder(list(folders), excludes=_OURS)
-    try:
-        finder.import_hook(name.partition(":")[0])
-    except (ImportError, AttributeError, SyntaxError):  # installed, a namespace package, or broken
-        return {}
-    files = {key: getattr(module, "__file__", None) for key, module in finder.modules.items()}
-    return {key: Path(file) for key, file in sorted(files.items()) if file}
+_imported: dict[tuple[str, str], _Imported] = {}
+_active: list[_Imported] = []
 
 
-def source_digest(name: str, folders: Sequence[str]) -> str:
-    """Of the local files behind the factory, or else of its own module's file."""
-    files = list(local_modules(name, folders).values())
-    if not files:
-        import_factory(name, folders, "")
-        files = [Path(getattr(sys.modules[name.partition(":")[0]], "__file__", None) or "")]
-    return digest_of(b"".join(file.read_bytes() for file in files if file.is_file()))
+def copy_code(
+    name: str, folders: tuple[str, ...], module_name: str, load: Callable[[], Any]
+) -> tuple[Code, Any]:
+    """The code from `module_name` on, with whatever else `load` imports, and what that returns."""
+    importlib.invalidate_caches()
+    with _searching([*folders, *sys.path]):
+        modules = users_modules([module_name])
+    before = set(sys.modules)
+    with activated(Code(name, folders, modules, "")):
+        result = load()
+        loaded = {key: file_of(sys.modules[key]) for key in sorted(sys.modules)}
+        new = [key for key, file in loaded.items() if key not in before and is_users(file)]
+        modules = users_modules([*modules, *new]) | modules
+    del _imported[name, ""]
+    # An installed agent stays where it is, but its package still counts.
+    package = module_name.partition(".")[0]
+    installed = [
+        Path(file)
+        for key, file in loaded.items()
+        if file and key.partition(".")[0] == package and key not in modules
+    ]
+    sources = sorted((key, module.source) for key, module in modules.items())
+    digest = digest_of(repr([sources, digest_of_files(filter(Path.is_file, installed))]).encode())
+    return Code(name, folders, modules, digest), result
 
 
-def import_factory(name: str, folders: Sequence[str], digest: str) -> Any:
-    """A notebook or a reused worker may hold older code than `digest`; that is imported anew."""
+def import_factory(name: str) -> Any:
     module_name, _, attribute = name.partition(":")
-    if _IMPORTED_DIGESTS.get(module_name) != digest or module_name not in sys.modules:
-        sys.path[:] = [*folders, *(entry for entry in sys.path if entry not in folders)]
-        importlib.invalidate_caches()
-        if module_name in _IMPORTED_DIGESTS:
-            _forget(local_modules(name, folders))
-        _IMPORTED_DIGESTS[module_name] = digest
     try:
         module = importlib.import_module(module_name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(
             f"cannot import {module_name!r} for the agent {name!r} ({type(error).__name__}: "
             f"{error}). The module must be installed, or be in the working directory"
@@ -61,8 +90,97 @@ def import_factory(name: str, folders: Sequence[str], digest: str) -> Any:
     return factory
 
 
-def _forget(modules: dict[str, Path]) -> None:
-    for name, file in modules.items():
-        sys.modules.pop(name, None)
-        # Python's bytecode cache misses an edit made within the same second.
-        Path(importlib.util.cache_from_source(str(file))).unlink(missing_ok=True)
+@contextlib.contextmanager
+def activated(code: Code | None) -> Iterator[dict[str, str]]:
+    """Inside, imports come from the copy, and no other agent's modules are loaded.
+
+    Yields the digests of the user's other files that have run: those imported by a computed
+    name or path. It fills as they do.
+    """
+    if code is None:
+        yield {}
+        return
+    _watch_what_runs()
+    own = _imported.setdefault(
+        (code.name, code.digest), _Imported(code, search_path=[*code.folders, *sys.path])
+    )
+    before, finder = set(sys.modules), _Finder(code.modules)
+    sys.modules.update(own.modules)
+    sys.meta_path.insert(0, finder)
+    _active.append(own)
+    try:
+        with _searching(own.search_path):
+            yield own.others
+    finally:
+        _active.pop()
+        sys.meta_path.remove(finder)
+        for name in sys.modules.keys() - before:
+            if name in code.modules or is_users(file_of(sys.modules[name])):
+                own.modules[name] = sys.modules.pop(name)
+
+
+def unchanged(others: dict[str, str], code: Code) -> bool:
+    """Whether the files that `activated` listed are as they were."""
+    for name, digest in others.items():
+        files = [file for folder in code.folders if (file := Path(folder, name)).is_file()]
+        # A library may run a temporary file of its own, which is gone by now.
+        if digest not in [digest_of_files([file]) for file in files] and (
+            files or not Path(name).is_absolute()
+        ):
+            return False
+    return True
+
+
+class _Finder:
+    def __init__(self, modules: dict[str, Module]) -> None:
+        self._modules = modules
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if (module := self._modules.get(name)) is None:
+            return None
+        spec = ModuleSpec(name, _Loader(module) if module.file else None, origin=module.file)
+        spec.submodule_search_locations, spec.has_location = module.folders, bool(module.file)
+        return spec
+
+
+class _Loader(SourceLoader):
+    """With no `path_stats` it skips the bytecode cache, which misses an edit in the same second."""
+
+    def __init__(self, module: Module) -> None:
+        self._module = module
+
+    def get_filename(self, fullname: str) -> str:
+        return self._module.file or ""
+
+    def get_data(self, path: str) -> bytes:
+        return self._module.source if path == self._module.file else Path(path).read_bytes()
+
+    def get_resource_reader(self, fullname: str) -> Any:
+        return SourceFileLoader(fullname, self.get_filename(fullname)).get_resource_reader(fullname)
+
+
+@contextlib.contextmanager
+def _searching(path: list[str]) -> Iterator[None]:
+    """Search `path`, which keeps whatever the user's code adds to it."""
+    usual, sys.path[:] = sys.path[:], path
+    try:
+        yield
+    finally:
+        path[:], sys.path[:] = sys.path, usual
+
+
+@functools.cache
+def _watch_what_runs() -> None:
+    def note(event: str, arguments: Sequence[Any]) -> None:
+        if event == "exec" and _active and is_users(getattr(arguments[0], "co_filename", None)):
+            _note_file(_active[-1], arguments[0].co_filename)
+
+    sys.dont_write_bytecode = True
+    sys.addaudithook(note)
+
+
+def _note_file(own: _Imported, name: str) -> None:
+    file = Path(name).absolute()
+    if file.is_file() and all(name != module.file for module in own.code.modules.values()):
+        inside = [file.relative_to(one) for one in own.code.folders if file.is_relative_to(one)]
+        own.others.setdefault(str([*inside, file][0]), digest_of_files([file]))

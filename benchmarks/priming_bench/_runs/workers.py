@@ -1,87 +1,82 @@
 """Running jobs on local cores or on a Dask cluster. Only the caller touches the disk."""
 
 import itertools
-import os
-import signal
+import queue
 import sys
-import threading
-import time
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import joblib
-from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from priming_bench._runs.jobs import Failure, Job, Record, run_job
-from priming_bench._runs.user_code import import_factory, local_modules
-from priming_gym.support.checks import import_extra, whole_number
+from priming_bench._runs.jobs import Failure, Job, Record
+from priming_bench._runs.measure import run_job
+from priming_bench._runs.process import CannotSend, Crew, ProcessDied, pack
+from priming_gym.support.checks import import_extra, number, whole_number
 
-Outcome = tuple[int, Record | Failure]
+Outcomes = Generator[tuple[int, Record | Failure], None, None]
 
-_IN_FLIGHT = 2000
+_QUEUED = 4  # jobs for each worker, so that none waits and few are held in memory
+_FEWEST_ON_CLUSTER = 64  # enough of a queue for a cluster that adapts to grow
+_POLL_SECONDS = 1
 
 
-def execute(jobs: Sequence[Job], workers: int | None, scheduler: str | None) -> Iterator[Outcome]:
+def new_crew(workers: int | None, time_limit: float | None, scheduler: str | None = None) -> Crew:
+    if scheduler is not None and workers is not None:
+        raise ValueError("a cluster has its own workers: give scheduler or workers, not both")
+    cores = joblib.cpu_count()
+    size = cores if workers is None else whole_number("workers", workers, 1, 1024)
+    if time_limit is not None:
+        time_limit = number("time_limit (in seconds)", time_limit, 0.001)
+    return Crew(size, time_limit, threads=max(cores // size, 1))
+
+
+def execute(jobs: Sequence[Job], crew: Crew, scheduler: str | None) -> Outcomes:
     """Each job's position and outcome, as it ends."""
     if scheduler is not None:
-        if workers is not None:
-            raise ValueError("a cluster has its own workers: give scheduler or workers, not both")
-        return _on_cluster(jobs, scheduler)
-    cores = joblib.cpu_count() if workers is None else whole_number("workers", workers, 1, 1024)
-    if min(cores, len(jobs)) <= 1:
-        return enumerate(map(run_job, jobs))
-    return _on_cores(jobs, min(cores, len(jobs)))
+        return _on_cluster(jobs, crew, scheduler)
+    if crew.size == 1 or len(jobs) == 1:
+        return ((at, _run_alone(job, crew)) for at, job in enumerate(jobs))
+    return _on_cores(jobs, crew)
 
 
-def _on_cores(jobs: Sequence[Job], cores: int) -> Iterator[Outcome]:
-    left = dict(enumerate(jobs))
-    while left:
+def _run_alone(job: Job, crew: Crew) -> Record | Failure:
+    """Here, if the agent is one of our bandits, or an object whose owner asked for one worker."""
+    entrant = job.entrant
+    is_object = entrant.factory and not entrant.code
+    is_bandit = not (entrant.is_users or entrant.uses_torch)
+    if crew.may_work_here if is_object else is_bandit and crew.time_limit is None:
+        return run_job(job)
+    outcome = _run_apart(job, crew)
+    unsent = isinstance(outcome, Failure) and outcome.error.startswith(CannotSend.__name__)
+    return run_job(job) if unsent and is_object and crew.time_limit is None else outcome
+
+
+def _run_apart(job: Job, crew: Crew) -> Record | Failure:
+    try:
+        return crew.call(run_job, job, users_code=job.entrant.is_users)
+    except (ProcessDied, TimeoutError, CannotSend) as error:
+        return Failure.of(job, error)
+
+
+def _on_cores(jobs: Sequence[Job], crew: Crew) -> Outcomes:
+    waiting, positions = enumerate(jobs), dict[Future[Any], int]()
+    with ThreadPoolExecutor(crew.size) as threads:
         try:
-            for position, outcome in _in_pool(dict(left), cores):
-                del left[position]
-                yield position, outcome
-        except TerminatedWorkerError:
-            # A dying process takes the pool with it. Run the earliest jobs alone to find whose.
-            for position in list(left)[: 2 * cores]:
-                job = left.pop(position)
-                try:
-                    yield from _in_pool({position: job}, cores)
-                except TerminatedWorkerError:
-                    crash = RuntimeError("its process died, by a crash or for lack of memory")
-                    yield position, Failure.of(job, crash)
+            while True:
+                for at, job in itertools.islice(waiting, _QUEUED * crew.size - len(positions)):
+                    positions[threads.submit(_run_apart, job, crew)] = at
+                if not positions:
+                    return
+                for future in wait(positions, _POLL_SECONDS, FIRST_COMPLETED).done:
+                    yield positions.pop(future), future.result()
+        except BaseException:
+            threads.shutdown(wait=False, cancel_futures=True)
+            crew.stop()
+            raise
 
 
-def _in_pool(jobs: dict[int, Job], cores: int) -> Any:
-    pool = joblib.Parallel(
-        cores,
-        backend="loky",
-        return_as="generator_unordered",
-        batch_size=1,
-        initializer=_start_worker,
-        initargs=(os.getpid(),),
-    )
-    return pool(joblib.delayed(_numbered)(position, job) for position, job in jobs.items())
-
-
-def _numbered(position: int, job: Job) -> Outcome:
-    return position, run_job(job)
-
-
-def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
-
-    def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == parent:
-        threading.Thread(target=follow_parent, daemon=True).start()
-
-
-def _on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Outcome]:
+def _on_cluster(jobs: Sequence[Job], crew: Crew, address: str) -> Outcomes:
     distributed = import_extra("distributed", "cluster")
     if not jobs:
         return
@@ -92,49 +87,51 @@ def _on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Outcome]:
             f"cannot reach a Dask scheduler at {address!r} ({error}): start one with "
             "`dask scheduler`, or drop the address to use local cores"
         ) from None
+    lost = ConnectionError(f"lost the Dask scheduler at {address!r}: run the same command to go on")
+    waiting, positions, finished = enumerate(jobs), dict[Any, int](), queue.SimpleQueue[Any]()
     with client:
-        if not client.nthreads():
-            print(f"waiting for workers: run `dask worker {address}`", file=sys.stderr)
-        waiting = enumerate(_portable(jobs))
-        positions, finished = {}, distributed.as_completed(loop=client.loop)
-
-        def submit(count: int) -> None:
-            for position, job in itertools.islice(waiting, count):
-                future = client.submit(_run_packed, job, pure=False, priority=-position)
-                positions[future] = position
-                finished.add(future)
-
-        submit(_IN_FLIGHT)
-        for future in finished:
-            position = positions.pop(future)
+        n_threads = _count_threads(client, address, before=1)
+        for n_done in range(len(jobs)):
+            future = None
+            while future is None:
+                room = max(_QUEUED * n_threads, _FEWEST_ON_CLUSTER) - len(positions)
+                for at, job in itertools.islice(waiting, max(room, 0)):
+                    # Packed, so that the scheduler and the Dask worker need not open it.
+                    call = pack(run_job, job), job.entrant.is_users, crew.time_limit, crew.name
+                    sent = client.submit(_run_packed, *call, pure=False, priority=-at)
+                    positions[sent] = at
+                    sent.add_done_callback(finished.put)
+                try:
+                    future = finished.get(timeout=_POLL_SECONDS)
+                except queue.Empty:
+                    n_threads = _count_threads(client, address, n_threads)
+            if n_done % _FEWEST_ON_CLUSTER == 0:
+                n_threads = _count_threads(client, address, n_threads)
+            at = positions.pop(future)
             try:
                 outcome = future.result()
             except Exception as error:
                 if future.status == "cancelled":
-                    raise ConnectionError(
-                        f"lost the Dask scheduler at {address!r}: run the same command to go on"
-                    ) from None
-                outcome = Failure.of(jobs[position], error)
+                    raise lost from None
+                outcome = Failure.of(jobs[at], error)
             future.release()
-            submit(1)
-            yield position, outcome
+            yield at, outcome
 
 
-def _portable(jobs: Sequence[Job]) -> Iterator[bytes]:
-    """Jobs that carry the user's own modules along, and that the scheduler need not open."""
-    import cloudpickle
+def _count_threads(client: Any, address: str, before: int) -> int:
+    try:
+        count = sum(client.nthreads().values())
+    except (OSError, AttributeError, RuntimeError):  # no scheduler: its futures are being cancelled
+        return before
+    if before and not count:
+        print(
+            f"no worker is left, so waiting for workers: run `dask worker {address}`, or press "
+            "Ctrl-C. Finished runs are stored.",
+            file=sys.stderr,
+        )
+    return count
 
-    entrants = {job.entrant.label: job.entrant for job in jobs if job.entrant.folders}
-    for label, entrant in entrants.items():
-        factory = import_factory(entrant.name, entrant.folders, entrant.digest)
-        for name in local_modules(entrant.name, entrant.folders).keys() & sys.modules.keys():
-            cloudpickle.register_pickle_by_value(sys.modules[name])
-        entrants[label] = replace(entrant, factory=factory)
-    for job in jobs:
-        yield cloudpickle.dumps(replace(job, entrant=entrants.get(job.entrant.label, job.entrant)))
 
-
-def _run_packed(job: bytes) -> Record | Failure:
-    import cloudpickle
-
-    return run_job(cloudpickle.loads(job))
+def _run_packed(call: bytes, users_code: bool, time_limit: float | None, crew: str) -> Any:
+    """On a Dask worker, and in a process of its own there, so that a crash spares the others."""
+    return Crew(time_limit=time_limit, name=crew).call_packed(call, users_code)

@@ -7,11 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from priming_bench._report import write_tables
-from priming_bench._runs.batch import MOST_JOBS, output_folder, run_batch
-from priming_bench._runs.entrants import DEFAULT_AGENTS, parse_entrants
-from priming_bench._runs.jobs import Job, make_jobs
+from priming_bench._report.files import check_output
+from priming_bench._runs.audience import LARGEST_SEED
+from priming_bench._runs.batch import run_batch
+from priming_bench._runs.entrants import parse_entrants
+from priming_bench._runs.jobs import Job, Traffic
+from priming_bench._runs.process import Crew
 from priming_bench._runs.results import Results, RunError
-from priming_bench._studies.compare import LARGEST_SEED
+from priming_bench._runs.settings import make_jobs
+from priming_bench._runs.sharing import MOST_JOBS, Sharing
+from priming_bench._runs.workers import new_crew
 from priming_gym.scenario import DEFAULT_SCENARIO, PRESETS
 from priming_gym.support.checks import shown, unknown, whole_number
 from priming_gym.support.toml import read_toml
@@ -20,12 +25,12 @@ FORMAT_VERSION = 1
 
 _DEFAULTS: dict[str, Any] = {
     "scenarios": [DEFAULT_SCENARIO],
-    "agents": DEFAULT_AGENTS,
+    "agents": None,
     "seeds": 30,
     "benchmark": "optimal",
     "arguments": {},
     "grid": {},
-}
+} | dict.fromkeys(Traffic._fields)
 
 
 def sweep(
@@ -34,25 +39,29 @@ def sweep(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    time_limit: float | None = None,
+    overwrite: bool = False,
     progress: bool = False,
 ) -> Results:
     """Run what the TOML file `grid` asks for and `out` does not hold yet; return the grid's runs.
 
-    `scheduler` is the address of a Dask scheduler, to use in place of local cores.
+    `scheduler` is the address of a Dask scheduler, to use in place of local cores. The other
+    keywords are as for `compare`.
 
     Raises:
-        RunError: After the other runs have ended and been stored, if an agent raised.
+        RunError: After the other runs have ended and been stored, if some failed.
     """
-    path = Path(grid)
+    path, folder = Path(grid), Path(out)
     table = read_toml(path, FORMAT_VERSION)
-    try:
-        jobs = _jobs(table, path.parent)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    folder = output_folder(out)
-    results, failures = run_batch(
-        jobs, store=folder, workers=workers, scheduler=scheduler, progress=progress
-    )
+    check_output(folder, overwrite)
+    with new_crew(workers, time_limit, scheduler) as crew:
+        try:
+            jobs = _jobs(table, path.parent, crew)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+        results, failures = run_batch(
+            jobs, crew, folder=folder, scheduler=scheduler, progress=progress
+        )
     if results.records:
         write_tables(results, folder)
     if failures:
@@ -60,7 +69,7 @@ def sweep(
     return results
 
 
-def _jobs(table: dict[str, Any], folder: Path) -> list[Job]:
+def _jobs(table: dict[str, Any], folder: Path, crew: Crew) -> list[Job]:
     for key in table:
         if key not in _DEFAULTS:
             raise unknown("key", key, _DEFAULTS)
@@ -71,6 +80,10 @@ def _jobs(table: dict[str, Any], folder: Path) -> list[Job]:
             raise ValueError(f"{name} must be a [{name}] table, got {shown(table[name])}")
         if "scenario" in table[name]:
             raise ValueError(f"move scenario out of [{name}], to scenarios = [...] at the top")
+    for key in (key for key in Traffic._fields if table[key] is not None):
+        if key in fixed or key in grid:
+            raise ValueError(f"{key} is at the top and in [arguments] or [grid]: keep one")
+        fixed = fixed | {key: table[key]}
     for key, values in grid.items():
         if not isinstance(values, list) or not values:
             raise ValueError(
@@ -83,17 +96,20 @@ def _jobs(table: dict[str, Any], folder: Path) -> list[Job]:
         isinstance(scenarios, list) and scenarios and all(isinstance(s, str) for s in scenarios)
     ):
         raise ValueError(f"scenarios must list presets or TOML files, got {shown(scenarios)}")
-    entrants, seeds = parse_entrants(table["agents"], folder), _seeds(table["seeds"])
-    size = math.prod(map(len, [scenarios, entrants, seeds, *grid.values()]))
+    entrants = None if table["agents"] is None else parse_entrants(table["agents"], crew, folder)
+    seeds = _seeds(table["seeds"])
+    size = math.prod(map(len, [scenarios, seeds, *grid.values()])) * len(entrants or [None])
     whole_number("the number of runs in the grid", size, 1, MOST_JOBS)
 
-    jobs = []
+    jobs, sharing = [], Sharing()
     for scenario, *values in itertools.product(scenarios, *grid.values()):
         varied = dict(zip(grid, values, strict=True))
         label = ", ".join([scenario, *(f"{key}={shown(value)}" for key, value in varied.items())])
         is_file = scenario not in PRESETS and (folder / scenario).is_file()
         source = folder / scenario if is_file else scenario
-        jobs += make_jobs(label, source, fixed | varied, entrants, seeds, table["benchmark"])
+        own = make_jobs(label, source, fixed | varied, entrants, seeds, table["benchmark"], crew)
+        sharing.share_values(own[0].setting.arguments)
+        jobs += own
     return jobs
 
 

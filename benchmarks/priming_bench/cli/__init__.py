@@ -1,10 +1,12 @@
 """The `priming-gym` command."""
 
+import functools
+import importlib.metadata
 import io
 import os
 import sys
 import warnings
-from typing import NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -29,11 +31,27 @@ for command in (compare, plan, sweep, report, reproduce, fit):
     app.command()(command)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print("priming-gym", importlib.metadata.version("priming-gym"))
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a name
         sys.stdout.reconfigure(errors="backslashreplace")
-    # Stopping early is reported once, below, not by each library that notices.
-    warnings.filterwarnings("ignore", module="joblib")
+    warn_once = functools.cache(lambda text: print("warning:", printable(text), file=sys.stderr))
+    warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
     try:
         app(prog_name="priming-gym")
     except (RunError, ValueError, OSError, ImportError) as error:

@@ -1,5 +1,6 @@
 """Options and output that several commands share."""
 
+import contextlib
 import json
 import sys
 import tomllib
@@ -14,23 +15,32 @@ from rich.console import Console
 from rich.table import Table
 
 from priming_bench._report.tables import TextTable, ranking_tables
-from priming_bench._runs.results import Results, RunError, by_scenario, describe, ranking
-from priming_gym.scenario import DEFAULTS
+from priming_bench._report.wording import describe
+from priming_bench._runs.results import Results, RunError, by_scenario, flat_rows, ranking
+from priming_bench._runs.sharing import LongArguments
+from priming_gym.scenario import DEFAULTS, PRESETS
 from priming_gym.support.checks import printable, unknown
 
 ScenarioOption = Annotated[
-    str, typer.Option(help="wear-in-out, wear-in, no-priming, or the path of a TOML file.")
+    str, typer.Option(help=f"{', '.join(PRESETS)}, or the path of a TOML file.")
 ]
 SetOption = Annotated[
     list[str] | None,
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Override an argument of the environment, such as n_arms=5. Repeatable.",
+        help="Override an argument of the environment, such as n_arms=5, 'memory=decay(3)' or "
+        f"'stay=geometric(8)'. Repeatable. The keys: {', '.join(DEFAULTS)}.",
     ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]
 OutOption = Annotated[Path, typer.Option(help="The folder for the results.")]
+OverwriteOption = Annotated[
+    bool, typer.Option("--overwrite", help="Replace even files that priming-gym did not write.")
+]
+TimeLimitOption = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Stop and fail a run that takes longer.")
+]
 WorkersOption = Annotated[int | None, typer.Option(help="Processes to use.  [default: all cores]")]
 SchedulerOption = Annotated[
     str | None,
@@ -59,12 +69,17 @@ def print_table(table: TextTable) -> None:
 def show_results(work: Callable[[], Results], as_json: bool, closing: str) -> None:
     """Do the work and print its ranking. If runs failed, print the others and then raise."""
     try:
-        results, error = work(), None
+        with contextlib.redirect_stdout(sys.stderr):  # whatever prints, the JSON stays whole
+            results, error = work(), None
     except RunError as failed:
         results, error = failed.results, failed
     if as_json:
         failures = [asdict(failure) for failure in error.failures] if error else []
-        print_json({"summary": results.summary(), "runs": results.rows(), "failures": failures})
+        runs = list(flat_rows(results, LongArguments(), whole=False))
+        settings = {name: describe(agents) for name, agents in by_scenario(results).items()}
+        print_json(
+            {"summary": results.summary(), "runs": runs, "failures": failures, "settings": settings}
+        )
     elif results.records:
         for name, agents in by_scenario(results).items():
             say(f"{name}: {describe(agents)}")
@@ -82,7 +97,8 @@ def _console() -> Console:
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(value, indent=2, allow_nan=False))
+    json.dump(value, sys.stdout, indent=2, allow_nan=False)
+    print()
 
 
 def overrides_from(settings: list[str] | None, **flags: Any) -> dict[str, Any]:

@@ -6,13 +6,22 @@ from typing import Annotated
 import typer
 
 import priming_bench
-from priming_bench._runs.entrants import DEFAULT_AGENTS
+from priming_bench._runs.settings import (
+    AUDIENCE_AGENTS,
+    DEFAULT_AGENTS,
+    DEFAULT_BATCH_SIZE,
+    DEFAULT_DELAY,
+    DEFAULT_IMPRESSIONS,
+)
+from priming_bench._studies.compare import destination
 from priming_bench.cli._common import (
     JsonOption,
     OutOption,
+    OverwriteOption,
     ScenarioOption,
     SchedulerOption,
     SetOption,
+    TimeLimitOption,
     WorkersOption,
     overrides_from,
     print_table,
@@ -28,36 +37,56 @@ def compare(
         list[str] | None,
         typer.Option(
             help="Comma-separated: a name, 'name(option=value)', module:factory or model.zip.  "
-            f"[default: {', '.join(DEFAULT_AGENTS)}]"
+            f"[default: {', '.join(DEFAULT_AGENTS)}; for an audience, {', '.join(AUDIENCE_AGENTS)}]"
         ),
     ] = None,
-    runs: Annotated[int, typer.Option(help="Episodes for each agent.")] = 30,
+    runs: Annotated[int, typer.Option(help="Runs for each agent.")] = 30,
     seed: Annotated[int, typer.Option(help="Run i uses seed + i.")] = 0,
-    horizon: Annotated[int | None, typer.Option(help="Rounds in an episode.")] = None,
+    horizon: Annotated[int | None, typer.Option(help="Rounds in one person's episode.")] = None,
+    impressions: Annotated[
+        int | None,
+        typer.Option(help=f"Of an audience, in a run.  [default: {DEFAULT_IMPRESSIONS}]"),
+    ] = None,
+    batch_size: Annotated[
+        int | None,
+        typer.Option(help=f"People served at once.  [default: up to {DEFAULT_BATCH_SIZE}]"),
+    ] = None,
+    delay: Annotated[
+        int | None,
+        typer.Option(help=f"How many batches late their rewards are.  [default: {DEFAULT_DELAY}]"),
+    ] = None,
     settings: SetOption = None,
     benchmark: Annotated[
         str, typer.Option(help="optimal, paper, best-arm, coin or alternate.")
     ] = "optimal",
-    out: OutOption = Path("results/compare"),
+    out: Annotated[Path, typer.Option(help="A folder or an .html path.")] = Path("results/compare"),
+    overwrite: OverwriteOption = False,
     workers: WorkersOption = None,
+    time_limit: TimeLimitOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Rank agents by their regret on one scenario."""
+    """Rank agents on one scenario: for one person or, if it has a stay, for an audience."""
+    page, folder = destination(out)
     overrides = overrides_from(settings, horizon=horizon)
     show_results(
         lambda: priming_bench.compare(
             scenario,
-            agents or DEFAULT_AGENTS,
+            agents or None,
             runs=runs,
             seed=seed,
             benchmark=benchmark,
+            impressions=impressions,
+            batch_size=batch_size,
+            delay=delay,
             out=out,
+            overwrite=overwrite,
             workers=workers,
+            time_limit=time_limit,
             progress=True,
             **overrides,
         ),
         as_json,
-        f"Wrote {out / 'report.html'}, with the figures and CSV tables beside it.",
+        f"Wrote {page}, with the figures and CSV tables in {folder}.",
     )
 
 
@@ -68,13 +97,21 @@ def sweep(
     ] = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
+    time_limit: TimeLimitOption = None,
+    overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Run a grid. The same command resumes where it stopped."""
     folder = out or Path("results", grid.stem)
     show_results(
         lambda: priming_bench.sweep(
-            grid, folder, workers=workers, scheduler=scheduler, progress=True
+            grid,
+            folder,
+            workers=workers,
+            scheduler=scheduler,
+            time_limit=time_limit,
+            overwrite=overwrite,
+            progress=True,
         ),
         as_json,
         f"Wrote {folder / 'runs.csv'}. For figures: priming-gym report {folder}",
@@ -86,9 +123,10 @@ def report(
     out: Annotated[
         Path | None, typer.Option(help="A folder or an .html path.  [default: RESULTS]")
     ] = None,
+    overwrite: OverwriteOption = False,
 ) -> None:
     """Write one self-contained HTML page from stored results."""
-    say(f"Wrote {priming_bench.report(results, out)}")
+    say(f"Wrote {priming_bench.report(results, out, overwrite=overwrite)}")
 
 
 def reproduce(
@@ -97,11 +135,12 @@ def reproduce(
     longest: Annotated[int, typer.Option(help="The longest horizon to run.")] = 10**7,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
+    overwrite: OverwriteOption = False,
 ) -> None:
     """Run the paper's four experiments, and the first two at long horizons."""
     from priming_bench._paper import reproduce as run_experiments
 
-    for section in run_experiments(out, runs, longest, workers, scheduler):
+    for section in run_experiments(out, runs, longest, workers, scheduler, overwrite):
         say(f"== {section.title}")
         for table in section.tables:
             print_table(table)

@@ -1,0 +1,84 @@
+"""Building an entrant's agent for one person or for an audience, and finding which it serves."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from priming_bench._runs.audience import Script, best_script, serves_audiences
+from priming_bench._runs.child import timed
+from priming_bench._runs.entrants import ONLINE, ORACLE, Entrant
+from priming_bench._runs.episode import as_agent
+from priming_bench._runs.jobs import make_audience, make_env
+from priming_bench._runs.user_code import activated
+
+PERSON, AUDIENCE = "person", "audience"
+
+_SCRIPTED = ("optimal", "best-arm")
+
+
+@contextlib.contextmanager
+def ready_for(entrant: Entrant) -> Iterator[dict[str, str]]:
+    """Build and run the entrant inside this. It yields what `activated` does."""
+    # An agent's prints must not end up inside the output of --json.
+    with contextlib.redirect_stdout(sys.stderr), activated(entrant.code) as other_files:
+        entrant.import_code()
+        yield other_files
+
+
+def for_person(entrant: Entrant, arguments: dict[str, Any], seed: int) -> Any:
+    """On an env of its own, so that a factory cannot disturb the scored one."""
+    agent = as_agent(entrant.build(make_env(arguments, seed), seed))
+    if serves_audiences(agent) and not hasattr(agent, "act"):
+        raise ValueError(
+            f"{entrant.label} serves audiences only: "
+            'give the scenario a stay, such as stay="geometric(8)"'
+        )
+    return agent
+
+
+def for_audience(entrant: Entrant, arguments: dict[str, Any], seed: int, batch_size: int) -> Any:
+    envs = make_audience(arguments, seed, batch_size)
+    if entrant.protocol == ORACLE and entrant.name in _SCRIPTED:
+        scenario = envs.unwrapped.scenario
+        best_arm = Script((int(np.argmax(scenario.model.means)),))
+        return best_script(scenario)[0] if entrant.name == "optimal" else best_arm
+    agent = None
+    if entrant.protocol == ONLINE and not entrant.uses_torch:
+        try:
+            agent = entrant.build(envs, seed)
+        except Exception:
+            # A factory may be written for a single env, as those for one person are.
+            with contextlib.suppress(Exception):
+                if entrant.is_users:
+                    agent = entrant.build(make_env(arguments, seed), seed)
+            if not serves_audiences(as_agent(agent)):
+                raise
+    elif entrant.protocol not in (ONLINE, ORACLE):
+        agent = entrant.build(make_env(arguments, seed), seed)
+    if not serves_audiences(agent := as_agent(agent)):
+        raise ValueError(f"{entrant.label} serves one person at a time: it has no choose and learn")
+    return agent
+
+
+def refusals(entrant: Entrant, arguments: dict[str, Any], kinds: list[str]) -> dict[str, str]:
+    """Why the entrant cannot be built for each of `kinds` that it cannot."""
+    if entrant.protocol == ORACLE or (entrant.uses_torch and not entrant.is_users):
+        # Too slow to try, and known.
+        alone = f"{entrant.label} serves one person at a time"
+        serves_both = entrant.name in _SCRIPTED or "train_steps" in entrant.options
+        return {AUDIENCE: alone} if AUDIENCE in kinds and not serves_both else {}
+    errors: dict[str, str] = {}
+    with ready_for(entrant), timed():
+        for kind in kinds:
+            try:
+                if kind == PERSON:
+                    for_person(entrant, arguments | {"stay": None}, 0)
+                else:
+                    for_audience(entrant, arguments, 0, batch_size=1)
+            except (Exception, SystemExit) as error:
+                plain = isinstance(error, ValueError)
+                errors[kind] = str(error) if plain else f"{type(error).__name__}: {error}"
+    return errors

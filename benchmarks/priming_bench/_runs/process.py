@@ -1,0 +1,203 @@
+"""Calling a function in another process, where a crash or a hang costs that one call.
+
+A pool such as joblib's cannot say whose call killed it, cannot stop a single call, and cannot be
+started from a Dask worker.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import cloudpickle
+
+from priming_bench._runs import child
+
+_POLL_SECONDS = 0.1
+_IDLE_SECONDS = 60  # a process takes a second or two to start, so it waits for another call
+_EXIT_SECONDS = 3  # for an agent's own files to be flushed
+_SEND_ADVICE = "Name the agent as module:factory, or use workers=1 with no time limit"
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+# Before any import can print, the pipe for replies moves off standard output.
+_START = (
+    "import os, sys; replies = os.dup(1); os.dup2(2, 1); sys.path[:] = sys.argv[2:]; "
+    f"import {child.__name__} as child; child.serve(replies, int(sys.argv[1]))"
+)
+
+
+class ProcessDied(RuntimeError):
+    pass
+
+
+class CannotSend(RuntimeError):
+    """The call could not be pickled here, or unpickled there."""
+
+
+@dataclass(frozen=True)
+class Crew:
+    """The processes of one comparison or sweep. Leaving its `with` block stops their work.
+
+    A process that has run a user's code serves no other crew, as it may hold older code.
+    """
+
+    size: int = 1  # how many work at once
+    time_limit: float | None = None
+    threads: int = 1  # for each process's numerical libraries
+    name: str = field(default_factory=lambda: uuid.uuid4().hex)
+    _stopped: threading.Event = field(default_factory=threading.Event)
+
+    def __enter__(self) -> "Crew":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        for process in [one for one in _idle if one.owner == self.name]:
+            process.retire()
+
+    @property
+    def may_work_here(self) -> bool:
+        """The caller asked for no other process, so their own functions run in theirs."""
+        return self.size == 1 and self.time_limit is None
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def call(self, function: Callable[..., Any], *arguments: Any, users_code: bool) -> Any:
+        """Raises what the function raises, ProcessDied, TimeoutError or CannotSend."""
+        return self.call_packed(pack(function, *arguments), users_code)
+
+    def call_packed(self, call: bytes, users_code: bool) -> Any:
+        process = self._borrow()
+        if users_code:
+            process.owner = self.name
+        try:
+            kind, value = process.call(call, self.time_limit, self._stopped)
+        except BaseException:
+            process.kill()
+            raise
+        process.rest()
+        if kind == child.UNREADABLE:
+            raise CannotSend(f"{value}. {_SEND_ADVICE}")
+        if kind == child.RAISED:
+            raise value
+        return value
+
+    def _borrow(self) -> "_Process":
+        environment = dict.fromkeys(_THREAD_LIMITS, str(self.threads)) | dict(os.environ)
+        setting = (os.getpid(), os.path.realpath(os.curdir), [*sys.path], environment)
+        for process in _idle[::-1]:
+            suits = process.setting == setting and process.owner in (None, self.name)
+            if suits and process.claim() and process.is_alive():
+                return process
+        return _Process(setting, environment)
+
+
+def pack(function: Callable[..., Any], *arguments: Any) -> bytes:
+    try:
+        return cloudpickle.dumps((function, arguments))
+    except Exception as error:
+        raise CannotSend(f"{type(error).__name__}: {error}. {_SEND_ADVICE}") from None
+
+
+class _Process:
+    def __init__(self, setting: object, environment: dict[str, str]) -> None:
+        self.setting = setting
+        self.owner: str | None = None
+        self._replies: queue.SimpleQueue[tuple[str, Any] | None] = queue.SimpleQueue()
+        self._timer: threading.Timer | None = None
+        self._popen: Any = subprocess.Popen(
+            [sys.executable, "-u", "-c", _START, str(os.getpid()), *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+            start_new_session=True,  # Ctrl-C is ours to handle, and its children die with it
+        )
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def call(self, call: bytes, limit: float | None, stopped: threading.Event) -> tuple[str, Any]:
+        with contextlib.suppress(OSError):  # it has died, as the loop will find
+            pickle.dump(call, self._popen.stdin)
+            self._popen.stdin.flush()
+        used, running, last = 0.0, False, time.monotonic()
+        while not stopped.is_set():
+            try:
+                reply = self._replies.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                # A child of the agent's may hold the pipe open after the process has died.
+                reply = (child.CLOCK, running) if self.is_alive() else None
+            if reply is None:
+                raise ProcessDied(self._cause_of_death())
+            if reply[0] == child.GRACE:
+                used -= reply[1]
+                continue
+            if reply[0] != child.CLOCK:
+                return reply
+            now = time.monotonic()
+            # A long gap between polls means that we were suspended, not that the run was slow.
+            used += running * min(now - last, 10 * _POLL_SECONDS)
+            running, last = reply[1], now
+            if limit is not None and used > limit:
+                raise TimeoutError(f"stopped at the time limit of {limit:g} s")
+        raise ProcessDied("stopped")
+
+    def is_alive(self) -> bool:
+        return self._popen.poll() is None
+
+    def rest(self) -> None:
+        self._timer = threading.Timer(_IDLE_SECONDS, self.retire)
+        self._timer.daemon = True
+        self._timer.start()
+        _idle.append(self)
+
+    def claim(self) -> bool:
+        """Of the threads that want an idle process, one gets it."""
+        try:
+            _idle.remove(self)
+        except ValueError:
+            return False
+        if self._timer:
+            self._timer.cancel()
+        return True
+
+    def retire(self) -> None:
+        if self.claim():
+            with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+                self._popen.stdin.close()
+                self._popen.wait(_EXIT_SECONDS)
+            self.kill()
+
+    def kill(self) -> None:
+        with contextlib.suppress(OSError, AttributeError):  # gone already, or Windows
+            os.killpg(self._popen.pid, signal.SIGKILL)
+        self._popen.kill()
+        self._popen.wait()
+        with contextlib.suppress(OSError):
+            self._popen.stdin.close()
+
+    def _listen(self) -> None:
+        try:
+            with self._popen.stdout as pipe, contextlib.suppress(EOFError, pickle.UnpicklingError):
+                while True:
+                    self._replies.put(pickle.load(pipe))
+        finally:
+            self._replies.put(None)
+
+    def _cause_of_death(self) -> str:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._popen.wait(_EXIT_SECONDS)
+        if (status := self._popen.returncode) is None or status >= 0:
+            return f"its process died with status {status}"
+        return f"its process died of signal {-status}, by a crash or for lack of memory"
+
+
+_idle: list[_Process] = []

@@ -1,0 +1,70 @@
+"""What a stored record must hold, so that a damaged one is named when it is read."""
+
+from typing import Any
+
+from priming_bench._runs.causes import CAUSES
+from priming_bench._runs.entrants import ONLINE, ORACLE, TRAINED
+
+_NUMBER, _ANY = (int, float), object
+_INTS, _NUMBERS = [int], [_NUMBER]
+
+# A type, a list of one type, or a dict of these.
+_RECORD = {
+    **dict.fromkeys(["scenario", "agent", "agent_name", "agent_digest", "protocol"], str),
+    **dict.fromkeys(["rounds", "plays_by_count", "strip", "last_actions"], _INTS),
+    **dict.fromkeys(["observed_reward", "seconds"], _NUMBER),
+    "arguments": dict.fromkeys(["n_arms", "window", "horizon"], int)
+    | dict.fromkeys(["means", "arm_names", "instance_seed", "resample", "gate"], _ANY)
+    | dict.fromkeys(["wear_in", "wear_out", "count_current", "reward"], _ANY),
+    "agent_options": dict,
+    "seed": int,
+    "benchmark": str,
+    "benchmarks": dict,
+    "expected_reward": _NUMBERS,
+    "versions": {"priming-gym": str},
+}
+_BENCHMARK = {
+    "policy": str,
+    "proven": bool,
+    "gain": _NUMBER,
+    "expected_reward": _NUMBERS,
+    "regret_from": dict.fromkeys(CAUSES, _NUMBER),
+}
+_AUDIENCE = {
+    **dict.fromkeys(["impressions", "batch_size", "delay", "people"], int),
+    **dict.fromkeys(["best_total", "upper_bound"], _NUMBER),
+    **dict.fromkeys(["reached", "usual_arms", "best_arms"], _INTS),
+    **dict.fromkeys(["reward_by_position", "best_by_position"], _NUMBERS),
+}
+
+
+def fault_in(record: Any) -> str | None:
+    """In words; None for a sound record."""
+    if fault := _fault(record, _RECORD, "a record"):
+        return fault
+    is_audience = "audience" in record or record["arguments"].get("stay") is not None
+    names = [record["benchmark"]] + ["paper"] * (not is_audience)
+    more = {"benchmarks": dict.fromkeys(names, _BENCHMARK)} | (
+        {"audience": _AUDIENCE} if is_audience else {}
+    )
+    if fault := _fault(record, more, "a record"):
+        return fault
+    curves = [record, *(record["benchmarks"][name] for name in names)]
+    if {len(one["expected_reward"]) for one in curves} != {len(record["rounds"]) or None}:
+        return "expected_reward does not match rounds"
+    return None if record["protocol"] in (ONLINE, ORACLE, TRAINED) else "its protocol is unknown"
+
+
+def _fault(value: Any, shape: Any, name: str) -> str | None:
+    if isinstance(shape, dict) and isinstance(value, dict):
+        for key, inner in shape.items():
+            if fault := _fault(value[key], inner, key) if key in value else f"{name} has no {key}":
+                return fault
+        return None
+    if isinstance(shape, list):
+        fits = isinstance(value, list) and all(
+            issubclass(t, shape[0]) for t in set(map(type, value))
+        )
+    else:
+        fits = not isinstance(shape, dict) and isinstance(value, shape)
+    return None if fits else f"{name} is of the wrong type"
