@@ -11,6 +11,8 @@ import pytest
 
 from priming_bench import fit
 from priming_gym import Model
+from priming_gym.logs._read import read_log
+from priming_gym.logs._read.options import ReadOptions
 from simulated_logs import simulate_log
 
 LOG = pd.DataFrame(simulate_log(Model([0.6, 0.4], [0.5, 1, 0.6], ["café", "007"]), 60, 40, seed=0))
@@ -20,8 +22,8 @@ BERLIN = zoneinfo.ZoneInfo("Europe/Berlin")
 
 
 def outcome(log, **options):
-    result = fit(log, window=2, **options)
-    return result.model, result.rows.tolist(), result.n_users, result.log_loss
+    read = read_log(log, ReadOptions(**options))
+    return read.item_names, read.users.tolist(), read.items.tolist(), read.rewards.tolist()
 
 
 @pytest.fixture
@@ -61,6 +63,9 @@ FORMS = {
     .replace("user_id", "User ID")
     .replace("click", "CLICK"),
     "trailing separators": CLEAN.replace("\n", ",\r"),
+    "space before a quote": CLEAN.replace(",007,", ',  "007",'),
+    "windows and unix lines": CLEAN.replace("\n", "\r\n", 100),
+    "joined with its header": CLEAN + CLEAN,
     "shuffled": LOG.sample(frac=1, random_state=0).to_csv(index=False),
     "duplicates": CLEAN + CLEAN.split("\n", 1)[1],
     "no time": LOG.drop(columns="ts").to_csv(index=False),
@@ -74,6 +79,9 @@ FORMS = {
     "named zones": with_times(
         written("%Y/%m/%d %H:%M:%S UTC"), lambda t: f"{t.astimezone(BERLIN):%F %T} Europe/Berlin"
     ),
+    "packed digits": with_times(written("%Y%m%d%H%M%S")),
+    "basic iso": with_times(written("%Y%m%dT%H%M%SZ")),
+    "fractions": with_times(written("%d/%m/%Y %H:%M:%S,000"), written("%F %T.000000000")),
     "day first": with_times(written("%d.%m.%Y %H:%M:%S")),
     "month first": with_times(written("%m/%d/%y %I:%M:%S %p")),
     "month names": with_times(
@@ -84,7 +92,11 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_same_result_as_the_clean_log(saved, form):
-    assert outcome(saved(FORMS[form])) == outcome(saved(CLEAN))
+    read, truth = read_log(saved(FORMS[form]), ReadOptions()), LOG.sort_values(["user_id", "ts"])
+    assert [read.item_names[item] for item in read.items] == truth["ad"].tolist()
+    assert read.users.tolist() == truth["user_id"].factorize()[0].tolist()
+    assert read.rewards.tolist() == truth["click"].tolist()
+    assert read.seconds is None if form == "no time" else read.seconds.tolist() == list(truth["ts"])
 
 
 def test_frames_and_parquet(saved, tmp_path):
@@ -92,7 +104,7 @@ def test_frames_and_parquet(saved, tmp_path):
     duckdb.from_df(typed).write_parquet(str(tmp_path / "log[1].parquet"))
     clean = outcome(saved(CLEAN))
     assert outcome(typed) == outcome(tmp_path / "log[1].parquet") == clean
-    assert clean[0].arm_names == ("007", "café") and clean[2] == 60
+    assert clean[0] == ["007", "café"] and len(set(clean[1])) == 60
 
 
 def test_what_needs_a_flag_is_settled_by_it(saved):
@@ -152,8 +164,12 @@ def test_an_unusable_row_is_named_or_counted(saved, row, message):
         (gzip.compress(CLEAN.encode())[:-200], "cannot read"),
         (CLEAN.replace("café", "кофе").encode("cp1251"), "--encoding"),
         (b"PK\x03\x04", "cannot read"),
+        (b"\x28\xb5\x2f\xfd" + bytes(20), "cannot read"),
+        (b"Obj\x01\x04\x14avro", "is an Avro file, which is not supported"),
+        ("<?xml version='1.0'?><log/>", "is XML or HTML, which is not supported"),
+        (np.random.default_rng(0).bytes(5000), "binary format that is not supported"),
     ],
-    ids=range(9),
+    ids=range(13),
 )
 def test_a_failed_run_leaves_the_output_alone(saved, tmp_path, content, message):
     (out := tmp_path / "mine.toml").write_text("precious")

@@ -1,7 +1,10 @@
 """From a log as it was exported to clean impressions, in order."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from priming_gym.logs._read.clean.clicks import join_by_id, join_by_time
 from priming_gym.logs._read.clean.duplicates import drop_duplicates, time_resolution
@@ -30,7 +33,9 @@ class Log:
     rows_read: int
     duplicates: int
     notes: list[str]
-    resolution: float = 0.0  # of coarse times, in seconds: tied rows then came in an unknown order
+    # The step of coarse times, in seconds (1 if they are only an order). Tied rows then came in an
+    # unknown order; with 0, they were shown together.
+    resolution: float = 0.0
 
 
 def read_log(log: Any, options: ReadOptions) -> Log:
@@ -50,15 +55,20 @@ def read_log(log: Any, options: ReadOptions) -> Log:
         join_by_time(rows, about, resolution, options)
         drop_echoes(rows, about, resolution, options)
     return Log(
-        users=rows.users,
-        items=rows.items,
+        users=_without_gaps(rows.users),
+        items=_without_gaps(rows.items),
         rewards=rows.rewards,
         seconds=rows.times if about.has_seconds else None,
         tied=rows.tied(),
-        item_names=about.item_names,
+        item_names=list(itertools.compress(about.item_names, np.bincount(rows.items))),
         columns=about.columns,
         rows_read=about.rows_read,
         duplicates=duplicates,
         notes=about.notes,
         resolution=resolution,
     )
+
+
+def _without_gaps(codes: Any) -> Any:
+    """Numbered anew, now that some have lost all their rows."""
+    return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]

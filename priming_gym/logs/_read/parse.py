@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym.logs._read.columns import is_obvious, key
-from priming_gym.logs._read.layout import Layout, clicks_layout, impressions_layout, joining_column
+from priming_gym.logs._read.clean.totals import are_totals
+from priming_gym.logs._read.columns import key
+from priming_gym.logs._read.layout import tables_of
 from priming_gym.logs._read.layout.events import CLICK, IMPRESSION, meaning
 from priming_gym.logs._read.options import SKIP, ReadOptions
 from priming_gym.logs._read.rewards import MISSING, count_in, reward_in
 from priming_gym.logs._read.rows import About, Rows
-from priming_gym.logs._read.sources import open_sources, paths, workspace
-from priming_gym.logs._read.sources.source import Source, Workspace, literal
+from priming_gym.logs._read.sources import workspace
+from priming_gym.logs._read.sources.source import literal
 from priming_gym.logs._read.sources.utf8 import UNDECODED, not_text
 from priming_gym.logs._read.table import Table
 from priming_gym.logs._read.times import Times
@@ -25,36 +26,8 @@ _NO_USER = MISSING[:5]  # "NA" may be someone's id
 
 def read_rows(log: Any, options: ReadOptions) -> tuple[Rows, About]:
     with workspace(options) as work:
-        table = Table(_tables(log, work), work)
+        table = Table(tables_of(log, work), work)
         return _Parser(table, options, work.notes).read()
-
-
-def _tables(log: Any, work: Workspace) -> list[tuple[Source, Layout]]:
-    options = work.options
-    of_clicks = [] if options.clicks is None else paths.inputs(options.clicks)
-    taken = set(map(paths.identity, of_clicks))
-    of_impressions = [one for one in paths.inputs(log) if paths.identity(one) not in taken]
-    if not of_impressions:
-        raise ValueError("no file of impressions is named" + " but that of --clicks" * bool(taken))
-    shown_, clicked = (
-        open_sources(of_impressions, work, "the data frame"),
-        open_sources(of_clicks, work, "the data frame of clicks"),
-    )
-    join_on = joining_column(shown_ + clicked, options)
-    tables = [(source, impressions_layout(source, options, join_on)) for source in shown_]
-    clicks = [(source, clicks_layout(source, options, join_on)) for source in clicked]
-    for group in (tables, clicks):
-        for source, layout in group[1:]:
-            if differing := layout.names.keys() ^ group[0][1].names.keys():
-                raise ValueError(
-                    f"only one of {group[0][0].name} and {source.name} has a column for the "
-                    f"{min(differing)}: give files that are alike"
-                )
-    if clicks and not join_on and not (tables[0][1].time and clicks[0][1].time):
-        raise ValueError(
-            "to join clicks to impressions, both need a time (--time), or a shared id (--join-on)"
-        )
-    return tables + clicks
 
 
 class _Parser:
@@ -195,19 +168,12 @@ class _Parser:
         if "impressions" not in self._names:
             return None
         _, values, codes = self._values("impressions", count_in)
-        totals, name, reward = values[codes], self._names["impressions"], self._names["reward"]
-        summed = key(reward).endswith(("s", "count")) or (
-            (rewards > 1).any() and not self._options.clip_rewards
-        )
-        if not self._options.impressions:
-            if (totals[self._used] == 1).all() or not (summed or is_obvious("impressions", name)):
-                del self._names["impressions"]
-                return None
-            if not summed:
-                raise ValueError(
-                    f"column {name!r} may say how many impressions each row stands for: if so add "
-                    f"--impressions {shown(name)}, and if not, --impressions none"
-                )
+        totals, usable = values[codes], self._used & ~np.isnan(values[codes] + rewards)
+        if not self._options.impressions and not are_totals(
+            totals[usable], rewards[usable], self._names, self._options
+        ):
+            del self._names["impressions"]
+            return None
         whole = (totals >= 0) & (totals == totals.round())
         self._reject("impressions", ~whole, "is not a count: check --impressions, or")
         return totals

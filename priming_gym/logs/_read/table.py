@@ -6,7 +6,7 @@ from typing import Any
 import duckdb
 import numpy as np
 
-from priming_gym.logs._read.layout import Layout
+from priming_gym.logs._read.layout.query import Layout
 from priming_gym.logs._read.sources import unreadable
 from priming_gym.logs._read.sources.source import Source, Workspace
 
@@ -61,7 +61,7 @@ class Table:
     def _inserted(self, query: str, source: Source, is_spread: bool) -> int | None:
         """None, with nothing added, if DuckDB did not find one record on each line."""
         database = self._database
-        if source.records == -1:
+        if source.needs_mending:
             return None
         database.begin()
         try:

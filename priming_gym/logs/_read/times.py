@@ -96,7 +96,7 @@ class Times:
         )
         is_number = np.array([reading.kind == "number" for reading in self._readings])
         scales = np.where(is_number, 1, 1e6)
-        times = offsets + (starts * scales).round(6)[self._codes]
+        times = offsets + np.where(is_number, starts, (starts * scales).round())[self._codes]
         times /= scales[self._codes]
         times[self._codes < 0] = np.nan
         numbers = is_number[self._codes] & ~np.isnan(times)

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._read.clean.gaps import previous_showing, some_users, time_since
-from priming_gym.logs._read.options import ReadOptions, seconds_in, span_text
+from priming_gym.logs._read.options import ReadOptions, span_text
 from priming_gym.logs._read.rows import About, Rows, same_as_previous, sorted_by
 from priming_gym.support.checks import Ints
 
-DEFAULT_WITHIN = "1h"
-
+_DEFAULT_WITHIN = 3600.0
 _FEW = 20
 _MOST_STRAYS = 0.2  # of the clicks; with more, the join is likely wrong
 _NEARLY_ALL = 0.9
@@ -46,23 +45,35 @@ def join_by_time(rows: Rows, about: About, resolution: float, options: ReadOptio
     stated = options.span("click_within")
     if stated is not None and not about.has_seconds:
         raise ValueError("--click-within needs clock times: check --time, or give --time-unit")
-    within = seconds_in("", DEFAULT_WITHIN) if stated is None else stated
+    within = _DEFAULT_WITHIN if stated is None else stated
     reach = within + resolution if about.has_seconds else np.inf
     if rows.is_click is None:
-        if options.click_rows is None and not _has_click_rows(some_users(rows), about, reach):
-            rows.is_click = np.zeros(len(rows), bool)
-        elif options.click_rows is not False:
-            rows.is_click = rows.rewards > 0
-            about.notes.append(
-                "Each click is read as a second row after its impression; if every row is an "
-                "impression, give --no-click-rows."
-            )
-        if rows.is_click is None or not rows.is_click.any():
-            rows.is_click = None
-            return
-    elif options.click_rows is False and options.clicks is None:
-        rows.is_click = None
-        return
+        rows.is_click = _unmarked_clicks(rows, about, reach, options)
+    if rows.is_click is not None and (
+        options.click_rows is not False or options.clicks is not None
+    ):
+        _credit(rows, about, within, reach, options)
+    rows.is_click = None
+
+
+def _unmarked_clicks(rows: Rows, about: About, reach: float, options: ReadOptions) -> Any:
+    """None if every row is an impression."""
+    if options.click_rows is None and _has_click_rows(some_users(rows), about, reach):
+        about.notes.append(
+            "Each click is read as a second row after its impression; if every row is an "
+            "impression, give --no-click-rows."
+        )
+    elif not options.click_rows:
+        return None
+    return rows.rewards > 0
+
+
+def _credit(rows: Rows, about: About, within: float, reach: float, options: ReadOptions) -> None:
+    if rows.is_click.all() or not rows.is_click.any():
+        raise ValueError(
+            f"the log has no {'impressions' if rows.is_click.all() else 'clicks'} to join: check "
+            + ("--reward and --event" if options.clicks is None else "--clicks")
+        )
     targets = previous_showing(rows, ~rows.is_click)
     delays = time_since(rows, targets)
     joined = rows.is_click & np.isfinite(delays) & (delays <= reach)
@@ -70,7 +81,7 @@ def join_by_time(rows: Rows, about: About, resolution: float, options: ReadOptio
     clicks, strays = int(rows.is_click.sum()), int((rows.is_click & ~joined).sum())
     by_chance = 1 - np.mean(np.isfinite(delays) & (delays <= reach), where=~rows.is_click)
     too_many = max(_FEW, clicks * min(_MOST_STRAYS, by_chance / 2))
-    if strays == clicks or (stated is None and strays > too_many):
+    if strays == clicks or (options.click_within is None and strays > too_many):
         otherwise = "" if options.clicks is not None else "; --no-click-rows if none has two rows"
         raise ValueError(
             f"{strays:,} of {clicks:,} clicks follow no impression of that item to that user{span}"
@@ -84,7 +95,6 @@ def join_by_time(rows: Rows, about: About, resolution: float, options: ReadOptio
         f"user{span} (--click-within); {strays:,} follow none, and were left out."
     )
     rows.keep(~rows.is_click)
-    rows.is_click = None
 
 
 def _spread_over_ties(rows: Rows, targets: Ints) -> Ints:

@@ -51,19 +51,27 @@ def drop_duplicates(rows: Rows, about: About, resolution: float, options: ReadOp
     if not (count := int(equal.sum())):
         return 0
     if resolution and not options.drop_duplicates and not _are_copies(rows, equal):
+        equal &= np.arange(len(rows)) % _times_over(equal) > 0
         step = f"in steps of {span_text(resolution)}" if about.has_seconds else "coarse"
         about.notes.append(
-            f"The times are {step}, so {count:,} rows that equal another are kept as real "
-            "repeats; --drop-duplicates drops them."
+            f"The times are {step}, so {count - equal.sum():,} rows that equal another are kept "
+            "as real repeats; --drop-duplicates drops them."
         )
-        return 0
-    if not about.has_seconds and not options.drop_duplicates and count > _NOTABLE_SHARE * len(rows):
+    elif (
+        not about.has_seconds and not options.drop_duplicates and count > _NOTABLE_SHARE * len(rows)
+    ):
         about.notes.append(
             f"If {about.columns['time']!r} is so coarse that equal rows are real repeats, "
             "add --keep-duplicates."
         )
     rows.keep(~equal)
-    return count
+    return int(equal.sum())
+
+
+def _times_over(equal: np.ndarray) -> int:
+    """2 if the whole log is there twice, as when one export is given under two names."""
+    copies = np.diff(np.flatnonzero(~equal), append=len(equal))
+    return int(np.gcd.reduce(copies)) if len(copies) >= _FEW and np.ptp(copies) else 1
 
 
 def _are_copies(rows: Rows, equal: np.ndarray) -> bool:
@@ -71,11 +79,10 @@ def _are_copies(rows: Rows, equal: np.ndarray) -> bool:
     if rows.totals is not None:
         return True
     distinct = np.flatnonzero(~equal)
-    copies = np.diff(distinct, append=len(rows))
-    if len(distinct) >= _FEW and np.gcd.reduce(copies) > 1 and len(set(copies)) > 1:
-        return True  # the whole log is there twice
     if len(np.unique(rows.rest[distinct])) == len(distinct) >= _FEW:
         return True  # some other column tells real rows apart, as an id does
+    if _times_over(equal) > 1:
+        return False
     gaps, again = in_last_showing(some_users(rows))
     later = np.isfinite(gaps) & (gaps > 0)
     return is_excess(again[gaps == 0], again[later]) and (gaps == 0).sum() <= later.sum() * 2

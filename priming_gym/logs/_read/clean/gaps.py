@@ -1,5 +1,7 @@
 """How long before each row the same person saw the same item: what the repairs go by."""
 
+from typing import Any
+
 import numpy as np
 
 from priming_gym.logs._read.rows import Rows, same_as_previous, sorted_by
@@ -19,7 +21,7 @@ def some_users(rows: Rows) -> Rows:
     return rows.where(chosen[rows.users])
 
 
-def previous_showing(rows: Rows, among: object = True) -> Ints:
+def previous_showing(rows: Rows, among: Any = True) -> Ints:
     """For sorted rows, the latest earlier row of `among` with the same user and item, or -1."""
     order = sorted_by(rows.items)
     places = np.arange(len(rows))

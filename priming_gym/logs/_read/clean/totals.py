@@ -2,9 +2,32 @@
 
 import numpy as np
 
+from priming_gym.logs._read.columns import is_obvious, key
+from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._read.rows import About, Rows
+from priming_gym.support.checks import Floats, shown
 
 _MOST_IMPRESSIONS = 100_000_000
+_SURELY_SEEN = 10  # expected rows with two clicks
+
+
+def are_totals(counts: Floats, clicks: Floats, names: dict[str, str], options: ReadOptions) -> bool:
+    """A column such as "views" may instead describe the item, or count the showings so far."""
+    name = names["impressions"]
+    is_named_so = is_obvious("impressions", name)
+    if (counts == 1).all() or not counts.sum():
+        return False
+    if (clicks > 1).any():
+        return is_named_so or (not options.clip_rewards and bool((clicks <= counts).all()))
+    with_two_clicks = (counts * (counts - 1) / 2).sum() * (clicks.sum() / counts.sum()) ** 2
+    if key(names["reward"]).endswith(("s", "count")) and with_two_clicks < _SURELY_SEEN:
+        return True
+    if is_named_so:
+        raise ValueError(
+            f"column {name!r} may say how many impressions each row stands for: if so add "
+            f"--impressions {shown(name)}, and if not, --impressions none"
+        )
+    return False
 
 
 def expand_totals(rows: Rows, about: About) -> None:

@@ -17,7 +17,10 @@ _CLOCK_NAME = re.compile("(event|impression)?(time|clock|timeofday)|uhrzeit|zeit
 _TIME_NAME = re.compile(
     r"(?i:time|date|datum|stamp|epoch|when|zeit|day|(\b|_)(ts|at|dt)\b)|[a-z]At"
 )
-_ORDER_NAME = re.compile("t|time.*|.*step|round|seq|sequence|day|week|month|hour|period")
+_ORDER_NAME = re.compile("t|.*time.*|.*step|round|seq|sequence|day|week|period")
+_DURATION_NAME = re.compile(
+    "watch|dwell|play|view|load|spent|duration|response|read|page|zone|times"
+)
 _EXAMINED, _PROBED = 50, 100_000  # rows, for a column's kind and for what it varies with
 
 
@@ -35,8 +38,8 @@ def time_columns(sample: Sample, taken: Collection[int], notes: list[str]) -> li
         return [date] if clock is None else [date, clock]
     if not found:
         found = _unusual(sample, {at: kinds[at] for at in free}, notes)
-    if len(found) > 1:  # a date says less than the time beside it
-        found = [at for at in found if kinds[at] != DATE] or found
+    if any(kinds[at] in (CLOCK, MOMENT) for at in found):  # a date says less than either
+        found = [at for at in found if kinds[at] != DATE]
     if (time := sample.only("time", found)) is None:
         return []
     if kinds[time] in (CLOCK, HOUR):
@@ -111,7 +114,10 @@ def _unusual(sample: Sample, kinds: dict[int, str | None], notes: list[str]) -> 
                 "give --time or --file-order."
             )
             return found
-    orders = [at for at in kinds if kinds[at] == CLOCK or _ORDER_NAME.fullmatch(key(names[at]))]
+    orders = [at for at in kinds if _ORDER_NAME.fullmatch(key(names[at]))]
+    orders = _of_the_impression(
+        sample, [at for at in orders if not _DURATION_NAME.search(key(names[at]))]
+    )
     if doubtful := found or [at for at in orders if _contradicts_file_order(sample, at)]:
         listed = " or ".join(repr(names[at]) for at in doubtful)
         raise sample.error(
@@ -135,8 +141,6 @@ def _of_the_impression(sample: Sample, columns: list[int]) -> list[int]:
 
 
 def _contradicts_file_order(sample: Sample, column: int) -> bool:
-    if not _TIME_NAME.search(sample.names[column]) and _kind(sample, column) == CLOCK:
-        return False  # a duration, most likely
     user, latest = sample.required("user"), dict[str, float]()
     for row in sample.source.head(_PROBED):
         text = row[column] if ":" not in row[column] else f"1970-01-01 {row[column]}"

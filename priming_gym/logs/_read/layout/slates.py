@@ -1,12 +1,14 @@
 """Rows that hold a whole slate, with its items and its clicks as lists."""
 
 import math
+import re
 
 from priming_gym.logs._read.layout.sample import Sample
 from priming_gym.logs._read.rewards import reward_in
 from priming_gym.logs._read.sources.source import literal
 
 _SEPARATORS = "|;, "
+_QUOTED = r"""'(?:\\.|[^'])*'|"(?:\\.|[^"])*\""""
 _NO_CLICK = ("", "none", "null", "nan", "-1", "0")
 
 
@@ -70,7 +72,7 @@ def _is_a_reward_for_each(sample: Sample, item: int, reward: int, mark: str) -> 
     """The other kind of column names the items that were clicked."""
 
     def pieces(text: str) -> list[str]:
-        split = text.strip("[]{} ").split(None if mark == " " else mark)
+        split = re.findall(rf"\s*(?:{_QUOTED}|[^{re.escape(mark)}]+)", text.strip("[]{} "))
         return [one.strip(" '\"") for one in split if one.strip()]
 
     pairs = [(pieces(row[item]), pieces(row[reward])) for row in sample.rows]

@@ -27,7 +27,8 @@ class Source:
     blank: int = 0
     misshapen: Sequence[int] = ()  # the lines that --skip-bad-rows left out
     records: int | None = None  # as many as `query` must give, if it has read the file rightly
-    mended: Callable[[], "Source"] | None = None  # the slow way, for when it has not
+    needs_mending: bool = False
+    mended: Callable[[], "Source"] | None = None  # the slow way, for a file that DuckDB misreads
     notes: list[str] = field(default_factory=list)
 
     def number(self, record: int) -> int:

@@ -38,8 +38,9 @@ def text_source(path: Path, name: str, work: Workspace) -> Source:
     start = "".join("".join(top)[:1000].split())
     if not start:
         raise EmptyFile(f"{name} is empty: give a log with a header and one row per impression")
-    if start.startswith(('{"', '[{"')):
-        return _json_source(text, name, work, is_array=start[0] == "[")
+    is_array = start.startswith('[{"')
+    if is_array or start.startswith('{"') or sum(one[:2] == '{"' for one in top) > len(top) / 2:
+        return _json_source(text, name, work, is_array)
     return _delimited_source(text, top, name, work)
 
 
@@ -87,6 +88,7 @@ def _rewritten(source: Source, records: Records, work: Workspace) -> Source:
         blank=blank,
         misshapen=misshapen,
         records=None,
+        needs_mending=False,
         mended=None,
     )
 
@@ -136,8 +138,7 @@ def _delimited_source(text: Text, top: list[str], name: str, work: Workspace) ->
 
     query = _csv_query(text.path, delimiter, width, skip=at)
     source = _source(text, name, header, at, query, records, work)
-    if text.has_space_before_quote:  # DuckDB would take such a quote as part of the value
-        source.records = -1
+    source.needs_mending = text.has_space_before_quote  # DuckDB keeps such a quote in the value
     return source
 
 

@@ -1,0 +1,65 @@
+"""The query that takes out of a table what the fit needs."""
+
+from dataclasses import dataclass, field
+
+from priming_gym.logs._read.columns import key
+from priming_gym.logs._read.layout.clock import time_query
+from priming_gym.logs._read.layout.sample import Sample
+from priming_gym.logs._read.layout.slates import one_row_an_item
+from priming_gym.logs._read.sources.source import Source, literal
+from priming_gym.logs._read.times import split_times
+
+
+@dataclass
+class Layout:
+    sample: Sample
+    columns: dict[str, int]  # by role, for all but the time
+    time: list[int] = field(default_factory=list)
+    holds_clicks: bool = False  # a table of --clicks
+    separator: str | None = None  # of the items of a slate
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def names(self) -> dict[str, str]:
+        names = {role: self.sample.names[at] for role, at in self.columns.items()}
+        if self.time:
+            names["time"] = " + ".join(self.sample.names[at] for at in self.time)
+        return names
+
+    def cell(self, role: str) -> str:
+        return time_query(self.sample, self.time) if role == "time" else f"c{self.columns[role]}"
+
+    def query(self, source: Source, joined_by_item: bool) -> str:
+        """A column for each role. `user` is NULL in a blank row and in a repeated header."""
+        selected = {"user": "''", "item": "''"} | {role: self.cell(role) for role in self.names}
+        selected["user"] = self._unless_blank(selected["user"])
+        if "join_on" in selected:
+            selected["join_on"] = f"nullif(trim({selected['join_on']}), '')"
+        selected["rest"] = self._hash_of_the_rest()
+        query = ", ".join(f'{cell} AS "{role}"' for role, cell in selected.items())
+        query = f"SELECT {query} FROM ({source.query})"
+        if self.time:
+            query = split_times(query, self.sample.options)
+        if self.separator:
+            item, reward = self.columns["item"], self.columns.get("reward")
+            query = one_row_an_item(query, self.sample, item, reward, self.separator)
+        if "join_on" in selected:
+            hashed = "hash(join_on, trim(item))" if joined_by_item else "hash(join_on)"
+            hashed = f"CASE WHEN join_on IS NULL THEN 0 ELSE {hashed} END::UBIGINT"
+            query = f"SELECT * REPLACE ({hashed} AS join_on) FROM ({query})"
+        return query
+
+    def _unless_blank(self, user: str) -> str:
+        names = self.sample.names
+        is_header = " AND ".join(f"c{at} = {literal(names[at])}" for at in self.columns.values())
+        cells = ", ".join(f"c{at}" for at in range(len(names)))
+        return rf"""CASE WHEN {is_header} THEN NULL
+            WHEN {user} >= '!' AND NOT starts_with({user}, chr(160)) THEN {user}
+            WHEN regexp_matches(concat({cells}), '[^\s\xa0\x1a]') THEN {user} END"""
+
+    def _hash_of_the_rest(self) -> str:
+        """To tell exact duplicates, also between files whose columns are in another order."""
+        names = self.sample.names
+        others = set(range(len(names))) - {*self.columns.values(), *self.time}
+        cells = [f"trim(c{at})" for at in sorted(others, key=lambda at: (key(names[at]), at))]
+        return f"hash({', '.join(cells)})" if cells else "0::UBIGINT"

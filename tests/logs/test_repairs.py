@@ -1,0 +1,189 @@
+"""Each repair finds its fault, and leaves alone the honest logs that look most like it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from priming_gym.logs._read import read_log
+from priming_gym.logs._read.options import ReadOptions
+
+START = 1_700_000_000
+
+
+def read(log, **options):
+    return read_log(log, ReadOptions(**options))
+
+
+def audience(gap=3000.0, ads=5, sticky=0.0, lengths=(30,) * 150, first_rate=0.2, seed=0):
+    """Gaps are exponential, in whole milliseconds. `first_rate` is that of a new item."""
+    draw, users = np.random.default_rng(seed), np.repeat(np.arange(len(lengths)), lengths)
+    size = len(users)
+    changes = np.where(draw.random(size) < sticky, 0, np.arange(size))
+    log = pd.DataFrame({"user_id": users, "ts": 1 + draw.exponential(1000 * gap, size).astype(int)})
+    log["ts"] = 1000 * START + log.groupby("user_id")["ts"].cumsum()
+    log["ad"] = draw.integers(ads, size=size)[np.maximum.accumulate(changes)]
+    rates = np.where(log.duplicated(["user_id", "ad"]), 0.2, first_rate)
+    return log.assign(click=(draw.random(size) < rates).astype(int))
+
+
+def same(one, other):
+    columns = ("users", "items", "rewards", "seconds")
+    return all(np.array_equal(getattr(one, name), getattr(other, name)) for name in columns)
+
+
+def with_click_rows(log, delay):
+    clicks = log[log["click"] > 0]
+    return pd.concat([log.assign(click=0), clicks.assign(ts=clicks["ts"] + delay)])
+
+
+def with_echoes(log, delay, share=0.1):
+    echoes = log.sample(frac=share, random_state=0)
+    return pd.concat([log, echoes.assign(ts=echoes["ts"] + delay, click=0)])
+
+
+def pages(log):
+    """Three slots load 50 ms apart."""
+    slots = np.arange(len(log)) % 3
+    return log.assign(ts=log["ts"].iloc[::3].repeat(3).to_numpy() + 50 * slots)
+
+
+HONEST = {
+    "a fast feed": audience(gap=1.5),
+    "a fast feed that repeats itself": audience(gap=3, sticky=0.85),
+    "slots of a page": pages(audience(ads=3)),
+    "one ad": audience(gap=20, ads=1),
+    "one ad, quickly": audience(gap=0.5, ads=1),
+    "no first showing is clicked": audience(gap=30, sticky=0.7, first_rate=0),
+    "the same, slowly": audience(first_rate=0, ads=20),
+    "a heavy tail, led by user 0": audience(lengths=3000 // np.arange(1, 400)),
+    "one user": audience(lengths=[2000]),
+    "a few users": audience(lengths=[2000, 30, 30]),
+}
+
+
+@pytest.mark.parametrize("kind", HONEST)
+def test_an_honest_log_is_left_alone(kind):
+    found = read(log := HONEST[kind])
+    assert (found.notes, len(found.users), found.resolution) == ([], len(log), 0)
+    assert found.rewards.sum() == log["click"].sum()
+
+
+def test_a_strict_wear_in_whose_rows_end_at_a_click_is_left_alone():
+    log = audience(gap=30, sticky=0.7, first_rate=0, lengths=[30] * 600)
+    log = log[log.groupby("user_id")["click"].cumsum() == log["click"]]
+    assert read(log).notes == []
+
+
+@pytest.mark.parametrize(("ads", "delay"), [(5, 5000), (1, 5000), (500, 0)])
+def test_clicks_in_rows_of_their_own(ads, delay):
+    log = audience(ads=ads)
+    log["ts"] += 6000 * log.groupby("user_id").cumcount()
+    assert same(found := read(with_click_rows(log, delay)), read(log))
+    assert "--no-click-rows" in found.notes[0]
+    kept = read(with_click_rows(log, delay), click_rows=False, echo_within="0")
+    assert len(kept.users) == len(log) + log["click"].sum()
+
+
+def test_click_rows_that_timing_cannot_tell_stop_the_fit():
+    log = audience(gap=10, ads=6)
+    log["ts"] += 9000 * log.groupby("user_id").cumcount()
+    doubled = with_click_rows(log, 8999).sort_values(["user_id", "ts"])
+    dated = doubled.assign(ts=START // 86_400 * 86_400)
+    for unclear in (
+        doubled.drop(columns="ts"),
+        with_click_rows(audience(ads=40), 0).assign(ts=dated["ts"].iloc[0]),
+    ):
+        with pytest.raises(ValueError, match="add --click-rows"):
+            read(unclear)
+    assert np.array_equal(
+        read(doubled.drop(columns="ts"), click_rows=True).rewards, read(log).rewards
+    )
+
+
+@pytest.mark.parametrize(("ads", "share", "delay"), [(5, 0.1, 200), (40, 1, 1500), (1, 0.1, 200)])
+def test_echoes(ads, share, delay):
+    log = audience(ads=ads)
+    log["ts"] += 4000 * log.groupby("user_id").cumcount()
+    assert same(found := read(with_echoes(log, delay, share)), read(log))
+    assert found.notes[0].startswith(f"{int(share * len(log)):,} echoes")
+
+
+def test_an_echo_may_hold_the_click_or_only_another_id():
+    log = audience()
+    echoes = log[::7]
+    first = log.assign(click=log["click"].where(log.index % 7 > 0, 0))
+    assert same(read(pd.concat([first, echoes]).assign(row=lambda x: range(len(x)))), read(log))
+
+
+def test_slow_echoes_stop_the_fit():
+    log = audience()
+    log["ts"] += 10_000 * log.groupby("user_id").cumcount()
+    with pytest.raises(ValueError, match="--echo-within 5s"):
+        read(with_echoes(log, 4000))
+    assert same(read(with_echoes(log, 4000), echo_within="5s"), read(log))
+
+
+@pytest.mark.parametrize("name", ["00000000-0000-0000-0000-000000000000", "-1", "9f3a", "unknown"])
+def test_a_placeholder_id(name):
+    log = audience().astype({"user_id": str})
+    shared = log.assign(user_id=log["user_id"].where(log.index < 3000, name))
+    found, rest = read(shared), read(log[:3000])
+    assert np.array_equal(found.items, rest.items) and np.array_equal(found.seconds, rest.seconds)
+    assert repr(name) in found.notes[0] and "1,500 rows" in found.notes[0]
+    assert len(read(shared, keep_users=True).users) == len(log)
+
+
+def test_coarse_times_keep_equal_rows_unless_chance_cannot_explain_them():
+    log = audience()
+    hours = log.assign(ts=log["ts"] // 3_600_000 * 3600)
+    assert (read(hours).duplicates, read(hours).resolution) == (0, 3600)
+    assert read(hours, drop_duplicates=True).duplicates == hours.duplicated().sum() > 100
+    assert same(read(pd.concat([hours, hours])), read(hours))
+    with_ids = hours.assign(row=hours.index)
+    assert same(read(pd.concat([with_ids, with_ids[:300]])), read(hours))
+    minutes = log.assign(ts=log["ts"] // 60_000 * 60).drop_duplicates()
+    assert same(read(pd.concat([minutes, minutes[::10]])), read(minutes))
+    numbered = log.drop(columns="ts").assign(day=(log["ts"] // 1000 - START) // 86_400)
+    assert (read(numbered, time="day").duplicates, read(numbered, time="day").seconds) == (0, None)
+
+
+def test_slates_on_the_hour_are_not_coarse_times():
+    draw = np.random.default_rng(0)
+    ads = np.concatenate([draw.permutation(12)[:4] for _ in range(600)])
+    rows = np.arange(2400)
+    log = {
+        "user": rows // 24,
+        "ts": (START // 3600 + rows // 4) * 3600,
+        "ad": ads,
+        "click": rows % 5,
+    }
+    found = read(pd.DataFrame(log), clip_rewards=True)
+    assert (found.resolution, found.tied.sum()) == (0, 1800)
+
+
+def test_a_time_under_an_unusual_name():
+    log = audience()[::-1]
+    found = read(log.rename(columns={"ts": "showTime"}))
+    assert same(found, read(log)) and "'showTime'" in found.notes[0]
+    untimed = log.drop(columns="ts")
+    for name, values in [("x", log["ts"]), ("step", log.index)]:
+        with pytest.raises(ValueError, match=f"'{name}' may be the time.*--time.*--file-order"):
+            read(untimed.assign(**{name: values}))
+    dates = pd.to_datetime(log["ts"], unit="ms").dt.date
+    with pytest.raises(ValueError, match="'date' holds only dates, and 'showTime' may"):
+        read(untimed.assign(date=dates, showTime=log["ts"]))
+    facts = untimed.assign(
+        signup_date=pd.to_datetime(START + log["user_id"], unit="s"),
+        upload_time=START + log["ad"],
+        click_time=log["ts"].where(log["click"] > 0),
+        watch_time=log["ts"] % 977,
+    )
+    assert same(read(facts), read(untimed)) and read(facts).notes == []
+
+
+def test_names_and_the_order_of_the_file_change_nothing():
+    log = with_click_rows(with_echoes(audience(), 150, 0.03), 3000)
+    renamed = log.assign(ad=4 - log["ad"]).sample(frac=1, random_state=1)
+    one, other = read(log), read(renamed)
+    other.items = 4 - other.items
+    assert same(one, other) and one.notes == other.notes
