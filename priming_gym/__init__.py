@@ -8,9 +8,21 @@ from priming_gym._env import PrimingEnv
 from priming_gym._model import Model
 from priming_gym._wrappers import CountObservation
 from priming_gym.policies import Benchmark, benchmark
+from priming_gym.sequences import BestSequence, best_sequence, sequence_value
 from priming_gym.solver import Plan, solve
 
-__all__ = ["Benchmark", "CountObservation", "Model", "Plan", "PrimingEnv", "benchmark", "solve"]
+__all__ = [
+    "Benchmark",
+    "BestSequence",
+    "CountObservation",
+    "Model",
+    "Plan",
+    "PrimingEnv",
+    "benchmark",
+    "best_sequence",
+    "sequence_value",
+    "solve",
+]
 
 for _id, _arguments in {"Priming-v0": {}, "PrimingBox-v0": {"observation": "one-hot"}}.items():
     gymnasium.register(

@@ -1,0 +1,75 @@
+"""A good sequence for a model of any size, and a bound on the best."""
+
+import numpy as np
+
+from priming_gym._model import Model
+from priming_gym.memory import History
+from priming_gym.sequences.annealing import annealed
+from priming_gym.sequences.prices import price_bound
+from priming_gym.sequences.value import Reach, Route, total_of
+from priming_gym.solver import solve
+from priming_gym.support.checks import Floats, Ints
+from priming_gym.support.random import new_stream
+
+_FEW = 0.002  # positions that a smaller share of people reach are not searched
+_MOST_POSITIONS = 1024
+_LONG_STAY = 8  # windows; from here on the best long-run cycle is a good start
+_HEATS = (0.3, 0.1, 0.3, 0.1, 0.2, 0.05)  # of the mean reward
+_POLISHING_HEATS = (0.05, 0.02)
+_MOST_WORK, _WORK_PER_PAIR = (
+    1e8,
+    4e4,
+)  # of one annealing; a pair is a position and a round of memory
+_MET = 1 - 1e-12
+
+
+def search(model: Model, reach: Reach) -> tuple[Route, float]:
+    """The arms of `model` are sorted by their peaks, highest first."""
+    values, memory = model.means[:, None] * model.gate, model.memory
+    length = min(reach.length_until(_FEW), _MOST_POSITIONS)
+    weights, peak = reach.first(length + memory.window), float(values.max())
+
+    def total(route: Route) -> float:
+        return total_of(model, route, reach)
+
+    best = Route(_greedy(model, values, length), max(length - memory.window - 1, 0))
+    bound, later = peak * reach.beyond(0), peak * reach.beyond(length)
+    if total(best) >= _MET * bound:
+        return best, bound
+    cycle = None
+    if reach.beyond(0) > min(_LONG_STAY * (memory.window + 1), _MOST_POSITIONS / 8):
+        plan = solve(model)
+        cycle = np.array(plan.cycle)
+        best = max(best, Route(cycle, 0), key=total)
+        # Any stretch, played as a cycle, earns the same in all but its first window.
+        start_up = peak * memory.window
+        bound = min(bound, plan.upper_bound * reach.beyond(0) + start_up)
+        later = min(later, plan.upper_bound * reach.beyond(length) + start_up * weights[length])
+
+    stream, start, typical = new_stream(0), best, total(best) / reach.beyond(0) or peak
+    work = min(_MOST_WORK, _WORK_PER_PAIR * length * max(memory.window, 10))
+    for run, heat in enumerate(_HEATS + _POLISHING_HEATS):
+        start = best if run >= len(_HEATS) else start
+        arms = start.first(len(weights))
+        free = int(min(len(arms), reach.end)) if cycle is None else length
+        arms = annealed(values, memory, weights, arms, free, heat * typical, work, stream)
+        if cycle is None:
+            route = Route(arms, length - 1)
+        else:
+            ending = start.first(max(length, start.repeat_from) + start.period)[length:]
+            route = Route(np.concatenate([arms[:length], ending]), max(length, start.repeat_from))
+        best = max(best, route, key=total)
+
+    typical = total(best) / reach.beyond(0)
+    return best, min(bound, price_bound(values, memory, weights[:length], typical) + later)
+
+
+def _greedy(model: Model, values: Floats, length: int) -> Ints:
+    history, fresh = History(model.memory, model.n_arms), values[:, model.memory.fresh_level]
+    arms = np.zeros(length, np.int64)
+    for position in range(length):
+        pays, seen = fresh.copy(), np.setdiff1d(history.actions, model.n_arms)
+        pays[seen] = values[seen, model.memory.level_from(history.actions == seen[:, None])]
+        arms[position] = pays.argmax()
+        history.remember(int(arms[position]))
+    return arms

@@ -1,0 +1,80 @@
+"""What a sequence earns from one person, who may leave at any point."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from priming_gym._model import Model
+from priming_gym.stay import Stay
+from priming_gym.support.checks import Floats, Ints
+
+
+class Route(NamedTuple):
+    """An endless sequence: `arms`, and then `arms[repeat_from:]` over and over."""
+
+    arms: Ints
+    repeat_from: int
+
+    @property
+    def period(self) -> int:
+        return len(self.arms) - self.repeat_from
+
+    def first(self, length: int) -> Ints:
+        again = np.resize(self.arms[self.repeat_from :], max(length - len(self.arms), 0))
+        return np.concatenate([self.arms[:length], again])
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The share of people who get as far as each position, from 0."""
+
+    stay: Stay
+    horizon: int | None
+
+    @property
+    def end(self) -> float:
+        """Nobody gets this many impressions and then another. It may be infinite."""
+        return min(self.stay.longest or math.inf, self.horizon or math.inf)
+
+    @property
+    def staying(self) -> float:
+        """The chance of one more impression, unless the stay is a pmf."""
+        return 1.0 if self.stay.longest else 1 - 1 / self.stay.mean
+
+    def first(self, length: int) -> Floats:
+        return self.stay.survival(length) * (np.arange(length) < self.end)
+
+    def length_until(self, share: float) -> int:
+        """How many positions more than `share` of people reach."""
+        if self.stay.longest is None:
+            return int(min(math.ceil(math.log(share) / math.log(self.staying)), self.end))
+        if isinstance(self.stay.spec, dict):
+            return int(np.count_nonzero(self.first(self.stay.longest) > share))
+        return int(self.end)
+
+    def every(self, period: int, start: int) -> Floats:
+        """`[phase]`: the sum over the positions `start + phase`, that plus `period`, and so on."""
+        if isinstance(self.stay.spec, dict):
+            later = self.first(int(self.end))[start:]
+            return np.bincount(np.arange(len(later)) % period, later, period).astype(np.float64)
+        positions = start + np.arange(period)
+        terms = np.maximum(np.ceil((self.end - positions) / period), 0)
+        if self.stay.longest:
+            return terms
+        rate = math.log1p(-1 / self.stay.mean)
+        return np.exp(rate * positions) * np.expm1(rate * period * terms) / np.expm1(rate * period)
+
+    def beyond(self, start: int) -> float:
+        """The impressions that a person gets from position `start` on, on average."""
+        return float(self.every(1, start)[0])
+
+
+def total_of(model: Model, route: Route, reach: Reach) -> float:
+    """Exact, as the rewards repeat once the window holds nothing but the repeating part."""
+    settled = route.repeat_from + model.window
+    arms = route.first(settled + route.period)
+    rewards = model.means[arms] * model.gate[arms, model.memory.levels_along(arms)]
+    weights = np.concatenate([reach.first(settled), reach.every(route.period, settled)])
+    return float(weights @ rewards)
