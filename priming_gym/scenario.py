@@ -52,7 +52,7 @@ class Scenario:
     resample: bool
     reward: RewardLaw
     stay: Stay | None
-    evidence: Evidence | None = None
+    evidence: Evidence | None = None  # a fitted file's, unless an override changed the user
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "reward_family" in state:  # pickled by release 0.1.0
@@ -87,9 +87,16 @@ def load_scenario(
         loaded = _build(_override(as_stored, overrides))
         if table is None:
             return loaded
-        return replace(loaded, evidence=Evidence.from_table(table, _build(as_stored).model))
+        fitted = _build(as_stored).model
+        evidence = Evidence.from_table(table, fitted)
+        return replace(loaded, evidence=evidence) if _same_user(loaded.model, fitted) else loaded
     except ValueError as error:
         raise ValueError(f"scenario {path}: {error}") from None
+
+
+def _same_user(one: Model, other: Model) -> bool:
+    same_arrays = np.array_equal(one.means, other.means) and np.array_equal(one.gate, other.gate)
+    return same_arrays and one.memory == other.memory
 
 
 def _scenario_path(scenario: Any) -> Path:
