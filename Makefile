@@ -1,14 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+PUBLIC := priming_gym priming_gym.vector priming_gym.logs priming_agents priming_agents.rl priming_bench
 
-.PHONY: install demo test lint check
+.PHONY: install demo test lint check docs
 
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints-dev.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c constraints-dev.txt -e ".[rl,cluster,logs,dev]"
+	$(BIN)/pip install --quiet -c constraints-dev.txt -e ".[rl,cluster,dev]"
 	touch $@
 
 demo: install
@@ -22,5 +23,10 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 check: lint test
+
+docs: install
+	$(BIN)/pdoc --docformat google --output-directory build/api $(PUBLIC)
+	@echo "Open build/api/index.html"

@@ -37,6 +37,18 @@ FAMILIES: dict[str, Callable[[np.random.Generator], dict[str, Any]]] = {
     "per-arm bumps": lambda draw: {"gate": bumps(draw, (100, 1))},
     "per-arm random gates": lambda draw: {"gate": draw.random((100, 51))},
     "one shared bump": lambda draw: {"gate": bumps(draw, (1,))},
+    "`decay(4)`, fatigue": lambda draw: {"memory": "decay(4)", "gate": np.exp(-COUNTS / 15)},
+    "`decay(15)`, fatigue": lambda draw: {"memory": "decay(15)", "gate": np.exp(-COUNTS / 15)},
+    "`decay(4)`, per-arm bumps": lambda draw: {"memory": "decay(4)", "gate": bumps(draw, (100, 1))},
+    "`recency`, recharging": lambda draw: {
+        "memory": "recency",
+        "gate": 1 - np.exp(-(COUNTS + 1) / draw.uniform(2, 25, (100, 1))),
+    },
+    "`recency`, blocking": lambda draw: {
+        "memory": "recency",
+        "gate": draw.integers(1, 50, (100, 1)) <= COUNTS,
+    },
+    "`recency`, per-arm bumps": lambda draw: {"memory": "recency", "gate": bumps(draw, (100, 1))},
 }
 
 
@@ -62,13 +74,14 @@ def rows() -> Iterator[list[str]]:
             f"`{preset}`, 2 to 20 arms",
             [{"scenario": preset, "n_arms": 2 + n % 19} for n in range(950)],
         )
+    for preset in ("recovering-logistic", "recovering-gamma", "last-switch"):
+        yield row(f"`{preset}`", [{"scenario": preset}])
     for name, family in FAMILIES.items():
         yield row(name, [LARGE | family(np.random.default_rng([seed, 1])) for seed in range(15)])
 
 
 if __name__ == "__main__":
-    solve(
-        PrimingEnv(gate=np.random.default_rng(0).random((20, 9))).model
-    )  # loads the compiled code
+    for memory in ("count", "decay(3)", "recency"):  # loads the compiled code
+        solve(PrimingEnv(gate=np.random.default_rng(0).random((20, 9)), memory=memory).model)
     print_markdown(["users", "proven optimal", "median gap", "largest gap", "slowest"], rows())
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
