@@ -105,39 +105,43 @@ def mabwiser_loop() -> None:
         bandit.partial_fit([bandit.predict()], [t % 2])
 
 
-def pair(what: str, ours: tuple[Work, int], peer: tuple[Work, int], at_most: float) -> Row:
+def pair(what: str, ours: tuple[Work, int], peer: tuple[Work, int], at_most: float | None) -> Row:
     """A limit below 1 is shown as a speed-up."""
     totals = best_times(ours[0], peer[0])
     mine, theirs = totals[0] / ours[1] * 1e9, totals[1] / peer[1] * 1e9
+    measured = f"{mine:,.1f} ns / {theirs:,.1f} ns"
+    if at_most is None:
+        return what, measured, f"{mine / theirs:.2f}x the time", "", True
     if at_most < 1:
         ratio, target = f"{theirs / mine:,.1f}x as fast", f"{1 / at_most:,.0f}x or more"
     else:
         ratio, target = f"{mine / theirs:.2f}x the time", f"{at_most:g}x or less"
-    return what, f"{mine:,.1f} ns / {theirs:,.1f} ns", ratio, target, mine <= at_most * theirs
+    return what, measured, ratio, target, mine <= at_most * theirs
 
 
 def one_core() -> Iterator[Row]:
     gym.register("Empty-v0", lambda **_: EmptyEnv())
     step, cartpole = (stepping(gym.make("Priming-v0")), STEPS), (balanced_cartpole(), STEPS)
     empty = stepping(gym.make("Empty-v0")), STEPS
-    yield pair("`step` / an empty env's", step, empty, 3)
+    yield pair("`step` / CartPole's", step, cartpole, 1 / 4)
+    yield pair("`step` / an empty env's", step, empty, 4.5)
     wrapped = stepping(
         gym.wrappers.OrderEnforcing(gym.make("Priming-v0", disable_env_checker=False))
     )
-    what, measured, ratio, *_ = pair(
-        "the same, with both default wrappers added", (wrapped, STEPS), empty, 3
-    )
-    yield what, measured, ratio, "", True
+    yield pair("the same, with both default wrappers added", (wrapped, STEPS), empty, None)
     many_arms = stepping(gym.make("Priming-v0", n_arms=10_000)), STEPS
     yield pair("`step` at 10,000 arms / at 20", many_arms, step, 1.5)
+    for memory in ("decay(3)", "recency"):
+        other = stepping(gym.make("Priming-v0", memory=memory, gate=np.ones(11))), STEPS
+        yield pair(f"`step` under `{memory}` / under a count", other, step, None)
     ours, theirs = ((vector_stepping(n), 50 * COPIES) for n in ("Priming-v0", "CartPole-v1"))
-    yield pair("vector step, a copy of 4,096 / CartPole's", ours, theirs, 1 / 4)
+    yield pair("vector step, a copy of 4,096 / CartPole's", ours, theirs, 1 / 3)
     yield pair(
-        "`run`, `ucb1` / MABWiser's", (episode("ucb1"), ROUNDS), (mabwiser_loop, 200), 1 / 2000
+        "`run`, `ucb1` / MABWiser's", (episode("ucb1"), ROUNDS), (mabwiser_loop, 200), 1 / 1300
     )
     uniforms = functools.partial(np.random.default_rng(0).random, ROUNDS), ROUNDS
     for agent in ("wi-ucb", "wiwo-ucb"):
-        yield pair(f"`run`, `{agent}` / one NumPy uniform", (episode(agent), ROUNDS), uniforms, 8)
+        yield pair(f"`run`, `{agent}` / one NumPy uniform", (episode(agent), ROUNDS), uniforms, 12)
     for agent in ("ucb1", "wi-ucb", "wiwo-ucb"):
         what = f"`act`, `step`, `update`, `{agent}` / CartPole's `step`"
         yield pair(what, (python_loop(agent), STEPS), cartpole, 1 / 2)

@@ -173,14 +173,14 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
 
     def _draw_reward(self, mean: float, gate: float) -> float:
         """The two simple laws are repeated here so that they need no compiler."""
-        law = self._scenario.reward
-        if law.family == BERNOULLI:
+        if self._family == BERNOULLI:
             return 1.0 if next(self._noise) < mean * gate else 0.0
-        if law.family == CONSTANT:
+        if self._family == CONSTANT:
             return mean if next(self._noise) < gate else 0.0
         from priming_gym._rewards import draw_one
 
-        return draw_one(*law, mean, gate, np.uint64(self._key), self._round, np.empty(1, np.uint64))
+        key, scratch = np.uint64(self._key), np.empty(1, np.uint64)
+        return draw_one(*self._scenario.reward, mean, gate, key, self._round, scratch)
 
     def _encoded(self) -> Any:
         return self._encoding(self._history.actions)
@@ -197,7 +197,7 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
         """Plain Python copies of what a step reads, which are faster than NumPy's for one value."""
         model = self._model
         self._n_arms, self._horizon = model.n_arms, self._scenario.horizon
-        self._reports_level = model.memory.kind != COUNT
+        self._family, self._reports_level = self._scenario.reward.family, model.memory.kind != COUNT
         self._means = model.means.tolist()
         self._gates: list[Any] = (
             [model.gate[0].tolist()] * model.n_arms

@@ -126,7 +126,7 @@ class History:
     """One person's last `N` actions, oldest first, with `n_arms` for "nothing yet"."""
 
     def __init__(self, memory: Memory, n_arms: int, actions: ArrayLike | None = None) -> None:
-        self._memory, self._is_count = memory, memory.kind == COUNT
+        self._memory, self._kind = memory, memory.kind
         self.actions = np.array([n_arms] * memory.window if actions is None else actions, np.int64)
         self.counts = np.bincount(self.actions, minlength=n_arms + 1).tolist()
         # Views of `actions`, which Python reads and writes faster than it does an array.
@@ -134,15 +134,18 @@ class History:
         self._older, self._newer = self._slots[:-1], self._slots[1:]
 
     def level(self, arm: int) -> int:
-        if self._is_count:
+        if self._kind == COUNT:
             return self.counts[arm]
-        return int(self._memory.level_from(self.actions == arm))
+        if self._kind == RECENCY:
+            return self._slots[::-1].tolist().index(arm) if self.counts[arm] else len(self._slots)
+        return (int(self._memory.ticks[::-1].dot(self.actions == arm)) + HALF_UP) >> TICK_BITS
 
     def remember(self, arm: int) -> None:
-        self.counts[self._slots[0]] -= 1
-        self.counts[arm] += 1
+        counts, slots = self.counts, self._slots
+        counts[slots[0]] -= 1
+        counts[arm] += 1
         self._older[:] = self._newer
-        self._slots[-1] = arm
+        slots[-1] = arm
 
     def __reduce__(self) -> tuple[Any, ...]:
         return History, (self._memory, len(self.counts) - 1, self.actions)
