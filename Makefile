@@ -1,9 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+OLDEST := .venv-minimums
+PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
 PUBLIC := priming_gym priming_gym.vector priming_gym.logs priming_agents priming_agents.rl priming_bench
 
-.PHONY: install demo test lint check docs
+.PHONY: install demo test lint check docs minimums
 
 install: $(INSTALLED)
 
@@ -17,7 +19,7 @@ demo: install
 		--agents rotation-ts,capped-thompson,thompson,ucb1,wi-ucb,wiwo-ucb,ppo
 
 test: install
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/$(PYTEST)
 
 lint: install
 	$(BIN)/ruff check .
@@ -30,3 +32,11 @@ check: lint test
 docs: install
 	$(BIN)/pdoc --docformat google --output-directory build/api $(PUBLIC)
 	@echo "Open build/api/index.html"
+
+# The tests again, with every dependency at the lowest version that pyproject.toml accepts.
+minimums:
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python tests/minimums.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/pip install --quiet -c constraints-dev.txt -c $(OLDEST)/constraints.txt \
+		-e ".[rl,cluster,dev]"
+	NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST)/cache $(OLDEST)/bin/$(PYTEST)

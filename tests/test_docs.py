@@ -8,6 +8,7 @@ import runpy
 import shlex
 import shutil
 import sys
+import tomllib
 from pathlib import Path
 
 import gymnasium as gym
@@ -27,7 +28,7 @@ TOO_LONG = ("priming-gym reproduce", "train_steps=")
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page, cli, tmp_path, monkeypatch):
+def test_page(page, command, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     text, names, printed = page.read_text(), {"__name__": "example"}, ""
@@ -36,13 +37,16 @@ def test_page(page, cli, tmp_path, monkeypatch):
             exec(code, names)
         elif language == "toml":
             Path("example.toml").write_text(code)
-            assert gym.make("Priming-v0", scenario="example.toml").reset()
+            loaded = gym.make("Priming-v0", scenario="example.toml").unwrapped.scenario.arguments
+            written = tomllib.loads(code)
+            keys = written.keys() - {"format_version", "evidence"}
+            assert {key: loaded[key] for key in keys} == {key: written[key] for key in keys}
         elif language == "text":  # an extract of the last command's output, or of the sample log
             source = printed or Path("examples/log.csv").read_text()
             assert " ".join(code.split()) in " ".join(source.split())
         for line in code.splitlines() if language == "sh" else ():
             if line.startswith("priming-gym ") and not any(word in line for word in TOO_LONG):
-                done = cli(*shlex.split(line, comments=True)[1:])
+                done = command(*shlex.split(line, comments=True)[1:])
                 assert done.returncode == 0, done.stderr
                 printed = done.stdout
     for link in re.findall(r"\]\(([^)#:]+)[#)]", text):
@@ -60,6 +64,15 @@ def test_docstrings(package):
 
 @pytest.mark.slow
 def test_the_training_script(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["train_your_own.py", "4096"])
-    runpy.run_path(str(ROOT / "examples/train_your_own.py"), run_name="__main__")
-    assert 0 < float(capsys.readouterr().out.split("%")[0]) < 100.1
+    monkeypatch.setattr(sys, "argv", ["train_your_own.py", "8192"])
+    names = runpy.run_path(str(ROOT / "examples/train_your_own.py"), run_name="__main__")
+    env = gym.make("Priming-v0", **names["USER"])
+    observation, earned = env.reset(seed=0)[0], 0.0
+    for _ in range(5000):
+        observation, *_, info = env.step(
+            names["policy"].predict(observation, deterministic=True)[0]
+        )
+        earned += info["expected_reward"]
+    share = earned / (5000 * priming_gym.solve(env.unwrapped.model).gain)
+    assert float(capsys.readouterr().out.split("%")[0]) == pytest.approx(100 * share, abs=0.2)
+    assert names["policy"].num_timesteps == 8192
