@@ -37,8 +37,8 @@ def evidence_for(model, gate_error, mean_error=0.0, finding="effect", unseen=())
     return Evidence(finding, "Because.", *means, gate, low, high, 0.05)
 
 
-def test_the_command(cli):
-    lines = cli(
+def test_the_command(command):
+    lines = command(
         "plan", "--set", "means=0.9,0.5,0.4", "--set", 'arm_names=["[red]tea", "b", "c"]'
     ).stdout.splitlines()
     assert lines[:2] == [
@@ -84,6 +84,7 @@ def test_a_cap_that_is_as_good_as_the_plan_is_said_to_be():
 def test_one_ad_gets_its_best_cap_from_a_fallback():
     model = Model([0.1], [1, 0.7, 0.49, 0.3, 0.2, 0.1])
     sequence = plan_summary(model, reach=Reach(Stay.of(6), None), fallback=0.04)["sequence"]
+    assert sequence["order"] == [0, 0, 0, 1, 1, 1]
     assert sequence["best_cap"] == 3  # 0.1, 0.07 and 0.049 beat the fallback
     assert sequence["total"] == pytest.approx(0.219 + 3 * 0.04)
     assert rules_of(sequence)["cap"]["total"] == pytest.approx(sequence["total"])
@@ -108,16 +109,16 @@ def test_a_gain_that_the_log_does_not_support_is_not_claimed(doubt):
     assert always["improvement_low"] <= 0 and always["improvement_high"] > 0.25
 
 
-def test_the_finding_travels_in_the_file(cli, tmp_path):
+def test_the_finding_travels_in_the_file(command, tmp_path):
     model = Model([0.1, 0.099], [1.0, 1, 1])
     evidence = evidence_for(model, 0.05, 0.01, "no effect").as_table()
     stored = {"means": [0.1, 0.099], "gate": [1, 1, 1], "stay": 3, "evidence": evidence}
     (tmp_path / "mine.toml").write_text(tomli_w.dumps(stored))
-    printed = " ".join(cli("plan", "--scenario", "mine.toml").stdout.split())
+    printed = " ".join(command("plan", "--scenario", "mine.toml").stdout.split())
     assert printed.startswith("The fit's finding: no effect. Because.")
     assert "arm 0 1 to 3 100%" in printed
     assert "what the log did 0.150000 +100.0%" in printed
     changed = json.loads(
-        cli("plan", "--scenario", "mine.toml", "--set", "gate=1,0,0", "--json").stdout
+        command("plan", "--scenario", "mine.toml", "--set", "gate=1,0,0", "--json").stdout
     )
     assert changed["finding"] is None and "no evidence" in changed["notes"][0]

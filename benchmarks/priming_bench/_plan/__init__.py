@@ -67,8 +67,11 @@ class _Comparison:
         model, reach = self._model, self._reach
         assert reach is not None
         best = best_sequence(model, reach.stay, reach.horizon)
-        listed = best.first(min(reach.length_until(_FEW_PEOPLE), _MOST_LISTED))
         soft_cap = rules.greedy(model, min(reach.length_until(1e-9), _LONGEST_GREEDY))
+        route = Route(np.array(best.arms), best.repeat_from)
+        if self._plays(soft_cap).value(model) >= best.total * (1 - 1e-12):
+            route = soft_cap  # among equals, the one that is easiest to explain
+        listed = route.first(min(reach.length_until(_FEW_PEOPLE), _MOST_LISTED)).tolist()
         rivals: list[tuple[str, str, Plays | float]] = [
             self._best_item(),
             ("soft-cap", "soft cap: whatever pays most right now", self._plays(soft_cap)),
@@ -79,13 +82,13 @@ class _Comparison:
         return {
             "stay": reach.stay.spec,
             "impressions": reach.beyond(0),
-            "order": list(listed),
+            "order": listed,
             "blocks": self._blocks(listed),
             "reached": reach.first(len(listed) + 1).tolist(),
             "total": best.total,
             "upper_bound": best.upper_bound,
             "exact": best.exact,
-        } | self._against(Route(np.array(best.arms), best.repeat_from), rivals, "total")
+        } | self._against(route, rivals, "total")
 
     def _against(self, route: Route, rivals: Sequence[Any], key: str) -> dict[str, Any]:
         """`key` names a rule's value: its "gain" for a round, or its "total" for a person."""

@@ -38,7 +38,7 @@ def capped(model: Model, uncapped: int | None) -> Iterator[tuple[Cap, Route]]:
     The `uncapped` arm fills all the rounds that the better ones leave.
     """
     ranked = by_mean(model)
-    for count_current in (True, False):
+    for count_current in (False, True):
         span = model.window + (not count_current)
         caps = np.arange(1, span + 1)
         if span > _MOST_CAPS:
