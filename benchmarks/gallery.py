@@ -27,7 +27,7 @@ Options = dict[str, Any]
 PRESETS: dict[str, tuple[list[Options], int, int]] = {
     "recovering-logistic": ([{}], 4, 5),
     "recovering-gamma": ([{}], 4, 5),
-    "last-switch": ([{"noise_variance": 0.1, "length_scale": s} for s in (0.3, 1)], 4, 9),
+    "last-switch": ([{"noise_variance": 0.1, "length_scale": s} for s in (0.3, 1)], 4, 8),
 }
 
 
@@ -80,7 +80,7 @@ def draw_curves(preset: str) -> None:
         figure, axes = new_axes(preset, "rounds of rest", "expected reward", 3.2)
         lines = []
         for arm, curve in enumerate(model.means[:, None] * model.gate):
-            look = {"color": PALETTE[arm], "marker": MARKERS[arm], "markersize": 5}
+            look: Options = {"color": PALETTE[arm], "marker": MARKERS[arm], "markersize": 5}
             every = max(model.window // 6, 1)
             lines += axes.plot(curve, markevery=(arm % every, every), **look)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -1,5 +1,7 @@
 """Searching schedules under recency, guided by what each arm's rest is worth at a price."""
 
+from typing import Any
+
 import numpy as np
 
 from priming_gym.support.checks import Floats, Ints
@@ -38,7 +40,7 @@ def best_path(values: Floats, worth: Floats, rounds: int, width: int) -> Ints:
     return path
 
 
-def _sum_after_play(table: Floats, later: Ints) -> Floats:
+def _sum_after_play(table: Any, later: Ints) -> Any:
     """`[state, arm]`: the sum of `table[other, its rest]` over all arms, if `arm` is played."""
     waiting = table[np.arange(len(table)), later]
     return waiting.sum(axis=1, keepdims=True) - waiting + table[:, 0]

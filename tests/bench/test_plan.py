@@ -3,12 +3,12 @@ import json
 import numpy as np
 import pytest
 import tomli_w
-from priming_gym.sequences.value import Reach
 
 from literal import KINDS, literal_level, random_memory
 from priming_bench._plan import plan_summary
 from priming_gym import Model
 from priming_gym.evidence import Evidence
+from priming_gym.sequences.value import Reach
 from priming_gym.stay import Stay
 
 

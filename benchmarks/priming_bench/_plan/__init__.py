@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from priming_gym.sequences.value import Reach, Route
 
 from priming_bench._plan import rules
 from priming_bench._plan.gains import Doubt, Plays, plays_of
 from priming_gym import Model, best_sequence, solve
 from priming_gym.evidence import Evidence
+from priming_gym.sequences.value import Reach, Route
 from priming_gym.support.checks import number
 
 FALLBACK = "(fallback)"

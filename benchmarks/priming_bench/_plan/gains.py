@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from priming_gym.sequences.value import Reach, Route
 
 from priming_gym import Model
 from priming_gym.evidence import Evidence
+from priming_gym.sequences.value import Reach, Route
 from priming_gym.support.checks import Floats, Ints
 
 _DRAWS = 4000

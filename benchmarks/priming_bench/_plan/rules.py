@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from priming_gym.sequences.value import Route
 
 from priming_gym import Model
 from priming_gym.memory import History
+from priming_gym.sequences.value import Route
 
 _MOST_CAPS = 100  # in a longer window, caps are tried at even ratios
 

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from priming_gym.sequences.value import Reach
 
 from priming_bench._plan import plan_summary
 from priming_bench._report.tables import TextTable
@@ -19,6 +18,7 @@ from priming_bench.cli._common import (
 )
 from priming_gym.evidence import CANNOT_TELL, NO_EFFECT
 from priming_gym.scenario import DEFAULT_SCENARIO, PRESETS, Scenario, load_scenario
+from priming_gym.sequences.value import Reach
 
 _MOST_BLOCKS = 24
 _ADVICE = {
@@ -40,7 +40,7 @@ def plan(
     loaded = load_scenario(scenario, **overrides_from(settings))
     if loaded.resample:
         raise ValueError("resample=true has no one user to plan for: add --set resample=false")
-    reach = loaded.stay and Reach(loaded.stay, loaded.horizon)
+    reach = Reach(loaded.stay, loaded.horizon) if loaded.stay else None
     summary = plan_summary(loaded.model, loaded.evidence, reach, fallback)
     summary["notes"] = _notes(scenario, loaded, fallback)
     if as_json:
