@@ -26,17 +26,19 @@ class Evidence:
     gate_low: Floats
     gate_high: Floats
     logged_reward: float  # the log's own mean reward for an impression
+    span: float | None = None  # the seconds in the window, if the fit counted by the clock
 
     def as_table(self) -> dict[str, Any]:
         return {
             key: value.tolist() if isinstance(value, np.ndarray) else value
             for key, value in vars(self).items()
+            if value is not None
         }
 
     @classmethod
     def from_table(cls, table: Any, model: Model) -> "Evidence":
-        keys = [field.name for field in fields(cls)]
-        if not isinstance(table, dict) or table.keys() != set(keys):
+        keys = [field.name for field in fields(cls) if field.name != "span"]
+        if not isinstance(table, dict) or table.keys() - {"span"} != set(keys):
             raise ValueError(
                 f"[evidence] must have the keys {', '.join(keys)}, got {shown(table)}: "
                 "fit the log again, or delete that table"
@@ -54,4 +56,6 @@ class Evidence:
                     "fit the log again, or delete the [evidence] table"
                 )
         logged = number("evidence.logged_reward", table["logged_reward"], 0, 1)
-        return cls(table["finding"], str(table["verdict"]), logged_reward=logged, **arrays)
+        span = number("evidence.span", table["span"], 0) if "span" in table else None
+        finding, verdict = table["finding"], str(table["verdict"])
+        return cls(finding, verdict, logged_reward=logged, span=span, **arrays)

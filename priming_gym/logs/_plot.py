@@ -8,10 +8,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from priming_gym._model import Model
+from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.plotting import add_legend, plain_ticks, save, short, styled
 
 _MOST_ITEMS = 9
+_TITLES = {
+    EFFECT: "The response depends on recent showings",
+    NO_EFFECT: "No effect of recent showings",
+    CANNOT_TELL: "Cannot tell: this is an association, not an effect",
+}
 
 
 class Fitted(NamedTuple):
@@ -23,6 +29,8 @@ class Fitted(NamedTuple):
     gate_high: Floats
     rows: Ints
     item_rows: Ints
+    finding: str
+    level_meaning: str
 
 
 def save_plot(fit: Fitted, folder: Path, name: str) -> None:
@@ -34,11 +42,11 @@ def _shared(fit: Fitted) -> Figure:
     figure = Figure(figsize=(6.6, 4.8), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
     handles = _draw_gate(top, fit, ...)
-    top.set(title="Response by recent showings", ylabel="share of the peak response")
+    top.set(title=_TITLES[fit.finding], ylabel="share of the peak response")
     bottom.bar(range(len(fit.rows)), fit.rows, color="#AAAAAA")
-    bottom.set(yscale="log", ylabel="rows", xlabel=_x_label(fit), ylim=(0.7, None))
+    bottom.set(yscale="log", ylabel="rows", xlabel=fit.level_meaning, ylim=(0.7, None))
     plain_ticks(bottom)
-    add_legend(figure, handles, ["estimate, 95% interval", "value in the scenario"])
+    add_legend(figure, handles, _labels(fit))
     return figure
 
 
@@ -52,14 +60,14 @@ def _per_item(fit: Fitted) -> Figure:
         axes.set_title(
             f"{short(fit.model.arm_names[arm], 22)}\n{fit.item_rows[arm]:,} rows", size=10
         )
-    figure.suptitle(f"Share of the peak response, by {_x_label(fit)}", size=12)
-    add_legend(figure, handles, ["estimate, 95% interval", "value in the scenario"])
+    figure.suptitle(f"{_TITLES[fit.finding]}\nShare of the peak, by {fit.level_meaning}", size=12)
+    add_legend(figure, handles, _labels(fit))
     return figure
 
 
 def _draw_gate(axes: Any, fit: Fitted, arm: Any) -> list[Any]:
     gate, low, high = fit.gate[arm], fit.gate_low[arm], fit.gate_high[arm]
-    seen = np.flatnonzero(gate + low + (1 - high) + fit.rows[arm] > 0)
+    seen = np.flatnonzero(fit.rows[arm])
     spans = (gate - low)[seen], (high - gate)[seen]
     bars = axes.errorbar(seen, gate[seen], spans, fmt="o", color="#0072B2", capsize=3, markersize=4)
     (line,) = axes.plot(fit.model.gate[0 if arm is ... else arm], color="#D55E00", linewidth=1)
@@ -69,5 +77,6 @@ def _draw_gate(axes: Any, fit: Fitted, arm: Any) -> list[Any]:
     return [bars, line]
 
 
-def _x_label(fit: Fitted) -> str:
-    return f"showings in the previous {fit.model.window} impressions"
+def _labels(fit: Fitted) -> list[str]:
+    drawn = "association" if fit.finding == CANNOT_TELL else "estimate"
+    return [f"{drawn}, 95% interval", "value in the scenario"]

@@ -1,6 +1,7 @@
 """What a fit found, and writing it as a scenario and a plot."""
 
 import os
+import re
 import textwrap
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,30 +11,45 @@ import numpy as np
 import tomli_w
 
 from priming_gym._model import Model
+from priming_gym.evidence import CANNOT_TELL, Evidence
 from priming_gym.logs._check.holdout import LogLoss
+from priming_gym.logs._check.search import Trial
+from priming_gym.logs._count.levels import Recall
 from priming_gym.scenario import FORMAT_VERSION
 from priming_gym.support.checks import Floats, Ints
-from priming_gym.support.files import write_atomically
+from priming_gym.support.files import check_writable, write_atomically
 
-SIGNIFICANCE = 0.01
 ASSOCIATION = (
     "Unless the log was randomised, this shows association only, not what a rotation would cause."
 )
+_OUR_START = "Fitted to "
+_LINE = 96
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """A user fitted to a log.
 
-    The gate arrays and `rows` are `[count]`, or `[arm, count]` for a per-item fit.
+    The gate arrays and `rows` are `[level]`, or `[arm, level]` for a per-item fit.
 
     Attributes:
-        model: What the scenario file holds. Its gate is `gate`, lowered where that is uncertain.
-        gate, gate_low, gate_high: The estimate and its 95% interval, clustered by user.
+        finding: "effect", "no effect" or "cannot tell".
+        verdict: The finding in words, with its reasons.
+        model: What the scenario file holds. Its gate is flat unless an effect was found.
+        gate, gate_low, gate_high: The estimate and its 95% interval, clustered by user. After
+            "no effect" the estimate is flat; after "cannot tell" these are a plain association.
+        means_low, means_high: The 95% interval of `model.means`, given the gate.
         rows: The number of rows behind each estimate.
         item_rows: The number of rows of each arm.
-        p_value: Of "the count has no effect"; None if the data are too few to test that.
-        log_loss: `.priming` and `.no_priming`, on held-out rows; None if there are too few.
+        p_value: Of "the level has no effect"; None if the log cannot tell.
+        log_loss: `.priming` and `.no_priming`, on held-out users; None if there are too few.
+        comparison: Which rows were compared with which, in words.
+        found: The habits of the audience and the server that the log shows, in words.
+        span: The seconds in a window by the clock; otherwise None.
+        stay: The stays seen, as `stay=` takes them.
+        logged_reward: The log's mean reward for an impression.
+        cell_rows, cell_rewards: `[arm, level]` totals, with nothing allowed for.
+        trials: How each window and memory did, if several were compared.
         columns: The column that was used for each role.
         notes: What was skipped, changed or left out, in words.
     """
@@ -52,63 +68,119 @@ class Fit:
     n_users: int
     columns: dict[str, str]
     notes: tuple[str, ...]
+    finding: str
+    verdict: str
+    comparison: str
+    found: tuple[str, ...]
+    means_low: Floats
+    means_high: Floats
+    logged_reward: float
+    span: float | None
+    stay: dict[str, Any]
+    cell_rows: Ints
+    cell_rewards: Floats
+    trials: tuple[Trial, ...]
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model.n_arms} arms to {self.rows_used:,} rows. {self.verdict}>"
 
     @property
-    def verdict(self) -> str:
-        if self.p_value is None:
-            return "The data are too few to tell whether repeats matter. Do not plan from this fit."
-        chance = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.3f}"
-        if self.p_value < SIGNIFICANCE:
-            return f"The response depends on recent repeats ({chance})."
-        scope = " shared by the items" * (self.gate.ndim == 2)
-        return (
-            f"The data show no effect of repeats{scope} ({chance}). "
-            "The intervals say how large an effect could have been missed. A plan from this fit "
-            "only keeps to the counts that the log covers: its gains are no evidence of wear-out."
-        )
-
-    @property
     def caveat(self) -> str:
         return ASSOCIATION
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the scenario file, and the gate's plot beside it as NAME-gate.png and .svg."""
+    @property
+    def level_meaning(self) -> str:
+        """What a level measures, such as "showings in the previous 24h"."""
+        return Recall(self.model.memory, self.span).level_text
+
+    @property
+    def evidence(self) -> Evidence:
+        """What the scenario file says of this fit. An association is no evidence of a gate."""
+        gate, low, high = (curve.round(4) for curve in (self.gate, self.gate_low, self.gate_high))
+        if self.finding == CANNOT_TELL:
+            gate, low, high = np.ones_like(gate), np.zeros_like(gate), np.ones_like(gate)
+        return Evidence(
+            finding=self.finding,
+            verdict=self.verdict,
+            means_low=np.minimum(rounded(self.means_low), self.model.means),
+            means_high=np.maximum(rounded(self.means_high), self.model.means),
+            gate=gate,
+            gate_low=low,
+            gate_high=high,
+            logged_reward=float(f"{self.logged_reward:.6g}"),
+            span=self.span,
+        )
+
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write the scenario file, and the gate's plot beside it as NAME-gate.png and .svg.
+
+        Files that priming-gym did not write are replaced only with `overwrite`.
+        """
         from priming_gym.logs._plot import Fitted, save_plot
 
         path, model = Path(path), self.model
-        if path.is_dir():
-            raise ValueError(f"{path} is a folder: give a file name, such as {path / 'mine.toml'}")
+        check_output(path, overwrite)
         about = (
-            f"Fitted to {self.rows_used:,} impressions of {self.n_users:,} users. {self.verdict} "
-            f"{ASSOCIATION} The gate is lowered where it is uncertain, and 0 at counts never seen."
+            f"{_OUR_START}{self.rows_used:,} impressions of {self.n_users:,} users. "
+            f"A level is the {self.level_meaning}. {self.verdict} {ASSOCIATION}"
         )
         scenario = {
             "format_version": FORMAT_VERSION,
             "window": model.window,
+            "memory": model.memory.spec,
             "arm_names": list(model.arm_names),
             "means": model.means.tolist(),
             "gate": (model.gate if self.gate.ndim == 2 else model.gate[0]).tolist(),
+            "stay": self.stay,
+            "evidence": self.evidence.as_table(),
         }
-        drawn = Fitted(model, self.gate, self.gate_low, self.gate_high, self.rows, self.item_rows)
-        save_plot(drawn, path.parent, f"{path.stem}-gate")
-        comment = "".join(f"# {line}\n" for line in textwrap.wrap(about, 96))
-        write_atomically(path, comment + tomli_w.dumps(scenario))
+        save_plot(Fitted(*(getattr(self, key) for key in Fitted._fields)), *_plot_place(path))
+        comment = "".join(f"# {line}\n" for line in textwrap.wrap(about, _LINE))
+        write_atomically(path, comment + _compact(tomli_w.dumps(scenario)))
 
     def as_dict(self) -> dict[str, Any]:
         """Everything, in JSON's types."""
-        model, fields = (
-            self.model,
-            {key: value for key, value in vars(self).items() if key != "model"},
-        )
-        return (
-            {
-                "arm_names": list(model.arm_names),
-                "means": model.means.tolist(),
-                "verdict": self.verdict,
-            }
-            | {key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in fields.items()}
-            | {"log_loss": self.log_loss and self.log_loss._asdict(), "notes": list(self.notes)}
-        )
+        fields = {
+            key: value.tolist() if isinstance(value, np.ndarray) else value
+            for key, value in vars(self).items()
+            if key != "model"
+        }
+        return {
+            "arm_names": list(self.model.arm_names),
+            "means": self.model.means.tolist(),
+            "window": self.model.window,
+            "memory": self.model.memory.spec,
+            **fields,
+            "log_loss": self.log_loss and self.log_loss._asdict(),
+            "notes": list(self.notes),
+            "found": list(self.found),
+            "trials": [trial._asdict() for trial in self.trials],
+        }
+
+
+def check_output(path: Path, overwrite: bool) -> None:
+    from priming_gym.support.plotting import figure_files, is_our_figure
+
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder: give a file name, such as {path / 'mine.toml'}")
+    check_writable([path], lambda start: start.startswith(f"# {_OUR_START}".encode()), overwrite)
+    check_writable(figure_files(*_plot_place(path)), is_our_figure, overwrite)
+
+
+def rounded(means: Floats) -> Floats:
+    return np.array([float(f"{mean:.4g}") for mean in means])
+
+
+def _plot_place(path: Path) -> tuple[Path, str]:
+    return path.parent, f"{path.stem}-gate"
+
+
+def _compact(toml: str) -> str:
+    """Lists of numbers fill their lines, where the writer gives each number its own."""
+
+    def filled(numbers: re.Match[str]) -> str:
+        indent = numbers[1]
+        text = " ".join(numbers[0].split())
+        return textwrap.fill(text, _LINE, initial_indent=indent, subsequent_indent=indent) + "\n"
+
+    return re.sub(r"^( +)[\d.e+-]+,\n(?: +[\d.e+-]+,\n)*", filled, toml, flags=re.MULTILINE)

@@ -1,4 +1,4 @@
-"""The statistics of the fit. test_fit_files.py covers reading."""
+"""The statistics of the fit. test_audiences.py has the logs that mislead one."""
 
 import itertools
 import json
@@ -10,10 +10,7 @@ import pytest
 
 from priming_bench import fit
 from priming_gym import Benchmark, Model, PrimingEnv, solve
-from priming_gym.logs._count import count_repeats
-from priming_gym.logs._estimate.effects import fit_effects, uncertainty
-from priming_gym.logs._read import read_log
-from priming_gym.logs._read.options import ReadOptions
+from priming_gym.scenario import load_scenario
 from simulated_logs import simulate_log
 
 USER = PrimingEnv(means=np.linspace(0.05, 0.4, 10)).model
@@ -22,44 +19,6 @@ UNPRIMED = Model(USER.means, np.ones(11))
 
 def frame(model, n_users, length=50, seed=0, **options):
     return pd.DataFrame(simulate_log(model, n_users, length, seed, **options))
-
-
-def impressions(log, window):
-    read = read_log(log, ReadOptions())
-    return count_repeats(read, window), read.duplicates
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_counts_against_a_literal_version(seed):
-    draw, window = np.random.default_rng(seed), seed + 1
-    rows = list(map(tuple, draw.integers([4, 25, 3, 2], size=(200, 4)).tolist()))
-    ordered = sorted(set(rows))
-    expected = [
-        [other[2] for other in ordered if other[0] == user and other[1] < time][-window:].count(
-            item
-        )
-        for user, time, item, _ in ordered
-    ]
-    data, duplicates = impressions(
-        pd.DataFrame(rows, columns=["user", "time", "item", "click"]), window
-    )
-    assert (data.counts.tolist(), duplicates) == (expected, len(rows) - len(ordered))
-
-
-def test_the_regression_against_one_with_a_dummy_for_each_user():
-    log = frame(Model([0.5, 0.3], [0.5, 1, 0.7]), 25, 60)
-    data, *_ = impressions(log, 2)
-    x = np.hstack([np.eye(25)[data.users], np.eye(2)[data.items, 1:], np.eye(3)[data.counts, 1:]])
-    weights = np.zeros(x.shape[1])
-    for _ in range(40):
-        fitted = np.exp(x @ weights)
-        bread = np.linalg.inv(x.T * fitted @ x)
-        weights += bread @ x.T @ (data.rewards - fitted)
-    scores = np.eye(25)[data.users].T @ (x * (data.rewards - fitted)[:, None])
-    effects, contrast = fit_effects(data, (2, 3)), np.array([[-1, 1, 0], [-1, 0, 1]])
-    assert contrast @ np.log(effects.by_count) == pytest.approx(weights[-2:], abs=1e-3)
-    clustered = contrast @ uncertainty(data, effects).clustered @ contrast.T
-    assert clustered == pytest.approx((bread @ scores.T @ scores @ bread)[-2:, -2:], rel=0.01)
 
 
 def test_a_known_user_is_recovered():
@@ -80,9 +39,9 @@ def test_intervals_cover():
 
 def test_targeting_of_keen_users_does_not_pass_for_wear_in():
     log = frame(UNPRIMED, 6000, targeting=True)
-    data, *_ = impressions(log, 10)
-    assert data.rewards[data.counts >= 8].mean() > 1.4 * data.rewards[data.counts == 0].mean()
     result = fit(log)
+    rates = result.cell_rewards.sum(axis=0) / result.cell_rows.sum(axis=0)
+    assert rates[9] > 1.4 * rates[0]
     assert result.gate.min() > 0.95
     assert "no effect" in result.verdict
 
@@ -96,18 +55,75 @@ def test_per_item_gates_follow_their_own_data_or_else_the_shared_gate():
     assert np.ptp(alike.gate, axis=0).max() < 0.1
 
 
-def test_unseen_counts_and_rare_items_do_not_attract_the_planner():
-    log = frame(UNPRIMED, 4000, length=4)
+def test_items_whose_effects_cancel_out_are_still_an_effect():
+    log = frame(Model([0.4, 0.4], [[1, 0.75, 0.5], [0.5, 0.75, 1]]), 400)
+    assert [fit(log, window=2, per_item=on).finding for on in (False, True)] == [
+        "no effect",
+        "effect",
+    ]
+
+
+def test_unseen_counts_carry_on_and_rare_items_are_not_arms():
+    log = frame(Model([0.4, 0.3, 0.3], 0.7 ** np.arange(11)), 8000, length=4)
     log.loc[log.index[::1000], ["ad", "click"]] = "lucky", 1
     result = fit(log)
     assert "lucky" not in result.model.arm_names
-    assert (result.rows_used, result.rows[4:].sum(), result.model.gate[:, 4:].max()) == (
-        16_000,
-        0,
-        0,
-    )
-    cycle = solve(result.model).cycle * 20
-    assert max(cycle[t - 10 : t].count(cycle[t]) for t in range(10, len(cycle))) <= 3
+    assert (result.rows_used, result.rows[4:].sum()) == (32_000, 0)
+    assert result.model.gate[0, 3:] == pytest.approx([0.343] * 8, abs=0.07)
+    assert (result.gate_low[4:].max(), result.gate_high[4:].min()) == (0, 1)
+
+
+def test_after_no_effect_the_scenario_is_flat_and_the_plan_is_the_best_item(tmp_path):
+    result = fit(frame(UNPRIMED, 1000, length=6), out=tmp_path / "mine.toml")
+    scenario = load_scenario(tmp_path / "mine.toml")
+    assert (scenario.evidence.finding, scenario.evidence.verdict) == ("no effect", result.verdict)
+    assert scenario.model.gate.min() == scenario.evidence.gate.min() == result.gate.min() == 1
+    assert set(solve(scenario.model).cycle) == {scenario.model.means.argmax()}
+    assert scenario.stay.mean == 6
+
+
+def test_the_held_out_loss_favours_neither_model_without_an_effect():
+    logs = [frame(USER, 200, seed=seed) for seed in range(12)]
+    shuffled = [
+        log.assign(click=np.random.default_rng(0).permutation(log["click"])) for log in logs
+    ]
+    losses = np.array([fit(log).log_loss for log in shuffled])
+    differences = losses[:, 0] - losses[:, 1]
+    assert (np.abs(differences) <= losses[:, 2]).sum() >= 10
+    assert abs(differences.mean()) < 1e-4
+
+    log = frame(USER, 100, length=10)
+    log["ad"] = (log["user_id"] + log.index) % 10
+    result = fit(log, min_rows=10)
+    assert result.finding == "cannot tell" and "nothing is repeated" in result.verdict
+    assert result.log_loss.priming == result.log_loss.no_priming
+
+
+def test_renaming_the_items_of_slates_changes_nothing():
+    draw = np.random.default_rng(0)
+    slates = draw.random((300, 5, 30)).argsort(axis=2)[..., :12]
+    again = (slates[:, 1:, :, None] == slates[:, :-1, None]).any(axis=3)
+    chance = np.where(np.insert(again, 0, False, axis=1), 0.15, 0.3)
+    user, visit, _ = np.indices(slates.shape).reshape(3, -1)
+    clicks = (draw.random(chance.shape) < chance).ravel()
+    log = pd.DataFrame({"user": user, "ts": 1_700_000_000 + 3601 * visit + user, "click": clicks})
+    first, second = (fit(log.assign(ad=ads.ravel() + 10)) for ads in (slates, 29 - slates))
+    assert first.gate[:2] == pytest.approx([1, 0.5], abs=0.05)
+    assert (first.gate.tolist(), first.log_loss) == (second.gate.tolist(), second.log_loss)
+    assert first.model.means.tolist() == second.model.means[::-1].tolist()
+
+
+def test_a_fit_replaces_only_its_own_files(tmp_path):
+    log, out = frame(USER, 50), tmp_path / "mine.toml"
+    for theirs in (out, tmp_path / "mine-gate.svg"):
+        theirs.write_text("mine")
+        with pytest.raises(ValueError, match="--overwrite"):
+            fit(log, out=out)
+        assert theirs.read_text() == "mine"
+        theirs.unlink()
+    out.write_text("mine")
+    fit(log, out=out, overwrite=True)
+    assert fit(log, window=3, out=out).model == load_scenario(out).model
 
 
 @pytest.mark.parametrize(
@@ -123,15 +139,15 @@ def test_too_few_data_are_called_so(n_users, length, per_item):
 
 
 @pytest.mark.parametrize("per_item", [False, True])
-def test_from_a_log_to_a_plan(cli, tmp_path, per_item):
+def test_from_a_log_to_a_plan(command, tmp_path, per_item):
     names = ['a"b', "007", "$x^$\n[y]"]
     frame(Model([0.5, 0.4, 0.05], USER.gate[0], names), 400).to_csv(
         tmp_path / "log.csv", index=False
     )
-    printed = cli("fit", "log.csv", "--out", "mine.toml", *["--per-item"] * per_item).stdout
+    printed = command("fit", "log.csv", "--out", "mine.toml", *["--per-item"] * per_item).stdout
     assert "association only" in printed and "Held-out log loss" in printed
     model = gym.make("Priming-v0", scenario=tmp_path / "mine.toml").unwrapped.model
     assert model == fit(tmp_path / "log.csv", per_item=per_item).model
     assert (tmp_path / "mine-gate.png").exists()
-    planned = json.loads(cli("plan", "--scenario", "mine.toml", "--json").stdout)["arms"]
+    planned = json.loads(command("plan", "--scenario", "mine.toml", "--json").stdout)["arms"]
     assert {arm["name"] for arm in planned} == set(itertools.islice(names, 2))

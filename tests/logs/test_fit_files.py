@@ -174,7 +174,7 @@ def test_an_unusable_row_is_named_or_counted(saved, row, message):
 def test_a_failed_run_leaves_the_output_alone(saved, tmp_path, content, message):
     (out := tmp_path / "mine.toml").write_text("precious")
     with pytest.raises(ValueError, match=message):
-        fit(saved(content), out=out)
+        fit(saved(content), out=out, overwrite=True)
     assert out.read_text() == "precious"
 
 

@@ -1,17 +1,18 @@
-"""Does priming predict clicks that the fit has not seen?"""
+"""Does a gate predict the clicks of people whom it was not fitted to?"""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
-from priming_gym.logs._count import Impressions
-from priming_gym.logs._estimate.effects import fit_effects
-from priming_gym.logs._estimate.gates import estimate
+from priming_gym.logs._estimate.effects import Effects, Levels
+from priming_gym.logs._estimate.gates import smoothed
+from priming_gym.logs._estimate.passes import residuals_of
+from priming_gym.logs._estimate.regression import PROBE, design_of, regress
 from priming_gym.support.checks import Floats
 
-_HELD_OUT = 0.2
-_PRIOR_CLICKS = 2.0 ** np.arange(-1, 10)
+_FOLDS = 5
+FEWEST_BUCKETS = 2 * _FOLDS
+_LEAST_RESPONSE = 0.01  # of the average, so that one click at a closed gate is no catastrophe
 
 
 class LogLoss(NamedTuple):
@@ -22,36 +23,35 @@ class LogLoss(NamedTuple):
     margin: float
 
 
-def held_out_loss(data: Impressions, shape: tuple[int, int], per_item: bool) -> LogLoss | None:
-    """Refit on a fixed random four fifths of the rows. Both models allow for users' rates."""
-    held = np.random.default_rng(0).random(len(data.users), np.float32) < _HELD_OUT
-    train, test = data.where(~held), data.where(held)
-    if len(test.users) < 2 or not train.rewards.any():
-        return None
-    curves, flat = estimate(train, shape, per_item), fit_effects(train, shape, priming=False)
-    # Where the training rows say nothing of a count, predict the item's plain rate.
-    unknown = (curves.low == 0) & (curves.high == 1)
-    plain = np.outer(flat.means, flat.by_count)
-    primed = np.where(unknown, plain, curves.means[:, None] * curves.gate)
-    with_priming, without = (_losses(train, test, table) for table in (primed, plain))
-    difference = with_priming - without
-    by_user = np.bincount(test.users, difference - difference.mean())
-    margin = 1.96 * np.sqrt(by_user @ by_user) / len(difference)
-    return LogLoss(float(with_priming.mean()), float(without.mean()), float(margin))
+def log_loss(priming: Floats, no_priming: Floats) -> LogLoss:
+    """From each bucket's share of the loss."""
+    difference = priming - no_priming
+    # Each fold also trains the others, which can double the variance.
+    variance = 2 * len(difference) * difference.var()
+    return LogLoss(float(priming.sum()), float(no_priming.sum()), float(1.96 * np.sqrt(variance)))
 
 
-def _losses(train: Impressions, test: Impressions, table: Floats) -> Floats:
-    """Users' rates come from their training rows, shrunk by the likeliest Gamma prior."""
-    n_users = max(train.users[-1], test.users[-1]) + 1
-    clicks = np.bincount(train.users, train.rewards, n_users)
-    expected = np.bincount(train.users, table[train.items, train.counts], n_users)
+def losses_without(effects: Effects) -> Floats:
+    """`[bucket]`: under the same comparison, with no gate."""
+    fitted = effects.regression
+    terms = {name: t for name, t in fitted.terms.items() if name != "level" and t.spread != PROBE}
+    flat = regress(fitted.rows, terms, {name: fitted.effects(name) for name in terms})
+    return flat.losses / np.count_nonzero(fitted.rows.used)
 
-    def evidence(k: float) -> float:
-        return np.sum(
-            gammaln(k + clicks) - gammaln(k) + k * np.log(k) - (k + clicks) * np.log(k + expected)
-        )
 
-    prior = max(_PRIOR_CLICKS, key=evidence)
-    rates = (clicks + prior) / (expected + prior)
-    chance = (rates[test.users] * table[test.items, test.counts]).clip(1e-4 * table.max(), 0.99)
-    return -xlogy(test.rewards, chance) - xlogy(1 - test.rewards, 1 - chance)
+def losses_with(effects: Effects, levels: Levels) -> Floats:
+    """`[bucket]`: under a gate that was fitted without the bucket's fold, and smoothed.
+
+    That gate is one Newton step from the whole log's. The other terms move to suit it.
+    """
+    fitted, logs = effects.regression, []
+    cells, inverse = fitted.cells["level"], fitted.inverse("level")
+    for fold in range(_FOLDS):
+        own = effects.influence[fold::_FOLDS].sum(axis=0) - effects.influence.sum(axis=0) / _FOLDS
+        factors = np.exp(fitted.logs[cells] - own * _FOLDS / (_FOLDS - 1))
+        average = np.average(factors, weights=effects.exposure)
+        curve = smoothed(effects, levels, factors / average)[0].clip(_LEAST_RESPONSE)
+        change = np.log(curve * average) - fitted.logs[cells]
+        logs.append(fitted.logs + inverse @ np.linalg.solve(inverse[cells], change))
+    design = design_of(fitted.rows, fitted.terms)
+    return residuals_of(design, np.exp(logs))[1] / np.count_nonzero(design.used)

@@ -1,155 +1,101 @@
-"""The regression: expected reward = user's rate x item's mean x effect of the count.
+"""What one comparison says of each level, before any smoothing."""
 
-It is a Poisson fit with a free rate for each user, so only differences within one user's rows
-inform the counts. Unlike a logistic fit, that stays consistent when users have few rows.
-"""
-
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym.logs._count import Impressions
-from priming_gym.support.checks import Floats
-from priming_gym.support.jit import compiled
+from priming_gym.logs._count.levels import Recall, levels_of
+from priming_gym.logs._estimate.comparisons import Comparison, Workbench
+from priming_gym.logs._estimate.regression import Regression, Term
+from priming_gym.logs._estimate.terms import FREE
+from priming_gym.support.checks import Floats, Ints
 
-_MOST_SWEEPS, _SETTLED = 500, 1e-5
-_RIDGE = 1e-6
-
-
-class Tally(NamedTuple):
-    """`[item, count]` sums. `exposure` is the users' rates summed over the cell's rows."""
-
-    rows: Floats
-    clicks: Floats
-    exposure: Floats
+ENOUGH_PEOPLE, ENOUGH_CLICKS = 20, 20
+_OWN_BANDS, _BAND_GROWTH = 32, 1.08
 
 
-class Effects(NamedTuple):
-    """Scaled so that the user behind the average impression has a rate of 1."""
+class Levels(NamedTuple):
+    """A band is one level, or in a long window a few neighbours among the high ones."""
 
-    means: Floats
-    by_count: Floats
-    tally: Tally
+    recall: Recall
+    of_rows: Any  # [row], in the order `by_pair`
+    bands: Ints  # [level]
+    term: Term  # of the bands
 
+    @classmethod
+    def count(cls, bench: Workbench, recall: Recall) -> "Levels":
+        levels, every = levels_of(bench.data, recall), np.arange(recall.memory.window + 1.0)
+        beyond = np.log(every.clip(_OWN_BANDS) / _OWN_BANDS) // np.log(_BAND_GROWTH)
+        marks = np.append(np.minimum(every, _OWN_BANDS)[:-1] + beyond[:-1], np.inf)
+        bands = np.unique(marks, return_inverse=True)[1]
+        codes = levels if bands[-1] == every[-1] else bands.astype(np.uint16)[levels]
+        return cls(recall, levels, bands, Term(codes, int(bands[-1]) + 1, FREE))
 
-class Uncertainty(NamedTuple):
-    """Covariances are of the logs of `by_count`: clustered by user, and as if rows were
-    independent. `cell_variance` is of each `[item, count]` click total, clustered by user."""
+    @property
+    def centres(self) -> Floats:
+        """`[band]`: its mean level."""
+        return np.bincount(self.bands, np.arange(len(self.bands))) / np.bincount(self.bands)
 
-    clustered: Floats
-    independent: Floats
-    cell_variance: Floats
-    users_by_count: Floats
-    dispersion: float
-
-
-def fit_effects(data: Impressions, shape: tuple[int, int], priming: bool = True) -> Effects:
-    """Iterative proportional fitting: each factor in turn is set to match its own click total."""
-    rows, clicks = _totals(data, shape)
-    plain = (clicks.sum(axis=1) + clicks.sum() / rows.sum()) / (rows.sum(axis=1) + 1)
-    means, by_count = plain, np.ones(shape[1])
-    for _ in range(_MOST_SWEEPS):
-        before = np.outer(means, by_count)
-        exposure = exposures(data, before)
-        # A tenth of a click at the item's plain rate settles what no user's rows can compare.
-        means = (clicks.sum(axis=1) + 0.1) / (exposure @ by_count + 0.1 / plain)
-        if priming:
-            by_count = clicks.sum(axis=0) / np.maximum(means @ exposure, 1e-300)
-        means *= exposure.sum() / rows.sum()
-        level = np.average(by_count, weights=rows.sum(axis=0))
-        means, by_count = means * level, by_count / level
-        if np.abs(np.outer(means, by_count) - before).max() < _SETTLED * means.max():
-            break
-    return Effects(means, by_count, Tally(rows, clicks, exposures(data, np.outer(means, by_count))))
+    @property
+    def dose(self) -> Floats:
+        """`[band]`: grows with exposure, fastest at first, as most real effects do."""
+        return np.log1p(np.abs(self.centres - self.recall.memory.fresh_level))
 
 
-def uncertainty(data: Impressions, effects: Effects, table: Floats | None = None) -> Uncertainty:
-    """The sandwich estimator, with the users' rates partialled out."""
-    n_items = len(effects.means)
-    table = np.outer(effects.means, effects.by_count) if table is None else table
-    information, scores, cells, users, squares, total = _sandwich_parts(data, table)
-    inverse = np.linalg.solve(
-        information + _RIDGE * np.eye(len(scores)), np.eye(len(scores))[:, n_items:]
-    ).T
-    dispersion = max(squares / total, 0.01) if total else 1.0
-    return Uncertainty(
-        inverse @ scores @ inverse.T, dispersion * inverse[:, n_items:], cells, users, dispersion
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """Arrays are `[band]` or `[band, band]`. Only differences between the logs mean anything."""
+
+    comparison: Comparison
+    regression: Regression
+    logs: Floats
+    influence: Floats  # [bucket, band]: how far each bucket of people moves the logs
+    unsettled: Floats  # the covariance of what only the prior settles
+    independent: Floats  # the covariance if rows were independent
+    exposure: Floats  # the clicks expected at the average response
+    people: Ints  # the buckets that inform it
+
+    @property
+    def raw(self) -> Floats:
+        """The response, relative to its average over the rows."""
+        factors = np.exp(self.logs)
+        return factors * (self.exposure.sum() + 1e-300) / (factors @ self.exposure + 1e-300)
+
+    @property
+    def clustered(self) -> Floats:
+        return self.influence.T @ self.influence + self.unsettled
+
+    @property
+    def enough(self) -> Any:
+        clicks = self.exposure / min(2 * self.regression.dispersion, 1)  # small rewards are quiet
+        return (self.people >= ENOUGH_PEOPLE) & (clicks >= ENOUGH_CLICKS)
+
+
+def measure(bench: Workbench, comparison: Comparison, levels: Levels, **probes: Term) -> Effects:
+    fitted = bench.fit(comparison, levels.recall, {"level": levels.term} | probes)
+    cells, inverse, logs = fitted.cells["level"], fitted.inverse("level"), fitted.effects("level")
+    used = fitted.rows.used
+    clicks = np.bincount(levels.term.codes, bench.rewards * used, levels.term.size)
+    expected = (clicks - fitted.residuals[:, cells].sum(axis=0)).clip(0)
+    exposure = expected / np.exp(logs)
+    exposure *= expected.sum() / max(exposure.sum(), 1e-300)
+    if comparison.within and 0 < bench.leaving.chance < 1:
+        rates = np.exp(logs) * exposure.sum() / max(np.exp(logs) @ exposure, 1e-300)
+        logs = logs - _thinning(rates * clicks.sum() / max(used.sum(), 1), bench.leaving.chance)
+    return Effects(
+        comparison=comparison,
+        regression=fitted,
+        logs=logs,
+        influence=fitted.residuals @ inverse,
+        unsettled=fitted.dispersion * (inverse.T * fitted.precision) @ inverse,
+        independent=fitted.dispersion * inverse[cells],
+        exposure=exposure,
+        people=np.count_nonzero(np.abs(fitted.residuals[:, cells]) > 1e-12, axis=0),
     )
 
 
-@compiled
-def _totals(data: Impressions, shape: tuple[int, int]) -> tuple[Floats, Floats]:
-    rows, clicks = np.zeros(shape), np.zeros(shape)
-    for row in range(len(data.users)):
-        rows[data.items[row], data.counts[row]] += 1
-        clicks[data.items[row], data.counts[row]] += data.rewards[row]
-    return rows, clicks
-
-
-@compiled
-def _user_at(data: Impressions, table: Floats, start: int) -> tuple[int, float, float]:
-    """Where the user's rows end, their clicks, and their best-fitting rate."""
-    end, clicks, expected = start, 0.0, 0.0
-    while end < len(data.users) and data.users[end] == data.users[start]:
-        clicks += data.rewards[end]
-        expected += table[data.items[end], data.counts[end]]
-        end += 1
-    return end, clicks, clicks / expected if expected > 0 else 0.0
-
-
-@compiled
-def exposures(data: Impressions, table: Floats) -> Floats:
-    exposure, start = np.zeros(table.shape), 0
-    while start < len(data.users):
-        end, _, rate = _user_at(data, table, start)
-        for row in range(start, end):
-            exposure[data.items[row], data.counts[row]] += rate
-        start = end
-    return exposure
-
-
-@compiled
-def _sandwich_parts(data: Impressions, table: Floats) -> tuple[Any, ...]:
-    n_items, n_counts = table.shape
-    size = n_items + n_counts
-    information, scores = np.zeros((size, size)), np.zeros((size, size))
-    cells, own_cells, users = np.zeros(table.shape), np.zeros(table.shape), np.zeros(n_counts)
-    fitted, residual = np.zeros(size), np.zeros(size)
-    touched, last_user = np.zeros(size, np.int64), np.full(size, -1)
-    squares = total = 0.0
-    end = 0
-    while end < len(data.users):
-        start = end
-        end, clicks, rate = _user_at(data, table, start)
-        if clicks == 0 or end - start == 1:
-            continue
-        n_touched = 0
-        for row in range(start, end):
-            item, count = np.int64(data.items[row]), np.int64(data.counts[row])
-            expected = rate * table[item, count]
-            error = data.rewards[row] - expected
-            for level in (item, n_items + count):
-                if last_user[level] != start:
-                    last_user[level], fitted[level], residual[level] = start, 0, 0
-                    touched[n_touched] = level
-                    n_touched += 1
-                fitted[level] += expected
-                residual[level] += error
-            information[item, n_items + count] += expected
-            information[n_items + count, item] += expected
-            own_cells[item, count] += error
-            squares += error**2 * (end - start) / (end - start - 1)
-        total += clicks
-        for a in touched[:n_touched]:
-            information[a, a] += fitted[a]
-            if a >= n_items:
-                users[a - n_items] += 1
-            for b in touched[:n_touched]:
-                information[a, b] -= fitted[a] * fitted[b] / clicks
-                scores[a, b] += residual[a] * residual[b]
-        for row in range(start, end):
-            cells[data.items[row], data.counts[row]] += (
-                own_cells[data.items[row], data.counts[row]] ** 2
-            )
-            own_cells[data.items[row], data.counts[row]] = 0
-    return information, scores, cells, users, squares, total
+def _thinning(rates: Floats, leaving: float) -> Floats:
+    """The log of the rate among people who went on, over the true rate. Leaving scales the
+    odds of a click, so it thins low rates a little more than high ones."""
+    return np.log(1 - leaving + leaving * rates.clip(0, 1))

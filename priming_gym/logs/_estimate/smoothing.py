@@ -5,7 +5,6 @@ straight or a parabola (a product partition model, summed by dynamic programming
 """
 
 import numpy as np
-from scipy.special import logsumexp
 
 from priming_gym.support.checks import Floats
 
@@ -21,7 +20,7 @@ def smooth(x: Floats, y: Floats, variance: Floats, centre: float, spread: float)
     for at, (evidence, _) in enumerate(pieces):
         before[at + 1 :] = np.logaddexp(before[at + 1 :], before[at] + evidence + log_cut)
     for at in reversed(range(n)):
-        after[at] = logsumexp(pieces[at][0] + log_cut + after[at + 1 :])
+        after[at] = np.logaddexp.reduce(pieces[at][0] + log_cut + after[at + 1 :])
     curve = np.full(n, centre, np.float64)
     for at, (evidence, coefficients) in enumerate(pieces):
         chance = np.exp(before[at] + evidence + log_cut + after[at + 1 :] - after[0])
@@ -45,5 +44,5 @@ def _pieces(x: Floats, y: Floats, variance: Floats, spread: float) -> tuple[Floa
         evidence[terms - 1] = (
             np.log(chance) + ((fit * target).sum(axis=1) - np.linalg.slogdet(matrix)[1]) / 2
         )
-    total = logsumexp(evidence, axis=0)
+    total = np.logaddexp.reduce(evidence)
     return total, (np.exp(evidence - total)[:, :, None] * fits).sum(axis=0) * scale

@@ -1,0 +1,51 @@
+"""What the checks found, in an analyst's words."""
+
+from priming_gym.logs._estimate import comparisons as compare
+
+KEENNESS = "people who click more get more or fewer repeats than others"
+TASTE = "how much people like an item bears on how often they see it"
+OWN_MIX = "each person gets their own mix of items"
+FEEDBACK = "a click changes what is shown next"
+DRIFT = "the response drifts with position in the stay or with the calendar"
+ITEM_DRIFT = "items drift at their own pace"
+
+# The causes of "cannot tell".
+TOO_FEW = "the data are too few"
+NO_REPEATS = "nothing is repeated within the window, so the data are too few"
+IN_STEP = (
+    "repeats rise in step with position or time, so interest that fades by itself would look "
+    "the same (if the log has times, try a window by the clock, such as --window 24h)"
+)
+SORTING = (
+    "people leave when they click, so those who see an item again may be those who like it less, "
+    "and the fall is no steeper than that could explain"
+)
+BLURRED = {
+    compare.EVERYONE: TOO_FEW,
+    compare.PERSON: "people may differ in keenness, and each has too few rows to allow for that",
+    compare.PAIR: (
+        "people may be shown what they like, and each sees an item too few times to allow for that"
+    ),
+    compare.SAME_REPEATS: (
+        "some people get more repeats than others, and they leave when they click, so their "
+        "keenness cannot be told from the effect of repeats"
+    ),
+    compare.SAME_SHOWINGS: (
+        "each person gets their own mix of items, and they leave when they click, so a liking for "
+        "an item cannot be told from the effect of seeing it"
+    ),
+    compare.SAME_CLICKS: (
+        "a click changes what is shown next, so repeats follow from clicks, whether or not they "
+        "also cause them"
+    ),
+}
+EXPERIMENT = (
+    "To settle it, give people at random to different frequency caps, or draw their items at "
+    "random, and fit that log."
+)
+
+
+def leaving(chance: float) -> str:
+    if chance > 0.98:
+        return "people's rows end when they click"
+    return f"about {chance:.0%} of clicks end a person's rows"

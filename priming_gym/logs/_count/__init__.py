@@ -1,0 +1,1 @@
+"""From clean rows to each impression's place in its person's history."""

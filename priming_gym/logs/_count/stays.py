@@ -1,0 +1,37 @@
+"""How many impressions people got."""
+
+from typing import Any
+
+import numpy as np
+
+from priming_gym.logs._count.impressions import Impressions
+from priming_gym.support.checks import Floats, Ints
+from priming_gym.support.jit import compiled
+
+LONGEST_STAY = 1_000  # longer ones are as good as endless, and would only fill the file
+
+
+def stays_of(data: Impressions, span: float | None) -> Ints:
+    """Each person's rows. With a span, the first row after one ends starts another stay."""
+    if span is None or data.seconds is None:
+        return np.diff(data.people)
+    return np.diff(np.flatnonzero(_span_starts(data.people, data.seconds, span)))
+
+
+def stay_pmf(stays: Ints) -> dict[str, Any]:
+    shares = np.bincount(np.minimum(stays, LONGEST_STAY)) / len(stays)
+    pmf = shares.round(9)
+    pmf[pmf.argmax()] += 1 - pmf.sum()
+    return {"pmf": pmf.round(9).tolist()}
+
+
+@compiled
+def _span_starts(people: Any, seconds: Floats, span: float) -> Any:
+    is_first = np.zeros(len(seconds) + 1, np.bool_)
+    is_first[-1] = True
+    for person in range(len(people) - 1):
+        end = -np.inf
+        for row in range(people[person], people[person + 1]):
+            if seconds[row] > end:
+                is_first[row], end = True, seconds[row] + span
+    return is_first

@@ -1,0 +1,74 @@
+"""What was left out, and how the rows became rounds, in words."""
+
+import numpy as np
+
+from priming_gym.logs._count.stays import LONGEST_STAY
+from priming_gym.logs._estimate.comparisons import Workbench
+from priming_gym.logs._estimate.effects import Levels
+from priming_gym.logs._estimate.item_gates import most_own_gates
+from priming_gym.logs._read.options import span_text
+from priming_gym.memory import COUNT
+from priming_gym.support.checks import Ints
+
+_MOST_ARMS = 2_000  # the information matrix grows with the square of this
+
+
+def count_arms(item_rows: Ints, min_rows: int, notes: list[str]) -> int:
+    """How many items become arms. `item_rows` starts with the commonest."""
+    n_items = np.count_nonzero(item_rows)
+    n_arms = min(int(np.count_nonzero(item_rows >= min_rows)), _MOST_ARMS)
+    if not n_arms:
+        raise ValueError(
+            f"the data are too few: no item has {min_rows:,} rows (the commonest has "
+            f"{item_rows[0]:,}). Group the items more coarsely with --item, or lower --min-rows"
+        )
+    if n_arms < n_items:
+        why = (
+            f"not among the {_MOST_ARMS:,} commonest"
+            if n_arms == _MOST_ARMS
+            else f"under {min_rows:,} rows each"
+        )
+        notes.append(
+            f"{n_items - n_arms:,} rare items ({why}, {item_rows[n_arms:].sum():,} rows in all) "
+            "fill the window but are not arms."
+        )
+    return n_arms
+
+
+def on_counting(
+    bench: Workbench, levels: Levels, stays: Ints, columns: dict[str, str], per_item: bool
+) -> list[str]:
+    data, recall, notes = bench.data, levels.recall, []
+    if "time" not in columns and "date" not in columns:
+        notes.append("No time column is used, so file order counts and equal rows are all kept.")
+    if data.visits is not None:
+        sizes = np.diff(data.visits)
+        notes.append(
+            f"{sizes[sizes > 1].sum():,} rows share a time with another, "
+            + (
+                "and do not count toward it."
+                if data.slates
+                else "and are put in a random order, which makes a real gate look flatter."
+            )
+        )
+    if recall.span and recall.memory.kind == COUNT:
+        notes.append(
+            f"In the scenario, a stay is one person's impressions within {recall.window_text} "
+            f"(a mean of {stays.mean():.3g}), and its window of {recall.memory.window} rounds "
+            "remembers them. The top count stands for that many or more."
+        )
+    elif recall.span:
+        notes.append(
+            f"In the scenario, one impression comes every {span_text(recall.round_seconds)}, so "
+            f"{recall.window_text} is a window of {recall.memory.window} rounds. A stay is one "
+            f"person's impressions within that span (a mean of {stays.mean():.3g})."
+        )
+    if stays.max() > LONGEST_STAY:
+        notes.append(f"Stays of over {LONGEST_STAY:,} impressions are written as that many.")
+    if bench.leaving.chance > 0:
+        notes.append("The stays are as logged, so those that a click ended are cut short.")
+    if per_item and data.n_arms > most_own_gates(levels) + 1:
+        notes.append(f"Only the {most_own_gates(levels)} commonest items have their own gate.")
+    if never := np.count_nonzero(np.bincount(levels.of_rows, minlength=len(levels.bands)) == 0):
+        notes.append(f"{never} level(s) never occur: they carry on from those beside them.")
+    return notes

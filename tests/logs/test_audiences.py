@@ -1,0 +1,75 @@
+"""Audiences whose habits pass for priming. benchmarks/fit_logs.py runs many more."""
+
+import numpy as np
+import pytest
+
+from priming_gym.logs import fit
+from simulated_audiences import Audience, simulate
+
+WORN = 0.8 ** np.arange(11)
+ROWS = 60_000
+
+# Each habit, and a word from what the fit says that it found.
+ALONE = [
+    ({"keen": "repeats"}, "people who click more"),
+    ({"taste": "favourite"}, "like an item"),
+    ({"taste": "lingers"}, "like an item"),
+    ({"position": "quick"}, "drifts with position"),
+    ({"calendar": "steady"}, "drifts with position"),
+    ({"item_position": "steady"}, "own pace"),
+    ({"item_calendar": "shocks"}, "own pace"),
+    ({"item_calendar": "launches"}, "drift"),
+    ({"leaving": "always", "keenness_varies": True}, "rows end when they click"),
+    ({"leaving": "half", "keenness_varies": True}, "of clicks end"),
+]
+
+
+def fitted(seed=0, **habits):
+    return fit(simulate(Audience(**{"rate": 0.25, "stickiness": 0.3} | habits), ROWS, seed))
+
+
+@pytest.mark.parametrize(("habits", "word"), ALONE, ids=str)
+def test_a_habit_is_named_and_is_not_an_effect(habits, word):
+    result = fitted(**habits)
+    assert result.finding == "no effect"
+    assert word in result.verdict
+
+
+@pytest.mark.parametrize("habits", [habits for habits, _ in ALONE], ids=str)
+def test_a_true_gate_shows_through_a_habit(habits):
+    result = fitted(gate=WORN, **habits)
+    assert result.finding == "effect"
+    assert np.abs(result.gate - WORN)[result.rows >= 3000].max() < 0.07
+
+
+@pytest.mark.parametrize(
+    "habits",
+    [
+        {"feedback": "next"},
+        {"feedback": "retarget", "stay": 8},
+        {"feedback": "retire"},
+        {"feedback": "retarget", "taste": "favourite", "stay": 8},
+        {"feedback": "next", "keen": "repeats"},
+        {"leaving": "always", "keen": "repeats"},
+        {"leaving": "always", "taste": "favourite"},
+        {"leaving": "always", "taste": "lingers"},
+        {"leaving": "later", "taste": "graded"},
+    ],
+    ids=str,
+)
+def test_tangled_habits_are_not_an_effect(habits):
+    assert fitted(**habits).finding != "effect"
+
+
+def test_cannot_tell_gives_the_cause_the_association_and_the_experiment():
+    result = fitted(leaving="always", taste="favourite", stay=5, stickiness=0.0)
+    assert (result.finding, result.p_value) == ("cannot tell", None)
+    assert "own mix" in result.verdict and "at random" in result.verdict
+    assert np.ptp(result.gate[:3]) > 0.1
+    assert result.model.gate.min() == result.evidence.gate.min() == 1
+    assert result.evidence.gate_low.max() == 0
+
+
+def test_leaving_does_not_inflate_the_means():
+    result = fitted(leaving="always", rate=0.05)
+    assert result.model.means.mean() == pytest.approx(0.05, abs=0.004)

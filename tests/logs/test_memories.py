@@ -1,0 +1,116 @@
+"""Windows by the clock, other memories, and choosing among them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from priming_gym.logs import fit
+from priming_gym.memory import Memory
+from priming_gym.scenario import load_scenario
+from simulated_audiences import Audience, simulate
+
+LEVELS, HOUR = np.arange(11), 3600
+WORN, RESTED = 0.75**LEVELS, 1 - 0.7 * 0.6**LEVELS
+
+
+def remembering(spec, gate, rows=60_000):
+    memory = Memory.of(spec, len(gate) - 1)
+    audience = Audience(
+        gate, lambda shown: memory.level_from(shown[:, ::-1]), rate=0.3, stickiness=0.3
+    )
+    return simulate(audience, rows, seed=0)
+
+
+def by_clock(response, n_items=3, people=5000):
+    """`response` takes the hours since each earlier showing of the item, infinite for others."""
+    draw = np.random.default_rng(0)
+    seconds = np.sort(draw.integers(96 * HOUR, size=(people, 12)))
+    items = draw.integers(n_items, size=seconds.shape)
+    hours = (seconds[:, :, None] - seconds[:, None]) / HOUR
+    hours[(hours <= 0) | (items[:, :, None] != items[:, None])] = np.inf
+    clicks = draw.random(items.shape) < 0.4 * response(hours)
+    columns = np.indices(items.shape)[0], 1_700_000_000 + seconds, items, clicks
+    return pd.DataFrame(
+        dict(zip(["user", "ts", "ad", "click"], map(np.ravel, columns), strict=True))
+    )
+
+
+def worn_for_a_day(hours):
+    return 0.7 ** (hours <= 24).sum(axis=2)
+
+
+@pytest.mark.parametrize(
+    ("spec", "gate"),
+    [("recency", RESTED), ("decay(2)", WORN), ({"weights": [3, 0, 1, 1]}, WORN[:5])],
+)
+def test_each_memory_is_estimated_and_saved(spec, gate, tmp_path):
+    result = fit(remembering(spec, gate), memory=spec, out=tmp_path / "mine.toml")
+    assert np.abs(result.gate - gate)[result.rows >= 3000].max() < 0.05
+    assert load_scenario(tmp_path / "mine.toml").model.memory == spec
+
+
+@pytest.mark.parametrize(
+    ("spec", "gate"), [("count", WORN), ("recency", RESTED), ("decay(3)", WORN)]
+)
+def test_auto_finds_the_memory(spec, gate):
+    result = fit(remembering(spec, gate, rows=100_000), memory="auto")
+    assert result.model.memory == spec
+    assert [trial.memory for trial in result.trials if trial.chosen] == [spec]
+
+
+def test_auto_finds_the_window_and_pays_for_its_tries(command, tmp_path):
+    by_clock(worn_for_a_day, people=2000).to_csv(tmp_path / "log.csv", index=False)
+    printed = command("fit", "log.csv", "--window", "auto").stdout
+    assert "showings in the previous 1d" in printed and "10 impressions" in printed
+
+    faint = remembering("count", 0.97**LEVELS)
+    chosen = fit(faint, window="auto")
+    alone = fit(faint, window=chosen.model.window if chosen.span is None else f"{chosen.span}s")
+    assert chosen.p_value == pytest.approx(alone.p_value * len(chosen.trials), rel=0.1)
+
+
+def test_one_ad_gets_its_curve_by_the_clock_but_not_by_position(tmp_path):
+    log = by_clock(worn_for_a_day, n_items=1)
+    result = fit(log, window="24h", out=tmp_path / "mine.toml")
+    assert result.finding == "effect"
+    assert result.gate[:4] == pytest.approx([1, 0.7, 0.49, 0.343], abs=0.05)
+    scenario = load_scenario(tmp_path / "mine.toml")
+    assert (scenario.model.n_arms, scenario.evidence.span) == (1, 24 * HOUR)
+    result = fit(log)
+    assert result.finding == "cannot tell" and "--window 24h" in result.verdict
+
+
+def test_rest_and_half_lives_by_the_clock():
+    rested = by_clock(lambda hours: np.where(hours.min(axis=2) <= 12, 0.5, 1))
+    result = fit(rested, window="24h", memory="recency")
+    assert result.level_meaning == "rounds of 4h since the item was last shown"
+    assert result.gate == pytest.approx([0.5] * 3 + [1] * 4, abs=0.05)
+
+    fading = by_clock(lambda hours: 0.4 ** (0.5 ** (hours / 12)).sum(axis=2))
+    tried = fit(fading, window="60h", memory="decay").trials
+    assert [trial.memory for trial in tried if trial.chosen] in (["decay(9h)"], ["decay(12h)"])
+    assert fit(fading, memory="decay(12h)").span == 48 * HOUR
+
+
+def test_a_busy_spell_that_dulls_every_item_is_not_wear_out():
+    log = by_clock(worn_for_a_day, n_items=1)
+    log["ad"] = np.random.default_rng(1).integers(3, size=len(log))
+    assert fit(log, window="24h").finding == "no effect"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"window": "soon"}, "a span such as 24h"),
+        ({"window": "0s"}, "a span such as 24h"),
+        ({"window": 0}, "window must be"),
+        ({"memory": "recent"}, "recency, decay"),
+        ({"memory": "decay(6h)", "window": 5}, "needs a window by the clock"),
+        ({"memory": "decay(3)", "window": "1d"}, "as a span too"),
+        ({"memory": {"weights": [1, 2]}, "window": 5}, "2 weights"),
+        ({"window": "24h", "file_order": True}, "only an order"),
+    ],
+)
+def test_a_bad_window_or_memory_names_the_fix(options, message):
+    with pytest.raises(ValueError, match=message):
+        fit(by_clock(worn_for_a_day, people=50), **options)
