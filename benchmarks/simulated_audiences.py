@@ -9,7 +9,7 @@ import pandas as pd
 DAY, START, DAYS = 86_400, 1_700_000_000, 30
 
 # Each habit, with the ways in which it is simulated.
-HABITS = {
+HABITS: dict[str, dict[str, Any]] = {
     "keen people targeted": {"keen": ("repeats", "narrow", "longer")},
     "taste targeted": {"taste": ("favourite", "graded", "lingers")},
     "fading with position": {"position": ("quick", "steady", "by day")},
@@ -108,7 +108,7 @@ class _People:
         self.clicked = np.zeros(n, bool)
 
     def log(self) -> pd.DataFrame:
-        rounds = []
+        rounds: list[tuple[Any, ...]] = []
         while len(here := np.flatnonzero(self.stay > len(rounds))):
             items = self._serve(here, len(rounds))
             clicks = self.draw.random(len(here)) < self._chance(here, items, len(rounds))

@@ -77,7 +77,7 @@ def fit(
 
     bench = Workbench(data, leaving_of(data))
     recall, trials = search(bench, request, read.resolution)
-    levels = Levels.count(bench, recall)
+    levels = Levels.of(bench, recall)
     conclusion = conclude(bench, levels, per_item, tries=max(len(trials), 1))
 
     cell_rows, cell_rewards = _cell_totals(bench, levels)

@@ -31,7 +31,7 @@ def search(bench: Workbench, request: Request, resolution: float) -> tuple[Recal
     first = recall_of(windows[0], request.memories(windows[0])[0], data)
     if len(windows) == len(request.memories(windows[0])) == 1:
         return first, []
-    comparison = study(bench, Levels.count(bench, first)).effects.comparison
+    comparison = study(bench, Levels.of(bench, first)).effects.comparison
     comparison = EVERYONE if comparison == PLAIN else comparison
     losses: dict[Recall, Floats] = {}
 
@@ -39,7 +39,7 @@ def search(bench: Workbench, request: Request, resolution: float) -> tuple[Recal
         recalls = {recall_of(window, memory, data): window for window, memory in choices}
         for recall in recalls:
             if recall not in losses:
-                levels = Levels.count(bench, recall)
+                levels = Levels.of(bench, recall)
                 losses[recall] = losses_with(measure(bench, comparison, levels), levels)
         winner = min(recalls, key=lambda recall: losses[recall].sum())
         return recalls[winner], winner

@@ -24,7 +24,7 @@ class Levels(NamedTuple):
     term: Term  # of the bands
 
     @classmethod
-    def count(cls, bench: Workbench, recall: Recall) -> "Levels":
+    def of(cls, bench: Workbench, recall: Recall) -> "Levels":
         levels, every = levels_of(bench.data, recall), np.arange(recall.memory.window + 1.0)
         beyond = np.log(every.clip(_OWN_BANDS) / _OWN_BANDS) // np.log(_BAND_GROWTH)
         marks = np.append(np.minimum(every, _OWN_BANDS)[:-1] + beyond[:-1], np.inf)

@@ -18,7 +18,7 @@ PROBE = 0.0  # the spread of a term that is held at no effect, only to be tested
 
 _MOST_STEPS, _MOST_HALVINGS = 40, 12
 _SETTLED = 0.1  # the squared length of a further step, in standard errors
-_STALE = 0.003 # the mean squared change in the log factors that calls for a new information matrix
+_STALE = 5e-4  # the mean squared change in the log factors that calls for a new information matrix
 _SLOW = 0.4  # so does a step that is not this much shorter than the last
 
 
@@ -76,7 +76,7 @@ class Regression:
         """How log effects of `values` in the probe's cells would show in the fitted terms."""
         return self.response(self.information[:, self.cells[probe]] @ values)
 
-    def probe_score(self, probe: str, values: Floats) -> float:
+    def probe_score(self, probe: str, values: Any) -> float:
         """The z-score of a response that rises with `values`, one for each of the probe's cells."""
         direction = -self.leak(probe, values)
         direction[self.cells[probe]] = values
@@ -90,7 +90,7 @@ class Regression:
 
 def design_of(rows: Rows, terms: dict[str, Term]) -> Design:
     edges = np.cumsum([0] + [term.size for term in terms.values()])
-    base = max(rows.rewards.sum(where=rows.used), 1e-12) / max(np.count_nonzero(rows.used), 1)
+    base = max(rows.rewards.sum(where=rows.used), 1e-12) / (rows.used.sum() or 1)
     codes = np.stack([term.codes for term in terms.values()])
     return Design(codes, edges, *rows[:5], float(base))
 
