@@ -1,5 +1,6 @@
 """The learners. `make` builds one by name; each is also a plain class that needs no env."""
 
+from priming_agents._audience.agent import AudienceTS
 from priming_agents._bounds import wi_ucb_bound, wiwo_ucb_bound
 from priming_agents._fixed import Schedule, UniformRandom
 from priming_agents._isi_combucb1 import ISICombUCB1
@@ -24,6 +25,7 @@ __all__ = [
     "WIUCB",
     "WIWOUCB",
     "Agent",
+    "AudienceTS",
     "Belief",
     "CappedThompson",
     "ISICombUCB1",

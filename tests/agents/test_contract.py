@@ -11,7 +11,8 @@ import priming_agents
 import priming_bench
 import priming_gym
 
-BANDITS = [name for name in priming_agents.NAMES if name not in ("ppo", "dqn", "recurrent-ppo")]
+NOT_COMPILED = ("ppo", "dqn", "recurrent-ppo", "audience-ts", "soft-cap")
+BANDITS = [name for name in priming_agents.NAMES if name not in NOT_COMPILED]
 AGENTS = [
     *((name, {}) for name in BANDITS),
     ("wi-ucb", {"phase_scale": 0.05}),

@@ -1,0 +1,1 @@
+"""Agents for an audience: many people at once, each with a few impressions."""

@@ -1,0 +1,47 @@
+"""A warm start: the plays and rewards that would say as much as a fit does, and no more."""
+
+import numpy as np
+
+from priming_agents._audience.ledger import Tally
+from priming_gym import Model
+from priming_gym.evidence import CANNOT_TELL, Evidence
+from priming_gym.support.checks import Floats
+
+_WIDTH_IN_ERRORS = 2 * 1.96  # of a 95% interval
+# A log is from another time and another server, so however large it is, this much doubt is added:
+# as a share of a mean, and of a gate's peak. With less, a stale fit would take longer to overturn.
+_DOUBT = 0.05
+_DOUBT_OF_A_GUESS = 0.3  # if the fit cannot tell, or the scenario has no evidence
+
+
+def warm_tally(model: Model, evidence: Evidence | None) -> Tally:
+    means, gate = model.means, model.gate
+    is_guess = evidence is None or evidence.finding == CANNOT_TELL
+    doubt = _DOUBT_OF_A_GUESS if is_guess else _DOUBT
+    mean_error, gate_error = doubt * np.maximum(means, means.mean() / 2), np.full(gate.shape, doubt)
+    is_seen = np.ones(gate.shape, np.bool_)
+    if evidence:
+        width = evidence.gate_high - evidence.gate_low
+        mean_error = np.hypot(
+            mean_error, (evidence.means_high - evidence.means_low) / _WIDTH_IN_ERRORS
+        )
+        gate_error = np.hypot(gate_error, width / _WIDTH_IN_ERRORS)
+        is_seen &= (width < 1) & (evidence.finding != CANNOT_TELL)
+    # With no gate to go by, the means are taken for first showings, and say nothing of the rest.
+    is_seen[~is_seen.any(axis=1), model.memory.fresh_level] = True
+
+    for_mean = _plays_for(means, mean_error)[:, None]
+    for_gate = _plays_for(means[:, None] * gate, means[:, None] * gate_error) * is_seen
+    if model.shares_gate and (evidence is None or evidence.gate.ndim == 1):
+        for_gate *= for_mean / for_mean.sum()  # the arms bear witness to it together
+    # Each play also tells of its arm's mean, which must not end up surer than the fit is.
+    plays = for_gate * np.minimum(
+        1, for_mean / np.maximum((for_gate * gate).sum(axis=1), 1e-9)[:, None]
+    )
+    return Tally(plays, plays * means[:, None] * gate)
+
+
+def _plays_for(rate: Floats, error: Floats) -> Floats:
+    """The tosses of a coin that give its `rate` this standard error."""
+    variance = np.maximum(rate * (1 - rate), error)  # a rate near 0 may be `error` in truth
+    return np.divide(variance, error**2, out=np.zeros(variance.shape), where=error > 0)

@@ -1,0 +1,17 @@
+"""Lengths of time written as text, such as "24h"."""
+
+import re
+from typing import Any
+
+from priming_gym.support.checks import shown
+
+UNITS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86_400.0, "w": 604_800.0}
+
+
+def seconds_in(name: str, span: Any) -> float:
+    """The length of a span such as "30m". Only 0 needs no unit."""
+    text = str(span).strip().lower()
+    parts = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([a-z]+)", "0s" if text == "0" else text)
+    if not parts or parts[2] not in UNITS:
+        raise ValueError(f"{name} must be a span such as 500ms, 30m, 24h or 7d, got {shown(span)}")
+    return float(parts[1]) * UNITS[parts[2]]
