@@ -45,8 +45,12 @@ def test_sb3_takes_the_env_by_name_and_in_subprocesses():
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-def test_the_adapter_equals_sb3s_own_vec_env(mode):
-    arguments = {"n_arms": 3, "horizon": 7, "resample": True}
+@pytest.mark.parametrize(
+    "more",
+    [{"resample": True}, {"stay": "geometric(5)", "memory": "decay(2)", "observation": "counts"}],
+)
+def test_the_adapter_equals_sb3s_own_vec_env(mode, more):
+    arguments = {"n_arms": 3, "horizon": 7} | more
     ours = VecMonitor(rl.SB3VecEnv(gym.make_vec("Priming-v0", 3, autoreset_mode=mode, **arguments)))
     theirs = make_vec_env("Priming-v0", 3, seed=5, env_kwargs=arguments)
     ours.seed(5)
@@ -73,6 +77,45 @@ def test_online_learning_equals_sb3s_own_loop(name):
         recording = gym.wrappers.TransformAction(env, record, env.action_space)
         _settings.build(name, _settings.ONLINE, recording, 3, {}).learn(384)
     assert played == trace.actions.tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "observation", "options"),
+    [
+        ("ppo", "counts", {"verbose": 0}),
+        ("recurrent-ppo", "history", {}),
+        ("dqn", "one-hot", {}),
+        ("dqn", "disguised", {"train_freq": [3, "episode"], "gradient_steps": -1, "verbose": 1}),
+    ],
+)
+def test_online_learning_over_many_people_equals_sb3s_own_loop(name, observation, options):
+    def person():
+        scenario = {
+            "n_arms": 3,
+            "gate": [0.5, 1, 0.6, 0.2],
+            "stay": "geometric(4)",
+            "reward": "normal(1)",
+        }
+        if observation != "disguised":
+            return gym.make("Priming-v0", observation=observation, **scenario)
+        space = gym.spaces.Box(-1, 3, (3,), np.float32)
+        env = gym.make("Priming-v0", observation="counts", **scenario)
+        return gym.wrappers.TransformObservation(env, lambda counts: counts - 1, space)
+
+    env, theirs, ours = person(), [], []
+    recording = gym.wrappers.TransformAction(person(), lambda a: theirs.append(a) or a, None)
+    with PrivateRandomness(3).active():
+        _settings.build(name, _settings.ONLINE, recording, 3, options).learn(256)
+    agent, seen = priming_agents.make(name, env, 3, horizon=256, **options), env.reset(seed=3)[0]
+    for _ in range(256):
+        ours.append(agent.act(seen))
+        seen, reward, left, *_ = env.step(ours[-1])
+        agent.update(ours[-1], reward)
+        if left:
+            seen = env.reset()[0]
+            if observation == "disguised":
+                agent.reset()
+    assert ours == theirs[:256]
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -103,7 +146,7 @@ def test_train_save_load_and_compare(name, tmp_path):
         0.9 * frozen[0]["share"]
     )
     with pytest.raises(ValueError, match="trained on observations"):
-        priming_bench.run(gym.make("Priming-v0"), policy)
+        priming_bench.run(gym.make("Priming-v0", n_arms=3), policy)
 
 
 def test_a_model_meets_the_user_that_it_was_trained_on():

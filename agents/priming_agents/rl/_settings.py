@@ -82,10 +82,13 @@ TRAINED: dict[str, dict[str, Any]] = {
 }
 
 
-def build(
-    name: str, protocol: dict[str, dict[str, Any]], env: Any, seed: int, options: dict[str, Any]
-) -> Any:
-    """The SB3 model, with `options` laid over the protocol's settings."""
+AUDIENCE: dict[str, dict[str, Any]] = TRAINED
+
+
+def settings_for(
+    name: str, protocol: dict[str, dict[str, Any]], options: dict[str, Any]
+) -> dict[str, Any]:
+    """The arguments of the SB3 class: `options`, laid over the protocol's settings."""
     if name not in ALGORITHMS:
         raise unknown("RL agent", name, ALGORITHMS)
     parameters = inspect.signature(ALGORITHMS[name]).parameters
@@ -93,15 +96,24 @@ def build(
     for option in options:
         if option not in allowed:
             raise unknown(f"{name} option", option, allowed)
+    ours, theirs = (source.get("policy_kwargs") or {} for source in (protocol[name], options))
+    if not isinstance(theirs, dict):
+        raise ValueError(f"policy_kwargs must be a dict, got {shown(theirs)}")
+    settings = {"device": "cpu"} | protocol[name] | options | {"policy_kwargs": ours | theirs}
+    if isinstance(settings.get("train_freq"), list):  # as JSON and TOML spell a tuple
+        settings["train_freq"] = tuple(settings["train_freq"])
+    return settings
+
+
+def build(
+    name: str, protocol: dict[str, dict[str, Any]], env: Any, seed: int, options: dict[str, Any]
+) -> Any:
     policy = "MlpLstmPolicy" if name == "recurrent-ppo" else "MlpPolicy"
-    settings = {"device": "cpu"} | protocol[name] | options
+    settings = settings_for(name, protocol, options)
     try:
-        ours, theirs = (source.get("policy_kwargs") or {} for source in (protocol[name], options))
-        model = ALGORITHMS[name](
-            policy, env, seed=seed, **settings | {"policy_kwargs": ours | theirs}
-        )
-    except (AssertionError, TypeError) as error:
+        model = ALGORITHMS[name](policy, env, seed=seed, **settings)
+    except (AssertionError, TypeError, MemoryError) as error:
         raise ValueError(f"{name} cannot take {shown(options)}: {error}") from None
-    if not {"verbose", "tensorboard_log"} & set(options):
+    if not (model.verbose or model.tensorboard_log):
         model.set_logger(Logger(None, []))  # the default one leaves a folder in the temp directory
     return model

@@ -1,34 +1,67 @@
-"""Training a policy on the native vector env, and playing it frozen."""
+"""A frozen policy: playing it, saving it and opening it."""
 
+import base64
 import io
 import json
 import os
+import pickle
 import zipfile
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+import sb3_contrib
+import stable_baselines3
+import torch
+from sb3_contrib.ars.policies import ARSPolicy
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from sb3_contrib.common.recurrent.policies import RecurrentActorCriticPolicy
+from sb3_contrib.qrdqn.policies import QRDQNPolicy
+from stable_baselines3.dqn.policies import DQNPolicy
 
 from priming_agents.rl._isolation import PrivateRandomness
-from priming_agents.rl._settings import ALGORITHMS, TRAINED, build
-from priming_agents.rl._vec_env import SB3VecEnv
-from priming_gym.episode import priming_env
-from priming_gym.limits import MAX_HORIZON
-from priming_gym.support.checks import shown, whole_number
+from priming_agents.rl._views import View
+from priming_gym.support.checks import Floats, Ints, shown
 from priming_gym.support.files import write_atomically
+
+# SB3's files name the policy's class, but not the algorithm's.
+_BY_POLICY = {
+    DQNPolicy: stable_baselines3.DQN,
+    QRDQNPolicy: sb3_contrib.QRDQN,
+    RecurrentActorCriticPolicy: sb3_contrib.RecurrentPPO,
+    MaskableActorCriticPolicy: sb3_contrib.MaskablePPO,
+    ARSPolicy: sb3_contrib.ARS,
+}
+_BY_SETTING = {"clip_range": stable_baselines3.PPO, "cg_max_steps": sb3_contrib.TRPO}
 
 
 class TrainedPolicy:
     """Any SB3 model as an agent: it plays its most likely action and learns nothing.
 
+    A model that was trained on one-hot observations or on counts also takes histories.
+
+    Args:
+        env: If given, an env that the model does not fit is refused now.
+
     Attributes:
         model: The SB3 model.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, env: Any = None) -> None:
+        if not isinstance(model.action_space, gym.spaces.Discrete):
+            raise ValueError(f"the model must choose among arms, but acts in {model.action_space}")
         self.model = model
         self._memory: Any = None
+        if (scaler := model.get_vec_normalize_env()) and scaler.norm_obs:
+            rms = scaler.obs_rms  # kept on the model, so that it is saved with it
+            model.priming_scaling = rms.mean, np.sqrt(rms.var + scaler.epsilon), scaler.clip_obs
+        if env is not None:
+            self._check_fit(env)
+
+    @property
+    def n_arms(self) -> int:
+        return int(self.model.action_space.n)
 
     @property
     def instance_seed(self) -> int:
@@ -36,16 +69,37 @@ class TrainedPolicy:
         return getattr(self.model, "priming_instance_seed", 0)
 
     def act(self, observation: Any) -> int:
-        space = self.model.observation_space
-        if not space.contains(observation):
-            raise ValueError(
-                f"the model was trained on observations in {space}, got {shown(observation)}: "
-                "use the n_arms and window that it was trained with"
-            )
-        action, self._memory = self.model.predict(observation, self._memory, deterministic=True)
-        return int(action)
+        batch = observation if isinstance(observation, dict) else self._own([observation])
+        action, self._memory = self.model.predict(batch, self._memory, deterministic=True)
+        return int(action.item())
 
     def update(self, action: Any, reward: float) -> None:
+        """Frozen."""
+
+    def reset(self) -> None:
+        """A new episode starts, so a recurrent policy forgets the last."""
+        self._memory = None
+
+    def choose(self, observations: Any, allowed: Any = None) -> tuple[Ints, Floats]:
+        """For an audience: an arm for each row, among those `allowed`, and its probability, 1."""
+        if isinstance(self.model.policy, RecurrentActorCriticPolicy):
+            raise ValueError("a recurrent policy follows one person: for an audience, train ppo")
+        if not len(observations):
+            return np.zeros(0, np.int64), np.zeros(0)
+        batch = self._own(observations)
+        if allowed is None:
+            arms = self.model.predict(batch, deterministic=True)[0]
+        else:
+            mask, shape = np.asarray(allowed), (len(batch), self.n_arms)
+            if mask.dtype != bool or mask.shape not in (shape, shape[1:]) or not mask.any(-1).all():
+                raise ValueError(
+                    f"allowed must be booleans of shape {shape} or {shape[1:]}, with an arm for "
+                    f"everyone, got {shown(allowed)}"
+                )
+            arms = np.where(mask, _scores(self.model.policy, batch), -np.inf).argmax(axis=1)
+        return arms.astype(np.int64), np.ones(len(batch))
+
+    def learn(self, observations: Any, arms: Any, rewards: Any) -> None:
         """Frozen."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -57,80 +111,93 @@ class TrainedPolicy:
         self.model.save(content)
         return content.getvalue()
 
-    _to_bytes = to_bytes
+    def _own(self, observations: Any) -> Any:
+        """A batch, in the form that the model was trained on."""
+        batch, space = np.asarray(observations), self.model.observation_space
+        is_numeric = batch.dtype.kind in "biuf"
+        if not (is_numeric and space.contains(batch.min(0)) and space.contains(batch.max(0))):
+            view = View.of(space, self.n_arms)
+            if view is None or (histories := view.histories_in(batch)) is None:
+                raise self._misfit(shown(observations[0]))
+            batch = view.show(histories)
+        if scaling := getattr(self.model, "priming_scaling", None):
+            mean, deviation, limit = scaling
+            return ((batch - mean) / deviation).clip(-limit, limit).astype(np.float32)
+        return batch
 
-    @property
-    def n_arms(self) -> int:
-        return int(self.model.action_space.n)
+    def _check_fit(self, env: Any) -> None:
+        actions = getattr(env, "single_action_space", env.action_space)
+        space = getattr(env, "single_observation_space", env.observation_space)
+        if actions != self.model.action_space:
+            raise ValueError(
+                f"the model was trained on {self.n_arms} arms, but the env's actions are "
+                f"{actions}: use the scenario that it was trained on"
+            )
+        if space != self.model.observation_space:
+            own, given = (
+                View.of(one, self.n_arms) for one in (self.model.observation_space, space)
+            )
+            if not (
+                own and given and given.form != "counts" and own.fits(given.n_arms, given.window)
+            ):
+                raise self._misfit(space)
 
-    def reset(self) -> None:
-        self._memory = None
-
-    _start_episode = reset
-
-
-def train(
-    name: str,
-    env: gym.Env[Any, Any],
-    steps: int = 500_000,
-    *,
-    seed: int | None = None,
-    num_envs: int = 128,
-    episode_length: int | None = None,
-    **options: Any,
-) -> TrainedPolicy:
-    """Train "ppo", "dqn" or "recurrent-ppo" for `steps` rounds, rounded up to whole rollouts,
-    over `num_envs` copies of `env`'s scenario. `options` go to the SB3 class.
-
-    Training episodes are cut at `episode_length`. For PPO that is three windows by default: it
-    soon learns to stay with an arm, so it needs many fresh starts to learn which one to start on.
-    """
-    user = priming_env(env)
-    if env.observation_space != user.observation_space:
-        raise ValueError(
-            "train() uses the native vector env, which would skip your observation wrapper: "
-            "pass the plain env, or train with SB3 yourself and wrap the model in TrainedPolicy"
+    def _misfit(self, given: object) -> ValueError:
+        return ValueError(
+            f"the model was trained on observations in {self.model.observation_space}, got "
+            f"{given}: use the n_arms, window and wrappers that it was trained with"
         )
-    steps = whole_number("steps", steps, 1, MAX_HORIZON)
-    arguments, randomness = user.scenario.arguments, PrivateRandomness(seed)
-    if episode_length is None and name == "ppo":
-        episode_length = 3 * user.model.window
-    copies = gym.make_vec(
-        "Priming-v0",
-        num_envs,
-        autoreset_mode="SameStep",
-        max_episode_steps=episode_length,
-        **arguments,
-    )
-    with randomness.active():
-        model = build(name, TRAINED, SB3VecEnv(copies), randomness.seed, options)
-        # Noise of its own, so that an evaluation with the same seed is not a training episode.
-        model.env.seed(int(np.random.SeedSequence(randomness.seed).generate_state(1, np.uint64)[0]))
-        model.learn(steps)
-    model.priming_instance_seed = arguments["instance_seed"] or 0
-    return TrainedPolicy(model)
 
 
-def load(path: str | os.PathLike[str]) -> TrainedPolicy:
-    """Open a PPO, DQN or RecurrentPPO model that SB3 saved.
+def _scores(policy: Any, batch: Any) -> Floats:
+    """`[person, arm]`, highest for the arm that the policy would play."""
+    policy.set_training_mode(False)
+    observations = policy.obs_to_tensor(batch)[0]
+    with torch.no_grad():
+        if isinstance(policy, DQNPolicy):
+            scores = policy.q_net(observations)
+        elif isinstance(policy, QRDQNPolicy):
+            scores = policy.quantile_net(observations).mean(dim=1)
+        elif hasattr(policy, "get_distribution"):
+            scores = policy.get_distribution(observations).distribution.logits
+        else:
+            raise ValueError(f"{type(policy).__name__} does not rank the arms: leave out allowed")
+    return scores.cpu().numpy()
+
+
+def load(path: str | os.PathLike[str], env: Any = None) -> TrainedPolicy:
+    """Open a model that SB3 or sb3-contrib saved. `env` is as for `TrainedPolicy`.
 
     The format holds pickles, which can run code: load only files that you trust.
     """
     try:
-        return from_bytes(_zip_path(path).read_bytes())
+        return _opened(_zip_path(path).read_bytes(), env, str(path))
     except OSError as error:
         raise ValueError(f"cannot read the model {path}: {error.strerror}") from None
-    except (zipfile.BadZipFile, KeyError):
-        raise ValueError(f"{path} is not a model saved by Stable-Baselines3") from None
 
 
-def from_bytes(content: bytes, env: gym.Env[Any, Any] | None = None) -> TrainedPolicy:
-    module = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("data"))["policy_class"][
-        "__module__"
-    ]
-    name = "recurrent-ppo" if "recurrent" in module else "dqn" if "dqn" in module else "ppo"
-    with PrivateRandomness(0).active():
-        return TrainedPolicy(ALGORITHMS[name].load(io.BytesIO(content), device="cpu"))
+def from_bytes(content: bytes, env: Any = None) -> TrainedPolicy:
+    """`load`, for what `TrainedPolicy.to_bytes` gave."""
+    return _opened(content, env, "the content")
+
+
+def _opened(content: bytes, env: Any, name: str) -> TrainedPolicy:
+    try:
+        settings = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("data"))
+        policy = pickle.loads(base64.b64decode(settings["policy_class"][":serialized:"]))
+        fitting = [one for base, one in _BY_POLICY.items() if issubclass(policy, base)]
+        fitting += [one for setting, one in _BY_SETTING.items() if setting in settings]
+        algorithm: Any = fitting[0] if fitting else stable_baselines3.A2C
+        with PrivateRandomness(0).active():
+            model = algorithm.load(io.BytesIO(content), device="cpu", verbose=0)
+    except (zipfile.BadZipFile, KeyError, json.JSONDecodeError):
+        raise ValueError(f"{name} is not a model saved by Stable-Baselines3") from None
+    except (ImportError, AttributeError, AssertionError) as error:
+        raise ValueError(
+            f"cannot open {name} ({error}): a model needs discrete actions, and the module of a "
+            "custom policy must be importable"
+        ) from error
+    return TrainedPolicy(model, env)
 
 
 def _zip_path(path: str | os.PathLike[str]) -> Path:

@@ -1,5 +1,6 @@
 """The native vector env as an SB3 `VecEnv`."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from priming_gym.support.checks import shown
 from priming_gym.vector import PrimingVectorEnv
 
-_INFO_KEYS = ("expected_reward", "count")
+_INFO_KEYS = ("expected_reward", "count", "level")
+_SPACES = ("observation_space", "action_space")
 
 
 class SB3VecEnv(VecEnv):
@@ -32,7 +34,8 @@ class SB3VecEnv(VecEnv):
 
     def reset(self) -> Any:
         # SB3's seeds count up from the first, as Gymnasium's do from an int.
-        observations, _ = self.env.reset(seed=self._seeds[0])
+        options = {key: value for one in self._options for key, value in one.items()}
+        observations, _ = self.env.reset(seed=self._seeds[0], options=options or None)
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -41,20 +44,16 @@ class SB3VecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[Any, Any, Any, list[dict[str, Any]]]:
-        observations, rewards, _, ended, batch = self.env.step(self._actions)
-        final = observations
-        # All copies start together and have one horizon, so they end together too.
-        if ended.any() and self._restarts_itself:
-            final, batch = batch["final_obs"], batch["final_info"]
-        elif ended.any():
-            observations, _ = self.env.reset()
-        columns = zip(*(batch[key].tolist() for key in _INFO_KEYS), ended.tolist(), strict=True)
-        infos = [
-            {"expected_reward": expected, "count": count, "TimeLimit.truncated": truncated}
-            for expected, count, truncated in columns
-        ]
+        observations, rewards, terminated, truncated, batch = self.env.step(self._actions)
+        ended, final = terminated | truncated, batch.get("final_obs", observations)
+        # SB3 values what would have followed a cut episode, but not a person who has left.
+        columns = {"TimeLimit.truncated": truncated & ~terminated} | _info_columns(batch)
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        infos = [dict(zip(columns, row, strict=True)) for row in rows]
         for index in np.flatnonzero(ended):
-            infos[index]["terminal_observation"] = final[index]
+            infos[index]["terminal_observation"] = final[index].copy()
+        if ended.any() and not self._restarts_itself:
+            observations, _ = self.env.reset(options=None if ended.all() else {"reset_mask": ended})
         return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
@@ -64,17 +63,32 @@ class SB3VecEnv(VecEnv):
         return self.env.render()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        user = self.env.unwrapped
-        values = user.models if attr_name == "model" else [getattr(user, attr_name)] * self.num_envs  # type: ignore[attr-defined]
+        """As one env would have it: the spaces are not the batched ones."""
+        user: Any = self.env.unwrapped
+        if attr_name == "model":
+            values = user.models
+        else:
+            values = [getattr(self if attr_name in _SPACES else user, attr_name)] * self.num_envs
         return [values[index] for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        user: Any = self.env.unwrapped
+        fixed = {*user.scenario.arguments, *_SPACES, "observation", "model", "scenario"}
+        if attr_name in fixed - {"horizon"}:
+            warnings.warn(
+                f"set_attr cannot change {attr_name} of an env that is already made, and did "
+                "nothing: make a new env",
+                stacklevel=2,
+            )
+            return
         self._require_all("set_attr", indices)
-        setattr(self.env.unwrapped, attr_name, value)
+        setattr(user, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any
     ) -> list[Any]:
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(*args, indices=indices)
         if method_name == "render":
             frames = self.get_images()
             return [frames[index] for index in self._get_indices(indices)]
@@ -87,3 +101,10 @@ class SB3VecEnv(VecEnv):
     def _require_all(self, method: str, indices: Any) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise ValueError(f"the copies are one object, so {method} takes all: drop indices")
+
+
+def _info_columns(batch: dict[str, Any]) -> dict[str, Any]:
+    """Same-step autoreset files a last step's info apart, and leaves 0 in its place."""
+    parts = batch, batch.get("final_info", {})
+    found = {key: [part[key] for part in parts if key in part] for key in _INFO_KEYS}
+    return {key: sum(columns) for key, columns in found.items() if columns}

@@ -1,0 +1,117 @@
+"""Training a policy beforehand, on many copies of an env."""
+
+import copy
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
+
+from priming_agents.rl._isolation import PrivateRandomness
+from priming_agents.rl._settings import AUDIENCE, TRAINED, build, settings_for
+from priming_agents.rl._size import check_size
+from priming_agents.rl._trained import TrainedPolicy
+from priming_agents.rl._vec_env import SB3VecEnv
+from priming_agents.rl._views import View
+from priming_gym import PrimingEnv
+from priming_gym.episode import priming_env
+from priming_gym.limits import MAX_HORIZON
+from priming_gym.support.checks import shown, whole_number
+from priming_gym.vector import PrimingVectorEnv
+
+_WINDOWS_AN_EPISODE = 3
+
+
+def train(
+    name: str,
+    env: gym.Env[Any, Any] | VectorEnv,
+    steps: int = 500_000,
+    *,
+    seed: int | None = None,
+    num_envs: int = 128,
+    episode_length: int | None = None,
+    **options: Any,
+) -> TrainedPolicy:
+    """Train "ppo", "dqn" or "recurrent-ppo" for `steps` rounds, rounded up to whole rollouts,
+    over `num_envs` copies of `env`, wrappers and all. `options` go to the SB3 class.
+
+    Training episodes are cut at `episode_length`. For PPO on one person, that is three windows by
+    default: it soon learns to stay with an arm, so it needs many fresh starts to learn which one
+    to start on. An audience has those anyway, and has settings of its own.
+    """
+    user = _user_of(env)
+    scenario, randomness = user.scenario, PrivateRandomness(seed)
+    steps = whole_number("steps", steps, 1, MAX_HORIZON)
+    num_envs = whole_number("num_envs", num_envs, 1, MAX_HORIZON)
+    if episode_length is None and name == "ppo" and scenario.stay is None:
+        episode_length = _WINDOWS_AN_EPISODE * scenario.model.window
+    limit = MAX_HORIZON if episode_length is None else episode_length
+    limit = whole_number("episode_length", limit, 1, MAX_HORIZON)
+    protocol = TRAINED if scenario.stay is None else AUDIENCE
+    space = getattr(env, "single_observation_space", env.observation_space)
+    check_size(name, settings_for(name, protocol, options), space, num_envs, steps)
+    copies = _copies(env, num_envs, limit)
+    with randomness.active():
+        model = build(name, protocol, copies, randomness.seed, options)
+        if name == "dqn" and model.train_freq.unit.value == "episode" and num_envs > 1:
+            raise ValueError("SB3 counts train_freq in episodes only on one env: add num_envs=1")
+        # Noise of its own, so that an evaluation with the same seed is not a training episode.
+        model.env.seed(int(np.random.SeedSequence(randomness.seed).generate_state(1, np.uint64)[0]))
+        model.learn(steps)
+    model.priming_instance_seed = scenario.arguments["instance_seed"] or 0
+    return TrainedPolicy(model)
+
+
+def _user_of(env: Any) -> PrimingEnv | PrimingVectorEnv:
+    if type(env) is PrimingVectorEnv:
+        return env
+    if isinstance(env, VectorEnv):
+        raise ValueError(
+            f"train() makes its own copies, and cannot copy {shown(env)}: pass one env with its "
+            "wrappers, or hand SB3VecEnv(envs) to SB3 yourself"
+        )
+    return priming_env(env)
+
+
+def _copies(env: Any, num_envs: int, limit: int) -> VecEnv:
+    """The native vector env, unless that would leave out something that the user has added."""
+    inner = env
+    while "step" not in vars(inner) and type(inner) in (
+        OrderEnforcing,
+        PassiveEnvChecker,
+        TimeLimit,
+    ):
+        limit = min(limit, vars(inner).get("_max_episode_steps", limit))
+        inner = inner.env
+    if type(inner) not in (PrimingEnv, PrimingVectorEnv) or "step" in vars(inner):
+        return DummyVecEnv([lambda: TimeLimit(_copy(env), limit)] * num_envs)
+    space = getattr(inner, "single_observation_space", inner.observation_space)
+    view = View.of(space, inner.scenario.model.n_arms)
+    assert view is not None
+    return SB3VecEnv(
+        gym.make_vec(
+            "Priming-v0",
+            num_envs,
+            autoreset_mode="SameStep",
+            max_episode_steps=min(limit, inner.horizon),
+            observation=view.form,
+            **inner.scenario.arguments,
+        )
+    )
+
+
+def _copy(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
+    try:
+        layer: Any = env
+        while layer is not None:
+            if "step" in vars(layer):  # a copy's would still step the original
+                raise TypeError("its step was replaced")
+            layer = vars(layer).get("env")
+        return copy.deepcopy(env)
+    except TypeError as error:
+        raise ValueError(
+            f"train() cannot copy {env} ({error}): train with SB3 yourself, and wrap the model "
+            "in TrainedPolicy"
+        ) from None
