@@ -3,7 +3,6 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 OLDEST := .venv-minimums
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
-PUBLIC := priming_gym priming_gym.vector priming_gym.logs priming_agents priming_agents.rl priming_bench
 
 .PHONY: install demo test lint check docs minimums
 
@@ -30,7 +29,7 @@ lint: install
 check: lint test
 
 docs: install
-	$(BIN)/pdoc --docformat google --output-directory build/api $(PUBLIC)
+	$(BIN)/python docs/api.py build/api
 	@echo "Open build/api/index.html"
 
 # The tests again, with every dependency at the lowest version that pyproject.toml accepts.
