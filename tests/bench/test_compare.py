@@ -2,6 +2,8 @@ import csv
 import json
 import subprocess
 import sys
+import threading
+from importlib.metadata import version
 
 import gymnasium as gym
 import numpy as np
@@ -47,6 +49,45 @@ def test_causes_by_hand():
     assert row["regret_low"] is None
 
 
+def test_causes_under_recency_by_hand(tmp_path):
+    """The gate peaks after one round of rest. Staying pays .8 x (.5, .25, .25, .25), and taking
+    turns pays .8 x .5, .4 x .5, .8 and .4: each arm's first play has had too much rest."""
+    user = {"means": [0.8, 0.4], "gate": [0.25, 1, 0.5], "memory": "recency", "horizon": 4}
+    results = compare(agents="best-arm", runs=1, benchmark="alternate", out=tmp_path, **user)
+    (row,) = results.summary()
+    parts = [row[f"regret_from_{cause}"] for cause in ("weak_arms", "wear_in", "wear_out")]
+    assert [row["regret"], *parts] == pytest.approx([0.8, -0.8, -0.2, 1.8])
+    page = (tmp_path / "report.html").read_text()
+    assert "too little rest" in page and "memory recency" in page and "wear-out" not in page
+    assert "rounds of rest" in (tmp_path / "gate.svg").read_text()
+
+
+def test_the_usual_agents_are_those_that_can_take_the_scenario():
+    results = compare(reward="normal(1)", n_arms=2, horizon=5, runs=1, workers=1)
+    agents, note = {row["agent"] for row in results.rows()}, results.records[0]["note"]
+    assert "rotation-ts" in agents and "thompson" not in agents
+    assert "Left out" in note and " thompson" in note
+
+
+def test_one_worker_runs_a_function_in_this_process():
+    seeds, lock = [], threading.Lock()
+
+    def watched(env, seed):
+        with lock:  # which cannot be pickled
+            seeds.append(seed)
+        return priming_agents.Schedule(20, [0])
+
+    compare(agents=[watched], runs=2, horizon=5, workers=1)
+    compare(agents=[watched], runs=1, seed=7, horizon=5, workers=2)
+    assert seeds == [0, 1, 7]
+    with pytest.raises(priming_bench.RunError, match="cannot pickle.* module:factory"):
+        compare(agents=[watched], runs=1, horizon=5, workers=1, time_limit=9)
+
+
+def test_the_version(command):
+    assert command("--version").stdout == f"priming-gym {version('priming-gym')}\n"
+
+
 @pytest.mark.parametrize("arguments", [{}, {"resample": True}, {"instance_seed": 4}])
 def test_every_agent_meets_the_same_user(arguments):
     rows = compare(agents="optimal,ucb1", runs=3, horizon=50, workers=1, **arguments).rows()
@@ -58,7 +99,7 @@ def test_every_agent_meets_the_same_user(arguments):
 
 def test_workers_do_not_change_the_numbers():
     agents = {
-        "ours": "rotation-ts",
+        "ours": "ucb1",
         "own": lambda env, seed: priming_agents.Thompson(20, seed=seed),
     }
     one, two = (compare(agents=agents, runs=4, horizon=300, workers=n).summary() for n in (1, 2))
@@ -67,7 +108,8 @@ def test_workers_do_not_change_the_numbers():
 
 def test_the_command_with_an_agent_from_the_working_directory(cli, tmp_path):
     (tmp_path / "mine.py").write_text(
-        "import priming_agents\n"
+        "import os, priming_agents\n"
+        "print('loading'); os.write(1, b'as a C library would')\n"
         "def make(env, seed, arm):\n"
         "    print('chatter')\n"
         "    return priming_agents.Schedule(env.action_space.n, [arm])\n"
@@ -86,6 +128,8 @@ def test_the_command_with_an_agent_from_the_working_directory(cli, tmp_path):
         "--runs",
         3,
         "--json",
+        "--workers",
+        1,
         "--out",
         "out",
     )
@@ -97,9 +141,11 @@ def test_the_command_with_an_agent_from_the_working_directory(cli, tmp_path):
     assert (tmp_path / "out/regret.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_an_unproven_optimum_is_named(cli):
+def test_an_unproven_optimum_is_named(command):
     gate = np.exp(-np.arange(31) / 9).round(3).tolist()
-    done = cli("compare", "--set", f"gate={gate}", "--agents", "ucb1", "--runs", 1, "--horizon", 50)
+    done = command(
+        "compare", "--set", f"gate={gate}", "--agents", "ucb1", "--runs", 1, "--horizon", 50
+    )
     assert "not proven optimal in 1 of 1 runs" in done.stdout
 
 
@@ -117,6 +163,10 @@ def test_an_unproven_optimum_is_named(cli):
         ({"benchmark": "best"}, "Did you mean 'best-arm'"),
         ({"runs": 0}, "runs must be"),
         ({"workers": 0}, "workers must be"),
+        ({"time_limit": 0}, "time_limit .* must be"),
+        ({"runs": 50_000}, "number of runs must be"),
+        ({"runs": 50_000, "agents": "ucb1", "window": 1000}, "not fit in 2 GB .* at most 23,"),
+        ({"agents": "thompson", "reward": "normal(1)"}, "reward"),
     ],
 )
 def test_bad_requests_fail_before_any_work(arguments, message):
@@ -134,8 +184,8 @@ def test_bad_requests_fail_before_any_work(arguments, message):
         (["fit", "absent.csv"], "cannot read absent.csv"),
     ],
 )
-def test_the_command_shows_one_line_and_no_traceback(cli, arguments, message):
-    done = cli(*arguments)
+def test_the_command_shows_one_line_and_no_traceback(command, arguments, message):
+    done = command(*arguments)
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
     assert message in done.stderr
 

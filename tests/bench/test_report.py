@@ -12,6 +12,7 @@ from priming_bench._report.style import agent_looks
 NAMES = ["<script>x</script>", r"$\frac{$", "_日本語\x1b"]
 
 
+@pytest.mark.filterwarnings("ignore:Words that no installed font")
 def test_names_stay_text_and_the_page_stands_alone(tmp_path):
     agents = {"=cmd()": "ucb1", "<b>bold</b>": "moss", "_$x^$": "random"}
     priming_bench.compare(
@@ -43,8 +44,8 @@ def test_exponents_and_crossings():
 
 
 @pytest.mark.slow
-def test_reproduce(cli, tmp_path):
-    done = cli("reproduce", "--runs", 2, "--longest", 30_000, "--out", "paper")
+def test_reproduce(command, tmp_path):
+    done = command("reproduce", "--runs", 2, "--longest", 30_000, "--out", "paper", "--workers", 1)
     assert done.returncode == 0, done.stderr
     assert "0.754545" in done.stdout
     figures = {path.stem for path in (tmp_path / "paper").glob("*.svg")}
@@ -56,3 +57,7 @@ def test_reproduce(cli, tmp_path):
         "wear-in-by-horizon-paper",
     } <= figures
     assert (tmp_path / "paper/report.html").read_text().count("<img") == len(figures)
+    for name in figures:
+        (theirs := tmp_path / name / f"{name}.svg").parent.mkdir()
+        theirs.write_text("<svg/>")
+        assert "did not write" in command("reproduce", "--out", theirs.parent).stderr

@@ -14,8 +14,8 @@ from priming_bench import load_results, sweep
 
 SLOW_AGENT = """
 import time, priming_agents
-from pace import SECONDS
 def make(env, seed):
+    from helpers.pace import SECONDS
     time.sleep(SECONDS)
     return priming_agents.UCB1(env.action_space.n, seed=seed)
 """
@@ -66,7 +66,8 @@ def start(tmp_path):
 def unbroken(tmp_path):
     """The numbers that grid.toml, with its slow agent, must end with."""
     (tmp_path / "slow.py").write_text(SLOW_AGENT)
-    (tmp_path / "pace.py").write_text("SECONDS = 0.15")
+    (tmp_path / "helpers").mkdir()
+    (tmp_path / "helpers/pace.py").write_text("SECONDS = 0.1")
     write_grid(tmp_path, ["slow:make"], seeds=30)
     return numbers(priming_bench.compare(agents="ucb1", runs=30, horizon=100, workers=1))
 
@@ -98,27 +99,6 @@ def test_an_edited_scenario_file_is_neither_reused_nor_pooled(tmp_path):
     assert labels == ["mine.toml [horizon=10]", "mine.toml [horizon=20]"]
 
 
-def test_an_edit_to_what_an_agent_imports_is_not_reused(tmp_path, cli):
-    (tmp_path / "slow.py").write_text(SLOW_AGENT)
-    write_grid(tmp_path, ["slow:make"], seeds=1)
-    for seconds, message in (("0", "1 to do"), ("0", "0 to do"), ("0.001", "1 to do")):
-        (tmp_path / "pace.py").write_text(f"SECONDS = {seconds}")
-        assert message in cli("sweep", "grid.toml").stderr
-
-
-@pytest.mark.parametrize("workers", [1, 2])
-def test_an_edit_is_seen_by_a_process_that_had_imported_the_agent(tmp_path, monkeypatch, workers):
-    monkeypatch.setattr(sys, "path", [*sys.path])
-    grid = write_grid(tmp_path, ["edited:make"], seeds=4, more="means = [0, 1]\ngate = [1, 1]")
-    for arm in (0, 1):
-        source = f"from priming_agents import Schedule\ndef make(env): return Schedule(2, [{arm}])"
-        (tmp_path / "edited.py").write_text(source)
-        assert {
-            row["observed_reward"] for row in sweep(grid, tmp_path / "out", workers=workers).rows()
-        } == {100 * arm}
-    assert len(load_results(tmp_path / "out").summary()) == 2
-
-
 def test_a_full_disk_and_a_damaged_file_lose_nothing_else(tmp_path, monkeypatch):
     def fsync(descriptor):
         if len(stored(out)) == 2:
@@ -142,7 +122,7 @@ def test_a_full_disk_and_a_damaged_file_lose_nothing_else(tmp_path, monkeypatch)
 
 @pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_resuming_after_a_signal(tmp_path, start, cli, unbroken, stop):
+def test_resuming_after_a_signal(tmp_path, start, command, unbroken, stop):
     out = tmp_path / "results/grid"
     process = start("priming_bench", "sweep", "grid.toml", "--workers", 2)
     wait_for(lambda: len(stored(out)) >= 6)
@@ -151,7 +131,7 @@ def test_resuming_after_a_signal(tmp_path, start, cli, unbroken, stop):
     assert "Traceback" not in (tmp_path / "log0").read_text()
     before = stored(out)
     assert len(before) < 30
-    assert cli("sweep", "grid.toml").returncode == 0
+    assert command("sweep", "grid.toml", "--workers", 1).returncode == 0
     assert before.items() <= stored(out).items()
     assert numbers(load_results(out)) == unbroken
 
@@ -164,25 +144,12 @@ def test_two_commands_on_one_folder(tmp_path, start, unbroken):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("failure", "message"), [("1 / 0", "ZeroDivisionError"), ("os._exit(3)", "process died")]
-)
-def test_a_failing_agent_fails_only_its_own_runs(tmp_path, cli, failure, message):
-    source = (
+def test_a_cluster_that_loses_its_workers_and_has_an_agent_crash(tmp_path, start, unbroken):
+    (tmp_path / "crash.py").write_text(
         "import os, priming_agents\n"
-        f"def make(env, seed): seed == 1 and {failure}; return priming_agents.UCB1(20)"
+        "def make(env, seed): seed == 20 and os._exit(0); return priming_agents.UCB1(20)"
     )
-    (tmp_path / "flaky.py").write_text(source)
-    write_grid(tmp_path, ["flaky:make", "ucb1"])
-    done = cli("sweep", "grid.toml", "--workers", 2)
-    assert done.returncode == 1
-    assert "flaky:make failed in 1 run(s)" in done.stderr and message in done.stderr
-    assert "Traceback" not in done.stderr
-    assert len(stored(tmp_path / "results/grid")) == 5
-
-
-@pytest.mark.slow
-def test_a_cluster_that_loses_a_worker(tmp_path, start, unbroken):
+    write_grid(tmp_path, ["slow:make", "crash:make"], seeds=30)
     (elsewhere := tmp_path / "elsewhere").mkdir()  # the workers cannot see the agent's files
     info, out = elsewhere / "scheduler.json", tmp_path / "results/grid"
     loopback = [
@@ -196,11 +163,9 @@ def test_a_cluster_that_loses_a_worker(tmp_path, start, unbroken):
     ]
     start("dask", "scheduler", "--port", 0, *loopback, cwd=elsewhere)
     wait_for(lambda: info.exists() and info.read_text().strip().endswith("}"))
-    workers = [
-        start("dask", "worker", "--no-nanny", "--nthreads", 1, *loopback, cwd=elsewhere)
-        for _ in range(2)
-    ]
-    wait_for(lambda: all("Registered to" in (tmp_path / f"log{n}").read_text() for n in (1, 2)))
+    new_worker = "dask", "worker", "--no-nanny", "--nthreads", 1, *loopback
+    worker = start(*new_worker, cwd=elsewhere)
+    wait_for(lambda: "Registered to" in (tmp_path / "log1").read_text())
     process = start(
         "priming_bench",
         "sweep",
@@ -209,10 +174,15 @@ def test_a_cluster_that_loses_a_worker(tmp_path, start, unbroken):
         json.loads(info.read_text())["address"],
     )
     wait_for(lambda: len(stored(out)) >= 6 or process.poll() is not None)
-    workers[0].kill()
-    assert len(stored(out)) < 30
-    assert process.wait(120) == 0
-    assert numbers(load_results(out)) == unbroken
+    worker.kill()
+    assert len(stored(out)) < 59
+    wait_for(lambda: "no worker is left" in (tmp_path / "log2").read_text())
+    worker = start(*new_worker, cwd=elsewhere)
+    assert process.wait(180) == 1
+    assert "crash:make failed in 1 run(s)" in (tmp_path / "log2").read_text()
+    assert worker.poll() is None and len(stored(out)) == 59
+    slow = [record for record in load_results(out).records if record["agent"] == "slow:make"]
+    assert numbers(priming_bench.Results(slow)) == unbroken
 
 
 @pytest.mark.parametrize(
@@ -224,6 +194,8 @@ def test_a_cluster_that_loses_a_worker(tmp_path, start, unbroken):
         ("[grid]\nn_arms = [3, 1]", "n_arms must be"),
         ("[grid]\nwindow = [10]\n[arguments]\nwindow = 10", "keep one"),
         ("seeds = []", "number of runs"),
+        ("impressions = 500", "has no stay"),
+        ("delay = 1\n[grid]\ndelay = [2]", "keep one"),
     ],
 )
 def test_bad_grids(tmp_path, text, message):

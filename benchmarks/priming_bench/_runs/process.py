@@ -137,8 +137,8 @@ class _Process:
                 reply = (child.CLOCK, running) if self.is_alive() else None
             if reply is None:
                 raise ProcessDied(self._cause_of_death())
-            if reply[0] == child.GRACE:
-                used -= reply[1]
+            if reply[0] == child.GRACE:  # a timed part begins
+                used = -reply[1]
                 continue
             if reply[0] != child.CLOCK:
                 return reply
