@@ -65,7 +65,7 @@ def test_causes_under_recency_by_hand(tmp_path):
 def test_the_usual_agents_are_those_that_can_take_the_scenario():
     results = compare(reward="normal(1)", n_arms=2, horizon=5, runs=1, workers=1)
     agents, note = {row["agent"] for row in results.rows()}, results.records[0]["note"]
-    assert "rotation-ts" in agents and "thompson" not in agents
+    assert "ucb1" in agents and "thompson" not in agents
     assert "Left out" in note and " thompson" in note
 
 

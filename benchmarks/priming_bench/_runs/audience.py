@@ -11,29 +11,28 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import ArrayLike
 
-import priming_gym
-from priming_gym import Model
+from priming_gym import BestSequence, Model, best_sequence
 from priming_gym.limits import MAX_HORIZON
 from priming_gym.scenario import Scenario
-from priming_gym.stay import Stay
 from priming_gym.support.checks import Floats, Ints, shown, whole_number
 
 LARGEST_SEED = 2**32 - 1  # what SB3 can take
 
 _CHECKPOINTS = 80
-_LONGEST_CUT, _RARE = 10**5, 1e-9
 _OPENING = 30  # the positions at which the arms shown are counted
 _LAST_PART = 0.25  # of the impressions, by when an agent's opening has settled
 
 
 @dataclass(frozen=True)
 class Script:
-    """A policy that knows each person's position in the stay, and repeats `arms` along it."""
+    """A policy that knows each person's position: `arms`, then `arms[repeat_from:]` for ever."""
 
     arms: tuple[int, ...]
+    repeat_from: int = 0
 
     def at(self, positions: Ints) -> Ints:
-        return self._arms[positions % len(self.arms)]
+        in_cycle = (positions - self.repeat_from) % (len(self.arms) - self.repeat_from)
+        return self._arms[np.minimum(positions, self.repeat_from + in_cycle)]
 
     def rewards(self, model: Model, length: int) -> Floats:
         """`[position]`: what it is expected to earn there."""
@@ -124,20 +123,17 @@ def serves_audiences(agent: Any) -> bool:
     return isinstance(agent, Script) or all(map(callable, methods))
 
 
-def best_script(scenario: Scenario) -> tuple[Script, Any]:
+def best_script(scenario: Scenario) -> tuple[Script, BestSequence]:
     """The best sequence as a policy, and as the solver gave it."""
     if scenario.stay is None or scenario.resample:
         raise ValueError("a best sequence needs a scenario with a stay, and without resample")
     best = _best_once(scenario.model, json.dumps(scenario.stay.spec), scenario.horizon)
-    return Script(tuple(best.arms)), best
+    return Script(best.arms, best.repeat_from), best
 
 
 @functools.lru_cache(maxsize=2)  # every agent of a comparison meets the same audience
-def _best_once(model: Model, stay: str, horizon: int) -> Any:
-    stays = Stay.of(json.loads(stay))
-    if horizon <= _LONGEST_CUT and stays.survival(horizon + 1)[-1] > _RARE:  # it ends a stay too
-        stays = Stay.of({"pmf": [0, *(-np.diff(stays.survival(horizon), append=0)).tolist()]})
-    return priming_gym.best_sequence(model, stay=stays.spec)
+def _best_once(model: Model, stay: str, horizon: int) -> BestSequence:
+    return best_sequence(model, json.loads(stay), horizon)
 
 
 class _Batch(NamedTuple):

@@ -46,21 +46,31 @@ def for_audience(entrant: Entrant, arguments: dict[str, Any], seed: int, batch_s
         best_arm = Script((int(np.argmax(scenario.model.means)),))
         return best_script(scenario)[0] if entrant.name == "optimal" else best_arm
     agent = None
-    if entrant.protocol == ONLINE and not entrant.uses_torch:
-        try:
-            agent = entrant.build(envs, seed)
-        except Exception:
-            # A factory may be written for a single env, as those for one person are.
-            with contextlib.suppress(Exception):
-                if entrant.is_users:
-                    agent = entrant.build(make_env(arguments, seed), seed)
-            if not serves_audiences(as_agent(agent)):
-                raise
+    if entrant.protocol == ONLINE and entrant.is_users:
+        agent = _from_factory(entrant, envs, make_env(arguments, seed), seed)
+    elif entrant.protocol == ONLINE and not entrant.uses_torch:
+        agent = entrant.build(envs, seed)
     elif entrant.protocol not in (ONLINE, ORACLE):
         agent = entrant.build(make_env(arguments, seed), seed)
     if not serves_audiences(agent := as_agent(agent)):
         raise ValueError(f"{entrant.label} serves one person at a time: it has no choose and learn")
     return agent
+
+
+def _from_factory(entrant: Entrant, envs: Any, env: Any, seed: int) -> Any:
+    """A factory may be written for the vector env, or for a single one as in release 0.1.0."""
+    try:
+        return entrant.build(envs, seed)
+    except Exception as on_vector:
+        try:
+            if serves_audiences(agent := as_agent(entrant.build(env, seed))):
+                return agent
+        except Exception as on_single:
+            if str(on_single) != str(on_vector):
+                raise RuntimeError(
+                    f"given the vector env, {on_vector!r}; given a single one, {on_single!r}"
+                ) from on_vector
+        raise
 
 
 def refusals(entrant: Entrant, arguments: dict[str, Any], kinds: list[str]) -> dict[str, str]:

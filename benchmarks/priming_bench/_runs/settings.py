@@ -30,6 +30,7 @@ AUDIENCE_AGENTS = ("audience-ts", "soft-cap", "capped-thompson", "thompson")
 
 DEFAULT_IMPRESSIONS, DEFAULT_BATCH_SIZE, DEFAULT_DELAY = 200_000, 1_000, 1
 
+_KINDS = [PERSON, AUDIENCE]
 _LARGEST_BATCH = 10**6
 _FEWEST_TURNS = 4  # people who take each place in a default batch, one after another
 
@@ -102,10 +103,14 @@ def _why_one_person(
     crew: Crew,
 ) -> str | None:
     """Why a stay that only came with the scenario's file is set aside; None for an audience."""
-    refused = {one.label: _refusals(one, arguments, [AUDIENCE, PERSON], crew) for one in entrants}
+    refused = {one.label: _refusals(one, arguments, _KINDS, crew) for one in entrants}
+    for entrant in entrants:
+        reasons = refused[entrant.label]
+        if len(reasons) == len(_KINDS) and not entrant.is_users:
+            raise ValueError("; also, ".join(dict.fromkeys(reasons.values())))
     only = {
         kind: [label for label, own in refused.items() if own and kind not in own]
-        for kind in (PERSON, AUDIENCE)
+        for kind in _KINDS
     }
     obstacles = [f"{label} serves one person at a time" for label in only[PERSON]]
     if against != "optimal":
