@@ -165,7 +165,7 @@ def test_an_unproven_optimum_is_named(command):
         ({"workers": 0}, "workers must be"),
         ({"time_limit": 0}, "time_limit .* must be"),
         ({"runs": 50_000}, "number of runs must be"),
-        ({"runs": 50_000, "agents": "ucb1", "window": 1000}, "not fit in 2 GB .* at most 23,"),
+        ({"runs": 50_000, "agents": "ucb1", "window": 1000}, "not fit in 2 GB .* at most 20,"),
         ({"agents": "thompson", "reward": "normal(1)"}, "reward"),
     ],
 )

@@ -9,7 +9,7 @@ from priming_bench._runs.jobs import Job, Record
 from priming_bench._runs.sources import digest_of
 
 # All runs are held in memory, and this many fit in 2 GB: see benchmarks/sweep_memory.py.
-MOST_JOBS = 80_000
+MOST_JOBS = 70_000
 LONG_FOLDER = "arguments"
 
 _LONGEST_INLINE = 8192  # characters: a spreadsheet's cell holds four times this
