@@ -12,7 +12,6 @@ from pathlib import Path
 from unittest import mock
 
 from measuring import in_fresh_process, print_markdown
-
 from priming_bench._runs.jobs import Failure
 from priming_bench._runs.measure import run_job
 from priming_bench._runs.process import Crew

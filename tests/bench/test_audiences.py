@@ -65,6 +65,16 @@ def test_the_best_sequence_scores_one_however_early_the_run_ends(memory):
     assert [row["share_low"], row["share_high"]] == pytest.approx([1, 1])
 
 
+@pytest.mark.parametrize("gate", [[1, 0.1, 0.1, 0.1], [1, 1, 0.1, 0.1], [1, 1, 1, 0.1], [1] * 4])
+def test_the_best_cap_is_the_best_of_all_that_can_be_run(gate):
+    user = {"means": [0.9, 0.7, 0.5, 0.3], "gate": gate, "stay": 9, "reward": "constant"}
+    caps = itertools.product([1, 2, 3], [True, False])
+    agents = [f"capped-thompson(cap={cap}, count_current={current})" for cap, current in caps]
+    size = {"runs": 1, "impressions": 9000, "batch_size": 100, "workers": 1}
+    rows = compare(agents=["capped-thompson(cap=best)", *agents], **user, **size).rows()
+    assert rows[0]["share"] == pytest.approx(max(row["share"] for row in rows[1:]), abs=0.01)
+
+
 def test_a_script_repeats_its_tail():
     assert Script((5, 6, 7), repeat_from=1).at(np.arange(6)).tolist() == [5, 6, 7, 6, 7, 6]
 
@@ -110,7 +120,7 @@ def test_what_worked_on_a_file_with_no_stay_gives_the_same_numbers(fitted, reque
         ({"agents": "ucb1", "impressions": 99}, "impressions needs an audience, but ucb1 serves"),
         ({"agents": "ucb1", "stay": 3}, "stay needs an audience, but ucb1 serves"),
         ({"agents": [Rested, "ucb1"]}, "Rested needs an audience, but ucb1 serves"),
-        ({"agents": "audience-ts", "stay": None}, "stay"),
+        ({"agents": "ppo", "delay": 0}, "delay needs an audience, but ppo serves"),
         ({"agents": "thompson(nonsense=1)"}, "unknown thompson option"),
         ({"agents": "ucb1(nonsense=1)"}, "unknown ucb1 option"),
         ({"batch_size": 9, "stay": None}, "batch_size is for audiences"),

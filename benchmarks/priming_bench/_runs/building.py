@@ -3,11 +3,13 @@
 import contextlib
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from priming_bench._runs.audience import Script, best_script, serves_audiences
+from priming_bench._runs.best_cap import best_cap
 from priming_bench._runs.child import timed
 from priming_bench._runs.entrants import ONLINE, ORACLE, Entrant
 from priming_bench._runs.episode import as_agent
@@ -45,6 +47,10 @@ def for_audience(entrant: Entrant, arguments: dict[str, Any], seed: int, batch_s
         scenario = envs.unwrapped.scenario
         best_arm = Script((int(np.argmax(scenario.model.means)),))
         return best_script(scenario)[0] if entrant.name == "optimal" else best_arm
+    if entrant.name == "capped-thompson" and entrant.options.get("cap") == "best":
+        chosen = entrant.options.get("count_current")
+        cap = best_cap(envs.unwrapped.scenario, [True, False] if chosen is None else [chosen])
+        entrant = replace(entrant, options=entrant.options | cap)
     agent = None
     if entrant.protocol == ONLINE and entrant.is_users:
         agent = _from_factory(entrant, envs, make_env(arguments, seed), seed)

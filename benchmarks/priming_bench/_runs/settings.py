@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import priming_agents
 from priming_bench._runs.building import AUDIENCE, PERSON, refusals
 from priming_bench._runs.entrants import Entrant, parse_entrants
 from priming_bench._runs.jobs import Job, Setting, Traffic, users_vary, version_of
@@ -26,7 +25,13 @@ DEFAULT_AGENTS = (
     "wiwo-ucb",
 )
 RECENCY_AGENTS = ("recovering-gp", "isi-combucb1")
-AUDIENCE_AGENTS = ("audience-ts", "soft-cap", "capped-thompson", "thompson")
+AUDIENCE_AGENTS = (
+    "audience-ts",
+    "soft-cap",
+    "capped-thompson",
+    "capped-thompson(cap=best)",
+    "thompson",
+)
 
 DEFAULT_IMPRESSIONS, DEFAULT_BATCH_SIZE, DEFAULT_DELAY = 200_000, 1_000, 1
 
@@ -155,10 +160,7 @@ def _usual_entrants(
 ) -> tuple[list[Entrant], str]:
     """Those that can take the scenario, and the names of the others."""
     names = DEFAULT_AGENTS + RECENCY_AGENTS * (loaded.model.memory.kind == RECENCY)
-    names = tuple(
-        n for n in (AUDIENCE_AGENTS if kind == AUDIENCE else names) if n in priming_agents.NAMES
-    )
-    usual = parse_entrants(names, crew)
+    usual = parse_entrants(AUDIENCE_AGENTS if kind == AUDIENCE else names, crew)
     refused = {one.label: refusals(one, arguments, [kind]).get(kind) for one in usual}
     if all(refused.values()):
         raise ValueError(refused[usual[0].label])

@@ -75,10 +75,12 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
                 raise  # and otherwise it is a user's own file, beside a sweep's
     if not records:
         raise ValueError(f"no results in {root}: give the --out folder of a compare or a sweep")
-    records.sort(
-        key=lambda one: (one["scenario"], one["arguments"]["horizon"], one["seed"], one["agent"])
-    )
-    return Results(records)
+    return Results(sorted(records, key=_order))
+
+
+def _order(record: Record) -> tuple[Any, ...]:
+    size = record["arguments"]["horizon"], record.get("audience", {}).get("impressions", 0)
+    return record["scenario"], size, record["seed"], record["agent"]
 
 
 def _shortened(record: Record, long: LongArguments) -> Record:
