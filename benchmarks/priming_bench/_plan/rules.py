@@ -19,6 +19,8 @@ class Cap(NamedTuple):
     count_current: bool
 
     def describe(self, window: int) -> str:
+        if self.plays > window - self.count_current:
+            return "no cap"
         if self.count_current:
             return f"at most {self.plays} in any {window} in a row"
         return f"show if under {self.plays} of the last {window}"
