@@ -3,11 +3,11 @@
 from priming_agents._audience.agent import AudienceTS
 from priming_agents._bounds import wi_ucb_bound, wiwo_ucb_bound
 from priming_agents._fixed import Schedule, UniformRandom
+from priming_agents._gates import Belief
 from priming_agents._isi_combucb1 import ISICombUCB1
 from priming_agents._moss import MOSS
 from priming_agents._recovering_gp import RecoveringGP
 from priming_agents._rotation_ts import RotationTS
-from priming_agents._rotation_ts.belief import Belief
 from priming_agents._successive_elimination import SuccessiveElimination
 from priming_agents._thompson import CappedThompson, Thompson
 from priming_agents._ucb1 import UCB1

@@ -11,8 +11,6 @@ import sys
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-import numpy as np
-
 from priming_gym.episode import Episode, Rounds
 from priming_gym.limits import MAX_ARMS, arm_index
 from priming_gym.support.checks import Floats, shown, whole_number
@@ -150,8 +148,3 @@ def best_arm(scores: Floats, stream: Stream) -> int:
                     return arm
                 skip -= 1
     return best
-
-
-def record(**fields: float) -> Any:
-    dtype = [(name, type(value)) for name, value in fields.items()]
-    return np.array([tuple(fields.values())], dtype)

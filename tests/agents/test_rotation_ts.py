@@ -3,13 +3,11 @@ import copy
 import gymnasium as gym
 import numpy as np
 import pytest
-from scipy.integrate import quad
 
 import priming_agents
 import priming_bench
 import priming_gym
-from priming_agents._rotation_ts import posterior, sampler, shapes
-from priming_gym.support.random import new_stream
+from priming_agents import RotationTS
 
 
 def trained(horizon=30_000, **arguments):
@@ -49,25 +47,110 @@ def test_belief_covers_the_truth_and_leaves_the_agent_alone():
     ).all()
 
 
-def test_laplace_evidence_matches_the_integral():
-    chain, gate = posterior.new_posterior(2, 2, new_stream(0)), np.array([0.3, 1.0, 0.6])
-    chain.gates[0] = gate, np.log(gate)
-    wins, losses = np.array([3, 14, 5]), np.array([12, 9, 10])
-    chain.data[0], chain.reach[0] = (wins, losses), 3
-    integral, _ = quad(
-        lambda m: np.prod((m * gate) ** wins * (1 - m * gate) ** losses), 0, 1, epsabs=0
-    )
-    assert posterior.fit(chain, 0, 0, posterior.CURRENT) == pytest.approx(
-        np.log(integral), abs=0.15
-    )
+REST = np.arange(7)
+SPIKE = np.where(REST == 3, 1, 0.15)
 
 
-def test_with_no_data_the_chain_keeps_its_prior():
-    chain, flat, together = posterior.new_posterior(2, 6, new_stream(0)), [], []
-    for _ in range(20_000):
-        sampler.resample(chain, 10.0)
-        flat.append(chain.shapes[chain.group[0], 0] < shapes._FLAT_CHANCE)
-        together.append(chain.group[0] == chain.group[1])
-    # Two arms share a table with chance 1 / (1 + concentration), which is 0.3 or, at odds 1:4, 1.3.
-    assert np.mean(together) == pytest.approx(0.8 / 1.3 + 0.2 / 2.3, abs=0.02)
-    assert np.mean(flat) == pytest.approx(shapes._FLAT_CHANCE, abs=0.02)
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"means": [0.9, 0.7, 0.5, 0.2], "gate": [rest <= REST for rest in (4, 2, 3, 0)]},
+        {"means": [0.9, 0.8, 0.4, 0.3], "gate": 1 - 0.7 ** (REST + 1)},
+        {"means": [0.3, 0.9, 0.3], "gate": [[1] * 7, SPIKE, [1] * 7]},
+        {"means": [0.9, 0.7, 0.3], "gate": 0.6**REST, "memory": "decay(2)"},
+        {
+            "means": [0.9, 0.7, 0.3],
+            "gate": [0.1, 0.1, 0.6, 1, 1, 0.3, 0.1],
+            "memory": {"weights": [1, 0, 3, 1, 1, 2]},
+        },
+    ],
+    ids=["blocking", "recharging", "spike", "decay", "weights"],
+)
+def test_it_ends_near_the_optimum_under_other_memories(arguments):
+    arguments = {"memory": "recency", **arguments, "gate": np.array(arguments["gate"], float)}
+    model, _, trace = trained(5000, **arguments)
+    assert trace.expected_rewards[-2000:].mean() > 0.95 * priming_gym.solve(model).gain
+
+
+@pytest.mark.parametrize(
+    ("preset", "target"), [("recovering-logistic", 500), ("recovering-gamma", 205)]
+)
+def test_it_beats_the_published_agents(preset, target):
+    assert trained(1000, scenario=preset)[2].expected_rewards.sum() > target
+
+
+@pytest.mark.parametrize("memory", ["count", "recency"])
+def test_a_quiet_signal_is_not_taken_for_a_coin(memory):
+    """Coins would need about 2,500 tosses to tell these arms apart."""
+    user = {"means": [0.5, 0.52, 0.48], "gate": [1] * 4, "memory": memory}
+    _, agent, trace = trained(600, reward="normal(0.02)", **user)
+    assert np.mean(trace.actions[-300:] == 1) > 0.9
+    belief = agent.belief()
+    assert belief.means_high[1] - belief.means_low[1] < 0.03
+
+
+def test_loud_noise_is_not_taken_for_a_coin_either():
+    model, agent, _ = trained(3000, means=[0.2, 0.8], gate=[1] * 3, reward="normal(3)")
+    belief = agent.belief(0.99)
+    assert (belief.means_low < model.means).all() and (model.means < belief.means_high).all()
+    assert belief.means_high[1] - belief.means_low[1] > 0.15  # 3,000 coins would give 0.04
+
+
+def test_rewards_on_another_scale_are_not_taken_silently():
+    with pytest.raises(ValueError, match="rescale"):
+        RotationTS(2, 3, 100).update(0, 5.0)
+    agent = RotationTS(2, 3, 100, memory="recency")
+    with pytest.warns(UserWarning, match="arm 1 pays 5 on average") as caught:
+        for _ in range(100):
+            agent.update(1, 5.0)
+    assert len(caught) == 1
+
+
+USERS = [
+    {"means": [0.9, 0.7, 0.5, 0.3]},
+    {"means": [0.9, 0.8, 0.4, 0.3], "gate": 1 - 0.7 ** (REST + 1), "memory": "recency"},
+]
+
+
+def share_in_a_python_loop(env, agent, rounds, batch=1):
+    (observation, _), total, held = env.reset(seed=1), 0.0, []
+    for _ in range(rounds):
+        action = agent.act(observation)
+        observation, reward, _, _, info = env.step(action)
+        total += info["expected_reward"]
+        held.append((action, reward))
+        if len(held) == batch:
+            for pair in held:
+                agent.update(*pair)
+            held.clear()
+    return total / rounds / priming_gym.solve(env.unwrapped.model).gain
+
+
+@pytest.mark.parametrize("user", USERS)
+def test_rewards_in_batches_of_20(user):
+    env = gym.make("Priming-v0", **user)
+    agent = priming_agents.make("rotation-ts", env, seed=0)
+    assert share_in_a_python_loop(env, agent, 5000, batch=20) > 0.9
+
+
+@pytest.mark.parametrize("user", USERS)
+def test_a_log_of_many_people_helps(user):
+    env, draw = gym.make("Priming-v0", horizon=300, **user), np.random.default_rng(0)
+    cold, warm = (priming_agents.make("rotation-ts", env, seed=0) for _ in range(2))
+    for person in range(400):
+        observation, _ = env.reset(seed=100 + person)
+        for action in draw.choice(4, 20, p=draw.dirichlet([0.5] * 4)):
+            seen, (observation, reward, *_) = observation, env.step(action)
+            warm.update(action, reward, seen)
+    without, with_log = (share_in_a_python_loop(env, agent, 300) for agent in (cold, warm))
+    assert with_log > max(without, 0.95)
+
+
+@pytest.mark.filterwarnings("ignore:RotationTS plans for one person")
+@pytest.mark.parametrize("memory", ["count", "recency"])
+def test_it_plans_from_the_history_that_it_is_handed(memory):
+    """Only the arm that was not played last pays."""
+    gate = [1, 0] if memory == "count" else [0, 1]
+    _, agent, _ = trained(1000, means=[0.9, 0.9], gate=gate, memory=memory)
+    lasts = [0, 0, 0, 1, 1, 1, 0, 1, 1, 0]
+    assert [agent.act(np.array([last])) for last in lasts] == [1 - last for last in lasts]

@@ -13,6 +13,7 @@ class Prior:
     fall: float  # a falling ramp
     second: float  # another rise; and, apart from that, another fall
     smooth: float  # the ramps are S-shaped
+    knee: float  # or else, those that bend do so sharply and then tail off
     spike: float  # one level pays more than the rest
     # Arms fall into groups that share a gate, by a Chinese restaurant process. Its concentration
     # is either low (one gate, bar a rare exception) or high.
@@ -23,9 +24,10 @@ class Prior:
 
 def prior_for(memory: Memory) -> dict[str, float]:
     if memory.kind == RECENCY:  # rest mostly helps, and each arm recovers in its own way
-        shapes = {"flat": 0.15, "rise": 0.9, "fall": 0.35, "smooth": 0.5, "spike": 0.1}
-        groups = {"high_concentration_per_arm": 2.0, "odds_of_high": 1.0}
+        shapes = {"flat": 0.1, "rise": 0.9, "fall": 0.35, "smooth": 0.6, "spike": 0.08}
+        groups = {"high_concentration_per_arm": 1.0, "odds_of_high": 1.0}
     else:  # arms mostly wear in and out alike
         shapes = {"flat": 0.45, "rise": 0.62, "fall": 0.62, "smooth": 0.0, "spike": 0.0}
         groups = {"high_concentration_per_arm": 0.65, "odds_of_high": 0.025}
-    return {"free": 0.01, "second": 0.125, "low_concentration": 0.03, **shapes, **groups}
+    common = {"free": 0.01, "second": 0.125, "knee": 0.3, "low_concentration": 0.03}
+    return common | shapes | groups

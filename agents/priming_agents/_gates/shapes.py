@@ -16,7 +16,7 @@ from priming_gym.support.random import Stream, below, uniform
 
 class _Form(NamedTuple):
     kind: float
-    smooth: float
+    curve: float
     spiked: float
     spike_place: float
     spike_depth: float
@@ -44,11 +44,12 @@ _DEPTHS = (0.0, 2.5)  # above 1: it closes the gate
 _RISE_STARTS, _FALL_STARTS = (-0.6, 1.0), (-0.17, 1.0)  # below 0: it starts at level 0
 _ENDS = (-0.2, 1.2)  # below 0: one sharp step; above 1: it runs to the last level
 _CONCAVE, _CONVEX = (-3.0, 1.0), (1.0, -3.0)  # both below 0: it is straight
+_MOST_LOG_SLOPE = 3.0  # a knee starts up to e^3 times as steeply as a straight ramp
 
 # Bold proposals escape a wrong shape, and small ones refine a right one. The first three chances
 # add up: each includes the one before.
 _REDRAW_ALL, _REDRAW_FORM, _REDRAW_RAMP = 0.1, 0.2, 0.44
-_MOVE_SPIKE = 0.15
+_MOVE_FORM, _MOVE_FORM_WITH_SPIKES = 0.04, 0.15
 _LOG_SMALLEST_NUDGE = -4.0
 _KNOTS_NUDGED, _TRIES_FOR_A_USED_RAMP = 3, 8
 
@@ -62,9 +63,10 @@ def trace_gate(shape: Floats, prior: Prior, gate: Floats) -> None:
     if form.kind > 1 - prior.free:
         _trace_knots(shape, gate)
     elif form.kind >= prior.flat:
+        smooth, knee = form.curve < prior.smooth, form.curve > 1 - prior.knee
         for index in range(_N_RAMPS):
             if _is_used(shape, prior, index):
-                _apply_ramp(_ramp(shape, index), index % 2 == 0, form.smooth < prior.smooth, gate)
+                _apply_ramp(_ramp(shape, index), index % 2 == 0, smooth, knee, gate)
     if form.spiked < prior.spike:
         depth = _stretched(form.spike_depth, _DEPTHS) * (1 - _FLOOR)
         for level in range(len(gate)):
@@ -102,16 +104,20 @@ def _stretched(gene: float, ends: tuple[float, float]) -> float:
 
 
 @inlined
-def _apply_ramp(ramp: _Ramp, rises: bool, smooth: bool, gate: Floats) -> None:
+def _apply_ramp(ramp: _Ramp, rises: bool, smooth: bool, knee: bool, gate: Floats) -> None:
     window = len(gate) - 1
     depth = _stretched(ramp.depth, _DEPTHS) * (1 - _FLOOR)
     place = _stretched(ramp.start, _RISE_STARTS if rises else _FALL_STARTS) * window
     start = min(round(place), window - 1)
     span = max(round(place + _stretched(ramp.end, _ENDS) * (window - place)) - start, 1)
     bend = _stretched(ramp.bend, _CONCAVE) - _stretched(ramp.bend, _CONVEX)
+    slope = math.exp(_MOST_LOG_SLOPE * bend) if knee else 1.0
     for level in range(window + 1):
         along = min(max((level - start) / span, 0.0), 1.0)
-        along += bend * along * (1 - along)
+        if knee:
+            along *= slope / (1 + (slope - 1) * along)
+        else:
+            along += bend * along * (1 - along)
         if smooth:
             along *= along * (3 - 2 * along)
         gate[level] *= 1 - depth * (1 - along if rises else along)
@@ -139,8 +145,8 @@ def mutate(shape: Floats, prior: Prior, stream: Stream) -> None:
     """Redraw everything, the form or one ramp; or nudge genes by a step of random size."""
     move, step = uniform(stream), math.exp(_LOG_SMALLEST_NUDGE * uniform(stream))
     index = below(stream, 2 if uniform(stream) < 0.5 else _N_RAMPS)  # first ramps matter most
-    if prior.spike > 0 and uniform(stream) < _MOVE_SPIKE:
-        gene = 1 + below(stream, FIRST_RAMP - 1)  # any of the form's but its kind
+    if uniform(stream) < (_MOVE_FORM_WITH_SPIKES if prior.spike else _MOVE_FORM):
+        gene = 1 + below(stream, FIRST_RAMP - 1 if prior.spike else 1)  # not the form's kind
         draw_genes(shape, gene, FIRST_RAMP if move < 0.5 else gene + 1, stream)
     elif move < _REDRAW_FORM:
         draw_genes(shape, 0, N_GENES if move < _REDRAW_ALL else 1, stream)

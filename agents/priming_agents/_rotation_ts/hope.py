@@ -4,75 +4,129 @@
 """
 
 import math
+from typing import NamedTuple
 
-from priming_agents._rotation_ts.posterior import (
-    CURRENT,
-    GATE,
-    LOSSES,
-    MEAN,
-    STRENGTH,
-    WINS,
-    Posterior,
-)
+import numpy as np
+
+from priming_agents._gates.posterior import COIN_VARIANCE, Arm, Posterior
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import kernel
 
-_HOPE = 0.92
-_LOPSIDED = 4  # a count is an untried edge if its neighbour has this many times its rewards
+_HOPE = 0.92  # scales every upper quantile: more writes off fewer good arms, and explores longer
+# A level is an untried edge if a neighbour has `_LOPSIDED` times its wins plus `_FEW_WINS`. Lower
+# values find a wider plateau sooner, and test more edges that are real.
+_LOPSIDED, _FEW_WINS = 4, 10
+_TIE_BREAK = 1e-4  # keeps arms in order when their quantiles all reach 1
+
+# For hope level by level.
+_LEVEL_HOPE, _LEVEL_BUDGET = 0.8, 3.0  # as `_HOPE`; and how many budgets the levels of an arm share
+_MISFIT = 0.03  # of the mean: how far a level may lie off any shape. More tries more near misses.
+_NEW_DRAW_SHARE = 0.04  # in the averages: more follows new data sooner, and is noisier
+_LEAST_NOISE = 0.25  # a coin's variance at any level, as a share of that at the gate's peak
+
+
+class Moments(NamedTuple):
+    """Running averages over draws of what a play pays."""
+
+    means: Floats  # [arm, level]
+    squares: Floats  # [arm, level]
+
+
+def new_moments(shape: tuple[int, ...]) -> Moments:
+    """Those of a value that is uniform on [0, 1]."""
+    return Moments(np.full(shape, 1 / 2), np.full(shape, 1 / 3))
 
 
 @kernel
 def _upper(mean: float, strength: float, budget: float) -> float:
     """An upper quantile, taken on the arcsine scale, where a rate's spread is even."""
     z = _HOPE * math.sqrt(2 * math.log(1 + budget / strength))
-    angle = math.asin(math.sqrt(mean)) + z / (2 * math.sqrt(strength + 1))
-    return math.sin(min(angle, math.pi / 2)) ** 2 * (1 + 1e-4 * angle)  # still ranked, even at 1
+    angle = math.asin(math.sqrt(min(max(mean, 0.0), 1.0))) + z / (2 * math.sqrt(strength + 1))
+    root = math.sin(min(angle, math.pi / 2))
+    return root * root * (1 + _TIE_BREAK * angle)
 
 
 @kernel
-def value_arm(posterior: Posterior, gates: Floats, arm: int, budget: float, values: Floats) -> None:
-    hope = _upper(
-        posterior.fits[CURRENT, arm, MEAN], posterior.fits[CURRENT, arm, STRENGTH], budget
-    )
-    for count in range(values.shape[1]):
-        values[arm, count] = hope * gates[posterior.group[arm], count]
+def hope_for_mean(fit: Arm, budget: float, gates: Floats, values: Floats) -> None:
+    """One arm's `values[level]`: an upper quantile of its mean, times its group's gate."""
+    hope = _upper(fit.mean, fit.strength, budget)
+    for level in range(len(values)):
+        values[level] = hope * gates[fit.group, level]
 
 
 @kernel
-def widen_gates(posterior: Posterior, budget: float, gates: Floats) -> None:
-    """The drawn gates, with each well-tried count's level carried on to the next count for as
-    long as that count's own data allow it.
+def hope_for_all(posterior: Posterior, budget: float, gates: Floats, values: Floats) -> None:
+    _widen_gates(posterior, budget, gates)
+    for arm in range(len(values)):
+        hope_for_mean(posterior.arms[arm], budget, gates, values[arm])
 
-    Draws alone seldom find that a plateau is one count wider, and that small loss never ends.
+
+@kernel
+def _widen_gates(posterior: Posterior, budget: float, gates: Floats) -> None:
+    """The drawn gates, with each well-tried level's height carried on to the next level for as
+    long as that level's own data allow it.
+
+    Draws alone seldom find that a plateau is one level wider, and that small loss never ends.
     """
     last = gates.shape[1] - 1
     for group in range(len(posterior.sizes)):
         if not posterior.sizes[group]:
             continue
-        drawn = posterior.gates[group, GATE]
-        before = here = _pooled(posterior, group, 0)
-        for count in range(last + 1):
-            after = _pooled(posterior, group, min(count + 1, last))
-            wins, plays, expected = here
-            level = drawn[count]
-            for near, tried in ((max(count - 1, 0), before[0]), (min(count + 1, last), after[0])):
-                if budget and tried > _LOPSIDED * (wins + 10):
-                    level = max(level, drawn[near])
-            if plays and level > drawn[count]:
-                most = _upper((wins + 0.5) / (plays + 1), plays, budget) * plays / expected
-                level = max(min(level, most), drawn[count])
-            gates[group, count] = level
-            before, here = here, after
+        drawn = posterior.gates[group]
+        wins_below, ahead = 0.0, _pooled(posterior, group, 0)
+        for level in range(last + 1):
+            wins, plays, at_peak = ahead
+            ahead = _pooled(posterior, group, min(level + 1, last))
+            height, well_tried = drawn[level], _LOPSIDED * (max(wins, 0.0) + _FEW_WINS)
+            if budget and wins_below > well_tried:
+                height = max(height, drawn[level - 1])
+            if budget and ahead[0] > well_tried:
+                height = max(height, drawn[level + 1])
+            if plays and height > drawn[level]:
+                most = _upper((wins + 0.5) / (plays + 1), plays, budget) * plays / at_peak
+                height = max(min(height, most), drawn[level])
+            gates[group, level], wins_below = height, wins
 
 
 @kernel
-def _pooled(posterior: Posterior, group: int, count: int) -> tuple[float, float, float]:
-    """The group's rewards and plays at `count`, and what those plays pay at the gate's peak."""
-    wins = plays = expected = 0.0
-    for arm in range(len(posterior.group)):
-        if posterior.group[arm] == group:
-            own = posterior.data[arm, WINS, count] + posterior.data[arm, LOSSES, count]
-            wins += posterior.data[arm, WINS, count]
+def _pooled(posterior: Posterior, group: int, level: int) -> tuple[float, float, float]:
+    """The group's wins and plays at `level`, and what those plays would pay at the gate's peak."""
+    wins = plays = at_peak = 0.0
+    for arm in range(len(posterior.arms)):
+        if posterior.arms[arm].group == group:
+            own = posterior.wins[arm, level] + posterior.losses[arm, level]
+            wins += posterior.wins[arm, level]
             plays += own
-            expected += own * posterior.fits[CURRENT, arm, MEAN]
-    return wins, plays, expected
+            at_peak += own * posterior.arms[arm].mean
+    return wins, plays, at_peak
+
+
+@kernel
+def add_draw(posterior: Posterior, moments: Moments) -> None:
+    means, squares = moments
+    for arm in range(len(means)):
+        fit = posterior.arms[arm]
+        square = fit.mean * (fit.mean + (1 - fit.mean) / (fit.strength + 1))
+        for level in range(means.shape[1]):
+            gate = posterior.gates[fit.group, level]
+            means[arm, level] += _NEW_DRAW_SHARE * (fit.mean * gate - means[arm, level])
+            squares[arm, level] += _NEW_DRAW_SHARE * (square * gate * gate - squares[arm, level])
+
+
+@kernel
+def hope_for_levels(posterior: Posterior, moments: Moments, budget: float, values: Floats) -> None:
+    """An upper quantile for each arm and level. The draws serve as its prior and its own data
+    update that, so with enough data it is right even where no shape fits."""
+    budget *= _LEVEL_BUDGET / values.shape[1]
+    for arm in range(len(values)):
+        peak, wins, losses = posterior.arms[arm].mean, posterior.wins[arm], posterior.losses[arm]
+        for level in range(values.shape[1]):
+            mean, plays = moments.means[arm, level], wins[level] + losses[level]
+            doubt = max(moments.squares[arm, level] - mean * mean, 0.0) + (_MISFIT * peak) ** 2.0
+            noise = max(mean * (1 - mean), _LEAST_NOISE * peak * (1 - peak))
+            if posterior.shared[0].additive:
+                noise = COIN_VARIANCE
+            strength = noise / doubt + plays
+            mean += (wins[level] - plays * mean) / strength
+            z = _LEVEL_HOPE * math.sqrt(2 * math.log(1 + budget / strength))
+            values[arm, level] = min(max(mean + z * math.sqrt(noise / strength), 0.0), 1.0)

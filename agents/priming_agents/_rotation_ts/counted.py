@@ -1,0 +1,125 @@
+"""rotation-ts under a plain count: one draw of the gates at a time, and cycles made of blocks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from priming_agents._gates.posterior import COIN_VARIANCE, refit
+from priming_agents._rotation_ts.blocks import polish, replan
+from priming_agents._rotation_ts.core import (
+    Core,
+    advance,
+    draw_gates,
+    hold_draw,
+    hope_budget,
+    is_time_to_plan,
+    leave_if_let_down,
+    new_core,
+    next_action,
+    start_plan,
+    weigh_rewards,
+)
+from priming_agents._rotation_ts.hope import hope_for_all, hope_for_mean
+from priming_agents._rotation_ts.noise import add_reward, weigh
+from priming_agents._window import Halves
+from priming_agents.base import Rule
+from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.memory import Memory
+from priming_gym.memory.compiled import Recent
+from priming_gym.support.checks import Floats
+from priming_gym.support.jit import inlined, kernel, template
+from priming_gym.support.random import Stream
+
+# A draw lasts this many windows, plus this share of `t`. Longer gives a wear-in time to show, and
+# stays longer with a bad draw.
+_HOLD_WINDOWS, _HOLD_SHARE = 0.42, 0.025
+_STAY_WINDOWS = 2.2  # see `_STAY_SHARE`
+# An arm is refitted when its data have grown by this share. Less reacts sooner, and takes longer.
+# A play counts as much as its gate is open, but for at least `_LEAST_NEWS`.
+_REFIT_SHARE, _LEAST_NEWS = 0.04, 0.05
+# Annealing steps: more find better cycles sooner, and take longer. Too few are not worth starting.
+_STEPS_PER_ROUND, _FEWEST_STEPS, _MOST_STEPS = 0.5, 21, 1000
+
+
+class State(NamedTuple):
+    core: Core
+    gates: Floats  # [group, level]: the draw, widened by hope
+
+
+def new_state(memory: Memory, recent: Recent, horizon: int, stream: Stream) -> State:
+    core = new_core(memory, recent, horizon, 1, stream)
+    return State(core, np.ones_like(core.posterior.gates))
+
+
+@inlined
+def _choose(state: State) -> int:
+    core, gates = state
+    clock, posterior, values = core.clock[0], core.posterior, core.values
+    if clock.refit_due:
+        _follow_the_means(core, gates)
+    if is_time_to_plan(clock):
+        n_arms, n_levels = values.shape
+        fresh = clock.t >= clock.redraw_at
+        if fresh:
+            weigh_rewards(core)
+            draw_gates(posterior, clock)
+            _polish_without_hope(core, gates)
+            hope_for_all(posterior, hope_budget(clock, n_arms), gates, values)
+            hold_draw(clock, _HOLD_WINDOWS * n_levels + _HOLD_SHARE * clock.t)
+        stay = start_plan(clock, _STAY_WINDOWS * n_levels)
+        replan(core.rotation, values, core.recent, stay, fresh, posterior.stream)
+    return next_action(core)
+
+
+@template
+def _follow_the_means(core: Core, gates: Floats) -> None:
+    """Between draws: refit the arms with much new data, and plan again if one looks worse."""
+    clock, tally, posterior, values = core.clock[0], core.tally, core.posterior, core.values
+    clock.refit_due = False
+    for arm in range(len(values)):
+        if tally.unfitted[arm] > _REFIT_SHARE * posterior.arms[arm].strength:
+            before = values[arm, 0]
+            weigh(tally, posterior, arm)
+            refit(posterior, arm)
+            hope_for_mean(posterior.arms[arm], hope_budget(clock, len(values)), gates, values[arm])
+            clock.stale |= values[arm, 0] < before
+
+
+@template
+def _polish_without_hope(core: Core, gates: Floats) -> None:
+    clock, posterior = core.clock[0], core.posterior
+    steps = min(int(_STEPS_PER_ROUND * (clock.t - clock.drawn_at)), _MOST_STEPS)
+    if steps >= _FEWEST_STEPS:
+        hope_for_all(posterior, 0.0, gates, core.values)
+        polish(core.rotation, core.values, steps, posterior.stream)
+
+
+@template
+def _advance(state: State, action: int) -> None:
+    advance(state.core, action)
+
+
+@template
+def _credit(state: State, action: int, level: int, reward: float) -> None:
+    core = state.core
+    tally, fit = core.tally, core.posterior.arms[action]
+    gate = state.gates[fit.group, level]
+    news = max(gate, _LEAST_NEWS) * COIN_VARIANCE / tally.noise[0].variance
+    add_reward(tally, action, level, reward, news)
+    leave_if_let_down(core, fit.mean * gate, reward)
+    core.clock[0].refit_due |= tally.unfitted[action] > _REFIT_SHARE * fit.strength
+
+
+@inlined
+def _learn(state: State, action: int, reward: float) -> None:
+    level = state.core.recent.counts[action]
+    _advance(state, action)
+    _credit(state, action, level, reward)
+
+
+@kernel
+def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_choose, _learn, state, episode, start, out)
+
+
+RULE, HALVES = Rule(_choose, _learn, _play), Halves(_advance, _credit)

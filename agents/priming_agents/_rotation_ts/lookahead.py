@@ -1,0 +1,102 @@
+"""Planning under a weighted memory or recency: anneal the cycle on what it earns from now on."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from priming_agents._rotation_ts.edits import edit
+from priming_agents._rotation_ts.rotation import Rotation, copy_cycle, shortlist
+from priming_gym.memory import RECENCY
+from priming_gym.memory.compiled import Recent, level_in
+from priming_gym.support.checks import Floats, Ints
+from priming_gym.support.jit import kernel
+from priming_gym.support.random import Stream, uniform
+
+_HEAT = 0.07  # as a share of a round's reward; more escapes local optima, less refines
+_LONGEST_IN_WINDOWS = 2  # longer cycles can earn a little more, and are slower to search
+_WORK_OF_AN_EDIT = 30
+_TIE = 1e-12
+
+
+class Search(NamedTuple):
+    trial: Ints  # [position]: the cycle being judged
+    line: Ints  # [round]: the history, oldest first, and then the trial's plays
+    rest: Ints  # [arm, and one more]: rounds since the history last held it
+
+
+def new_search(rotation: Rotation, window: int) -> Search:
+    sizes = len(rotation.playing), 2 * window + len(rotation.playing), len(rotation.by_arm)
+    return Search(*(np.zeros(size, np.int64) for size in sizes))
+
+
+@kernel
+def improve(
+    rotation: Rotation,
+    search: Search,
+    values: Floats,
+    recent: Recent,
+    stay: float,
+    work: float,
+    stream: Stream,
+) -> None:
+    """Play the best cycle met on a random walk of small edits from the present one.
+
+    Rewards are discounted to last about `stay` rounds. `work` is roughly in levels looked up.
+    """
+    place, current, trial = rotation.place[0], rotation.spare, search.trial
+    length, window, discount = place.length, len(recent.ring), 1 - 1 / stay
+    for position in range(length):
+        current[position] = rotation.playing[(place.position + position) % length]
+    place.length, place.position = copy_cycle(current[:length], rotation.playing), 0
+    arms = rotation.listed[: shortlist(rotation, values, current[:length], stream)]
+    note_history(search, recent)
+    score = best = worth(values, current[:length], discount, recent, search, rotation.by_arm)
+    longest, by_rest = _LONGEST_IN_WINDOWS * (window + 1), recent.kind == RECENCY
+    heat, left = _HEAT * score / stay, work
+    while left > 0:
+        size = edit(current[:length], trial, longest, arms, stream)
+        new = worth(values, trial[:size], discount, recent, search, rotation.by_arm)
+        left -= _WORK_OF_AN_EDIT + (2 * size if by_rest else (size + window) * (1 + window / 4))
+        loss = (score - new) * (1 - discount**length)  # for one lap
+        if loss <= -heat * left / work * math.log(1 - uniform(stream)):
+            current, trial, length, score = trial, current, size, new
+            if score > best * (1 + _TIE):
+                best, place.length = score, copy_cycle(current[:length], rotation.playing)
+
+
+@kernel
+def note_history(search: Search, recent: Recent) -> None:
+    window = len(recent.ring)
+    for arm in range(len(search.rest)):
+        search.rest[arm] = window
+    for slot in range(window):
+        arm = search.line[slot] = recent.ring[(recent.oldest[0] + slot) % window]
+        search.rest[arm] = window - 1 - slot
+
+
+@kernel
+def worth(
+    values: Floats, cycle: Ints, discount: float, recent: Recent, search: Search, last: Ints
+) -> float:
+    """The discounted reward of repeating `cycle` for ever, after the history that was noted."""
+    window, period, by_rest = len(recent.ring), len(cycle), recent.kind == RECENCY
+    lead_in = min(window, period) if by_rest else window  # then the history no longer matters
+    if by_rest:
+        for arm in cycle:
+            last[arm] = -1 - search.rest[arm]
+    total = before_laps = 0.0
+    weight, position = 1.0, 0
+    for t in range(lead_in + period):
+        if t == lead_in:
+            before_laps = total
+        arm = cycle[position]
+        if by_rest:
+            level, last[arm] = min(t - last[arm] - 1, window), t
+        else:
+            level = level_in(recent.kind, recent.ticks, search.line, window + t, arm)
+            search.line[window + t] = arm
+        total += weight * values[arm, level]
+        weight *= discount
+        position = position + 1 if position + 1 < period else 0
+    return before_laps + (total - before_laps) / (1 - discount**period)

@@ -1,0 +1,95 @@
+"""rotation-ts where the timing of plays matters, under a weighted memory or recency: hope for
+each level from many draws of the gates, and anneal the cycle from the actual history."""
+
+from typing import NamedTuple
+
+from priming_agents._rotation_ts.core import (
+    Core,
+    advance,
+    draw_gates,
+    hold_draw,
+    hope_budget,
+    is_time_to_plan,
+    leave_if_let_down,
+    new_core,
+    next_action,
+    start_plan,
+    weigh_rewards,
+)
+from priming_agents._rotation_ts.hope import Moments, add_draw, hope_for_levels, new_moments
+from priming_agents._rotation_ts.lookahead import Search, improve, new_search
+from priming_agents._rotation_ts.noise import add_reward
+from priming_agents._window import Halves
+from priming_agents.base import Rule
+from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.memory import Memory
+from priming_gym.memory.compiled import Recent, level_of
+from priming_gym.support.jit import inlined, kernel, template
+from priming_gym.support.random import Stream
+
+# Each of these four earns a little more for more time spent.
+_DRAWS = 8  # added to the averages at a time
+_HOLD_SHARE = 0.004  # of `t`: how long until the next ones
+_LEAST_WORK = 100_000  # for a plan, in levels looked up
+_WORK_PER_ROUND = 2_000  # more, for each round since the last plan,
+_MOST_ROUNDS = 500  # up to this many or the pause
+
+_STAY_WINDOWS = 1.3  # see `_STAY_SHARE`
+
+
+class State(NamedTuple):
+    core: Core
+    moments: Moments
+    search: Search
+
+
+def new_state(memory: Memory, recent: Recent, horizon: int, stream: Stream) -> State:
+    core = new_core(memory, recent, horizon, _DRAWS, stream)
+    return State(core, new_moments(core.values.shape), new_search(core.rotation, memory.window))
+
+
+@inlined
+def _choose(state: State) -> int:
+    core, moments, search = state
+    clock, posterior, values = core.clock[0], core.posterior, core.values
+    if is_time_to_plan(clock):
+        n_arms, n_levels = values.shape
+        if clock.t >= clock.redraw_at:
+            weigh_rewards(core)
+            for _ in range(_DRAWS):
+                draw_gates(posterior, clock)
+                add_draw(posterior, moments)
+            hope_for_levels(posterior, moments, hope_budget(clock, n_arms), values)
+            hold_draw(clock, 1 + _HOLD_SHARE * clock.t)
+        rounds = min(clock.t - clock.planned_at, max(_MOST_ROUNDS, clock.pause))
+        work = _LEAST_WORK + _WORK_PER_ROUND * rounds
+        stay = start_plan(clock, _STAY_WINDOWS * n_levels)
+        improve(core.rotation, search, values, core.recent, stay, work, posterior.stream)
+    return next_action(core)
+
+
+@template
+def _advance(state: State, action: int) -> None:
+    advance(state.core, action)
+
+
+@template
+def _credit(state: State, action: int, level: int, reward: float) -> None:
+    core = state.core
+    add_reward(core.tally, action, level, reward, 1.0)
+    leave_if_let_down(core, core.values[action, level], reward)
+
+
+@inlined
+def _learn(state: State, action: int, reward: float) -> None:
+    level = level_of(state.core.recent, action)
+    _advance(state, action)
+    _credit(state, action, level, reward)
+
+
+@kernel
+def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_choose, _learn, state, episode, start, out)
+
+
+RULE, HALVES = Rule(_choose, _learn, _play), Halves(_advance, _credit)
