@@ -17,6 +17,7 @@ from priming_bench._runs.batch import run_batch
 from priming_bench._runs.entrants import parse_entrants
 from priming_bench._runs.results import RunError, by_scenario, regret_curves
 from priming_bench._runs.settings import make_jobs
+from priming_bench._runs.store import RUNS_FOLDER
 from priming_bench._runs.workers import new_crew
 from priming_gym import PrimingEnv, benchmark
 from priming_gym.support.checks import whole_number
@@ -39,7 +40,9 @@ def reproduce(
     horizons = [horizon for horizon in experiments.HORIZONS if horizon <= longest]
     figures = [f"experiment-{number}-{name}" for number in (1, 2) for name in PERSON_FIGURES]
     figures += ["experiment-3", "experiment-4", *growth_figures(horizons)]
-    check_output(folder, overwrite, folder / PAGE, figures=figures)
+    check_output(
+        folder, overwrite, folder / PAGE, folder / RUNS_FOLDER / "KEY.json", figures=figures
+    )
     with new_crew(workers, None, scheduler) as crew:
         jobs = []
         for label, preset, arguments, agents, against in experiments.all_settings(horizons):

@@ -51,7 +51,8 @@ def comparison_section(
         add(
             "regret",
             regret_figure(title, learners, looks, online[0]["benchmark"]),
-            "Mean regret, with a 95% band for the mean. Lower is better.",
+            "Mean regret, with a 95% band for the mean. Lower is better."
+            + " In the last stretch, nobody new arrives." * is_audience,
         )
         off_peak = "before or after its peak count"
         if model.memory.kind == RECENCY:

@@ -44,10 +44,10 @@ def _audience(runs: Runs, model: str, arguments: dict[str, Any]) -> str:
     late = {0: "after each batch", 1: "a batch late"}.get(delay, f"{delay:,} batches late")
     text = (
         f"An audience: {model}, {stays}{', different means in each run' * users_vary(arguments)}. "
-        f"{first['impressions']:,} impressions in batches of {first['batch_size']:,}, with rewards "
-        f"{late}; then the last people finish their stays, which makes about "
+        f"A run has {first['impressions']:,} impressions in batches of {first['batch_size']:,}, "
+        f"with rewards {late}. Then the last people finish their stays, which makes about "
         f"{np.mean([one['people'] for one in audiences]):,.0f} people and "
-        f"{np.mean([run['rounds'][-1] for run in runs]):,.0f} impressions in a run. "
+        f"{np.mean([run['rounds'][-1] for run in runs]):,.0f} impressions. "
         "Benchmark: the best sequence, shown to the same people."
     )
     if unproven := _unproven(runs):
@@ -56,6 +56,8 @@ def _audience(runs: Runs, model: str, arguments: dict[str, Any]) -> str:
             f" It is not proven optimal in {unproven}, but is within {max(gap, 1e-4):.2%} "
             "of a bound on every policy."
         )
+    if any(run["agent_options"].get("cap") == "best" for run in runs):
+        text += " With cap='best', an agent is given the cap that suits the true gate."
     return text
 
 

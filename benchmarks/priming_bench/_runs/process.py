@@ -4,6 +4,7 @@ A pool such as joblib's cannot say whose call killed it, cannot stop a single ca
 started from a Dask worker.
 """
 
+import atexit
 import contextlib
 import os
 import pickle
@@ -61,8 +62,7 @@ class Crew:
 
     def __exit__(self, *_: object) -> None:
         self.stop()
-        for process in [one for one in _idle if one.owner == self.name]:
-            process.retire()
+        _retire([one for one in _idle if one.owner == self.name])
 
     @property
     def may_work_here(self) -> bool:
@@ -94,11 +94,12 @@ class Crew:
 
     def _borrow(self) -> "_Process":
         environment = dict.fromkeys(_THREAD_LIMITS, str(self.threads)) | dict(os.environ)
-        setting = (os.getpid(), os.path.realpath(os.curdir), [*sys.path], environment)
+        setting = (os.path.realpath(os.curdir), [*sys.path], environment)
         for process in _idle[::-1]:
             suits = process.setting == setting and process.owner in (None, self.name)
             if suits and process.claim() and process.is_alive():
                 return process
+        _retire([one for one in _idle if one.owner is None and one.setting != setting])
         return _Process(setting, environment)
 
 
@@ -154,7 +155,7 @@ class _Process:
         return self._popen.poll() is None
 
     def rest(self) -> None:
-        self._timer = threading.Timer(_IDLE_SECONDS, self.retire)
+        self._timer = threading.Timer(_IDLE_SECONDS, _retire, [[self]])
         self._timer.daemon = True
         self._timer.start()
         _idle.append(self)
@@ -169,20 +170,20 @@ class _Process:
             self._timer.cancel()
         return True
 
-    def retire(self) -> None:
-        if self.claim():
-            with contextlib.suppress(OSError, subprocess.TimeoutExpired):
-                self._popen.stdin.close()
-                self._popen.wait(_EXIT_SECONDS)
-            self.kill()
+    def ask_to_end(self) -> None:
+        with contextlib.suppress(OSError):
+            self._popen.stdin.close()
+
+    def wait(self) -> None:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._popen.wait(_EXIT_SECONDS)
 
     def kill(self) -> None:
         with contextlib.suppress(OSError, AttributeError):  # gone already, or Windows
             os.killpg(self._popen.pid, signal.SIGKILL)
         self._popen.kill()
         self._popen.wait()
-        with contextlib.suppress(OSError):
-            self._popen.stdin.close()
+        self.ask_to_end()
 
     def _listen(self) -> None:
         try:
@@ -193,11 +194,23 @@ class _Process:
             self._replies.put(None)
 
     def _cause_of_death(self) -> str:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._popen.wait(_EXIT_SECONDS)
+        self.wait()
         if (status := self._popen.returncode) is None or status >= 0:
             return f"its process died with status {status}"
         return f"its process died of signal {-status}, by a crash or for lack of memory"
 
 
+def _retire(processes: list[_Process]) -> None:
+    claimed = [process for process in [*processes] if process.claim()]
+    for process in claimed:
+        process.ask_to_end()
+    for process in claimed:
+        if process.owner:
+            process.wait()
+        process.kill()
+
+
 _idle: list[_Process] = []
+atexit.register(_retire, _idle)
+if hasattr(os, "register_at_fork"):  # a forked copy must leave its parent's processes alone
+    os.register_at_fork(after_in_child=_idle.clear)

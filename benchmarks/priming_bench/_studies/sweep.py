@@ -16,6 +16,7 @@ from priming_bench._runs.process import Crew
 from priming_bench._runs.results import Results, RunError
 from priming_bench._runs.settings import make_jobs
 from priming_bench._runs.sharing import MOST_JOBS, Sharing
+from priming_bench._runs.store import RUNS_FOLDER
 from priming_bench._runs.workers import new_crew
 from priming_gym.scenario import DEFAULT_SCENARIO, PRESETS
 from priming_gym.support.checks import shown, unknown, whole_number
@@ -53,7 +54,7 @@ def sweep(
     """
     path, folder = Path(grid), Path(out)
     table = read_toml(path, FORMAT_VERSION)
-    check_output(folder, overwrite)
+    check_output(folder, overwrite, folder / RUNS_FOLDER / "KEY.json")
     with new_crew(workers, time_limit, scheduler) as crew:
         try:
             jobs = _jobs(table, path.parent, crew)
