@@ -14,7 +14,7 @@ from priming_bench._report.page import Section
 from priming_bench._report.style import MARKERS
 from priming_bench._report.tables import TextTable, with_margin
 from priming_bench._runs.batch import run_batch
-from priming_bench._runs.entrants import parse_entrants
+from priming_bench._runs.naming import parse_entrants
 from priming_bench._runs.results import RunError, by_scenario, regret_curves
 from priming_bench._runs.settings import make_jobs
 from priming_bench._runs.store import RUNS_FOLDER

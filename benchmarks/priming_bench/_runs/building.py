@@ -11,7 +11,7 @@ import numpy as np
 from priming_bench._runs.audience import Script, best_script, serves_audiences
 from priming_bench._runs.best_cap import best_cap
 from priming_bench._runs.child import timed
-from priming_bench._runs.entrants import ONLINE, ORACLE, Entrant
+from priming_bench._runs.entrants import ONLINE, ORACLE, TRAINED, Entrant
 from priming_bench._runs.episode import as_agent
 from priming_bench._runs.jobs import make_audience, make_env
 from priming_bench._runs.user_code import activated
@@ -56,7 +56,7 @@ def for_audience(entrant: Entrant, arguments: dict[str, Any], seed: int, batch_s
         agent = _from_factory(entrant, envs, make_env(arguments, seed), seed)
     elif entrant.protocol == ONLINE and not entrant.uses_torch:
         agent = entrant.build(envs, seed)
-    elif entrant.protocol not in (ONLINE, ORACLE):
+    elif entrant.protocol == TRAINED:
         agent = entrant.build(make_env(arguments, seed), seed)
     if not serves_audiences(agent := as_agent(agent)):
         raise ValueError(f"{entrant.label} serves one person at a time: it has no choose and learn")
@@ -84,7 +84,8 @@ def refusals(entrant: Entrant, arguments: dict[str, Any], kinds: list[str]) -> d
     if entrant.protocol == ORACLE or (entrant.uses_torch and not entrant.is_users):
         # Too slow to try, and known.
         alone = f"{entrant.label} serves one person at a time"
-        serves_both = entrant.name in _SCRIPTED or "train_steps" in entrant.options
+        trained = entrant.protocol == TRAINED and entrant.name != "recurrent-ppo"
+        serves_both = trained or entrant.name in _SCRIPTED
         return {AUDIENCE: alone} if AUDIENCE in kinds and not serves_both else {}
     errors: dict[str, str] = {}
     with ready_for(entrant), timed():
@@ -93,7 +94,9 @@ def refusals(entrant: Entrant, arguments: dict[str, Any], kinds: list[str]) -> d
                 if kind == PERSON:
                     for_person(entrant, arguments | {"stay": None}, 0)
                 else:
-                    for_audience(entrant, arguments, 0, batch_size=1)
+                    agent = for_audience(entrant, arguments, 0, batch_size=1)
+                    if entrant.protocol == TRAINED:  # a recurrent one refuses only when asked
+                        agent.choose(make_audience(arguments, 0, 1).reset(seed=0)[0])
             except (Exception, SystemExit) as error:
                 plain = isinstance(error, ValueError)
                 errors[kind] = str(error) if plain else f"{type(error).__name__}: {error}"

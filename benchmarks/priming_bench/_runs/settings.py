@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from priming_bench._runs.building import AUDIENCE, PERSON, refusals
-from priming_bench._runs.entrants import Entrant, parse_entrants
+from priming_bench._runs.entrants import Entrant
 from priming_bench._runs.jobs import Job, Setting, Traffic, users_vary, version_of
+from priming_bench._runs.naming import parse_entrants
 from priming_bench._runs.process import CannotSend, Crew, ProcessDied
 from priming_bench._runs.sharing import MOST_JOBS
 from priming_gym.limits import MAX_HORIZON

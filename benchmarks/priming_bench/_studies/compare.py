@@ -14,7 +14,7 @@ from priming_bench._report.files import (
 )
 from priming_bench._runs.audience import LARGEST_SEED
 from priming_bench._runs.batch import run_batch
-from priming_bench._runs.entrants import parse_entrants
+from priming_bench._runs.naming import parse_entrants
 from priming_bench._runs.results import Results, RunError
 from priming_bench._runs.settings import make_jobs
 from priming_bench._runs.sharing import MOST_JOBS

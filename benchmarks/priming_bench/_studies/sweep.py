@@ -10,8 +10,8 @@ from priming_bench._report import write_tables
 from priming_bench._report.files import check_output
 from priming_bench._runs.audience import LARGEST_SEED
 from priming_bench._runs.batch import run_batch
-from priming_bench._runs.entrants import parse_entrants
 from priming_bench._runs.jobs import Job, Traffic
+from priming_bench._runs.naming import parse_entrants
 from priming_bench._runs.process import Crew
 from priming_bench._runs.results import Results, RunError
 from priming_bench._runs.settings import make_jobs
