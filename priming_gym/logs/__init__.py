@@ -84,9 +84,8 @@ def fit(
     curves = conclusion.curves.on_levels(levels, seen=cell_rows.any(axis=0))
     gate = np.ones(cell_rows.shape)
     if conclusion.finding == EFFECT:
-        gate *= curves.cautious
-    estimate = gate if conclusion.finding != EFFECT else np.broadcast_to(curves.gate, gate.shape)
-    means = item_means(bench, levels.of_rows, estimate)
+        gate *= curves.gate
+    means = item_means(bench, levels.of_rows, gate)
     stays = stays_of(data, recall.span)
 
     arms = np.argsort(ranking[:n_arms])  # by name

@@ -52,6 +52,8 @@ def conclude(bench: Workbench, levels: Levels, per_item: bool, tries: int) -> Co
             judgement = Judgement(EFFECT, p) if p < SIGNIFICANCE else judgement
     if judgement.finding == NO_EFFECT:
         curves = curves.flattened()
+    elif judgement.finding == EFFECT:
+        curves = curves.without_luck()
     return Conclusion(
         finding=judgement.finding,
         verdict=_verdict(judgement, result.found),

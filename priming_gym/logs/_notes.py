@@ -48,7 +48,7 @@ def on_counting(
             + (
                 "and do not count toward it."
                 if data.slates
-                else "and are put in a random order, which makes a real gate look flatter."
+                else "in an unknown order. The gate allows for that, taking all orders as equally likely."
             )
         )
     if recall.span and recall.memory.kind == COUNT:

@@ -114,3 +114,15 @@ def test_a_busy_spell_that_dulls_every_item_is_not_wear_out():
 def test_a_bad_window_or_memory_names_the_fix(options, message):
     with pytest.raises(ValueError, match=message):
         fit(by_clock(worn_for_a_day, people=50), **options)
+
+
+@pytest.mark.parametrize("window", [10, "3d"])
+def test_dates_for_times_do_not_flatten_the_gate(window):
+    def worn_for_three_days(hours):
+        return 0.75 ** (hours <= 72).sum(axis=2)
+
+    log = remembering("count", WORN) if window == 10 else by_clock(worn_for_three_days)
+    log["ts"] = pd.to_datetime(log["ts"], unit="s").dt.date.astype(str)
+    result = fit(log, window=window)
+    assert result.finding == "effect"
+    assert result.gate[:4] == pytest.approx(WORN[:4], abs=0.05)

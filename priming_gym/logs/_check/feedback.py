@@ -4,14 +4,17 @@ If so, a click foretells the item's later showings. So does a taste that the ser
 each sign here tells the two apart in its own way.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from priming_gym.logs._check.habits import own_mix_score
 from priming_gym.logs._count.impressions import Impressions, spread, totals_before
 from priming_gym.logs._count.levels import Recall, showings_ahead
+from priming_gym.logs._estimate.comparisons import EVERYONE, PAIR, PERSON, Workbench
+from priming_gym.logs._estimate.effects import Levels
 from priming_gym.logs._estimate.regression import PROBE, Regression, Term
+from priming_gym.logs._estimate.terms import FREE
 
 _STRONG, _SUPPORTING, _HINT = 3.5, 2.5, 1.5  # z-scores
 _OFFSETTING = 0.3  # the share of a wear-out that a rise with position must cancel
@@ -34,15 +37,30 @@ class Probed(NamedTuple):
 def future_probe(data: Impressions, recall: Recall) -> Term:
     """How often the item comes within the window ahead; whether it comes next, ever again, and
     again after a break."""
-    left, lasts = data.visits_left[data.by_pair], data.pairs[1:] - 1
-    visits_to_last = left - spread(left[lasts], data.pairs)
+    left, rows = data.visits_left[data.by_pair], np.arange(len(data), dtype=np.int32)
+    meetings, pairs = _meetings(data), data.pairs
+    if meetings is not None:  # the facts are about later visits, so work on one row from each
+        left, rows = left[meetings[:-1]], rows[: len(meetings) - 1]
+        pairs = np.searchsorted(meetings, pairs)
+    visits_to_last = left - spread(left[pairs[1:] - 1], pairs)
     again = visits_to_last > 0
     following = again & np.append(left[:-1] == left[1:] + 1, False)
-    returns = visits_to_last > spread(lasts, data.pairs) - np.arange(len(data), dtype=np.int32)
+    returns = visits_to_last > spread(pairs[1:] - 1, pairs) - rows
     codes = np.minimum(showings_ahead(data, recall), _MOST_AHEAD)
     for fact in (following, again, returns):
-        codes = codes << 1 | fact
+        codes = codes << 1 | (fact if meetings is None else spread(fact, meetings))
     return Term(codes, len(_CELLS), PROBE)
+
+
+def probed_in_any_order(bench: Workbench, levels: Levels, future: Term) -> Probed:
+    """Where a visit's order is unknown, a row's own level is a guess, and the probe could pass
+    for what that misses. So the item's showings in the visit and their mean level stand in."""
+    meetings = _meetings(bench.data)
+    sizes = np.diff(meetings)
+    mean = np.rint(np.add.reduceat(levels.term.codes, meetings[:-1], dtype=np.int64) / sizes)
+    codes = np.unique(mean * 8 + np.minimum(sizes, 7), return_inverse=True)[1].astype(np.uint16)
+    terms = {"level": Term(spread(codes, meetings), int(codes.max()) + 1, FREE), "future": future}
+    return Probed(*(bench.fit(kind, levels.recall, terms) for kind in (EVERYONE, PERSON, PAIR)))
 
 
 def has_feedback(data: Impressions, fits: Probed) -> bool:
@@ -62,6 +80,15 @@ def has_feedback(data: Impressions, fits: Probed) -> bool:
     return returning > _SUPPORTING and _rise_cancels_wear_out(fits.pair)
 
 
+def _meetings(data: Impressions) -> Any:
+    """Where each visit's showings of an item start in `by_pair`; None if no rows share a time."""
+    if data.visits is None:
+        return None
+    is_first = np.diff(data.visits_left[data.by_pair], prepend=-1, append=-1) != 0
+    is_first[data.pairs] = True
+    return np.flatnonzero(is_first)
+
+
 def _has_own_mix_before_clicks(data: Impressions) -> bool:
     clicks = data.rewards > data.rewards.mean()
     return own_mix_score(data, totals_before(clicks, data.people) == 0) > _HINT
@@ -76,4 +103,4 @@ def _rise_cancels_wear_out(pair: Regression) -> bool:
     with_position[levels] = 0
     rise = pair.logs @ with_position
     error = np.sqrt(pair.dispersion * with_position @ pair.response(with_position))
-    return bool(wear_out > 0 and rise > max(_OFFSETTING * wear_out, _HINT * error))
+    return bool(wear_out > _HINT * error and rise > max(_OFFSETTING * wear_out, _HINT * error))

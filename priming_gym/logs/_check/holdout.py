@@ -44,14 +44,13 @@ def losses_with(effects: Effects, levels: Levels) -> Floats:
 
     That gate is one Newton step from the whole log's. The other terms move to suit it.
     """
-    fitted, logs = effects.regression, []
+    fitted, influence = effects.regression, effects.influence
     cells, inverse = fitted.cells["level"], fitted.inverse("level")
-    for fold in range(_FOLDS):
-        own = effects.influence[fold::_FOLDS].sum(axis=0) - effects.influence.sum(axis=0) / _FOLDS
-        factors = np.exp(fitted.logs[cells] - own * _FOLDS / (_FOLDS - 1))
-        average = np.average(factors, weights=effects.exposure)
-        curve = smoothed(effects, levels, factors / average)[0].clip(_LEAST_RESPONSE)
-        change = np.log(curve * average) - fitted.logs[cells]
-        logs.append(fitted.logs + inverse @ np.linalg.solve(inverse[cells], change))
+    own = np.stack([influence[fold::_FOLDS].sum(axis=0) for fold in range(_FOLDS)])
+    factors = np.exp(fitted.logs[cells] - (own - own.mean(axis=0)) * _FOLDS / (_FOLDS - 1))
+    average = np.average(factors, axis=1, weights=effects.exposure, keepdims=True)
+    curves = effects.as_seen(smoothed(effects, levels, factors / average).curves)
+    change = np.log(curves.clip(_LEAST_RESPONSE) * average) - fitted.logs[cells]
+    logs = fitted.logs + np.linalg.solve(inverse[cells], change.T).T @ inverse.T
     design = design_of(fitted.rows, fitted.terms)
     return residuals_of(design, np.exp(logs))[1] / np.count_nonzero(design.used)

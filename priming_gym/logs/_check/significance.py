@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from priming_gym.logs._estimate.effects import Effects
+from priming_gym.logs._estimate.effects import Effects, Levels
+from priming_gym.logs._estimate.gates import smoothed
 from priming_gym.logs._estimate.regression import Regression
 from priming_gym.support.checks import Floats
 
@@ -22,23 +23,29 @@ def p_of_effect(effects: Effects, dose: Floats, bias: Any, slack: float) -> floa
     )
 
 
-def p_of_agreement(bold: Effects, careful: Effects, dose: Floats) -> float:
+def p_of_agreement(bold: Effects, careful: Effects, levels: Levels) -> float:
     """Of "both comparisons measure the same curve" (Hausman's test, clustered by person)."""
     enough, apart = bold.enough & careful.enough, careful.influence - bold.influence
     if enough.sum() < 2:
         return 1.0
     covariance = apart.T @ apart + careful.unsettled + bold.unsettled
-    return _p_of_flat(careful.logs - bold.logs, covariance, bold, dose, enough)
+    gaps = careful.logs - bold.logs
+    if bold.mixing is not None:  # an unknown order flattens one curve more than the other
+        (truth,) = smoothed(bold, levels, bold.raw[None]).curves
+        gaps -= np.log(careful.as_seen(truth).clip(0.01) / bold.as_seen(truth).clip(0.01))
+    return _p_of_flat(gaps, covariance, bold, levels.dose, enough)
 
 
 def margin_of(effects: Effects, dose: Floats) -> float:
-    """The 95% margin of the log response in the more exposed rows, against the less exposed."""
+    """The 95% margin of the more exposed rows' response against the others', over the average."""
     weights = effects.exposure * effects.enough
     if np.count_nonzero(weights) < 2:
         return np.inf
     higher = dose > np.average(dose, weights=weights)
     contrast = weights * np.where(higher, 1 / (weights @ higher), -1 / (weights @ ~higher))
-    return 1.96 * float(np.sqrt(contrast @ effects.clustered @ contrast))
+    on_logs = contrast * effects.raw
+    on_logs -= on_logs.sum() * weights * effects.raw / (weights @ effects.raw)
+    return 1.96 * float(np.sqrt(on_logs @ effects.clustered @ on_logs))
 
 
 def p_of_terms(fitted: Regression, names: Any) -> float:

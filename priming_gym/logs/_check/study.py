@@ -11,12 +11,13 @@ import numpy as np
 
 from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.logs._check import habits, words
-from priming_gym.logs._check.feedback import Probed, future_probe, has_feedback
+from priming_gym.logs._check.feedback import Probed, future_probe, has_feedback, probed_in_any_order
 from priming_gym.logs._check.significance import margin_of, p_of_agreement, p_of_effect, p_of_terms
 from priming_gym.logs._estimate import comparisons as compare
 from priming_gym.logs._estimate import terms
 from priming_gym.logs._estimate.comparisons import Workbench
 from priming_gym.logs._estimate.effects import Effects, Levels, measure
+from priming_gym.logs._estimate.regression import PROBE
 from priming_gym.support.checks import Floats
 
 SIGNIFICANCE = 0.01
@@ -25,7 +26,9 @@ _SUSPECTED, _UNSUSPECTED = 0.05, 0.002  # the p-value at which a higher rung ove
 _CLICKS_KEPT = 0.25  # the share that comparisons within people need, after leaving takes its toll
 WIDEST_MARGIN = 0.25  # beyond this, to find no effect says little
 _WIDEST_UNDER_FEEDBACK = 0.04
-_TASTE_VARIANCES = (0.25, 0.5, 1.0)  # of tastes with a mean of 1 that leaving could be sorting
+_TASTE_VARIANCES = np.linspace(
+    0.05, 0.7, 14
+)  # of tastes with a mean of 1 that leaving could be sorting
 
 
 class Rung(NamedTuple):
@@ -42,6 +45,7 @@ class Study(NamedTuple):
     first_margin: float  # of the lowest rung
     found: list[str]
     biases: list[Floats]  # [band] each: what a cause that cannot be measured might add to the logs
+    unsorted: Effects | None  # a comparison that is free of those, at a cost in precision
 
 
 class Judgement(NamedTuple):
@@ -60,8 +64,10 @@ def study(bench: Workbench, levels: Levels) -> Study:
         for comparison in (compare.PERSON, compare.PAIR)
     )
     probed = Probed(everyone.regression, person.regression, pair.regression)
+    if kept and levels.other_order:
+        probed = probed_in_any_order(bench, levels, future)
 
-    biases = []
+    biases, unsorted = [], None
     if kept and has_feedback(data, probed):
         ladder = [Rung(measure(bench, compare.SAME_CLICKS, levels), words.FEEDBACK, True)]
     elif kept >= _CLICKS_KEPT:
@@ -73,10 +79,11 @@ def study(bench: Workbench, levels: Levels) -> Study:
         uneven = habits.repeats_are_uneven(data)
         ladder = [Rung(measure(bench, compare.SAME_REPEATS, levels), words.KEENNESS, uneven)]
         biases = _sorting_biases(bench, levels)
+        unsorted = measure(bench, compare.SAME_TOTAL, levels)
 
     chosen, guard, found = everyone, everyone, []
     for rung in ladder:
-        p = p_of_agreement(chosen, rung.effects, levels.dose)
+        p = p_of_agreement(chosen, rung.effects, levels)
         is_only_way = rung.danger in (words.FEEDBACK, words.OWN_MIX)
         if is_only_way or p < (_SUSPECTED if rung.suspected else _UNSUSPECTED):
             chosen = guard = rung.effects
@@ -92,9 +99,11 @@ def study(bench: Workbench, levels: Levels) -> Study:
     elif chosen is everyone and p_of_drift > _SUSPECTED and not leaving.chance:
         plain = measure(bench, compare.PLAIN, levels)
         is_vouched = margin_of(everyone, levels.dose) < WIDEST_MARGIN
-        if is_vouched and p_of_agreement(plain, everyone, levels.dose) > _SUSPECTED:
+        if is_vouched and p_of_agreement(plain, everyone, levels) > _SUSPECTED:
             chosen = plain
-    return Study(chosen, guard, margin_of(everyone, levels.dose), found, biases)
+    if levels.other_order:  # runs of one item, put out of order, pass for these
+        found = [text for text in found if text not in words.NEED_AN_ORDER]
+    return Study(chosen, guard, margin_of(everyone, levels.dose), found, biases, unsorted)
 
 
 def judge(result: Study, levels: Levels, tries: int) -> Judgement:
@@ -118,7 +127,8 @@ def judge(result: Study, levels: Levels, tries: int) -> Judgement:
     if (p := max(p, p_of(guard, slack=guard.comparison.slack))) >= SIGNIFICANCE:
         return blurred
     if (p := max([p, *(p_of(effects, bias) for bias in result.biases)])) >= SIGNIFICANCE:
-        return blurred._replace(cause=words.SORTING)
+        if result.unsorted is None or (p := p_of(result.unsorted)) >= SIGNIFICANCE:
+            return blurred._replace(cause=words.SORTING)
     if effects.comparison == compare.SAME_CLICKS and margin > _WIDEST_UNDER_FEEDBACK:
         return blurred
     return Judgement(EFFECT, p)
@@ -127,7 +137,8 @@ def judge(result: Study, levels: Levels, tries: int) -> Judgement:
 def _sorting_biases(bench: Workbench, levels: Levels) -> list[Floats]:
     """Those who like an item click it and leave, so those who see it again like it less. With
     tastes from a Gamma distribution, this is how the response would seem to wear out."""
-    probe, showings = terms.showings_probe(bench.data)
+    total, showings = terms.total_term(bench.data)
+    probe = total._replace(spread=PROBE)
     fitted = measure(bench, compare.EVERYONE, levels, showings=probe).regression
     lost = bench.leaving.chance * bench.rewards.mean() * showings
     return [

@@ -8,6 +8,7 @@ OWN_MIX = "each person gets their own mix of items"
 FEEDBACK = "a click changes what is shown next"
 DRIFT = "the response drifts with position in the stay or with the calendar"
 ITEM_DRIFT = "items drift at their own pace"
+NEED_AN_ORDER = KEENNESS, TASTE, DRIFT, ITEM_DRIFT
 
 # The causes of "cannot tell".
 TOO_FEW = "the data are too few"

@@ -1,6 +1,6 @@
 """The log's rows, with where each stands in its person's stay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -93,7 +93,7 @@ def arrange(log: Log, ranking: Any, n_arms: int) -> Impressions:
     people, visits = _starts(np.append(True, log.users[1:] != log.users[:-1])), None
     if log.tied.any():
         visits = _starts(~log.tied)
-        order = _order_within_visits(visits, items, shuffled=log.resolution > 0)
+        order = _order_within_visits(visits, items, seed=0 if log.resolution else None)
         items, rewards = items[order], rewards[order]
         if log.resolution and seconds is not None:
             seconds = seconds + log.resolution * places(visits) / spread(np.diff(visits), visits)
@@ -111,18 +111,27 @@ def arrange(log: Log, ranking: Any, n_arms: int) -> Impressions:
     )
 
 
+def reshuffled(data: Impressions) -> tuple[Impressions, Any]:
+    """The rows in another possible order, and which of the old rows each one is."""
+    rows = _order_within_visits(data.visits, data.items, seed=1)
+    items, arms, rewards = (column[rows] for column in (data.items, data.arms, data.rewards))
+    by_pair, is_first = _by_pair(data.people, items, int(items.max()) + 1)
+    moved = replace(data, items=items, arms=arms, rewards=rewards)
+    return replace(moved, by_pair=by_pair, pairs=_starts(is_first)), rows
+
+
 def _starts(is_first: Any) -> Any:
     return np.flatnonzero(np.append(is_first, True)).astype(np.int32)
 
 
-def _order_within_visits(visits: Any, items: Any, shuffled: bool) -> Any:
-    """By item, or for rows in an unknown order, one fixed draw from the possible orders."""
+def _order_within_visits(visits: Any, items: Any, seed: int | None) -> Any:
+    """By item, or with a seed, a draw from the possible orders that ignores the items' names."""
     order, sizes = np.arange(len(items)), np.diff(visits)
     tied = np.flatnonzero(np.repeat(sizes > 1, sizes))
     visit = np.repeat(np.arange(np.count_nonzero(sizes > 1)), sizes[sizes > 1]) << 32
     rows = tied[np.argsort(visit + items[tied], kind="stable")]
-    if shuffled:
-        lots = np.random.default_rng(0).integers(1 << 32, size=len(rows))
+    if seed is not None:
+        lots = np.random.default_rng(seed).integers(1 << 32, size=len(rows))
         rows = rows[np.argsort(visit + lots, kind="stable")]
     order[tied] = rows
     return order

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym.logs._count.impressions import Impressions
+from priming_gym.logs._count.impressions import Impressions, reshuffled
 from priming_gym.logs._read.options import span_text
 from priming_gym.memory import HALF_UP, RECENCY, TICK_BITS, WEIGHTED, Memory
 from priming_gym.support.checks import Floats, Ints
@@ -54,6 +54,14 @@ def levels_of(data: Impressions, recall: Recall) -> Any:
     return _levels(
         data.pairs, now_by_pair, now_by_pair if then is now else then[data.by_pair], recall
     )
+
+
+def levels_in_another_order(data: Impressions, recall: Recall) -> Any:
+    """The same rows' levels, under a second draw of the order within each visit."""
+    other, rows = reshuffled(data)
+    levels = np.empty(len(data), np.uint16)
+    levels[rows[other.by_pair]] = levels_of(other, recall)
+    return levels[data.by_pair]
 
 
 def crowding(data: Impressions, recall: Recall) -> Any:

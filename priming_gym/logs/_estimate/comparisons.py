@@ -30,6 +30,7 @@ EVERYONE = Comparison("showings of an item at the same position and time, across
 PERSON = Comparison("each person's showings with their own others", "person")
 PAIR = Comparison("each person's showings of an item with their other showings of it", "pair")
 SAME_REPEATS = Comparison("people who have had as many repeats so far", past=("repeats",))
+SAME_TOTAL = Comparison("people who have seen the item as often in all", past=("total",))
 SAME_SHOWINGS = Comparison(
     "people who have seen the item as often so far", past=("repeats", "showings"), slack=0.05
 )
@@ -81,6 +82,8 @@ class Workbench:
             terms["leaving"] = make.leaving_term(self.data)
         if "repeats" in comparison.past:
             terms["repeats"] = make.repeats_term(self.data)
+        if "total" in comparison.past:
+            terms["total"], _ = make.total_term(self.data)
         if "showings" in comparison.past:
             terms |= make.showings_terms(self.data)
         if "clicks" in comparison.past:

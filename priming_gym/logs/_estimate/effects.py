@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym.logs._count.levels import Recall, levels_of
+from priming_gym.logs._count.levels import Recall, levels_in_another_order, levels_of
 from priming_gym.logs._estimate.comparisons import Comparison, Workbench
-from priming_gym.logs._estimate.regression import Regression, Term
+from priming_gym.logs._estimate.regression import PROBE, Regression, Term
 from priming_gym.logs._estimate.terms import FREE
 from priming_gym.support.checks import Floats, Ints
 
 ENOUGH_PEOPLE, ENOUGH_CLICKS = 20, 20
 _OWN_BANDS, _BAND_GROWTH = 32, 1.08
+_NEGLIGIBLE = 0.01  # the share of levels that may depend on an unknown order
 
 
 class Levels(NamedTuple):
@@ -22,6 +23,7 @@ class Levels(NamedTuple):
     of_rows: Any  # [row], in the order `by_pair`
     bands: Ints  # [level]
     term: Term  # of the bands
+    other_order: Term | None  # a probe: the bands, had tied rows come in another order
 
     @classmethod
     def of(cls, bench: Workbench, recall: Recall) -> "Levels":
@@ -30,7 +32,12 @@ class Levels(NamedTuple):
         marks = np.append(np.minimum(every, _OWN_BANDS)[:-1] + beyond[:-1], np.inf)
         bands = np.unique(marks, return_inverse=True)[1]
         codes = levels if bands[-1] == every[-1] else bands.astype(np.uint16)[levels]
-        return cls(recall, levels, bands, Term(codes, int(bands[-1]) + 1, FREE))
+        size, other_order = int(bands[-1]) + 1, None
+        if bench.data.visits is not None and not bench.data.slates:
+            others = bands.astype(np.uint16)[levels_in_another_order(bench.data, recall)]
+            if np.mean(others != codes) > _NEGLIGIBLE:
+                other_order = Term(others, size, PROBE)
+        return cls(recall, levels, bands, Term(codes, size, FREE), other_order)
 
     @property
     def centres(self) -> Floats:
@@ -55,6 +62,11 @@ class Effects:
     independent: Floats  # the covariance if rows were independent
     exposure: Floats  # the clicks expected at the average response
     people: Ints  # the buckets that inform it
+    mixing: Floats | None  # [band as counted, true band], where the order of rows is unknown
+
+    def as_seen(self, curves: Floats) -> Floats:
+        """What `raw` would be, for true `curves[..., band]`."""
+        return curves if self.mixing is None else curves @ self.mixing.T
 
     @property
     def raw(self) -> Floats:
@@ -73,6 +85,8 @@ class Effects:
 
 
 def measure(bench: Workbench, comparison: Comparison, levels: Levels, **probes: Term) -> Effects:
+    if levels.other_order:
+        probes["other_order"] = levels.other_order
     fitted = bench.fit(comparison, levels.recall, {"level": levels.term} | probes)
     cells, inverse, logs = fitted.cells["level"], fitted.inverse("level"), fitted.effects("level")
     used = fitted.rows.used
@@ -92,7 +106,16 @@ def measure(bench: Workbench, comparison: Comparison, levels: Levels, **probes: 
         independent=fitted.dispersion * inverse[cells],
         exposure=exposure,
         people=np.count_nonzero(np.abs(fitted.residuals[:, cells]) > 1e-12, axis=0),
+        mixing=_mixing(fitted, exposure) if levels.other_order else None,
     )
+
+
+def _mixing(fitted: Regression, exposure: Floats) -> Floats:
+    """The true order is as unrelated to ours as another drawn at random. So a true gate shows in
+    our levels as a gate in that other order would."""
+    leak = fitted.leak("other_order", np.eye(len(exposure)))[fitted.cells["level"]]
+    shares = exposure / max(exposure.sum(), 1e-300)
+    return leak - shares @ leak + shares
 
 
 def _thinning(rates: Floats, leaving: float) -> Floats:

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.special import stdtrit
 
 from priming_gym.logs._estimate.effects import ENOUGH_PEOPLE, Effects, Levels
-from priming_gym.logs._estimate.smoothing import smooth
+from priming_gym.logs._estimate.smoothing import Smoothed, smooth
 from priming_gym.support.checks import Floats
 
 _NEAR_PEAK = 0.97
 _THIN = 0.3  # the width of an interval within which a plan should not chase the estimate
+_FEW_CLICKS = 50
 
 
 class Curves(NamedTuple):
@@ -30,39 +31,46 @@ class Curves(NamedTuple):
     def flattened(self) -> "Curves":
         return Curves(np.ones_like(self.gate), self.low, np.ones_like(self.gate))
 
-    @property
-    def cautious(self) -> Floats:
-        """For the planner: a thin level rises above its well-measured neighbours only as far as
-        its interval demands. Otherwise a plan would chase the luckiest estimates."""
+    def without_luck(self) -> "Curves":
+        """A thin band rises above its well-measured neighbours only as far as its interval
+        demands. Otherwise a plan would chase the luckiest estimates."""
         gate, low, high = map(np.atleast_2d, self)
         every, held = np.arange(gate.shape[1]), gate.copy()
-        for arm, solid in enumerate(high - low < _THIN):
+        for arm, solid in enumerate((high - low < _THIN) | (gate == 1) & (low > 0.5)):
             if solid.any():
                 held[arm] = np.interp(every, every[solid], gate[arm, solid])
-        return np.minimum(gate, np.maximum(held, low))
+        return self._replace(gate=np.minimum(gate, np.maximum(held, low)).reshape(self.gate.shape))
 
 
-def smoothed(effects: Effects, levels: Levels, raw: Floats) -> tuple[Floats, Floats]:
-    """The curve through `raw`, and each band's variance on its own."""
-    seen, exposure = effects.exposure > 0, effects.exposure
-    # One click is added to a band's own total, for those that have none.
-    noise = effects.regression.dispersion * (raw * exposure + 1) / np.maximum(exposure, 1e-6) ** 2
-    variance = np.maximum(_variances(effects, effects.raw * exposure), noise)
-    x = levels.centres
-    return np.interp(x, x[seen], smooth(x[seen], raw[seen], variance[seen], 1.0, 0.7)), variance
+def smoothed(effects: Effects, levels: Levels, raws: Floats) -> Smoothed:
+    """The curves behind `raws[curve, band]`, each with errors like those of `effects.raw`."""
+    seen, x = effects.exposure > 0, levels.centres
+    both = np.ix_(seen, seen)
+    mixing = None if effects.mixing is None else effects.mixing[both]
+    result = smooth(x[seen], raws[:, seen] - 1, _noise(effects)[both], mixing=mixing)
+    between = np.array([np.interp(x, x[seen], unit) for unit in np.eye(seen.sum())])
+    return Smoothed((1 + result.curves @ between).clip(0), between.T @ result.covariance @ between)
 
 
 def shared_gate(effects: Effects, levels: Levels) -> Curves:
     raw, exposure, enough = effects.raw, effects.exposure, effects.enough
-    curve, variance = smoothed(effects, levels, raw)
+    (curve,), posterior = smoothed(effects, levels, raw[None])
+    # The intervals owe nothing to smoothing, unless levels are mixed and only that can part them.
+    covariance = _covariance(effects)
+    if effects.mixing is not None:
+        raw, covariance = curve.clip(1e-3), covariance + posterior
+    variance = np.maximum(covariance.diagonal(), _count_noise(effects))
 
     # The peak is where the evidence for a high response is best, not the luckiest thin level.
-    trusted = enough if enough.any() else exposure * raw == (exposure * raw).max()
+    trusted = enough if (curve * enough).any() else exposure * raw == (exposure * raw).max()
     anchor = np.where(trusted, curve - 2 * np.sqrt(variance), -np.inf).argmax()
     precise = trusted & (variance <= np.maximum(4 * variance[anchor], (0.05 * curve[anchor]) ** 2))
     peak = curve[precise].max()
     plateau = precise & (curve >= _NEAR_PEAK * peak)
-    variance = _variances(effects, plateau / variance) / peak**2
+
+    weights = plateau / variance
+    over_peak = np.eye(len(raw)) - np.outer(raw, weights) / (raw @ weights)
+    variance = ((over_peak @ covariance) * over_peak).sum(axis=1).clip(0) / peak**2
     low, high = _interval(raw / peak, variance, effects.people)
     high[plateau] = np.maximum(high[plateau], curve[plateau] / peak)
     seen = exposure > 0
@@ -71,16 +79,30 @@ def shared_gate(effects: Effects, levels: Levels) -> Curves:
     return Curves(np.interp(x, x[seen], gate[seen]), low, high)
 
 
-def _variances(effects: Effects, weights: Floats) -> Floats:
-    """Of each band's response, relative to a weighted mean of them."""
-    contrast = np.eye(len(weights)) - weights / weights.sum()
+def _covariance(effects: Effects) -> Floats:
+    """Of `effects.raw`. From few people or clicks, the clustered figure can be far too small."""
+    raw, clicks = effects.raw, effects.raw * effects.exposure
+    relative = raw[:, None] * (np.eye(len(raw)) - clicks / clicks.sum())
     clustered, independent = (
-        ((contrast @ covariance) * contrast).sum(axis=1) * effects.raw**2
+        relative @ covariance @ relative.T
         for covariance in (effects.clustered, effects.independent)
     )
-    # From few people or few clicks the clustered figure can be far too small.
-    is_thin = (effects.people < 5 * ENOUGH_PEOPLE) | (effects.raw * effects.exposure < 50)
-    return np.maximum(np.maximum(clustered, np.where(is_thin, 1.0, 0.25) * independent), 0)
+    is_thin = (effects.people < 5 * ENOUGH_PEOPLE) | (clicks < _FEW_CLICKS)
+    floor = np.where(is_thin, 1.0, 0.25) * independent.diagonal()
+    return clustered + np.diag((floor - clustered.diagonal()).clip(0))
+
+
+def _count_noise(effects: Effects) -> Floats:
+    """A band's variance from its own click total, with one click added for those with none."""
+    dispersion, exposure = effects.regression.dispersion, effects.exposure
+    return dispersion * (effects.raw * exposure + dispersion) / np.maximum(exposure, 1e-6) ** 2
+
+
+def _noise(effects: Effects) -> Floats:
+    """For smoothing. `raw` averages exactly 1, so a little is added to let it be inverted."""
+    covariance, raw = _covariance(effects), effects.raw
+    floor = _count_noise(effects) * (raw * effects.exposure < _FEW_CLICKS)
+    return covariance + np.diag((floor - covariance.diagonal()).clip(0) + 1e-7)
 
 
 def _interval(value: Floats, variance: Floats, people: Any) -> tuple[Floats, Floats]:

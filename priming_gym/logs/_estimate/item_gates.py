@@ -37,7 +37,8 @@ def item_gates(fitted: Regression, levels: Levels, shared: Curves, n_arms: int) 
     posterior = np.full(curves.shape, spread**2)
     for arm, seen in enumerate(exposure[:n_arms] > 0):
         if seen.any():
-            own = smooth(x[seen], departure[arm, seen], variance[arm, seen], 0, spread)
+            noise = np.diag(variance[arm, seen])
+            (own,), _ = smooth(x[seen], departure[None, arm, seen], noise, 1.5 * spread)
             curves[arm] = (base + np.interp(x, x[seen], own)).clip(0)
             posterior[arm] = 1 / (1 / variance[arm] + 1 / spread**2)
     # The shared gate's own error matters as far as an item leans on it.

@@ -5,7 +5,7 @@ within a group inform the terms. Unlike a logistic fit, that stays consistent fo
 Sums are kept by bucket, a run of whole people, which gives errors that are clustered by person.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from priming_gym.support.checks import Floats
 PROBE = 0.0  # the spread of a term that is held at no effect, only to be tested
 
 _MOST_STEPS, _MOST_HALVINGS = 40, 12
-_SETTLED = 0.1  # the squared length of a further step, in standard errors
+_SETTLED = 3.0  # the squared length, in standard errors, of a step that needs no checking
 _STALE = 5e-4  # the mean squared change in the log factors that calls for a new information matrix
 _SLOW = 0.4  # so does a step that is not this much shorter than the last
 
@@ -48,7 +48,7 @@ class Regression:
     terms: dict[str, Term]
     cells: dict[str, slice]
     logs: Floats  # [cell]: the log of its factor
-    residuals: Floats  # [bucket, cell]
+    residuals: Floats  # [bucket, cell]: before the last, short step
     losses: Floats  # [bucket]
     information: Floats  # [cell, cell]
     precision: Floats  # [cell]: the prior's; 0 for a probe
@@ -124,7 +124,8 @@ def regress(rows: Rows, terms: dict[str, Term], start: dict[str, Floats]) -> Reg
             (information, cholesky), moved = linearise(logs), np.zeros(len(logs))
             continue
         if length < _SETTLED:
-            break
+            gain = length * rows.dispersion / 2 + precision @ ((logs + step) ** 2 - logs**2) / 2
+            return replace(fit, logs=logs + step, losses=fit.losses - gain / len(fit.losses))
         for _ in range(_MOST_HALVINGS):
             sums, new_loss = evaluate(logs + step)
             if new_loss <= loss:

@@ -6,7 +6,7 @@ import numpy as np
 
 from priming_gym.logs._count.impressions import Impressions, places, spread, totals_before
 from priming_gym.logs._count.levels import Recall, crowding
-from priming_gym.logs._estimate.regression import PROBE, Term
+from priming_gym.logs._estimate.regression import Term
 from priming_gym.support.checks import Floats
 
 FREE = 3.0  # a prior so wide that it only keeps a cell with no clicks finite
@@ -66,11 +66,11 @@ def clock_terms(data: Impressions, recall: Recall) -> dict[str, Term]:
     return terms
 
 
-def showings_probe(data: Impressions) -> tuple[Term, Floats]:
+def total_term(data: Impressions) -> tuple[Term, Floats]:
     """The person's earlier showings of the item, however long ago, and their mean in each cell."""
     showings = places(data.pairs)
     codes = steps(showings, _FINE)
-    return _term(codes)._replace(spread=PROBE), np.bincount(codes, showings) / np.bincount(codes)
+    return _term(codes), np.bincount(codes, showings) / np.bincount(codes)
 
 
 def repeats_term(data: Impressions) -> Term:
