@@ -96,6 +96,8 @@ class _People:
             self.taste *= 0.8
             self.taste[favourite] = 1.8
             self.mix[favourite] += k / 2
+        elif kind.taste == "ignored":  # by the server
+            self.taste = draw.gamma(2, 1 / 2, (n, k))
         elif kind.taste:
             self.taste = draw.gamma(5, 1 / 5, (n, k)).clip(0, 2)
             self.mix *= self.taste ** (2 * (kind.taste == "graded"))

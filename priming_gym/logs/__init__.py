@@ -81,7 +81,8 @@ def fit(
     conclusion = conclude(bench, levels, per_item, tries=max(len(trials), 1))
 
     cell_rows, cell_rewards = _cell_totals(bench, levels)
-    curves = conclusion.curves.on_levels(levels, seen=cell_rows.any(axis=0))
+    level_rows = cell_rows.sum(axis=0)
+    curves = conclusion.curves.on_levels(levels, seen=level_rows > 0)
     gate = np.ones(cell_rows.shape)
     if conclusion.finding == EFFECT:
         gate *= curves.gate
@@ -97,7 +98,7 @@ def fit(
         gate=curves.gate,
         gate_low=curves.low,
         gate_high=curves.high,
-        rows=cell_rows[arms] if per_item else cell_rows.sum(axis=0),
+        rows=cell_rows[arms] if per_item else level_rows,
         item_rows=item_rows[ranking[arms]],
         p_value=conclusion.p_value,
         log_loss=conclusion.log_loss,
@@ -106,14 +107,17 @@ def fit(
         duplicates=read.duplicates,
         n_users=len(data.people) - 1,
         columns=read.columns,
-        notes=(*read.notes, *_notes.on_counting(bench, levels, stays, read.columns, per_item)),
+        notes=(
+            *read.notes,
+            *_notes.on_counting(bench, levels, level_rows, stays, read.columns, per_item),
+        ),
         finding=conclusion.finding,
         verdict=conclusion.verdict,
         comparison=conclusion.comparison,
         found=conclusion.found,
         means_low=means.low[arms],
         means_high=means.high[arms],
-        logged_reward=float(data.rewards.mean()),
+        logged_reward=data.mean_reward,
         span=recall.span,
         stay=stay_pmf(stays),
         cell_rows=cell_rows[arms],
@@ -128,6 +132,6 @@ def fit(
 def _cell_totals(bench: Workbench, levels: Levels) -> tuple[Ints, Any]:
     """`[arm, level]`: the rows and their rewards."""
     data, n_levels = bench.data, len(levels.bands)
-    cells = data.arms[data.by_pair].astype(np.intp) * n_levels + levels.of_rows
+    cells = bench.drift["item"].codes.astype(np.intp) * n_levels + levels.of_rows
     rows, rewards = (np.bincount(cells, w, data.n_arms * n_levels) for w in (None, bench.rewards))
     return rows.reshape(-1, n_levels), rewards.reshape(-1, n_levels)

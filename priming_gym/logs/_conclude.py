@@ -6,8 +6,8 @@ import numpy as np
 
 from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.logs._check import holdout, words
-from priming_gym.logs._check.significance import margin_of, p_of_terms
-from priming_gym.logs._check.study import SIGNIFICANCE, WIDEST_MARGIN, Judgement, judge, study
+from priming_gym.logs._check.significance import SIGNIFICANCE, margin_of, p_of_terms
+from priming_gym.logs._check.study import WIDEST_MARGIN, Judgement, judge, study
 from priming_gym.logs._estimate.comparisons import PLAIN, Workbench
 from priming_gym.logs._estimate.effects import Levels, measure
 from priming_gym.logs._estimate.gates import Curves, shared_gate
@@ -27,17 +27,13 @@ class Conclusion(NamedTuple):
 def conclude(bench: Workbench, levels: Levels, per_item: bool, tries: int) -> Conclusion:
     result = study(bench, levels)
     judgement, effects = judge(result, levels, tries), result.effects
-    losses = None
+    log_loss = None
     if len(effects.influence) >= holdout.FEWEST_BUCKETS and effects.exposure.any():
-        losses = (
-            holdout.losses_with(effects, levels),
-            holdout.losses_without(effects),
-        )
+        log_loss = holdout.held_out_loss(effects, levels)
     if judgement.finding == CANNOT_TELL:
         effects = measure(bench, PLAIN, levels)
         if np.count_nonzero(effects.exposure) < 2:
             judgement = judgement._replace(cause=words.NO_REPEATS)
-            losses = losses and (losses[1], losses[1])
         elif margin_of(effects, levels.dose) >= WIDEST_MARGIN:
             judgement = judgement._replace(cause=words.TOO_FEW)
     curves = shared_gate(effects, levels)
@@ -61,7 +57,7 @@ def conclude(bench: Workbench, levels: Levels, per_item: bool, tries: int) -> Co
         curves=curves,
         comparison=effects.comparison.words,
         found=tuple(result.found),
-        log_loss=losses and holdout.log_loss(*losses),
+        log_loss=log_loss,
     )
 
 

@@ -36,7 +36,12 @@ def count_arms(item_rows: Ints, min_rows: int, notes: list[str]) -> int:
 
 
 def on_counting(
-    bench: Workbench, levels: Levels, stays: Ints, columns: dict[str, str], per_item: bool
+    bench: Workbench,
+    levels: Levels,
+    level_rows: Ints,
+    stays: Ints,
+    columns: dict[str, str],
+    per_item: bool,
 ) -> list[str]:
     data, recall, notes = bench.data, levels.recall, []
     if "time" not in columns and "date" not in columns:
@@ -48,7 +53,7 @@ def on_counting(
             + (
                 "and do not count toward it."
                 if data.slates
-                else "in an unknown order. The gate allows for that, taking all orders as equally likely."
+                else "in an unknown order. The gate takes all orders as equally likely."
             )
         )
     if recall.span and recall.memory.kind == COUNT:
@@ -69,6 +74,6 @@ def on_counting(
         notes.append("The stays are as logged, so those that a click ended are cut short.")
     if per_item and data.n_arms > most_own_gates(levels) + 1:
         notes.append(f"Only the {most_own_gates(levels)} commonest items have their own gate.")
-    if never := np.count_nonzero(np.bincount(levels.of_rows, minlength=len(levels.bands)) == 0):
+    if never := np.count_nonzero(level_rows == 0):
         notes.append(f"{never} level(s) never occur: they carry on from those beside them.")
     return notes

@@ -70,6 +70,11 @@ def test_cannot_tell_gives_the_cause_the_association_and_the_experiment():
     assert result.evidence.gate_low.max() == 0
 
 
+def test_leaving_sorts_people_by_taste_even_when_items_are_drawn_at_random():
+    result = fitted(leaving="always", taste="ignored", stay=8, n_items=3, stickiness=0.0)
+    assert result.finding == "cannot tell" and "like it less" in result.verdict
+
+
 def test_leaving_does_not_inflate_the_means():
     result = fitted(leaving="always", rate=0.05)
     assert result.model.means.mean() == pytest.approx(0.05, abs=0.004)

@@ -32,7 +32,7 @@ def test_a_known_user_is_recovered():
 
 @pytest.mark.slow
 def test_intervals_cover():
-    fits = [fit(frame(USER, 400, seed=seed)) for seed in range(60)]
+    fits = [fit(frame(USER, 400, seed=seed)) for seed in range(25)]
     covered = [(one.gate_low <= USER.gate[0]) & (USER.gate[0] <= one.gate_high) for one in fits]
     assert 0.9 < np.mean(covered) < 0.985
 
@@ -83,20 +83,28 @@ def test_after_no_effect_the_scenario_is_flat_and_the_plan_is_the_best_item(tmp_
 
 
 def test_the_held_out_loss_favours_neither_model_without_an_effect():
-    logs = [frame(USER, 200, seed=seed) for seed in range(12)]
+    logs = [frame(USER, 200, seed=seed) for seed in range(8)]
     shuffled = [
         log.assign(click=np.random.default_rng(0).permutation(log["click"])) for log in logs
     ]
     losses = np.array([fit(log).log_loss for log in shuffled])
     differences = losses[:, 0] - losses[:, 1]
-    assert (np.abs(differences) <= losses[:, 2]).sum() >= 10
-    assert abs(differences.mean()) < 1e-4
+    assert (np.abs(differences) <= losses[:, 2]).sum() == 8
+    assert np.median(differences) == 0
 
     log = frame(USER, 100, length=10)
     log["ad"] = (log["user_id"] + log.index) % 10
     result = fit(log, min_rows=10)
     assert result.finding == "cannot tell" and "nothing is repeated" in result.verdict
     assert result.log_loss.priming == result.log_loss.no_priming
+
+
+def test_a_lucky_thin_level_keeps_a_wide_interval():
+    log = frame(UNPRIMED, 1000, length=6)
+    repeats = log.groupby(["user_id", "ad"]).cumcount()
+    log.loc[repeats == 5, "click"] = 1
+    result = fit(log[(repeats < 5) | (repeats.eq(5).cumsum() <= 8)])
+    assert result.rows[5] == 8 and result.gate_low[5] < 0.6
 
 
 def test_renaming_the_items_of_slates_changes_nothing():

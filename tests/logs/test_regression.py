@@ -16,7 +16,9 @@ def test_effects_errors_and_probes_against_a_dense_fit(own_rates):
     probe = (draw.random(n) < 0.3 + 0.2 * level).astype(np.uint16)
     rewards = 1.0 * (draw.random(n) < 0.8 * 0.7**level * draw.uniform(0.5, 1, GROUPS)[group])
     starts = np.arange(GROUPS + 1, dtype=np.int32)
-    rows = Rows(rewards, used, starts * EACH, np.int64(starts), own_rates, np.ones(GROUPS), 1e-4)
+    rows = Rows(
+        rewards, used, starts * EACH, np.int64(starts), own_rates, 0.5, np.ones(GROUPS), 1e-4
+    )
     terms = {"item": Term(item, 3), "level": Term(level, 3), "probe": Term(probe, 2, PROBE)}
     fitted = regress(rows, terms, {})
 

@@ -11,23 +11,23 @@ from priming_gym.logs._estimate.terms import steps
 _SIGN, _PLAIN = 2.5, 4.0  # z-scores: worth a precaution, and beyond doubt
 _LONGEST_DELAY, _NEARBY = 5, 3  # visits between a click and the leaving that it causes
 _DELAYED_EXCESS, _RETURNS_EXCESS = 1.25, 1.01  # smaller ratios come from mixing unlike people
-_ENOUGH_ROWS = 400_000
+_ENOUGH_ROWS, _FEWEST_PEOPLE = 300_000, 100
+_RUNS_BACK = (2, 3, 4, 6)
 _STRANGERS = (11, 29, 47)  # how far down a list by time another person's rows are taken
 
 
 def leaving_of(data: Impressions) -> Leaving:
     """Do clicks gather in people's last visits, among rows at the same position?"""
     stage, depth = steps(data.positions, 1.2), _LONGEST_DELAY + _NEARBY + 1
-    cell = stage.astype(np.intp) * depth + np.minimum(data.visits_left, depth - 1)
+    cell = (stage * depth + np.minimum(data.visits_left, depth - 1)).astype(np.intp)
     size = (int(stage.max()) + 1) * depth
     rows, clicks = (np.bincount(cell, w, size).reshape(-1, depth) for w in (None, data.rewards))
-    dispersion = data.rewards.var() / data.rewards.mean()
 
     def excess(late: slice, early: slice) -> tuple[float, float]:
         (n1, y1), (n0, y0) = ((rows[:, s].sum(1), clicks[:, s].sum(1)) for s in (late, early))
         n = np.maximum(n1 + n0, 1)
         observed, expected = (y1 * n0 / n).sum(), (y0 * n1 / n).sum()
-        variance = dispersion * ((y1 + y0) * n1 * n0 / n**2).sum()
+        variance = data.dispersion * ((y1 + y0) * n1 * n0 / n**2).sum()
         return (observed - expected) / np.sqrt(variance + 1e-12), observed / (expected + 1e-12)
 
     visits = int(any(abs(excess(slice(1), slice(1, end))[0]) > _SIGN for end in (3, depth)))
@@ -51,17 +51,20 @@ def repeats_are_uneven(data: Impressions) -> bool:
 
 def is_personalised(data: Impressions) -> bool:
     """Does the server come back to each person's own items, or stay on them for longer?"""
-    return own_mix_score(data) > _PLAIN or _lingering(data, _sample(data)) > _PLAIN
+    return (
+        own_mix_score(data, beyond=_RETURNS_EXCESS) > _PLAIN
+        or _lingering(data, _sample(data)) > _PLAIN
+    )
 
 
-def own_mix_score(data: Impressions, among: Any = True) -> float:
-    """The z-score of returns to a person's earlier items, beyond returns to a stranger's.
+def own_mix_score(data: Impressions, among: Any = True, beyond: float = 1.0) -> float:
+    """The z-score of returns to a person's earlier items, over `beyond` times a stranger's.
 
     Runs of one item count once. `among` marks the rows to use: the start of each stay.
     """
     rows = _sample(data, among)
-    if data.slates:
-        return np.inf  # with no order of serving, it cannot be ruled out
+    if data.slates or len(data.people) <= _FEWEST_PEOPLE:
+        return np.inf  # with no order of serving, or no strangers, it cannot be ruled out
     if data.items.max() < 2:
         return _unevenness(data, rows)
     items, positions = data.items[rows], data.positions[rows]
@@ -70,8 +73,9 @@ def own_mix_score(data: Impressions, among: Any = True) -> float:
     person = np.cumsum(positions == 0)
     moment = starts if data.seconds is None else data.seconds[rows[starts]]
     peers = np.append(0, items[:-1]) * 64 + steps(positions, 2.0)
-    by_time, score = np.lexsort((moment, peers)), 0.0
-    for back in (2, 5):
+    by_time = np.lexsort((moment, peers))
+    gaps = np.zeros(person[-1] + 1)
+    for back in _RUNS_BACK:
         runs = by_time[by_time >= back]
         runs = runs[person[runs] == person[runs - back]]
         now, earlier, group = items[runs], items[runs - back], peers[runs]
@@ -80,8 +84,8 @@ def own_mix_score(data: Impressions, among: Any = True) -> float:
             alike = group == np.roll(group, shift)
             own += alike & (now == earlier)
             others += alike & (now == np.roll(earlier, shift))
-        score = max(score, _z(own - _RETURNS_EXCESS * others))
-    return score
+        gaps += np.bincount(person[runs], own - beyond * others, len(gaps))
+    return _z(gaps)
 
 
 def _unevenness(data: Impressions, rows: Any) -> float:

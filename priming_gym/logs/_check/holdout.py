@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from priming_gym.logs._check.significance import SIGNIFICANCE, p_of_effect
 from priming_gym.logs._estimate.effects import Effects, Levels
 from priming_gym.logs._estimate.gates import smoothed
 from priming_gym.logs._estimate.passes import residuals_of
@@ -31,7 +32,13 @@ def log_loss(priming: Floats, no_priming: Floats) -> LogLoss:
     return LogLoss(float(priming.sum()), float(no_priming.sum()), float(1.96 * np.sqrt(variance)))
 
 
-def losses_without(effects: Effects) -> Floats:
+def _fold_shifts(effects: Effects) -> Floats:
+    """`[fold, band]`: what the fold adds to the logs, by one Newton step from the whole log."""
+    own = np.stack([effects.influence[fold::_FOLDS].sum(axis=0) for fold in range(_FOLDS)])
+    return (own - own.mean(axis=0)) * _FOLDS / (_FOLDS - 1)
+
+
+def _losses_without(effects: Effects) -> Floats:
     """`[bucket]`: under the same comparison, with no gate."""
     fitted = effects.regression
     terms = {name: t for name, t in fitted.terms.items() if name != "level" and t.spread != PROBE}
@@ -39,15 +46,25 @@ def losses_without(effects: Effects) -> Floats:
     return flat.losses / np.count_nonzero(fitted.rows.used)
 
 
-def losses_with(effects: Effects, levels: Levels) -> Floats:
-    """`[bucket]`: under a gate that was fitted without the bucket's fold, and smoothed.
+def held_out_loss(effects: Effects, levels: Levels) -> LogLoss:
+    """As in the scenario, a fold's gate is flat unless its training people show an effect."""
+    without = _losses_without(effects)
+    shown = [
+        (p := p_of_effect(effects, levels.dose, bias=shift)) is not None and p < SIGNIFICANCE
+        for shift in _fold_shifts(effects)
+    ]
+    if not any(shown):
+        return log_loss(without, without)
+    is_primed = np.resize(shown, len(without))
+    return log_loss(np.where(is_primed, losses_with(effects, levels), without), without)
 
-    That gate is one Newton step from the whole log's. The other terms move to suit it.
-    """
-    fitted, influence = effects.regression, effects.influence
+
+def losses_with(effects: Effects, levels: Levels) -> Floats:
+    """`[bucket]`: under a smoothed gate that was fitted without the bucket's fold. The other
+    terms move to suit it."""
+    fitted = effects.regression
     cells, inverse = fitted.cells["level"], fitted.inverse("level")
-    own = np.stack([influence[fold::_FOLDS].sum(axis=0) for fold in range(_FOLDS)])
-    factors = np.exp(fitted.logs[cells] - (own - own.mean(axis=0)) * _FOLDS / (_FOLDS - 1))
+    factors = np.exp(fitted.logs[cells] - _fold_shifts(effects))
     average = np.average(factors, axis=1, weights=effects.exposure, keepdims=True)
     curves = effects.as_seen(smoothed(effects, levels, factors / average).curves)
     change = np.log(curves.clip(_LEAST_RESPONSE) * average) - fitted.logs[cells]

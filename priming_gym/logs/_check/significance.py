@@ -10,10 +10,13 @@ from priming_gym.logs._estimate.gates import smoothed
 from priming_gym.logs._estimate.regression import Regression
 from priming_gym.support.checks import Floats
 
+SIGNIFICANCE = 0.01
 _ROUGHNESS = 0.005  # the share of the response that drift within a cell of the controls may leave
 
 
-def p_of_effect(effects: Effects, dose: Floats, bias: Any, slack: float) -> float | None:
+def p_of_effect(
+    effects: Effects, dose: Floats, bias: Any = 0.0, slack: float = 0.0
+) -> float | None:
     """Of "the level has no effect, beyond `bias`". None if too few levels have enough data."""
     if effects.enough.sum() < 2:
         return None

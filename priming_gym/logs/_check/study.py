@@ -12,20 +12,27 @@ import numpy as np
 from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.logs._check import habits, words
 from priming_gym.logs._check.feedback import Probed, future_probe, has_feedback, probed_in_any_order
-from priming_gym.logs._check.significance import margin_of, p_of_agreement, p_of_effect, p_of_terms
+from priming_gym.logs._check.significance import (
+    SIGNIFICANCE,
+    margin_of,
+    p_of_agreement,
+    p_of_effect,
+    p_of_terms,
+)
 from priming_gym.logs._estimate import comparisons as compare
 from priming_gym.logs._estimate import terms
 from priming_gym.logs._estimate.comparisons import Workbench
 from priming_gym.logs._estimate.effects import Effects, Levels, measure
 from priming_gym.logs._estimate.regression import PROBE
+from priming_gym.logs._threads import together
 from priming_gym.support.checks import Floats
 
-SIGNIFICANCE = 0.01
 _WORTH_SAYING = 0.001
 _SUSPECTED, _UNSUSPECTED = 0.05, 0.002  # the p-value at which a higher rung overrules a lower
 _CLICKS_KEPT = 0.25  # the share that comparisons within people need, after leaving takes its toll
 WIDEST_MARGIN = 0.25  # beyond this, to find no effect says little
 _WIDEST_UNDER_FEEDBACK = 0.04
+_SORTING_SLACK = 0.015  # for tastes that are not quite Gamma
 _TASTE_VARIANCES = np.linspace(
     0.05, 0.7, 14
 )  # of tastes with a mean of 1 that leaving could be sorting
@@ -56,9 +63,11 @@ class Judgement(NamedTuple):
 
 def study(bench: Workbench, levels: Levels) -> Study:
     data, leaving = bench.data, bench.leaving
-    future = future_probe(data, levels.recall)
+    future, personalised = together(
+        len(data), lambda: future_probe(data, levels.recall), lambda: habits.is_personalised(data)
+    )
     everyone = measure(bench, compare.EVERYONE, levels, future=future)
-    kept = bench.rewards.sum(where=bench.used(compare.PAIR)) / bench.rewards.sum()
+    kept = bench.rewards @ bench.used(compare.PAIR) / (len(data) * data.mean_reward)
     person, pair = (
         measure(bench, comparison, levels, future=future) if kept else everyone
         for comparison in (compare.PERSON, compare.PAIR)
@@ -71,15 +80,18 @@ def study(bench: Workbench, levels: Levels) -> Study:
     if kept and has_feedback(data, probed):
         ladder = [Rung(measure(bench, compare.SAME_CLICKS, levels), words.FEEDBACK, True)]
     elif kept >= _CLICKS_KEPT:
-        tastes_matter = leaving.chance > 0 or habits.is_personalised(data)
+        tastes_matter = leaving.chance > 0 or personalised
         ladder = [Rung(person, words.KEENNESS, True), Rung(pair, words.TASTE, tastes_matter)]
-    elif habits.is_personalised(data):
+    elif personalised:
         ladder = [Rung(measure(bench, compare.SAME_SHOWINGS, levels), words.OWN_MIX, True)]
     else:
         uneven = habits.repeats_are_uneven(data)
-        ladder = [Rung(measure(bench, compare.SAME_REPEATS, levels), words.KEENNESS, uneven)]
-        biases = _sorting_biases(bench, levels)
-        unsorted = measure(bench, compare.SAME_TOTAL, levels)
+        alike = measure(bench, compare.SAME_REPEATS, levels)
+        unsorted, biases = (
+            measure(bench, compare.SAME_TOTAL, levels),
+            _sorting_biases(bench, levels),
+        )
+        ladder = [Rung(alike, words.KEENNESS, uneven), Rung(unsorted, words.SORTED, False)]
 
     chosen, guard, found = everyone, everyone, []
     for rung in ladder:
@@ -126,8 +138,11 @@ def judge(result: Study, levels: Levels, tries: int) -> Judgement:
         )
     if (p := max(p, p_of(guard, slack=guard.comparison.slack))) >= SIGNIFICANCE:
         return blurred
-    if (p := max([p, *(p_of(effects, bias) for bias in result.biases)])) >= SIGNIFICANCE:
-        if result.unsorted is None or (p := p_of(result.unsorted)) >= SIGNIFICANCE:
+    if result.unsorted is not None:
+        beyond_sorting = max(p_of(effects, bias, _SORTING_SLACK) for bias in result.biases)
+        if effects is not result.unsorted:
+            p = max(p, min(p_of(result.unsorted), beyond_sorting))
+        if p >= SIGNIFICANCE:
             return blurred._replace(cause=words.SORTING)
     if effects.comparison == compare.SAME_CLICKS and margin > _WIDEST_UNDER_FEEDBACK:
         return blurred
@@ -140,7 +155,7 @@ def _sorting_biases(bench: Workbench, levels: Levels) -> list[Floats]:
     total, showings = terms.total_term(bench.data)
     probe = total._replace(spread=PROBE)
     fitted = measure(bench, compare.EVERYONE, levels, showings=probe).regression
-    lost = bench.leaving.chance * bench.rewards.mean() * showings
+    lost = bench.leaving.chance * bench.data.mean_reward * showings
     return [
         fitted.leak("showings", -np.log1p(variance * lost))[fitted.cells["level"]]
         for variance in _TASTE_VARIANCES

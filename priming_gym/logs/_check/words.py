@@ -4,6 +4,7 @@ from priming_gym.logs._estimate import comparisons as compare
 
 KEENNESS = "people who click more get more or fewer repeats than others"
 TASTE = "how much people like an item bears on how often they see it"
+SORTED = "those who see an item again without clicking it like it less"
 OWN_MIX = "each person gets their own mix of items"
 FEEDBACK = "a click changes what is shown next"
 DRIFT = "the response drifts with position in the stay or with the calendar"
@@ -31,6 +32,7 @@ BLURRED = {
         "some people get more repeats than others, and they leave when they click, so their "
         "keenness cannot be told from the effect of repeats"
     ),
+    compare.SAME_TOTAL: SORTING,
     compare.SAME_SHOWINGS: (
         "each person gets their own mix of items, and they leave when they click, so a liking for "
         "an item cannot be told from the effect of seeing it"

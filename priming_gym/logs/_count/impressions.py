@@ -22,16 +22,41 @@ class Impressions:
     seconds: Floats | None
     people: Any  # [person + 1]: their first row
     visits: Any  # [visit + 1]: its first row; None if no rows share a time
-    slates: bool  # a visit's rows were shown at once, rather than in an unknown order
+    resolution: float  # above 0, a visit's rows came in an unknown order over that long
+    stamps: Floats | None  # the times as logged; `seconds` may place them within their step
     by_pair: Any  # the rows, by person, then item, then time
     pairs: Any  # [pair + 1]: where it starts in `by_pair`
 
     def __len__(self) -> int:
         return len(self.items)
 
+    @property
+    def slates(self) -> bool:
+        """A visit's rows were shown at once."""
+        return self.visits is not None and not self.resolution
+
     @cached_property
     def n_arms(self) -> int:
         return int(self.arms.max()) + 1
+
+    @cached_property
+    def mean_reward(self) -> float:
+        return float(self.rewards.mean())
+
+    @cached_property
+    def clicks(self) -> float:
+        """Or for other rewards, the number of clicks that would be as informative."""
+        return float((len(self) * self.mean_reward) ** 2 / (self.rewards @ self.rewards))
+
+    @property
+    def dispersion(self) -> float:
+        """A reward's variance over its mean."""
+        return self.mean_reward * max(len(self) / self.clicks - 1, 0.01)
+
+    @cached_property
+    def first_pairs(self) -> Any:
+        """`[person + 1]`: their first pair."""
+        return np.searchsorted(self.pairs, self.people)
 
     @cached_property
     def positions(self) -> Any:
@@ -85,56 +110,47 @@ def commonest_first(log: Log) -> tuple[Any, Any]:
 
 def arrange(log: Log, ranking: Any, n_arms: int) -> Impressions:
     """`ranking` lists the items, and its first `n_arms` are the arms."""
-    items, rewards, seconds = (
-        np.argsort(ranking).astype(np.int32)[log.items],
-        log.rewards,
-        log.seconds,
-    )
-    people, visits = _starts(np.append(True, log.users[1:] != log.users[:-1])), None
-    if log.tied.any():
-        visits = _starts(~log.tied)
-        order = _order_within_visits(visits, items, seed=0 if log.resolution else None)
-        items, rewards = items[order], rewards[order]
-        if log.resolution and seconds is not None:
-            seconds = seconds + log.resolution * places(visits) / spread(np.diff(visits), visits)
-    by_pair, is_first = _by_pair(people, items, len(ranking))
-    return Impressions(
+    items = np.argsort(ranking).astype(np.int32)[log.items]
+    data = Impressions(
         items=items,
         arms=np.minimum(items, n_arms).astype(np.uint16),
-        rewards=rewards,
-        seconds=seconds,
-        people=people,
-        visits=visits,
-        slates=visits is not None and not log.resolution,
-        by_pair=by_pair,
-        pairs=_starts(is_first),
+        rewards=log.rewards,
+        seconds=log.seconds,
+        people=_starts(np.append(True, log.users[1:] != log.users[:-1])),
+        visits=_starts(~log.tied) if log.tied.any() else None,
+        resolution=log.resolution,
+        stamps=log.seconds,
+        by_pair=None,
+        pairs=None,
     )
+    return _paired(data) if data.visits is None else reordered(data, seed=0)[0]
 
 
-def reshuffled(data: Impressions) -> tuple[Impressions, Any]:
-    """The rows in another possible order, and which of the old rows each one is."""
-    rows = _order_within_visits(data.visits, data.items, seed=1)
-    items, arms, rewards = (column[rows] for column in (data.items, data.arms, data.rewards))
-    by_pair, is_first = _by_pair(data.people, items, int(items.max()) + 1)
-    moved = replace(data, items=items, arms=arms, rewards=rewards)
-    return replace(moved, by_pair=by_pair, pairs=_starts(is_first)), rows
+def reordered(data: Impressions, seed: int) -> tuple[Impressions, Any]:
+    """Each visit's rows by item, or at random moments if their order is unknown; and which of
+    the old rows each new one is. Neither depends on the items' names."""
+    order, sizes, seconds = np.arange(len(data)), np.diff(data.visits), data.stamps
+    tied = np.flatnonzero(np.repeat(sizes > 1, sizes))
+    visit = np.repeat(np.arange(np.count_nonzero(sizes > 1)), sizes[sizes > 1]) << 32
+    rows = tied[np.argsort(visit + data.items[tied], kind="stable")]
+    if data.resolution:
+        lots = np.random.default_rng(seed).integers(1 << 32, size=len(data), dtype=np.uint32)
+        by_lot = np.argsort(visit + lots[tied], kind="stable")
+        rows, lots[tied] = rows[by_lot], lots[tied][by_lot]
+        if seconds is not None:
+            seconds = seconds + lots * (data.resolution / (1 << 32))
+    order[tied] = rows
+    items, arms, rewards = (column[order] for column in (data.items, data.arms, data.rewards))
+    return _paired(replace(data, items=items, arms=arms, rewards=rewards, seconds=seconds)), order
+
+
+def _paired(data: Impressions) -> Impressions:
+    by_pair, is_first = _by_pair(data.people, data.items, int(data.items.max()) + 1)
+    return replace(data, by_pair=by_pair, pairs=_starts(is_first))
 
 
 def _starts(is_first: Any) -> Any:
     return np.flatnonzero(np.append(is_first, True)).astype(np.int32)
-
-
-def _order_within_visits(visits: Any, items: Any, seed: int | None) -> Any:
-    """By item, or with a seed, a draw from the possible orders that ignores the items' names."""
-    order, sizes = np.arange(len(items)), np.diff(visits)
-    tied = np.flatnonzero(np.repeat(sizes > 1, sizes))
-    visit = np.repeat(np.arange(np.count_nonzero(sizes > 1)), sizes[sizes > 1]) << 32
-    rows = tied[np.argsort(visit + items[tied], kind="stable")]
-    if seed is not None:
-        lots = np.random.default_rng(seed).integers(1 << 32, size=len(rows))
-        rows = rows[np.argsort(visit + lots, kind="stable")]
-    order[tied] = rows
-    return order
 
 
 @compiled

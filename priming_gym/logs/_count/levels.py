@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym.logs._count.impressions import Impressions, reshuffled
+from priming_gym.logs._count.impressions import Impressions, reordered
 from priming_gym.logs._read.options import span_text
 from priming_gym.memory import HALF_UP, RECENCY, TICK_BITS, WEIGHTED, Memory
 from priming_gym.support.checks import Floats, Ints
@@ -58,7 +58,7 @@ def levels_of(data: Impressions, recall: Recall) -> Any:
 
 def levels_in_another_order(data: Impressions, recall: Recall) -> Any:
     """The same rows' levels, under a second draw of the order within each visit."""
-    other, rows = reshuffled(data)
+    other, rows = reordered(data, seed=1)
     levels = np.empty(len(data), np.uint16)
     levels[rows[other.by_pair]] = levels_of(other, recall)
     return levels[data.by_pair]
@@ -71,8 +71,8 @@ def crowding(data: Impressions, recall: Recall) -> Any:
 
 def showings_ahead(data: Impressions, recall: Recall) -> Any:
     """The count with time run backwards, of later visits only. In the order `by_pair`."""
-    if recall.span and data.visits is not None and data.seconds is not None:
-        first = last = data.seconds[data.visit_rows()[0]]
+    if recall.span and data.stamps is not None:
+        first = last = data.stamps
     else:
         first, last = _clocks(data, recall, True)
     backwards = data.by_pair[::-1]

@@ -12,6 +12,7 @@ from priming_gym.logs._estimate import terms as make
 from priming_gym.logs._estimate.regression import Regression, Rows, Term, regress
 
 _BUCKETS = 500
+_GLANCE = 7  # every so many rows are enough for a rough count
 # A large log's information matrix comes from a sample of its people. More is slower but steadier.
 _SAMPLED_ROWS, _SAMPLED_CLICKS, _SAMPLED_IN_CELL = 150_000, 12_000, 150
 
@@ -30,7 +31,7 @@ EVERYONE = Comparison("showings of an item at the same position and time, across
 PERSON = Comparison("each person's showings with their own others", "person")
 PAIR = Comparison("each person's showings of an item with their other showings of it", "pair")
 SAME_REPEATS = Comparison("people who have had as many repeats so far", past=("repeats",))
-SAME_TOTAL = Comparison("people who have seen the item as often in all", past=("total",))
+SAME_TOTAL = Comparison("people who have seen the item as often in all", past=("repeats", "total"))
 SAME_SHOWINGS = Comparison(
     "people who have seen the item as often so far", past=("repeats", "showings"), slack=0.05
 )
@@ -54,28 +55,33 @@ class Workbench:
 
     data: Impressions
     leaving: Leaving
-    _latest: dict[str, Any] = field(default_factory=dict)
+    _start: dict[str, Any] = field(default_factory=dict)  # the first fit's effects, by term
+    _sampled: tuple[Any, Any] = (None, None)  # the last levels, and their sample's weights
 
     def fit(self, comparison: Comparison, recall: Recall, extra: dict[str, Term]) -> Regression:
-        """`extra` holds the levels, and any probes."""
-        terms = self.controls(comparison, recall) | extra
-        rows = self.rows(comparison, terms)
-        start = {
+        """`extra` holds the term "level", and any others."""
+        terms, levels = self.controls(comparison, recall) | extra, extra["level"]
+        if is_same := levels is self._sampled[0]:
+            start = self._start
+        else:
+            self._sampled = levels, self._sample(levels)
+            start = self._start | {"level": self._plain_effects(levels)}
+        shared = {
             name: effects
-            for name, effects in self._latest.items()
+            for name, effects in start.items()
             if name in terms and len(effects) == terms[name].size
         }
-        if "level" in terms and "level" not in start:
-            start["level"] = _plain_effects(rows, terms["level"])
-        fitted = regress(rows, terms, start)
-        if comparison == EVERYONE and "level" in terms and not self._latest:
-            self._latest = {name: fitted.effects(name) for name in terms}
+        if not self._start:
+            shared["item"] = self._plain_effects(terms["item"])
+        fitted = regress(self._rows(comparison), terms, shared)
+        if not is_same:
+            self._start = {name: fitted.effects(name) for name in terms}
         return fitted
 
     def controls(self, comparison: Comparison, recall: Recall) -> dict[str, Term]:
         if comparison == PLAIN:
-            return {"item": self._drift["item"]}
-        terms = self._drift | make.clock_terms(self.data, recall)
+            return {"item": self.drift["item"]}
+        terms = self.drift | make.clock_terms(self.data, recall)
         if comparison.within == "pair":
             del terms["item"]
         if comparison.within and self.leaving.visits:
@@ -90,20 +96,20 @@ class Workbench:
             terms |= make.click_terms(self.data)
         return terms
 
-    def rows(self, comparison: Comparison, terms: dict[str, Term]) -> Rows:
-        """Given that a person went on, their clicks are independent of when they left. So a
-        comparison within people leaves out the last visits, if clicks can end a stay."""
+    def _rows(self, comparison: Comparison) -> Rows:
         data = self.data
         used = self.used(comparison)
         groups = data.pairs if comparison.within == "pair" else data.people
         buckets = np.searchsorted(groups, self._bucket_rows)
-        weights = self._weights(terms.get("level"))
+        weights = self._sampled[1]
         if comparison.within == "pair":
-            weights = spread(weights, np.searchsorted(groups, data.people))
-        own_rates = bool(comparison.within)
-        return Rows(self.rewards, used, groups, buckets, own_rates, weights, self.dispersion)
+            weights = spread(weights, data.first_pairs)
+        grouping = used, groups, buckets, bool(comparison.within)
+        return Rows(self.rewards, *grouping, data.mean_reward, weights, data.dispersion)
 
     def used(self, comparison: Comparison) -> Any:
+        """Given that a person went on, their clicks are independent of when they left. So a
+        comparison within people leaves out the last visits, if clicks can end a stay."""
         if comparison.within and self.leaving.visits:
             return (self.data.visits_left >= self.leaving.visits)[self.data.by_pair]
         return np.ones(len(self.data), bool)
@@ -113,12 +119,7 @@ class Workbench:
         return self.data.rewards[self.data.by_pair]
 
     @cached_property
-    def dispersion(self) -> float:
-        rewards = self.data.rewards
-        return max(float(rewards.var() / rewards.mean()), 0.01 * float(rewards.mean()))
-
-    @cached_property
-    def _drift(self) -> dict[str, Term]:
+    def drift(self) -> dict[str, Term]:
         return make.drift_terms(self.data)
 
     @cached_property
@@ -128,24 +129,27 @@ class Workbench:
             return people
         return np.unique(people[np.searchsorted(people, np.linspace(0, people[-1], _BUCKETS + 1))])
 
-    def _weights(self, levels: Term | None) -> Any:
+    def _sample(self, levels: Term) -> Any:
         """`[person]`: 1 over the chance of being sampled, or 0. Rare cells raise the chance."""
         people, rewards = self.data.people, self.rewards
-        clicks = rewards.sum() / max(self.dispersion, rewards.mean())
         chance = np.full(
-            len(people) - 1, max(_SAMPLED_ROWS / len(rewards), _SAMPLED_CLICKS / clicks)
+            len(people) - 1, max(_SAMPLED_ROWS / len(rewards), _SAMPLED_CLICKS / self.data.clicks)
         )
         if chance[0] > 0.5:
             return np.ones(len(chance))
-        for term in filter(None, (levels, self._drift["item"])):
-            needed = _SAMPLED_IN_CELL / np.maximum(np.bincount(term.codes), 1)
+        for term in (levels, self.drift["item"]):
+            needed = (
+                _SAMPLED_IN_CELL
+                / np.bincount(term.codes[::_GLANCE], minlength=term.size).clip(1 / _GLANCE)
+                / _GLANCE
+            )
             if needed.max() > chance.min():
                 chance = np.maximum(chance, np.maximum.reduceat(needed[term.codes], people[:-1]))
         chance = chance.clip(None, 1)
         return (np.random.default_rng(0).random(len(chance)) < chance) / chance
 
-
-def _plain_effects(rows: Rows, term: Term) -> Any:
-    clicks, counts = (np.bincount(term.codes, w, term.size) for w in (rows.rewards, None))
-    mean = clicks.sum() / counts.sum()
-    return np.log((clicks + 0.5 * rows.dispersion) / (mean * counts + 0.5 * rows.dispersion))
+    def _plain_effects(self, term: Term) -> Any:
+        codes, rewards = term.codes[::_GLANCE], self.rewards[::_GLANCE]
+        clicks, rows = (np.bincount(codes, weights, term.size) for weights in (rewards, None))
+        prior = self.data.dispersion
+        return np.log((clicks + prior) / (self.data.mean_reward * rows + prior))

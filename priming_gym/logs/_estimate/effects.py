@@ -33,8 +33,13 @@ class Levels(NamedTuple):
         bands = np.unique(marks, return_inverse=True)[1]
         codes = levels if bands[-1] == every[-1] else bands.astype(np.uint16)[levels]
         size, other_order = int(bands[-1]) + 1, None
-        if bench.data.visits is not None and not bench.data.slates:
-            others = bands.astype(np.uint16)[levels_in_another_order(bench.data, recall)]
+        data = bench.data
+        if (
+            data.resolution
+            and data.visits is not None
+            and len(data.visits) < (1 - _NEGLIGIBLE) * len(data)
+        ):
+            others = bands.astype(np.uint16)[levels_in_another_order(data, recall)]
             if np.mean(others != codes) > _NEGLIGIBLE:
                 other_order = Term(others, size, PROBE)
         return cls(recall, levels, bands, Term(codes, size, FREE), other_order)
@@ -90,7 +95,9 @@ def measure(bench: Workbench, comparison: Comparison, levels: Levels, **probes: 
     fitted = bench.fit(comparison, levels.recall, {"level": levels.term} | probes)
     cells, inverse, logs = fitted.cells["level"], fitted.inverse("level"), fitted.effects("level")
     used = fitted.rows.used
-    clicks = np.bincount(levels.term.codes, bench.rewards * used, levels.term.size)
+    clicks = np.bincount(
+        levels.term.codes, bench.rewards if used.all() else bench.rewards * used, levels.term.size
+    )
     expected = (clicks - fitted.residuals[:, cells].sum(axis=0)).clip(0)
     exposure = expected / np.exp(logs)
     exposure *= expected.sum() / max(exposure.sum(), 1e-300)

@@ -71,7 +71,13 @@ def shared_gate(effects: Effects, levels: Levels) -> Curves:
     weights = plateau / variance
     over_peak = np.eye(len(raw)) - np.outer(raw, weights) / (raw @ weights)
     variance = ((over_peak @ covariance) * over_peak).sum(axis=1).clip(0) / peak**2
-    low, high = _interval(raw / peak, variance, effects.people)
+    # The square of an error per unit of response: at least what the band's own clicks allow.
+    own = effects.regression.dispersion / np.maximum(exposure * peak, 1e-6)
+    unit = np.maximum(variance * peak / raw, own * ~plateau)
+    high = _interval(raw / peak, unit, effects.people)[1]
+    low = _interval(np.minimum(raw / peak, 1), unit, effects.people)[0]
+    rival = np.max(high, where=precise & ~plateau, initial=1)  # the true peak may be there
+    low[plateau] = np.minimum(low[plateau], 1 / rival)
     high[plateau] = np.maximum(high[plateau], curve[plateau] / peak)
     seen = exposure > 0
     low, high = (np.where(seen, end, unseen).clip(0, 1) for end, unseen in ((low, 0), (high, 1)))
@@ -105,8 +111,8 @@ def _noise(effects: Effects) -> Floats:
     return covariance + np.diag((floor - covariance.diagonal()).clip(0) + 1e-7)
 
 
-def _interval(value: Floats, variance: Floats, people: Any) -> tuple[Floats, Floats]:
-    """A Poisson score interval with this variance: skewed when clicks are few, open at zero."""
-    pull = stdtrit(np.maximum(people - 1, 1), 0.975) ** 2 * variance / value
+def _interval(value: Floats, unit: Floats, people: Any) -> tuple[Floats, Floats]:
+    """A Poisson score interval, where variance = unit x value: skewed when clicks are few, open at zero."""
+    pull = stdtrit(np.maximum(people - 1, 1), 0.975) ** 2 * unit
     high = value + pull / 2 + np.sqrt(pull * value + pull**2 / 4)
     return value**2 / high, high

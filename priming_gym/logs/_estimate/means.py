@@ -23,28 +23,29 @@ def item_means(bench: Workbench, levels: Any, gate: Floats) -> Means:
     """`gate` is `[arm, level]`. People's rates are shrunk toward 1 by a Gamma prior, so an item
     is not flattered by being shown to keen people, and no click is lost to leaving."""
     data = bench.data
-    arms, starts = data.arms[data.by_pair], data.pairs[:-1]
+    gate = gate + 1e-9  # so that every item has some exposure
+    arms, starts = bench.drift["item"].codes, data.pairs[:-1]
     openness = gate[0][levels] if (gate == gate[0]).all() else gate[arms, levels]
-    by_person = arms[starts].astype(np.int32), np.searchsorted(data.pairs, data.people)
+    by_person = arms[starts].astype(np.int32), data.first_pairs
     clicks, showings = (
         csr_array((np.add.reduceat(values, starts), *by_person), (len(data.people) - 1, len(gate)))
-        for values in (bench.rewards, openness + 1e-9)
+        for values in (bench.rewards, openness)
     )
     own_clicks, own_showings, totals = clicks.sum(axis=1), showings.sum(axis=1), clicks.sum(axis=0)
     exposure = showings.sum(axis=0)
     for _ in range(_SWEEPS):
         expected = showings @ (totals / exposure)
-        excess = ((own_clicks - expected) ** 2).sum() - bench.dispersion * own_clicks.sum()
-        prior = bench.dispersion * (expected @ expected) / max(excess, 1e-9)
+        excess = ((own_clicks - expected) ** 2).sum() - data.dispersion * own_clicks.sum()
+        prior = data.dispersion * (expected @ expected) / max(excess, 1e-9)
         rates = (own_clicks + prior) / (expected + prior)
         exposure = (rates / np.average(rates, weights=own_showings)) @ showings
 
     raw = totals / exposure
     errors = clicks - showings * raw
-    variance = np.maximum((errors * errors).sum(axis=0), bench.dispersion**2 * 2) / exposure**2
-    pull = 1.96**2 * variance / np.maximum(raw, bench.dispersion / exposure)
+    variance = np.maximum((errors * errors).sum(axis=0), data.dispersion**2 * 2) / exposure**2
+    pull = 1.96**2 * variance / np.maximum(raw, data.dispersion / exposure)
     high = raw + pull / 2 + np.sqrt(pull * raw + pull**2 / 4)
-    value = _shrunk(raw, exposure, bench.dispersion)
+    value = _shrunk(raw, exposure, data.dispersion)
     low, high = np.minimum(raw**2 / high, value), np.maximum(high, value)
     return Means(*(np.minimum(means, 1) for means in (value, low, high)))
 

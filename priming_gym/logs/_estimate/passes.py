@@ -1,9 +1,11 @@
 """The regression's two passes over the rows."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from priming_gym.logs._threads import threads_for, together
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled, kernel
 
@@ -34,15 +36,24 @@ def _expect(design: Design, factors: Floats, start: int, out: Floats) -> None:
             out[row] *= table[codes[row]]
 
 
-@compiled
 def residuals_of(design: Design, factors: Floats) -> tuple[Floats, Floats]:
     """The residuals summed as `[bucket, cell]`, and the Poisson loss of each bucket.
 
     `factors` is `[fold, cell]`. The buckets take turns among the folds.
     """
+    n_buckets, n_rows = len(design.buckets) - 1, len(design.rewards)
+    sums = np.zeros((n_buckets, factors.shape[1])), np.zeros(n_buckets)
+    shares = np.array_split(np.arange(n_buckets), threads_for(n_rows))
+    together(n_rows, *(partial(_add_residuals, design, factors, own, *sums) for own in shares))
+    return sums
+
+
+@compiled
+def _add_residuals(
+    design: Design, factors: Floats, own: Ints, residuals: Floats, losses: Floats
+) -> None:
     groups, buckets = design.groups, design.buckets
-    residuals, losses = np.zeros((len(buckets) - 1, factors.shape[1])), np.zeros(len(buckets) - 1)
-    for bucket in range(len(buckets) - 1):
+    for bucket in own:
         start = groups[buckets[bucket]]
         errors, loss = np.empty(groups[buckets[bucket + 1]] - start), 0.0
         _expect(design, factors[bucket % len(factors)], start, errors)
@@ -65,23 +76,26 @@ def residuals_of(design: Design, factors: Floats) -> tuple[Floats, Floats]:
             sums, codes = residuals[bucket, design.edges[term] :], design.codes[term, start:]
             for at in range(len(errors)):
                 sums[codes[at]] += errors[at]
-    return residuals, losses
 
 
 def information_of(design: Design, factors: Floats, weights: Floats) -> Floats:
     """`[cell, cell]`, with the groups' rates partialled out. `weights` is `[group]`."""
-    half = _half_information(design, factors, weights)
+    middle, work = len(weights) // 2, partial(_half_information, design, factors, weights)
+    parts = partial(work, 0, middle), partial(work, middle, len(weights))
+    half = np.add(*together(len(design.rewards), *parts))
     return half + half.T - np.diag(half.diagonal())
 
 
 @compiled
-def _half_information(design: Design, factors: Floats, weights: Floats) -> Floats:
-    """Each two cells are entered once, on either side of the diagonal."""
+def _half_information(
+    design: Design, factors: Floats, weights: Floats, first: int, last: int
+) -> Floats:
+    """From the groups `first` up to `last`. Each two cells go on one side of the diagonal."""
     n_cells, n_terms = len(factors), len(design.codes)
     half, fitted = np.zeros((n_cells, n_cells)), np.zeros(n_cells)
     cells, touched = np.zeros(n_terms, np.uint32), np.zeros(n_cells + 1, np.uint32)
-    room = np.zeros(len(design.rewards))
-    for group in range(len(weights)):
+    room = np.empty(len(design.rewards))
+    for group in range(first, last):
         if not weights[group]:
             continue
         start, end = design.groups[group], design.groups[group + 1]

@@ -36,6 +36,7 @@ class Rows(NamedTuple):
     groups: Any
     buckets: Any
     own_rates: bool
+    base: float
     weights: Floats  # [group]: a weighted sample is enough for the information matrix
     dispersion: float  # a reward's variance over its mean
 
@@ -90,9 +91,8 @@ class Regression:
 
 def design_of(rows: Rows, terms: dict[str, Term]) -> Design:
     edges = np.cumsum([0] + [term.size for term in terms.values()])
-    base = max(rows.rewards.sum(where=rows.used), 1e-12) / (rows.used.sum() or 1)
     codes = np.stack([term.codes for term in terms.values()])
-    return Design(codes, edges, *rows[:5], float(base))
+    return Design(codes, edges, *rows[:6])
 
 
 def regress(rows: Rows, terms: dict[str, Term], start: dict[str, Floats]) -> Regression:

@@ -7,6 +7,7 @@ import numpy as np
 from priming_gym.logs._count.impressions import Impressions, places, spread, totals_before
 from priming_gym.logs._count.levels import Recall, crowding
 from priming_gym.logs._estimate.regression import Term
+from priming_gym.logs._threads import together
 from priming_gym.support.checks import Floats
 
 FREE = 3.0  # a prior so wide that it only keeps a cell with no clicks finite
@@ -24,34 +25,44 @@ _FEWEST_SLOTS = 20
 def steps(counts: Any, ratio: float) -> Any:
     """Small counts keep their own step, and larger ones share steps that grow by `ratio`."""
     raw = np.log(np.arange(int(counts.max()) + 1) + 1.0) // np.log(ratio)
-    return np.unique(raw, return_inverse=True)[1].astype(np.uint16)[counts]
+    return np.unique(raw, return_inverse=True)[1].astype(np.uint16).take(counts)
 
 
 def drift_terms(data: Impressions) -> dict[str, Term]:
     """Interest that changes with position or time: for everyone, and item by item."""
+    in_cell = len(data) * max(1 / _CELLS_BY_ITEM, _CLICKS_IN_CELL / data.clicks)
     arms, positions = data.arms[data.by_pair], data.positions[data.by_pair]
-    clicks = data.rewards.sum() * data.rewards.sum() / (data.rewards @ data.rewards)
-    in_cell = len(data) * max(1 / _CELLS_BY_ITEM, _CLICKS_IN_CELL / clicks)
-    terms = {
-        "item": Term(arms, data.n_arms, FREE),
-        "position": _merged(steps(positions, _FINE), in_cell / 4),
-    }
-    slots = None
-    if data.seconds is not None:
-        seconds = data.seconds[data.by_pair]
-        slots = _slots(seconds)
-        arrivals = spread(data.seconds[data.people[:-1]], data.people)
-        launches = np.full(int(data.items.max()) + 1, np.inf)
-        np.minimum.at(launches, data.items, data.seconds)
-        terms["calendar"] = _merged(slots, in_cell / 4)
-        terms["days since arrival"] = _merged(_time_steps(seconds - arrivals), in_cell)
-        if np.ptp(launches[np.isfinite(launches)]) > np.ptp(seconds) / _FEWEST_SLOTS:
-            ages = seconds - launches[data.items[data.by_pair]]
-            terms["item's age"] = _merged(_time_steps(ages), in_cell)
-    if data.n_arms > 1:
-        terms["item by position"] = _crossed(arms, steps(positions, _COARSE), in_cell)
-        if slots is not None:
+
+    def by_position() -> dict[str, Term]:
+        terms = {"position": _merged(steps(positions, _FINE), in_cell / 4)}
+        if data.n_arms > 1:
+            terms["item by position"] = _crossed(arms, steps(positions, _COARSE), in_cell)
+        return terms
+
+    def by_calendar() -> dict[str, Term]:
+        slots = _slots(data.seconds)[data.by_pair]
+        terms = {"calendar": _merged(slots, in_cell / 4)}
+        if data.n_arms > 1:
             terms["item by calendar"] = _crossed(arms, slots, in_cell)
+        return terms
+
+    def by_age() -> dict[str, Term]:
+        seconds: Any = data.seconds
+        starts = {"days since arrival": spread(seconds[data.people[:-1]], data.people)}
+        firsts = data.by_pair[data.pairs[:-1]]
+        launches = np.full(int(data.items.max()) + 1, np.inf)
+        np.minimum.at(launches, data.items[firsts], seconds[firsts])
+        if np.ptp(launches) > np.ptp(seconds) / _FEWEST_SLOTS:
+            starts["item's age"] = launches[data.items]
+        return {
+            name: _merged(_time_steps(seconds - start)[data.by_pair], in_cell)
+            for name, start in starts.items()
+        }
+
+    makers = [by_position] if data.seconds is None else [by_calendar, by_age, by_position]
+    terms = {"item": Term(arms, data.n_arms, FREE)}
+    for made in together(len(data), *makers):
+        terms |= made
     return terms
 
 
@@ -125,7 +136,7 @@ def _by_position(data: Impressions, codes: Any) -> Term:
 
 
 def _merged(codes: Any, in_cell: float) -> Term:
-    return _term(_cell_table(np.bincount(codes)[None], in_cell)[0][codes])
+    return _term(_cell_table(np.bincount(codes)[None], in_cell)[0].take(codes))
 
 
 def _crossed(outer: Any, inner: Any, in_cell: float) -> Term:
@@ -133,7 +144,7 @@ def _crossed(outer: Any, inner: Any, in_cell: float) -> Term:
     shape = int(outer.max()) + 1, int(inner.max()) + 1
     both = outer.astype(np.intp) * shape[1] + inner
     rows = np.bincount(both, minlength=shape[0] * shape[1]).reshape(shape)
-    return _term(_cell_table(rows, in_cell).ravel()[both])
+    return _term(_cell_table(rows, in_cell).take(both))
 
 
 def _cell_table(rows: Any, in_cell: float) -> Any:
@@ -149,7 +160,7 @@ def _cell_table(rows: Any, in_cell: float) -> Any:
     return np.unique(table, return_inverse=True)[1].reshape(rows.shape).astype(np.uint16)
 
 
-def _slots(seconds: Floats) -> Any:
+def _slots(seconds: Any) -> Any:
     """Whole days, or whichever natural unit cuts the log into a few dozen parts."""
     first, last = np.quantile(seconds[:: len(seconds) // 20_000 + 1], [0.001, 0.999])
     fitting = _SLOTS[: max(np.searchsorted(_SLOTS, (last - first) / _FEWEST_SLOTS), 1)]
