@@ -1,90 +1,122 @@
-"""The fit's accuracy on simulated logs, and its time and memory: the tables of docs/fitting.md."""
+"""The fit on simulated audiences: the tables of docs/fitting.md.
 
-import tempfile
-from collections.abc import Iterator
-from pathlib import Path
+`python benchmarks/fit_logs.py [TABLE [ROW ...]]` prints all of them, or a part.
+"""
+
+import itertools
+import sys
+from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 
-from measuring import in_fresh_process, print_markdown
-from priming_bench import fit
-from priming_gym import Benchmark, Model, PrimingEnv, solve
+from measuring import print_markdown
+from priming_gym import Model, PrimingEnv
+from priming_gym.evidence import CANNOT_TELL, EFFECT, FINDINGS
+from priming_gym.logs import Fit, fit
+from priming_gym.memory import Memory
+from simulated_audiences import HABITS, simulate, varied
 from simulated_logs import simulate_log
 
-LOGS = 40
-GATES = {
-    "`wear-in-out`": PrimingEnv().model.gate[0],
-    "`wear-in`": PrimingEnv("wear-in").model.gate[0],
-    "hard thresholds, 2 and 5": PrimingEnv(wear_in=2, wear_out=5).model.gate[0],
-    "smooth bump": np.exp(-0.5 * ((np.arange(11) - 3) / 3) ** 2),
-    "no priming": np.ones(11),
+ROWS, WELL_FILLED, CLOSE = 200_000, 5_000, 0.07
+LOGS_ALONE, LOGS_IN_PAIRS, LOGS_BY_MEMORY = 20, 5, 10
+COUNTS = np.arange(11)
+GATES = [
+    0.7**COUNTS,
+    (1 + COUNTS) ** -0.43,
+    0.85**COUNTS,
+    PrimingEnv().model.gate[0],
+    np.array([0.3, 0.7, 1, 0.8, 0.4] + [0.2] * 6),
+]
+MEMORIES = {
+    "count": 0.8**COUNTS,
+    "recency": 1 - 0.6 * 0.7**COUNTS,
+    "decay(2)": 0.8**COUNTS,
+    "decay(4)": 0.8**COUNTS,
 }
 
 
-def one_log(gate: Any, seed: int, targeting: bool, per_item: bool) -> tuple[Any, ...]:
-    user = Model(np.random.default_rng(seed).uniform(0.05, 0.4, 10), gate)
-    result = fit(pd.DataFrame(simulate_log(user, 10_000, 50, seed, targeting)), per_item=per_item)
-    return (
-        np.abs(result.gate - gate)[result.rows >= 5000].max(),
-        np.mean((result.gate_low <= gate) & (gate <= result.gate_high)),
-        Benchmark(user, "", solve(result.model).cycle).gain / solve(user).gain,
-        "depends" in result.verdict,
-    )
+def fitted(seed: int, habits: Sequence[str], gate: Any = None) -> Fit:
+    audience = varied(seed, *habits, gate=np.ones(11) if gate is None else gate)
+    return fit(simulate(audience, ROWS, seed))
 
 
-def accuracy(first_seed: int = 0) -> Iterator[list[str]]:
-    cases = [(name, gate, False, False) for name, gate in GATES.items()]
-    cases.append(("no priming, keen users targeted", np.ones(11), True, False))
-    cases.append(("`wear-in-out`, keen users targeted", PrimingEnv().model.gate[0], True, False))
-    mixed = np.array(list(GATES.values()) * 2)
-    for name, gate, *flags in [*cases, ("the five gates mixed, `--per-item`", mixed, False, True)]:
-        jobs = (joblib.delayed(one_log)(gate, first_seed + n, *flags) for n in range(LOGS))
-        errors, covered, shares, effects = np.transpose(joblib.Parallel(-1)(jobs))
-        yield [
-            name,
-            f"{np.median(errors):.3f} / {errors.max():.3f}",
-            f"{(errors <= 0.05).sum()}",
-            f"{covered.mean():.1%}",
-            f"{shares.mean():.1%} / {shares.min():.1%}",
-            f"{effects.sum():.0f}",
-        ]
+def findings(fits: Sequence[Fit]) -> str:
+    tally = Counter(result.finding for result in fits)
+    return " / ".join(str(tally[finding]) for finding in FINDINGS)
 
 
-def scale(folder: Path) -> Iterator[list[str]]:
-    user, path = PrimingEnv(means=np.linspace(0.05, 0.4, 10)).model, folder / "log.csv"
-    timed = (
-        "import time, priming_bench; t = time.time(); "
-        f"priming_bench.fit({str(path)!r}); print(time.time() - t)"
-    )
-    for rows, times in (
-        (10**6, "epoch"),
-        (3 * 10**6, "epoch"),
-        (10**7, "epoch"),
-        (10**7, "ISO"),
-        (10**7, "day first"),
-    ):
-        log = pd.DataFrame(simulate_log(user, rows // 50, 50, 0)).sample(frac=1, random_state=0)
-        if times == "ISO":
-            log["ts"] = log["ts"].to_numpy().astype("datetime64[s]").astype(str)
-        if times == "day first":
-            log["ts"] = pd.to_datetime(log["ts"], unit="s").dt.strftime("%d.%m.%Y %H:%M:%S")
-        log.to_csv(path, index=False)
-        (seconds,), megabytes = in_fresh_process(timed)
-        yield [f"{rows:,}", times, f"{float(seconds):.1f} s", f"{megabytes:,.0f} MB"]
+def accuracy(fits: Sequence[Fit], gates: Sequence[Any]) -> list[str]:
+    """Over the fits that gave a gate, and their well-filled levels."""
+    errors, covered = [], []
+    for result, gate in zip(fits, gates, strict=True):
+        if result.finding != CANNOT_TELL:
+            filled = result.rows >= WELL_FILLED
+            errors.append(np.abs(result.gate - gate)[filled].max())
+            covered += list(((result.gate_low <= gate) & (gate <= result.gate_high))[filled])
+    if not errors:
+        return [""] * 3
+    close = f"{np.sum(np.array(errors) <= CLOSE)} of {len(errors)}"
+    return [f"{np.median(errors):.3f} / {max(errors):.3f}", close, f"{np.mean(covered):.0%}"]
 
+
+def alone(row: int) -> list[str]:
+    habits, seeds = list(HABITS)[row - 1 : row], LOGS_ALONE * row + np.arange(LOGS_ALONE)
+    gates = [GATES[seed % len(GATES)] for seed in seeds]
+    without = [fitted(seed, habits) for seed in seeds]
+    primed = [fitted(seed, habits, gate) for seed, gate in zip(seeds, gates, strict=True)]
+    return [*(habits or ["none"]), findings(without), findings(primed), *accuracy(primed, gates)]
+
+
+PAIRS = [
+    pair
+    for pair in itertools.combinations(HABITS, 2)
+    if HABITS[pair[0]].keys() != HABITS[pair[1]].keys()
+]
+
+
+def paired(row: int) -> list[str]:
+    seeds = LOGS_IN_PAIRS * row + np.arange(LOGS_IN_PAIRS)
+    return ["; ".join(PAIRS[row]), findings([fitted(seed, PAIRS[row]) for seed in seeds])]
+
+
+def by_memory(row: int) -> list[str]:
+    spec, gate = list(MEMORIES.items())[row]
+    memory, chosen = Memory.of(spec, 10), Counter[str]()
+    for seed in range(LOGS_BY_MEMORY * row, LOGS_BY_MEMORY * (row + 1)):
+        audience = varied(seed, gate=gate, level_of=lambda shown: memory.level_from(shown[:, ::-1]))
+        chosen[str(fit(simulate(audience, 500_000, seed), memory="auto").model.memory)] += 1
+    return [f"`{spec}`", ", ".join(f"`{name}` {n}" for name, n in chosen.most_common())]
+
+
+def searched(row: int) -> list[str]:
+    option = ("window", "memory")[row]
+    options: dict[str, Any] = {option: "auto"}
+    logs = (simulate(varied(seed, habit), ROWS, seed) for seed, habit in enumerate([*HABITS] * 2))
+    return [f"`--{option} auto`", findings([fit(log, **options) for log in logs])]
+
+
+def per_item(_: int) -> list[str]:
+    gates, fits = np.array(GATES * 2), []
+    for seed in range(LOGS_BY_MEMORY):
+        user = Model(np.random.default_rng(seed).uniform(0.05, 0.4, len(gates)), gates)
+        fits.append(fit(pd.DataFrame(simulate_log(user, 10_000, 50, seed)), per_item=True))
+    return [str(sum(one.finding == EFFECT for one in fits)), *accuracy(fits, [gates] * len(fits))]
+
+
+ACCURACY = ["largest error: median / worst", f"within {CLOSE}", "coverage"]
+TABLES: dict[str, tuple[list[str], Callable[[int], list[str]], int]] = {
+    "alone": (["habit", "no priming", "a true gate", *ACCURACY], alone, len(HABITS) + 1),
+    "pairs": (["habits", "no priming"], paired, len(PAIRS)),
+    "memory": (["true memory", "chosen"], by_memory, len(MEMORIES)),
+    "search": (["option", "no priming"], searched, 2),
+    "per-item": (["effects found", *ACCURACY], per_item, 1),
+}
 
 if __name__ == "__main__":
-    header = [
-        "true gate",
-        "largest error: median / worst",
-        "logs within 0.05",
-        "coverage",
-        "plan's share: mean / worst",
-        "logs with an effect found",
-    ]
-    print_markdown(header, accuracy())
-    with tempfile.TemporaryDirectory() as scratch:
-        print_markdown(["rows", "times", "time", "peak memory"], scale(Path(scratch)))
+    print(f"Findings are counted as {' / '.join(FINDINGS)}.\n")
+    for name in sys.argv[1:2] or TABLES:
+        header, make_row, n_rows = TABLES[name]
+        print_markdown(header, map(make_row, list(map(int, sys.argv[2:])) or range(n_rows)))

@@ -112,7 +112,7 @@ def _noise(effects: Effects) -> Floats:
 
 
 def _interval(value: Floats, unit: Floats, people: Any) -> tuple[Floats, Floats]:
-    """A Poisson score interval, where variance = unit x value: skewed when clicks are few, open at zero."""
+    """A Poisson score interval, with a variance of unit x value: skewed, and open at zero."""
     pull = stdtrit(np.maximum(people - 1, 1), 0.975) ** 2 * unit
     high = value + pull / 2 + np.sqrt(pull * value + pull**2 / 4)
     return value**2 / high, high

@@ -1,0 +1,21 @@
+"""Sharing a large log's work among the cores. No result depends on how many there are."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+_WORTH_THREADS = 100_000  # rows
+_MOST_THREADS = 4
+
+
+def threads_for(rows: int) -> int:
+    return min(os.cpu_count() or 1, _MOST_THREADS) if rows >= _WORTH_THREADS else 1
+
+
+def together(rows: int, *works: Callable[[], Any]) -> list[Any]:
+    """The results of `works`, each of which goes through about that many rows."""
+    if threads_for(rows) == 1:
+        return [work() for work in works]
+    with ThreadPoolExecutor(threads_for(rows)) as threads:
+        return [future.result() for future in [threads.submit(work) for work in works]]
