@@ -98,9 +98,21 @@ def for_one_person(env, seed):
     return priming_agents.UCB1(env.action_space.n, seed=seed)
 
 
+class SameWords:
+    def __init__(self, env):
+        self.act, self.update = lambda _: self.choose(), self.learn
+
+    def choose(self):
+        return 1
+
+    def learn(self, action, reward):
+        pass
+
+
 @pytest.mark.parametrize(
     ("request_", "why"),
     [
+        ({"agents": [SameWords]}, "SameWords serves one person"),
         ({"agents": "thompson,ucb1"}, "ucb1 serves one person"),
         ({"agents": [for_one_person]}, "for_one_person serves one person"),
         ({"agents": "thompson", "horizon": 30}, "a horizon was given"),

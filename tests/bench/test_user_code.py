@@ -21,23 +21,19 @@ class Fixed:
     def act(self, observation): return self.arm
     def update(self, action, reward): pass
 """
-FACTORIES = """
+# For each helper's file, an agent's module that gets `ARM` from it in a way of its own.
+IMPORTS = {
+    "loose/deep/top.py": "from loose.deep.top import ARM\ndef arm(): return ARM",
+    "loose/late.py": "def arm(): from loose import late; return late.ARM",
+    "lib/on_path.py": "sys.path.append(str(HERE / 'lib')); from on_path import *\narm = lambda: ARM",
+    "named.py": "def arm(): return importlib.import_module('na' + 'med').ARM",
+    "ran.py": "def arm(): return runpy.run_path(str(HERE / 'ran.py'))['ARM']",
+}
+AGENT = f"""
 import importlib, pathlib, runpy, sys
-from loose.deep import top
 HERE = pathlib.Path(__file__).parent
-sys.path.append(str(HERE / "lib"))
-import on_path
-
-def at_the_top(env): return Fixed(top.ARM)
-def from_sys_path(env): return Fixed(on_path.ARM)
-def inside(env):
-    from loose import late
-    return Fixed(late.ARM)
-"""
-COMPUTED = """
-import importlib, pathlib, runpy
-def by_name(env): return Fixed(importlib.import_module("na" + "med").ARM)
-def by_path(env): return Fixed(runpy.run_path(str(pathlib.Path(__file__).parent / "ran.py"))["ARM"])
+{FIXED}
+def make(env): return Fixed(arm())
 """
 
 
@@ -54,19 +50,16 @@ def rewards(folder, agents, seeds=1, **options):
 
 
 def test_an_edit_is_noticed_however_the_file_is_imported(tmp_path, capsys):
-    agents = [f"mine:{name}" for name in ("at_the_top", "from_sys_path", "inside")]
-    agents += ["computed:by_name", "computed:by_path"]
-    write(tmp_path, {"mine.py": FIXED + FACTORIES, "computed.py": FIXED + COMPUTED})
-    helpers = ["loose/deep/top.py", "lib/on_path.py", "loose/late.py", "named.py", "ran.py"]
-    write(tmp_path, dict.fromkeys(helpers, "ARM = 0"))
-    assert rewards(tmp_path, agents) == [0] * 5
-    for edited, helper in enumerate(helpers[:3], start=1):
-        write(tmp_path, {helper: "ARM = 1"})
-        assert rewards(tmp_path, agents, progress=True) == [1] * edited + [0] * (5 - edited)
-        assert "2 runs already stored" in capsys.readouterr().err
-    write(tmp_path, dict.fromkeys(helpers[3:], "ARM = 1"))
-    assert rewards(tmp_path, agents[3:], seeds=[0, 1]) == [1] * 4
-    assert len(load_results(tmp_path / "out").summary()) == 4 * 3 + 2
+    write(tmp_path, {f"mine{at}.py": AGENT + text for at, text in enumerate(IMPORTS.values())})
+    write(tmp_path, dict.fromkeys(IMPORTS, "ARM = 0"))
+    agents = [f"mine{at}:make" for at in range(len(IMPORTS))]
+    assert rewards(tmp_path, agents, seeds=2) == [0] * 10
+    write(tmp_path, dict.fromkeys(IMPORTS, "ARM = 1"))
+    for stored in (0, 5):
+        assert rewards(tmp_path, agents, progress=True) == [1] * 5
+        assert f"{stored} runs already stored" in capsys.readouterr().err
+    summary = load_results(tmp_path / "out").summary()
+    assert sorted(row["reward_per_round"] for row in summary) == [0] * 5 + [1] * 5
 
 
 def test_neither_an_old_import_nor_an_edit_mid_sweep_is_filed_under_other_code(

@@ -26,6 +26,8 @@ def best_cap(scenario: Scenario, conventions: list[bool]) -> dict[str, Any]:
     for count_current, cap in itertools.product(conventions, caps):
         turns = np.arange(model.window + (not count_current)) // cap
         if turns[-1] < model.n_arms:
-            worth[cap, count_current] = sequence_value(model, ranked[turns], stay, scenario.horizon)
+            worth[cap, count_current] = sequence_value(
+                model, ranked[turns].tolist(), stay, scenario.horizon
+            )
     cap, count_current = max(worth, key=worth.__getitem__)
     return {"cap": cap, "count_current": count_current}

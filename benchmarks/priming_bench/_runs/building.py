@@ -79,6 +79,13 @@ def _from_factory(entrant: Entrant, envs: Any, env: Any, seed: int) -> Any:
         raise
 
 
+def _try_one_impression(agent: Any, envs: Any) -> None:
+    """A recurrent model's `choose` refuses, and a user's may be meant for something else."""
+    observations = envs.reset(seed=0)[0]
+    agent.choose(observations)
+    agent.learn(observations, np.zeros(1, np.int64), np.zeros(1))
+
+
 def refusals(entrant: Entrant, arguments: dict[str, Any], kinds: list[str]) -> dict[str, str]:
     """Why the entrant cannot be built for each of `kinds` that it cannot."""
     if entrant.protocol == ORACLE or (entrant.uses_torch and not entrant.is_users):
@@ -95,8 +102,8 @@ def refusals(entrant: Entrant, arguments: dict[str, Any], kinds: list[str]) -> d
                     for_person(entrant, arguments | {"stay": None}, 0)
                 else:
                     agent = for_audience(entrant, arguments, 0, batch_size=1)
-                    if entrant.protocol == TRAINED:  # a recurrent one refuses only when asked
-                        agent.choose(make_audience(arguments, 0, 1).reset(seed=0)[0])
+                    if entrant.is_users:
+                        _try_one_impression(agent, make_audience(arguments, 0, batch_size=1))
             except (Exception, SystemExit) as error:
                 plain = isinstance(error, ValueError)
                 errors[kind] = str(error) if plain else f"{type(error).__name__}: {error}"
