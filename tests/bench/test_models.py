@@ -35,7 +35,7 @@ def test_a_model_scores_as_it_does_in_run(algorithm, wrapper, tmp_path):
     assert [row["expected_reward"] for row in rows] == pytest.approx([earned.sum()] * 2)
     (row,) = compare(agents=[model], stay=5, impressions=50, runs=1, workers=1, **USER).rows()
     assert row["reward_per_person"] == pytest.approx(earned[:5].sum())
-    with pytest.raises(ValueError, match="arms"):
+    with pytest.raises(ValueError, match="trained .*: .*3 arms"):
         compare(agents=[model], means=[0.2, 0.9], gate=USER["gate"], workers=1)
 
 

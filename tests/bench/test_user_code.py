@@ -25,7 +25,7 @@ class Fixed:
 IMPORTS = {
     "loose/deep/top.py": "from loose.deep.top import ARM\ndef arm(): return ARM",
     "loose/late.py": "def arm(): from loose import late; return late.ARM",
-    "lib/on_path.py": "sys.path.append(str(HERE / 'lib')); from on_path import *\narm = lambda: ARM",
+    "lib/on_path.py": "sys.path += [f'{HERE}/lib']; from on_path import *\narm = lambda: ARM",
     "named.py": "def arm(): return importlib.import_module('na' + 'med').ARM",
     "ran.py": "def arm(): return runpy.run_path(str(HERE / 'ran.py'))['ARM']",
 }

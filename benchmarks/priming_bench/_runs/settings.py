@@ -84,7 +84,8 @@ def make_jobs(
         # A user's factory may be slow, and a fault in it fails its own runs.
         for entrant in (one for one in entrants if one.uses_torch or not one.is_users):
             if refusal := _refusals(entrant, arguments, [kind], crew).get(kind):
-                raise ValueError(refusal)
+                named = entrant.label in refusal
+                raise ValueError(refusal if named else f"{entrant.label}: {refusal}")
     whole_number("the number of runs", len(entrants) * len(seeds), 1, MOST_JOBS)
     release = version_of("priming-gym")
     setting = Setting(legible(label), arguments, against, traffic, " ".join(notes), release)
