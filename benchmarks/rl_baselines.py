@@ -1,6 +1,11 @@
-"""The RL baselines under both protocols, on users 0 to 4: the tables of docs/rl.md."""
+"""The RL baselines under both protocols: the tables of docs/rl.md.
 
+Arguments choose among the tables: online, trained and others.
+"""
+
+import sys
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +15,14 @@ from priming_bench._report.tables import with_margin
 
 PRESETS = ["wear-in", "wear-in-out"]
 BUDGETS = {"ppo": 500_000, "dqn": 500_000, "recurrent-ppo": 500_000}
+AUDIENCE = {"means": [0.1, 0.07, 0.05, 0.02], "stay": "geometric(8)", "impressions": 100_000}
+OTHERS: dict[str, dict[str, Any]] = {
+    "`recovering-logistic`": {"scenario": "recovering-logistic"},
+    "`recovering-gamma`": {"scenario": "recovering-gamma"},
+    "`last-switch`": {"scenario": "last-switch"},
+    "an audience that tires": AUDIENCE | {"gate": (np.arange(1, 7) ** -0.43).tolist()},
+    "an audience that warms, then tires": AUDIENCE | {"gate": [0.3, 0.7, 1, 0.8, 0.4, 0.2]},
+}
 
 
 def online() -> Iterator[list[str]]:
@@ -29,6 +42,18 @@ def trained() -> Iterator[list[str]]:
         yield [f"`{agent}`", f"{steps:,}", *cells, f"{slowest:.0f} s"]
 
 
+def others() -> Iterator[list[str]]:
+    for name, scenario in OTHERS.items():
+        rows = priming_bench.compare(agents="ppo(train_steps=500000)", runs=2, **scenario).rows()
+        shares = [row["share"] for row in rows]
+        yield [name, f"{np.mean(shares):.1%} ({min(shares):.1%})"]
+
+
 if __name__ == "__main__":
-    print_markdown(["agent", *PRESETS], online())
-    print_markdown(["agent", "steps", *PRESETS, "slowest run"], trained())
+    tables = {
+        "online": (["agent", *PRESETS], online),
+        "trained": (["agent", "steps", *PRESETS, "slowest run"], trained),
+        "others": (["scenario", "share"], others),
+    }
+    for header, rows in (tables[name] for name in sys.argv[1:] or tables):
+        print_markdown(header, rows())

@@ -7,6 +7,7 @@ from sb3_contrib import RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.torch_layers import FlattenExtractor
+from stable_baselines3.common.utils import LinearSchedule
 
 from priming_gym.support.checks import shown, unknown
 
@@ -82,7 +83,16 @@ TRAINED: dict[str, dict[str, Any]] = {
 }
 
 
-AUDIENCE: dict[str, dict[str, Any]] = TRAINED
+# Clicks are rare, so a network mostly fits noise: a linear policy with a falling rate did better.
+AUDIENCE: dict[str, dict[str, Any]] = TRAINED | {
+    "ppo": _STEADY_PPO
+    | {
+        "learning_rate": LinearSchedule(0.02, 0, 1),
+        "gae_lambda": 0.6,
+        "ent_coef": 0.06,
+        "policy_kwargs": {"net_arch": []},
+    }
+}
 
 
 def settings_for(
