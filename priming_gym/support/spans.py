@@ -15,3 +15,10 @@ def seconds_in(name: str, span: Any) -> float:
     if not parts or parts[2] not in UNITS:
         raise ValueError(f"{name} must be a span such as 500ms, 30m, 24h or 7d, got {shown(span)}")
     return float(parts[1]) * UNITS[parts[2]]
+
+
+def span_text(seconds: float) -> str:
+    """As people would write it, so a day or two is in hours."""
+    units = "dhms" if seconds >= 3 * UNITS["d"] else "hms"
+    unit = next((unit for unit in units if seconds >= UNITS[unit]), "ms" if seconds else "s")
+    return f"{seconds / UNITS[unit]:.3g}{unit}"

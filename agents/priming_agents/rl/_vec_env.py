@@ -88,7 +88,7 @@ class SB3VecEnv(VecEnv):
         self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any
     ) -> list[Any]:
         if method_name == "get_wrapper_attr":
-            return self.get_attr(*args, indices=indices)
+            return self.get_attr(args[0], indices)
         if method_name == "render":
             frames = self.get_images()
             return [frames[index] for index in self._get_indices(indices)]

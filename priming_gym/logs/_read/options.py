@@ -1,16 +1,16 @@
 """How to read a log. Each field is a keyword of `fit` and a flag of the command."""
 
 import codecs
-import re
 import zoneinfo
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
 from priming_gym.support.checks import flag, shown
+from priming_gym.support.spans import UNITS, seconds_in
+from priming_gym.support.spans import span_text as span_text
 
 SKIP = "drop such rows with --skip-bad-rows"
-UNITS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86_400.0, "w": 604_800.0}
 
 _CONTRARY = (
     ("file_order", "time"),
@@ -98,20 +98,6 @@ class ReadOptions:
 
 def flag_for(option: str) -> str:
     return "--" + option.replace("_", "-")
-
-
-def seconds_in(name: str, span: Any) -> float:
-    """The length of a span such as "30m". Only 0 needs no unit."""
-    text = str(span).strip().lower()
-    parts = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([a-z]+)", "0s" if text == "0" else text)
-    if not parts or parts[2] not in UNITS:
-        raise ValueError(f"{name} must be a span such as 500ms, 30m, 24h or 7d, got {shown(span)}")
-    return float(parts[1]) * UNITS[parts[2]]
-
-
-def span_text(seconds: float) -> str:
-    unit = next((unit for unit in "dhms" if seconds >= UNITS[unit]), "ms" if seconds else "s")
-    return f"{seconds / UNITS[unit]:.3g}{unit}"
 
 
 def find_zone(name: str) -> zoneinfo.ZoneInfo | None:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._read.dates import EPOCH_SECONDS, read_time
-from priming_gym.logs._read.options import UNITS, ReadOptions
+from priming_gym.logs._read.options import ReadOptions
 from priming_gym.support.checks import Floats
+from priming_gym.support.spans import UNITS
 
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?"
 _ISO_ZONE = r"(Z|[+-]\d\d(:?\d\d)?)"

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._read.clean.gaps import previous_showing, some_users, time_since
-from priming_gym.logs._read.options import ReadOptions, span_text
+from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._read.rows import About, Rows, same_as_previous, sorted_by
 from priming_gym.support.checks import Ints
+from priming_gym.support.spans import span_text
 
 _DEFAULT_WITHIN = 3600.0
 _FEW = 20

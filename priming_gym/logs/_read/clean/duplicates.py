@@ -7,8 +7,9 @@ import numpy as np
 from priming_gym.logs._read.clean.echoes import is_excess
 from priming_gym.logs._read.clean.gaps import in_last_showing, some_users
 from priming_gym.logs._read.columns import key
-from priming_gym.logs._read.options import ReadOptions, span_text
+from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._read.rows import About, Rows, same_as_previous
+from priming_gym.support.spans import span_text
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86_400
 _COARSE_NAME = re.compile(".*(day|date|week|month|hour|period)(index|id|number|no)?")

@@ -13,8 +13,9 @@ from priming_gym.logs._read.clean.gaps import (
     some_users,
     time_since,
 )
-from priming_gym.logs._read.options import ReadOptions, span_text
+from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._read.rows import About, Rows
+from priming_gym.support.spans import span_text
 
 _BANDS = (0, 0.1, 0.3, 1, 2, 5, 10)  # the longest gap of each, in seconds
 _SURE_WITHIN = 2  # a person could see an item twice in any longer time

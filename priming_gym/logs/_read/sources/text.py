@@ -65,7 +65,8 @@ def _source(
 
 
 def _rewritten(source: Source, records: Records, work: Workspace) -> Source:
-    width, gaps, misshapen, blank, written = len(source.header), [], [], 0, 0
+    width, misshapen, blank, written = len(source.header), [], 0, 0
+    gaps: list[int] = []
     with (path := work.new_file()).open(
         "w", encoding="utf-8", errors="replace", newline=""
     ) as file:
