@@ -139,6 +139,7 @@ def test_many_files_a_folder_a_glob_and_standard_input(tmp_path, monkeypatch):
     LOG[:700].to_csv(tmp_path / "a.csv", index=False)
     LOG[600:].iloc[:, ::-1].to_csv(tmp_path / "b.csv", index=False, sep=";")
     (tmp_path / "_SUCCESS").touch()
+    (tmp_path / "a0.csv").touch()
     (tmp_path / "mine.toml").write_text("means = [0.1]")
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CSV)))
     for log in (tmp_path, f"{tmp_path}/*.csv", [tmp_path / "b.csv", LOG[:600]], "-"):

@@ -139,6 +139,9 @@ def test_coarse_times_keep_equal_rows_unless_chance_cannot_explain_them():
     assert (read(hours).duplicates, read(hours).resolution) == (0, 3600)
     assert read(hours, drop_duplicates=True).duplicates == hours.duplicated().sum() > 100
     assert same(read(pd.concat([hours, hours])), read(hours))
+    offset = read(hours.assign(ts=hours["ts"] + 20))
+    assert (offset.duplicates, offset.resolution) == (0, 3600)
+    assert len(read(log.assign(ts=START)).users) == len(log)
     with_ids = hours.assign(row=hours.index)
     assert same(read(pd.concat([with_ids, with_ids[:300]])), read(hours))
     minutes = log.assign(ts=log["ts"] // 60_000 * 60).drop_duplicates()

@@ -8,6 +8,7 @@ import numpy as np
 
 from priming_gym.logs._read.clean.totals import are_totals
 from priming_gym.logs._read.columns import key
+from priming_gym.logs._read.dates import EPOCH_SECONDS
 from priming_gym.logs._read.layout import tables_of
 from priming_gym.logs._read.layout.events import CLICK, IMPRESSION, meaning
 from priming_gym.logs._read.options import SKIP, ReadOptions
@@ -194,6 +195,8 @@ class _Parser:
         times, has_seconds = column.values(table.numbers("time_offset"))
         problem = "is not a date with a known zone or a number: check --time and --date-order, or"
         self._reject("time", np.isnan(times) & needed, problem)
+        if not has_seconds and 0 < (odd := (times < EPOCH_SECONDS[0]).sum()) < len(times) / 100:
+            self._notes.append(f"{odd:,} times are not dates, so all the times give only an order.")
         return times, has_seconds
 
     def _reject(self, role: str, rows: Any, problem: str) -> None:

@@ -70,6 +70,7 @@ def _unmarked_clicks(rows: Rows, about: About, reach: float, options: ReadOption
 
 
 def _credit(rows: Rows, about: About, within: float, reach: float, options: ReadOptions) -> None:
+    rows.keep(~rows.is_click | (rows.rewards > 0))
     if rows.is_click.all() or not rows.is_click.any():
         raise ValueError(
             f"the log has no {'impressions' if rows.is_click.all() else 'clicks'} to join: check "

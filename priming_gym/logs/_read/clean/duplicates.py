@@ -5,10 +5,11 @@ import re
 import numpy as np
 
 from priming_gym.logs._read.clean.echoes import is_excess
-from priming_gym.logs._read.clean.gaps import in_last_showing, some_users
+from priming_gym.logs._read.clean.gaps import repeats_by_gap, some_users
 from priming_gym.logs._read.columns import key
 from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._read.rows import About, Rows, same_as_previous
+from priming_gym.support.checks import Floats
 from priming_gym.support.spans import span_text
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86_400
@@ -27,21 +28,29 @@ def time_resolution(rows: Rows, about: About) -> float:
     sample = some_users(rows)
     if sample.is_click is not None:
         sample = sample.where(~sample.is_click)
-    if not len(sample) or (sample.times % _MINUTE).any():
-        return float(rows.totals is not None)
-    seconds = np.unique(sample.times).astype(np.int64)
-    step = int(np.gcd.reduce(np.diff(seconds))) or _DAY
+    step = _step(sample.times)
+    if rows.totals is not None:
+        return float(step or 1)
+    if step < _MINUTE:
+        return 0.0
+    gaps, again = repeats_by_gap(sample)
+    twice = again[gaps == 0].sum()
+    by_chance = (gaps == 0).sum() * again[gaps > 0].mean() / 2 if gaps.any() else 0
+    is_on_the_clock = sample.times[0] % _MINUTE == 0
+    if is_on_the_clock and step >= _DAY:
+        return float(step)
+    are_slates = by_chance >= _FEW and twice < by_chance / 3  # a slate seldom has an item twice
+    return float(step) if not are_slates and (is_on_the_clock or twice >= _FEW) else 0.0
+
+
+def _step(times: Floats) -> int:
+    """The longest, in whole seconds, that all the times keep to; 0 if there is none."""
+    if not len(times) or (times % 1).any():
+        return 0
+    seconds = np.unique(times).astype(np.int64)
     if len(clocks := np.unique(seconds % _DAY)) == 2 and np.ptp(clocks) in (_HOUR, _DAY - _HOUR):
-        step = _DAY  # local midnights, on both sides of a change of the clocks
-    return 0.0 if step < _DAY and rows.totals is None and _are_slates(sample) else float(step)
-
-
-def _are_slates(rows: Rows) -> bool:
-    """Rows that share a time never share an item, though by chance many would."""
-    gaps, again = in_last_showing(rows)
-    later = np.isfinite(gaps) & (gaps > 0)
-    by_chance = (gaps == 0).sum() * again[later].mean() / 2 if later.any() else 0
-    return bool(by_chance >= _FEW and not again[gaps == 0].any())
+        return _DAY if np.ptp(seconds) > _DAY else _HOUR  # midnights around a change of the clocks
+    return int(np.gcd.reduce(np.diff(seconds))) or _DAY
 
 
 def drop_duplicates(rows: Rows, about: About, resolution: float, options: ReadOptions) -> int:
@@ -84,6 +93,6 @@ def _are_copies(rows: Rows, equal: np.ndarray) -> bool:
         return True  # some other column tells real rows apart, as an id does
     if _times_over(equal) > 1:
         return False
-    gaps, again = in_last_showing(some_users(rows))
-    later = np.isfinite(gaps) & (gaps > 0)
+    gaps, again = repeats_by_gap(some_users(rows))
+    later = gaps > 0
     return is_excess(again[gaps == 0], again[later]) and (gaps == 0).sum() <= later.sum() * 2

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._read.clean.gaps import (
-    in_last_showing,
     previous_showing,
+    repeats_by_gap,
     some_users,
     time_since,
 )
@@ -53,10 +53,10 @@ def drop_echoes(rows: Rows, about: About, resolution: float, options: ReadOption
 
 
 def _echo_time(rows: Rows) -> float | None:
-    gaps, again = in_last_showing(rows)
+    gaps, again = repeats_by_gap(rows)
     found = None
     for low, high in zip((-1, *_BANDS), _BANDS, strict=False):
-        quick, slower = (gaps > low) & (gaps <= high), np.isfinite(gaps) & (gaps > high)
+        quick, slower = (gaps > low) & (gaps <= high), gaps > high
         ordinary = slower & (gaps <= _ORDINARY_WITHIN) & (gaps > _BANDS[-1])
         ordinary = ordinary if ordinary.sum() >= _ENOUGH else slower
         if is_excess(again[quick], again[ordinary]):

@@ -39,8 +39,17 @@ def time_since(rows: Rows, previous: Ints) -> Floats:
     return np.where(previous >= 0, (rows.times - rows.times[previous]).round(6), np.inf)
 
 
-def in_last_showing(rows: Rows) -> tuple[Floats, Floats]:
-    """Each row's time since its user's row before, and whether that moment showed its item too."""
-    previous = np.where(same_as_previous(rows.users), np.arange(len(rows)) - 1, -1)
-    gaps = time_since(rows, previous)
-    return gaps, np.isfinite(gaps) & (time_since(rows, previous_showing(rows)) == gaps)
+def repeats_by_gap(rows: Rows) -> tuple[Floats, Any]:
+    """Gaps between a user's moments, and for each whether it led to an item of the moment before.
+
+    A moment counts once for each of its items, and each further row of it counts as a gap of 0.
+    So the order within a moment, which is that of the names, decides nothing.
+    """
+    tied, since_item = rows.tied(), time_since(rows, previous_showing(rows))
+    first = np.maximum.accumulate(np.where(tied, 0, np.arange(len(rows))))
+    gaps = time_since(rows, np.where(same_as_previous(rows.users)[first], first - 1, -1))
+    later = np.isfinite(gaps) & (since_item > 0)
+    return (
+        np.concatenate([np.zeros(tied.sum()), gaps[later]]),
+        np.concatenate([since_item[tied] == 0, (since_item == gaps)[later]]),
+    )

@@ -105,8 +105,10 @@ def _find_rewards(layout: Layout) -> None:
         totals = candidates(sample.names, "impressions", sample.options)
         if sample.options.impressions:
             columns["impressions"] = sample.required("impressions")
-        elif totals := [at for at in totals if _holds_counts(sample, at)]:
-            columns["impressions"] = sample.required("impressions", totals)
+        elif len(totals := [at for at in totals if _holds_counts(sample, at)]) == 1:
+            columns["impressions"] = totals[0]
+        elif totals and is_obvious("impressions", sample.names[totals[0]]):
+            sample.only("impressions", totals)
 
 
 def _holds_counts(sample: Sample, column: int) -> bool:

@@ -26,7 +26,8 @@ def list_separator(sample: Sample, item: int, reward: int | None) -> str | None:
         return "," if rewards and all(map(_is_bracketed, rewards)) else None
     for mark in _SEPARATORS if reward is not None else "":
         lengths = [(row[item].count(mark), row[reward].count(mark)) for row in sample.rows]  # type: ignore[index]
-        if max(lengths)[0] and all(items == rewards for items, rewards in lengths):
+        fewest = 2 if mark == "," else 1  # one comma may be a decimal mark
+        if max(lengths)[0] >= fewest and all(items == rewards for items, rewards in lengths):
             return mark
     return None
 

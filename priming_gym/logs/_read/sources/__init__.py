@@ -22,7 +22,7 @@ from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._read.sources import paths
 from priming_gym.logs._read.sources.source import Source, Workspace, literal
 from priming_gym.logs._read.sources.tables import frame_source, parquet_source, sheet_sources
-from priming_gym.logs._read.sources.text import text_source
+from priming_gym.logs._read.sources.text import EmptyFile, text_source
 from priming_gym.support.checks import import_extra
 
 _MOST_THREADS = 8
@@ -62,7 +62,10 @@ def workspace(options: ReadOptions) -> Iterator[Workspace]:
             f"SET threads = {threads}; SET memory_limit = '{_BASE_MB + _MB_A_THREAD * threads}MB';"
             "SET enable_progress_bar = false; SET TimeZone = 'UTC'"
         )
-        yield Workspace(database, Path(folder), options)
+        try:
+            yield Workspace(database, Path(folder), options)
+        except duckdb.Error as error:
+            raise unreadable("the log", error) from None
 
 
 def open_sources(inputs: list[Any], work: Workspace, frame_name: str) -> list[Source]:
@@ -78,6 +81,10 @@ def open_sources(inputs: list[Any], work: Workspace, frame_name: str) -> list[So
                 sources += _open(_saved(sys.stdin.buffer, work), name, work)
             else:
                 sources.append(frame_source(one, name, work))
+        except EmptyFile:
+            if len(inputs) == 1 or (not sources and at == len(inputs) - 1):
+                raise
+            work.notes.append(f"{name} is empty, and was skipped.")
         except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
             raise unreadable(name, getattr(error, "strerror", None) or error) from None
         except duckdb.Error as error:

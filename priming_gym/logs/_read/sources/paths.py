@@ -18,6 +18,8 @@ def inputs(log: Any) -> list[Any]:
     """Each file, as a `Path`, and each data frame, in order. "-" stays as it is."""
     found: list[Any] = []
     for one in log if isinstance(log, list | tuple) else [log]:
+        if isinstance(one, str) and not one:
+            raise ValueError("the log's path is empty: name a file, a folder or a glob")
         is_path = isinstance(one, str | os.PathLike) and str(one) != STANDARD_INPUT
         found += _files(Path(one)) if is_path else [one]
     return list({identity(one): one for one in found}.values())
