@@ -10,6 +10,7 @@ from priming_bench._plan import rules
 from priming_bench._plan.gains import Doubt, Plays, plays_of
 from priming_gym import Model, best_sequence, solve
 from priming_gym.evidence import Evidence
+from priming_gym.sequences.caps import Cap, capped
 from priming_gym.sequences.value import Reach, Route
 from priming_gym.support.checks import number
 
@@ -52,7 +53,7 @@ class _Comparison:
         model, plan = self._model, solve(self._model)
         rivals = [self._best_item()]
         if model.n_arms > 1:
-            pair = rules.by_mean(model)[:2]
+            pair = np.argsort(-model.means, kind="stable")[:2].tolist()
             description = "alternate " + " and ".join(model.arm_names[arm] for arm in pair)
             rivals.append(("alternate", description, self._plays(rules.cycle(*pair))))
         return {
@@ -93,8 +94,8 @@ class _Comparison:
     def _against(self, route: Route, rivals: Sequence[Any], key: str) -> dict[str, Any]:
         """`key` names a rule's value: its "gain" for a round, or its "total" for a person."""
         model, plan = self._model, self._plays(route)
-        cap, capped = self._best_cap()
-        caps = [("cap", f"best frequency cap: {cap.describe(model.window)}", capped)]
+        cap, under_cap = self._best_cap()
+        caps = [("cap", f"best frequency cap: {cap.describe(model.window)}", under_cap)]
         shares = np.bincount(plan.arms, plan.amounts) / plan.amounts.sum()
         low, high = self._doubt.value(plan) if self._doubt else (None, None)
         return {
@@ -134,9 +135,9 @@ class _Comparison:
         arm = int((model.means[items] * (model.gate[items, alone.levels] @ alone.amounts)).argmax())
         return "best-arm", f"always {model.arm_names[arm]}", self._plays(rules.cycle(arm))
 
-    def _best_cap(self) -> tuple[rules.Cap, Plays]:
+    def _best_cap(self) -> tuple[Cap, Plays]:
         uncapped = self._n_items if self._model.n_arms > self._n_items else None
-        caps = ((cap, self._plays(route)) for cap, route in rules.capped(self._model, uncapped))
+        caps = ((cap, self._plays(route)) for cap, route in capped(self._model, uncapped))
         return max(caps, key=lambda one: round(one[1].value(self._model), 12))
 
     def _plays(self, route: Route) -> Plays:
