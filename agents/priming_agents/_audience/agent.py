@@ -15,12 +15,12 @@ from priming_agents._audience.learner import Learner, belief_in
 from priming_agents._audience.ledger import Ledger
 from priming_agents._audience.planning import Planner
 from priming_agents._audience.pooled import PooledAgent, Serving
-from priming_agents._audience.voting import LANES, Flags, Policy, greedy_policy
+from priming_agents._audience.voting import LANES
 from priming_agents._audience.warm import warm_tally
 from priming_agents._gates import Belief, Draws
 from priming_gym import Model
 from priming_gym.limits import MAX_ARMS
-from priming_gym.memory import RECENCY, Memory
+from priming_gym.memory import Memory
 from priming_gym.scenario import load_scenario
 from priming_gym.stay import Stay
 from priming_gym.support.checks import Floats, Ints, number, shown, whole_number
@@ -50,6 +50,8 @@ class AudienceTS(PooledAgent):
     >>> agent.learn([["shoes", "shoes"], []], arms, [0, 1])
     """
 
+    _looks_ahead = True
+
     def __init__(
         self,
         n_arms: int | None = None,
@@ -59,7 +61,7 @@ class AudienceTS(PooledAgent):
         memory: Any = "count",
         arm_names: Sequence[str] | None = None,
         span: float | str | datetime.timedelta | None = None,
-        exploration: float = 0.01,
+        exploration: float = 0.005,
         server: str | None = None,
         seed: int | None = None,
     ) -> None:
@@ -98,13 +100,13 @@ class AudienceTS(PooledAgent):
     @classmethod
     def load(cls, path: File, *, server: str | None = None, seed: int | None = None) -> Self:
         """Go on from a saved state. A service should give the same `server` name each time."""
-        settings, ledger, draws, stream = stored.read(Path(path).expanduser(), server)
+        settings, ledger, draws, drawn_at, stream = stored.read(Path(path).expanduser(), server)
         agent = cls.__new__(cls)
-        agent._configure(**settings, seed=seed)
+        agent._configure(**settings, seed=stream if seed is None else seed)
         if seed is None and stream is not None:
-            agent._stream[0], agent._is_seeded = stream, True
-        agent._learner.wait(ledger.rows)
+            agent._stream[0] = stream
         agent._serve(ledger, draws)
+        agent._learner.drawn_at = drawn_at
         if server is None and len(ledger.tallies) >= _MANY_TALLIES:
             warnings.warn(
                 f"{path} grows with each restart, as the evidence of each is kept apart: "
@@ -117,7 +119,8 @@ class AudienceTS(PooledAgent):
         """Write the state atomically. A file that is not a state needs `overwrite`."""
         with self._lock:
             stream = int(self._stream[0]) if self._is_seeded else None
-            state = stored.Stored(self._settings, self._ledger, self._draws, stream)
+            drawn = self._draws, self._learner.drawn_at
+            state = stored.Stored(self._settings, self._ledger, *drawn, stream)
             stored.write(Path(path).expanduser(), state, overwrite)
 
     def merge(self, *others: "AudienceTS | File") -> None:
@@ -187,8 +190,7 @@ class AudienceTS(PooledAgent):
         if len(arms):
             with self._lock:
                 self._ledger.add(arms, levels, rewards)
-                self._learner.rows_until_due -= len(arms)
-                if self._learner.rows_until_due <= 0:
+                if self._learner.is_due(self._ledger.rows):
                     self._serve(self._ledger, self._learner.draws(self._ledger, afresh=False))
 
     def __repr__(self) -> str:
@@ -222,18 +224,17 @@ class AudienceTS(PooledAgent):
         values = np.array([draws.values(lane) for lane in range(LANES)])
         index_of = {name: arm for arm, name in enumerate(ledger.switches)}
         reader = Reader(index_of, self._memory, self._settings["span"])
-        serving = Serving(reader, ledger.active, self._policy_for(values, ledger.active))
+        serving = Serving(
+            reader, ledger.active, self._planner.plan(values, ledger.active, self._looks_ahead)
+        )
         self._ledger, self._draws, self._serving = ledger, draws, serving
-
-    def _policy_for(self, values: Floats, active: Flags) -> Policy:
-        return self._planner.plan(values, active)
+        self._learner.drawn_at = ledger.rows
 
 
 class SoftCap(AudienceTS):
     """Shows what pays most now, by the same draws of means and gates."""
 
-    def _policy_for(self, values: Floats, active: Flags) -> Policy:
-        return greedy_policy(values, self._memory.kind == RECENCY, self._memory.ticks)
+    _looks_ahead = False
 
 
 def _evidence_of(source: Any) -> tuple[dict[str, Any], Ledger]:

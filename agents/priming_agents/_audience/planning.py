@@ -26,9 +26,11 @@ from priming_gym.stay import Stay
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel
 
-_PRICES = (1.05, 1.0, 0.9, 0.6)  # tried in turn, as shares of the best mean reward so far
+_PRICES = (1.08, 1.03, 0.92, 0.6)  # tried in turn, as shares of the best mean reward so far
+_CASTS = (2, 3, 4)  # it also tries planning only so many arms, lest near equals crowd each other
 _NO_PRICE = 2.0  # no play is worth this, so the policy is greedy
-_MOST_PLANNED = 24  # arms; the others are judged by what they pay now
+_COMMON = 0.05  # a lane's repertoire is what it shows to more than this share of people
+_FEWEST_PLANNED, _MOST_PLANNED = 8, 24  # arms; the others are judged by what they pay now
 _FARTHEST, _FAINT = 40, 0.03  # it looks this many rounds past a full window, or until so few stay
 _LONGEST_OPENING, _OPENERS = 10, 4  # the positions at which this many arms are tried out
 _WORTH_A_CHANGE = 1.001
@@ -40,7 +42,7 @@ class Trial(NamedTuple):
     reach: Floats  # [position]: the chance that they get that far
     ages: Ints  # [slot]
     allowed: Flags  # [arm]
-    shown: Ints  # [a window of nothing, and then each position]
+    shown: Ints  # [lane, a window of nothing, and then each position]
     ballot: Ballot
 
 
@@ -53,39 +55,77 @@ class Planner:
         reach = stay.survival(length) if stay else staying ** np.arange(length)
         self._reach = reach[reach > _FAINT / 3]
 
-    def plan(self, values: Floats, active: Flags) -> Policy:
+    def plan(self, values: Floats, active: Flags, looks_ahead: bool) -> Policy:
         """From `values[lane, arm, level]`, for the arms that are `active`."""
-        window, n_arms = self._memory.window, len(active)
-        shown = np.full(window + len(self._reach), n_arms)
-        ages = np.arange(window - 1, -1, -1)
-        trial = Trial(self._reach, ages, active.copy(), shown, new_ballot(n_arms))
-        greedy = greedy_policy(values, self._memory.kind == RECENCY, self._memory.ticks)
-        peaks = values.max(axis=2) * active
+        # Each lane plans for its own best arms only, so the work does not grow with the others.
+        most = min(active.sum(), max(self._memory.window + 2, _FEWEST_PLANNED), _MOST_PLANNED)
+        peaks, lanes = np.where(active, values.max(axis=2), -1), np.arange(LANES)[:, None]
+        arm_at, others = np.hsplit(
+            np.argsort(-peaks, axis=1, kind="stable"), [most]
+        )  # [lane, rank]
+        passed_over = peaks[lanes, others].max(axis=1, initial=0)
+        by_rank, trial = self._greedy(values[lanes, arm_at]), self._new_trial(most)
+        policy = self._greedy(values)
+        if looks_ahead:
+            by_rank = self._far_sighted(by_rank, trial, passed_over)
+            policy = _with_plans(policy, by_rank, arm_at)
+        _totals(by_rank, trial)
+        ranks = trial.shown[:, self._memory.window :][:, self._reach > _COMMON]
+        policy.repertoire[arm_at[lanes, ranks], lanes] = True
+        return policy
+
+    def _greedy(self, values: Floats) -> Policy:
+        return greedy_policy(values, self._memory.kind == RECENCY, self._memory.ticks)
+
+    def _new_trial(self, n_arms: int) -> Trial:
+        ages = np.arange(self._memory.window - 1, -1, -1)
+        shown = np.full((LANES, len(ages) + len(self._reach)), n_arms)
+        return Trial(self._reach, ages, np.ones(n_arms, np.bool_), shown, new_ballot(n_arms))
+
+    def _far_sighted(self, greedy: Policy, trial: Trial, lowest_price: Floats) -> Policy:
         best, prices = _totals(greedy, trial), np.full(LANES, _NO_PRICE)
+        ranks, casts = np.arange(len(greedy.page)), np.zeros(LANES)
         for share in _PRICES:
-            tried = share * best / self._reach.sum()
-            totals = _totals(self._priced(greedy, peaks, tried), trial)
-            prices, best = np.where(totals >= best, tried, prices), np.maximum(totals, best)
-        policy = self._priced(greedy, peaks, prices)
-        openings = np.zeros((LANES, min(window, len(self._reach), _LONGEST_OPENING)), np.int64)
-        leaders = np.argsort(-peaks, axis=1, kind="stable")[:, : min(_OPENERS, active.sum())]
-        _open(policy, trial, leaders.copy(), openings)
+            tried = np.maximum(share * best / self._reach.sum(), lowest_price)
+            priced = self._priced(greedy, tried)
+            for cast in (*(n for n in _CASTS if n < priced.page.max()), len(ranks)):
+                totals = _totals(priced._replace(page=priced.page * (ranks < cast)), trial)
+                wins = totals >= best
+                best[wins], prices[wins], casts[wins] = totals[wins], tried[wins], cast
+        policy = self._priced(greedy, prices)
+        policy.later[policy.page] *= ranks[:, None, None] < casts
+        length = min(self._memory.window, len(self._reach), _LONGEST_OPENING)
+        openings = np.zeros((LANES, length), np.int64)
+        _open(policy, trial, openings)
         return policy._replace(openings=openings)
 
-    def _priced(self, greedy: Policy, peaks: Floats, prices: Floats) -> Policy:
-        states, margins = self._states, np.maximum(peaks - prices[:, None], 0).sum(axis=0)
-        planned = np.argsort(-margins, kind="stable")[: min((margins > 0).sum(), _MOST_PLANNED)]
+    def _priced(self, greedy: Policy, prices: Floats) -> Policy:
+        states, margins = self._states, greedy.values - prices.astype(np.float32)
+        planned = np.flatnonzero(margins.max(axis=(1, 2)) > 0)
         page = np.zeros_like(greedy.page)
         page[planned] = 1 + np.arange(len(planned))
         later = np.zeros((len(planned) + 1, len(states.level), LANES), np.float32)
         for arm in planned:
-            margin = greedy.values[arm] - prices.astype(np.float32)
             worth, spare = np.zeros_like(later[0]), np.zeros_like(later[0])
-            _plan_arm(states, margin, self._rounds, worth, spare, later[page[arm]])
+            _plan_arm(states, margins[arm], self._rounds, worth, spare, later[page[arm]])
         return greedy._replace(bits=states.bits, first=states.first, later=later, page=page)
 
 
+def _with_plans(policy: Policy, by_rank: Policy, arm_at: Ints) -> Policy:
+    """Move each lane's plans from its ranks to the arms that hold them."""
+    planned, lanes = np.flatnonzero(by_rank.page), np.arange(LANES)[:, None]
+    arms, page = np.unique(arm_at[:, planned]), np.zeros_like(policy.page)
+    page[arms] = 1 + np.arange(len(arms))
+    later = np.zeros((len(arms) + 1, *by_rank.later.shape[1:]), np.float32)
+    later[page[arm_at[:, planned]], :, lanes] = by_rank.later[by_rank.page[planned], :, lanes]
+    openings = np.ascontiguousarray(arm_at[lanes, by_rank.openings])
+    return policy._replace(
+        bits=by_rank.bits, first=by_rank.first, later=later, page=page, openings=openings
+    )
+
+
 def _totals(policy: Policy, trial: Trial) -> Floats:
+    """What each lane earns from a new person. It leaves their histories in `trial.shown`."""
     totals = np.zeros(LANES)
     _serve_in_each_lane(policy, trial, totals)
     return totals
@@ -126,12 +166,12 @@ def _serve(policy: Policy, trial: Trial, lane: int, start: int, arm: int) -> flo
     """What `lane` earns from position `start` on. It shows `arm` there, unless that is -1."""
     window, total = len(trial.ages), 0.0
     for position in range(start, len(trial.reach)):
-        history = trial.shown[position : position + window]
+        history = trial.shown[lane, position : position + window]
         vote(policy, history, trial.ages, trial.allowed, trial.ballot)
         if position > start or arm < 0:
             arm = trial.ballot.vote[lane]
         total += trial.reach[position] * policy.values[arm, trial.ballot.level[arm], lane]
-        trial.shown[window + position] = arm
+        trial.shown[lane, window + position] = arm
     return total
 
 
@@ -142,7 +182,7 @@ def _serve_in_each_lane(policy: Policy, trial: Trial, totals: Floats) -> None:
 
 
 @kernel
-def _open(policy: Policy, trial: Trial, leaders: Ints, openings: Ints) -> None:
+def _open(policy: Policy, trial: Trial, openings: Ints) -> None:
     """At each position, take a leading arm in place of the indices' choice if that earns more.
 
     Indices cannot see that two arms want the same slots, which matters most in a short stay.
@@ -150,9 +190,9 @@ def _open(policy: Policy, trial: Trial, leaders: Ints, openings: Ints) -> None:
     for lane in range(len(openings)):
         for position in range(openings.shape[1]):
             best = _serve(policy, trial, lane, position, np.int64(-1)) * _WORTH_A_CHANGE
-            chosen = own = trial.shown[len(trial.ages) + position]
-            for arm in leaders[lane]:
+            chosen = own = trial.shown[lane, len(trial.ages) + position]
+            for arm in range(min(len(trial.allowed), _OPENERS)):
                 total = _serve(policy, trial, lane, position, arm) if arm != own else 0.0
                 if total > best:
                     best, chosen = total, arm
-            openings[lane, position] = trial.shown[len(trial.ages) + position] = chosen
+            openings[lane, position] = trial.shown[lane, len(trial.ages) + position] = chosen

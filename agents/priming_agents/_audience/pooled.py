@@ -17,7 +17,7 @@ from priming_gym.support.random import Stream, new_stream
 
 # Draws are taken as if there were this many times the data. At 1 it would be Thompson sampling by
 # the book, which explores more than pays; much higher writes off a good arm too easily.
-SHARPNESS = 2.0
+_SHARPNESS = 2.0
 
 
 class Serving(NamedTuple):
@@ -134,7 +134,7 @@ class PooledThompson(PooledAgent):
             self._redraw()
 
     def _redraw(self) -> None:
-        wins, losses = SHARPNESS * self._wins, SHARPNESS * (self._plays - self._wins)
+        wins, losses = _SHARPNESS * self._wins, _SHARPNESS * (self._plays - self._wins)
         draws = self._generator.beta(1 + wins, 1 + losses, (LANES, self.n_arms))
         self._serving = self._serving._replace(policy=self._policy_for(draws[..., None]))
 

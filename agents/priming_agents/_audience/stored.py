@@ -23,6 +23,7 @@ class Stored(NamedTuple):
     settings: dict[str, Any]
     ledger: Ledger
     draws: Draws  # the ones that it is serving from
+    drawn_at: int  # the rows behind them
     stream: int | None  # only of an agent that was given a seed
 
 
@@ -44,6 +45,7 @@ def write(path: Path, stored: Stored, overwrite: bool) -> None:
             for server, tally in ledger.tallies.items()
         },
         "draws": [_draw_table(*draw) for draw in zip(*stored.draws, strict=True)],
+        "drawn_at": stored.drawn_at,
         "stream": None if stored.stream is None else str(stored.stream),
     }
     write_atomically(path, json.dumps(content, separators=(",", ":"), allow_nan=False) + "\n")
@@ -106,7 +108,8 @@ def _stored_in(content: dict[str, Any]) -> Stored:
         ledger.warm = _tally_in(content["warm_start"], index_of, n_levels)
     stream = content["stream"] and whole_number("stream", int(content["stream"]), 0, 2**64 - 1)
     draws = _draws_in(content["draws"], len(switches), n_levels)
-    return Stored({key: content[key] for key in _SETTINGS}, ledger, draws, stream)
+    drawn_at = whole_number("drawn_at", content["drawn_at"], 0, ledger.rows)
+    return Stored({key: content[key] for key in _SETTINGS}, ledger, draws, drawn_at, stream)
 
 
 def _tally_in(table: dict[str, Any], index_of: dict[str, int], n_levels: int) -> Tally:

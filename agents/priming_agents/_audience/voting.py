@@ -31,6 +31,7 @@ class Policy(NamedTuple):
     later: Singles  # [page, state, lane]: the gain in later rounds from playing over resting
     page: Ints  # [arm]; page 0 is all zeros
     openings: Ints  # [lane, position]: a lane votes for these for as long as they were followed
+    repertoire: Flags  # [arm, lane]: the lane would show it to a new person, sooner or later
 
 
 class Ballot(NamedTuple):
@@ -41,6 +42,7 @@ class Ballot(NamedTuple):
     level: Ints  # [arm]
     top: Singles  # [lane]
     vote: NDArray[np.int32]  # [lane]
+    familiar: Ints  # [lane]: the plays in the history that are of its repertoire
 
 
 def greedy_policy(values: Floats, is_recency: bool, ticks: Ints) -> Policy:
@@ -54,12 +56,14 @@ def greedy_policy(values: Floats, is_recency: bool, ticks: Ints) -> Policy:
         later=np.zeros((1, 1, LANES), np.float32),
         page=np.zeros(values.shape[1], np.int64),
         openings=np.zeros((LANES, 0), np.int64),
+        repertoire=np.zeros((values.shape[1], LANES), np.bool_),
     )
 
 
 def new_ballot(n_arms: int) -> Ballot:
-    by_arm = np.zeros((3, n_arms), np.int64)
-    return Ballot(*by_arm, np.zeros(LANES, np.float32), np.zeros(LANES, np.int32))  # type: ignore[call-arg]
+    ticks, code, level = np.zeros((3, n_arms), np.int64)
+    top, votes = np.zeros(LANES, np.float32), np.zeros(LANES, np.int32)
+    return Ballot(ticks, code, level, top, votes, np.zeros(LANES, np.int64))
 
 
 def choose(
@@ -95,18 +99,40 @@ def _choose(
     for person in range(len(histories)):
         allowed = masks[min(person, len(masks) - 1)]
         vote(policy, histories[person], ages[min(person, len(ages) - 1)], allowed, ballot)
-        n_allowed = 0
+        n_voters, n_allowed = _keep_likeliest(policy.repertoire, histories[person], ballot), 0
         for arm in range(len(allowed)):
             n_allowed += allowed[arm]
         if uniform(stream) < exploration:
             chosen = _nth_allowed(allowed, below(stream, n_allowed))
         else:
-            chosen = ballot.vote[below(stream, LANES)]
+            chosen = ballot.vote[below(stream, n_voters)]
         votes = 0
-        for lane in range(LANES):
+        for lane in range(n_voters):
             votes += ballot.vote[lane] == chosen
         arms[person] = chosen
-        chances[person] = min(exploration / n_allowed + (1 - exploration) * votes / LANES, 1.0)
+        chances[person] = min(exploration / n_allowed + (1 - exploration) * votes / n_voters, 1.0)
+
+
+@inlined
+def _keep_likeliest(repertoire: Flags, history: Ints, ballot: Ballot) -> int:
+    """Move to the front the votes of the lanes that best explain the history, and count them.
+
+    So a person stays with one draw, though nothing is kept about them. A fresh draw at each
+    impression would start wearing arms in, and never finish.
+    """
+    familiar, most, kept = ballot.familiar, 0, 0
+    for lane in range(LANES):
+        familiar[lane] = 0
+    for slot in range(len(history)):
+        if 0 <= history[slot] < len(repertoire):
+            for lane in range(LANES):
+                familiar[lane] += repertoire[history[slot], lane]
+    for lane in range(LANES):
+        most = max(most, familiar[lane])
+    for lane in range(LANES):
+        ballot.vote[kept] = ballot.vote[lane]
+        kept += familiar[lane] == most
+    return kept
 
 
 @inlined

@@ -34,10 +34,11 @@ def warm_tally(model: Model, evidence: Evidence | None) -> Tally:
     for_gate = _plays_for(means[:, None] * gate, means[:, None] * gate_error) * is_seen
     if model.shares_gate and (evidence is None or evidence.gate.ndim == 1):
         for_gate *= for_mean / for_mean.sum()  # the arms bear witness to it together
-    # Each play also tells of its arm's mean, which must not end up surer than the fit is.
-    plays = for_gate * np.minimum(
-        1, for_mean / np.maximum((for_gate * gate).sum(axis=1), 1e-9)[:, None]
-    )
+    # Each play also tells of its arm's mean, which must end up just as sure as the fit is.
+    told = (for_gate * gate).sum(axis=1, keepdims=True)
+    plays = for_gate * np.minimum(for_mean / np.maximum(told, 1e-9), 1)
+    best_seen = np.where(is_seen, gate, -1).argmax(axis=1)
+    plays[np.arange(len(means)), best_seen] += np.maximum(for_mean - told, 0)[:, 0]
     return Tally(plays, plays * means[:, None] * gate)
 
 

@@ -1,0 +1,190 @@
+"""The figures in docs/audiences.md.
+
+Usage: python benchmarks/audiences.py [sequences] [shares] [robustness] [speed] [memory]
+
+`speed` needs the bench extra.
+"""
+
+import sys
+import time
+import tracemalloc
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import priming_agents
+import priming_bench
+from audiences_scenarios import AUDIENCES, LARGE, Audience
+from measuring import best_times, print_markdown
+from priming_gym import Model, best_sequence, sequence_value
+from priming_gym.stay import Stay
+from priming_gym.support.checks import Floats
+
+BATCH, IMPRESSIONS, SEEDS = 1000, 200_000, range(3)
+ABOUT = ["arms", "window", "memory", "gate", "stay"]
+AGENTS = ["audience-ts", "soft-cap", "capped-thompson", "thompson"]
+# The spread of keenness, whether keen people stay longer, and the interest that a showing leaves.
+HABITS = {
+    "as modelled": (0.0, False, 1.0),
+    "keenness differs": (0.8, False, 1.0),
+    "and keen people stay longer": (0.8, True, 1.0),
+    "interest fades 5% an impression": (0.0, False, 0.95),
+    "all three": (0.8, True, 0.95),
+}
+
+
+def gap_and_seconds(index: int) -> tuple[float, float]:
+    model, start = LARGE[index].model(index), time.process_time()
+    best = best_sequence(model, LARGE[index].stay)
+    return 1 - best.total / best.upper_bound, time.process_time() - start
+
+
+def sequences() -> None:
+    gap_and_seconds(0)  # compiles
+    gaps, seconds = np.transpose([gap_and_seconds(index) for index in range(len(LARGE))])
+    found = zip(LARGE, gaps, seconds, strict=True)
+    rows = [[*one.cells()[2:4], f"{gap:.2%}", f"{took:.1f}"] for one, gap, took in found]
+    median = ["median", "", f"{np.median(gaps):.2%}", f"{np.median(seconds):.1f}"]
+    print_markdown(["memory", "gate", "gap", "seconds"], [*rows, median])
+
+
+def envs_of(model: Model, stay: Any) -> Any:
+    user = {"means": model.means, "gate": model.gate[0], "memory": model.memory, "stay": stay}
+    return gym.make_vec("Priming-v0", BATCH, autoreset_mode="SameStep", **user)
+
+
+def best_cap(model: Model, stay: Any) -> dict[str, Any]:
+    """The cap that would earn most if the means were known."""
+
+    def value(cap: int) -> float:
+        ranked = np.argsort(-model.means)
+        return sequence_value(model, np.repeat(ranked, cap)[: model.window + 1].tolist(), stay)
+
+    caps = range(-(-(model.window + 1) // model.n_arms), model.window + 2)
+    return {"cap": max(caps, key=value), "count_current": False}
+
+
+def shares_of(index: int, seed: int) -> list[float]:
+    model, stay = AUDIENCES[index].model([seed, index]), AUDIENCES[index].stay
+    envs, shares = envs_of(model, stay), []
+    for name in AGENTS:
+        options = best_cap(model, stay) if name == "capped-thompson" else {}
+        agent = priming_agents.make(name, envs, seed, **options)
+        shares.append(priming_bench.run_audience(envs, agent, IMPRESSIONS, seed=seed).share)
+    return shares
+
+
+def shares() -> None:
+    table = np.mean([[shares_of(at, seed) for seed in SEEDS] for at in range(len(AUDIENCES))], 1)
+    labels = [*(one.cells() for one in AUDIENCES), ["mean", *[""] * 4]]
+    rows = zip(labels, [*table, table.mean(axis=0)], strict=True)
+    print_markdown(ABOUT + AGENTS, ([*about, *(f"{x:.1%}" for x in row)] for about, row in rows))
+
+
+def share_with_habits(audience: Audience, name: str, habit: str, seed: int) -> float:
+    """Of the best sequence for these very people, whose habits the agent is not told."""
+    (spread, keen_stay, interest), draw = HABITS[habit], np.random.default_rng(seed)
+    model, mean_stay = audience.model(seed), Stay.of(audience.stay).mean
+    options = best_cap(model, audience.stay) if name == "capped-thompson" else {}
+    agent = priming_agents.make(name, envs_of(model, audience.stay), seed, **options)
+    keenness = draw.lognormal(-(spread**2) / 2, spread, IMPRESSIONS).clip(max=8)
+    stays = draw.geometric(1 / (1 + (mean_stay - 1) * keenness**keen_stay)).clip(max=200)
+    people, positions = np.arange(BATCH), np.zeros(BATCH, np.int64)
+    histories = np.full((BATCH, model.window), model.n_arms)
+    attention, earned, late, shown = np.zeros(200), 0.0, None, 0
+    while len(people):
+        arms = agent.choose(histories)[0]
+        levels = model.memory.level_from(histories == arms[:, None])
+        heed: Floats = keenness[people] * interest**positions
+        rates = heed * model.means[arms] * model.gate[arms, levels]
+        attention += np.bincount(positions, heed, len(attention))
+        earned, shown = earned + rates.sum(), shown + len(arms)
+        if late and shown <= IMPRESSIONS:
+            agent.learn(*late)
+        late = histories, arms, draw.random(len(arms)) < rates
+        histories, positions = np.c_[histories[:, 1:], arms], positions + 1
+        left = positions == stays[people]
+        if shown < IMPRESSIONS:
+            people[left] = people.max() + 1 + np.arange(left.sum())
+            histories[left], positions[left] = model.n_arms, 0
+        else:
+            people, histories, positions = people[~left], histories[~left], positions[~left]
+    pmf = np.maximum(-np.diff(attention, append=0), 0)
+    return earned / (attention[0] * best_sequence(model, {"pmf": [0, *pmf / pmf.sum()]}).total)
+
+
+def robustness_row(habit: str) -> list[str]:
+    small = [AUDIENCES[index] for index in (0, 1, 2)]
+    runs = [
+        [[share_with_habits(one, name, habit, seed) for seed in SEEDS] for one in small]
+        for name in AGENTS[:3]
+    ]
+    by_gate = np.mean(runs, axis=2).T
+    return [habit, *(f"{row[0]:.1%} ({row[1:].max():.1%})" for row in by_gate)]
+
+
+def robustness() -> None:
+    print_markdown(["people", "fatigue", "both", "wear-in"], map(robustness_row, HABITS))
+
+
+def speed() -> None:
+    import vowpalwabbit
+
+    audience = AUDIENCES[4]
+    model = audience.model(0)
+    envs = envs_of(model, audience.stay)
+    agent = priming_agents.make("audience-ts", envs, seed=0)
+    priming_bench.run_audience(envs, agent, 50_000, seed=0)
+    histories = np.random.default_rng(0).integers(model.n_arms, size=(4096, model.window))
+    names = [[agent.arm_names[arm] for arm in row] for row in histories.tolist()]
+    rival = vowpalwabbit.Workspace("--cb_explore_adf --quiet")
+    # Written beforehand, so that its time holds neither the counting nor the formatting.
+    examples = [
+        [f"|a arm{arm} level{level}" for arm, level in enumerate(levels)]
+        for levels in model.memory.levels(histories[:100], model.n_arms).tolist()
+    ]
+    for example in examples:
+        rival.learn([f"0:-1:0.05 {example[0]}", *example[1:]])
+    works: dict[str, tuple[int, Any]] = {
+        "Vowpal Wabbit": (100, lambda: [rival.predict(example) for example in examples]),
+        "a batch of 4,096": (4096, lambda: agent.choose(histories)),
+        "the same, as names": (4096, lambda: agent.choose(names)),
+        "one decision": (100, lambda: [agent.choose(histories[at : at + 1]) for at in range(100)]),
+        "the same, as names ": (100, lambda: [agent.choose([row]) for row in names[:100]]),
+    }
+    times = np.divide(best_times(*(w for _, w in works.values())), [n for n, _ in works.values()])
+    rows = (
+        [key, f"{1e6 * one:.2f}", f"{times[0] / one:.1f}"]
+        for key, one in zip(works, times, strict=True)
+    )
+    print_markdown(["", "µs a decision", "times as fast"], rows)
+
+
+def memory() -> None:
+    audience, draw = AUDIENCES[4], np.random.default_rng(0)
+    model = audience.model(0)
+    priming_agents.make("audience-ts", envs_of(model, audience.stay), seed=0).choose([[]])
+    tracemalloc.start()
+    agent = priming_agents.AudienceTS(model.n_arms, model.window, audience.stay, seed=0)
+    rows = []
+    for batch in range(1, 101):
+        histories = draw.integers(model.n_arms, size=(20_000, model.window))
+        arms = agent.choose(histories)[0]
+        rates = (
+            model.means[arms] * model.gate[0, model.memory.level_from(histories == arms[:, None])]
+        )
+        agent.learn(histories, arms, draw.random(len(arms)) < rates)
+        del histories, arms, rates
+        if batch in (1, 10, 100):
+            rows.append(
+                [f"{agent.impressions:,}", f"{tracemalloc.get_traced_memory()[0] / 1e6:.1f}"]
+            )
+    tracemalloc.stop()
+    print_markdown(["people", "MB held"], rows)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (sequences, shares, robustness, speed, memory)}
+    for part_name in sys.argv[1:] or parts:
+        parts[part_name]()

@@ -1,0 +1,281 @@
+"""Choosing and learning for an audience."""
+
+import datetime
+import threading
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import priming_agents
+import priming_bench
+from literal import KINDS, literal_level, random_memory
+from priming_agents import AudienceTS
+from priming_agents._audience import states
+from priming_gym import Model, best_sequence, sequence_value
+from priming_gym.memory import Memory
+
+BOTH = [0.3, 0.7, 1, 0.8, 0.4, 0.2]
+
+
+def taught(model, stay, kind=AudienceTS, **options):
+    """An agent that has seen every arm at every level so often that it all but knows the model."""
+    agent = kind(model.n_arms, model.window, stay, memory=model.memory, seed=0, **options)
+    arms, levels = np.repeat(np.indices(model.gate.shape).reshape(2, -1), 5000, axis=1)
+    agent.credit(arms, levels, model.means[arms] * model.gate[arms, levels])
+    return agent
+
+
+def served(agent, rounds, start=()):
+    history = [agent.n_arms] * agent.memory.window + list(start)
+    for _ in range(rounds):
+        history.append(agent.choose([history[-agent.memory.window :]])[0][0])
+    return history[agent.memory.window :]
+
+
+def audience(people=1000, **user):
+    user = {"means": [0.04, 0.09, 0.07, 0.02], "gate": BOTH, "stay": "geometric(8)"} | user
+    return gym.make_vec("Priming-v0", people, **user)
+
+
+@pytest.mark.parametrize(
+    ("memory", "gate", "stay"),
+    [
+        ("count", BOTH, "geometric(8)"),
+        ("count", [0.6, 0.9, 1, 0.8, 0.6, 0.4], 6),
+        ("decay(2)", BOTH, "geometric(8)"),
+        ("recency", [0.3, 0.6, 1, 0.9, 0.7, 0.5], "geometric(20)"),
+    ],
+)
+def test_with_the_model_learned_it_plays_about_the_best_sequence(memory, gate, stay):
+    model = Model([0.5, 0.9, 0.8, 0.2], gate, memory=memory)
+    arms = served(taught(model, stay, exploration=0), 60)
+    assert sequence_value(model, arms, stay, 60) > 0.985 * best_sequence(model, stay, 60).total
+
+
+def test_it_wears_an_arm_in_only_for_people_who_will_stay():
+    model = Model([0.9, 0.4], [[0.1, 0.55, 1, 1], [1, 1, 1, 1]])
+    assert served(taught(model, 2, exploration=0), 2) == [1, 1]
+    patient = taught(model, "geometric(20)", exploration=0)
+    assert served(patient, 3) == [0, 0, 0]
+    assert served(patient, 3, start=[1, 1, 1, 1])[4:] == [0, 0, 0]  # a history not of its making
+    soft_cap = type(priming_agents.make("soft-cap", audience()))
+    assert served(taught(model, "geometric(20)", soft_cap, exploration=0), 3) == [1, 1, 1]
+
+
+def test_it_learns_an_audience_and_beats_the_rivals():
+    envs, shares = audience(), {}
+    for name in ("audience-ts", "soft-cap", "thompson", "random"):
+        agent = priming_agents.make(name, envs, seed=0)
+        shares[name] = priming_bench.run_audience(envs, agent, 100_000, seed=0).share
+    assert shares["audience-ts"] > 0.96
+    assert shares["audience-ts"] > shares["soft-cap"] > shares["random"]
+    assert shares["audience-ts"] > shares["thompson"] + 0.1
+
+
+@pytest.mark.parametrize("name", ["audience-ts", "capped-thompson", "thompson", "random"])
+def test_probabilities_are_the_frequencies(name):
+    options = {"exploration": 0.06} if name == "audience-ts" else {}
+    agent, people = priming_agents.make(name, audience(), seed=1, **options), 100_000
+    for history, allowed in [([4, 4, 4, 4, 4], None), ([4, 4, 1, 1, 2], [True, True, False, True])]:
+        arms, chances = agent.choose(np.tile(history, (people, 1)), allowed)
+        stated = dict(zip(arms.tolist(), chances.tolist(), strict=True))
+        assert (chances == [stated[arm] for arm in arms.tolist()]).all()
+        assert sum(stated.values()) == pytest.approx(1)
+        assert stated == pytest.approx({arm: (arms == arm).mean() for arm in stated}, abs=0.006)
+        assert not (allowed and 2 in stated)
+
+
+def test_every_allowed_arm_keeps_the_stated_chance():
+    agent = taught(Model([0.9, 0.1, 0.1, 0.1], [1, 1]), 5)
+    allowed = np.tile([[True] * 4, [True, False, False, True]], (20_000, 1))
+    arms, chances = agent.choose(np.zeros((40_000, 1), int), allowed)
+    assert (set(arms[::2]), set(arms[1::2])) == ({0, 1, 2, 3}, {0, 3})
+    assert chances[::2].min() == pytest.approx(agent.exploration / 4)
+    assert chances[1::2].min() == pytest.approx(agent.exploration / 2)
+
+
+@pytest.mark.parametrize("count_current", [True, False])
+def test_the_pooled_cap_holds_for_each_person(count_current):
+    envs = audience(means=[0.9, 0.5, 0.1], gate=[1] * 6)
+    agent = priming_agents.make("capped-thompson", envs, 0, cap=2, count_current=count_current)
+    priming_bench.run_audience(envs, agent, 5000, seed=0)
+    histories = np.random.default_rng(0).integers(4, size=(2000, 5))
+    counts = Memory.of("count", 5 - count_current).levels(histories[:, int(count_current) :], 3)
+    assert (agent.choose(histories)[0] == (counts < 2).argmax(axis=1)).all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_rewards_go_to_the_literal_level(kind):
+    draw = np.random.default_rng(0)
+    model = Model([1] * 3, [1] * 7, memory=random_memory(kind, 6, draw))
+    agent, expected = AudienceTS(3, 6, 5, memory=model.memory), np.zeros((3, 7))
+    seen = [draw.integers(3, size=draw.integers(10)).tolist() for _ in range(300)]
+    arms = draw.integers(3, size=300)
+    for history, arm in zip(seen, arms, strict=True):
+        expected[arm, literal_level(model, history, arm)] += 1
+    agent.learn([[f"arm {arm}" for arm in history] for history in seen], arms, np.ones(300))
+    assert (agent._ledger.totals()[1] == expected).all()
+
+
+@pytest.mark.parametrize(("memory", "window"), [("count", 6), ("recency", 6), ("count", 30)])
+def test_the_planners_states_follow_a_history(memory, window):
+    memory, draw = Memory.of(memory, window), np.random.default_rng(0)
+    table, state, played = states.new_states(memory, None), 0, [False] * window
+    for position in range(1, 200):
+        dropped, play = played[-window] and table.bits < window, draw.random() < 0.3
+        state = table.after[state, int(play), int(dropped)]
+        played.append(play)
+        code = 0
+        for age in np.flatnonzero(played[: -window - 1 : -1])[::-1]:
+            code = states.with_play.py_func(code, age, table.bits, memory == "recency")
+        assert state == table.first[min(position, window)] + code
+        assert table.level[state] == memory.level_from(np.array(played[-window:]))
+
+
+def test_names_and_one_hot_rows_mean_the_same_as_numbers():
+    numbers = np.tile([[3, 3, 3], [3, 3, 1], [0, 0, 2]], (50, 1))
+    names = [[], ["b"], ["c", "a", "a", "c"]] * 50
+    one_hot = np.eye(4, dtype=np.float32)[numbers].reshape(150, -1)
+    choices = [
+        AudienceTS(arm_names=["a", "b", "c"], window=3, stay=4, seed=0).choose(form, allowed)
+        for form, allowed in [
+            (numbers, [True, False, True]),
+            (numbers.tolist(), ["a", "c"]),
+            (names, np.tile([True, False, True], (150, 1))),
+            (one_hot, ["c", "a"]),
+        ]
+    ]
+    assert all(np.array_equal(choices[0], other) for other in choices[1:])
+
+
+def test_other_items_fill_the_window():
+    agent = AudienceTS(arm_names=["a", "b"], window=2, stay=4)
+    agent.learn([["a", "a", None]], ["a"], [1])
+    with pytest.warns(UserWarning, match="not one of the arms"):
+        agent.learn([["a", "house ad", "house ad"]], ["a"], [1])
+    assert agent._ledger.totals()[0][0].tolist() == [1, 1, 0]
+
+
+@pytest.mark.parametrize(("memory", "levels"), [("count", [2, 3, 0]), ("recency", [1, 0, 3])])
+def test_a_window_by_the_clock(memory, levels):
+    agent = AudienceTS(arm_names=["a", "b", "c"], window=3, stay=4, memory=memory, span="3h")
+    now = datetime.datetime(2025, 3, 1, 12, tzinfo=datetime.UTC)
+    minutes_ago = [("a", 70), ("c", 181), ("a", 180), ("c", 0), *[("b", n) for n in range(1, 6)]]
+    history = [(name, now - datetime.timedelta(minutes=ago)) for name, ago in minutes_ago]
+    agent.learn([history] * 3, ["a", "b", "c"], [1, 1, 1], now=now.timestamp())
+    assert agent._ledger.totals()[0].argmax(axis=1).tolist() == levels
+    assert len(agent.choose([history, []], now=[now, now])[0]) == 2
+    with pytest.raises(ValueError, match="pass now="):
+        agent.choose([history])
+    with pytest.raises(ValueError, match="later than now"):
+        agent.choose([[("a", 1000 * now.timestamp())]], now=now)
+
+
+@pytest.mark.parametrize(
+    ("observations", "arms", "rewards", "message"),
+    [
+        ([[0, 1], [0, 3]], [0, 1], [0, 1], r"observations\[1, 1\] is 3"),
+        ([[0, 1], [0, -1]], [0, 1], [0, 1], r"observations\[1, 1\] is -1"),
+        ([[0, 1, 1], [0, 1, 1]], [0, 1], [0, 1], "their last 2 arms"),
+        ([[0.5, 1], [0, 1]], [0, 1], [0, 1], "as integers"),
+        ([0, 1], [0, 1], [0, 1], r"pass \[history\]"),
+        ([[0, 1], [0, 1]], [0, 2], [0, 1], r"arms\[1\] is 2"),
+        ([[0, 1], [0, 1]], ["arm 0", "arm 7"], [0, 1], "unknown arm 'arm 7'"),
+        ([[0, 1], [0, 1]], [0], [0, 1], "one entry for each of the 2"),
+        ([[0, 1], [0, 1]], [0, 1], [0, np.nan], r"rewards\[1\] is nan"),
+        ([[0, 1], [0, 1]], [0, 1], [0, 2], r"rewards\[1\] is 2"),
+        ([[0, 1], [0, 1]], [0, 1], [0, None], "rewards must be numbers"),
+    ],
+)
+def test_a_bad_batch_is_refused_whole(observations, arms, rewards, message):
+    agent = AudienceTS(2, 2, 3)
+    with pytest.raises(ValueError, match=message):
+        agent.learn(observations, arms, rewards)
+    assert agent.impressions == 0
+
+
+def test_bad_masks_and_empty_batches():
+    agent = AudienceTS(2, 2, 3)
+    with pytest.raises(ValueError, match="leaves person 1 with no arm"):
+        agent.choose([[], []], [[True, False], [False, False]])
+    with pytest.raises(ValueError, match="true or false for each arm"):
+        agent.choose([[]], [0, 1])
+    agent.learn([], [], [])
+    assert [len(part) for part in agent.choose(np.zeros((0, 2), int))] == [0, 0]
+
+
+def test_arms_come_and_go():
+    agent, fresh = taught(Model([0.5, 0.3], [1, 1, 1]), 3), [[]] * 2000
+    assert agent.add_arm("new") == 2
+    for _ in range(3):
+        arms = agent.choose(fresh)[0]
+        agent.learn(fresh, arms, np.array([0.5, 0.3, 0.8])[arms])
+    assert (agent.choose(fresh)[0] == 2).mean() > 0.9
+    agent.retire_arm("new")
+    agent.learn([[]], ["new"], [1])  # a click that came late
+    assert agent.retired == ("new",)
+    assert np.bincount(agent.choose([["new"]] * 2000)[0], minlength=3)[2] == 0
+    agent.retire_arm(0)
+    with pytest.raises(ValueError, match="no arm in use"):
+        agent.retire_arm(1)
+    with pytest.raises(ValueError, match="in use already"):
+        agent.add_arm("arm 1")
+    assert agent.add_arm("new") == 2
+    assert (agent.choose(fresh)[0] == 2).mean() > 0.9
+
+
+def test_a_new_arm_is_tried_at_once_however_much_is_known_of_the_others():
+    agent = taught(Model(np.linspace(0.02, 0.1, 20), [1, 0.7, 0.5]), 3)
+    new = agent.add_arm()
+    assert (agent.choose([[]] * 5000)[0] == new).mean() > 0.05
+
+
+def test_the_belief_holds_the_truth():
+    model = Model([0.04, 0.09, 0.07], BOTH)
+    belief = taught(model, 5).belief()
+    assert ((belief.means_low < model.means) & (model.means < belief.means_high)).all()
+    assert (belief.means_high - belief.means_low < 0.25 * model.means).all()
+    assert ((belief.gate_low - 0.02 < model.gate) & (model.gate < belief.gate_high + 0.02)).all()
+
+
+def test_threads_choose_while_others_learn():
+    agent, problems = AudienceTS(arm_names=["a", "b"], window=2, stay=3), []
+
+    def repeat(work, times):
+        try:
+            for _ in range(times):
+                work()
+        except Exception as error:
+            problems.append(error)
+
+    def choose():
+        arms, chances = agent.choose([["a"], []] * 20)
+        assert arms.max() < agent.n_arms and (chances > 0).all()
+
+    def learn():
+        agent.learn([["a"], []], ["a", "b"], [1, 0])
+
+    jobs = [(choose, 2000), (learn, 200), (learn, 200), (agent.add_arm, 10)]
+    threads = [threading.Thread(target=repeat, args=job) for job in jobs]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert (problems, agent.impressions, agent.n_arms) == ([], 800, 12)
+
+
+@pytest.mark.parametrize("name", ["audience-ts", "soft-cap"])
+def test_on_a_single_env_it_has_act_and_update(name):
+    env = gym.make("Priming-v0", means=[0.2, 0.9, 0.8], gate=[1, 0.2], horizon=1000)
+    agent = priming_agents.make(name, env, seed=0)
+    assert priming_bench.run(env, agent, seed=0).expected_rewards[-200:].mean() > 0.82
+    assert agent.pooled.impressions == 1000
+
+
+def test_make_says_what_to_use():
+    with pytest.raises(ValueError, match="one person at a time.*audience-ts"):
+        priming_agents.make("rotation-ts", audience())
+    with pytest.raises(ValueError, match=r"needs rewards in \[0, 1\]"):
+        priming_agents.make("audience-ts", audience(reward="normal(0.1)"))
+    assert priming_agents.make("audience-ts", audience(2, vectorization_mode="sync")).n_arms == 4
