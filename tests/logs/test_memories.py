@@ -88,7 +88,9 @@ def test_rest_and_half_lives_by_the_clock():
 
     fading = by_clock(lambda hours: 0.4 ** (0.5 ** (hours / 12)).sum(axis=2))
     tried = fit(fading, window="60h", memory="decay").trials
-    assert [trial.memory for trial in tried if trial.chosen] in (["decay(9h)"], ["decay(12h)"])
+    assert [trial.memory for trial in tried if trial.chosen] in [
+        [f"decay({h}h)"] for h in (9, 12, 18)
+    ]
     assert fit(fading, memory="decay(12h)").span == 48 * HOUR
 
 

@@ -82,5 +82,5 @@ def _trials_table(result: Fit) -> TextTable:
         ]
         for trial in result.trials
     ]
-    header = ["window", "memory", "log loss", "behind the best"]
+    header = ["window", "memory", "log loss", "behind the chosen"]
     return TextTable("Tried on held-out users", header, rows)

@@ -41,7 +41,10 @@ def search(bench: Workbench, request: Request, resolution: float) -> tuple[Recal
             if recall not in losses:
                 levels = Levels.of(bench, recall)
                 losses[recall] = losses_with(measure(bench, comparison, levels), levels)
-        winner = min(recalls, key=lambda recall: losses[recall].sum())
+        plainest, winner = next(iter(recalls)), min(recalls, key=lambda one: losses[one].sum())
+        plain, least, margin = log_loss(losses[plainest], losses[winner])
+        if plain - least <= margin / 2:  # within about a standard error
+            winner = plainest
         return recalls[winner], winner
 
     window, _ = best([(window, request.memories(window)[0]) for window in windows])

@@ -21,6 +21,8 @@ class Recall(NamedTuple):
 
     @property
     def window_text(self) -> str:
+        if self.span in (86_400, 172_800):  # as caps are spoken of
+            return f"{self.span / 3600:g}h"
         if self.span:
             return span_text(self.span)
         return f"{self.memory.window} impression{'s' * (self.memory.window > 1)}"

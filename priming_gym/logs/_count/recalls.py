@@ -21,7 +21,7 @@ DEFAULT_WINDOW = 10
 _HOUR, _DAY = 3600.0, 86_400.0
 _AUTO_IMPRESSIONS = (2, 5, 10, 20, 50)
 _AUTO_SPANS = (_HOUR, 6 * _HOUR, _DAY, 3 * _DAY, 7 * _DAY, 30 * _DAY)
-_AUTO_HALF_LIVES = (0.1, 0.15, 0.2, 0.3, 0.5, 0.8)  # as shares of the window
+_AUTO_HALF_LIVES = (0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8)  # as shares of the window
 _HALF_LIVES_IN_WINDOW = 4
 _MOST_COUNTED, _MOST_ROUNDS = 100, 40  # a longer memory would make the scenario slow to plan
 
@@ -93,7 +93,10 @@ class Request:
             else f"decay({share * window:.3g})"
             for share in _AUTO_HALF_LIVES
         ]
-        return decays if self.memory == "decay" else ["count", "recency", *decays]
+        middle = len(decays) // 2 - 1
+        if self.memory == "decay":
+            return [decays.pop(middle), *decays]
+        return ["count", "recency", *decays]
 
 
 def recall_of(window: Any, memory: Any, data: Impressions) -> Recall:
