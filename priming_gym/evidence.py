@@ -25,7 +25,7 @@ class Evidence:
     gate: Floats  # [level] or [arm, level]: the estimate, on the scale of the scenario's means
     gate_low: Floats
     gate_high: Floats
-    logged_reward: float  # the log's own mean reward for an impression
+    logged_reward: float  # the log's mean reward for an impression, if each stay starts fresh
     span: float | None = None  # the seconds in the window, if the fit counted by the clock
 
     def as_table(self) -> dict[str, Any]:

@@ -14,9 +14,10 @@ from priming_gym.logs import _notes
 from priming_gym.logs._check.habits import leaving_of
 from priming_gym.logs._check.search import search
 from priming_gym.logs._conclude import conclude
-from priming_gym.logs._count.impressions import arrange, commonest_first
+from priming_gym.logs._count.impressions import Impressions, arrange, commonest_first
+from priming_gym.logs._count.levels import Recall, levels_of
 from priming_gym.logs._count.recalls import Request
-from priming_gym.logs._count.stays import stay_pmf, stays_of
+from priming_gym.logs._count.stays import restarted, stay_pmf, stays_of
 from priming_gym.logs._estimate.comparisons import Workbench
 from priming_gym.logs._estimate.effects import Levels
 from priming_gym.logs._estimate.gates import Curves
@@ -24,7 +25,8 @@ from priming_gym.logs._estimate.means import item_means
 from priming_gym.logs._read import read_log, refuse_as_output
 from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._result import Fit, check_output, rounded
-from priming_gym.support.checks import Ints, flag, unknown, whole_number
+from priming_gym.memory import Memory
+from priming_gym.support.checks import Floats, Ints, flag, unknown, whole_number
 
 __all__ = ["Fit", "fit"]
 
@@ -87,7 +89,12 @@ def fit(
     if conclusion.finding == EFFECT:
         gate *= curves.gate
     means = item_means(bench, levels.of_rows, gate)
-    stays = stays_of(data, recall.span)
+    stays, logged_reward = stays_of(data, recall.span), data.mean_reward
+    if recall.span:
+        values = means.value[:, None] * gate
+        logged_reward *= (
+            _fresh_total(data, stays, recall.memory, values) / (values * cell_rows).sum()
+        )
 
     arms = np.argsort(ranking[:n_arms])  # by name
     if per_item:
@@ -117,7 +124,7 @@ def fit(
         found=conclusion.found,
         means_low=means.low[arms],
         means_high=means.high[arms],
-        logged_reward=data.mean_reward,
+        logged_reward=min(logged_reward, 1.0),
         span=recall.span,
         stay=stay_pmf(stays),
         cell_rows=cell_rows[arms],
@@ -127,6 +134,13 @@ def fit(
     if out is not None:
         result.save(out, overwrite)
     return result
+
+
+def _fresh_total(data: Impressions, stays: Ints, memory: Memory, values: Floats) -> float:
+    """What the log's sequences earn in the scenario, where no stay remembers the one before.
+    A plan has that head start too, and must not pass it off as a gain."""
+    fresh = restarted(data, stays)
+    return float(values[fresh.arms[fresh.by_pair], levels_of(fresh, Recall(memory))].sum())
 
 
 def _cell_totals(bench: Workbench, levels: Levels) -> tuple[Ints, Any]:

@@ -47,7 +47,8 @@ class Fit:
         found: The habits of the audience and the server that the log shows, in words.
         span: The seconds in a window by the clock; otherwise None.
         stay: The stays seen, as `stay=` takes them.
-        logged_reward: The log's mean reward for an impression.
+        logged_reward: The log's mean reward for an impression. With a span, what it would have
+            been if each stay had begun with nothing remembered, as in the scenario.
         cell_rows, cell_rewards: `[arm, level]` totals, with nothing allowed for.
         trials: How each window and memory did, if several were compared.
         columns: The column that was used for each role.

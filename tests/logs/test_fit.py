@@ -10,11 +10,14 @@ import pytest
 
 from priming_bench import fit
 from priming_gym import Benchmark, Model, PrimingEnv, solve
+from priming_gym.evidence import Evidence
 from priming_gym.scenario import load_scenario
 from simulated_logs import simulate_log
 
 USER = PrimingEnv(means=np.linspace(0.05, 0.4, 10)).model
 UNPRIMED = Model(USER.means, np.ones(11))
+SIZES = [1, 3, 40, 1500], [1, 4, 200], [1, 2, 12], [1, 5, 10_000]  # rows, users, items, times
+OPTIONS = {"window": [1, 10, 60, "2d"], "memory": ["count", "recency"], "per_item": [False, True]}
 
 
 def frame(model, n_users, length=50, seed=0, **options):
@@ -144,6 +147,23 @@ def test_too_few_data_are_called_so(n_users, length, per_item):
     )
     assert "too few" in result.verdict
     assert json.loads(json.dumps(result.as_dict(), allow_nan=False))["p_value"] is None
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_any_small_log_gives_a_sound_fit(seed):
+    draw = np.random.default_rng(seed)
+    rows, users, items, times = (draw.choice(sizes) for sizes in SIZES)
+    rewards = [draw.random(rows) < 0.1, np.ones(rows), draw.random(rows) * 1e-4][seed % 3] * 1.0
+    rewards[0] = rewards.max() or 1
+    step = draw.choice([977, 86_400])
+    ts = 86_400 * 19_000 + step * draw.integers(times, size=rows)
+    log = pd.DataFrame({"user": draw.integers(users, size=rows), "ts": ts, "reward": rewards})
+    log["ad"] = draw.integers(items, size=rows)
+    options = {key: values[draw.integers(len(values))] for key, values in OPTIONS.items()}
+    result = fit(log, min_rows=1, keep_duplicates=True, keep_users=True, **options)
+    json.dumps(result.as_dict(), allow_nan=False)
+    assert (result.gate_low <= result.gate).all() and (result.gate <= result.gate_high).all()
+    assert Evidence.from_table(result.evidence.as_table(), result.model).finding != "effect"
 
 
 @pytest.mark.parametrize("per_item", [False, True])

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from priming_gym import sequence_value
 from priming_gym.logs import fit
 from priming_gym.memory import Memory
 from priming_gym.scenario import load_scenario
@@ -76,6 +77,8 @@ def test_one_ad_gets_its_curve_by_the_clock_but_not_by_position(tmp_path):
     assert result.gate[:4] == pytest.approx(WORN[:4], abs=0.05)
     scenario = load_scenario(tmp_path / "mine.toml")
     assert (scenario.model.n_arms, scenario.evidence.span) == (1, 24 * HOUR)
+    the_same = sequence_value(scenario.model, [0], scenario.stay) / scenario.stay.mean
+    assert scenario.evidence.logged_reward == pytest.approx(the_same, rel=0.01)
     result = fit(log)
     assert result.finding == "cannot tell" and "--window 24h" in result.verdict
 

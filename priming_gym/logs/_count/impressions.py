@@ -123,7 +123,7 @@ def arrange(log: Log, ranking: Any, n_arms: int) -> Impressions:
         by_pair=None,
         pairs=None,
     )
-    return _paired(data) if data.visits is None else reordered(data, seed=0)[0]
+    return paired(data) if data.visits is None else reordered(data, seed=0)[0]
 
 
 def reordered(data: Impressions, seed: int) -> tuple[Impressions, Any]:
@@ -141,10 +141,10 @@ def reordered(data: Impressions, seed: int) -> tuple[Impressions, Any]:
             seconds = seconds + lots * (data.resolution / (1 << 32))
     order[tied] = rows
     items, arms, rewards = (column[order] for column in (data.items, data.arms, data.rewards))
-    return _paired(replace(data, items=items, arms=arms, rewards=rewards, seconds=seconds)), order
+    return paired(replace(data, items=items, arms=arms, rewards=rewards, seconds=seconds)), order
 
 
-def _paired(data: Impressions) -> Impressions:
+def paired(data: Impressions) -> Impressions:
     by_pair, is_first = _by_pair(data.people, data.items, int(data.items.max()) + 1)
     return replace(data, by_pair=by_pair, pairs=_starts(is_first))
 

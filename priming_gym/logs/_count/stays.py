@@ -1,10 +1,11 @@
 """How many impressions people got."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from priming_gym.logs._count.impressions import Impressions
+from priming_gym.logs._count.impressions import Impressions, paired
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled
 
@@ -16,6 +17,11 @@ def stays_of(data: Impressions, span: float | None) -> Ints:
     if span is None or data.seconds is None:
         return np.diff(data.people)
     return np.diff(np.flatnonzero(_span_starts(data.people, data.seconds, span)))
+
+
+def restarted(data: Impressions, stays: Ints) -> Impressions:
+    """With each stay as a new person, which is how a scenario sees them."""
+    return paired(replace(data, people=np.append(0, np.cumsum(stays)).astype(np.int32)))
 
 
 def stay_pmf(stays: Ints) -> dict[str, Any]:
