@@ -6,9 +6,9 @@ from priming_gym.logs._count.stays import LONGEST_STAY
 from priming_gym.logs._estimate.comparisons import Workbench
 from priming_gym.logs._estimate.effects import Levels
 from priming_gym.logs._estimate.item_gates import most_own_gates
-from priming_gym.logs._read.options import span_text
 from priming_gym.memory import COUNT
 from priming_gym.support.checks import Ints
+from priming_gym.support.spans import span_text
 
 _MOST_ARMS = 2_000  # the information matrix grows with the square of this
 

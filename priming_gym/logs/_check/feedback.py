@@ -103,4 +103,6 @@ def _rise_cancels_wear_out(pair: Regression) -> bool:
     with_position[levels] = 0
     rise = pair.logs @ with_position
     error = np.sqrt(pair.dispersion * with_position @ pair.response(with_position))
-    return bool(wear_out > _HINT * error and rise > max(_OFFSETTING * wear_out, _HINT * error))
+    return bool(
+        wear_out > _SUPPORTING * error and rise > max(_OFFSETTING * wear_out, _HINT * error)
+    )

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from priming_gym.logs._count.impressions import Impressions, reordered
-from priming_gym.logs._read.options import span_text
 from priming_gym.memory import HALF_UP, RECENCY, TICK_BITS, WEIGHTED, Memory
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.forms import parse_call
 from priming_gym.support.jit import compiled
+from priming_gym.support.spans import span_text
 
 
 class Recall(NamedTuple):
@@ -21,8 +21,6 @@ class Recall(NamedTuple):
 
     @property
     def window_text(self) -> str:
-        if self.span in (86_400, 172_800):  # as caps are spoken of
-            return f"{self.span / 3600:g}h"
         if self.span:
             return span_text(self.span)
         return f"{self.memory.window} impression{'s' * (self.memory.window > 1)}"

@@ -10,10 +10,10 @@ from priming_gym.limits import checked_window
 from priming_gym.logs._count.impressions import Impressions
 from priming_gym.logs._count.levels import Recall
 from priming_gym.logs._count.stays import stays_of
-from priming_gym.logs._read.options import seconds_in, span_text
 from priming_gym.memory import Memory
 from priming_gym.support.checks import shown
 from priming_gym.support.forms import json_form
+from priming_gym.support.spans import seconds_in, span_text
 
 AUTO = "auto"
 DEFAULT_WINDOW = 10

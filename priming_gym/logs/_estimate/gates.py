@@ -11,7 +11,7 @@ from priming_gym.support.checks import Floats
 
 _NEAR_PEAK = 0.97
 _THIN = 0.3  # the width of an interval within which a plan should not chase the estimate
-_FEW_CLICKS = 50
+_FEW_CLICKS, _HARDLY_ANY_CLICKS = 50, 20
 
 
 class Curves(NamedTuple):
@@ -81,8 +81,10 @@ def shared_gate(effects: Effects, levels: Levels) -> Curves:
     high[plateau] = np.maximum(high[plateau], curve[plateau] / peak)
     seen = exposure > 0
     low, high = (np.where(seen, end, unseen).clip(0, 1) for end, unseen in ((low, 0), (high, 1)))
-    gate, x = np.clip(curve / peak, low, high), levels.centres
-    return Curves(np.interp(x, x[seen], gate[seen]), low, high)
+    # Where there are hardly any rows, a curve's tail is a guess. The nearest value is safer.
+    x, filled = levels.centres, plateau | (own < 1 / _HARDLY_ANY_CLICKS)
+    gate = np.interp(x, x[filled], np.clip(curve / peak, low, high)[filled])
+    return Curves(gate.clip(low, high), low, high)
 
 
 def _covariance(effects: Effects) -> Floats:

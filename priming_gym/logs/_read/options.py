@@ -8,7 +8,6 @@ from typing import Any
 
 from priming_gym.support.checks import flag, shown
 from priming_gym.support.spans import UNITS, seconds_in
-from priming_gym.support.spans import span_text as span_text
 
 SKIP = "drop such rows with --skip-bad-rows"
 
