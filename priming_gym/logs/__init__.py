@@ -17,7 +17,7 @@ from priming_gym.logs._conclude import conclude
 from priming_gym.logs._count.impressions import Impressions, arrange, commonest_first
 from priming_gym.logs._count.levels import Recall, levels_of
 from priming_gym.logs._count.recalls import Request
-from priming_gym.logs._count.stays import restarted, stay_pmf, stays_of
+from priming_gym.logs._count.stays import fresh_total, stay_pmf, stays_of
 from priming_gym.logs._estimate.comparisons import Workbench
 from priming_gym.logs._estimate.effects import Levels
 from priming_gym.logs._estimate.gates import Curves
@@ -92,9 +92,9 @@ def fit(
     stays, logged_reward = stays_of(data, recall.span), data.mean_reward
     if recall.span:
         values = means.value[:, None] * gate
-        logged_reward *= (
-            _fresh_total(data, stays, recall.memory, values) / (values * cell_rows).sum()
-        )
+        fresh = fresh_total(data, stays, recall.memory, values)
+        logged_reward = min(logged_reward * fresh / (values * cell_rows).sum(), 1.0)
+    notes = _notes.on_counting(bench, levels, level_rows, stays, read.columns, per_item)
 
     arms = np.argsort(ranking[:n_arms])  # by name
     if per_item:
@@ -114,17 +114,14 @@ def fit(
         duplicates=read.duplicates,
         n_users=len(data.people) - 1,
         columns=read.columns,
-        notes=(
-            *read.notes,
-            *_notes.on_counting(bench, levels, level_rows, stays, read.columns, per_item),
-        ),
+        notes=(*read.notes, *notes),
         finding=conclusion.finding,
         verdict=conclusion.verdict,
         comparison=conclusion.comparison,
         found=conclusion.found,
         means_low=means.low[arms],
         means_high=means.high[arms],
-        logged_reward=min(logged_reward, 1.0),
+        logged_reward=logged_reward,
         span=recall.span,
         stay=stay_pmf(stays),
         cell_rows=cell_rows[arms],
@@ -134,13 +131,6 @@ def fit(
     if out is not None:
         result.save(out, overwrite)
     return result
-
-
-def _fresh_total(data: Impressions, stays: Ints, memory: Memory, values: Floats) -> float:
-    """What the log's sequences earn in the scenario, where no stay remembers the one before.
-    A plan has that head start too, and must not pass it off as a gain."""
-    fresh = restarted(data, stays)
-    return float(values[fresh.arms[fresh.by_pair], levels_of(fresh, Recall(memory))].sum())
 
 
 def _cell_totals(bench: Workbench, levels: Levels) -> tuple[Ints, Any]:

@@ -6,8 +6,9 @@ import numpy as np
 
 from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.logs._check import holdout, words
-from priming_gym.logs._check.significance import SIGNIFICANCE, margin_of, p_of_terms
-from priming_gym.logs._check.study import WIDEST_MARGIN, Judgement, judge, study
+from priming_gym.logs._check.judgement import Judgement, judge
+from priming_gym.logs._check.significance import SIGNIFICANCE, is_precise, p_of_terms
+from priming_gym.logs._check.study import study
 from priming_gym.logs._estimate.comparisons import PLAIN, Workbench
 from priming_gym.logs._estimate.effects import Levels, measure
 from priming_gym.logs._estimate.gates import Curves, shared_gate
@@ -26,7 +27,7 @@ class Conclusion(NamedTuple):
 
 def conclude(bench: Workbench, levels: Levels, per_item: bool, tries: int) -> Conclusion:
     result = study(bench, levels)
-    judgement, effects = judge(result, levels, tries), result.effects
+    judgement, effects = judge(bench, levels, result, tries), result.effects
     log_loss = None
     if len(effects.influence) >= holdout.FEWEST_BUCKETS and effects.exposure.any():
         log_loss = holdout.held_out_loss(effects, levels)
@@ -34,7 +35,7 @@ def conclude(bench: Workbench, levels: Levels, per_item: bool, tries: int) -> Co
         effects = measure(bench, PLAIN, levels)
         if np.count_nonzero(effects.exposure) < 2:
             judgement = judgement._replace(cause=words.NO_REPEATS)
-        elif margin_of(effects, levels.dose) >= WIDEST_MARGIN:
+        elif not is_precise(effects, levels):
             judgement = judgement._replace(cause=words.TOO_FEW)
     curves = shared_gate(effects, levels)
 

@@ -11,6 +11,7 @@ from priming_gym.logs._estimate.regression import Regression
 from priming_gym.support.checks import Floats
 
 SIGNIFICANCE = 0.01
+_WIDEST_MARGIN = 0.25
 _ROUGHNESS = 0.005  # the share of the response that drift within a cell of the controls may leave
 
 
@@ -39,9 +40,14 @@ def p_of_agreement(bold: Effects, careful: Effects, levels: Levels) -> float:
     return _p_of_flat(gaps, covariance, bold, levels.dose, enough)
 
 
-def margin_of(effects: Effects, dose: Floats) -> float:
+def is_precise(effects: Effects, levels: Levels) -> bool:
+    """A large effect could not have been missed."""
+    return margin_of(effects, levels) < _WIDEST_MARGIN
+
+
+def margin_of(effects: Effects, levels: Levels) -> float:
     """The 95% margin of the more exposed rows' response against the others', over the average."""
-    weights = effects.exposure * effects.enough
+    weights, dose = effects.exposure * effects.enough, levels.dose
     if np.count_nonzero(weights) < 2:
         return np.inf
     higher = dose > np.average(dose, weights=weights)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._count.impressions import Impressions, paired
+from priming_gym.logs._count.levels import Recall, levels_of
+from priming_gym.memory import Memory
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled
 
@@ -19,9 +21,11 @@ def stays_of(data: Impressions, span: float | None) -> Ints:
     return np.diff(np.flatnonzero(_span_starts(data.people, data.seconds, span)))
 
 
-def restarted(data: Impressions, stays: Ints) -> Impressions:
-    """With each stay as a new person, which is how a scenario sees them."""
-    return paired(replace(data, people=np.append(0, np.cumsum(stays)).astype(np.int32)))
+def fresh_total(data: Impressions, stays: Ints, memory: Memory, values: Floats) -> float:
+    """What the log's sequences earn at `values[arm, level]` if no stay remembers the one before.
+    A plan has that head start in the scenario, and must not pass it off as a gain."""
+    fresh = paired(replace(data, people=np.append(0, np.cumsum(stays)).astype(np.int32)))
+    return float(values[fresh.arms[fresh.by_pair], levels_of(fresh, Recall(memory))].sum())
 
 
 def stay_pmf(stays: Ints) -> dict[str, Any]:

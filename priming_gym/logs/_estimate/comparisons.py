@@ -45,7 +45,7 @@ SAME_CLICKS = Comparison(
 class Leaving(NamedTuple):
     """How clicks bear on the end of a stay."""
 
-    chance: float = 0.0  # that a click ends the stay at once; below 0 if clickers stay longer
+    chance: float = 0.0  # that a click ends the stay
     visits: int = 0  # how many last visits hold clicks because they were the last
 
 
@@ -55,7 +55,7 @@ class Workbench:
 
     data: Impressions
     leaving: Leaving
-    _start: dict[str, Any] = field(default_factory=dict)  # the first fit's effects, by term
+    _start: dict[str, Any] = field(default_factory=dict)  # the first fit of these levels, by term
     _sampled: tuple[Any, Any] = (None, None)  # the last levels, and their sample's weights
 
     def fit(self, comparison: Comparison, recall: Recall, extra: dict[str, Term]) -> Regression:
@@ -130,20 +130,17 @@ class Workbench:
         return np.unique(people[np.searchsorted(people, np.linspace(0, people[-1], _BUCKETS + 1))])
 
     def _sample(self, levels: Term) -> Any:
-        """`[person]`: 1 over the chance of being sampled, or 0. Rare cells raise the chance."""
-        people, rewards = self.data.people, self.rewards
-        chance = np.full(
-            len(people) - 1, max(_SAMPLED_ROWS / len(rewards), _SAMPLED_CLICKS / self.data.clicks)
-        )
-        if chance[0] > 0.5:
-            return np.ones(len(chance))
+        """`[person]`: 1 over the chance of being sampled, or 0. Long stays and rare cells
+        raise the chance."""
+        people, rows = self.data.people, len(self.data)
+        least = max(_SAMPLED_ROWS / rows, _SAMPLED_CLICKS / self.data.clicks)
+        if least > 0.5:
+            return np.ones(len(people) - 1)
+        chance = np.maximum(least, np.diff(people) / rows * _BUCKETS)
         for term in (levels, self.drift["item"]):
-            needed = (
-                _SAMPLED_IN_CELL
-                / np.bincount(term.codes[::_GLANCE], minlength=term.size).clip(1 / _GLANCE)
-                / _GLANCE
-            )
-            if needed.max() > chance.min():
+            in_cell = _GLANCE * np.bincount(term.codes[::_GLANCE], minlength=term.size)
+            needed = _SAMPLED_IN_CELL / in_cell.clip(1)
+            if needed.max() > least:
                 chance = np.maximum(chance, np.maximum.reduceat(needed[term.codes], people[:-1]))
         chance = chance.clip(None, 1)
         return (np.random.default_rng(0).random(len(chance)) < chance) / chance
