@@ -38,6 +38,10 @@ MEMORIES = {
 }
 
 
+def seeds_of(row: int, logs: int) -> range:
+    return range(logs * row, logs * (row + 1))
+
+
 def fitted(seed: int, habits: Sequence[str], gate: Any = None) -> Fit:
     audience = varied(seed, *habits, gate=np.ones(11) if gate is None else gate)
     return fit(simulate(audience, ROWS, seed))
@@ -63,7 +67,7 @@ def accuracy(fits: Sequence[Fit], gates: Sequence[Any]) -> list[str]:
 
 
 def alone(row: int) -> list[str]:
-    habits, seeds = list(HABITS)[row - 1 : row], LOGS_ALONE * row + np.arange(LOGS_ALONE)
+    habits, seeds = list(HABITS)[row - 1 : row], seeds_of(row, LOGS_ALONE)
     gates = [GATES[seed % len(GATES)] for seed in seeds]
     without = [fitted(seed, habits) for seed in seeds]
     primed = [fitted(seed, habits, gate) for seed, gate in zip(seeds, gates, strict=True)]
@@ -78,14 +82,14 @@ PAIRS = [
 
 
 def paired(row: int) -> list[str]:
-    seeds = LOGS_IN_PAIRS * row + np.arange(LOGS_IN_PAIRS)
+    seeds = seeds_of(row, LOGS_IN_PAIRS)
     return ["; ".join(PAIRS[row]), findings([fitted(seed, PAIRS[row]) for seed in seeds])]
 
 
 def by_memory(row: int) -> list[str]:
     spec, gate = list(MEMORIES.items())[row]
     memory, chosen = Memory.of(spec, 10), Counter[str]()
-    for seed in range(LOGS_BY_MEMORY * row, LOGS_BY_MEMORY * (row + 1)):
+    for seed in seeds_of(row, LOGS_BY_MEMORY):
         audience = varied(seed, gate=gate, level_of=lambda shown: memory.level_from(shown[:, ::-1]))
         chosen[str(fit(simulate(audience, 500_000, seed), memory="auto").model.memory)] += 1
     return [f"`{spec}`", ", ".join(f"`{name}` {n}" for name, n in chosen.most_common())]

@@ -14,8 +14,7 @@ from priming_gym.logs import _notes
 from priming_gym.logs._check.habits import leaving_of
 from priming_gym.logs._check.search import search
 from priming_gym.logs._conclude import conclude
-from priming_gym.logs._count.impressions import Impressions, arrange, commonest_first
-from priming_gym.logs._count.levels import Recall, levels_of
+from priming_gym.logs._count.impressions import arrange, commonest_first
 from priming_gym.logs._count.recalls import Request
 from priming_gym.logs._count.stays import fresh_total, stay_pmf, stays_of
 from priming_gym.logs._estimate.comparisons import Workbench
@@ -25,8 +24,7 @@ from priming_gym.logs._estimate.means import item_means
 from priming_gym.logs._read import read_log, refuse_as_output
 from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._result import Fit, check_output, rounded
-from priming_gym.memory import Memory
-from priming_gym.support.checks import Floats, Ints, flag, unknown, whole_number
+from priming_gym.support.checks import Ints, flag, unknown, whole_number
 
 __all__ = ["Fit", "fit"]
 

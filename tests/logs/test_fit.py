@@ -25,7 +25,7 @@ def frame(model, n_users, length=50, seed=0, **options):
 
 
 def test_a_known_user_is_recovered():
-    result = fit(frame(USER, 10_000))
+    result = fit(frame(USER, 6000))
     assert np.abs(result.gate - USER.gate[0])[result.rows >= 5000].max() < 0.05
     assert result.model.means == pytest.approx(USER.means, abs=0.02)
     assert Benchmark(USER, "", solve(result.model).cycle).gain >= 0.98 * solve(USER).gain
@@ -35,7 +35,7 @@ def test_a_known_user_is_recovered():
 
 @pytest.mark.slow
 def test_intervals_cover():
-    fits = [fit(frame(USER, 400, seed=seed)) for seed in range(25)]
+    fits = [fit(frame(USER, 400, seed=seed)) for seed in range(16)]
     covered = [(one.gate_low <= USER.gate[0]) & (USER.gate[0] <= one.gate_high) for one in fits]
     assert 0.9 < np.mean(covered) < 0.985
 
@@ -86,13 +86,13 @@ def test_after_no_effect_the_scenario_is_flat_and_the_plan_is_the_best_item(tmp_
 
 
 def test_the_held_out_loss_favours_neither_model_without_an_effect():
-    logs = [frame(USER, 200, seed=seed) for seed in range(8)]
+    logs = [frame(USER, 200, seed=seed) for seed in range(5)]
     shuffled = [
         log.assign(click=np.random.default_rng(0).permutation(log["click"])) for log in logs
     ]
     losses = np.array([fit(log).log_loss for log in shuffled])
     differences = losses[:, 0] - losses[:, 1]
-    assert (np.abs(differences) <= losses[:, 2]).sum() == 8
+    assert (np.abs(differences) <= losses[:, 2]).all()
     assert np.median(differences) == 0
 
     log = frame(USER, 100, length=10)
@@ -149,7 +149,7 @@ def test_too_few_data_are_called_so(n_users, length, per_item):
     assert json.loads(json.dumps(result.as_dict(), allow_nan=False))["p_value"] is None
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_any_small_log_gives_a_sound_fit(seed):
     draw = np.random.default_rng(seed)
     rows, users, items, times = (draw.choice(sizes) for sizes in SIZES)

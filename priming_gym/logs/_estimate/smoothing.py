@@ -55,7 +55,7 @@ def _shapes(points: tuple[float, ...]) -> tuple[Floats, Floats]:
     def sums_of(*parts: Floats) -> Floats:
         return sum((np.outer(part, part) for part in parts), np.zeros((n, n)))
 
-    corners = range(n)
+    corners = np.arange(n)
     if n > _MOST_CORNERS:
         corners = np.unique((np.linspace(0, 1, _MOST_CORNERS) ** 1.5 * (n - 1)).round().astype(int))
     spans = list(itertools.combinations(corners, 2))
