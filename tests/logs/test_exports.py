@@ -1,6 +1,7 @@
 """Each form of export gives the impressions that it was made from."""
 
 import bz2
+import importlib
 import io
 import json
 import lzma
@@ -80,7 +81,7 @@ def workbook(**sheets):
 
 def zstd(content):
     home = "compression" if sys.version_info >= (3, 14) else "backports"
-    return pytest.importorskip(f"{home}.zstd").compress(content)
+    return importlib.import_module(f"{home}.zstd").compress(content)
 
 
 def nested(user, ts, ad, click):

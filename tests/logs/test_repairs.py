@@ -68,10 +68,11 @@ def test_an_honest_log_is_left_alone(kind):
     assert found.rewards.sum() == log["click"].sum()
 
 
-def test_a_strict_wear_in_whose_rows_end_at_a_click_is_left_alone():
+def test_a_strict_wear_in_whose_rows_end_at_a_click_gets_only_a_note():
     log = audience(gap=30, sticky=0.7, first_rate=0, lengths=[30] * 600)
     log = log[log.groupby("user_id")["click"].cumsum() == log["click"]]
-    assert read(log).notes == []
+    found = read(log)
+    assert len(found.users) == len(log) and "--click-rows" in found.notes[0]
 
 
 @pytest.mark.parametrize(("ads", "delay"), [(5, 5000), (1, 5000), (500, 0)])
@@ -89,7 +90,9 @@ def test_click_rows_that_timing_cannot_tell_stop_the_fit():
     log["ts"] += 9000 * log.groupby("user_id").cumcount()
     doubled = with_click_rows(log, 8999).sort_values(["user_id", "ts"])
     dated = doubled.assign(ts=START // 86_400 * 86_400)
+    busy = with_click_rows(audience(gap=15, lengths=[30] * 400), 12_000)
     for unclear in (
+        busy,
         doubled.drop(columns="ts"),
         with_click_rows(audience(ads=40), 0).assign(ts=dated["ts"].iloc[0]),
     ):
@@ -106,6 +109,11 @@ def test_echoes(ads, share, delay):
     log["ts"] += 4000 * log.groupby("user_id").cumcount()
     assert same(found := read(with_echoes(log, delay, share)), read(log))
     assert found.notes[0].startswith(f"{int(share * len(log)):,} echoes")
+
+
+def test_echoes_in_a_busy_log_that_repeats_itself():
+    log = audience(gap=60, sticky=0.9)
+    assert len(read(with_echoes(log, 200)).users) == pytest.approx(len(log), rel=0.01)
 
 
 def test_an_echo_may_hold_the_click_or_only_another_id():

@@ -82,6 +82,12 @@ def same_as_previous(*columns: Any) -> Any:
     return same
 
 
+def places_in_runs(*columns: Any) -> Ints:
+    """For each row, how many just before it are the same in these columns."""
+    rows = np.arange(len(columns[0]))
+    return rows - np.maximum.accumulate(np.where(same_as_previous(*columns), 0, rows))
+
+
 def sorted_by(codes: Any, order: Ints | None = None) -> Ints:
     """`order`, stably sorted by the rows' codes.
 

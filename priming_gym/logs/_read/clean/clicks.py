@@ -4,17 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from priming_gym.logs._read.clean.click_rows import has_click_rows
 from priming_gym.logs._read.clean.gaps import previous_showing, some_users, time_since
 from priming_gym.logs._read.options import ReadOptions
-from priming_gym.logs._read.rows import About, Rows, same_as_previous, sorted_by
+from priming_gym.logs._read.rows import About, Rows, places_in_runs, sorted_by
 from priming_gym.support.checks import Ints
 from priming_gym.support.spans import span_text
 
 _DEFAULT_WITHIN = 3600.0
 _FEW = 20
 _MOST_STRAYS = 0.2  # of the clicks; with more, the join is likely wrong
-_NEARLY_ALL = 0.9
-_SELDOM = 0.1
 
 
 def join_by_id(rows: Rows, about: About) -> None:
@@ -59,7 +58,7 @@ def join_by_time(rows: Rows, about: About, resolution: float, options: ReadOptio
 
 def _unmarked_clicks(rows: Rows, about: About, reach: float, options: ReadOptions) -> Any:
     """None if every row is an impression."""
-    if options.click_rows is None and _has_click_rows(some_users(rows), about, reach):
+    if options.click_rows is None and has_click_rows(some_users(rows), about, reach):
         about.notes.append(
             "Each click is read as a second row after its impression; if every row is an "
             "impression, give --no-click-rows."
@@ -102,50 +101,7 @@ def _credit(rows: Rows, about: About, within: float, reach: float, options: Read
 def _spread_over_ties(rows: Rows, targets: Ints) -> Ints:
     """Two clicks after two impressions with one time are likelier one each than a double click."""
     order = sorted_by(targets)
-    targets, places = targets[order], np.arange(len(targets))
-    earlier = places - np.maximum.accumulate(np.where(same_as_previous(targets), 0, places))
-    is_twin = same_as_previous(rows.users, rows.times, rows.items)
-    first_twin = np.maximum.accumulate(np.where(is_twin, 0, np.arange(len(rows))))
-    spread = np.empty_like(targets)
-    spread[order] = np.maximum(targets - earlier, first_twin[targets])
+    targets, spread = targets[order], np.empty_like(targets)
+    twins_before = places_in_runs(rows.users, rows.times, rows.items)[targets]
+    spread[order] = targets - np.minimum(places_in_runs(targets), twins_before)
     return spread
-
-
-def _has_click_rows(rows: Rows, about: About, reach: float) -> bool:
-    """Such rows follow an unclicked row of their item, nearly always and unusually soon.
-
-    Under a strict wear-in real clicks follow one too, but no sooner than other repeats do.
-    """
-    clicked = rows.rewards > 0
-    if clicked.sum() < _FEW or clicked.all():
-        return False
-    delays = time_since(rows, previous_showing(rows, ~clicked))
-    follows = np.isfinite(delays) & (delays <= reach)
-    if follows[clicked].mean() < _NEARLY_ALL:
-        return False
-    soon = np.quantile(delays[clicked & follows], _NEARLY_ALL)
-    repeats = delays[~clicked & np.isfinite(delays)]
-    if about.has_seconds and (repeats <= soon).sum() <= _SELDOM * len(repeats):
-        return True
-    if _is_more_than_chance(rows, clicked, follows, soon):
-        raise ValueError(
-            "nearly every click follows an unclicked row of the same user and item: if clicks "
-            "are logged as rows of their own, add --click-rows, and if not, --no-click-rows"
-        )
-    return False
-
-
-def _is_more_than_chance(rows: Rows, clicked: Any, follows: Any, soon: float) -> bool:
-    """No first showing is ever clicked, and no wear-in accounts for it."""
-    follows = follows.copy()
-    follows[:-1] |= same_as_previous(rows.users, rows.times, rows.items)[1:] & ~clicked[1:]
-    expected = clicked.sum() * (1 - follows[~clicked].mean())
-    if expected < _FEW or (clicked & ~follows).sum() > _SELDOM * expected / 2:
-        return False
-    if soon == 0:
-        return True
-    # A real impression that follows a clicked one is clicked about as often as any repeat.
-    previous = previous_showing(rows)
-    after_click = (previous >= 0) & clicked[previous] & follows
-    expected = after_click.sum() * clicked[follows].mean()
-    return bool(expected >= _FEW and clicked[after_click].sum() < _SELDOM * expected)

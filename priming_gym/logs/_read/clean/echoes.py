@@ -22,7 +22,7 @@ _SURE_WITHIN = 2  # a person could see an item twice in any longer time
 _ORDINARY_WITHIN = 300  # the gaps that a band is compared with, if there are enough
 _ODDS = 10  # so that nine in ten of the rows dropped are echoes
 _FEW, _ENOUGH = 10, 100
-_ONE_ITEM = 0.9  # if this share of rows repeat the item before, only the gaps can tell
+_SPIKE = 3  # times the repeats in the next band, which is four times as wide
 
 
 def drop_echoes(rows: Rows, about: About, resolution: float, options: ReadOptions) -> None:
@@ -61,11 +61,15 @@ def _echo_time(rows: Rows) -> float | None:
         ordinary = ordinary if ordinary.sum() >= _ENOUGH else slower
         if is_excess(again[quick], again[ordinary]):
             found = high
-        elif 0 < high <= _SURE_WITHIN and slower.sum() >= _ENOUGH:
-            is_alone = again[quick].sum() >= _FEW + _ODDS * (slower & (gaps <= 10 * high)).sum()
-            if again[slower].mean() > _ONE_ITEM and is_alone and quick.sum() <= 2 * slower.sum():
-                found = high
+        elif 0 < high <= _SURE_WITHIN and slower.sum() >= max(_ENOUGH, quick.sum() / 2):
+            found = high if _is_spike(again[quick], again[slower & (gaps <= 5 * high)]) else found
     return found
+
+
+def _is_spike(quick: Any, a_little_slower: Any) -> bool:
+    """For logs that repeat an item most of the time: only the repeats crowd into so short a gap."""
+    others_crowd = (~quick).sum() > _FEW + (~a_little_slower).sum()
+    return bool(quick.sum() >= 2 * _FEW + _SPIKE * a_little_slower.sum() and not others_crowd)
 
 
 def is_excess(suspect: Any, ordinary: Any) -> bool:

@@ -4,6 +4,7 @@ import bz2
 import contextlib
 import dataclasses
 import gzip
+import importlib
 import lzma
 import re
 import shutil
@@ -23,7 +24,6 @@ from priming_gym.logs._read.sources import paths
 from priming_gym.logs._read.sources.source import Source, Workspace, literal
 from priming_gym.logs._read.sources.tables import frame_source, parquet_source, sheet_sources
 from priming_gym.logs._read.sources.text import EmptyFile, text_source
-from priming_gym.support.checks import import_extra
 
 _MOST_THREADS = 8
 _BASE_MB, _MB_A_THREAD = 500, 100  # beyond this much, DuckDB works on disk
@@ -122,7 +122,7 @@ def _open(path: Path, name: str, work: Workspace, depth: int = 0) -> list[Source
 def _decompressed(path: Path, start: bytes, work: Workspace) -> Path | None:
     if start.startswith(b"\x28\xb5\x2f\xfd"):
         home = "compression" if sys.version_info >= (3, 14) else "backports"
-        zstd = import_extra(f"{home}.zstd", "logs")
+        zstd = importlib.import_module(f"{home}.zstd")
         try:
             with zstd.open(path) as file:
                 return _saved(file, work)

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import python_calamine as calamine
 
 from priming_gym.logs._read.columns import roles_in
 from priming_gym.logs._read.sources.source import Source, Workspace, numbered
 from priming_gym.logs._read.sources.text import EmptyFile, path_literal, text_source
-from priming_gym.support.checks import import_extra, shown, unknown
+from priming_gym.support.checks import shown, unknown
 
 
 def parquet_source(path: Path, name: str, work: Workspace) -> Source:
@@ -87,7 +88,7 @@ def _plain_column(column: Any, pandas: Any) -> Any:
 
 def sheet_sources(path: Path, name: str, work: Workspace) -> list[Source]:
     """The sheet that --sheet names, or else those that look most like a log, if they agree."""
-    calamine, wanted = import_extra("python_calamine", "logs"), work.options.sheet
+    wanted = work.options.sheet
     try:
         with path.open("rb") as file:
             book = calamine.CalamineWorkbook.from_filelike(file)
