@@ -198,3 +198,17 @@ def test_names_and_the_order_of_the_file_change_nothing():
     one, other = read(log), read(renamed)
     other.items = 4 - other.items
     assert same(one, other) and one.notes == other.notes
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_order_against_pythons_own(seed):
+    """One far time leaves the others too close together for the first pass to tell apart."""
+    draw = np.random.default_rng(seed)
+    values = draw.integers([30, 9, 40, 2], size=(600, 4)) * [1, 1e-3, 1, 1]
+    values[0, 1] = 1e15
+    log = pd.DataFrame(values, columns=["user", "time", "ad", "click"])
+    log[["user", "ad"]] = log[["user", "ad"]].map("{:02.0f}".format)
+    found, expected = read(log), log.drop_duplicates().sort_values(list(log.columns))
+    assert [found.item_names[item] for item in found.items] == expected["ad"].tolist()
+    assert found.rewards.tolist() == expected["click"].tolist()
+    assert found.tied.tolist() == expected.duplicated(["user", "time"]).tolist()

@@ -71,4 +71,5 @@ def read_log(log: Any, options: ReadOptions) -> Log:
 
 def _without_gaps(codes: Any) -> Any:
     """Numbered anew, now that some have lost all their rows."""
-    return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]
+    is_used = np.bincount(codes) > 0
+    return codes if is_used.all() else (np.cumsum(is_used, dtype=np.int32) - 1)[codes]

@@ -58,7 +58,9 @@ class _Parser:
         self._check_ids("item", items, ("",), placed)
         rewards, totals = self._rewards_and_totals()
         times, has_seconds = self._times(placed)
-        rows = Rows(users, items, rewards, times, table.numbers("rest"), totals=totals)
+        rows = Rows(users, items, rewards, times, totals=totals)
+        if table.has("rest"):
+            rows.rest = table.numbers("rest")
         if table.has("event") or self._options.clicks is not None:
             rows.is_click = self._is_click
         if table.has("join_on"):

@@ -8,7 +8,8 @@ import numpy as np
 
 from priming_gym.support.checks import Floats, Ints
 
-_INDEX_BITS = 32
+_INDEX_BITS, _KEY_BITS = 32, 63
+_MOST_TIME_BITS = 40  # well within what a float holds exactly
 
 
 @dataclass
@@ -42,15 +43,15 @@ class Rows:
 
     def sort(self) -> None:
         """By user and time, and within a tie in a way that owes nothing to the file's order."""
-        self.keep(sorted_by(self.users, np.argsort(self.times)))
-        tied = self.tied()
-        if not tied.any():
+        order, is_close = _nearly_sorted(self.users, self.times)
+        self.keep(order)
+        if not is_close.any():
             return
-        order = at = np.flatnonzero(tied | np.append(tied[1:], False))
-        for column in (self.rest, self.totals, self.rewards, self.is_click):
+        order = at = np.flatnonzero(is_close | np.append(is_close[1:], False))
+        for column in (self.rest, self.totals, self.rewards, self.is_click, self.items, self.times):
             if column is not None and (values := column[order]).min() < values.max():
                 order = order[sorted_by(_ranks(values))]
-        order = sorted_by(np.cumsum(~tied), sorted_by(self.items, order))
+        order = sorted_by(np.cumsum(~is_close), order)
         for column in vars(self).values():
             if column is not None:
                 column[at] = column[order]
@@ -101,6 +102,23 @@ def sorted_by(codes: Any, order: Ints | None = None) -> Ints:
     return packed if order is None else order[packed]
 
 
+def _nearly_sorted(users: Any, times: Floats) -> tuple[Ints, Any]:
+    """The order by user and rounded time, and whether each row then ties with the one before.
+
+    The time is rounded so that it fits in one integer with the user and the row's position.
+    """
+    index_bits = len(users).bit_length()
+    time_bits = min(_KEY_BITS - index_bits - int(users.max()).bit_length(), _MOST_TIME_BITS)
+    steps = times - times.min()
+    steps *= (2**time_bits - 1) / (steps.max() or 1)
+    packed = users.astype(np.int64)
+    for part, bits in ((steps.astype(np.int64), time_bits), (np.arange(len(users)), index_bits)):
+        packed <<= bits
+        packed |= part
+    packed.sort()
+    return packed & (2**index_bits - 1), same_as_previous(packed >> index_bits)
+
+
 def _ranks(values: Any) -> Any:
-    is_flag = values.dtype == bool or not ((values != 0) & (values != 1)).any()
-    return values if is_flag else np.unique(values, return_inverse=True)[1]
+    is_code = values.dtype in (np.bool_, np.int32) or not ((values != 0) & (values != 1)).any()
+    return values if is_code else np.unique(values, return_inverse=True)[1]

@@ -14,6 +14,7 @@ from priming_gym.logs._read.sources.source import Source, Workspace
 _EDGE = r"[\s\pZ\x{feff}\x{200b}\x00]+"
 _TIDIED = rf"""CASE WHEN regexp_full_match(text, '[!-~]+') THEN text ELSE
     regexp_replace(replace(nfc_normalize(text), chr(160), ' '), '^{_EDGE}|{_EDGE}$', '', 'g') END"""
+_FEW_VALUES = 24  # so many are quicker to try in turn than to join
 
 
 @dataclass(eq=False)
@@ -92,9 +93,12 @@ class Table:
                 SELECT text, {_TIDIED} AS name
                 FROM (SELECT DISTINCT "{column}" AS text FROM log) WHERE text IS NOT NULL)"""
         )
-        counts = f'SELECT count("{column}"), (SELECT count(*) FROM {column}_names) FROM log'
-        if self._database.execute(counts).fetchone() == (self.size, 1):
-            return np.zeros(self.size, np.int32)
+        query = f"SELECT text, code FROM {column}_names LIMIT {_FEW_VALUES + 1}"
+        if 0 < len(few := self._database.execute(query).fetchall()) <= _FEW_VALUES:
+            cases = " ".join(f"WHEN ? THEN {code}" for _, code in few)
+            query = f'SELECT (CASE "{column}" {cases} ELSE -1 END)::TINYINT AS code FROM log'
+            found = self._database.execute(query, [text for text, _ in few]).fetchnumpy()
+            return found["code"].astype(np.int32)
         query = f'SELECT log.rowid AS row, code FROM log JOIN {column}_names ON text = "{column}"'
         found = self._database.execute(query).fetchnumpy()
         codes = np.full(self.size, -1, np.int32)

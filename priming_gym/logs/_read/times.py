@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym.logs._read.dates import EPOCH_SECONDS, read_time
+from priming_gym.logs._read.dates import EPOCH_SECONDS, Reading, read_time
 from priming_gym.logs._read.options import ReadOptions
 from priming_gym.support.checks import Floats
 from priming_gym.support.spans import UNITS
@@ -91,6 +91,8 @@ class Times:
 
     def values(self, offsets: Floats) -> tuple[Floats, bool]:
         """NaN where unreadable. Also whether they are seconds, and not just an order."""
+        if self._readings == [Reading("number", 0, 0)] and self._codes.min() == 0:
+            return _in_seconds(offsets, self._options.time_unit)
         month_first = self.first("mdy") is not None
         starts = np.array(
             [one.month_first if month_first else one.day_first for one in self._readings]
@@ -114,6 +116,8 @@ def _in_seconds(numbers: Floats, unit: str | None) -> tuple[Floats, bool]:
         return numbers * UNITS[unit], True
     if (packed := _unpacked(numbers)) is not None:
         return packed, True
+    if EPOCH_SECONDS[0] <= numbers.min() and numbers.max() <= EPOCH_SECONDS[1]:
+        return numbers, True
     seconds = numbers.copy()
     for scale in (1e3, 1e6, 1e9):
         np.divide(numbers, scale, out=seconds, where=numbers > EPOCH_SECONDS[0] * scale)

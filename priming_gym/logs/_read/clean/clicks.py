@@ -37,7 +37,8 @@ def join_by_id(rows: Rows, about: About) -> None:
         f"{len(clicks) - strays:,} clicks were joined to impressions by {name!r}; "
         f"{strays:,} match none, and were left out."
     )
-    rows.rest, rows.join_ids, rows.is_click = rows.rest ^ rows.join_ids, None, None
+    rows.rest = rows.join_ids if rows.rest is None else rows.rest ^ rows.join_ids
+    rows.join_ids = rows.is_click = None
 
 
 def join_by_time(rows: Rows, about: About, resolution: float, options: ReadOptions) -> None:

@@ -89,7 +89,7 @@ def _are_copies(rows: Rows, equal: np.ndarray) -> bool:
     if rows.totals is not None:
         return True
     distinct = np.flatnonzero(~equal)
-    if len(np.unique(rows.rest[distinct])) == len(distinct) >= _FEW:
+    if rows.rest is not None and len(np.unique(rows.rest[distinct])) == len(distinct) >= _FEW:
         return True  # some other column tells real rows apart, as an id does
     if _times_over(equal) > 1:
         return False

@@ -35,7 +35,8 @@ class Layout:
         selected["user"] = self._unless_blank(selected["user"])
         if "join_on" in selected:
             selected["join_on"] = f"nullif(trim({selected['join_on']}), '')"
-        selected["rest"] = self._hash_of_the_rest()
+        if rest := self._other_cells():
+            selected["rest"] = f"hash({', '.join(rest)})"
         query = ", ".join(f'{cell} AS "{role}"' for role, cell in selected.items())
         query = f"SELECT {query} FROM ({source.query})"
         if self.time:
@@ -57,9 +58,8 @@ class Layout:
             WHEN {user} >= '!' AND NOT starts_with({user}, chr(160)) THEN {user}
             WHEN regexp_matches(concat({cells}), '[^\s\xa0\x1a]') THEN {user} END"""
 
-    def _hash_of_the_rest(self) -> str:
+    def _other_cells(self) -> list[str]:
         """To tell exact duplicates, also between files whose columns are in another order."""
         names = self.sample.names
         others = set(range(len(names))) - {*self.columns.values(), *self.time}
-        cells = [f"trim(c{at})" for at in sorted(others, key=lambda at: (key(names[at]), at))]
-        return f"hash({', '.join(cells)})" if cells else "0::UBIGINT"
+        return [f"trim(c{at})" for at in sorted(others, key=lambda at: (key(names[at]), at))]
