@@ -24,7 +24,7 @@ class Prior:
 
 def prior_for(memory: Memory) -> dict[str, float]:
     if memory.kind == RECENCY:  # rest mostly helps, and each arm recovers in its own way
-        shapes = {"flat": 0.1, "rise": 0.9, "fall": 0.35, "smooth": 0.6, "spike": 0.08}
+        shapes = {"flat": 0.1, "rise": 0.9, "fall": 0.35, "smooth": 0.6, "spike": 0.15}
         groups = {"high_concentration_per_arm": 1.0, "odds_of_high": 1.0}
     else:  # arms mostly wear in and out alike
         shapes = {"flat": 0.45, "rise": 0.62, "fall": 0.62, "smooth": 0.0, "spike": 0.0}

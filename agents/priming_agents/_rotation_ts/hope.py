@@ -19,8 +19,8 @@ _LOPSIDED, _FEW_WINS = 4, 10
 _TIE_BREAK = 1e-4  # keeps arms in order when their quantiles all reach 1
 
 # For hope level by level.
-_LEVEL_HOPE, _LEVEL_BUDGET = 0.8, 3.0  # as `_HOPE`; and how many budgets the levels of an arm share
-_MISFIT = 0.03  # of the mean: how far a level may lie off any shape. More tries more near misses.
+_LEVEL_HOPE, _LEVEL_BUDGET = 0.8, 4.0  # as `_HOPE`; and how many budgets the levels of an arm share
+_MISFIT = 0.05  # of the mean: how far a level may lie off any shape. More tries more near misses.
 _NEW_DRAW_SHARE = 0.04  # in the averages: more follows new data sooner, and is noisier
 _LEAST_NOISE = 0.25  # a coin's variance at any level, as a share of that at the gate's peak
 
