@@ -63,12 +63,12 @@ def best_blocks(values: Floats, arms: Ints, period: int) -> Ints:
     """
     n_counts = values.shape[1]
     laps, rest = divmod(n_counts - 1, period)
-    best = np.full((len(arms) + 1, period + 1), -np.inf)
-    best[:, 0] = 0
-    worth = np.zeros((len(arms), period + 1))
-    running = np.zeros(n_counts + 1)
+    best, worth = np.empty((len(arms) + 1, period + 1)), np.empty((len(arms), period + 1))
+    running = np.empty(n_counts + 1)
+    for filled in range(period + 1):
+        best[0, filled] = -np.inf if filled else 0.0
     for row in range(len(arms)):
-        curve = values[arms[row]]
+        curve, running[0], worth[row, 0] = values[arms[row]], 0.0, 0.0
         for count in range(n_counts):
             running[count + 1] = running[count] + curve[count]
         before, after = best[row], best[row + 1]
@@ -85,7 +85,8 @@ def best_blocks(values: Floats, arms: Ints, period: int) -> Ints:
         length = 0
         while length < left and best[row, left - length] + worth[row, length] < best[row + 1, left]:
             length += 1
-        cycle[left - length : left] = arms[row]
+        for position in range(left - length, left):
+            cycle[position] = arms[row]
         left -= length
     return cycle
 
@@ -116,8 +117,9 @@ def anneal(
     memory: Weighing | None = None,
 ) -> Ints:
     """The best cycle met on a random walk of small edits from `start`, cooling from `heat`."""
-    counts = np.zeros(len(values), np.int64)
-    current, trial, best = np.empty((3, max(longest, len(start)) + 1), np.int64)
+    counts, room = np.empty(len(values), np.int64), max(longest, len(start)) + 1
+    current, trial = np.empty(room, np.int64), np.empty(room, np.int64)
+    best = np.empty(room, np.int64)
     length = best_length = _copy(start, current, 0)
     _copy(start, best, 0)
     gain = best_gain = cycle_gain(values, start, counts, memory)

@@ -4,25 +4,42 @@ Numba optimises each function and makes machine code for it, then does both agai
 caller, at every level. Here a callee stays as LLVM's IR until an entry point takes it in.
 """
 
+import contextlib
+import copy
+import functools
+import inspect
 import operator
+from collections.abc import Iterator
 from typing import Any
 
 import numba
-from numba.core.codegen import JITCodeLibrary
+from llvmlite import binding as llvm
+from numba import types
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import Compiler, CompileResult, Flags
 from numba.core.cpu import CPUContext, CPUTargetOptions
 from numba.core.dispatcher import Dispatcher
+from numba.core.target_extension import CPU, jit_registry
+
+from priming_gym.support._reference import as_passed
+
+_TIDYING = ["add_sroa_pass", "add_simplify_cfg_pass", "add_instruction_combine_pass"]
 
 for _owner, _names in {
-    JITCodeLibrary: ["_optimize_final_module", "_finalize_final_module"],
+    JITCodeLibrary: ["_optimize_functions", "_optimize_final_module", "_finalize_final_module"],
+    JITCPUCodegen: ["_pass_builder"],
+    llvm.ModulePassManager: _TIDYING,
     CPUTargetOptions: ["_nrt", "no_cfunc_wrapper", "no_cpython_wrapper"],
     CPUContext: ["codegen", "insert_user_function"],
-    Compiler: ["compile_extra"],
+    Compiler: ["compile_extra", "define_pipelines"],
     CompileResult: ["entry_point"],
     Flags: ["no_compile"],
     Dispatcher: ["get_call_template"],
 }.items():
     operator.attrgetter(*_names)(_owner)
+
+_SCALARS = (types.Number, types.Boolean, types.NoneType, types.Record)
+_scalar_calls: dict[Any, Any] = {}  # signatures, by function and types of arguments
 
 
 def as_entry(function: Any, *, allocates: bool, **options: Any) -> Any:
@@ -35,14 +52,24 @@ def as_callee(function: Any, *, allocates: bool, **options: Any) -> Any:
     options |= {"no_cpython_wrapper": True, "pipeline_class": _Translator}
     callee = as_entry(function, allocates=allocates, **options)
     typed_call = callee.get_call_template
-    # Or else `f(0)` and `f(1)` would each get a translation of their own.
+    # Without `unliteral`, `f(0)` and `f(1)` would each get a translation of their own.
     callee.get_call_template = lambda arguments, keywords: typed_call(
-        tuple(map(numba.types.unliteral, arguments)), keywords
+        tuple(as_passed(types.unliteral(argument)) for argument in arguments), keywords
     )
     return callee
 
 
 class _Translation(JITCodeLibrary):
+    """IR that is never made into machine code by itself."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        """Just enough to make the IR quick to copy into callers."""
+        module.data_layout = str(self.codegen.target_data)
+        passes = llvm.ModulePassManager()
+        for name in _TIDYING:
+            getattr(passes, name)()
+        passes.run(module, self.codegen._pass_builder())
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -52,11 +79,64 @@ class _Translation(JITCodeLibrary):
 
 class _Translator(Compiler):
     def compile_extra(self, function: Any) -> Any:
-        context = self.state.targetctx
-        self.state.library = _Translation(context.codegen(), function.__qualname__)
-        self.state.flags.no_compile = True
-        result = super().compile_extra(function)
+        state, context = self.state, self.state.targetctx
+        state.library = _Translation(context.codegen(), function.__qualname__)
+        state.flags.no_compile = True
+        state.typingctx = copy.copy(state.typingctx)
+        resolve = state.typingctx.resolve_function_type
+        state.typingctx.resolve_function_type = functools.partial(_resolve_once, resolve)
+        with _translating_builtins():
+            result = super().compile_extra(function)
         # Callers look a function up by its entry point. Any new built-in method will do as a key.
         result = result._replace(entry_point=[].clear)
         context.insert_user_function(result.entry_point, result.fndesc, [result.library])
         return result
+
+    def define_pipelines(self) -> Any:
+        """Without the passes for nested functions and array expressions, if it has none."""
+        function, needless = self.state.func_id.func, set()
+        if not any(inspect.iscode(constant) for constant in function.__code__.co_consts):
+            needless.add("inline_closure_likes")
+        if not self.state.flags.nrt:
+            needless.add("nopython_rewrites")
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes[:] = [p for p in pipeline.passes if p[0].name() not in needless]
+        return pipelines
+
+
+def _resolve_once(resolve: Any, function: Any, arguments: Any, keywords: Any) -> Any:
+    """Numba searches all the forms of `+` or `[]` anew for each use, several times over.
+
+    Only calls that give a scalar are kept, as the others depend on the caller's reference counts.
+    """
+    key = (function, *arguments)
+    if (
+        keywords
+        or isinstance(function, types.Dispatcher)
+        or not all(isinstance(argument, types.Type) for argument in arguments)
+    ):
+        return resolve(function, arguments, keywords)
+    if key in _scalar_calls:
+        return _scalar_calls[key]
+    signature = resolve(function, arguments, keywords)
+    if signature and isinstance(signature.return_type, _SCALARS):
+        _scalar_calls[key] = signature
+    return signature
+
+
+@contextlib.contextmanager
+def _translating_builtins() -> Iterator[None]:
+    """Numba's own `min`, `np.zeros` and so on are callees too. Its compiler's lock is held."""
+    usual = jit_registry[CPU]
+
+    def jit(*arguments: Any, **options: Any) -> Any:
+        if options.get("no_cpython_wrapper"):
+            options |= {"no_cfunc_wrapper": True, "pipeline_class": _Translator}
+        return usual(*arguments, **options)
+
+    jit_registry.update({CPU: jit})
+    try:
+        yield
+    finally:
+        jit_registry.update({CPU: usual})

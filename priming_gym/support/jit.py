@@ -25,10 +25,11 @@ except (ImportError, AttributeError):  # Numba has changed. Plain njit is slower
     as_entry = as_callee
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function that may allocate arrays."""
+    """Compile a function that may allocate arrays. It runs without the GIL."""
     return _decorate(function, allocates=True)
 
 
@@ -48,6 +49,15 @@ def template(function: Function) -> Function:
     Numba cannot cache a call that passes functions, and pasting removes the call.
     """
     return _decorate(function, inline="always")
+
+
+def by_reference(fields: Class) -> Class:
+    """Have compiled functions pass this wide named tuple by its address.
+
+    They can then read its fields by name, but cannot unpack it, keep it or return it.
+    """
+    fields.passed_by_reference = True  # type: ignore[attr-defined]
+    return fields
 
 
 def specialised(function: Function, *examples: Any) -> Function:
@@ -96,7 +106,8 @@ class _Compiled:
         forward = compile(f"lambda {names}: _callee({names})", source.co_filename, "eval")
         scope = {"__name__": self.py_func.__module__, "_callee": self}
         function = self._like_source(eval(forward).__code__, scope, "entry")
-        return _cache.cached(functools.partial(as_entry, function, **self._options))
+        options = self._options | {"nogil": self._options["allocates"]}
+        return _cache.cached(functools.partial(as_entry, function, **options))
 
     def _like_source(self, code: types.CodeType, scope: dict[str, Any], form: str) -> Any:
         """Numba names its cache files and symbols after a function, so the digest goes there."""

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -143,3 +144,42 @@ def test_defaults_keywords_and_errors_pass_through_both_forms(cache):
     assert _ramp_total(2) == 1 + 3 + 5
     with pytest.raises(ValueError, match="negative size"):
         _ramp_total(-1)
+
+
+@_jit.by_reference
+class Inner(NamedTuple):
+    scale: int
+    row: np.ndarray
+
+
+@_jit.by_reference
+class Outer(NamedTuple):
+    table: np.ndarray
+    inner: Inner
+
+
+@_jit.compiled
+def _scaled(inner):
+    inner.row[0] += 1
+    return inner.row
+
+
+@_jit.compiled
+def _through(outer):
+    return _scaled(outer.inner), outer.inner.scale * outer.table[1, 0]
+
+
+def test_a_tuple_passed_by_reference_reads_as_itself_and_leaks_nothing(cache):
+    row = np.zeros(2)
+    outer = Outer(np.array([[1, 2], [3, 4]]), Inner(5, row))
+    assert _through(outer)[1] == 15
+    references = sys.getrefcount(row)
+    assert _through(outer)[0].tolist() == [2, 0]
+    assert sys.getrefcount(row) == references
+
+
+def test_other_numba_code_can_use_the_builtins_that_ours_compiled(cache):
+    def total(size):
+        return np.ones((size, 1, 1, 2), np.int8).sum() + min(size, np.int8(1))
+
+    assert _jit.compiled(total)(3) == numba.njit(total)(3) == 7

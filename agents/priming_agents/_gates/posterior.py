@@ -13,7 +13,7 @@ from priming_agents._gates.prior import Prior, prior_for
 from priming_agents._gates.shapes import N_GENES
 from priming_gym.memory import Memory
 from priming_gym.support.checks import Floats, Ints
-from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.jit import by_reference, inlined, kernel
 from priming_gym.support.random import Stream
 from priming_gym.support.records import Records, records
 
@@ -47,6 +47,7 @@ class Arm:
     trial_strength: float
 
 
+@by_reference
 class Posterior(NamedTuple):
     """One state of a Markov chain. Arms fall into groups, each with a gate of its own."""
 

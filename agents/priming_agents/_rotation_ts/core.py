@@ -12,7 +12,7 @@ from priming_agents._rotation_ts.rotation import Rotation, new_rotation
 from priming_gym.memory import Memory
 from priming_gym.memory.compiled import Recent, remember
 from priming_gym.support.checks import Floats
-from priming_gym.support.jit import inlined, kernel, template
+from priming_gym.support.jit import by_reference, inlined, kernel, template
 from priming_gym.support.random import Stream
 from priming_gym.support.records import Records, records
 
@@ -52,6 +52,7 @@ class Clock:
     variance: float  # of that shortfall
 
 
+@by_reference
 class Core(NamedTuple):
     clock: Records[Clock]  # [1]
     recent: Recent

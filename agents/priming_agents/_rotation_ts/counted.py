@@ -27,7 +27,7 @@ from priming_gym.episode import Episode, Rounds, play_rounds
 from priming_gym.memory import Memory
 from priming_gym.memory.compiled import Recent
 from priming_gym.support.checks import Floats
-from priming_gym.support.jit import inlined, kernel, template
+from priming_gym.support.jit import by_reference, inlined, kernel, template
 from priming_gym.support.random import Stream
 
 # A draw lasts this many windows, plus this share of `t`. Longer gives a wear-in time to show, and
@@ -41,6 +41,7 @@ _REFIT_SHARE, _LEAST_NEWS = 0.04, 0.05
 _STEPS_PER_ROUND, _FEWEST_STEPS, _MOST_STEPS = 0.5, 21, 1000
 
 
+@by_reference
 class State(NamedTuple):
     core: Core
     gates: Floats  # [group, level]: the draw, widened by hope
@@ -53,7 +54,7 @@ def new_state(memory: Memory, recent: Recent, horizon: int, stream: Stream) -> S
 
 @inlined
 def _choose(state: State) -> int:
-    core, gates = state
+    core, gates = state.core, state.gates
     clock, posterior, values = core.clock[0], core.posterior, core.values
     if clock.refit_due:
         _follow_the_means(core, gates)

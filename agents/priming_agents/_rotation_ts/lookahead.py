@@ -10,7 +10,7 @@ from priming_agents._rotation_ts.rotation import Rotation, copy_cycle, shortlist
 from priming_gym.memory import RECENCY
 from priming_gym.memory.compiled import Recent, level_in
 from priming_gym.support.checks import Floats, Ints
-from priming_gym.support.jit import kernel
+from priming_gym.support.jit import by_reference, kernel
 from priming_gym.support.random import Stream, uniform
 
 _HEAT = 0.07  # as a share of a round's reward; more escapes local optima, less refines
@@ -19,6 +19,7 @@ _WORK_OF_AN_EDIT = 30
 _TIE = 1e-12
 
 
+@by_reference
 class Search(NamedTuple):
     trial: Ints  # [position]: the cycle being judged
     line: Ints  # [round]: the history, oldest first, and then the trial's plays

@@ -11,7 +11,7 @@ import numpy as np
 
 from priming_agents._gates.posterior import COIN_VARIANCE, Posterior
 from priming_gym.support.checks import Floats
-from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.jit import by_reference, inlined, kernel
 from priming_gym.support.records import Records, records
 
 # The noise counts as a coin's for this many rewards before any is seen. More would waste a quiet
@@ -29,6 +29,7 @@ class Noise:
     variance: float  # of additive noise, or else `COIN_VARIANCE`
 
 
+@by_reference
 class Tally(NamedTuple):
     noise: Records[Noise]  # [1]
     plays: Floats  # [arm, level]

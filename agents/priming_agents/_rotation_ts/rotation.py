@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from priming_gym.support.checks import Floats, Ints
-from priming_gym.support.jit import kernel
+from priming_gym.support.jit import by_reference, kernel
 from priming_gym.support.random import Stream, below
 from priming_gym.support.records import Records, records
 
@@ -20,13 +20,14 @@ class Place:
     lost: bool  # the history has jumped, so `position` may not suit it
 
 
+@by_reference
 class Rotation(NamedTuple):
     place: Records[Place]  # [1]
     playing: Ints  # [position]
     spare: Ints  # [position]: the cycle that a search has reached
     listed: Ints  # [arm]: room for the shortlist
     by_arm: Ints  # [arm, and one more]: scratch
-    peaks: Floats  # [arm]: scratch
+    peaks: Floats  # [arm, 1]: scratch
 
 
 def new_rotation(n_arms: int, window: int) -> Rotation:
@@ -37,7 +38,7 @@ def new_rotation(n_arms: int, window: int) -> Rotation:
         spare=np.zeros(longest, np.int64),
         listed=np.zeros(n_arms, np.int64),
         by_arm=np.zeros(n_arms + 1, np.int64),
-        peaks=np.zeros(n_arms),
+        peaks=np.zeros((n_arms, 1)),
     )
 
 
@@ -55,27 +56,28 @@ def shortlist(rotation: Rotation, values: Floats, cycle: Ints, stream: Stream) -
     n_arms, n_levels = values.shape
     listed, peaks, size = rotation.listed, rotation.peaks, 0
     for arm in range(n_arms):
-        peaks[arm] = 0.0
+        peaks[arm, 0] = 0.0
         for level in range(n_levels):
-            peaks[arm] = max(peaks[arm], values[arm, level])
+            peaks[arm, 0] = max(peaks[arm, 0], values[arm, level])
     first = below(stream, n_arms)  # so that ties go to no arm in particular
     for index in range(len(cycle) + n_levels):
         level = index - len(cycle)
-        arm = cycle[index] if level < 0 else _highest(values[:, level], first)
-        if peaks[arm] != _LISTED:
-            listed[size], peaks[arm] = arm, _LISTED
+        arm = cycle[index] if level < 0 else _highest(values, level, first)
+        if peaks[arm, 0] != _LISTED:
+            listed[size], peaks[arm, 0] = arm, _LISTED
             size += 1
     for _ in range(min(2 + size // 2, n_arms - size)):
-        arm = _highest(peaks, first)
-        listed[size], peaks[arm] = arm, _LISTED
+        arm = _highest(peaks, 0, first)
+        listed[size], peaks[arm, 0] = arm, _LISTED
         size += 1
     return size
 
 
 @kernel
-def _highest(scores: Floats, first: int) -> int:
-    best = first
-    for arm in range(len(scores)):
-        if scores[arm] > scores[best] or (scores[arm] == scores[best] and best < first <= arm):
+def _highest(scores: Floats, column: int, first: int) -> int:
+    best = arm = first
+    for _ in range(len(scores)):
+        if scores[arm, column] > scores[best, column]:
             best = arm
+        arm = arm + 1 if arm + 1 < len(scores) else 0
     return best

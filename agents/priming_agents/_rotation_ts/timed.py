@@ -24,7 +24,7 @@ from priming_agents.base import Rule
 from priming_gym.episode import Episode, Rounds, play_rounds
 from priming_gym.memory import Memory
 from priming_gym.memory.compiled import Recent, level_of
-from priming_gym.support.jit import inlined, kernel, template
+from priming_gym.support.jit import by_reference, inlined, kernel, template
 from priming_gym.support.random import Stream
 
 # Each of these four earns a little more for more time spent.
@@ -37,6 +37,7 @@ _MOST_ROUNDS = 500  # up to this many or the pause
 _STAY_WINDOWS = 1.3  # see `_STAY_SHARE`
 
 
+@by_reference
 class State(NamedTuple):
     core: Core
     moments: Moments
@@ -50,7 +51,7 @@ def new_state(memory: Memory, recent: Recent, horizon: int, stream: Stream) -> S
 
 @inlined
 def _choose(state: State) -> int:
-    core, moments, search = state
+    core, moments, search = state.core, state.moments, state.search
     clock, posterior, values = core.clock[0], core.posterior, core.values
     if is_time_to_plan(clock):
         n_arms, n_levels = values.shape
