@@ -18,10 +18,11 @@ import priming_bench
 from audiences_scenarios import AUDIENCES, LARGE, Audience
 from measuring import best_times, print_markdown
 from priming_gym import Model, best_sequence, sequence_value
+from priming_gym.sequences.caps import capped
 from priming_gym.stay import Stay
 from priming_gym.support.checks import Floats
 
-BATCH, IMPRESSIONS, SEEDS = 1000, 200_000, range(3)
+BATCH, IMPRESSIONS, SEEDS = 1000, 200_000, range(5)
 ABOUT = ["arms", "window", "memory", "gate", "stay"]
 AGENTS = ["audience-ts", "soft-cap", "capped-thompson", "thompson"]
 # The spread of keenness, whether keen people stay longer, and the interest that a showing leaves.
@@ -56,13 +57,9 @@ def envs_of(model: Model, stay: Any) -> Any:
 
 def best_cap(model: Model, stay: Any) -> dict[str, Any]:
     """The cap that would earn most if the means were known."""
-
-    def value(cap: int) -> float:
-        ranked = np.argsort(-model.means)
-        return sequence_value(model, np.repeat(ranked, cap)[: model.window + 1].tolist(), stay)
-
-    caps = range(-(-(model.window + 1) // model.n_arms), model.window + 2)
-    return {"cap": max(caps, key=value), "count_current": False}
+    values = {cap: sequence_value(model, route.arms.tolist(), stay) for cap, route in capped(model)}
+    best = max(values, key=values.__getitem__)
+    return {"cap": best.plays, "count_current": best.count_current}
 
 
 def shares_of(index: int, seed: int) -> list[float]:

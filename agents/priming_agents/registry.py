@@ -128,7 +128,8 @@ def _pooled(
         raise ValueError(
             f'{name} needs rewards in [0, 1], and normal ones can leave it: use reward="bernoulli"'
         )
-    model, stay = scenario.model, scenario.stay or horizon
+    model = scenario.model
+    stay: Any = scenario.stay or horizon
     if scenario.stay and horizon <= _NEAR_HORIZON:
         stay = {"pmf": [0, *-np.diff(scenario.stay.survival(horizon), append=0)]}
     known = {"n_arms": model.n_arms, "window": model.window, "memory": model.memory}

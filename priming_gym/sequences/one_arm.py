@@ -76,7 +76,7 @@ class ByPattern:
             cell[is_sparse] = cell.max() + 1 + np.arange(is_sparse.sum())
         cells, self._cell_of = _numbered(cell)
         self.trellis = _trellis(len(weights), len(cells))
-        self._only_tires = (np.diff(values) <= 0).all(axis=1)
+        self._only_tires = np.diff(values).max(axis=1) <= 0
 
     def schedule(self, arm: int, prices: Floats, plays: Floats) -> float:
         """Keeps only the best of patterns that are alike, so it may miss the best schedule."""
@@ -90,7 +90,8 @@ class ByPattern:
         rebate = 4 * np.finfo(np.float32).eps * max(late.max() * self._weights.sum(), prices.sum())
         profit, after = np.full((2, len(self._span_of)), -np.inf, np.float32)
         profit[0], pay = 0, early[self._span_of]
-        for position, (weight, price) in enumerate(np.float32([self._weights, prices - rebate]).T):
+        terms = np.array([self._weights, prices - rebate], np.float32)
+        for position, (weight, price) in enumerate(terms.T):
             if position == self._bits + 1:
                 pay = late[self._span_of]
             _step_all_patterns(

@@ -48,7 +48,7 @@ def _steered(
     while progress < 1:
         plays, prices, work = np.zeros(len(weights)), rates * weights, alone.trellis.work[0]
         is_idle = values.max(axis=1) <= rates.min()
-        for arm in np.flatnonzero(~is_idle):
+        for arm in np.flatnonzero(~is_idle).tolist():
             if (outdone_by[arm] & is_idle).any():
                 continue
             is_idle[arm] = alone.schedule(arm, prices, plays) <= 0

@@ -80,9 +80,8 @@ class AudienceTS(PooledAgent):
         """
         fitted = fit if hasattr(fit, "evidence") else load_scenario(fit)
         model, evidence = fitted.model, fitted.evidence
-        shape = {"window": model.window, "memory": model.memory, "arm_names": model.arm_names}
-        span = evidence.span if evidence else None
-        agent = cls(**shape, **{"stay": fitted.stay, "span": span} | options)
+        options = {"stay": fitted.stay, "span": evidence.span if evidence else None} | options
+        agent = cls(window=model.window, memory=model.memory, arm_names=model.arm_names, **options)
         agent._ledger.warm = warm_tally(model, evidence)
         agent._adopt(agent._ledger)
         return agent

@@ -30,10 +30,10 @@ _JUMP = 1_000  # rows at once that, if they also double the evidence, call for a
 _MISFIT = 0.03
 _HEADROOM, _SHRINKING_WINS = 2.5, 5  # see `_ceiling`
 
-# A lane takes each mean some standard errors above its estimate: a fixed hope, its own luck, and
-# more for an arm with less data than the others, such as a new one. Thompson sampling by the book
-# has only luck, with a spread of 1, which among many arms explores far more than pays.
-_HOPE, _SPREAD, _NEGLECT = 0.2, 0.4, 0.4
+# A lane takes each mean some standard errors above its estimate: hope, which is less the more arms
+# there are; its own luck; and more for an arm with less data than the others, such as a new one.
+# Thompson sampling by the book has only luck, at 1, which among many arms explores more than pays.
+_HOPE, _SPREAD, _NEGLECT = 1.5, 0.4, 0.4
 _PERSISTENCE = 0.9  # of luck from one draw to the next, so that people who are midway carry on
 _MOST_PRIOR_WINS = 4  # however alike the arms look, an untried one may be half as good again
 
@@ -86,7 +86,8 @@ def _hoped_for(means: Floats, strength: Floats, luck: Floats) -> Floats:
     """From each arm's Beta posterior. The term for neglect has the form of MOSS's bonus."""
     neglect = np.sqrt(2 * np.log(np.maximum(strength.mean() / strength, 1)))
     errors = np.sqrt(means * (1 - means) / (strength + 1))
-    return np.maximum(means + errors * (_HOPE + _SPREAD * luck + _NEGLECT * neglect), means / 4)
+    above = _HOPE / math.sqrt(len(means)) + _SPREAD * luck + _NEGLECT * neglect
+    return np.maximum(means + errors * above, means / 4)
 
 
 def _ceiling(plays: Floats, rewards: Floats) -> float:

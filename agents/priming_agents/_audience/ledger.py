@@ -85,7 +85,7 @@ class Ledger:
         if self._process != os.getpid():
             self._token, self._process = uuid.uuid4().hex[:12], os.getpid()
         if (name := self.server or self._token) not in self.tallies:
-            self.tallies[name] = Tally(*np.zeros((2, len(self.switches), self.n_levels)))  # type: ignore[call-arg]
+            self.tallies[name] = Tally(*np.zeros((2, len(self.switches), self.n_levels)))
         tally = self.tallies[name]
         np.add.at(tally.plays, (arms, levels), 1.0)
         np.add.at(tally.rewards, (arms, levels), rewards)

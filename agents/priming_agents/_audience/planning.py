@@ -34,6 +34,7 @@ _FEWEST_PLANNED, _MOST_PLANNED = 8, 24  # arms; the others are judged by what th
 _FARTHEST, _FAINT = 40, 0.03  # it looks this many rounds past a full window, or until so few stay
 _LONGEST_OPENING, _OPENERS = 10, 4  # the positions at which this many arms are tried out
 _WORTH_A_CHANGE = 1.001
+_ANY_ARM = -1
 
 
 class Trial(NamedTuple):
@@ -53,7 +54,7 @@ class Planner:
         self._rounds = min(math.ceil(math.log(_FAINT) / math.log(staying)), _FARTHEST)
         length = len(self._states.staying) + 2 * self._rounds
         reach = stay.survival(length) if stay else staying ** np.arange(length)
-        self._reach = reach[reach > _FAINT / 3]
+        self._reach: Floats = reach[reach > _FAINT / 3]
 
     def plan(self, values: Floats, active: Flags, looks_ahead: bool) -> Policy:
         """From `values[lane, arm, level]`, for the arms that are `active`."""
@@ -163,12 +164,12 @@ def _back_up(
 
 @kernel
 def _serve(policy: Policy, trial: Trial, lane: int, start: int, arm: int) -> float:
-    """What `lane` earns from position `start` on. It shows `arm` there, unless that is -1."""
+    """What `lane` earns from position `start` on. It shows `arm` there, unless that is `_ANY_ARM`."""
     window, total = len(trial.ages), 0.0
     for position in range(start, len(trial.reach)):
         history = trial.shown[lane, position : position + window]
         vote(policy, history, trial.ages, trial.allowed, trial.ballot)
-        if position > start or arm < 0:
+        if position > start or arm == _ANY_ARM:
             arm = trial.ballot.vote[lane]
         total += trial.reach[position] * policy.values[arm, trial.ballot.level[arm], lane]
         trial.shown[lane, window + position] = arm
@@ -178,7 +179,7 @@ def _serve(policy: Policy, trial: Trial, lane: int, start: int, arm: int) -> flo
 @kernel
 def _serve_in_each_lane(policy: Policy, trial: Trial, totals: Floats) -> None:
     for lane in range(len(totals)):
-        totals[lane] = _serve(policy, trial, lane, np.int64(0), np.int64(-1))
+        totals[lane] = _serve(policy, trial, lane, 0, _ANY_ARM)
 
 
 @kernel
@@ -189,7 +190,7 @@ def _open(policy: Policy, trial: Trial, openings: Ints) -> None:
     """
     for lane in range(len(openings)):
         for position in range(openings.shape[1]):
-            best = _serve(policy, trial, lane, position, np.int64(-1)) * _WORTH_A_CHANGE
+            best = _serve(policy, trial, lane, position, _ANY_ARM) * _WORTH_A_CHANGE
             chosen = own = trial.shown[lane, len(trial.ages) + position]
             for arm in range(min(len(trial.allowed), _OPENERS)):
                 total = _serve(policy, trial, lane, position, arm) if arm != own else 0.0

@@ -61,7 +61,7 @@ def with_play(code: int, age: int, bits: int, is_recency: bool) -> int:
     return code + (1 << min(age, bits))
 
 
-def _sizes(depth: int, bits: int) -> Floats:
+def _sizes(depth: int, bits: int) -> Ints:
     positions = np.arange(depth + 1)
     return (np.maximum(positions - bits, 0) + 1) << np.minimum(positions, bits)
 
