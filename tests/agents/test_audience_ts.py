@@ -22,7 +22,7 @@ def taught(model, stay, kind=AudienceTS, **options):
     """An agent that has seen every arm at every level so often that it all but knows the model."""
     agent = kind(model.n_arms, model.window, stay, memory=model.memory, seed=0, **options)
     arms, levels = np.repeat(np.indices(model.gate.shape).reshape(2, -1), 5000, axis=1)
-    agent.credit(arms, levels, model.means[arms] * model.gate[arms, levels])
+    agent._credit(arms, levels, model.means[arms] * model.gate[arms, levels])
     return agent
 
 
@@ -237,6 +237,16 @@ def test_the_belief_holds_the_truth():
     assert ((belief.means_low < model.means) & (model.means < belief.means_high)).all()
     assert (belief.means_high - belief.means_low < 0.25 * model.means).all()
     assert ((belief.gate_low - 0.02 < model.gate) & (model.gate < belief.gate_high + 0.02)).all()
+
+
+def test_the_belief_imagines_no_peak_at_a_level_never_tried():
+    means, agent = np.linspace(0.02, 0.1, 20), AudienceTS(20, 10, 3)
+    arms, levels = np.repeat(np.indices((20, 3)).reshape(2, -1), 2000, axis=1)
+    agent._credit(arms, levels, means[arms] * 0.7**levels)
+    belief = agent.belief()
+    assert belief.means == pytest.approx(means, abs=0.006)
+    assert belief.gate[0, :4] == pytest.approx([1, 0.7, 0.49, 0.49], abs=0.04)
+    assert (belief.gate_low[:, 3:] == 0).all() and (belief.gate_high[:, 3:] == 1).all()
 
 
 def test_threads_choose_while_others_learn():

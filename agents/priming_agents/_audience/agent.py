@@ -10,8 +10,9 @@ from typing import Any, Self
 import numpy as np
 
 from priming_agents._audience import stored
+from priming_agents._audience.belief import belief_in
 from priming_agents._audience.histories import Reader, checked_span
-from priming_agents._audience.learner import Learner, belief_in
+from priming_agents._audience.learner import Learner
 from priming_agents._audience.ledger import Ledger
 from priming_agents._audience.planning import Planner
 from priming_agents._audience.pooled import PooledAgent, Serving
@@ -185,7 +186,7 @@ class AudienceTS(PooledAgent):
         with self._lock:
             return self._ledger.rows
 
-    def credit(self, arms: Ints, levels: Ints, rewards: Floats) -> None:
+    def _credit(self, arms: Ints, levels: Ints, rewards: Floats) -> None:
         if len(arms):
             with self._lock:
                 self._ledger.add(arms, levels, rewards)

@@ -7,17 +7,15 @@ import numpy as np
 from priming_agents._audience.ledger import Ledger
 from priming_agents._audience.voting import LANES
 from priming_agents._gates import (
-    Belief,
     Draws,
     Posterior,
     draw,
     new_posterior,
     set_counts,
-    summarise,
 )
 from priming_gym.memory import Memory
 from priming_gym.support.checks import Floats
-from priming_gym.support.random import Stream, new_stream
+from priming_gym.support.random import Stream
 
 # It draws again when the rows have grown by this share, but after no fewer and no more than these.
 _GROWTH, _FEWEST_ROWS, _MOST_ROWS = 0.06, 10, 10_000
@@ -54,7 +52,7 @@ class Learner:
         ceiling = _ceiling(plays, rewards)
         plays = np.maximum(plays * ceiling, rewards)
         if afresh or self._chain is None or ledger.rows > 2 * self.drawn_at + _JUMP:
-            self._chain = _settled(plays, rewards, self._memory, self._stream)
+            self._chain = settled_chain(plays, rewards, self._memory, self._stream)
         _tell(self._chain, plays, rewards)
         draws, wins = [], rewards.sum(axis=1)
         for luck in self._next_luck(len(plays)):
@@ -75,13 +73,6 @@ class Learner:
         return self._luck
 
 
-def belief_in(ledger: Ledger, memory: Memory, level: float) -> Belief:
-    """From a new chain with the arms in order of name, so the same evidence gives the same."""
-    order, (plays, rewards) = np.argsort(np.array(list(ledger.switches), object)), ledger.totals()
-    belief = summarise(_settled(plays[order], rewards[order], memory, new_stream(0)), level)
-    return Belief(**{key: value[np.argsort(order)] for key, value in vars(belief).items()})
-
-
 def _hoped_for(means: Floats, strength: Floats, luck: Floats) -> Floats:
     """From each arm's Beta posterior. The term for neglect has the form of MOSS's bonus."""
     neglect = np.sqrt(2 * np.log(np.maximum(strength.mean() / strength, 1)))
@@ -98,7 +89,7 @@ def _ceiling(plays: Floats, rewards: Floats) -> float:
     return min(_HEADROOM * float(rates.max()), 1.0)
 
 
-def _settled(plays: Floats, rewards: Floats, memory: Memory, stream: Stream) -> Posterior:
+def settled_chain(plays: Floats, rewards: Floats, memory: Memory, stream: Stream) -> Posterior:
     chain = new_posterior(len(plays), memory, stream)
     for share in _STAGES if plays.any() else ():
         _tell(chain, share * plays, share * rewards)

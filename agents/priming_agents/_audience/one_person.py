@@ -24,7 +24,7 @@ def _advance(state: State, action: int) -> None:
 
 
 def _credit(state: State, action: int, level: int, reward: float) -> None:
-    state.agent.credit(np.array([action]), np.array([level]), np.array([reward]))
+    state.agent._credit(np.array([action]), np.array([level]), np.array([reward]))
 
 
 def _learn(state: State, action: int, reward: float) -> None:

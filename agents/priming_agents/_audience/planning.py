@@ -164,7 +164,7 @@ def _back_up(
 
 @kernel
 def _serve(policy: Policy, trial: Trial, lane: int, start: int, arm: int) -> float:
-    """What `lane` earns from position `start` on. It shows `arm` there, unless that is `_ANY_ARM`."""
+    """What `lane` earns from position `start` on. It shows `arm` there, if one is given."""
     window, total = len(trial.ages), 0.0
     for position in range(start, len(trial.reach)):
         history = trial.shown[lane, position : position + window]

@@ -76,9 +76,11 @@ class PooledAgent:
         reader = self._serving.reader
         histories = reader.histories(observations, now)
         played = reader.arms(arms, len(histories.arms))
-        self.credit(played, reader.levels(histories, played), checked_rewards(rewards, len(played)))
+        self._credit(
+            played, reader.levels(histories, played), checked_rewards(rewards, len(played))
+        )
 
-    def credit(self, arms: Ints, levels: Ints, rewards: Floats) -> None:
+    def _credit(self, arms: Ints, levels: Ints, rewards: Floats) -> None:
         """`learn` after its checks."""
 
     def __getstate__(self) -> dict[str, Any]:
@@ -127,7 +129,7 @@ class PooledThompson(PooledAgent):
         self._wins, self._plays = np.zeros((2, self.n_arms))
         self._redraw()
 
-    def credit(self, arms: Ints, levels: Ints, rewards: Floats) -> None:
+    def _credit(self, arms: Ints, levels: Ints, rewards: Floats) -> None:
         with self._lock:
             self._wins += np.bincount(arms, rewards, self.n_arms)
             self._plays += np.bincount(arms, minlength=self.n_arms)
