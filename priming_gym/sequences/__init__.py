@@ -77,8 +77,8 @@ def sequence_value(
     """The exact expected reward from a person who is shown `arms`, and then `arms[repeat_from:]`
     over and over. `stay` and `horizon` are as for `best_sequence`.
 
-    >>> sequence_value(Model([0.8, 0.5], [1.0, 0.5]), [0], stay="geometric(2)")
-    1.2
+    >>> sequence_value(Model([0.5, 0.25], [1.0, 0.5]), [0], stay="geometric(2)")
+    0.75
     """
     reach = _checked_reach("sequence_value", model, stay, horizon)
     indices = arm_indices("arms", arms, model.n_arms)

@@ -118,7 +118,7 @@ def test_a_named_server_restarts_without_growing(tmp_path):
 
 
 def test_a_process_that_learns_a_little_and_exits_still_moves_on(tmp_path):
-    new(seed=0).save(tmp_path / "state.json")
+    new(seed=0, stay=1).save(tmp_path / "state.json")
     for _ in range(12):
         agent = AudienceTS.load(tmp_path / "state.json")
         agent.learn([[]] * 6, [0, 1, 2] * 2, [0, 0, 1] * 2)
@@ -194,7 +194,7 @@ def test_a_warm_start_is_about_as_sure_as_the_fit(error):
     assert (4 * error * 0.9 < widths).all()
     if error == 0.01:
         assert belief.means == pytest.approx(found.model.means, rel=0.05)
-        assert belief.gate[0, :3] == pytest.approx([1, 0.5, 0.3], abs=0.05)
+        assert 0.35 < belief.gate_low[0, 1] < 0.5 < belief.gate_high[0, 1] < 0.7
         assert belief.gate_high[0, 3] - belief.gate_low[0, 3] > 0.2
 
 

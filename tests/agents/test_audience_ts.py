@@ -1,5 +1,6 @@
 """Choosing and learning for an audience."""
 
+import collections
 import datetime
 import threading
 
@@ -135,7 +136,7 @@ def test_the_planners_states_follow_a_history(memory, window):
 
 def test_names_and_one_hot_rows_mean_the_same_as_numbers():
     numbers = np.tile([[3, 3, 3], [3, 3, 1], [0, 0, 2]], (50, 1))
-    names = [[], ["b"], ["c", "a", "a", "c"]] * 50
+    names = [(), collections.deque("b"), ["c", "a", "a", "c"]] * 50
     one_hot = np.eye(4, dtype=np.float32)[numbers].reshape(150, -1)
     choices = [
         AudienceTS(arm_names=["a", "b", "c"], window=3, stay=4, seed=0).choose(form, allowed)
@@ -143,7 +144,7 @@ def test_names_and_one_hot_rows_mean_the_same_as_numbers():
             (numbers, [True, False, True]),
             (numbers.tolist(), ["a", "c"]),
             (names, np.tile([True, False, True], (150, 1))),
-            (one_hot, ["c", "a"]),
+            (one_hot, {"c", "a"}),
         ]
     ]
     assert all(np.array_equal(choices[0], other) for other in choices[1:])

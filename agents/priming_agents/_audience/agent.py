@@ -25,7 +25,7 @@ from priming_gym.memory import Memory
 from priming_gym.scenario import load_scenario
 from priming_gym.stay import Stay
 from priming_gym.support.checks import Floats, Ints, number, shown, whole_number
-from priming_gym.support.forms import is_off
+from priming_gym.support.forms import is_off, json_form
 from priming_gym.support.random import new_stream
 
 File = str | os.PathLike[str]
@@ -66,9 +66,10 @@ class AudienceTS(PooledAgent):
         server: str | None = None,
         seed: int | None = None,
     ) -> None:
-        if n_arms is None and isinstance(arm_names, list | tuple):
+        arm_names = json_form(arm_names)
+        if n_arms is None and isinstance(arm_names, list):
             n_arms = len(arm_names)
-        n_arms = whole_number("n_arms", n_arms, 1, MAX_ARMS)
+        n_arms = whole_number("n_arms (or the number of arm_names)", n_arms, 1, MAX_ARMS)
         self._configure(window, memory, stay, span, exploration, seed)
         names = Model(np.ones(n_arms), [1, 1], arm_names).arm_names
         self._adopt(Ledger(dict.fromkeys(names, 0), self._memory.window + 1, server))

@@ -3,7 +3,8 @@
 import datetime
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections import deque
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -56,7 +57,8 @@ class Reader:
 
     def mask(self, allowed: Any, people: int) -> NDArray[np.bool_]:
         """`[person or 1, arm]`"""
-        n_arms, mask = len(self.index_of), _as_array("allowed", allowed)
+        n_arms = len(self.index_of)
+        mask = _as_array("allowed", list(allowed) if isinstance(allowed, Set) else allowed)
         if mask.ndim == 1 and mask.size and mask.dtype.kind in "UO" and isinstance(mask[0], str):
             return np.isin(np.arange(n_arms), self.arms(mask, len(mask)))[None]
         if mask.dtype != np.bool_ or mask.shape not in ((n_arms,), (1, n_arms), (people, n_arms)):
@@ -68,7 +70,9 @@ class Reader:
 
     def arms(self, arms: Any, people: int) -> Ints:
         array, n_arms = _column("arms", arms, people), len(self.index_of)
-        if array.dtype.kind in "UO":
+        if array.dtype.kind == "O" and all(type(arm) is int for arm in array):
+            array = np.array(array.tolist())
+        if people and array.dtype.kind in "UO":
             if strangers := [name for name in array.tolist() if name not in self.index_of]:
                 raise unknown("arm", strangers[0], list(self.index_of)[:50])
             return np.array([self.index_of[name] for name in array.tolist()], np.int64)
@@ -93,11 +97,9 @@ class Reader:
         return np.array(array, np.int64, order="C")
 
     def _padded(self, rows: list[Any], width: int) -> Ints:
-        arms = np.full((len(rows), width), len(self.index_of))
-        for person, row in enumerate(rows):
-            latest = row[max(len(row) - width, 0) :]
-            arms[person, width - len(latest) :] = [self._index(name) for name in latest]
-        return arms
+        nothing = [len(self.index_of)] * width
+        arms = [[*nothing[len(row) :], *map(self._index, row[-width:])] for row in rows]
+        return np.array(arms, np.int64).reshape(len(rows), width)
 
     def _index(self, name: Any) -> int:
         if isinstance(name, str) and name in self.index_of:
@@ -182,8 +184,8 @@ def _rows_of(observations: Any) -> list[Any]:
         observations = np.asarray(observations)
     if isinstance(observations, Iterable) and not isinstance(observations, str | Mapping):
         rows = list(observations)
-        if all(isinstance(row, list | tuple | np.ndarray) for row in rows):
-            return rows
+        if all(isinstance(row, list | tuple | deque | np.ndarray) for row in rows):
+            return [list(row) for row in rows]
     raise ValueError(
         f"observations must be a list of histories, one for each person, got "
         f"{shown(observations)}: for one person, pass [history]"
