@@ -35,13 +35,11 @@ _STAY_SHARE = 0.02
 # Rewards that came with no rounds played, as from a log, earn the chain time to catch up.
 _REWARDS_PER_EXTRA_SWEEP, _MOST_EXTRA_SWEEPS = 20, 200
 
-_WORK_PER_ROUND = 20_000  # in arms times levels; big problems wait between plans to keep to it
-
 
 class Clock:
     t: int  # rounds played
     horizon: int
-    pause: int  # the fewest rounds between plans
+    pause: int  # the fewest rounds between plans, which bounds the work for a round
     planned_at: int
     stale: bool  # the plan no longer suits the values or the history
     refit_due: bool  # some arm's fit lags well behind its data
@@ -62,10 +60,8 @@ class Core(NamedTuple):
     values: Floats  # [arm, level]: what the planner takes a play to be worth
 
 
-def new_core(memory: Memory, recent: Recent, horizon: int, sweeps: int, stream: Stream) -> Core:
-    """For a method that makes `sweeps` sweeps at each draw."""
+def new_core(memory: Memory, recent: Recent, horizon: int, pause: int, stream: Stream) -> Core:
     n_arms, window = len(recent.counts) - 1, memory.window
-    pause = sweeps * (n_arms + 5 * window) * window // _WORK_PER_ROUND
     return Core(
         clock=records(Clock, horizon=horizon, pause=pause, planned_at=-pause),
         recent=recent,

@@ -39,6 +39,9 @@ _STAY_WINDOWS = 2.2  # see `_STAY_SHARE`
 _REFIT_SHARE, _LEAST_NEWS = 0.04, 0.05
 # Annealing steps: more find better cycles sooner, and take longer. Too few are not worth starting.
 _STEPS_PER_ROUND, _FEWEST_STEPS, _MOST_STEPS = 0.5, 21, 1000
+# Big problems pause between plans, to keep to this much work. More would react sooner. In a plan's
+# work, each level of the window weighs as much as several arms.
+_WORK_PER_ROUND, _ARMS_PER_LEVEL = 20_000, 5
 
 
 @by_reference
@@ -48,7 +51,8 @@ class State(NamedTuple):
 
 
 def new_state(memory: Memory, recent: Recent, horizon: int, stream: Stream) -> State:
-    core = new_core(memory, recent, horizon, 1, stream)
+    work = (len(recent.counts) - 1 + _ARMS_PER_LEVEL * memory.window) * memory.window
+    core = new_core(memory, recent, horizon, work // _WORK_PER_ROUND, stream)
     return State(core, np.ones_like(core.posterior.gates))
 
 

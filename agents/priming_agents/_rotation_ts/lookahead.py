@@ -16,6 +16,7 @@ from priming_gym.support.random import Stream, uniform
 _HEAT = 0.07  # as a share of a round's reward; more escapes local optima, less refines
 _LONGEST_IN_WINDOWS = 2  # longer cycles can earn a little more, and are slower to search
 _WORK_OF_AN_EDIT = 30
+_MOST_WORK_OF_A_ROUND = 8.0  # long weighted windows take longer, or they would get no search at all
 _TIE = 1e-12
 
 
@@ -43,7 +44,7 @@ def improve(
 ) -> None:
     """Play the best cycle met on a random walk of small edits from the present one.
 
-    Rewards are discounted to last about `stay` rounds. `work` is roughly in levels looked up.
+    Rewards are discounted to last about `stay` rounds. `work` is roughly in rounds looked ahead.
     """
     place, current, trial = rotation.place[0], rotation.spare, search.trial
     length, window, discount = place.length, len(recent.ring), 1 - 1 / stay
@@ -54,11 +55,12 @@ def improve(
     note_history(search, recent)
     score = best = worth(values, current[:length], discount, recent, search, rotation.by_arm)
     longest, by_rest = _LONGEST_IN_WINDOWS * (window + 1), recent.kind == RECENCY
+    round_work = min(1 + window / 4, _MOST_WORK_OF_A_ROUND)
     heat, left = _HEAT * score / stay, work
     while left > 0:
         size = edit(current[:length], trial, longest, arms, stream)
         new = worth(values, trial[:size], discount, recent, search, rotation.by_arm)
-        left -= _WORK_OF_AN_EDIT + (2 * size if by_rest else (size + window) * (1 + window / 4))
+        left -= _WORK_OF_AN_EDIT + (2 * size if by_rest else (size + window) * round_work)
         loss = (score - new) * (1 - discount**length)  # for one lap
         if loss <= -heat * left / work * math.log(1 - uniform(stream)):
             current, trial, length, score = trial, current, size, new

@@ -27,10 +27,11 @@ from priming_gym.memory.compiled import Recent, level_of
 from priming_gym.support.jit import by_reference, inlined, kernel, template
 from priming_gym.support.random import Stream
 
-# Each of these four earns a little more for more time spent.
+# Each of these earns a little more for more time spent.
 _DRAWS = 8  # added to the averages at a time
 _HOLD_SHARE = 0.004  # of `t`: how long until the next ones
-_LEAST_WORK = 100_000  # for a plan, in levels looked up
+_VALUES_PER_ROUND = 400  # big problems pause between plans, to keep to this many arms x levels
+_LEAST_WORK = 100_000  # for a plan, in rounds looked ahead
 _WORK_PER_ROUND = 2_000  # more, for each round since the last plan,
 _MOST_ROUNDS = 500  # up to this many or the pause
 
@@ -45,7 +46,8 @@ class State(NamedTuple):
 
 
 def new_state(memory: Memory, recent: Recent, horizon: int, stream: Stream) -> State:
-    core = new_core(memory, recent, horizon, _DRAWS, stream)
+    pause = len(recent.counts) * memory.window // _VALUES_PER_ROUND
+    core = new_core(memory, recent, horizon, pause, stream)
     return State(core, new_moments(core.values.shape), new_search(core.rotation, memory.window))
 
 
