@@ -1,6 +1,7 @@
 """rotation-ts on the presets and on the varied suite: the tables of docs/rotation-ts.md.
 
-Regret is T times the solver's gain, less the agent's expected rewards.
+Regret is T times the solver's gain, less the agent's expected rewards. Arguments pick rows: the
+names of scenarios, or `presets`.
 """
 
 import itertools
@@ -20,14 +21,16 @@ from suite_scenarios import SCENARIOS, arguments
 
 SHORT, LONG, LONGEST = 5_000, 100_000, 1_000_000
 RIVALS = ["ucb1", "ucb2", "ucb-revisited", "moss", "se", "thompson", "random", "wi-ucb", "wiwo-ucb"]
-USERS, SCREENING_USERS, FINALISTS = 30, 4, 3
+USERS, PRESET_USERS = 20, 100
+SCREENING_USERS, SCREENING_ROUNDS, FINALISTS = 4, 15_000, 3
 
-Entry = tuple[str, int | None]  # an agent, and its cap
+Entry = tuple[str, dict[str, Any]]  # an agent, and its options
+OURS: Entry = ("rotation-ts", {})
 
 
 def total_reward(user: dict[str, Any], entry: Entry, horizon: int) -> float:
     env, seed = gym.make("Priming-v0", horizon=horizon, **user), user["instance_seed"]
-    agent = priming_agents.make(entry[0], env, seed, **({"cap": entry[1]} if entry[1] else {}))
+    agent = priming_agents.make(entry[0], env, seed, **entry[1])
     return priming_bench.run(env, agent, seed).expected_rewards.sum()
 
 
@@ -43,41 +46,41 @@ def with_error(regrets: Any) -> str:
     return f"{regrets.mean():,.0f} ± {regrets.std(ddof=1) / len(regrets) ** 0.5:,.0f}"
 
 
-def best_rival(users: list[dict[str, Any]], horizon: int) -> tuple[str, Any]:
-    """Every cap is tried on a few users. The best caps and all other agents then meet all."""
+def best_caps(users: list[dict[str, Any]], horizon: int) -> list[Entry]:
+    """Every cap, with the window counted in both ways, is tried on a few users."""
     model = priming_gym.PrimingEnv(**users[0]).model
-    caps = range(-(-model.window // model.n_arms), model.window)
-    screened = {
-        cap: each(total_reward, users[:SCREENING_USERS], ("capped-thompson", cap), horizon).sum()
-        for cap in caps
-    }
-    entries: list[Entry] = [(name, None) for name in RIVALS]
-    entries += [
-        ("capped-thompson", cap) for cap in sorted(caps, key=screened.__getitem__)[-FINALISTS:]
+    entries: list[Entry] = [
+        ("capped-thompson", {"cap": cap, "count_current": span == model.window})
+        for span in (model.window, model.window + 1)
+        for cap in range(-(-span // model.n_arms), span)
     ]
-    totals = {entry: each(total_reward, users, entry, horizon) for entry in entries}
-    name, cap = max(totals, key=lambda entry: totals[entry].sum())
-    return f"cap {cap}" if cap else name, totals[name, cap]
+    few, rounds = users[:SCREENING_USERS], min(horizon, SCREENING_ROUNDS)
+    entries.sort(key=lambda entry: -each(total_reward, few, entry, rounds).sum())
+    return entries[:FINALISTS]
+
+
+def best_rival(users: list[dict[str, Any]], horizon: int) -> tuple[str, Any]:
+    entries = [*((name, {}) for name in RIVALS), *best_caps(users, horizon)]
+    results = [(entry, each(total_reward, users, entry, horizon)) for entry in entries]
+    (name, options), totals = max(results, key=lambda result: result[1].sum())
+    if options:
+        name = f"cap {options['cap']}" + "*" * (not options["count_current"])
+    return name, totals
 
 
 def preset_rows() -> Iterator[list[str]]:
     for preset in ("wear-in", "wear-in-out", "no-priming"):
-        row = [preset]
-        for horizon, n_users in ((SHORT, 100), (LONG, 30), (LONG, 300)):
-            users = [{"scenario": preset, "instance_seed": seed} for seed in range(n_users)]
-            totals = each(total_reward, users, ("rotation-ts", None), horizon)
-            row.append(with_error(horizon * each(best_gain, users) - totals))
-        yield row
+        users = [{"scenario": preset, "instance_seed": seed} for seed in range(PRESET_USERS)]
+        gains = each(best_gain, users)
+        regrets = (t * gains - each(total_reward, users, OURS, t) for t in (SHORT, LONG))
+        yield [preset, *map(with_error, regrets)]
 
 
 def suite_rows(names: list[str]) -> Iterator[list[str]]:
     for name in names:
         users = [arguments(name, seed) for seed in range(USERS)]
         gains, row = each(best_gain, users), [name]
-        ours = {
-            t: t * gains - each(total_reward, users, ("rotation-ts", None), t)
-            for t in (SHORT, LONG, LONGEST)
-        }
+        ours = {t: t * gains - each(total_reward, users, OURS, t) for t in (SHORT, LONG, LONGEST)}
         for horizon in (SHORT, LONG):
             rival, totals = best_rival(users, horizon)
             theirs = np.mean(horizon * gains - totals)
@@ -90,12 +93,10 @@ def suite_rows(names: list[str]) -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    if not sys.argv[1:]:
-        print_markdown(
-            ["preset", "T = 5,000, 100 users", "T = 100,000, 30 users", "T = 100,000, 300 users"],
-            preset_rows(),
-        )
+    names = sys.argv[1:] or ["presets", *SCENARIOS]
+    if "presets" in names:
+        names.remove("presets")
+        print_markdown(["preset", f"T = {SHORT:,}", f"T = {LONG:,}"], preset_rows())
     columns = itertools.chain(*([f"T = {t:,}", "best other", "ratio"] for t in (SHORT, LONG)))
-    print_markdown(
-        ["scenario", *columns, f"T = {LONGEST:,}"], suite_rows(sys.argv[1:] or list(SCENARIOS))
-    )
+    if names:
+        print_markdown(["scenario", *columns, f"T = {LONGEST:,}"], suite_rows(names))

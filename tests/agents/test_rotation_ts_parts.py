@@ -96,3 +96,12 @@ def test_edits_stay_in_bounds_and_reach_every_cycle():
         assert (out[4:] == -1).all()
         seen.add(tuple(cycle.tolist()))
     assert len(seen) == 2 + 4 + 8 + 16 and set().union(*seen) == {0, 1}
+
+
+def test_untried_levels_neither_get_a_claim_nor_inflate_the_means():
+    means, plays = np.linspace(0.02, 0.1, 20), np.where(np.arange(11) < 3, 5000, 0)
+    chain, wins = new_chain(20, 10), means[:, None] * plays
+    _gates.set_counts(chain, wins, plays - wins)
+    belief = _gates.summarise(chain, 0.95)
+    assert belief.means == pytest.approx(means, rel=0.1)
+    assert (belief.gate_low[:, 3:] == 0).all() and (belief.gate_high[:, 3:] == 1).all()

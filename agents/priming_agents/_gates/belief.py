@@ -6,9 +6,10 @@ import numpy as np
 
 from priming_agents._gates.draws import draw
 from priming_agents._gates.posterior import Posterior
-from priming_gym.support.checks import Floats, number
+from priming_gym.support.checks import Floats, Ints, number
 
 _DRAWS, _SWEEPS_PER_DRAW = 200, 10  # more of either steadies the intervals, and takes longer
+_FEWEST_WINS = 5  # a level is known once its plays would have won this often at the overall rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +17,8 @@ class Belief:
     """Posterior medians and credible intervals: `[arm]` for means, `[arm, level]` for gates.
 
     Rewards show only mean x gate, so each gate is scaled to peak at 1, and a mean is what the
-    arm pays at its peak.
+    arm pays at its peak. A level that was hardly tried cannot be that peak: it takes the nearest
+    known level's value, with the interval 0 to 1.
     """
 
     means: Floats
@@ -30,9 +32,24 @@ class Belief:
 def summarise(posterior: Posterior, level: float) -> Belief:
     """`level` is the chance that an interval should hold. `posterior` is left as it is."""
     level = number("level", level, 0.5, 0.99)
-    chain = Posterior(*(np.array(part) for part in posterior))
-    draws = draw(chain, _DRAWS, _SWEEPS_PER_DRAW)
     quantiles = [0.5, (1 - level) / 2, (1 + level) / 2]
-    # An arm at a time, as all draws of all arms need not fit in memory.
-    by_arm = [np.quantile(draws.gates_of(arm), quantiles, axis=0) for arm in range(len(chain.arms))]
-    return Belief(*np.quantile(draws.means, quantiles, axis=0), *np.stack(by_arm, axis=1))
+    draws = draw(Posterior(*(np.array(part) for part in posterior)), _DRAWS, _SWEEPS_PER_DRAW)
+    n_arms, n_levels = posterior.wins.shape
+    known = _known_levels(posterior)
+    nearest = np.abs(np.arange(n_levels)[:, None] - known).argmin(axis=1)
+    means, gates = np.empty((3, n_arms)), np.empty((3, n_arms, n_levels))
+    for arm in range(n_arms):  # one at a time, as all draws of all arms need not fit in memory
+        drawn = draws.gates_of(arm)[:, known]
+        peaks = drawn.max(axis=1)  # a draw is free to put a higher one where nothing is known
+        means[:, arm] = np.quantile(draws.means[:, arm] * peaks, quantiles)
+        gates[:, arm] = np.quantile(drawn / peaks[:, None], quantiles, axis=0)[:, nearest]
+    (gate, low, high), unknown = gates, known[nearest] != np.arange(n_levels)
+    low[:, unknown], high[:, unknown] = 0, 1
+    return Belief(means[0], means[1], means[2], gate, low, high)
+
+
+def _known_levels(posterior: Posterior) -> Ints:
+    """Or, if none is known yet, those with the most plays."""
+    plays = (posterior.wins + posterior.losses).sum(axis=0)
+    rate = (max(posterior.wins.sum(), 0) + 1) / (plays.sum() + 2)
+    return np.flatnonzero(plays >= min(_FEWEST_WINS / rate, plays.max()))

@@ -1,0 +1,88 @@
+"""rotation-ts under the other memories, told the wrong one, and with late rewards: the rest of
+the tables of docs/rotation-ts.md. Arguments pick tables: `families`, `wrong` or `late`.
+
+Each figure is its expected reward, as a share of T times the solver's gain.
+"""
+
+import functools
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import memory_scenarios
+import priming_agents
+import priming_bench
+import priming_gym
+from measuring import print_markdown
+
+HORIZON, USERS, FEW_USERS = 20_000, 10, 5
+LATE_HORIZON, BATCHES = 5_000, (1, 20, 200)
+SOME = ("wear-in-out", "recharging", "blocking", "decay, satiation", "decay, wear-in and out")
+
+
+def new_env(name: str, seed: int, horizon: int) -> gym.Env[Any, Any]:
+    if name in memory_scenarios.FAMILIES:
+        return gym.make("Priming-v0", horizon=horizon, **memory_scenarios.arguments(name, seed))
+    return gym.make("Priming-v0", horizon=horizon, scenario=name, instance_seed=seed)
+
+
+@functools.cache
+def best_gain(name: str, seed: int) -> float:
+    return priming_gym.solve(new_env(name, seed, 1).get_wrapper_attr("model")).gain
+
+
+@functools.cache
+def share(name: str, seed: int, **options: Any) -> float:
+    env = new_env(name, seed, HORIZON)
+    trace = priming_bench.run(env, priming_agents.make("rotation-ts", env, seed, **options), seed)
+    return float(trace.expected_rewards.mean()) / best_gain(name, seed)
+
+
+def share_in_batches(name: str, seed: int, batch: int) -> float:
+    env = new_env(name, seed, LATE_HORIZON)
+    agent = priming_agents.make("rotation-ts", env, seed)
+    (observation, _), total, held = env.reset(seed=seed), 0.0, []
+    for _ in range(LATE_HORIZON):
+        action = agent.act(observation)
+        observation, reward, _, _, info = env.step(action)
+        total += info["expected_reward"]
+        held.append((action, float(reward)))
+        if len(held) == batch:
+            for pair in held:
+                agent.update(*pair)
+            held.clear()
+    return total / LATE_HORIZON / best_gain(name, seed)
+
+
+def family_rows() -> Iterator[list[str]]:
+    for name in memory_scenarios.FAMILIES:
+        shares = [share(name, seed) for seed in range(USERS)]
+        yield [name, f"{np.mean(shares):.1%}", f"{min(shares):.1%}"]
+
+
+def wrong_memory_rows() -> Iterator[list[str]]:
+    for name in SOME:
+        told = ({}, *({"memory": memory} for memory in ("count", "recency", "decay(3)")))
+        shares = ([share(name, seed, **options) for seed in range(FEW_USERS)] for options in told)
+        yield [name, *(f"{np.mean(column):.0%}" for column in shares)]
+
+
+def late_rows() -> Iterator[list[str]]:
+    for name in SOME[:2] + SOME[3:4]:
+        shares = ([share_in_batches(name, seed, size) for seed in range(USERS)] for size in BATCHES)
+        yield [name, *(f"{np.mean(column):.1%}" for column in shares)]
+
+
+TABLES = {
+    "families": (["family", "mean", "worst"], family_rows),
+    "wrong": (["truth", "told the truth", "count", "recency", "decay(3)"], wrong_memory_rows),
+    "late": (["scenario", *(f"batches of {size}" for size in BATCHES)], late_rows),
+}
+
+if __name__ == "__main__":
+    for table in sys.argv[1:] or TABLES:
+        header, rows = TABLES[table]
+        print_markdown(header, rows())
