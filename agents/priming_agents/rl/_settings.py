@@ -83,16 +83,14 @@ TRAINED: dict[str, dict[str, Any]] = {
 }
 
 
-# Clicks are rare, so a network mostly fits noise: a linear policy with a falling rate did better.
-AUDIENCE: dict[str, dict[str, Any]] = TRAINED | {
-    "ppo": _STEADY_PPO
-    | {
-        "learning_rate": LinearSchedule(0.02, 0, 1),
-        "gae_lambda": 0.6,
-        "ent_coef": 0.06,
-        "policy_kwargs": {"net_arch": []},
-    }
+_LINEAR_PPO = _STEADY_PPO | {
+    "learning_rate": LinearSchedule(0.02, 0, 1),
+    "policy_kwargs": {"net_arch": []},
 }
+# Clicks are rare, so a network mostly fits noise.
+AUDIENCE = TRAINED | {"ppo": _LINEAR_PPO | {"gae_lambda": 0.6, "ent_coef": 0.06}}
+# Resting an arm pays off only many rounds later.
+RESTING = TRAINED | {"ppo": _LINEAR_PPO | {"gamma": 0.95, "gae_lambda": 0.9}}
 
 
 def settings_for(

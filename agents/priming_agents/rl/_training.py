@@ -10,7 +10,7 @@ from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from priming_agents.rl._isolation import PrivateRandomness
-from priming_agents.rl._settings import AUDIENCE, TRAINED, build, settings_for
+from priming_agents.rl._settings import AUDIENCE, RESTING, TRAINED, build, settings_for
 from priming_agents.rl._size import check_size
 from priming_agents.rl._trained import TrainedPolicy
 from priming_agents.rl._vec_env import SB3VecEnv
@@ -18,6 +18,7 @@ from priming_agents.rl._views import View
 from priming_gym import PrimingEnv
 from priming_gym.episode import priming_env
 from priming_gym.limits import MAX_HORIZON
+from priming_gym.memory import RECENCY
 from priming_gym.support.checks import shown, whole_number
 from priming_gym.vector import PrimingVectorEnv
 
@@ -39,17 +40,18 @@ def train(
 
     Training episodes are cut at `episode_length`. For PPO on one person, that is three windows by
     default: it soon learns to stay with an arm, so it needs many fresh starts to learn which one
-    to start on. An audience has those anyway, and has settings of its own.
+    to start on. Under recency and for an audience, PPO has other settings and whole episodes.
     """
     user = _user_of(env)
     scenario, randomness = user.scenario, PrivateRandomness(seed)
     steps = whole_number("steps", steps, 1, MAX_HORIZON)
     num_envs = whole_number("num_envs", num_envs, 1, MAX_HORIZON)
-    if episode_length is None and name == "ppo" and scenario.stay is None:
+    protocol = RESTING if scenario.model.memory.kind == RECENCY else TRAINED
+    protocol = protocol if scenario.stay is None else AUDIENCE
+    if episode_length is None and name == "ppo" and protocol is TRAINED:
         episode_length = _WINDOWS_AN_EPISODE * scenario.model.window
     limit = MAX_HORIZON if episode_length is None else episode_length
     limit = whole_number("episode_length", limit, 1, MAX_HORIZON)
-    protocol = TRAINED if scenario.stay is None else AUDIENCE
     space = getattr(env, "single_observation_space", env.observation_space)
     check_size(name, settings_for(name, protocol, options), space, num_envs, steps)
     copies = _copies(env, num_envs, limit)
