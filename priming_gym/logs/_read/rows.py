@@ -1,6 +1,7 @@
 """A log as arrays, with an entry for each row."""
 
 import dataclasses
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,12 +30,16 @@ class Rows:
         return len(self.users)
 
     def keep(self, rows: Any) -> None:
-        """By mask or by index, and a column at a time, so that a large log is never held twice."""
+        """By mask or by index. Two columns at a time, so a large log is never held twice."""
         if rows.dtype == bool and rows.all():
             return
-        for name in vars(self):
+
+        def gather(name: str) -> None:
             if (column := getattr(self, name)) is not None:
-                setattr(self, name, column[rows])
+                setattr(self, name, column[rows] if rows.dtype == bool else column.take(rows))
+
+        with ThreadPoolExecutor(2) as threads:
+            list(threads.map(gather, vars(self)))
 
     def where(self, mask: Any) -> "Rows":
         copy = dataclasses.replace(self)
@@ -112,11 +117,13 @@ def _nearly_sorted(users: Any, times: Floats) -> tuple[Ints, Any]:
     steps = times - times.min()
     steps *= (2**time_bits - 1) / (steps.max() or 1)
     packed = users.astype(np.int64)
-    for part, bits in ((steps.astype(np.int64), time_bits), (np.arange(len(users)), index_bits)):
+    for part, bits in ((steps, time_bits), (np.arange(len(users), dtype=np.uint32), index_bits)):
         packed <<= bits
-        packed |= part
+        np.add(packed, part, out=packed, dtype=np.int64, casting="unsafe")
     packed.sort()
-    return packed & (2**index_bits - 1), same_as_previous(packed >> index_bits)
+    order = packed & (2**index_bits - 1)
+    packed >>= index_bits
+    return order, same_as_previous(packed)
 
 
 def _ranks(values: Any) -> Any:
