@@ -62,7 +62,7 @@ class AudienceTS(PooledAgent):
         memory: Any = "count",
         arm_names: Sequence[str] | None = None,
         span: float | str | datetime.timedelta | None = None,
-        exploration: float = 0.005,
+        exploration: float = 0.003,
         server: str | None = None,
         seed: int | None = None,
     ) -> None:

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from priming_agents._audience.learner import settled_chain
+from priming_agents._audience.learner import nearest_known, settled_chain
 from priming_agents._audience.ledger import Ledger
 from priming_agents._gates import Belief, draw
 from priming_gym.memory import Memory
-from priming_gym.support.checks import Floats, number
+from priming_gym.support.checks import number
 from priming_gym.support.random import new_stream
 
 _DRAWS, _SWEEPS_PER_DRAW = 300, 8
-_FEWEST_WINS = 5  # a level is known once its plays would have won this often at the overall rate
 
 
 def belief_in(ledger: Ledger, memory: Memory, level: float) -> Belief:
@@ -24,22 +23,13 @@ def belief_in(ledger: Ledger, memory: Memory, level: float) -> Belief:
     order = np.argsort(np.array(list(ledger.switches), object))
     plays, rewards = (total[order] for total in ledger.totals())
     draws = draw(settled_chain(plays, rewards, memory, new_stream(0)), _DRAWS, _SWEEPS_PER_DRAW)
-    known = _known_levels(plays, rewards)
+    nearest = nearest_known(plays, rewards)
     means, gates = np.empty((3, len(order))), np.empty((3, *plays.shape))
-    levels = np.arange(plays.shape[1])
-    nearest = np.abs(levels[:, None] - known).argmin(axis=1)
     for place, arm in enumerate(order):
-        drawn = draws.gates_of(place)[:, known]
+        drawn = draws.gates_of(place)[:, nearest]
         peaks = drawn.max(axis=1)
         means[:, arm] = np.quantile(draws.means[:, place] * peaks, quantiles)
-        gates[:, arm] = np.quantile(drawn / peaks[:, None], quantiles, axis=0)[:, nearest]
-    is_unknown = ~np.isin(levels, known)
+        gates[:, arm] = np.quantile(drawn / peaks[:, None], quantiles, axis=0)
+    is_unknown = nearest != np.arange(len(nearest))
     gates[1][:, is_unknown], gates[2][:, is_unknown] = 0, 1
     return Belief(*means, *gates)
-
-
-def _known_levels(plays: Floats, rewards: Floats) -> np.ndarray:
-    """Or, if none is known yet, the ones with the most plays."""
-    by_level = plays.sum(axis=0)
-    enough = _FEWEST_WINS * (plays.sum() + 2) / (rewards.sum() + 1)
-    return np.flatnonzero(by_level >= min(enough, by_level.max()))

@@ -14,7 +14,7 @@ from priming_agents._gates import (
     set_counts,
 )
 from priming_gym.memory import Memory
-from priming_gym.support.checks import Floats
+from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.random import Stream
 
 # It draws again when the rows have grown by this share, but after no fewer and no more than these.
@@ -27,11 +27,15 @@ _JUMP = 1_000  # rows at once that, if they also double the evidence, call for a
 # its rate. Without it, large counts give narrow intervals around a slightly wrong shape.
 _MISFIT = 0.03
 _HEADROOM, _SHRINKING_WINS = 2.5, 5  # see `_ceiling`
+# A level is known once its plays would have won this often at the overall rate. Most lanes hope
+# for only a step up from the nearest known level, as whole stays are lost in chasing a far peak.
+_FEWEST_WINS, _STEP_UP, _BOLD_LANES = 10, 1.2, 2
 
 # A lane takes each mean some standard errors above its estimate: hope, which is less the more arms
 # there are; its own luck; and more for an arm with less data than the others, such as a new one.
 # Thompson sampling by the book has only luck, at 1, which among many arms explores more than pays.
-_HOPE, _SPREAD, _NEGLECT = 1.5, 0.4, 0.4
+_HOPE, _SPREAD, _NEGLECT = 2.4, 0.4, 0.5
+_NEGLECTED = 0.1  # of the mean arm's data; at 1, the lanes would change arms with every batch
 _PERSISTENCE = 0.9  # of luck from one draw to the next, so that people who are midway carry on
 _MOST_PRIOR_WINS = 4  # however alike the arms look, an untried one may be half as good again
 
@@ -49,14 +53,16 @@ class Learner:
     def draws(self, ledger: Ledger, afresh: bool) -> Draws:
         """`afresh`, if the evidence has changed in any way but by a batch."""
         plays, rewards = ledger.totals()
-        ceiling = _ceiling(plays, rewards)
+        ceiling, nearest = _ceiling(plays, rewards), nearest_known(plays, rewards)
         plays = np.maximum(plays * ceiling, rewards)
         if afresh or self._chain is None or ledger.rows > 2 * self.drawn_at + _JUMP:
             self._chain = settled_chain(plays, rewards, self._memory, self._stream)
         _tell(self._chain, plays, rewards)
         draws, wins = [], rewards.sum(axis=1)
-        for luck in self._next_luck(len(plays)):
+        for lane, luck in enumerate(self._next_luck(len(plays))):
             one, prior = draw(self._chain, 1, _SWEEPS_PER_DRAW), self._chain.shared
+            if lane >= _BOLD_LANES:
+                np.minimum(one.gates, _STEP_UP * one.gates[..., nearest], out=one.gates)
             trust = min(_MOST_PRIOR_WINS / prior["a"][0], 1)
             exposure = np.maximum((plays * one.gates[0, one.groups[0]]).sum(axis=1), wins)
             strength = trust * (prior["a"] + prior["b"]) + exposure
@@ -73,9 +79,17 @@ class Learner:
         return self._luck
 
 
+def nearest_known(plays: Floats, rewards: Floats) -> Ints:
+    """`[level]`: itself if it has had enough plays, and otherwise the nearest level that has."""
+    by_level = plays.sum(axis=0)
+    enough = _FEWEST_WINS * (plays.sum() + 2) / (rewards.sum() + 1)
+    known = np.flatnonzero(by_level >= min(enough, by_level.max()))
+    return known[np.abs(np.arange(len(by_level))[:, None] - known).argmin(axis=1)]
+
+
 def _hoped_for(means: Floats, strength: Floats, luck: Floats) -> Floats:
     """From each arm's Beta posterior. The term for neglect has the form of MOSS's bonus."""
-    neglect = np.sqrt(2 * np.log(np.maximum(strength.mean() / strength, 1)))
+    neglect = np.sqrt(2 * np.log(np.maximum(_NEGLECTED * strength.mean() / strength, 1)))
     errors = np.sqrt(means * (1 - means) / (strength + 1))
     above = _HOPE / math.sqrt(len(means)) + _SPREAD * luck + _NEGLECT * neglect
     return np.maximum(means + errors * above, means / 4)

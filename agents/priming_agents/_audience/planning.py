@@ -33,6 +33,7 @@ _COMMON = 0.05  # a lane's repertoire is what it shows to more than this share o
 _FEWEST_PLANNED, _MOST_PLANNED = 8, 24  # arms; the others are judged by what they pay now
 _FARTHEST, _FAINT = 40, 0.03  # it looks this many rounds past a full window, or until so few stay
 _LONGEST_OPENING, _OPENERS = 10, 4  # the positions at which this many arms are tried out
+_INERTIA = 6.0  # times the lanes' spread; see `_inertia`
 _WORTH_A_CHANGE = 1.001
 _ANY_ARM = -1
 
@@ -70,6 +71,7 @@ class Planner:
         if looks_ahead:
             by_rank = self._far_sighted(by_rank, trial, passed_over)
             policy = _with_plans(policy, by_rank, arm_at)
+            policy.values[:] += _inertia(self._memory, values).transpose(1, 2, 0)
         _totals(by_rank, trial)
         ranks = trial.shown[:, self._memory.window :][:, self._reach > _COMMON]
         policy.repertoire[arm_at[lanes, ranks], lanes] = True
@@ -110,6 +112,18 @@ class Planner:
             worth, spare = np.zeros_like(later[0]), np.zeros_like(later[0])
             _plan_arm(states, margins[arm], self._rounds, worth, spare, later[page[arm]])
         return greedy._replace(bits=states.bits, first=states.first, later=later, page=page)
+
+
+def _inertia(memory: Memory, values: Floats) -> Floats:
+    """`[lane, arm, level]`: a bonus for going on with an arm that is half worn in.
+
+    While the lanes disagree about an arm, the next draws will differ too. Without this, each
+    would drop what the last had started.
+    """
+    curves, levels = values, np.arange(values.shape[2])
+    is_midway = (curves > curves[..., :1]) & (levels < curves.argmax(axis=2, keepdims=True))
+    doubt = values.max(axis=2).std(axis=0)
+    return _INERTIA * doubt[:, None] * is_midway * (memory.kind != RECENCY)
 
 
 def _with_plans(policy: Policy, by_rank: Policy, arm_at: Ints) -> Policy:
