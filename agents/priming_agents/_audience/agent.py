@@ -10,9 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from priming_agents._audience import stored
-from priming_agents._audience.belief import belief_in
 from priming_agents._audience.histories import Reader, checked_span
-from priming_agents._audience.learner import Learner
+from priming_agents._audience.learner import Learner, belief_in
 from priming_agents._audience.ledger import Ledger
 from priming_agents._audience.planning import Planner
 from priming_agents._audience.pooled import PooledAgent, Serving

@@ -7,15 +7,17 @@ import numpy as np
 from priming_agents._audience.ledger import Ledger
 from priming_agents._audience.voting import LANES
 from priming_agents._gates import (
+    Belief,
     Draws,
     Posterior,
     draw,
     new_posterior,
     set_counts,
+    summarise,
 )
 from priming_gym.memory import Memory
 from priming_gym.support.checks import Floats, Ints
-from priming_gym.support.random import Stream
+from priming_gym.support.random import Stream, new_stream
 
 # It draws again when the rows have grown by this share, but after no fewer and no more than these.
 _GROWTH, _FEWEST_ROWS, _MOST_ROWS = 0.06, 10, 10_000
@@ -53,10 +55,10 @@ class Learner:
     def draws(self, ledger: Ledger, afresh: bool) -> Draws:
         """`afresh`, if the evidence has changed in any way but by a batch."""
         plays, rewards = ledger.totals()
-        ceiling, nearest = _ceiling(plays, rewards), nearest_known(plays, rewards)
+        ceiling, nearest = _ceiling(plays, rewards), _nearest_known(plays, rewards)
         plays = np.maximum(plays * ceiling, rewards)
         if afresh or self._chain is None or ledger.rows > 2 * self.drawn_at + _JUMP:
-            self._chain = settled_chain(plays, rewards, self._memory, self._stream)
+            self._chain = _settled(plays, rewards, self._memory, self._stream)
         _tell(self._chain, plays, rewards)
         draws, wins = [], rewards.sum(axis=1)
         for lane, luck in enumerate(self._next_luck(len(plays))):
@@ -79,7 +81,14 @@ class Learner:
         return self._luck
 
 
-def nearest_known(plays: Floats, rewards: Floats) -> Ints:
+def belief_in(ledger: Ledger, memory: Memory, level: float) -> Belief:
+    """From a new chain with the arms in order of name, so the same evidence gives the same."""
+    order, (plays, rewards) = np.argsort(np.array(list(ledger.switches), object)), ledger.totals()
+    belief = summarise(_settled(plays[order], rewards[order], memory, new_stream(0)), level)
+    return Belief(**{key: value[np.argsort(order)] for key, value in vars(belief).items()})
+
+
+def _nearest_known(plays: Floats, rewards: Floats) -> Ints:
     """`[level]`: itself if it has had enough plays, and otherwise the nearest level that has."""
     by_level = plays.sum(axis=0)
     enough = _FEWEST_WINS * (plays.sum() + 2) / (rewards.sum() + 1)
@@ -103,7 +112,7 @@ def _ceiling(plays: Floats, rewards: Floats) -> float:
     return min(_HEADROOM * float(rates.max()), 1.0)
 
 
-def settled_chain(plays: Floats, rewards: Floats, memory: Memory, stream: Stream) -> Posterior:
+def _settled(plays: Floats, rewards: Floats, memory: Memory, stream: Stream) -> Posterior:
     chain = new_posterior(len(plays), memory, stream)
     for share in _STAGES if plays.any() else ():
         _tell(chain, share * plays, share * rewards)
