@@ -81,7 +81,7 @@ class RotationTS(WindowedAgent):
         each other or get lost, also pass the `observation` that the action was chosen for.
         """
         super().update(action, reward, observation)
-        if self._highest > 1 and not self._warned_of_scale and not 0 <= reward <= 1:
+        if self._highest > 1 and not self._warned_of_scale and not 0 <= float(reward) <= 1:
             self._check_scale(int(action))
 
     def allow_any_reward(self) -> None:
