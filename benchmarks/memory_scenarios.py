@@ -58,7 +58,7 @@ def _blocking(draw: Draw) -> Arguments:
 
 def _decay(draw: Draw) -> tuple[int, Any, str]:
     """The arms, each level as a share of the window, and the memory."""
-    n_arms, window = draw.integers(4, 13), draw.integers(8, 21)
+    n_arms, window = int(draw.integers(4, 13)), draw.integers(8, 21)
     return n_arms, np.linspace(0, 1, window + 1), f"decay({draw.uniform(1, window / 2):.1f})"
 
 

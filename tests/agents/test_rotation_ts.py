@@ -154,3 +154,12 @@ def test_it_plans_from_the_history_that_it_is_handed(memory):
     _, agent, _ = trained(1000, means=[0.9, 0.9], gate=gate, memory=memory)
     lasts = [0, 0, 0, 1, 1, 1, 0, 1, 1, 0]
     assert [agent.act(np.array([last])) for last in lasts] == [1 - last for last in lasts]
+
+
+def test_it_finds_a_peak_that_no_shape_fits_beside_a_level_that_it_plays():
+    counts = np.arange(11)
+    humps = np.maximum(0.7 * np.exp(-((counts - 1) ** 2) / 2), np.exp(-((counts - 7) ** 2) / 4.5))
+    env = gym.make("Priming-v0", means=[0.95, 0.2, 0.8, 0.15, 0.5], gate=humps, horizon=200_000)
+    for seed in range(10):  # a cycle that stays at a count of 8 earns 0.73, and the best one 0.82
+        trace = priming_bench.run(env, priming_agents.make("rotation-ts", env, seed), seed)
+        assert trace.expected_rewards[-50_000:].mean() > 0.78

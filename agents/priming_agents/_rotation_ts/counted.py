@@ -111,7 +111,7 @@ def _credit(state: State, action: int, level: int, reward: float) -> None:
     gate = state.gates[fit.group, level]
     news = max(gate, _LEAST_NEWS) * COIN_VARIANCE / tally.noise[0].variance
     add_reward(tally, action, level, reward, news)
-    leave_if_let_down(core, fit.mean * gate, reward)
+    leave_if_let_down(core, min(fit.mean * gate, 1.0), reward)
     core.clock[0].refit_due |= tally.unfitted[action] > _REFIT_SHARE * fit.strength
 
 

@@ -16,6 +16,9 @@ _HOPE = 0.92  # scales every upper quantile: more writes off fewer good arms, an
 # A level is an untried edge if a neighbour has `_LOPSIDED` times its wins plus `_FEW_WINS`. Lower
 # values find a wider plateau sooner, and test more edges that are real.
 _LOPSIDED, _FEW_WINS = 4, 10
+# At `_NEGLECTED` times, it may even pay `_HIDDEN_RISE` times as much, whatever the shapes say. That
+# finds a peak that none of them fits, for a few plays in a thousand at most.
+_NEGLECTED, _HIDDEN_RISE = 500, 1.3
 _TIE_BREAK = 1e-4  # keeps arms in order when their quantiles all reach 1
 
 # For hope level by level.
@@ -77,11 +80,11 @@ def _widen_gates(posterior: Posterior, budget: float, gates: Floats) -> None:
         for level in range(last + 1):
             wins, plays, at_peak = ahead
             ahead = _pooled(posterior, group, min(level + 1, last))
-            height, well_tried = drawn[level], _LOPSIDED * (max(wins, 0.0) + _FEW_WINS)
-            if budget and wins_below > well_tried:
-                height = max(height, drawn[level - 1])
-            if budget and ahead[0] > well_tried:
-                height = max(height, drawn[level + 1])
+            height, own = drawn[level], max(wins, 0.0) + _FEW_WINS
+            for near, wins_near in ((level - 1, wins_below), (level + 1, ahead[0])):
+                if budget and wins_near > _LOPSIDED * own:
+                    rise = _HIDDEN_RISE if wins_near > _NEGLECTED * own else 1.0
+                    height = max(height, rise * drawn[near])
             if plays and height > drawn[level]:
                 most = _upper((wins + 0.5) / (plays + 1), plays, budget) * plays / at_peak
                 height = max(min(height, most), drawn[level])

@@ -15,7 +15,7 @@ from priming_gym.support.random import Stream, uniform
 
 _HEAT = 0.07  # as a share of a round's reward; more escapes local optima, less refines
 _LONGEST_IN_WINDOWS = 2  # longer cycles can earn a little more, and are slower to search
-_WORK_OF_AN_EDIT = 30
+_WORK_OF_AN_EDIT = 30  # apart from judging it
 _MOST_WORK_OF_A_ROUND = 8.0  # long weighted windows take longer, or they would get no search at all
 _TIE = 1e-12
 
