@@ -58,7 +58,7 @@ def _shapes(points: tuple[float, ...]) -> tuple[Floats, Floats]:
     corners = np.arange(n)
     if n > _MOST_CORNERS:
         corners = np.unique((np.linspace(0, 1, _MOST_CORNERS) ** 1.5 * (n - 1)).round().astype(int))
-    spans = list(itertools.combinations(corners, 2))
+    spans = list(itertools.combinations(corners.tolist(), 2))
     ramps = {
         (start, end): sums_of(0.7 * ((x - x[start]) / (x[end] - x[start])).clip(0, 1))
         for start, end in [*spans, *itertools.pairwise(range(n))]
