@@ -114,7 +114,7 @@ def share_with_habits(audience: Audience, name: str, habit: str, seed: int) -> f
 def robustness_row(habit: str) -> list[str]:
     small = [AUDIENCES[index] for index in (0, 1, 2)]
     runs = [
-        [[share_with_habits(one, name, habit, seed) for seed in SEEDS] for one in small]
+        [[share_with_habits(one, name, habit, seed) for seed in SEEDS[:2]] for one in small]
         for name in AGENTS[:3]
     ]
     by_gate = np.mean(runs, axis=2).T

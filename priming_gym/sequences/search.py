@@ -3,7 +3,7 @@
 import numpy as np
 
 from priming_gym._model import Model
-from priming_gym.memory import History
+from priming_gym.memory import RECENCY, History
 from priming_gym.sequences.annealing import annealed
 from priming_gym.sequences.prices import price_bound
 from priming_gym.sequences.value import Reach, Route, total_of
@@ -33,7 +33,7 @@ def search(model: Model, reach: Reach) -> tuple[Route, float]:
         return total_of(model, route, reach)
 
     best = Route(_greedy(model, values, length), max(length - memory.window - 1, 0))
-    bound, later = peak * reach.beyond(0), peak * reach.beyond(length)
+    bound, later = _ceiling(model, values, reach), peak * reach.beyond(length)
     if total(best) >= _MET * bound:
         return best, bound
     cycle = None
@@ -62,6 +62,15 @@ def search(model: Model, reach: Reach) -> tuple[Route, float]:
 
     typical = total(best) / reach.beyond(0)
     return best, min(bound, price_bound(values, memory, weights[:length], typical) + later)
+
+
+def _ceiling(model: Model, values: Floats, reach: Reach) -> float:
+    """Each position pays at most the best value at a level that can be reached by then."""
+    if model.memory.kind == RECENCY:
+        return float(values.max()) * reach.beyond(0)
+    up_to = np.maximum.accumulate(values.max(axis=0))
+    always = Route(np.zeros(1, np.int64), 0)
+    return total_of(Model([1.0], up_to, memory=model.memory), always, reach)
 
 
 def _greedy(model: Model, values: Floats, length: int) -> Ints:

@@ -143,6 +143,12 @@ def test_an_endless_stay_lists_all_but_a_negligible_tail():
     assert best.total == pytest.approx((0.9 + 0.5 * 7 / 8) / (1 - (7 / 8) ** 2))
 
 
+def test_under_wear_in_alone_one_arm_is_proven_best():
+    model = Model(np.linspace(0.1, 0.9, 50), np.linspace(0.1, 1, 21), memory="decay(5)")
+    best = best_sequence(model, "geometric(20)")
+    assert (set(best.arms), best.exact) == ({49}, True)
+
+
 def test_values_by_hand():
     one = Model([0.8], [1.0, 0.5, 0.25])
     assert best_sequence(one, 10**9).total == pytest.approx(0.8 + 0.4 + 0.2 * (10**9 - 2))

@@ -55,7 +55,7 @@ class Planner:
         self._rounds = min(math.ceil(math.log(_FAINT) / math.log(staying)), _FARTHEST)
         length = len(self._states.staying) + 2 * self._rounds
         reach = stay.survival(length) if stay else staying ** np.arange(length)
-        self._reach: Floats = reach[reach > _FAINT / 3]
+        self._reach = np.array(reach[reach > _FAINT / 3], np.float64)
 
     def plan(self, values: Floats, active: Flags, looks_ahead: bool) -> Policy:
         """From `values[lane, arm, level]`, for the arms that are `active`."""
