@@ -222,5 +222,8 @@ def test_the_service_loop_resumes_and_its_log_can_be_fitted(tmp_path, monkeypatc
     assert found.finding == "effect"
     for source in (found, tmp_path / "fitted.toml"):
         agent = AudienceTS.from_fit(source, seed=0)
-        worn = [agent.arm_names[arm] for arm in agent.choose([["boots"] * 5] * 1000)[0]]
-        assert worn.count("coats") > 800
+        firsts = [agent.arm_names[arm] for arm in agent.choose(FRESH)[0]]
+        assert firsts.count("boots") + firsts.count("coats") > 600
+        belief, boots = agent.belief(), agent.arm_names.index("boots")
+        pays = belief.means[boots] * belief.gate[boots, :2]
+        assert pays == pytest.approx([0.1, 0.07], abs=0.02)
