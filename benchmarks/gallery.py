@@ -47,9 +47,10 @@ def entries(preset: str) -> Iterator[tuple[str, Options]]:
     for method in ("ucb", "ts"):
         plans = [
             {"method": method, "lookahead": lookahead, "replan": replan}
-            for lookahead in range(1, longest_lookahead + 1)
-            for replan in (False, True)[:lookahead]
+            for lookahead in range(2, longest_lookahead + 1)
+            for replan in (False, True)
         ]
+        plans.insert(0, {"method": method})
         yield "recovering-gp", {"method": method}
         yield best("recovering-gp", [plan | kernel for plan in plans for kernel in kernels])
     yield "isi-combucb1", {}
