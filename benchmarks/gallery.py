@@ -27,7 +27,7 @@ Options = dict[str, Any]
 PRESETS: dict[str, tuple[list[Options], int, int]] = {
     "recovering-logistic": ([{}], 4, 5),
     "recovering-gamma": ([{}], 4, 5),
-    "last-switch": ([{"noise_variance": 0.1, "length_scale": s} for s in (0.3, 1)], 4, 8),
+    "last-switch": ([{}, *({"noise_variance": 0.1, "length_scale": s} for s in (0.3, 1))], 4, 8),
 }
 
 
