@@ -28,7 +28,7 @@ _TIDYING = ["add_sroa_pass", "add_simplify_cfg_pass", "add_instruction_combine_p
 for _owner, _names in {
     JITCodeLibrary: ["_optimize_functions", "_optimize_final_module", "_finalize_final_module"],
     JITCPUCodegen: ["_pass_builder"],
-    llvm.ModulePassManager: _TIDYING,
+    llvm.ModulePassManager: [*_TIDYING, "add_refprune_pass"],
     CPUTargetOptions: ["_nrt", "no_cfunc_wrapper", "no_cpython_wrapper"],
     CPUContext: ["codegen", "insert_user_function"],
     Compiler: ["compile_extra", "define_pipelines"],
@@ -44,6 +44,7 @@ _scalar_calls: dict[Any, Any] = {}  # signatures, by function and types of argum
 
 def as_entry(function: Any, *, allocates: bool, **options: Any) -> Any:
     """`njit`, with reference counts only if `function` allocates."""
+    options.setdefault("pipeline_class", _EntryCompiler)
     return numba.njit(_nrt=allocates, no_cfunc_wrapper=True, **options)(function)
 
 
@@ -75,6 +76,28 @@ class _Translation(JITCodeLibrary):
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _LargeProgram(_Translation):
+    """Optimised once and at level 2, where Numba takes two passes and level 3."""
+
+    def _optimize_final_module(self) -> None:
+        builder = self.codegen._pass_builder(opt=2)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
+        passes.run(self._final_module, builder)
+
+    _finalize_final_module = JITCodeLibrary._finalize_final_module
+
+
+class _EntryCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        """A state wide enough to go by reference is the mark of a large program."""
+        state = self.state
+        if any(as_passed(argument) is not argument for argument in state.args):
+            state.library = _LargeProgram(state.targetctx.codegen(), function.__qualname__)
+            state.library.enable_object_caching()
+        return super().compile_extra(function)
 
 
 class _Translator(Compiler):
