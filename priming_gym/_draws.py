@@ -3,6 +3,7 @@
 So the single env, the vector env and the episode loop agree without sharing a generator.
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,7 +22,7 @@ STAY_AT = 4 << 40
 
 NEVER = 1 << 62  # the stay of a person who does not leave
 
-_BLOCK = 512
+_BLOCK = 1024
 
 
 def first_key(generator: np.random.Generator) -> int:
@@ -46,5 +47,5 @@ def resampled_model(scenario: Scenario, key: int) -> Model:
 
 def round_noise(key: int, start: int, stop: int) -> Iterator[float]:
     """A uniform for each round, made a block at a time: a NumPy call costs as much as a step."""
-    for first in range(start, stop, _BLOCK):
-        yield from uniforms(key, np.arange(first, min(first + _BLOCK, stop))).tolist()
+    blocks = (np.arange(first, min(first + _BLOCK, stop)) for first in range(start, stop, _BLOCK))
+    return itertools.chain.from_iterable(uniforms(key, rounds).tolist() for rounds in blocks)

@@ -135,16 +135,15 @@ def checked_reward(reward: Any, lowest: float = 0.0, highest: float = 1.0) -> fl
 @inlined
 def best_arm(scores: Floats, stream: Stream) -> int:
     """The arm with the highest score. Ties break at random."""
-    top, best, ties = scores[0], 0, 1
+    top, ties = scores[0], 0
     for arm in range(1, len(scores)):
-        if scores[arm] >= top:
-            ties = ties + 1 if scores[arm] == top else 1
-            top, best = scores[arm], arm
-    if ties > 1:
-        skip = below(stream, ties)
-        for arm in range(best):
-            if scores[arm] == top:
-                if skip == 0:
-                    return arm
-                skip -= 1
-    return best
+        top = scores[arm] if scores[arm] > top else top
+    for arm in range(len(scores)):
+        ties += scores[arm] == top
+    skip = below(stream, ties) if ties > 1 else 0
+    for arm in range(len(scores)):
+        if scores[arm] == top:
+            if skip == 0:
+                return arm
+            skip -= 1
+    return 0

@@ -125,6 +125,8 @@ class Memory:
 class History:
     """One person's last `N` actions, oldest first, with `n_arms` for "nothing yet"."""
 
+    __slots__ = ("_kind", "_memory", "_newer", "_older", "_slots", "actions", "counts")
+
     def __init__(self, memory: Memory, n_arms: int, actions: ArrayLike | None = None) -> None:
         self._memory, self._kind = memory, memory.kind
         self.actions = np.array([n_arms] * memory.window if actions is None else actions, np.int64)
