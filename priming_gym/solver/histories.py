@@ -9,7 +9,7 @@ import numpy as np
 
 from priming_gym.memory import Memory
 from priming_gym.support.checks import Floats, Ints
-from priming_gym.support.jit import compiled, kernel
+from priming_gym.support.jit import kernel
 
 _EPSILON = 1e-13
 
@@ -32,7 +32,6 @@ def play_patterns(length: int) -> Any:
     return np.unpackbits(digits, axis=1)[:, 32 - length :].view(np.bool_)
 
 
-@compiled
 def best_history_cycle(values: Floats, levels: Any, most_iterations: int) -> tuple[Ints, float]:
     """The best cycle that Howard's algorithm reaches, and a bound on the gain of any policy.
 
@@ -40,13 +39,9 @@ def best_history_cycle(values: Floats, levels: Any, most_iterations: int) -> tup
     potential before` of a step, so the bound holds even if the iterations run out.
     """
     size, base = levels.shape
-    shifted = np.zeros(size, np.int32)
-    for history in range(size):
-        shifted[history] = history * base % size
-
-    policy = np.zeros(size, np.int32)
+    shifted, policy = np.arange(size) * base % size, np.zeros(size, np.int64)
     gains, potentials = np.zeros(size), np.zeros(size)
-    marks, path = np.zeros(size, np.uint8), np.zeros(size, np.int32)
+    marks, path = np.zeros(size, np.int64), np.zeros(size, np.int64)
     bound = _improve(values, levels, shifted, policy, gains, potentials)[1]
     history = 0
     for iteration in range(most_iterations):
@@ -63,7 +58,7 @@ def best_history_cycle(values: Floats, levels: Any, most_iterations: int) -> tup
         path[length] = policy[at]
         at = shifted[at] + policy[at]
         length += 1
-    return path[:length].astype(np.int64), bound
+    return path[:length].copy(), bound
 
 
 @kernel
@@ -79,7 +74,8 @@ def _evaluate(
 ) -> int:
     """Fill in each history's gain and potential. Returns a history on the best cycle."""
     unseen, on_path, done = 0, 1, 2
-    marks[:] = unseen
+    for at in range(len(marks)):
+        marks[at] = unseen
     best = -1
     for start in range(len(policy)):
         at, depth = start, 0
