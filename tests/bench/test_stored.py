@@ -12,6 +12,7 @@ import pytest
 import priming_bench
 from priming_bench import compare, load_results, report, sweep
 from priming_bench._runs.store import write_records
+from priming_gym.scenario import load_scenario
 
 FORMATS = Path(__file__).parent / "formats"  # written by past releases: never regenerate them
 SMALL = {"agents": "ucb1", "runs": 1, "horizon": 4, "n_arms": 2, "workers": 1}
@@ -149,3 +150,14 @@ def test_file_names_that_are_not_utf8(tmp_path, command):
     assert done.returncode == 0, done.stderr
     assert r"caf\xe9.toml" in (tmp_path / name / "summary.csv").read_text()
     assert priming_bench.load_results(tmp_path / name).rows()[0]["scenario"] == r"caf\xe9.toml"
+
+
+def test_files_of_format_2_still_open(tmp_path):
+    """Release 0.2.0 wrote them. Never regenerate them."""
+    formats = Path(__file__).parent / "formats"
+    scenario = load_scenario(formats / "scenario-v2.toml")
+    assert (scenario.evidence.finding, scenario.stay.mean) == ("effect", 50)
+    assert scenario.model.means[0] == 0.4176
+    (row,) = load_results(formats / "results-v2.json").summary()
+    assert (row["impressions"], row["share"]) == (2000, pytest.approx(0.432558, abs=1e-6))
+    assert report(formats / "results-v2.json", tmp_path).exists()
