@@ -52,7 +52,15 @@ def start(tmp_path):
         command = [sys.executable, "-P", "-m", *map(str, arguments)]
         with (tmp_path / f"log{len(processes)}").open("w") as log:
             processes.append(
-                subprocess.Popen(command, cwd=cwd, stdout=log, stderr=log, start_new_session=True)
+                subprocess.Popen(
+                    command,
+                    cwd=cwd,
+                    stdout=log,
+                    stderr=log,
+                    start_new_session=True,
+                    # A test run in the background would hand down an ignored Ctrl-C.
+                    preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+                )
             )
         return processes[-1]
 

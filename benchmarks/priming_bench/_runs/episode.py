@@ -64,7 +64,8 @@ def play(env: gym.Env[Any, Any], agent: Any, seed: int | None, out: Rounds) -> I
     if n_arms not in (None, getattr(env.action_space, "n", None)):
         raise ValueError(
             f"the agent has {n_arms} arms but the env's actions are {env.action_space}: "
-            "build the agent with priming_agents.make(name, env)"
+            "build it with priming_agents.make(name, env) or, if it was trained on observations "
+            "of another env, use that env's n_arms and window"
         )
     is_plain_env = _is_plain_env(env)
     if is_plain_env and not user.scenario.reward.is_bounded and hasattr(agent, "allow_any_reward"):
