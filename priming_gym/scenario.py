@@ -87,7 +87,7 @@ def load_scenario(
         loaded = _build(_override(as_stored, overrides))
         if table is None:
             return loaded
-        fitted = _build(as_stored).model
+        fitted = _build(as_stored).model if overrides else loaded.model
         evidence = Evidence.from_table(table, fitted)
         return replace(loaded, evidence=evidence) if _same_user(loaded.model, fitted) else loaded
     except ValueError as error:

@@ -104,6 +104,18 @@ class Thompson(CompiledAgent):
         self._state = State(*old)
 
 
+def checked_cap(cap: int | None, n_arms: int, window: int, count_current: bool) -> int:
+    """Half the window by default, and never so low that every arm could be at it."""
+    span = window + (not count_current)  # the rounds in a row that the cap applies to
+    lowest = -(-span // n_arms)
+    return whole_number(
+        f"cap, for {n_arms} arms to fill a window of {window},",
+        max(-(-window // 2), lowest) if cap is None else cap,
+        lowest,
+        span,
+    )
+
+
 class CappedThompson(WindowedAgent):
     """Thompson sampling under a frequency cap.
 
@@ -128,15 +140,8 @@ class CappedThompson(WindowedAgent):
         seed: int | None = None,
     ) -> None:
         super().__init__(n_arms, window)
-        window, count_current = self._memory.window, flag("count_current", count_current)
-        span = window + (not count_current)  # the rounds in a row that the cap applies to
-        lowest = -(-span // self.n_arms)
-        cap = whole_number(
-            f"cap, for {self.n_arms} arms to fill a window of {window},",
-            max(-(-window // 2), lowest) if cap is None else cap,
-            lowest,
-            span,
-        )
+        count_current = flag("count_current", count_current)
+        cap = checked_cap(cap, self.n_arms, self._memory.window, count_current)
         self._state = CappedState(_flat_prior(self.n_arms, seed), self._recent, cap, count_current)
 
     def _upgrade(self, old: OldFields) -> None:

@@ -71,10 +71,21 @@ class Reach:
         return float(self.every(1, start)[0])
 
 
-def total_of(model: Model, route: Route, reach: Reach) -> float:
-    """Exact, as the rewards repeat once the window holds nothing but the repeating part."""
+def weighted_plays(model: Model, route: Route, reach: Reach | None) -> tuple[Ints, Ints, Floats]:
+    """The arms, levels and weights of a few plays that stand for the whole route: for a person
+    or, with no `reach`, for a round in the long run.
+
+    Exact, as the levels repeat once the window holds nothing but the repeating part.
+    """
     settled = route.repeat_from + model.window
     arms = route.first(settled + route.period)
-    rewards = model.means[arms] * model.gate[arms, model.memory.levels_along(arms)]
-    weights = np.concatenate([reach.first(settled), reach.every(route.period, settled)])
-    return float(weights @ rewards)
+    if reach is None:
+        weights = np.append(np.zeros(settled), np.full(route.period, 1 / route.period))
+    else:
+        weights = np.append(reach.first(settled), reach.every(route.period, settled))
+    return arms, model.memory.levels_along(arms), weights
+
+
+def total_of(model: Model, route: Route, reach: Reach) -> float:
+    arms, levels, weights = weighted_plays(model, route, reach)
+    return float(weights @ (model.means[arms] * model.gate[arms, levels]))

@@ -54,12 +54,16 @@ def flag(name: str, value: Any) -> bool:
     raise ValueError(f"{name} must be true or false, got {shown(value)}")
 
 
-def probabilities(name: str, values: Any) -> Floats:
-    """A fresh float array of any shape, with every entry in [0, 1]."""
+def as_array(name: str, values: Any) -> Any:
     try:
-        array = np.array(values)
+        return np.asarray(values)
     except ValueError:
         raise ValueError(f"the rows of {name} must all have the same length") from None
+
+
+def probabilities(name: str, values: Any) -> Floats:
+    """A fresh float array of any shape, with every entry in [0, 1]."""
+    array = as_array(name, values)
     if array.dtype.kind not in "biuf" or array.ndim == 0:
         raise ValueError(f"{name} must be a list of numbers from 0 to 1, got {shown(values)}")
     outside = ~((array >= 0) & (array <= 1))
@@ -67,7 +71,7 @@ def probabilities(name: str, values: Any) -> Floats:
         where = np.unravel_index(outside.argmax(), array.shape)
         place = "".join(f"[{index}]" for index in where)
         raise ValueError(f"{name}{place} is {array[where]}, but must lie in [0, 1]")
-    return np.ascontiguousarray(array, dtype=np.float64)
+    return np.array(array, np.float64, order="C")
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:

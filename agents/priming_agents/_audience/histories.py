@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from priming_gym.memory import HALF_UP, RECENCY, TICK_BITS, Memory
-from priming_gym.support.checks import Floats, Ints, number, shown, unknown
+from priming_gym.support.checks import Floats, Ints, as_array, number, shown, unknown
 from priming_gym.support.spans import seconds_in
 
 SOMETHING_ELSE = -1  # an item that fills a slot, but is no arm
@@ -44,7 +44,7 @@ class Reader:
             rows = _rows_of(observations)
             if not any(len(row) and isinstance(row[0], Real) for row in rows):
                 return Histories(self._padded(rows, self.memory.window), ages)
-            observations = _as_array("observations", rows)
+            observations = as_array("observations", rows)
         return Histories(self._numbered(observations), ages)
 
     def levels(self, histories: Histories, arms: Ints) -> Ints:
@@ -58,7 +58,7 @@ class Reader:
     def mask(self, allowed: Any, people: int) -> NDArray[np.bool_]:
         """`[person or 1, arm]`"""
         n_arms = len(self.index_of)
-        mask = _as_array("allowed", list(allowed) if isinstance(allowed, Set) else allowed)
+        mask = as_array("allowed", list(allowed) if isinstance(allowed, Set) else allowed)
         if mask.ndim == 1 and mask.size and mask.dtype.kind in "UO" and isinstance(mask[0], str):
             return np.isin(np.arange(n_arms), self.arms(mask, len(mask)))[None]
         if mask.dtype != np.bool_ or mask.shape not in ((n_arms,), (1, n_arms), (people, n_arms)):
@@ -192,15 +192,8 @@ def _rows_of(observations: Any) -> list[Any]:
     )
 
 
-def _as_array(name: str, values: Any) -> Any:
-    try:
-        return np.asarray(values)
-    except ValueError:
-        raise ValueError(f"the rows of {name} must all have the same length") from None
-
-
 def _column(name: str, values: Any, people: int) -> Any:
-    array = _as_array(name, values)
+    array = as_array(name, values)
     if array.shape != (people,):
         raise ValueError(
             f"{name} must have one entry for each of the {people:,} histories, "

@@ -9,10 +9,10 @@ import numpy as np
 from priming_agents._audience import voting
 from priming_agents._audience.histories import Reader, checked_rewards
 from priming_agents._audience.voting import LANES, Flags, Policy, greedy_policy
-from priming_agents._thompson import CappedThompson
-from priming_gym.limits import MAX_ARMS, arm_indices
+from priming_agents._thompson import checked_cap
+from priming_gym.limits import MAX_ARMS, arm_indices, checked_window
 from priming_gym.memory import Memory
-from priming_gym.support.checks import Floats, Ints, whole_number
+from priming_gym.support.checks import Floats, Ints, flag, whole_number
 from priming_gym.support.random import Stream, new_stream
 
 # Draws are taken as if there were this many times the data. At 1 it would be Thompson sampling by
@@ -157,8 +157,9 @@ class PooledCappedThompson(PooledThompson):
         count_current: bool = True,
         seed: int | None = None,
     ) -> None:
-        alike = CappedThompson(n_arms, window, cap=cap, count_current=count_current)._state
-        self._cap, self._count_current = alike.cap, alike.count_current
+        n_arms, window = whole_number("n_arms", n_arms, 2, MAX_ARMS), checked_window(window)
+        self._count_current = flag("count_current", count_current)
+        self._cap = checked_cap(cap, n_arms, window, self._count_current)
         super().__init__(n_arms, window, seed=seed)
 
     def _policy_for(self, draws: Floats) -> Policy:

@@ -6,7 +6,7 @@ import numpy as np
 
 from priming_gym import Model
 from priming_gym.evidence import Evidence
-from priming_gym.sequences.value import Reach, Route
+from priming_gym.sequences.value import Reach, Route, weighted_plays
 from priming_gym.support.checks import Floats, Ints
 
 _DRAWS = 4000
@@ -26,13 +26,8 @@ class Plays(NamedTuple):
 
 def plays_of(model: Model, route: Route, reach: Reach | None) -> Plays:
     """With no `reach`, for a round in the long run."""
-    settled = route.repeat_from + model.window
-    arms = route.first(settled + route.period)
-    if reach is None:
-        weights = np.append(np.zeros(settled), np.full(route.period, 1 / route.period))
-    else:
-        weights = np.append(reach.first(settled), reach.every(route.period, settled))
-    codes = arms * (model.window + 1) + model.memory.levels_along(arms)
+    arms, levels, weights = weighted_plays(model, route, reach)
+    codes = arms * (model.window + 1) + levels
     cells, cell_of = np.unique(codes[weights > 0], return_inverse=True)
     amounts: Any = np.bincount(cell_of, weights[weights > 0])
     return Plays(*np.divmod(cells, model.window + 1), amounts)
