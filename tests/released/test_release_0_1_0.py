@@ -1,4 +1,4 @@
-"""What release 0.1.0 stored still opens, whole. make_samples.py says how it was made.
+"""What release 0.1.0 stored still opens, whole. make_0_1_0.py says how it was made.
 
 Its scenario, grid and results files are opened in tests/bench.
 """
@@ -20,7 +20,7 @@ from priming_agents import rl
 HERE = Path(__file__).parent
 PICKLES = pickle.loads(gzip.decompress((HERE / "0.1.0/pickles.gz").read_bytes()))
 EXPECTED = json.loads(gzip.decompress((HERE / "0.1.0/expected.json.gz").read_bytes()))
-MAKER = runpy.run_path(str(HERE / "make_samples.py"))
+MAKER = runpy.run_path(str(HERE / "make_0_1_0.py"))
 
 # These draw their random numbers in another way now, so only what they had learned must match.
 REDRAWN = ("wiwo-ucb", "wiwo-ucb, short phases", "rotation-ts")

@@ -1,7 +1,7 @@
 """Writes the samples in 0.1.0/. Only that release may run it, so never regenerate them:
 
 git archive d2801d4 | tar -x -C OLD
-PYTHONPATH=OLD:OLD/agents:OLD/benchmarks python tests/released/make_samples.py
+PYTHONPATH=OLD:OLD/agents:OLD/benchmarks python tests/released/make_0_1_0.py
 """
 
 import gzip
