@@ -13,6 +13,7 @@ import typer
 from priming_bench._runs.results import RunError
 from priming_bench.cli._fit import fit
 from priming_bench.cli._plan import plan
+from priming_bench.cli._reading import GroupedHelp
 from priming_bench.cli._runs import compare, report, reproduce, sweep
 from priming_gym.support.checks import printable
 
@@ -28,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (compare, plan, sweep, report, reproduce, fit):
-    app.command()(command)
+    app.command(cls=GroupedHelp)(command)
 
 
 def _print_version(asked: bool) -> None:

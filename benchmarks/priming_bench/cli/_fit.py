@@ -10,96 +10,43 @@ import typer
 import priming_bench
 from priming_bench.cli._common import JsonOption, print_json, say
 from priming_bench.cli._fit_output import print_fit
+from priming_bench.cli._reading import LogArgument, with_reading_flags
 from priming_gym.logs import MIN_ROWS
 
-Text = str | None
+_MODEL = "The model"
 
 
+@with_reading_flags
 def fit(
-    log: Annotated[
-        list[str],
-        typer.Argument(help="CSV, JSON Lines, Parquet or xlsx: files, a folder, a glob, or -."),
-    ],
-    user: Annotated[Text, typer.Option(help="The column of user ids.")] = None,
-    time: Annotated[
-        Text, typer.Option(help="The column of times. With none, file order counts.")
-    ] = None,
-    item: Annotated[Text, typer.Option(help="The column of what was shown.")] = None,
-    reward: Annotated[
-        Text, typer.Option(help="The column of clicks, or rewards in [0, 1].")
-    ] = None,
-    window: Annotated[
-        Text, typer.Option(help="Impressions, a span such as 24h, or auto.  [default: 10]")
-    ] = None,
-    memory: Annotated[
-        Text,
-        typer.Option(help="count, recency, decay, decay(3), decay(6h), auto, or weights: 3,2,1."),
-    ] = None,
+    log: LogArgument,
     out: Annotated[Path | None, typer.Option(help="The scenario file to write.")] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Let --out replace a file that is there.")
     ] = False,
-    per_item: Annotated[bool, typer.Option("--per-item", help="A gate for each item.")] = False,
-    min_rows: Annotated[int, typer.Option(help="Rarer items do not become arms.")] = MIN_ROWS,
-    clicks: Annotated[
-        list[str] | None, typer.Option(metavar="FILE", help="The clicks, if they are kept apart.")
-    ] = None,
-    click_within: Annotated[
-        Text, typer.Option(help="How late a click may come.  [default: 1h]")
-    ] = None,
-    join_on: Annotated[Text, typer.Option(help="An id that --clicks shares with the log.")] = None,
-    event: Annotated[Text, typer.Option(help="The column that says impression or click.")] = None,
-    impression_event: Annotated[Text, typer.Option(help="Its word for an impression.")] = None,
-    click_event: Annotated[Text, typer.Option(help="Its word for a click.")] = None,
-    click_rows: Annotated[
-        bool | None, typer.Option(help="Whether a click is a second row after its impression.")
-    ] = None,
-    impressions: Annotated[
-        Text, typer.Option(help="For totals, the column that counts impressions; or none.")
-    ] = None,
-    list_separator: Annotated[Text, typer.Option(help="For slates written like a|b|c.")] = None,
-    sheet: Annotated[Text, typer.Option(help="The sheet of a workbook.")] = None,
-    date: Annotated[Text, typer.Option(help="The column of dates, if --time is a clock.")] = None,
-    time_unit: Annotated[
-        Text, typer.Option(help="ms, s, m, h or d, for times that are plain numbers.")
-    ] = None,
-    file_order: Annotated[
-        bool, typer.Option("--file-order", help="Ignore any time column.")
-    ] = False,
-    date_order: Annotated[Text, typer.Option(help="dmy or mdy, for dates like 01/02/2024.")] = None,
-    timezone: Annotated[Text, typer.Option(help="The zone of times that name none.")] = None,
-    decimal: Annotated[Text, typer.Option(help="'.' or ',', for times like 1,234.")] = None,
-    encoding: Annotated[Text, typer.Option(help="If not UTF-8, UTF-16 or Windows-1252.")] = None,
-    empty_as_zero: Annotated[
-        bool, typer.Option("--empty-as-zero", help="An empty reward is 0.")
-    ] = False,
-    clip_rewards: Annotated[
-        bool, typer.Option("--clip-rewards", help="Clip rewards to [0, 1].")
-    ] = False,
-    skip_bad_rows: Annotated[
-        bool, typer.Option("--skip-bad-rows", help="Drop and count unusable rows.")
-    ] = False,
-    keep_duplicates: Annotated[
-        bool, typer.Option("--keep-duplicates", help="Equal rows are real repeats.")
-    ] = False,
-    drop_duplicates: Annotated[
-        bool, typer.Option("--drop-duplicates", help="They are not, even with coarse times.")
-    ] = False,
-    echo_within: Annotated[
-        Text, typer.Option(help="Merge a user's rows of one item this close, as in 2s; 0 for none.")
-    ] = None,
-    drop_user: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="Leave out this user. Repeatable.")
-    ] = None,
-    keep_users: Annotated[
-        bool, typer.Option("--keep-users", help="Keep ids that look like placeholders.")
-    ] = False,
     as_json: JsonOption = False,
+    window: Annotated[
+        str | None,
+        typer.Option(
+            help="Impressions, a span such as 24h, or auto.  [default: 10]", rich_help_panel=_MODEL
+        ),
+    ] = None,
+    memory: Annotated[
+        str | None,
+        typer.Option(
+            help="count, recency, decay, decay(3), decay(6h), auto, or weights: 3,2,1.",
+            rich_help_panel=_MODEL,
+        ),
+    ] = None,
+    per_item: Annotated[
+        bool, typer.Option("--per-item", help="A gate for each item.", rich_help_panel=_MODEL)
+    ] = False,
+    min_rows: Annotated[
+        int, typer.Option(help="Rarer items do not become arms.", rich_help_panel=_MODEL)
+    ] = MIN_ROWS,
+    **reading: Any,
 ) -> None:
     """Estimate a scenario from an impression log. Obvious column names need no flag."""
-    options = dict(locals())
-    for name in ("as_json", "window", "memory", "overwrite"):
-        del options[name]
+    options: dict[str, Any] = {**reading, "out": out, "per_item": per_item, "min_rows": min_rows}
     options["log"] = log[0] if len(log) == 1 else log
     if window is not None:
         options["window"] = _whole_or_text(window)

@@ -1,8 +1,9 @@
 """From a log as it was exported to clean impressions, in order."""
 
 import itertools
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +12,17 @@ from priming_gym.logs._read.clean.duplicates import drop_duplicates, time_resolu
 from priming_gym.logs._read.clean.echoes import drop_echoes
 from priming_gym.logs._read.clean.placeholders import drop_placeholders
 from priming_gym.logs._read.clean.totals import expand_totals
-from priming_gym.logs._read.options import ReadOptions
+from priming_gym.logs._read.options import Needs, ReadOptions
 from priming_gym.logs._read.parse import read_rows
 from priming_gym.logs._read.sources.paths import refuse_as_output
 from priming_gym.support.checks import Floats
 
-__all__ = ["Log", "read_log", "refuse_as_output"]
+__all__ = ["Column", "Log", "read_log", "refuse_as_output"]
+
+
+class Column(NamedTuple):
+    codes: Any  # int32 [row], an index into `names`
+    names: list[str]  # the values that occur, as text and sorted; "" is an empty cell
 
 
 @dataclass
@@ -36,11 +42,26 @@ class Log:
     # The step of coarse times, in seconds (1 if they are only an order). Tied rows then came in an
     # unknown order; with 0, they were shown together.
     resolution: float = 0.0
+    extras: dict[str, Column] = field(default_factory=dict)
+    user_names: list[str] = field(default_factory=list)  # by `users`; only with `keep`
 
 
-def read_log(log: Any, options: ReadOptions) -> Log:
-    """`log` is a file, a folder, a glob, "-" or a data frame, or a list of these."""
-    rows, about = read_rows(log, options)
+def read_log(
+    log: Any,
+    options: ReadOptions,
+    keep: Sequence[str] = (),
+    also: Callable[[str], bool] | None = None,
+    needs_item: bool = True,
+) -> Log:
+    """`log` is a file, a folder, a glob, "-" or a data frame, or a list of these.
+
+    Args:
+        keep: Columns for `Log.extras`, under the names given here.
+        also: Given the `key` of a column with no role, whether to add it under its own name.
+        needs_item: False if only each person's total matters. A log with no item column is then
+            of one item, and rows of totals stay as they are.
+    """
+    rows, about = read_rows(log, options, Needs(keep, also, needs_item))
     if rows.join_ids is not None:
         join_by_id(rows, about)
     if not options.keep_users:
@@ -49,27 +70,32 @@ def read_log(log: Any, options: ReadOptions) -> Log:
     resolution = time_resolution(rows, about)
     duplicates = drop_duplicates(rows, about, resolution, options)
     rows.rest = None
-    if rows.totals is not None:
-        expand_totals(rows, about)
-    else:
+    if rows.totals is None:
         join_by_time(rows, about, resolution, options)
         drop_echoes(rows, about, resolution, options)
+    elif needs_item:
+        expand_totals(rows, about)
+    users, items = _in_use(rows.users, about.user_names), _in_use(rows.items, about.item_names)
+    extras = enumerate(about.extra_names.items())
     return Log(
-        users=_without_gaps(rows.users),
-        items=_without_gaps(rows.items),
+        users=users.codes,
+        items=items.codes,
         rewards=rows.rewards,
         seconds=rows.times if about.has_seconds else None,
         tied=rows.tied(),
-        item_names=list(itertools.compress(about.item_names, np.bincount(rows.items))),
+        item_names=items.names,
         columns=about.columns,
         rows_read=about.rows_read,
         duplicates=duplicates,
         notes=about.notes,
         resolution=resolution,
+        extras={name: _in_use(rows.extras[:, at].copy(), names) for at, (name, names) in extras},
+        user_names=users.names,
     )
 
 
-def _without_gaps(codes: Any) -> Any:
+def _in_use(codes: Any, names: list[str]) -> Column:
     """Numbered anew, now that some have lost all their rows."""
     is_used = np.bincount(codes) > 0
-    return codes if is_used.all() else (np.cumsum(is_used, dtype=np.int32) - 1)[codes]
+    codes = codes if is_used.all() else (np.cumsum(is_used, dtype=np.int32) - 1)[codes]
+    return Column(codes, list(itertools.compress(names, is_used)))

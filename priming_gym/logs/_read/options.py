@@ -2,7 +2,7 @@
 
 import codecs
 import zoneinfo
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -93,6 +93,15 @@ class ReadOptions:
         ids = [] if self.drop_user is None else self.drop_user
         several = isinstance(ids, Iterable) and not isinstance(ids, str)
         return [str(one).strip() for one in (ids if several else [ids])]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What the caller wants of a log, as `read_log` describes."""
+
+    keep: Sequence[str] = ()
+    also: Callable[[str], bool] | None = None
+    item: bool = True
 
 
 def flag_for(option: str) -> str:

@@ -11,7 +11,7 @@ from priming_gym.logs._read.columns import key
 from priming_gym.logs._read.dates import EPOCH_SECONDS
 from priming_gym.logs._read.layout import tables_of
 from priming_gym.logs._read.layout.events import CLICK, IMPRESSION, meaning
-from priming_gym.logs._read.options import SKIP, ReadOptions
+from priming_gym.logs._read.options import SKIP, Needs, ReadOptions
 from priming_gym.logs._read.rewards import MISSING, count_in, reward_in
 from priming_gym.logs._read.rows import About, Rows
 from priming_gym.logs._read.sources import workspace
@@ -25,15 +25,15 @@ _BUSIEST = 10
 _NO_USER = MISSING[:5]  # "NA" may be someone's id
 
 
-def read_rows(log: Any, options: ReadOptions) -> tuple[Rows, About]:
+def read_rows(log: Any, options: ReadOptions, needs: Needs) -> tuple[Rows, About]:
     with workspace(options) as work:
-        table = Table(tables_of(log, work), work)
-        return _Parser(table, options, work.notes).read()
+        table = Table(tables_of(log, work, needs), work)
+        return _Parser(table, options, needs, work.notes).read()
 
 
 class _Parser:
-    def __init__(self, table: Table, options: ReadOptions, notes: list[str]) -> None:
-        self._table, self._options, self._notes = table, options, notes
+    def __init__(self, table: Table, options: ReadOptions, needs: Needs, notes: list[str]) -> None:
+        self._table, self._options, self._needs, self._notes = table, options, needs, notes
         self._names = table.parts[0].layout.names
         self._bad = np.zeros(table.size, bool)
         self._is_click = np.zeros(table.size, bool)
@@ -55,7 +55,8 @@ class _Parser:
         # A click that carries its impression's id needs nothing else.
         placed = ~self._is_click if table.has("join_on") else np.True_
         self._check_ids("user", users, _NO_USER, placed)
-        self._check_ids("item", items, ("",), placed)
+        if "item" in self._names:
+            self._check_ids("item", items, ("",), placed)
         rewards, totals = self._rewards_and_totals()
         times, has_seconds = self._times(placed)
         rows = Rows(users, items, rewards, times, totals=totals)
@@ -65,6 +66,7 @@ class _Parser:
             rows.is_click = self._is_click
         if table.has("join_on"):
             rows.join_ids = table.numbers("join_on")
+        rows.extras, extra_names = self._extras()
         del users, items, rewards, times
         self._note_dropped(int(blank.sum()))
         rows.keep(self._used & ~self._bad)
@@ -79,6 +81,8 @@ class _Parser:
             has_times="time" in self._names,
             has_seconds=has_seconds,
             busiest=table.names("user", f"code IN {busiest.tolist()}"),
+            user_names=list(table.names("user").values()) if self._needs.keep else [],
+            extra_names=extra_names,
             notes=list(dict.fromkeys(self._notes)),
         )
 
@@ -88,6 +92,15 @@ class _Parser:
         roles = ("user", "time", "item", "reward", "impressions", "join_on")
         found = names | {"reward": reward}
         return {role: found[role] for role in roles if role in found}
+
+    def _extras(self) -> tuple[Any, dict[str, list[str]]]:
+        codes, names = [], {}
+        for at, name in enumerate(self._table.parts[0].layout.extras):
+            codes.append(self._table.codes(f"extra{at}"))
+            names[name] = list(self._table.names(f"extra{at}").values())
+            if name in self._needs.keep:
+                self._check_decoded(f"extra{at}")
+        return np.column_stack(codes) if codes else None, names
 
     def _read_events(self) -> None:
         codes, values = self._table.codes("event"), list(self._table.names("event").values())
@@ -118,9 +131,12 @@ class _Parser:
             self._notes.append(f"The {theirs.sum():,} rows of user {shown(name)} were left out.")
             self._used &= ~theirs
 
-    def _check_ids(self, role: str, codes: Any, missing: tuple[str, ...], needed: Any) -> None:
-        if self._table.names(role, f"regexp_matches(name, '{UNDECODED}')"):
+    def _check_decoded(self, column: str) -> None:
+        if self._table.names(column, f"regexp_matches(name, '{UNDECODED}')"):
             raise not_text(self._table.parts[0].source.name, self._options.encoding)
+
+    def _check_ids(self, role: str, codes: Any, missing: tuple[str, ...], needed: Any) -> None:
+        self._check_decoded(role)
         if found := self._table.names(role, f"lower(name) IN [{', '.join(map(literal, missing))}]"):
             rows = np.isin(codes, list(found)) & needed
             self._reject(role, rows, f"names no {role}: fill it in, or")

@@ -25,6 +25,7 @@ class Rows:
     is_click: Any = None  # bool, where clicks have rows of their own
     totals: Any = None  # how many impressions each row stands for
     join_ids: Any = None  # a hash of the id that ties a click to its impression; 0 for none
+    extras: Any = None  # int32 [row, column]: the codes of the further columns asked for
 
     def __len__(self) -> int:
         return len(self.users)
@@ -36,7 +37,7 @@ class Rows:
 
         def gather(name: str) -> None:
             if (column := getattr(self, name)) is not None:
-                setattr(self, name, column[rows] if rows.dtype == bool else column.take(rows))
+                setattr(self, name, column[rows] if rows.dtype == bool else column.take(rows, 0))
 
         with ThreadPoolExecutor(2) as threads:
             list(threads.map(gather, vars(self)))
@@ -76,7 +77,14 @@ class About:
     has_times: bool  # false where file order stands in for them
     has_seconds: bool  # false where the times give only an order
     busiest: dict[int, str]  # the ids of the users with the most rows
+    user_names: list[str]  # the ids of all, if columns were asked for by name
+    extra_names: dict[str, list[str]]  # for each column of `Rows.extras`, its values
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def has_items(self) -> bool:
+        """If not, rows that look the same may well be of different items."""
+        return "item" in self.columns
 
 
 def same_as_previous(*columns: Any) -> Any:

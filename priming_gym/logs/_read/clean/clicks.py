@@ -59,7 +59,8 @@ def join_by_time(rows: Rows, about: About, resolution: float, options: ReadOptio
 
 def _unmarked_clicks(rows: Rows, about: About, reach: float, options: ReadOptions) -> Any:
     """None if every row is an impression."""
-    if options.click_rows is None and has_click_rows(some_users(rows), about, reach):
+    is_open = options.click_rows is None and about.has_items
+    if is_open and has_click_rows(some_users(rows), about, reach):
         about.notes.append(
             "Each click is read as a second row after its impression; if every row is an "
             "impression, give --no-click-rows."

@@ -57,8 +57,14 @@ def drop_duplicates(rows: Rows, about: About, resolution: float, options: ReadOp
     """Returns how many went."""
     if options.keep_duplicates or not about.has_times:
         return 0
-    equal = same_as_previous(*vars(rows).values())
+    equal = same_as_previous(*(vars(rows) | {"extras": None}).values())  # `rest` covers them
     if not (count := int(equal.sum())):
+        return 0
+    if not about.has_items and not options.drop_duplicates and not _has_row_ids(rows, equal):
+        about.notes.append(
+            f"{count:,} rows that equal another are kept, since with no item column they may be "
+            "of different items; --drop-duplicates drops them."
+        )
         return 0
     if resolution and not options.drop_duplicates and not _are_copies(rows, equal):
         equal &= np.arange(len(rows)) % _times_over(equal) > 0
@@ -84,13 +90,15 @@ def _times_over(equal: np.ndarray) -> int:
     return int(np.gcd.reduce(copies)) if len(copies) >= _FEW and np.ptp(copies) else 1
 
 
+def _has_row_ids(rows: Rows, equal: np.ndarray) -> bool:
+    """Whether some other column tells all real rows apart."""
+    return rows.rest is not None and len(np.unique(rows.rest[~equal])) == (~equal).sum() >= _FEW
+
+
 def _are_copies(rows: Rows, equal: np.ndarray) -> bool:
     """Whether, for all that the times are coarse, chance cannot explain the equal rows."""
-    if rows.totals is not None:
+    if rows.totals is not None or _has_row_ids(rows, equal):
         return True
-    distinct = np.flatnonzero(~equal)
-    if rows.rest is not None and len(np.unique(rows.rest[distinct])) == len(distinct) >= _FEW:
-        return True  # some other column tells real rows apart, as an id does
     if _times_over(equal) > 1:
         return False
     gaps, again = repeats_by_gap(some_users(rows))

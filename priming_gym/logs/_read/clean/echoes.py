@@ -29,7 +29,8 @@ def drop_echoes(rows: Rows, about: About, resolution: float, options: ReadOption
     within = options.span("echo_within")
     if within and not about.has_seconds:
         raise ValueError("--echo-within needs clock times: check --time, or give --time-unit")
-    if within is None and about.has_seconds and not resolution and not options.keep_duplicates:
+    can_tell = about.has_items and about.has_seconds and not resolution
+    if within is None and can_tell and not options.keep_duplicates:
         within = _echo_time(some_users(rows))
         if within is not None and within > _SURE_WITHIN:
             raise ValueError(

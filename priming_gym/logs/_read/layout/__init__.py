@@ -9,14 +9,14 @@ from priming_gym.logs._read.layout.events import event_column
 from priming_gym.logs._read.layout.query import Layout
 from priming_gym.logs._read.layout.sample import Sample
 from priming_gym.logs._read.layout.slates import list_separator
-from priming_gym.logs._read.options import ReadOptions
+from priming_gym.logs._read.options import Needs, ReadOptions
 from priming_gym.logs._read.sources import open_sources, paths
 from priming_gym.logs._read.sources.source import Source, Workspace
 
 _CLICK_TIMES = ("clicktime", "clickts", "clicktimestamp", "clickedat", "clickdate")
 
 
-def tables_of(log: Any, work: Workspace) -> list[tuple[Source, Layout]]:
+def tables_of(log: Any, work: Workspace, needs: Needs) -> list[tuple[Source, Layout]]:
     """Those of impressions, and then any of --clicks."""
     options = work.options
     of_clicks = [] if options.clicks is None else paths.inputs(options.clicks)
@@ -27,8 +27,10 @@ def tables_of(log: Any, work: Workspace) -> list[tuple[Source, Layout]]:
     shown = open_sources(of_impressions, work, "the data frame")
     clicked = open_sources(of_clicks, work, "the data frame of clicks")
     join_on = _joining_column(shown + clicked, options)
-    tables = [(source, _impressions_layout(source, options, join_on)) for source in shown]
-    clicks = [(source, _clicks_layout(source, options, join_on)) for source in clicked]
+    tables = [(one, _impressions_layout(Sample(one, options, needs), join_on)) for one in shown]
+    by_item = "item" in tables[0][1].columns
+    clicks = [(one, _clicks_layout(one, options, join_on, by_item)) for one in clicked]
+    _add_extras([layout for _, layout in tables], needs)
     for group in (tables, clicks):
         for source, layout in group[1:]:
             if differing := layout.names.keys() ^ group[0][1].names.keys():
@@ -43,22 +45,39 @@ def tables_of(log: Any, work: Workspace) -> list[tuple[Source, Layout]]:
     return tables + clicks
 
 
-def _impressions_layout(source: Source, options: ReadOptions, join_on: str | None) -> Layout:
-    sample = Sample(source, options)
-    layout = Layout(sample, {role: sample.required(role) for role in ("user", "item")})
-    columns = layout.columns
+def _add_extras(layouts: list[Layout], needs: Needs) -> None:
+    for layout in layouts:
+        layout.extras = dict(layout.sample.kept)
+    first = layouts[0].sample
+    for name in (first.names[at] for at in layouts[0].others() if at not in first.kept.values()):
+        if needs.also and needs.also(key(name)):
+            found = [named(layout.sample.names, name) for layout in layouts]
+            if all(len(columns) == 1 for columns in found):
+                for layout, columns in zip(layouts, found, strict=True):
+                    layout.extras[name] = columns[0]
+
+
+def _impressions_layout(sample: Sample, join_on: str | None) -> Layout:
+    options, columns = sample.options, {"user": sample.required("user")}
+    if sample.needs.item or sample.candidates("item"):
+        columns["item"] = sample.required("item")
+    layout = Layout(sample, columns)
     if options.clicks is None:
         _find_rewards(layout)
     elif join_on:
-        columns["join_on"] = Sample(source, _changed(options, join_on=join_on)).required("join_on")
+        joined = Sample(sample.source, _changed(options, join_on=join_on), Needs())
+        columns["join_on"] = joined.required("join_on")
     layout.time = time_columns(sample, columns.values(), layout.notes)
     if len({*columns.values(), *layout.time}) < len(columns) + len(layout.time):
         raise sample.error("--user, --time, --item and --reward need different columns")
-    layout.separator = list_separator(sample, columns["item"], columns.get("reward"))
+    if "item" in columns:
+        layout.separator = list_separator(sample, columns["item"], columns.get("reward"))
     return layout
 
 
-def _clicks_layout(source: Source, options: ReadOptions, join_on: str | None) -> Layout:
+def _clicks_layout(
+    source: Source, options: ReadOptions, join_on: str | None, by_item: bool
+) -> Layout:
     """A flag names a column of the impressions, which the clicks may call something else."""
     absent = {
         role: None
@@ -67,11 +86,11 @@ def _clicks_layout(source: Source, options: ReadOptions, join_on: str | None) ->
     }
     own_time = [name for name in source.header if key(name) in _CLICK_TIMES]
     timing = {"time": own_time[0]} if own_time and not options.file_order else {}
-    sample = Sample(source, _changed(options, **absent | timing, join_on=join_on))
+    sample = Sample(source, _changed(options, **absent | timing, join_on=join_on), Needs())
     layout = Layout(sample, {}, holds_clicks=True)
-    for role in ("join_on",) if join_on else ("user", "item"):
+    for role in ("join_on",) if join_on else ("user", "item") if by_item else ("user",):
         layout.columns[role] = sample.required(role)
-    for role in ("item", "reward"):
+    for role in ("item", "reward") if by_item else ("reward",):
         if (column := sample.only(role)) is not None:
             layout.columns[role] = column
     if not join_on:
@@ -103,6 +122,7 @@ def _find_rewards(layout: Layout) -> None:
         columns["reward"] = reward
     if event is None and sample.options.impressions != "none":
         totals = candidates(sample.names, "impressions", sample.options)
+        totals = [at for at in totals if sample.needs.item and at not in sample.kept.values()]
         if sample.options.impressions:
             columns["impressions"] = sample.required("impressions")
         elif len(totals := [at for at in totals if _holds_counts(sample, at)]) == 1:

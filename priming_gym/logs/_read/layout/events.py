@@ -38,9 +38,15 @@ def event_column(sample: Sample, reward: int | None, taken: Collection[int]) -> 
 
     if reward is not None and mostly_events(reward):
         return reward
-    found = [at for at in suggested(sample.names, "event", options) if any(meanings(at))]
+
+    def has_both(column: int) -> bool:
+        return {IMPRESSION, CLICK} <= set(meanings(column))
+
+    free = [at for at in range(len(sample.names)) if at not in taken]
+    free = [at for at in free if at not in sample.kept.values() or has_both(at)]
+    found = [at for at in suggested(sample.names, "event", options) if at in free]
+    found = [at for at in found if any(meanings(at))]
     if reward is None:
-        free = [at for at in range(len(sample.names)) if at not in taken]
         return sample.only("event", found or list(filter(mostly_events, free)))
     if options.impression_event or options.click_event:
         if not found:
@@ -52,5 +58,5 @@ def event_column(sample: Sample, reward: int | None, taken: Collection[int]) -> 
         rewarded = [row[reward].lower() in ("1", "1.0", "true", "yes") for row in sample.rows]
         return [one == CLICK for one in meanings(column)] == rewarded
 
-    both = [at for at in found if {IMPRESSION, CLICK} <= set(meanings(at))]
+    both = filter(has_both, found)
     return sample.only("event", [at for at in both if not only_restates_the_reward(at)])

@@ -17,6 +17,7 @@ class Layout:
     time: list[int] = field(default_factory=list)
     holds_clicks: bool = False  # a table of --clicks
     separator: str | None = None  # of the items of a slate
+    extras: dict[str, int] = field(default_factory=dict)  # in the same order for every table
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -35,8 +36,10 @@ class Layout:
         selected["user"] = self._unless_blank(selected["user"])
         if "join_on" in selected:
             selected["join_on"] = f"nullif(trim({selected['join_on']}), '')"
-        if rest := self._other_cells():
+        if rest := [f"trim(c{at})" for at in self.others()]:
             selected["rest"] = f"hash({', '.join(rest)})"
+        extras = {f"extra{at}": column for at, column in enumerate(self.extras.values())}
+        selected |= {name: f"c{column}" for name, column in extras.items()}
         query = ", ".join(f'{cell} AS "{role}"' for role, cell in selected.items())
         query = f"SELECT {query} FROM ({source.query})"
         if self.time:
@@ -44,6 +47,8 @@ class Layout:
         if self.separator:
             item, reward = self.columns["item"], self.columns.get("reward")
             query = one_row_an_item(query, self.sample, item, reward, self.separator)
+            for name in (name for name, column in extras.items() if column == item):
+                query = f"SELECT * REPLACE (item AS {name}) FROM ({query})"
         if "join_on" in selected:
             hashed = "hash(join_on, trim(item))" if joined_by_item else "hash(join_on)"
             hashed = f"CASE WHEN join_on IS NULL THEN 0 ELSE {hashed} END::UBIGINT"
@@ -58,8 +63,8 @@ class Layout:
             WHEN {user} >= '!' AND NOT starts_with({user}, chr(160)) THEN {user}
             WHEN regexp_matches(concat({cells}), '[^\s\xa0\x1a]') THEN {user} END"""
 
-    def _other_cells(self) -> list[str]:
-        """To tell exact duplicates, also between files whose columns are in another order."""
+    def others(self) -> list[int]:
+        """The columns with no role, in an order that owes nothing to the file's."""
         names = self.sample.names
         others = set(range(len(names))) - {*self.columns.values(), *self.time}
-        return [f"trim(c{at})" for at in sorted(others, key=lambda at: (key(names[at]), at))]
+        return sorted(others, key=lambda at: (key(names[at]), at))

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from priming_gym.logs._read.columns import candidates
-from priming_gym.logs._read.options import ReadOptions, flag_for
+from priming_gym.logs._read.columns import candidates, named
+from priming_gym.logs._read.options import Needs, ReadOptions, flag_for
 from priming_gym.logs._read.sources.source import Source
 from priming_gym.support.checks import shown
 
@@ -11,12 +11,23 @@ _ROWS = 1000
 
 
 class Sample:
-    def __init__(self, source: Source, options: ReadOptions) -> None:
-        self.source, self.options = source, options
+    def __init__(self, source: Source, options: ReadOptions, needs: Needs) -> None:
+        self.source, self.options, self.needs = source, options, needs
         self.names = [name.strip() for name in source.header]
         self.rows = [[cell.strip() for cell in row] for row in source.head(_ROWS)]
         if not self.rows:
             self.rows = [[""] * len(self.names)]
+        self.kept = {name: self._column(name) for name in needs.keep}
+
+    def _column(self, name: str) -> int:
+        if not (found := named(self.names, name)):
+            raise self.error(f"no column {name!r} among {self._listed()}")
+        if len(found) > 1:
+            raise self.error(f"{len(found)} columns are called {name!r}: rename all but one")
+        return found[0]
+
+    def _listed(self) -> str:
+        return ", ".join(map(shown, self.names[:30]))
 
     def values(self, column: int) -> list[str]:
         """Without the empty ones."""
@@ -25,9 +36,14 @@ class Sample:
     def candidates(self, role: str) -> list[int]:
         """Raises if the role's flag names a column that is not there."""
         found = candidates(self.names, role, self.options)
-        if not found and getattr(self.options, role) is not None:
-            raise self.lacking(role)
-        return found
+        if getattr(self.options, role) is not None:
+            if not found:
+                raise self.lacking(role)
+            return found
+        # A column that the caller keeps is taken for a role only as a last resort.
+        free = ["" if at in self.kept.values() else name for at, name in enumerate(self.names)]
+        is_optional = role == "item" and not self.needs.item
+        return candidates(free, role, self.options) or ([] if is_optional else found)
 
     def only(self, role: str, columns: Sequence[int] | None = None) -> int | None:
         columns = self.candidates(role) if columns is None else columns
@@ -45,8 +61,8 @@ class Sample:
     def lacking(self, role: str, otherwise: str = "") -> ValueError:
         wanted = getattr(self.options, role)
         missing = f"no column {wanted!r}" if wanted else f"no obvious {role} column"
-        among = ", ".join(map(shown, self.names[:30]))
-        return self.error(f"{missing} among {among}: name one with {flag_for(role)}{otherwise}")
+        fix = f"name one with {flag_for(role)}{otherwise}"
+        return self.error(f"{missing} among {self._listed()}: {fix}")
 
     def error(self, problem: str) -> ValueError:
         return ValueError(f"{self.source.place(self.source.header_at)}: {problem}")
