@@ -63,7 +63,7 @@ def read_log(
     """
     rows, about = read_rows(log, options, Needs(keep, also, needs_item))
     if rows.join_ids is not None:
-        join_by_id(rows, about)
+        join_by_id(rows, about, options)
     if not options.keep_users:
         drop_placeholders(rows, about)
     rows.sort()

@@ -22,6 +22,10 @@ _LIKELY = {
     "item": "(shown)?(item|ad|creative|product|video|article|banner|arm)(s|ids|list)(shown)?|slate",
     "reward": "(n|num|total)?(clicks|conversions)|clickcount|rewards|clicked(item|ad)(id)?s?",
     "impressions": "(n|num|total)?(views|exposures|shows)|shown|count|n",
+    # The reward of a log that records no clicks.
+    "amount": "(total|gross|net|order|purchase|transaction)?(revenue|amount|sales|gmv)"
+    "(usd|eur|gbp)?|(order|purchase|conversion)value|rating|stars"
+    "|(watch|dwell|play)(time|seconds)(ms|s)?",
 }
 _MAIN_ROLES = ROLES[:4]
 _ANY_NAME = re.compile("|".join([*_OBVIOUS.values(), *_LIKELY.values()]))
@@ -34,6 +38,19 @@ def key(name: str) -> str:
 
 def is_obvious(role: str, name: str) -> bool:
     return bool(re.fullmatch(_OBVIOUS[role], key(name)))
+
+
+def is_amount(name: str) -> bool:
+    return bool(re.fullmatch(_LIKELY["amount"], key(name)))
+
+
+def counts_clicks(name: str) -> bool:
+    words = "(is|was|has|n|num|total|ad)?(clicks?|clicked|conversions?|converted)(count)?"
+    return bool(re.fullmatch(words, key(name)))
+
+
+def is_plural(name: str) -> bool:
+    return key(name).endswith(("s", "count"))
 
 
 def named(header: Sequence[str], wanted: object) -> list[int]:

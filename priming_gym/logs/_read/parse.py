@@ -1,18 +1,17 @@
 """From a log's text to checked arrays, accounting for every row."""
 
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from priming_gym.logs._read.clean.totals import are_totals
-from priming_gym.logs._read.columns import key
+from priming_gym.logs._read.columns import counts_clicks, is_plural, key
 from priming_gym.logs._read.dates import EPOCH_SECONDS
 from priming_gym.logs._read.layout import tables_of
 from priming_gym.logs._read.layout.events import CLICK, IMPRESSION, meaning
 from priming_gym.logs._read.options import SKIP, Needs, ReadOptions
-from priming_gym.logs._read.rewards import MISSING, count_in, reward_in
+from priming_gym.logs._read.rewards import MISSING, count_in, decimal_mark, doubts, reward_in
 from priming_gym.logs._read.rows import About, Rows
 from priming_gym.logs._read.sources import workspace
 from priming_gym.logs._read.sources.source import literal
@@ -139,21 +138,27 @@ class _Parser:
         self._check_decoded(role)
         if found := self._table.names(role, f"lower(name) IN [{', '.join(map(literal, missing))}]"):
             rows = np.isin(codes, list(found)) & needed
-            self._reject(role, rows, f"names no {role}: fill it in, or")
+            self._reject(role, rows, f"names no {role}: fill it in, or {SKIP}")
 
-    def _values(self, role: str, parse: Callable[[str], float]) -> tuple[list[str], Floats, Any]:
-        """The column's texts, their values, and each row's place among them."""
+    def _texts(self, role: str) -> tuple[list[str], Any]:
+        """The column's texts, and each row's place among them."""
         codes = self._table.codes(role)
-        texts = [*self._table.names(role).values(), ""]  # the last is for NULL, whose code is -1
-        return texts, np.array([parse(text) for text in texts]), codes
+        return [*self._table.names(role).values(), ""], codes  # NULL has the code -1
 
     def _rewards_and_totals(self) -> tuple[Floats, Any]:
         if not self._table.has("reward"):
             return self._is_click.astype(np.float64), None
         options = self._options
-        parse = count_in if "impressions" in self._names else reward_in
-        texts, values, codes = self._values("reward", parse)
-        rewards = values[codes]
+        texts, codes = self._texts("reward")
+        name = self._table.parts[-1].layout.names.get("reward", "")
+        if "impressions" in self._names and counts_clicks(name):
+            rewards = np.array([count_in(text) for text in texts])[codes]
+        else:
+            mark = options.decimal or decimal_mark(texts)
+            for code, problem in doubts(texts, mark):
+                if (rows := (codes == code) & self._used).any():
+                    raise self._error("reward", int(rows.argmax()), problem)
+            rewards = np.array([reward_in(text, mark) for text in texts])[codes]
         empty = np.array([text.lower() in MISSING for text in texts])[codes]
         if options.clicks is not None:
             rewards[~self._is_click], empty[~self._is_click] = 0, False
@@ -161,32 +166,47 @@ class _Parser:
             self._notes.append(f"{count:,} empty rewards were read as 0.")
             rewards[empty] = 0
         else:
-            self._reject("reward", empty, "is empty: read it as 0 with --empty-as-zero, or")
+            self._reject("reward", empty, f"is empty: read it as 0 with --empty-as-zero, or {SKIP}")
         totals = self._totals(rewards)
-        if totals is not None and re.search("ctr|rate", key(self._names["reward"])):
+        if totals is not None and re.search("ctr|rate|^(avg|average|mean)", key(name)):
             rewards *= totals
-        most = 1 if totals is None else totals
-        outside = ((rewards < 0) | (rewards > most)) & self._used
-        if options.clip_rewards and outside.any():
-            self._notes.append(f"{outside.sum():,} rewards were clipped to [0, 1].")
-            rewards = rewards.clip(0, most)
-        elif totals is None:
-            fix = "if the rows are totals, name the column that counts them with --impressions"
-            self._reject("reward", outside, f"is outside [0, 1]: {fix}; else --clip-rewards, or")
-        else:
-            problem = "is not from 0 to the row's impressions: clip it with --clip-rewards, or"
-            self._reject("reward", outside, problem)
-        problem = "is not a number, true/false or yes/no: choose another column with --reward, or"
+        rewards = self._in_range(rewards, totals, name)
+        problem = "is not a number, true/false or yes/no: choose another column with --reward"
         if self._table.parts[0].layout.separator:
-            problem = "does not give a reward for each item of the slate: mend it, or"
-        self._reject("reward", np.isnan(rewards), problem)
+            problem = "does not give a reward for each item of the slate: mend it"
+        self._reject("reward", np.isnan(rewards), f"{problem}, or {SKIP}")
         return rewards, totals
+
+    def _in_range(self, rewards: Floats, totals: Any, name: str) -> Floats:
+        most = 1 if totals is None else totals
+        above, below = (rewards > most) & self._used, (rewards < 0) & self._used
+        if self._options.clip_rewards and (count := (above | below).sum()):
+            self._notes.append(f"{count:,} rewards were clipped to [0, 1].")
+            return rewards.clip(0, most)
+        fix = "set it to 0, or " + SKIP if above.any() else "read it as 0 with --clip-rewards"
+        self._reject("reward", below, f"is negative, and a reward is 0 or more: {fix}")
+        # A table with a row for each person holds counts as a matter of course.
+        as_it_is = self._options.impressions == "none" or (not self._needs.item and is_plural(name))
+        if totals is not None:
+            problem = "is too much for the row's impressions: check --impressions, or"
+            too_much = above if counts_clicks(name) else above & (totals == 0)
+            self._reject("reward", too_much, f"{problem} {SKIP}")
+        elif counts_clicks(name) and not as_it_is:
+            self._reject(
+                "reward",
+                above,
+                "is more than one click: if the rows are totals, name the column that counts "
+                "their impressions with --impressions; if each is one impression, count it as "
+                "one click with --clip-rewards, or count them all with --impressions none",
+            )
+        return rewards
 
     def _totals(self, rewards: Floats) -> Any:
         """None if each row is one impression after all, and the column counts something else."""
         if "impressions" not in self._names:
             return None
-        _, values, codes = self._values("impressions", count_in)
+        texts, codes = self._texts("impressions")
+        values = np.array([count_in(text) for text in texts])
         totals, usable = values[codes], self._used & ~np.isnan(values[codes] + rewards)
         if not self._options.impressions and not are_totals(
             totals[usable], rewards[usable], self._names, self._options
@@ -194,7 +214,7 @@ class _Parser:
             del self._names["impressions"]
             return None
         whole = (totals >= 0) & (totals == totals.round())
-        self._reject("impressions", ~whole, "is not a count: check --impressions, or")
+        self._reject("impressions", ~whole, f"is not a count: check --impressions, or {SKIP}")
         return totals
 
     def _times(self, needed: Any) -> tuple[Floats, bool]:
@@ -212,7 +232,7 @@ class _Parser:
             raise self._error("time", *doubt)
         times, has_seconds = column.values(table.numbers("time_offset"))
         problem = "is not a date with a known zone or a number: check --time and --date-order, or"
-        self._reject("time", np.isnan(times) & needed, problem)
+        self._reject("time", np.isnan(times) & needed, f"{problem} {SKIP}")
         if not has_seconds and 0 < (odd := (times < EPOCH_SECONDS[0]).sum()) < len(times) / 100:
             self._notes.append(f"{odd:,} times are not dates, so all the times give only an order.")
         return times, has_seconds
@@ -222,7 +242,7 @@ class _Parser:
         if rows.any() and not self._options.skip_bad_rows:
             more = int(rows.sum()) - 1
             tail = f" ({more:,} more like it)" if more else ""
-            raise self._error(role, int(rows.argmax()), f"{problem} {SKIP}{tail}")
+            raise self._error(role, int(rows.argmax()), problem + tail)
         self._bad |= rows
 
     def _error(self, role: str, row: int, problem: str) -> ValueError:

@@ -62,6 +62,9 @@ class Rows:
             if column is not None:
                 column[at] = column[order]
 
+    def has_amounts(self) -> bool:
+        return bool(((self.rewards != 0) & (self.rewards != 1)).any())
+
     def tied(self) -> Any:
         """Whether each row has the same user and time as the one before."""
         return same_as_previous(self.users, self.times)

@@ -7,7 +7,7 @@ import numpy as np
 from priming_gym.logs._read.clean.click_rows import has_click_rows
 from priming_gym.logs._read.clean.gaps import previous_showing, some_users, time_since
 from priming_gym.logs._read.options import ReadOptions
-from priming_gym.logs._read.rows import About, Rows, places_in_runs, sorted_by
+from priming_gym.logs._read.rows import About, Rows, places_in_runs, same_as_previous, sorted_by
 from priming_gym.support.checks import Ints
 from priming_gym.support.spans import span_text
 
@@ -16,12 +16,24 @@ _FEW = 20
 _MOST_STRAYS = 0.2  # of the clicks; with more, the join is likely wrong
 
 
-def join_by_id(rows: Rows, about: About) -> None:
+def join_by_id(rows: Rows, about: About, options: ReadOptions) -> None:
     clicks = rows.where(rows.is_click)
     rows.keep(~rows.is_click)
     ids, places = np.unique(clicks.join_ids, return_inverse=True)
-    best = np.zeros(len(ids))
-    np.maximum.at(best, places, clicks.rewards)
+    earned = np.zeros(len(ids))
+    if clicks.has_amounts():
+        cells = (places, clicks.rewards, clicks.rest)
+        order = np.lexsort([one for one in cells if one is not None])
+        is_copy = same_as_previous(*(one if one is None else one[order] for one in cells))
+        once = order if options.keep_duplicates else order[~is_copy]
+        np.add.at(earned, places[once], clicks.rewards[once])
+        if copies := len(order) - len(once):
+            about.notes.append(
+                f"{copies:,} rows of --clicks equal another, and were dropped; "
+                "--keep-duplicates adds them up."
+            )
+    else:
+        np.maximum.at(earned, places, clicks.rewards)
     clicked = np.flatnonzero(np.isin(rows.join_ids, ids[ids != 0]))
     at, name = np.searchsorted(ids, rows.join_ids[clicked]), about.columns["join_on"]
     if len(np.unique(at * len(about.item_names) + rows.items[clicked])) > len(np.unique(at)):
@@ -31,7 +43,7 @@ def join_by_id(rows: Rows, about: About) -> None:
         )
     if not len(clicked):
         raise ValueError(f"no click has the {name!r} of an impression: check --join-on")
-    rows.rewards[clicked] = best[at]
+    rows.rewards[clicked] = earned[at]
     strays = int((~np.isin(places, at)).sum())
     about.notes.append(
         f"{len(clicks) - strays:,} clicks were joined to impressions by {name!r}; "
@@ -92,7 +104,12 @@ def _credit(rows: Rows, about: About, within: float, reach: float, options: Read
             f"{otherwise}"
         )
     credited = _spread_over_ties(rows, targets[joined])
-    np.maximum.at(rows.rewards, credited, rows.rewards[joined])
+    # A double click counts once, but two purchases add up. Where an impression's own row already
+    # holds the amount, its click restates it.
+    earned = np.zeros(len(rows))
+    combine = np.add if rows.has_amounts() or not about.has_items else np.maximum
+    combine.at(earned, credited, rows.rewards[joined])
+    np.maximum(rows.rewards, earned, out=rows.rewards)
     about.notes.append(
         f"{clicks - strays:,} clicks were joined to the latest impression of that item to that "
         f"user{span} (--click-within); {strays:,} follow none, and were left out."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from priming_gym.logs._read.columns import is_obvious, key
+from priming_gym.logs._read.columns import counts_clicks, is_amount, is_obvious, is_plural
 from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._read.rows import About, Rows
 from priming_gym.support.checks import Floats, shown
@@ -17,12 +17,15 @@ def are_totals(counts: Floats, clicks: Floats, names: dict[str, str], options: R
     is_named_so = is_obvious("impressions", name)
     if (counts == 1).all() or not counts.sum():
         return False
-    if (clicks > 1).any():
-        return is_named_so or (not options.clip_rewards and bool((clicks <= counts).all()))
+    reward, has_several = names["reward"], (clicks > 1).any()
+    could_be_clicks = ((clicks <= counts) & (clicks % 1 == 0)).all() and not is_amount(reward)
+    is_money = is_amount(reward) or (has_several and not (counts_clicks(reward) or could_be_clicks))
+    if has_several and not is_money:
+        return is_named_so or (not options.clip_rewards and bool(could_be_clicks))
     with_two_clicks = (counts * (counts - 1) / 2).sum() * (clicks.sum() / counts.sum()) ** 2
-    if key(names["reward"]).endswith(("s", "count")) and with_two_clicks < _SURELY_SEEN:
+    if not is_money and is_plural(reward) and with_two_clicks < _SURELY_SEEN:
         return True
-    if is_named_so:
+    if is_named_so or (is_money and not options.clip_rewards):
         raise ValueError(
             f"column {name!r} may say how many impressions each row stands for: if so add "
             f"--impressions {shown(name)}, and if not, --impressions none"
@@ -50,6 +53,6 @@ def expand_totals(rows: Rows, about: About) -> None:
     rows.keep(np.repeat(np.arange(len(rows)), counts))
     left = np.repeat(np.cumsum(counts), counts) - np.arange(len(rows))
     clicks = rows.rewards.round()
-    are_whole = np.allclose(rows.rewards, clicks)
+    are_whole = np.allclose(rows.rewards, clicks) and (clicks <= rows.totals).all()
     rows.rewards = 1.0 * (left <= clicks) if are_whole else rows.rewards / rows.totals
     rows.totals = None

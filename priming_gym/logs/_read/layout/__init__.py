@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from priming_gym.logs._read.columns import candidates, is_obvious, key, named
+from priming_gym.logs._read.columns import candidates, is_amount, is_obvious, key, named
 from priming_gym.logs._read.layout.clock import time_columns
 from priming_gym.logs._read.layout.events import event_column
 from priming_gym.logs._read.layout.query import Layout
@@ -117,7 +117,13 @@ def _find_rewards(layout: Layout) -> None:
     if (event := event_column(sample, reward, columns.values())) is not None:
         columns["event"] = event
     elif reward is None:
-        raise sample.lacking("reward", ", or name a file of clicks with --clicks")
+        amounts = [at for at in layout.others() if is_amount(sample.names[at])]
+        if (reward := sample.only("reward", sample.varying(amounts))) is None:
+            raise sample.lacking("reward", ", or name a file of clicks with --clicks")
+        layout.notes.append(
+            f"No column names clicks, so {sample.names[reward]!r} is the reward; --reward names "
+            "another."
+        )
     if reward is not None and reward != event:
         columns["reward"] = reward
     if event is None and sample.options.impressions != "none":

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from priming_gym.logs._read.columns import key
 from priming_gym.logs._read.dates import EPOCH_SECONDS, read_time
-from priming_gym.logs._read.layout.sample import Sample
+from priming_gym.logs._read.layout.sample import PROBED, Sample
 
 DATE, CLOCK, HOUR, MOMENT = "date", "clock", "hour", "moment"
 
@@ -21,7 +21,7 @@ _ORDER_NAME = re.compile("t|.*time.*|.*step|round|seq|sequence|day|week|period")
 _DURATION_NAME = re.compile(
     "watch|dwell|play|view|load|spent|duration|response|read|page|zone|times"
 )
-_EXAMINED, _PROBED = 50, 100_000  # rows, for a column's kind and for what it varies with
+_EXAMINED = 50  # rows, for a column's kind
 
 
 def time_columns(sample: Sample, taken: Collection[int], notes: list[str]) -> list[int]:
@@ -128,21 +128,15 @@ def _unusual(sample: Sample, kinds: dict[int, str | None], notes: list[str]) -> 
 
 
 def _of_the_impression(sample: Sample, columns: list[int]) -> list[int]:
-    """Without those that are mostly empty, or fixed for a user or an item, as a sign-up date is."""
-    rows = sample.source.head(_PROBED) if columns else []
-    owners = [at for role in ("user", "item") for at in sample.candidates(role)]
-
-    def varies(column: int, owner: int) -> bool:
-        distinct = len({row[owner] for row in rows})
-        return distinct == len(rows) or len({(row[owner], row[column]) for row in rows}) > distinct
-
+    """Without those that are mostly empty, or that describe a user or an item."""
+    rows = sample.source.head(PROBED) if columns else []
     filled = [at for at in columns if sum(bool(row[at].strip()) for row in rows) > len(rows) / 2]
-    return [at for at in filled if all(varies(at, owner) for owner in owners)]
+    return sample.varying(filled)
 
 
 def _contradicts_file_order(sample: Sample, column: int) -> bool:
     user, latest = sample.required("user"), dict[str, float]()
-    for row in sample.source.head(_PROBED):
+    for row in sample.source.head(PROBED):
         text = row[column] if ":" not in row[column] else f"1970-01-01 {row[column]}"
         value = read_time(text, sample.options).day_first
         if value < latest.get(row[user], -math.inf):

@@ -8,6 +8,7 @@ from priming_gym.logs._read.sources.source import Source
 from priming_gym.support.checks import shown
 
 _ROWS = 1000
+PROBED = 100_000  # rows, to see what a column varies with
 
 
 class Sample:
@@ -44,6 +45,18 @@ class Sample:
         free = ["" if at in self.kept.values() else name for at, name in enumerate(self.names)]
         is_optional = role == "item" and not self.needs.item
         return candidates(free, role, self.options) or ([] if is_optional else found)
+
+    def varying(self, columns: list[int]) -> list[int]:
+        """Without those that are fixed for a user or an item, as a sign-up date or a price is."""
+        rows = self.source.head(PROBED) if columns else []
+        owners = [at for role in ("user", "item") for at in self.candidates(role)]
+
+        def varies(column: int, owner: int) -> bool:
+            distinct = len({row[owner] for row in rows})
+            pairs = len({(row[owner], row[column]) for row in rows})
+            return distinct == len(rows) or pairs > distinct
+
+        return [at for at in columns if all(varies(at, owner) for owner in owners)]
 
     def only(self, role: str, columns: Sequence[int] | None = None) -> int | None:
         columns = self.candidates(role) if columns is None else columns
