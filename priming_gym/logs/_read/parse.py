@@ -1,18 +1,17 @@
 """From a log's text to checked arrays, accounting for every row."""
 
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from priming_gym.logs._read.clean.totals import are_totals
-from priming_gym.logs._read.columns import key
+from priming_gym.logs._read.columns import counts_clicks, is_plural, key
 from priming_gym.logs._read.dates import EPOCH_SECONDS
 from priming_gym.logs._read.layout import tables_of
 from priming_gym.logs._read.layout.events import CLICK, IMPRESSION, meaning
-from priming_gym.logs._read.options import SKIP, ReadOptions
-from priming_gym.logs._read.rewards import MISSING, count_in, reward_in
+from priming_gym.logs._read.options import SKIP, Needs, ReadOptions
+from priming_gym.logs._read.rewards import MISSING, count_in, decimal_mark, doubts, reward_in
 from priming_gym.logs._read.rows import About, Rows
 from priming_gym.logs._read.sources import workspace
 from priming_gym.logs._read.sources.source import literal
@@ -25,15 +24,15 @@ _BUSIEST = 10
 _NO_USER = MISSING[:5]  # "NA" may be someone's id
 
 
-def read_rows(log: Any, options: ReadOptions) -> tuple[Rows, About]:
+def read_rows(log: Any, options: ReadOptions, needs: Needs) -> tuple[Rows, About]:
     with workspace(options) as work:
-        table = Table(tables_of(log, work), work)
-        return _Parser(table, options, work.notes).read()
+        table = Table(tables_of(log, work, needs), work)
+        return _Parser(table, options, needs, work.notes).read()
 
 
 class _Parser:
-    def __init__(self, table: Table, options: ReadOptions, notes: list[str]) -> None:
-        self._table, self._options, self._notes = table, options, notes
+    def __init__(self, table: Table, options: ReadOptions, needs: Needs, notes: list[str]) -> None:
+        self._table, self._options, self._needs, self._notes = table, options, needs, notes
         self._names = table.parts[0].layout.names
         self._bad = np.zeros(table.size, bool)
         self._is_click = np.zeros(table.size, bool)
@@ -55,7 +54,8 @@ class _Parser:
         # A click that carries its impression's id needs nothing else.
         placed = ~self._is_click if table.has("join_on") else np.True_
         self._check_ids("user", users, _NO_USER, placed)
-        self._check_ids("item", items, ("",), placed)
+        if "item" in self._names:
+            self._check_ids("item", items, ("",), placed)
         rewards, totals = self._rewards_and_totals()
         times, has_seconds = self._times(placed)
         rows = Rows(users, items, rewards, times, totals=totals)
@@ -65,6 +65,7 @@ class _Parser:
             rows.is_click = self._is_click
         if table.has("join_on"):
             rows.join_ids = table.numbers("join_on")
+        rows.extras, extra_names = self._extras()
         del users, items, rewards, times
         self._note_dropped(int(blank.sum()))
         rows.keep(self._used & ~self._bad)
@@ -79,6 +80,8 @@ class _Parser:
             has_times="time" in self._names,
             has_seconds=has_seconds,
             busiest=table.names("user", f"code IN {busiest.tolist()}"),
+            user_names=list(table.names("user").values()) if self._needs.keep else [],
+            extra_names=extra_names,
             notes=list(dict.fromkeys(self._notes)),
         )
 
@@ -88,6 +91,15 @@ class _Parser:
         roles = ("user", "time", "item", "reward", "impressions", "join_on")
         found = names | {"reward": reward}
         return {role: found[role] for role in roles if role in found}
+
+    def _extras(self) -> tuple[Any, dict[str, list[str]]]:
+        codes, names = [], {}
+        for at, name in enumerate(self._table.parts[0].layout.extras):
+            codes.append(self._table.codes(f"extra{at}"))
+            names[name] = list(self._table.names(f"extra{at}").values())
+            if name in self._needs.keep:
+                self._check_decoded(f"extra{at}")
+        return np.column_stack(codes) if codes else None, names
 
     def _read_events(self) -> None:
         codes, values = self._table.codes("event"), list(self._table.names("event").values())
@@ -118,26 +130,35 @@ class _Parser:
             self._notes.append(f"The {theirs.sum():,} rows of user {shown(name)} were left out.")
             self._used &= ~theirs
 
-    def _check_ids(self, role: str, codes: Any, missing: tuple[str, ...], needed: Any) -> None:
-        if self._table.names(role, f"regexp_matches(name, '{UNDECODED}')"):
+    def _check_decoded(self, column: str) -> None:
+        if self._table.names(column, f"regexp_matches(name, '{UNDECODED}')"):
             raise not_text(self._table.parts[0].source.name, self._options.encoding)
+
+    def _check_ids(self, role: str, codes: Any, missing: tuple[str, ...], needed: Any) -> None:
+        self._check_decoded(role)
         if found := self._table.names(role, f"lower(name) IN [{', '.join(map(literal, missing))}]"):
             rows = np.isin(codes, list(found)) & needed
-            self._reject(role, rows, f"names no {role}: fill it in, or")
+            self._reject(role, rows, f"names no {role}: fill it in, or {SKIP}")
 
-    def _values(self, role: str, parse: Callable[[str], float]) -> tuple[list[str], Floats, Any]:
-        """The column's texts, their values, and each row's place among them."""
+    def _texts(self, role: str) -> tuple[list[str], Any]:
+        """The column's texts, and each row's place among them."""
         codes = self._table.codes(role)
-        texts = [*self._table.names(role).values(), ""]  # the last is for NULL, whose code is -1
-        return texts, np.array([parse(text) for text in texts]), codes
+        return [*self._table.names(role).values(), ""], codes  # NULL has the code -1
 
     def _rewards_and_totals(self) -> tuple[Floats, Any]:
         if not self._table.has("reward"):
             return self._is_click.astype(np.float64), None
         options = self._options
-        parse = count_in if "impressions" in self._names else reward_in
-        texts, values, codes = self._values("reward", parse)
-        rewards = values[codes]
+        texts, codes = self._texts("reward")
+        name = self._table.parts[-1].layout.names.get("reward", "")
+        if "impressions" in self._names and counts_clicks(name):
+            rewards = np.array([count_in(text) for text in texts])[codes]
+        else:
+            mark = options.decimal or decimal_mark(texts)
+            for code, problem in doubts(texts, mark):
+                if (rows := (codes == code) & self._used).any():
+                    raise self._error("reward", int(rows.argmax()), problem)
+            rewards = np.array([reward_in(text, mark) for text in texts])[codes]
         empty = np.array([text.lower() in MISSING for text in texts])[codes]
         if options.clicks is not None:
             rewards[~self._is_click], empty[~self._is_click] = 0, False
@@ -145,32 +166,47 @@ class _Parser:
             self._notes.append(f"{count:,} empty rewards were read as 0.")
             rewards[empty] = 0
         else:
-            self._reject("reward", empty, "is empty: read it as 0 with --empty-as-zero, or")
+            self._reject("reward", empty, f"is empty: read it as 0 with --empty-as-zero, or {SKIP}")
         totals = self._totals(rewards)
-        if totals is not None and re.search("ctr|rate", key(self._names["reward"])):
+        if totals is not None and re.search("ctr|rate|^(avg|average|mean)", key(name)):
             rewards *= totals
-        most = 1 if totals is None else totals
-        outside = ((rewards < 0) | (rewards > most)) & self._used
-        if options.clip_rewards and outside.any():
-            self._notes.append(f"{outside.sum():,} rewards were clipped to [0, 1].")
-            rewards = rewards.clip(0, most)
-        elif totals is None:
-            fix = "if the rows are totals, name the column that counts them with --impressions"
-            self._reject("reward", outside, f"is outside [0, 1]: {fix}; else --clip-rewards, or")
-        else:
-            problem = "is not from 0 to the row's impressions: clip it with --clip-rewards, or"
-            self._reject("reward", outside, problem)
-        problem = "is not a number, true/false or yes/no: choose another column with --reward, or"
+        rewards = self._in_range(rewards, totals, name)
+        problem = "is not a number, true/false or yes/no: choose another column with --reward"
         if self._table.parts[0].layout.separator:
-            problem = "does not give a reward for each item of the slate: mend it, or"
-        self._reject("reward", np.isnan(rewards), problem)
+            problem = "does not give a reward for each item of the slate: mend it"
+        self._reject("reward", np.isnan(rewards), f"{problem}, or {SKIP}")
         return rewards, totals
+
+    def _in_range(self, rewards: Floats, totals: Any, name: str) -> Floats:
+        most = 1 if totals is None else totals
+        above, below = (rewards > most) & self._used, (rewards < 0) & self._used
+        if self._options.clip_rewards and (count := (above | below).sum()):
+            self._notes.append(f"{count:,} rewards were clipped to [0, 1].")
+            return rewards.clip(0, most)
+        fix = "set it to 0, or " + SKIP if above.any() else "read it as 0 with --clip-rewards"
+        self._reject("reward", below, f"is negative, and a reward is 0 or more: {fix}")
+        # A table with a row for each person holds counts as a matter of course.
+        as_it_is = self._options.impressions == "none" or (not self._needs.item and is_plural(name))
+        if totals is not None:
+            problem = "is too much for the row's impressions: check --impressions, or"
+            too_much = above if counts_clicks(name) else above & (totals == 0)
+            self._reject("reward", too_much, f"{problem} {SKIP}")
+        elif counts_clicks(name) and not as_it_is:
+            self._reject(
+                "reward",
+                above,
+                "is more than one click: if the rows are totals, name the column that counts "
+                "their impressions with --impressions; if each is one impression, count it as "
+                "one click with --clip-rewards, or count them all with --impressions none",
+            )
+        return rewards
 
     def _totals(self, rewards: Floats) -> Any:
         """None if each row is one impression after all, and the column counts something else."""
         if "impressions" not in self._names:
             return None
-        _, values, codes = self._values("impressions", count_in)
+        texts, codes = self._texts("impressions")
+        values = np.array([count_in(text) for text in texts])
         totals, usable = values[codes], self._used & ~np.isnan(values[codes] + rewards)
         if not self._options.impressions and not are_totals(
             totals[usable], rewards[usable], self._names, self._options
@@ -178,7 +214,7 @@ class _Parser:
             del self._names["impressions"]
             return None
         whole = (totals >= 0) & (totals == totals.round())
-        self._reject("impressions", ~whole, "is not a count: check --impressions, or")
+        self._reject("impressions", ~whole, f"is not a count: check --impressions, or {SKIP}")
         return totals
 
     def _times(self, needed: Any) -> tuple[Floats, bool]:
@@ -196,7 +232,7 @@ class _Parser:
             raise self._error("time", *doubt)
         times, has_seconds = column.values(table.numbers("time_offset"))
         problem = "is not a date with a known zone or a number: check --time and --date-order, or"
-        self._reject("time", np.isnan(times) & needed, problem)
+        self._reject("time", np.isnan(times) & needed, f"{problem} {SKIP}")
         if not has_seconds and 0 < (odd := (times < EPOCH_SECONDS[0]).sum()) < len(times) / 100:
             self._notes.append(f"{odd:,} times are not dates, so all the times give only an order.")
         return times, has_seconds
@@ -206,7 +242,7 @@ class _Parser:
         if rows.any() and not self._options.skip_bad_rows:
             more = int(rows.sum()) - 1
             tail = f" ({more:,} more like it)" if more else ""
-            raise self._error(role, int(rows.argmax()), f"{problem} {SKIP}{tail}")
+            raise self._error(role, int(rows.argmax()), problem + tail)
         self._bad |= rows
 
     def _error(self, role: str, row: int, problem: str) -> ValueError:
