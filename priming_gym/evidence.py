@@ -1,61 +1,124 @@
 """What a scenario file says of the log that it was fitted to."""
 
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from priming_gym._model import Model
-from priming_gym.support.checks import Floats, number, probabilities, shown, unknown
+from priming_gym.posterior import Posterior
+from priming_gym.support.checks import Floats, as_array, number, probabilities, shown, unknown
 
 EFFECT, NO_EFFECT, CANNOT_TELL = FINDINGS = ("effect", "no effect", "cannot tell")
+ASSOCIATION = (
+    "Unless the log was randomised, this shows association only, not what a rotation would cause."
+)
 
 _GATES = ("gate", "gate_low", "gate_high")
 _MEANS = ("means_low", "means_high")
+_NUMBERS = ("span", "people", "dispersion", "person_spread")
+_BY_LEVEL = ("rows", "rewards")
+_REMEDY = "fit the log again, or delete the [evidence] table"
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The `[evidence]` table. Intervals are 95%, and run from 0 to 1 at a level never seen."""
+    """The `[evidence]` table. Intervals are 95%, and run from 0 to 1 at a level not measured."""
 
     finding: str
     verdict: str
-    means_low: Floats  # [arm]
+    means_low: Floats  # [arm], on the scale of the scenario's means
     means_high: Floats
-    gate: Floats  # [level] or [arm, level]: the estimate, on the scale of the scenario's means
+    gate: Floats  # [level] or [arm, level]
     gate_low: Floats
     gate_high: Floats
     logged_reward: float  # the log's mean reward for an impression, if each stay starts fresh
     span: float | None = None  # the seconds in the window, if the fit counted by the clock
+    # Format 2 lacks the rest, which is in the log's own unit.
+    people: float | None = None
+    rows: Any = None  # [level]
+    rewards: Floats | None = None  # [level]: their total
+    dispersion: float | None = None  # a reward's variance over its mean
+    person_spread: float | None = None  # the CV of a stay's expected total, between people
+    posterior: Posterior | None = None  # after "cannot tell", its curve is an association
+
+    def believed(self, model: Model) -> Posterior:
+        """The posterior that a plan may rest on."""
+        posterior = self.posterior or self._from_intervals(model)
+        return posterior.without_curve() if self.finding == CANNOT_TELL else posterior
+
+    def _from_intervals(self, model: Model) -> Posterior:
+        """For format 2: the clicks and the independent errors that would give its intervals."""
+        low, high = (np.maximum(end, 1e-9) for end in (self.means_low, self.means_high))
+        clicks = (2 * 1.96 / np.log(high / low).clip(1e-4)) ** 2
+        gate, below, above = map(np.atleast_2d, (self.gate, self.gate_low, self.gate_high))
+        measured = (above - below < 1).any(axis=0)
+        points = np.flatnonzero(measured) if measured.any() else np.zeros(1, np.int64)
+        curves, errors = gate[:, points], np.maximum(above - gate, gate - below)[:, points] / 1.96
+        own = np.eye(len(points))
+        at_peak = own[np.resize(curves.argmax(axis=1), model.n_arms)]
+        shared = Posterior(
+            measured=measured,
+            points=points.astype(np.float64),
+            curve=curves[0],
+            curve_factor=own * errors[0],
+            rewards=clicks,
+            dispersion=np.ones(model.n_arms),
+            exposure=at_peak * (clicks / np.sqrt(low * high))[:, None],
+            other_rewards=0.0,
+            common_error=0.0,
+        )
+        if self.gate.ndim == 1:
+            return shared
+        return replace(
+            shared,
+            item_of=np.arange(model.n_arms),
+            item_curves=curves,
+            item_factors=own * errors[:, None],
+            item_leaning=np.zeros(curves.shape),
+        )
 
     def as_table(self) -> dict[str, Any]:
-        return {
+        table = {
             key: value.tolist() if isinstance(value, np.ndarray) else value
             for key, value in vars(self).items()
             if value is not None
         }
+        return table | ({"posterior": self.posterior.as_table()} if self.posterior else {})
 
     @classmethod
     def from_table(cls, table: Any, model: Model) -> "Evidence":
-        keys = [field.name for field in fields(cls) if field.name != "span"]
-        if not isinstance(table, dict) or table.keys() - {"span"} != set(keys):
+        try:
+            return cls(**_checked(table, model))
+        except ValueError as error:
+            raise ValueError(f"{error}: {_REMEDY}") from None
+
+
+def _checked(table: Any, model: Model) -> dict[str, Any]:
+    older = {field.name for field in fields(Evidence) if field.default is MISSING}
+    newer = {field.name for field in fields(Evidence)} - {"span"}
+    if not isinstance(table, dict) or table.keys() - {"span"} not in (older, newer):
+        keys = newer if isinstance(table, dict) and "posterior" in table else older
+        raise ValueError(
+            f"[evidence] must have the keys {', '.join(sorted(keys))}, got {shown(table)}"
+        )
+    if table["finding"] not in FINDINGS:
+        raise unknown("finding", table["finding"], FINDINGS)
+    found = table | {"verdict": str(table["verdict"])}
+    found["logged_reward"] = number("evidence.logged_reward", table["logged_reward"], 0, 1)
+    for key in table.keys() & _NUMBERS:
+        found[key] = number(f"evidence.{key}", table[key], 0)
+    by_level = model.gate[0].shape
+    shapes = dict.fromkeys(_MEANS, (model.means.shape,)) | dict.fromkeys(_BY_LEVEL, (by_level,))
+    for key in table.keys() & {*_MEANS, *_GATES, *_BY_LEVEL}:
+        array = (as_array if key in _BY_LEVEL else probabilities)(f"evidence.{key}", table[key])
+        if array.dtype.kind not in "if" or not (np.isfinite(array) & (array >= 0)).all():
             raise ValueError(
-                f"[evidence] must have the keys {', '.join(keys)}, got {shown(table)}: "
-                "fit the log again, or delete that table"
+                f"evidence.{key} must be numbers of 0 or more, got {shown(table[key])}"
             )
-        if table["finding"] not in FINDINGS:
-            raise unknown("finding", table["finding"], FINDINGS)
-        arrays = {key: probabilities(f"evidence.{key}", table[key]) for key in _MEANS + _GATES}
-        for key, array in arrays.items():
-            fitting = (
-                [model.means.shape] if key in _MEANS else [model.gate.shape, model.gate[0].shape]
-            )
-            if array.shape not in fitting:
-                raise ValueError(
-                    f"evidence.{key} has shape {array.shape}, which does not fit {model}: "
-                    "fit the log again, or delete the [evidence] table"
-                )
-        logged = number("evidence.logged_reward", table["logged_reward"], 0, 1)
-        span = number("evidence.span", table["span"], 0) if "span" in table else None
-        finding, verdict = table["finding"], str(table["verdict"])
-        return cls(finding, verdict, logged_reward=logged, span=span, **arrays)
+        if array.shape not in shapes.get(key, (model.gate.shape, by_level)):
+            raise ValueError(f"evidence.{key} has shape {array.shape}, which does not fit {model}")
+        found[key] = array
+    if "posterior" in table:
+        found["posterior"] = Posterior.from_table(table["posterior"], *model.gate.shape)
+    return found

@@ -19,7 +19,7 @@ from priming_gym.support import checks as check
 from priming_gym.support.forms import is_off, json_form
 from priming_gym.support.toml import read_toml
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DEFAULT_SCENARIO = "wear-in-out"
 DEFAULT_ARMS = 20
 
@@ -53,6 +53,7 @@ class Scenario:
     reward: RewardLaw
     stay: Stay | None
     evidence: Evidence | None = None  # a fitted file's, unless an override changed the user
+    reward_scale: float = 1.0  # what a reward of 1 is worth in the unit of a fitted log
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "reward_family" in state:  # pickled by release 0.1.0
@@ -83,8 +84,9 @@ def load_scenario(
         if not isinstance(preset, str) or preset not in PRESETS:
             raise check.unknown("preset", preset, PRESETS)
         table = stored.pop("evidence", None)
+        scale = check.number("reward_scale", stored.pop("reward_scale", 1.0), 1e-300)
         as_stored = _override(DEFAULTS | PRESETS[preset], stored)
-        loaded = _build(_override(as_stored, overrides))
+        loaded = replace(_build(_override(as_stored, overrides)), reward_scale=scale)
         if table is None:
             return loaded
         fitted = _build(as_stored).model if overrides else loaded.model

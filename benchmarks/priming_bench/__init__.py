@@ -1,6 +1,6 @@
 """Running, comparing, storing and reporting agents, and fitting a user to a log."""
 
-from priming_bench._report import report
+from priming_bench._pages import report
 from priming_bench._runs.audience import AudienceTrace, run_audience
 from priming_bench._runs.episode import Trace, run
 from priming_bench._runs.results import Results, RunError

@@ -6,6 +6,7 @@ from priming_gym.logs._count.stays import LONGEST_STAY
 from priming_gym.logs._estimate.comparisons import Workbench
 from priming_gym.logs._estimate.effects import Levels
 from priming_gym.logs._estimate.item_gates import most_own_gates
+from priming_gym.logs._estimate.terms import MOST_VALUES
 from priming_gym.memory import COUNT
 from priming_gym.support.checks import Ints
 from priming_gym.support.spans import span_text
@@ -38,7 +39,6 @@ def count_arms(item_rows: Ints, min_rows: int, notes: list[str]) -> int:
 def on_counting(
     bench: Workbench,
     levels: Levels,
-    level_rows: Ints,
     stays: Ints,
     columns: dict[str, str],
     per_item: bool,
@@ -74,6 +74,7 @@ def on_counting(
         notes.append("The stays are as logged, so those that a click ended are cut short.")
     if per_item and data.n_arms > most_own_gates(levels) + 1:
         notes.append(f"Only the {most_own_gates(levels)} commonest items have their own gate.")
-    if never := np.count_nonzero(level_rows == 0):
-        notes.append(f"{never} level(s) never occur: they carry on from those beside them.")
+    for name in bench.adjusted:
+        if (values := len(data.extras[name].names)) > MOST_VALUES:
+            notes.append(f"The {values:,} values of {name!r} are pooled into {MOST_VALUES} groups.")
     return notes

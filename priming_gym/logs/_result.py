@@ -11,34 +11,34 @@ import numpy as np
 import tomli_w
 
 from priming_gym._model import Model
-from priming_gym.evidence import CANNOT_TELL, Evidence
+from priming_gym.evidence import ASSOCIATION, CANNOT_TELL, Evidence
 from priming_gym.logs._check.holdout import LogLoss
 from priming_gym.logs._check.search import Trial
 from priming_gym.logs._count.levels import Recall
+from priming_gym.posterior import Posterior, rounded
 from priming_gym.scenario import FORMAT_VERSION
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.files import check_writable, write_atomically
 
-ASSOCIATION = (
-    "Unless the log was randomised, this shows association only, not what a rotation would cause."
-)
 _OUR_START = "Fitted to "
 _LINE = 96
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A user fitted to a log.
+    """A person fitted to a log. Rewards are in the log's own unit, except in `model`.
 
     The gate arrays and `rows` are `[level]`, or `[arm, level]` for a per-item fit.
 
     Attributes:
         finding: "effect", "no effect" or "cannot tell".
-        verdict: The finding in words, with its reasons.
-        model: What the scenario file holds. Its gate is flat unless an effect was found.
-        gate, gate_low, gate_high: The estimate and its 95% interval, clustered by user. After
-            "no effect" the estimate is flat; after "cannot tell" these are a plain association.
-        means_low, means_high: The 95% interval of `model.means`, given the gate.
+        verdict: The answer in words, then its reasons and any advice, a line each.
+        model: What the scenario file holds. Its gate is flat unless an effect was found. Its
+            means are at most 1, so multiply what a plan earns from it by `reward_scale`.
+        reward_scale: 1, unless some reward is above 1.
+        gate, gate_low, gate_high: The estimate and its 95% interval. After "no effect" the
+            estimate is flat; after "cannot tell" these are a plain association.
+        means_low, means_high: The 95% interval of `means`.
         rows: The number of rows behind each estimate.
         item_rows: The number of rows of each arm.
         p_value: Of "the level has no effect"; None if the log cannot tell.
@@ -50,6 +50,9 @@ class Fit:
         logged_reward: The log's mean reward for an impression. With a span, what it would have
             been if each stay had begun with nothing remembered, as in the scenario.
         cell_rows, cell_rewards: `[arm, level]` totals, with nothing allowed for.
+        level_rows, level_rewards: The same for `[level]`, with the rare items too.
+        dispersion: A reward's variance over its mean.
+        person_spread: The coefficient of variation of a stay's expected total, between people.
         trials: How each window and memory did, if several were compared.
         columns: The column that was used for each role.
         notes: What was skipped, changed or left out, in words.
@@ -81,9 +84,21 @@ class Fit:
     cell_rows: Ints
     cell_rewards: Floats
     trials: tuple[Trial, ...]
+    reward_scale: float
+    level_rows: Ints
+    level_rewards: Floats
+    dispersion: float
+    person_spread: float
+    _posterior: Posterior
 
     def __repr__(self) -> str:
-        return f"<Fit of {self.model.n_arms} arms to {self.rows_used:,} rows. {self.verdict}>"
+        answer = self.verdict.partition("\n")[0]
+        return f"<Fit of {self.model.n_arms} arms to {self.rows_used:,} rows. {answer}>"
+
+    @property
+    def means(self) -> Floats:
+        """`[arm]`: the reward for an impression where the gate is 1."""
+        return self.model.means * self.reward_scale
 
     @property
     def caveat(self) -> str:
@@ -103,13 +118,19 @@ class Fit:
         return Evidence(
             finding=self.finding,
             verdict=self.verdict,
-            means_low=np.minimum(rounded(self.means_low), self.model.means),
-            means_high=np.maximum(rounded(self.means_high), self.model.means),
+            means_low=rounded(self.means_low / self.reward_scale),
+            means_high=rounded(self.means_high / self.reward_scale),
             gate=gate,
             gate_low=low,
             gate_high=high,
-            logged_reward=float(f"{self.logged_reward:.6g}"),
+            logged_reward=float(rounded(self.logged_reward / self.reward_scale, 6)),
             span=self.span,
+            people=self.n_users,
+            rows=self.level_rows,
+            rewards=rounded(self.level_rewards, 9),
+            dispersion=float(rounded(self.dispersion)),
+            person_spread=float(rounded(self.person_spread)),
+            posterior=self._posterior,
         )
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
@@ -117,25 +138,30 @@ class Fit:
 
         Files that priming-gym did not write are replaced only with `overwrite`.
         """
-        from priming_gym.logs._plot import Fitted, save_plot
+        from priming_gym.logs.plot import curve_figure
+        from priming_gym.support.plotting import save, styled
 
-        path, model = Path(path), self.model
+        path, model, evidence = Path(path), self.model, self.evidence
         check_output(path, overwrite)
         about = (
-            f"{_OUR_START}{self.rows_used:,} impressions of {self.n_users:,} users. "
-            f"A level is the {self.level_meaning}. {self.verdict} {ASSOCIATION}"
+            f"{_OUR_START}{self.rows_used:,} impressions of {self.n_users:,} people. "
+            f"A level is the {self.level_meaning}. {ASSOCIATION}"
         )
+        scale = {} if self.reward_scale == 1 else {"reward_scale": self.reward_scale}
+        about += " Multiply the means by reward_scale for the log's own unit." * bool(scale)
         scenario = {
             "format_version": FORMAT_VERSION,
             "window": model.window,
             "memory": model.memory.spec,
             "arm_names": list(model.arm_names),
+            **scale,
             "means": model.means.tolist(),
             "gate": (model.gate if self.gate.ndim == 2 else model.gate[0]).tolist(),
             "stay": self.stay,
-            "evidence": self.evidence.as_table(),
+            "evidence": evidence.as_table(),
         }
-        save_plot(Fitted(*(getattr(self, key) for key in Fitted._fields)), *_plot_place(path))
+        with styled():
+            save(curve_figure(model, evidence), *_plot_place(path))
         comment = "".join(f"# {line}\n" for line in textwrap.wrap(about, _LINE))
         write_atomically(path, comment + _compact(tomli_w.dumps(scenario)))
 
@@ -144,11 +170,11 @@ class Fit:
         fields = {
             key: value.tolist() if isinstance(value, np.ndarray) else value
             for key, value in vars(self).items()
-            if key != "model"
+            if key not in ("model", "_posterior")
         }
         return {
             "arm_names": list(self.model.arm_names),
-            "means": self.model.means.tolist(),
+            "means": self.means.tolist(),
             "window": self.model.window,
             "memory": self.model.memory.spec,
             **fields,
@@ -166,10 +192,6 @@ def check_output(path: Path, overwrite: bool) -> None:
         raise ValueError(f"{path} is a folder: give a file name, such as {path / 'mine.toml'}")
     check_writable([path], lambda start: start.startswith(f"# {_OUR_START}".encode()), overwrite)
     check_writable(figure_files(*_plot_place(path)), is_our_figure, overwrite)
-
-
-def rounded(means: Floats) -> Floats:
-    return np.array([float(f"{mean:.4g}") for mean in means])
 
 
 def _plot_place(path: Path) -> tuple[Path, str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from priming_gym._model import Model
 from priming_gym.sequences.value import Route
+from priming_gym.support.spans import span_text
 
 _MOST_CAPS = 100  # in a longer window, caps are tried at even ratios
 
@@ -17,9 +18,12 @@ class Cap(NamedTuple):
     plays: int
     count_current: bool
 
-    def describe(self, window: int) -> str:
+    def describe(self, window: int, span: float | None = None) -> str:
+        """`span` is the seconds that the window stands for."""
         if self.plays > window - self.count_current:
             return "no cap"
+        if span:
+            return f"at most {self.plays} in {span_text(span)}"
         if self.count_current:
             return f"at most {self.plays} in any {window} in a row"
         return f"show if under {self.plays} of the last {window}"

@@ -43,6 +43,15 @@ class Reach:
         """The chance of one more impression, unless the stay is a pmf."""
         return 1.0 if self.stay.longest else 1 - 1 / self.stay.mean
 
+    @property
+    def spread(self) -> float:
+        """The coefficient of variation of a stay; for a geometric one, with no horizon."""
+        if not isinstance(self.stay.spec, dict):
+            return 0.0 if self.stay.longest else math.sqrt(self.staying)
+        reached = self.first(int(self.end))
+        squares = reached @ (2 * np.arange(len(reached)) + 1)
+        return math.sqrt(max(squares / reached.sum() ** 2 - 1, 0))
+
     def first(self, length: int) -> Floats:
         return self.stay.survival(length) * (np.arange(length) < self.end)
 

@@ -5,7 +5,7 @@ import pytest
 import tomli_w
 
 from literal import KINDS, literal_level, random_memory
-from priming_bench._plan import plan_summary
+from priming_bench._plan.summary import plan_summary
 from priming_gym import Model
 from priming_gym.evidence import Evidence
 from priming_gym.sequences.value import Reach
@@ -39,9 +39,15 @@ def evidence_for(model, gate_error, mean_error=0.0, finding="effect", unseen=())
 
 def test_the_command(command):
     lines = command(
-        "plan", "--set", "means=0.9,0.5,0.4", "--set", 'arm_names=["[red]tea", "b", "c"]'
+        "plan",
+        "--set",
+        "means=0.9,0.5,0.4",
+        "--set",
+        'arm_names=["[red]tea", "b", "c"]',
+        "--verbose",
     ).stdout.splitlines()
-    assert lines[:2] == [
+    assert lines[0].startswith("Use a frequency cap for each item: show if under 7 of the last 10.")
+    assert [line for line in lines if line.startswith("Re")] == [
         "Repeat every 11 rounds: [red]tea x7, then b x4",
         "Reward per round: 0.754545 (proven optimal)",
     ]
@@ -114,10 +120,10 @@ def test_the_finding_travels_in_the_file(command, tmp_path):
     evidence = evidence_for(model, 0.05, 0.01, "no effect").as_table()
     stored = {"means": [0.1, 0.099], "gate": [1, 1, 1], "stay": 3, "evidence": evidence}
     (tmp_path / "mine.toml").write_text(tomli_w.dumps(stored))
-    printed = " ".join(command("plan", "--scenario", "mine.toml").stdout.split())
-    assert printed.startswith("The fit's finding: no effect. Because.")
+    printed = " ".join(command("plan", "--scenario", "mine.toml", "--verbose").stdout.split())
+    assert printed.startswith("Always show arm 0.") and "The fit's finding: Because." in printed
     assert "arm 0 1 to 3 100%" in printed
-    assert "what the log did 0.150000 +100.0%" in printed
+    assert "what the log did 0.150 +100.0%" in printed
     changed = json.loads(
         command("plan", "--scenario", "mine.toml", "--set", "gate=1,0,0", "--json").stdout
     )

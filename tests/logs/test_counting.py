@@ -17,7 +17,7 @@ def arranged(users, seconds, items, resolution=0.0):
     tied = np.append(False, (np.diff(users) == 0) & (np.diff(seconds) == 0))
     columns = np.int32(users), np.int32(items), np.zeros(len(users)), np.float64(seconds), tied
     log = Log(*columns, list("abc"), {}, len(users), 0, [], resolution)
-    return arrange(log, np.arange(3), 3)
+    return arrange(log, np.ones(len(users), bool), np.arange(3), 3, 1.0)
 
 
 def in_time_order(data, values):

@@ -172,7 +172,9 @@ def test_from_a_log_to_a_plan(command, tmp_path, per_item):
     frame(Model([0.5, 0.4, 0.05], USER.gate[0], names), 400).to_csv(
         tmp_path / "log.csv", index=False
     )
-    printed = command("fit", "log.csv", "--out", "mine.toml", *["--per-item"] * per_item).stdout
+    printed = command(
+        "fit", "log.csv", "--out", "mine.toml", "--verbose", *["--per-item"] * per_item
+    ).stdout
     assert "association only" in printed and "Held-out log loss" in printed
     model = gym.make("Priming-v0", scenario=tmp_path / "mine.toml").unwrapped.model
     assert model == fit(tmp_path / "log.csv", per_item=per_item).model

@@ -61,7 +61,7 @@ def test_auto_finds_the_memory(spec, gate):
 
 def test_auto_finds_the_window_and_pays_for_its_tries(command, tmp_path):
     by_clock(worn_for_a_day, people=2000).to_csv(tmp_path / "log.csv", index=False)
-    printed = command("fit", "log.csv", "--window", "auto").stdout
+    printed = command("fit", "log.csv", "--window", "auto", "--verbose").stdout
     assert "showings in the previous 24h" in printed and "10 impressions" in printed
 
     faint = remembering("count", 0.97**LEVELS)

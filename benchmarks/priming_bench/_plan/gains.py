@@ -6,11 +6,11 @@ import numpy as np
 
 from priming_gym import Model
 from priming_gym.evidence import Evidence
+from priming_gym.posterior import DRAWS
 from priming_gym.sequences.value import Reach, Route, weighted_plays
 from priming_gym.support.checks import Floats, Ints
 
-_DRAWS = 4000
-_Z = 1.96
+Ends = tuple[float, float]
 
 
 class Plays(NamedTuple):
@@ -33,83 +33,80 @@ def plays_of(model: Model, route: Route, reach: Reach | None) -> Plays:
     return Plays(*np.divmod(cells, model.window + 1), amounts)
 
 
-class Doubt:
-    """Users that the log allows: each mean and each level's gate drawn within its interval.
+class Earnings(NamedTuple):
+    """What a rule earns in each of the posterior's draws."""
 
-    A level that the log never reached is not drawn. It is taken at 0 or at 1, whichever is worse
-    for the claim in hand. Arms past those of the evidence, such as a fallback, are certain.
-    """
+    as_measured: Floats  # [draw]: if the curve stays as it was last measured
+    known: Floats  # [draw]: at the measured levels alone
+    at_stake: dict[tuple[int, int], Floats]  # for each curve and other level, at a gate of 1
+    unmeasured_share: float  # of its showings
 
-    def __init__(self, model: Model, evidence: Evidence) -> None:
-        self._model, self._evidence = model, evidence
-        self._shared = evidence.gate.ndim == 1
+    def bounded(self, open_gates: Any) -> Floats:
+        """With a gate of 1 at those curves and levels, and of 0 at the other unmeasured ones."""
+        return self.known + sum(self.at_stake[at] for at in self.at_stake if at in open_gates)
 
-    def unseen_share(self, plays: Plays) -> float:
-        cells = zip(plays.arms.tolist(), plays.levels.tolist(), strict=True)
-        unseen = [self._is_unseen(*cell) for cell in cells]
-        return float(plays.amounts @ unseen / plays.amounts.sum())
+    def interval(self) -> Ends:
+        return central(self.known)[0], central(self.bounded(self.at_stake))[1]
 
-    def value(self, plays: Plays) -> tuple[float, float]:
-        """The 95% interval of what `plays` earn."""
-        low, high = (self._draws(plays, lambda gate, end=end: end) for end in (0.0, 1.0))
-        return float(np.quantile(low, 0.025)), float(np.quantile(high, 0.975))
 
-    def gain(self, plan: Plays, rival: Plays | float) -> tuple[float, float]:
-        """The 95% interval of `plan / rival - 1`. A rival that is a number is certain."""
-        if not isinstance(rival, Plays):
-            low, high = self.value(plan)
-            return low / rival - 1, high / rival - 1
-        lead = self._stakes(plan)
-        for gate, stake in self._stakes(rival).items():
-            lead[gate] = lead.get(gate, 0) - stake
-        ends = []
-        for sign, quantile in ((-1, 0.025), (1, 0.975)):
-            ours, theirs = (
-                self._draws(plays, lambda gate, sign=sign: float(sign * lead[gate] > 0))
-                for plays in (plan, rival)
-            )
-            ends.append(float(np.quantile((ours + 1e-12) / (theirs + 1e-12), quantile)) - 1)
-        return ends[0], ends[1]
+class Uncertainty:
+    """The people that a log allows. Arms past those of the fit, such as a fallback, are certain."""
 
-    def _stakes(self, plays: Plays) -> dict[tuple[int, ...], float]:
-        """What `plays` earn for each unit of each gate."""
-        stakes: dict[tuple[int, ...], float] = {}
+    def __init__(self, fitted: Model, evidence: Evidence) -> None:
+        self._posterior = evidence.believed(fitted)
+        self._draws = self._posterior.draws
+        # On the scenario's scale: its means are these draws' medians.
+        self._means = self._draws.means * (fitted.means / self._posterior.means().value)
+
+    def earnings(self, model: Model, plays: Plays) -> Earnings:
+        posterior, unmeasured = self._posterior, 0.0
+        at_stake: dict[tuple[int, int], Any] = {}
+        known, carried_on = np.zeros((2, DRAWS))
         for arm, level, amount in zip(*plays, strict=True):
-            if arm < len(self._evidence.means_low):
-                gate = self._gate_of(arm, level)
-                stakes[gate] = stakes.get(gate, 0) + amount * self._model.means[arm]
-        return stakes
+            if arm >= len(posterior.rewards):
+                known += amount * model.means[arm]
+                continue
+            curve, at_peak = posterior.curve_of[arm], amount * self._means[:, arm]
+            earned = at_peak * (self._draws.curves[:, curve] @ posterior.to_levels[:, level])
+            if posterior.measured[level]:
+                known += earned
+            else:
+                carried_on += earned
+                at_stake[curve, level] = at_stake.get((curve, level), 0) + at_peak
+                unmeasured += amount
+        return Earnings(known + carried_on, known, at_stake, unmeasured / plays.amounts.sum())
 
-    def _draws(self, plays: Plays, if_unseen: Any) -> Floats:
-        evidence, total = self._evidence, np.zeros(_DRAWS)
-        for arm, level, amount in zip(*plays, strict=True):
-            mean, gate = self._model.means[arm], self._model.gate[arm, level]
-            if arm < len(evidence.means_low):
-                at = self._gate_of(arm, level)
-                below, above = mean - evidence.means_low[arm], evidence.means_high[arm] - mean
-                mean = _scattered(mean, below, above, seed=(0, arm))
-                if self._is_unseen(arm, level):
-                    gate = if_unseen(at)
-                else:
-                    below = evidence.gate[at] - evidence.gate_low[at]
-                    above = evidence.gate_high[at] - evidence.gate[at]
-                    if evidence.gate_high[at] == 1:  # cut off at the peak, which is uncertain too
-                        above = max(above, below)
-                    gate = _scattered(evidence.gate[at], below, above, seed=(1, *at))
-            total += amount * mean * gate
-        return total
-
-    def _gate_of(self, arm: int, level: int) -> tuple[int, ...]:
-        return (level,) if self._shared else (arm, level)
-
-    def _is_unseen(self, arm: int, level: int) -> bool:
-        evidence, at = self._evidence, self._gate_of(arm, level)
-        is_fitted = arm < len(evidence.means_low)
-        return bool(is_fitted and evidence.gate_low[at] == 0 and evidence.gate_high[at] == 1)
+    def of_the_log(self, value: float) -> Earnings:
+        """Its luck is the same luck that the means have, so much of it cancels in a gain."""
+        earned = value * self._draws.total
+        return Earnings(earned, earned, {}, 0.0)
 
 
-def _scattered(centre: float, below: float, above: float, seed: tuple[int, ...]) -> Floats:
-    """Draws with that 95% interval. The seed names the quantity, so both sides of a comparison
-    meet the same draws of it."""
-    shocks = np.random.default_rng([*seed, 1]).standard_normal(_DRAWS) / _Z
-    return np.maximum(centre + shocks * np.where(shocks < 0, max(below, 0), max(above, 0)), 0)
+def gain_as_measured(plan: Earnings, rival: Earnings) -> Ends:
+    return central(_gain(plan.as_measured, rival.as_measured))
+
+
+def gain_bounds(plan: Earnings, rival: Earnings) -> Ends:
+    """Each unmeasured level is taken at 0 or at 1, whichever is worse for that end."""
+    ratio = 1 + np.median(_gain(plan.as_measured, rival.as_measured))
+    gates = plan.at_stake.keys() | rival.at_stake.keys()
+    favourable = {
+        at
+        for at in gates
+        if np.mean(plan.at_stake.get(at, 0)) > ratio * np.mean(rival.at_stake.get(at, 0))
+    }
+    low, high = (
+        central(_gain(plan.bounded(open_gates), rival.bounded(open_gates)))
+        for open_gates in (gates - favourable, favourable)
+    )
+    carried_on = gain_as_measured(plan, rival)
+    return min(low[0], carried_on[0]), max(high[1], carried_on[1])
+
+
+def central(draws: Floats) -> Ends:
+    low, high = np.quantile(draws, [0.025, 0.975])
+    return float(low), float(high)
+
+
+def _gain(ours: Floats, theirs: Floats) -> Floats:
+    return ((ours + 1e-12) / (theirs + 1e-12) - 1).round(9)

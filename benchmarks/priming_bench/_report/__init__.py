@@ -1,46 +1,19 @@
 """Results as CSV tables, figures and an HTML page."""
 
-import os
 from pathlib import Path
 
 from priming_bench._report.csv import csv_lines
 from priming_bench._report.files import (
     AUDIENCE_FIGURES,
-    PAGE,
     PERSON_FIGURES,
     RUNS_TABLE,
     SUMMARY_TABLE,
     check_output,
-    is_page,
     remove_figures,
 )
 from priming_bench._runs.results import Results, by_scenario, flat_rows, summary_rows
 from priming_bench._runs.sharing import LongArguments
-from priming_bench._runs.store import load_results
 from priming_gym.support.files import write_atomically
-
-
-def report(
-    results: Results | str | os.PathLike[str],
-    out: str | os.PathLike[str] | None = None,
-    *,
-    overwrite: bool = False,
-) -> Path:
-    """Write a self-contained HTML page, with its figures and tables beside it; return its path.
-
-    Args:
-        results: `Results`, or the folder that holds them.
-        out: A folder or an ".html" path; the results' own folder by default.
-        overwrite: Replace even files that priming-gym did not write.
-    """
-    if not isinstance(results, Results):
-        out = out or (Path(results).parent if Path(results).is_file() else results)
-        results = load_results(results)
-    if out is None:
-        raise ValueError("report needs somewhere to write: pass out=, a folder")
-    page = Path(out) if is_page(out) else Path(out, PAGE)
-    write_up(results, page, page.parent, overwrite)
-    return page
 
 
 def write_up(results: Results, page: Path, folder: Path, overwrite: bool) -> None:

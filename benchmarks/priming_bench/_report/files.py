@@ -31,6 +31,10 @@ def check_output(folder: Path, overwrite: bool, *others: Path, figures: Iterable
     check_writable(paths, _is_ours, overwrite)
 
 
+def check_page(page: Path, overwrite: bool) -> None:
+    check_writable([page], _is_ours, overwrite)
+
+
 def remove_figures(folder: Path, names: Iterable[str]) -> None:
     """Ours only. Left there, an earlier comparison's figure would pass for this one's."""
     for path in (folder / f"{name}.{kind}" for name in names for kind in ("png", "svg")):

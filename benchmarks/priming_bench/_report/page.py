@@ -19,12 +19,16 @@ class Section:
     text: str
     tables: list[TextTable] = field(default_factory=list)
     figures: list[tuple[str, str]] = field(default_factory=list)
+    footnotes: list[str] = field(default_factory=list)  # to the tables
     drawn: set[str] = field(default_factory=set)  # the figures' names
 
     def add_figure(self, figure: Figure, folder: Path, name: str, caption: str) -> None:
         """Also writes it to `folder`. In the page it is an image, so its text is inert."""
         self.drawn.add(name)
-        self.figures.append((base64.b64encode(save(figure, folder, name)).decode(), caption))
+        self.embed(save(figure, folder, name), caption)
+
+    def embed(self, svg: bytes, caption: str) -> None:
+        self.figures.append((base64.b64encode(svg).decode(), caption))
 
 
 def write_page(

@@ -11,6 +11,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from priming_bench._runs.results import RunError
+from priming_bench.cli._experiment import experiment
 from priming_bench.cli._fit import fit
 from priming_bench.cli._plan import plan
 from priming_bench.cli._reading import GroupedHelp
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compare, plan, sweep, report, reproduce, fit):
+for command in (compare, sweep, reproduce, fit, plan, experiment, report):
     app.command(cls=GroupedHelp)(command)
 
 

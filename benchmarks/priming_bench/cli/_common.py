@@ -2,9 +2,11 @@
 
 import contextlib
 import json
+import re
 import sys
+import textwrap
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,6 +23,10 @@ from priming_bench._runs.sharing import LongArguments
 from priming_gym.scenario import DEFAULTS, PRESETS
 from priming_gym.support.checks import printable, unknown
 
+_PARAGRAPH_WIDTH = 100
+# A command, or flags with their values: each stays on one line.
+_TO_COPY = re.compile(r"(priming-gym \w+ (LOG )?)?--\S+ ('[^']*'|\S+)( --\S+ ('[^']*'|\S+))*")
+
 ScenarioOption = Annotated[
     str, typer.Option(help=f"{', '.join(PRESETS)}, or the path of a TOML file.")
 ]
@@ -34,6 +40,11 @@ SetOption = Annotated[
     ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]
+VerboseOption = Annotated[bool, typer.Option("--verbose", help="Print every table in full.")]
+WhereOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=VALUE", help="Use only the rows with this value. Repeatable."),
+]
 OutOption = Annotated[Path, typer.Option(help="The folder for the results.")]
 OverwriteOption = Annotated[
     bool, typer.Option("--overwrite", help="Replace even files that priming-gym did not write.")
@@ -64,6 +75,20 @@ def print_table(table: TextTable) -> None:
     say()
     say(table.title)
     _console().print(grid)
+
+
+def show(parts: Iterable[str | TextTable]) -> None:
+    """Tables, and paragraphs that are wrapped between words."""
+    for part in parts:
+        if isinstance(part, TextTable):
+            print_table(part)
+            continue
+        width = min(_console().width, _PARAGRAPH_WIDTH)
+        for line in part.splitlines() or [""]:
+            joined = _TO_COPY.sub(lambda found: found[0].replace(" ", "\0"), printable(line))
+            lines = textwrap.wrap(joined, width, break_long_words=False, break_on_hyphens=False)
+            for piece in lines or [""]:
+                say(piece.replace("\0", " "))
 
 
 def show_results(work: Callable[[], Results], as_json: bool, closing: str) -> None:
@@ -112,6 +137,21 @@ def overrides_from(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
             raise unknown("argument", key, DEFAULTS)
         overrides[key] = _parse_value(value.strip())
     return overrides | {key: value for key, value in flags.items() if value is not None}
+
+
+def pairs_from(flag: str, example: str, texts: list[str] | None) -> list[tuple[str, str]]:
+    for text in texts or []:
+        if "=" not in text:
+            raise ValueError(f"{flag} takes a name and a value, such as {example}, got {text!r}")
+    return [(name.strip(), value) for name, value in (text.split("=", 1) for text in texts or [])]
+
+
+def where_from(conditions: list[str] | None) -> dict[str, list[str]]:
+    """A column that is named twice may have either value."""
+    where: dict[str, list[str]] = {}
+    for column, value in pairs_from("--where", "variant=random", conditions):
+        where.setdefault(column, []).append(value)
+    return where
 
 
 def _parse_value(text: str) -> Any:

@@ -2,14 +2,23 @@
 
 import contextlib
 import json
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import priming_bench
-from priming_bench.cli._common import JsonOption, print_json, say
-from priming_bench.cli._fit_output import print_fit
+from priming_bench.cli._common import (
+    JsonOption,
+    VerboseOption,
+    WhereOption,
+    print_json,
+    say,
+    show,
+    where_from,
+)
+from priming_bench.cli._fit_output import fit_output
 from priming_bench.cli._reading import LogArgument, with_reading_flags
 from priming_gym.logs import MIN_ROWS
 
@@ -23,7 +32,17 @@ def fit(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Let --out replace a file that is there.")
     ] = False,
+    verbose: VerboseOption = False,
     as_json: JsonOption = False,
+    where: WhereOption = None,
+    adjust: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="Allow for this column, such as position or device. Repeatable.",
+            rich_help_panel=_MODEL,
+        ),
+    ] = None,
     window: Annotated[
         str | None,
         typer.Option(
@@ -52,19 +71,21 @@ def fit(
         options["window"] = _whole_or_text(window)
     if memory is not None:
         options["memory"] = _memory(memory)
+    if adjust or where:
+        options |= {"adjust": adjust, "where": where_from(where)}
     if overwrite:
         options["overwrite"] = True
     result = priming_bench.fit(**options)
     if as_json:
         print_json(result.as_dict())
         return
-    print_fit(result)
+    show(fit_output(result, verbose))
     if out is None:
         say("Nothing was written: add --out mine.toml for a scenario file and a plot.")
     else:
         say(
             f"Wrote {out} and {out.with_name(out.stem + '-gate.png')}. "
-            f"Next: priming-gym plan --scenario {out}"
+            f"Next: priming-gym plan --scenario {shlex.quote(str(out))}"
         )
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from priming_gym.logs._read.options import ReadOptions, flag_for
+from priming_gym.logs import ReadOptions, flag_for
 
 LogArgument = Annotated[
     list[str],

@@ -119,13 +119,16 @@ def sweep(
 
 
 def report(
-    results: Annotated[Path, typer.Argument(help="The folder that a compare or a sweep wrote.")],
+    results: Annotated[
+        Path,
+        typer.Argument(help="The folder that a compare or a sweep wrote, or a fitted scenario."),
+    ],
     out: Annotated[
-        Path | None, typer.Option(help="A folder or an .html path.  [default: RESULTS]")
+        Path | None, typer.Option(help="A folder or an .html path.  [default: beside RESULTS]")
     ] = None,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Write one self-contained HTML page from stored results."""
+    """Write one self-contained HTML page from stored results, or on a fit and its plan."""
     say(f"Wrote {priming_bench.report(results, out, overwrite=overwrite)}")
 
 

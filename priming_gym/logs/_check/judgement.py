@@ -6,12 +6,19 @@ import numpy as np
 
 from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.logs._check import words
-from priming_gym.logs._check.significance import SIGNIFICANCE, is_precise, margin_of, p_of_effect
+from priming_gym.logs._check.significance import (
+    SIGNIFICANCE,
+    WIDEST_MARGIN,
+    is_precise,
+    margin_of,
+    p_of_effect,
+)
 from priming_gym.logs._check.study import Study
 from priming_gym.logs._estimate.comparisons import EVERYONE, SAME_CLICKS, SAME_TOTAL, Workbench
 from priming_gym.logs._estimate.effects import Effects, Levels, measure
 from priming_gym.logs._estimate.regression import PROBE
 from priming_gym.logs._estimate.terms import total_term
+from priming_gym.posterior import Posterior
 from priming_gym.support.checks import Floats
 
 _WIDEST_UNDER_FEEDBACK = 0.04  # a margin; beyond it, the past leaves too little to compare
@@ -37,8 +44,7 @@ def judge(bench: Workbench, levels: Levels, study: Study, tries: int) -> Judgeme
     if (p := p_of(effects)) >= SIGNIFICANCE:
         if is_precise(effects, levels) and is_precise(guard, levels):
             return Judgement(NO_EFFECT, p)
-        in_step = not is_precise(study.rungs[EVERYONE], levels)
-        return blurred._replace(cause=words.IN_STEP) if in_step else blurred
+        return blurred
     if (p := max(p, p_of(guard, slack=guard.comparison.slack))) >= SIGNIFICANCE:
         return blurred
     if SAME_TOTAL in study.rungs and effects.comparison != SAME_TOTAL:
@@ -49,6 +55,31 @@ def judge(bench: Workbench, levels: Levels, study: Study, tries: int) -> Judgeme
     if effects.comparison == SAME_CLICKS and margin_of(effects, levels) > _WIDEST_UNDER_FEEDBACK:
         return blurred
     return Judgement(EFFECT, p)
+
+
+def agreed(judgement: Judgement, posterior: Posterior, levels: Levels) -> Judgement:
+    """A finding stands only if the intervals that are printed beside it say the same."""
+    fresh, repeat = levels.recall.memory.fresh_level, levels.first_repeat
+    if judgement.finding == EFFECT:
+        agrees = any(differs(one, fresh).any() for one in (posterior.shared(), posterior))
+    elif judgement.finding == NO_EFFECT:
+        agrees = repeat is not None and like_first(posterior.flattened(), fresh)[repeat]
+    else:
+        return judgement
+    return judgement if agrees else Judgement(CANNOT_TELL, None, words.TOO_FEW)
+
+
+def differs(posterior: Posterior, fresh_level: int) -> Any:
+    """`[curve, level]`: the interval leaves out the response at the baseline."""
+    _, low, high = posterior.relative_to(posterior.baseline(fresh_level))
+    return ((low > 1) | (high < 1)) & posterior.measured
+
+
+def like_first(posterior: Posterior, fresh_level: int) -> Any:
+    """`[level]`: the intervals rule out a large change from a first showing."""
+    _, low, high = posterior.relative_to(fresh_level)
+    is_close = (low > 1 - WIDEST_MARGIN) & (high < 1 / (1 - WIDEST_MARGIN))
+    return is_close.all(axis=0) & posterior.measured & posterior.measured[fresh_level]
 
 
 def _sorting_biases(bench: Workbench, levels: Levels) -> list[Floats]:

@@ -11,7 +11,7 @@ from priming_gym.logs._estimate.regression import Regression
 from priming_gym.support.checks import Floats
 
 SIGNIFICANCE = 0.01
-_WIDEST_MARGIN = 0.25
+WIDEST_MARGIN = 0.25  # the change that "no effect" must rule out
 _ROUGHNESS = 0.005  # the share of the response that drift within a cell of the controls may leave
 
 
@@ -42,7 +42,7 @@ def p_of_agreement(bold: Effects, careful: Effects, levels: Levels) -> float:
 
 def is_precise(effects: Effects, levels: Levels) -> bool:
     """A large effect could not have been missed."""
-    return margin_of(effects, levels) < _WIDEST_MARGIN
+    return margin_of(effects, levels) < WIDEST_MARGIN
 
 
 def margin_of(effects: Effects, levels: Levels) -> float:

@@ -79,7 +79,7 @@ def _ladder(bench: Workbench, levels: Levels) -> tuple[Effects, list[Rung]]:
     def looking_back(comparison: Comparison, danger: str, overrules_at: float) -> Rung:
         return Rung(measure(bench, comparison, levels), danger, overrules_at)
 
-    if kept := bench.rewards @ bench.used(compare.PAIR) / (len(data) * data.mean_reward):
+    if kept := bench.rewards @ bench.used(compare.PAIR) / (data.n_fitted * data.mean_reward):
         person = measure(bench, compare.PERSON, levels, future=future)
         pair = measure(bench, compare.PAIR, levels, future=future)
         probed = Probed(everyone.regression, person.regression, pair.regression)

@@ -42,13 +42,16 @@ BLURRED = {
         "also cause them"
     ),
 }
-EXPERIMENT = (
-    "To settle it, give people at random to different frequency caps, or draw their items at "
-    "random, and fit that log."
-)
 
 
 def leaving(chance: float) -> str:
     if chance > 0.98:
         return "people's rows end when they click"
     return f"about {chance:.0%} of clicks end a person's rows"
+
+
+def left_out(column: str) -> str:
+    return (
+        f"repeats differ from first showings in the column {column!r}, and allowing for it "
+        "changes the answer"
+    )

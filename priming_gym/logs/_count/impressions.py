@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym.logs._read import Log
+from priming_gym.logs._read import Column, Log
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import compiled
 
@@ -26,6 +26,8 @@ class Impressions:
     stamps: Floats | None  # the times as logged; `seconds` may place them within their step
     by_pair: Any  # the rows, by person, then item, then time
     pairs: Any  # [pair + 1]: where it starts in `by_pair`
+    in_slice: Any  # bool. The other rows count as earlier showings, and are not fitted
+    extras: dict[str, Column]
 
     def __len__(self) -> int:
         return len(self.items)
@@ -41,17 +43,22 @@ class Impressions:
 
     @cached_property
     def mean_reward(self) -> float:
-        return float(self.rewards.mean())
+        return float(self.rewards.mean(where=self.in_slice))
+
+    @cached_property
+    def n_fitted(self) -> int:
+        return int(np.count_nonzero(self.in_slice))
 
     @cached_property
     def clicks(self) -> float:
         """Or for other rewards, the number of clicks that would be as informative."""
-        return float((len(self) * self.mean_reward) ** 2 / (self.rewards @ self.rewards))
+        squares = (self.rewards * self.in_slice) @ self.rewards
+        return float((self.n_fitted * self.mean_reward) ** 2 / squares)
 
     @property
     def dispersion(self) -> float:
         """A reward's variance over its mean."""
-        return self.mean_reward * max(len(self) / self.clicks - 1, 0.01)
+        return self.mean_reward * max(self.n_fitted / self.clicks - 1, 0.01)
 
     @cached_property
     def first_pairs(self) -> Any:
@@ -99,22 +106,22 @@ def totals_before(values: Any, starts: Any) -> Floats:
     return running - spread(running[starts[:-1]], starts)
 
 
-def commonest_first(log: Log) -> tuple[Any, Any]:
+def commonest_first(log: Log, in_slice: Any) -> tuple[Any, Any]:
     """The items in an order that depends on their rows alone, and the rows of each."""
-    rows = np.bincount(log.items, minlength=len(log.item_names))
+    rows = np.bincount(log.items[in_slice], minlength=len(log.item_names))
     if len(np.unique(rows)) == len(rows):
         return np.argsort(-rows), rows
     tie_breaks = (np.bincount(log.items, key, len(rows)) for key in (log.users, log.rewards))
     return np.lexsort((*tie_breaks, -rows)), rows
 
 
-def arrange(log: Log, ranking: Any, n_arms: int) -> Impressions:
-    """`ranking` lists the items, and its first `n_arms` are the arms."""
+def arrange(log: Log, in_slice: Any, ranking: Any, n_arms: int, unit: float) -> Impressions:
+    """`ranking` lists the items, and its first `n_arms` are the arms. Rewards come in `unit`s."""
     items = np.argsort(ranking).astype(np.int32)[log.items]
     data = Impressions(
         items=items,
         arms=np.minimum(items, n_arms).astype(np.uint16),
-        rewards=log.rewards,
+        rewards=log.rewards if unit == 1 else log.rewards / unit,
         seconds=log.seconds,
         people=_starts(np.append(True, log.users[1:] != log.users[:-1])),
         visits=_starts(~log.tied) if log.tied.any() else None,
@@ -122,6 +129,8 @@ def arrange(log: Log, ranking: Any, n_arms: int) -> Impressions:
         stamps=log.seconds,
         by_pair=None,
         pairs=None,
+        in_slice=in_slice,
+        extras=log.extras,
     )
     return paired(data) if data.visits is None else reordered(data, seed=0)[0]
 
@@ -140,8 +149,9 @@ def reordered(data: Impressions, seed: int) -> tuple[Impressions, Any]:
         if seconds is not None:
             seconds = seconds + lots * (data.resolution / (1 << 32))
     order[tied] = rows
-    items, arms, rewards = (column[order] for column in (data.items, data.arms, data.rewards))
-    return paired(replace(data, items=items, arms=arms, rewards=rewards, seconds=seconds)), order
+    moved = {key: getattr(data, key)[order] for key in ("items", "arms", "rewards", "in_slice")}
+    extras = {name: Column(codes[order], names) for name, (codes, names) in data.extras.items()}
+    return paired(replace(data, seconds=seconds, extras=extras, **moved)), order
 
 
 def paired(data: Impressions) -> Impressions:

@@ -25,7 +25,15 @@ def fresh_total(data: Impressions, stays: Ints, memory: Memory, values: Floats) 
     """What the log's sequences earn at `values[arm, level]` if no stay remembers the one before.
     A plan has that head start in the scenario, and must not pass it off as a gain."""
     fresh = paired(replace(data, people=np.append(0, np.cumsum(stays)).astype(np.int32)))
-    return float(values[fresh.arms[fresh.by_pair], levels_of(fresh, Recall(memory))].sum())
+    earned = values[fresh.arms[fresh.by_pair], levels_of(fresh, Recall(memory))]
+    return float(earned @ fresh.in_slice[fresh.by_pair])
+
+
+def person_spread(data: Impressions, stays: Ints) -> float:
+    """The coefficient of variation of a stay's expected total: from its length, and from how
+    keen the person is. It is what the totals vary beyond the luck of single impressions."""
+    totals = np.add.reduceat(data.rewards * data.in_slice, np.cumsum(stays) - stays)
+    return float(np.sqrt(max(totals.var() - data.dispersion * totals.mean(), 0)) / totals.mean())
 
 
 def stay_pmf(stays: Ints) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from priming_gym.logs._count.levels import Recall
 from priming_gym.logs._estimate import terms as make
 from priming_gym.logs._estimate.regression import Regression, Rows, Term, regress
 
+ADJUSTED = "column "  # begins the name of such a term, as a column too may be called "position"
 _BUCKETS = 500
 _GLANCE = 7  # every so many rows are enough for a rough count
 # A large log's information matrix comes from a sample of its people. More is slower but steadier.
@@ -55,6 +56,7 @@ class Workbench:
 
     data: Impressions
     leaving: Leaving
+    adjusted: dict[str, Term] = field(default_factory=dict)  # the columns of --adjust
     _start: dict[str, Any] = field(default_factory=dict)  # the first fit of these levels, by term
     _sampled: tuple[Any, Any] = (None, None)  # the last levels, and their sample's weights
 
@@ -79,9 +81,10 @@ class Workbench:
         return fitted
 
     def controls(self, comparison: Comparison, recall: Recall) -> dict[str, Term]:
+        columns = {ADJUSTED + name: term for name, term in self.adjusted.items()}
         if comparison == PLAIN:
-            return {"item": self.drift["item"]}
-        terms = self.drift | make.clock_terms(self.data, recall)
+            return {"item": self.drift["item"]} | columns
+        terms = self.drift | columns | make.clock_terms(self.data, recall)
         if comparison.within == "pair":
             del terms["item"]
         if comparison.within and self.leaving.visits:
@@ -111,8 +114,12 @@ class Workbench:
         """Given that a person went on, their clicks are independent of when they left. So a
         comparison within people leaves out the last visits, if clicks can end a stay."""
         if comparison.within and self.leaving.visits:
-            return (self.data.visits_left >= self.leaving.visits)[self.data.by_pair]
-        return np.ones(len(self.data), bool)
+            return self.in_slice & (self.data.visits_left >= self.leaving.visits)[self.data.by_pair]
+        return self.in_slice
+
+    @cached_property
+    def in_slice(self) -> Any:
+        return self.data.in_slice[self.data.by_pair]
 
     @cached_property
     def rewards(self) -> Any:
@@ -133,7 +140,7 @@ class Workbench:
         """`[person]`: 1 over the chance of being sampled, or 0. Long stays and rare cells
         raise the chance."""
         people, rows = self.data.people, len(self.data)
-        least = max(_SAMPLED_ROWS / rows, _SAMPLED_CLICKS / self.data.clicks)
+        least = max(_SAMPLED_ROWS / self.data.n_fitted, _SAMPLED_CLICKS / self.data.clicks)
         if least > 0.5:
             return np.ones(len(people) - 1)
         chance = np.maximum(least, np.diff(people) / rows * _BUCKETS)

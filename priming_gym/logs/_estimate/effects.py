@@ -9,6 +9,7 @@ from priming_gym.logs._count.levels import Recall, levels_in_another_order, leve
 from priming_gym.logs._estimate.comparisons import Comparison, Workbench
 from priming_gym.logs._estimate.regression import PROBE, Regression, Term
 from priming_gym.logs._estimate.terms import FREE
+from priming_gym.memory import COUNT
 from priming_gym.support.checks import Floats, Ints
 
 ENOUGH_PEOPLE, ENOUGH_CLICKS = 20, 20
@@ -24,6 +25,7 @@ class Levels(NamedTuple):
     bands: Ints  # [level]
     term: Term  # of the bands
     other_order: Term | None  # a probe: the bands, had tied rows come in another order
+    rows: Ints  # [level], of those that are fitted
 
     @classmethod
     def of(cls, bench: Workbench, recall: Recall) -> "Levels":
@@ -42,7 +44,16 @@ class Levels(NamedTuple):
             others = bands.astype(np.uint16)[levels_in_another_order(data, recall)]
             if np.mean(others != codes) > _NEGLIGIBLE:
                 other_order = Term(others, size, PROBE)
-        return cls(recall, levels, bands, Term(codes, size, FREE), other_order)
+        rows = np.bincount(levels[bench.in_slice], minlength=len(every))
+        return cls(recall, levels, bands, Term(codes, size, FREE), other_order, rows)
+
+    @property
+    def first_repeat(self) -> int | None:
+        """The level that stands for repeats: the lowest count above 0, or under another memory
+        the commonest level. None if nothing is repeated."""
+        memory = self.recall.memory
+        rows = self.rows * (np.arange(len(self.rows)) != memory.fresh_level)
+        return int((rows > 0 if memory.kind == COUNT else rows).argmax()) if rows.any() else None
 
     @property
     def centres(self) -> Floats:
@@ -84,9 +95,13 @@ class Effects:
         return self.influence.T @ self.influence + self.unsettled
 
     @property
+    def informative_clicks(self) -> Floats:
+        """A reward that hardly varies, such as a rating, says more than as many clicks would."""
+        return self.exposure / min(2 * self.regression.dispersion, 1)
+
+    @property
     def enough(self) -> Any:
-        clicks = self.exposure / min(2 * self.regression.dispersion, 1)  # small rewards are quiet
-        return (self.people >= ENOUGH_PEOPLE) & (clicks >= ENOUGH_CLICKS)
+        return (self.people >= ENOUGH_PEOPLE) & (self.informative_clicks >= ENOUGH_CLICKS)
 
 
 def measure(bench: Workbench, comparison: Comparison, levels: Levels, **probes: Term) -> Effects:

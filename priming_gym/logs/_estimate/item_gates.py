@@ -1,17 +1,21 @@
 """A gate for each item: the shared one, and a smooth departure whose prior is centred on none."""
 
+from typing import Any
+
 import numpy as np
 
 from priming_gym.logs._estimate.comparisons import Workbench
 from priming_gym.logs._estimate.effects import ENOUGH_CLICKS, Levels
-from priming_gym.logs._estimate.gates import Curves
+from priming_gym.logs._estimate.gates import Curve
 from priming_gym.logs._estimate.regression import Regression, Term
 from priming_gym.logs._estimate.smoothing import smooth
+from priming_gym.posterior import factor_of
 from priming_gym.support.checks import Floats
 
 ITEM_LEVEL = "item by level"
 _MOST_CELLS = 1_500  # the regression's time grows with the cube of this
 _LEAST_SPREAD = 0.02
+_UNKNOWN = 1e4  # the variance of a response of which nothing was seen
 
 
 def most_own_gates(levels: Levels) -> int:
@@ -25,33 +29,29 @@ def item_level_term(bench: Workbench, levels: Levels) -> Term:
     return Term((arms * size + levels.term.codes).astype(np.uint16), (int(arms.max()) + 1) * size)
 
 
-def item_gates(fitted: Regression, levels: Levels, shared: Curves, n_arms: int) -> Curves:
-    """`fitted` has the term `ITEM_LEVEL`."""
-    base = shared.gate
-    raw, variance, exposure = (part[: most_own_gates(levels)] for part in _own_curves(fitted, base))
-    departure, solid = raw - base, exposure >= ENOUGH_CLICKS
+def item_curves(fitted: Regression, levels: Levels, shared: Curve, n_arms: int) -> dict[str, Any]:
+    """The `item_` fields of a `Posterior`. `fitted` has the term `ITEM_LEVEL`."""
+    x, n_own = levels.centres[shared.measured], min(most_own_gates(levels), n_arms)
+    own = _own_curves(fitted, np.interp(levels.centres, x, shared.mean))
+    raw, variance, exposure = (part[:n_own, shared.measured] for part in own)
+    departure, solid = raw - shared.mean, exposure >= ENOUGH_CLICKS
     excess = np.mean((departure**2 - variance)[solid]) if solid.any() else 0.0
     spread = np.sqrt(max(excess, _LEAST_SPREAD**2))
-
-    curves, x = np.tile(base, (n_arms, 1)), levels.centres
-    posterior = np.full(curves.shape, spread**2)
-    for arm, seen in enumerate(exposure[:n_arms] > 0):
-        if seen.any():
-            noise = np.diag(variance[arm, seen])
-            (own,), _ = smooth(x[seen], departure[None, arm, seen], noise, 1.5 * spread)
-            curves[arm] = (base + np.interp(x, x[seen], own)).clip(0)
-            posterior[arm] = 1 / (1 / variance[arm] + 1 / spread**2)
-    # The shared gate's own error matters as far as an item leans on it.
-    leaning = posterior / spread**2
-    below, above = (
-        np.sqrt(1.96**2 * posterior + (leaning * (end - base)) ** 2)
-        for end in (shared.low, shared.high)
-    )
-    at_peak = below[np.arange(n_arms), (curves - below).argmax(axis=1)][:, None]
-    peak = np.where(below <= 2 * at_peak, curves, 0).max(axis=1, keepdims=True).clip(1e-9)
-    scale_error = at_peak * np.minimum(curves / peak, 1) / 2
-    low, high = curves - np.hypot(below, scale_error), curves + np.hypot(above, scale_error)
-    return Curves(*((curve / peak).clip(0, 1) for curve in (curves, low, high)))
+    if n_own < n_arms:  # one more curve, which has only the prior, for all the rarer items
+        departure = np.vstack([departure, np.zeros(len(x))])
+        variance = np.vstack([variance, np.full(len(x), _UNKNOWN)])
+    variance = variance.clip(None, _UNKNOWN)
+    fits = [
+        smooth(x, apart[None], np.diag(noise), 1.5 * spread)
+        for apart, noise in zip(departure, variance, strict=True)
+    ]
+    covariances = np.array([fit.covariance for fit in fits])
+    return {
+        "item_of": np.minimum(np.arange(n_arms), n_own),
+        "item_curves": np.array([shared.mean + fit.curves[0] for fit in fits]).clip(0),
+        "item_factors": factor_of(covariances),
+        "item_leaning": variance / (variance + spread**2),
+    }
 
 
 def _own_curves(fitted: Regression, base: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,59 +1,68 @@
-"""Each item's mean at the peak of its gate, for the person behind the average impression."""
+"""What the log says of each item's mean, for the person behind the average impression."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from priming_gym.logs._count.impressions import spread
 from priming_gym.logs._estimate.comparisons import Workbench
+from priming_gym.logs._estimate.effects import Levels
 from priming_gym.support.checks import Floats
 
 _SWEEPS = 10
+_POOLED_CLICKS = 100  # an item's own dispersion outweighs that of all items from so many clicks
 
 
-class Means(NamedTuple):
-    """`[arm]`. The 95% intervals take the gate as known."""
+class Totals(NamedTuple):
+    """As in `Posterior`, by arm. The rare items share the last."""
 
-    value: Floats
-    low: Floats
-    high: Floats
+    rewards: Floats
+    exposure: Floats  # [arm, level]
+    dispersion: Floats
+    common_error: float
 
 
-def item_means(bench: Workbench, levels: Any, gate: Floats) -> Means:
-    """`gate` is `[arm, level]`. People's rates are shrunk toward 1 by a Gamma prior, so an item
-    is not flattered by being shown to keen people, and no click is lost to leaving."""
+def item_totals(bench: Workbench, levels: Levels, gate: Floats, weights: Floats) -> Totals:
+    """`gate` is `[arm, level]`, and `weights` says what each row's adjusted columns do to it."""
     data = bench.data
-    gate = gate + 1e-9  # so that every item has some exposure
     arms, starts = bench.drift["item"].codes, data.pairs[:-1]
-    openness = gate[0][levels] if (gate == gate[0]).all() else gate[arms, levels]
+    cells = arms.astype(np.intp) * gate.shape[1] + levels.of_rows
+    openness = (gate + 1e-9).take(cells)  # so that every item has some exposure
     by_person = arms[starts].astype(np.int32), data.first_pairs
     clicks, showings = (
         csr_array((np.add.reduceat(values, starts), *by_person), (len(data.people) - 1, len(gate)))
-        for values in (bench.rewards, openness)
+        for values in (bench.rewards * bench.in_slice, openness * weights)
     )
+    rates = _person_rates(clicks, showings, data.dispersion)
+    exposure: Any = np.bincount(cells, spread(rates, data.people) * weights, gate.size)
+    errors = _errors(clicks, showings, data.dispersion)
+    return Totals(clicks.sum(axis=0), exposure.reshape(gate.shape), *errors)
+
+
+def _person_rates(clicks: Any, showings: Any, dispersion: float) -> Floats:
+    """Shrunk toward 1 by a Gamma prior. So an item is not flattered by being shown to keen
+    people, and no click is lost to leaving."""
     own_clicks, own_showings, totals = clicks.sum(axis=1), showings.sum(axis=1), clicks.sum(axis=0)
-    exposure = showings.sum(axis=0)
+    rates = np.ones(len(own_clicks))
     for _ in range(_SWEEPS):
-        expected = showings @ (totals / exposure)
-        excess = ((own_clicks - expected) ** 2).sum() - data.dispersion * own_clicks.sum()
-        prior = data.dispersion * (expected @ expected) / max(excess, 1e-9)
+        expected = showings @ (totals / (rates @ showings).clip(1e-300))
+        excess = ((own_clicks - expected) ** 2).sum() - dispersion * own_clicks.sum()
+        prior = dispersion * (expected @ expected) / max(excess, 1e-9)
         rates = (own_clicks + prior) / (expected + prior)
-        exposure = (rates / np.average(rates, weights=own_showings)) @ showings
-
-    raw = totals / exposure
-    errors = clicks - showings * raw
-    variance = np.maximum((errors * errors).sum(axis=0), data.dispersion**2 * 2) / exposure**2
-    pull = 1.96**2 * variance / np.maximum(raw, data.dispersion / exposure)
-    high = raw + pull / 2 + np.sqrt(pull * raw + pull**2 / 4)
-    value = _shrunk(raw, exposure, data.dispersion)
-    low, high = np.minimum(raw**2 / high, value), np.maximum(high, value)
-    return Means(*(np.minimum(means, 1) for means in (value, low, high)))
+        rates /= np.average(rates, weights=own_showings)
+    return rates
 
 
-def _shrunk(means: Floats, exposure: Floats, dispersion: float) -> Floats:
-    """Pulled toward the overall rate by as much as their noise warrants (empirical Bayes)."""
-    overall = np.average(means, weights=exposure)
-    noise = dispersion * overall / exposure
-    observed = np.mean((means - overall) ** 2)
-    spread = max(observed - np.median(noise), observed / 10, 1e-300)
-    return overall + (means - overall) * spread / (spread + noise)
+def _errors(clicks: Any, showings: Any, dispersion: float) -> tuple[Floats, float]:
+    """Clustered by person, and split into what is each item's own and what all items share."""
+    totals = clicks.sum(axis=0)
+    residuals = clicks - showings * (totals / showings.sum(axis=0).clip(1e-300))
+    overall, shares = residuals.sum(axis=1), totals / totals.sum()
+    # Each person's residual for the item, less its share of their residual for all items.
+    squares = (residuals * residuals).sum(axis=0) - 2 * shares * (overall @ residuals)
+    squares += shares**2 * (overall @ overall)
+    expected, prior = totals * (1 - shares), _POOLED_CLICKS * dispersion
+    pooled = (squares.sum() + prior * dispersion) / (expected.sum() + prior)
+    own = (squares + prior * pooled) / (expected + prior)
+    return own, float(np.sqrt(max(overall @ overall - own @ totals, 0)) / totals.sum())

@@ -13,6 +13,7 @@ from priming_gym.support.checks import Floats
 FREE = 3.0  # a prior so wide that it only keeps a cell with no clicks finite
 SHARED_DRIFT = ("position", "calendar", "days since arrival", "item's age")
 ITEM_DRIFT = ("item by position", "item by calendar")
+MOST_VALUES = 100  # of an adjusted column, that get a factor each
 
 # Finer cells follow a drift more closely, and cost time and a little precision.
 _FINE, _COARSE = 1.12, 1.45  # the ratio from one step of a count or a time to the next
@@ -119,6 +120,28 @@ def click_terms(data: Impressions) -> dict[str, Term]:
         ),
         "last click on the item": _term(steps(since, _COARSE)),
     }
+
+
+def column_term(data: Impressions, name: str) -> Term:
+    """A factor for each value of a further column. Many numbers are cut into bands of equal size,
+    and among many other values the rarest share a factor."""
+    codes, values = data.extras[name]
+    rows, cells = np.bincount(codes, minlength=len(values)), np.arange(len(values))
+    if len(values) > MOST_VALUES and (numbers := as_numbers(values)) is not None:
+        order = np.argsort(numbers)
+        cells[order] = (np.cumsum(rows[order]) - rows[order]) * MOST_VALUES // len(codes)
+        cells[np.isnan(numbers)] = MOST_VALUES
+    elif len(values) > MOST_VALUES:
+        cells = np.minimum(np.argsort(np.argsort(-rows, kind="stable")), MOST_VALUES)
+    cells = np.unique(cells, return_inverse=True)[1].astype(np.uint16)
+    return Term(cells[codes[data.by_pair]], int(cells.max()) + 1, FREE)
+
+
+def as_numbers(values: list[str]) -> Floats | None:
+    try:
+        return np.array([float(value.replace(",", ".") or "nan") for value in values])
+    except ValueError:
+        return None
 
 
 def leaving_term(data: Impressions) -> Term:

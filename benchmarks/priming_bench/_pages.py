@@ -1,0 +1,46 @@
+"""`report`: one page on stored results, or on a scenario and its plan."""
+
+import os
+from pathlib import Path
+
+from priming_bench._report import write_up
+from priming_bench._report.files import PAGE, check_page, is_page
+from priming_bench._runs.results import Results
+from priming_bench._runs.store import load_results
+
+
+def report(
+    results: Results | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+) -> Path:
+    """Write a self-contained HTML page, and return its path.
+
+    Args:
+        results: `Results` or the folder that holds them, whose figures and tables are also
+            written beside the page; or a scenario file, for its finding, curve and plan.
+        out: A folder or an ".html" path. By default the results' own folder, or NAME.html beside
+            a scenario file.
+        overwrite: Replace even files that priming-gym did not write.
+    """
+    if not isinstance(results, Results):
+        source = Path(results)
+        if source.suffix.lower() == ".toml" and not source.is_dir():
+            from priming_bench._plan.page import write_advice  # Matplotlib is slow to import
+
+            page = _page_in(out or source.parent, f"{source.stem}.html")
+            check_page(page, overwrite)
+            write_advice(source, page)
+            return page
+        out = out or (source.parent if source.is_file() else source)
+        results = load_results(results)
+    if out is None:
+        raise ValueError("report needs somewhere to write: pass out=, a folder")
+    page = _page_in(out, PAGE)
+    write_up(results, page, page.parent, overwrite)
+    return page
+
+
+def _page_in(out: str | os.PathLike[str], name: str) -> Path:
+    return Path(out) if is_page(out) else Path(out, name)

@@ -1,0 +1,74 @@
+"""One page on a scenario, for a colleague: the finding, the curve, the advice and its limits."""
+
+from collections.abc import Iterable
+from importlib.metadata import version
+from pathlib import Path
+
+from priming_bench._plan import plan_for, wording
+from priming_bench._report.fitted import item_table, level_table
+from priming_bench._report.page import Section, write_page
+from priming_bench._report.tables import TextTable
+from priming_gym.evidence import ASSOCIATION, CANNOT_TELL, Evidence
+from priming_gym.logs import Recall
+from priming_gym.logs.plot import curve_figure
+from priming_gym.scenario import Scenario, load_scenario
+from priming_gym.support.files import legible
+from priming_gym.support.plotting import rendered, styled
+
+_LIMITS = (
+    "The intervals are 95%. They cover the log's noise, and the luck of picking the best of many "
+    "items. They do not cover a wrong window or memory, nor a change in the items or the people.",
+    "The plan takes people to stay as long as they did in the log, whatever they are shown, and "
+    "takes no item to tire them of another.",
+)
+
+
+def write_advice(source: Path, page: Path) -> None:
+    scenario = load_scenario(source)
+    summary, evidence = plan_for(scenario, source), scenario.evidence
+    advice = _section("The advice", wording.advice(summary, False, with_finding=False))
+    advice.text = advice.text.replace(" (--verbose has the rest)", "")
+    if evidence is None:
+        limits = ["This scenario has no evidence from a log, so it is taken to be exactly true."]
+        sections = [advice]
+    else:
+        limits = [ASSOCIATION, *_LIMITS]
+        sections = [_finding(scenario, evidence), advice]
+    sections.append(_section("Limits", [*summary["notes"], *limits]))
+    footer = f"Made by priming-gym {version('priming-gym')} from {legible(source.name)}."
+    write_page(page, "Do repeats matter, and what should be shown?", sections, {}, footer)
+
+
+def _finding(scenario: Scenario, evidence: Evidence) -> Section:
+    model = scenario.model
+    section = Section("The finding", evidence.verdict)
+    if evidence.rows is not None:
+        section.text += (
+            f"\nThis is from {evidence.rows.sum():,} impressions of {evidence.people:,.0f} people. "
+            f"An impression's level is the {Recall(model.memory, evidence.span).level_text}. The "
+            "raw rate is the reward for an impression at that level. "
+            + (
+                "The association allows for which item was shown, and for nothing about people."
+                if evidence.finding == CANNOT_TELL
+                else "The adjusted rate allows for which item was shown, and to whom and when."
+            )
+        )
+        section.tables.append(level_table(model, evidence, in_full=False))
+        with styled():
+            svg = rendered(curve_figure(model, evidence), "svg")
+        section.embed(svg, "How the response changes with recent showings.")
+    section.tables.append(item_table(model, evidence, scenario.reward_scale, in_full=False))
+    return section
+
+
+def _section(title: str, parts: Iterable[str | TextTable]) -> Section:
+    section, lines = Section(title, ""), []
+    for part in parts:
+        if isinstance(part, TextTable):
+            section.tables.append(part)
+        elif part and section.tables:
+            section.footnotes.append(part)
+        elif part:
+            lines.append(part)
+    section.text = "\n".join(lines)
+    return section

@@ -1,0 +1,233 @@
+"""The best plan and the simple rules, each with its value, in JSON's types."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from priming_bench._plan import gains, rules
+from priming_bench._plan.gains import Earnings, Plays, Uncertainty, plays_of
+from priming_gym import Model, best_sequence, solve
+from priming_gym.evidence import Evidence
+from priming_gym.memory import COUNT
+from priming_gym.sequences.caps import Cap, capped
+from priming_gym.sequences.value import Reach, Route
+from priming_gym.support.checks import number
+from priming_gym.support.sample_size import people_in_each
+
+FALLBACK = "(fallback)"
+AS_GOOD = 0.99  # the share of the plan's value that a simpler rule must earn to stand in for it
+
+_SIMPLEST_FIRST = ("best-arm", "cap", "alternate", "soft-cap")
+_FEW_PEOPLE = 0.01  # a sequence is listed as far as this share of people get
+_MOST_LISTED, _LONGEST_GREEDY = 1000, 5000
+
+
+class Rule(NamedTuple):
+    name: str
+    description: str
+    route: Route | None  # None for what the log did
+
+
+def plan_summary(
+    model: Model,
+    evidence: Evidence | None = None,
+    reach: Reach | None = None,
+    fallback: float | None = None,
+    scale: float = 1.0,
+) -> dict[str, Any]:
+    """The long-run plan. Given a `reach`, "sequence" has the one for a person. Rewards and
+    `fallback` are in the log's unit, which is the model's times `scale`."""
+    n_items, uncertainty = model.n_arms, Uncertainty(model, evidence) if evidence else None
+    if fallback is not None:
+        model = _with_fallback(model, number("--fallback", fallback, 0, scale) / scale)
+    common = model, n_items, scale, evidence, uncertainty
+    summary = {
+        "finding": evidence and evidence.finding,
+        "verdict": evidence and evidence.verdict,
+        "fallback": fallback,
+    } | _Comparison(*common, None).rotation()
+    if reach is not None:
+        summary["sequence"] = _Comparison(*common, reach).sequence()
+    return summary
+
+
+def sequence_summary(
+    model: Model, evidence: Evidence, reach: Reach, scale: float = 1.0
+) -> dict[str, Any]:
+    """The "sequence" of `plan_summary` alone."""
+    uncertainty = Uncertainty(model, evidence)
+    return _Comparison(model, model.n_arms, scale, evidence, uncertainty, reach).sequence()
+
+
+@dataclass
+class _Comparison:
+    """For a round in the long run or, given a `reach`, for a person."""
+
+    model: Model
+    n_items: int
+    scale: float
+    evidence: Evidence | None
+    uncertainty: Uncertainty | None
+    reach: Reach | None
+
+    def rotation(self) -> dict[str, Any]:
+        model, plan = self.model, solve(self.model)
+        rivals = [self._best_item()]
+        if model.n_arms > 1:
+            pair = np.argsort(-model.means, kind="stable")[:2].tolist()
+            description = "alternate " + " and ".join(model.arm_names[arm] for arm in pair)
+            rivals.append(Rule("alternate", description, rules.cycle(*pair)))
+        return {
+            "cycle": list(plan.cycle),
+            "blocks": self._blocks(plan.cycle),
+            "gain": self.scale * plan.gain,
+            "upper_bound": self.scale * plan.upper_bound,
+            "exact": plan.exact,
+        } | self._against(rules.cycle(*plan.cycle), rivals, "gain")
+
+    def sequence(self) -> dict[str, Any]:
+        model, reach = self.model, self.reach
+        assert reach is not None
+        best = best_sequence(model, reach.stay, reach.horizon)
+        soft_cap = rules.greedy(model, min(reach.length_until(1e-9), _LONGEST_GREEDY))
+        route = Route(np.array(best.arms), best.repeat_from)
+        if self._value(soft_cap) >= best.total * (1 - 1e-12):
+            route = soft_cap  # among equals, the one that is easiest to explain
+        listed = route.first(min(reach.length_until(_FEW_PEOPLE), _MOST_LISTED)).tolist()
+        rivals = [
+            self._best_item(),
+            Rule("soft-cap", "soft cap: whatever pays most right now", soft_cap),
+        ]
+        if self.evidence and self.evidence.logged_reward:
+            rivals.append(Rule("log", "what the log did", None))
+        return {
+            "stay": reach.stay.spec,
+            "impressions": reach.beyond(0),
+            "order": listed,
+            "blocks": self._blocks(listed),
+            "reached": reach.first(len(listed) + 1).tolist(),
+            "total": self.scale * best.total,
+            "upper_bound": self.scale * best.upper_bound,
+            "exact": best.exact,
+        } | self._against(route, rivals, "total")
+
+    def _against(self, route: Route, rivals: Sequence[Rule], key: str) -> dict[str, Any]:
+        """`key` names a rule's value: its "gain" for a round, or its "total" for a person."""
+        model, plan = self.model, self._plays(route)
+        cap, under_cap = self._best_cap()
+        alternatives: list[dict[str, Any]] = [
+            {"rule": rule.name, "description": rule.description, "items": self._items(rule.route)}
+            | self._earned(rule.route, key)
+            | self._gain(route, rule.route)
+            for rule in [*rivals[:2], under_cap, *rivals[2:]]
+        ]
+        enough = AS_GOOD * self.scale * plan.value(model)
+        as_good = {rule["rule"] for rule in alternatives if rule[key] >= enough}
+        shares = np.bincount(plan.arms, plan.amounts) / plan.amounts.sum()
+        earned = self._earned(route, key)
+        del earned[key]  # the solver's own figure stands
+        return earned | {
+            "simplest": next((name for name in _SIMPLEST_FIRST if name in as_good), None),
+            "arms": [
+                {"arm": arm, "name": model.arm_names[arm], "mean": self.scale * model.means[arm]}
+                | {"share": shares[arm]}
+                for arm in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)].tolist()
+            ],
+            "best_cap": cap.plays,
+            "cap_count_current": cap.count_current,
+            "alternatives": alternatives,
+        }
+
+    def _earned(self, route: Route | None, key: str) -> dict[str, Any]:
+        """`unseen_share` is the share of its showings at levels that the log did not measure."""
+        ends: list[Any] = [None] * 4
+        if earnings := self._earnings(route):
+            ends = [*earnings.interval(), *gains.central(earnings.as_measured)]
+        names = [f"{key}_low", f"{key}_high", "as_measured_low", "as_measured_high"]
+        return {
+            key: self.scale * self._value(route),
+            **{name: end and self.scale * end for name, end in zip(names, ends, strict=True)},
+            "unseen_share": earnings and earnings.unmeasured_share,
+        }
+
+    def _gain(self, plan: Route, rival: Route | None) -> dict[str, Any]:
+        """`improvement` is the claim, so it is 0 where the log does not support the estimate."""
+        values = self._value(plan), self._value(rival)
+        estimate = round(values[0] / values[1] - 1, 12) if values[1] else None
+        people = {"people_to_confirm": self._test_size(values) if estimate != 0 else None}
+        ours, theirs = self._earnings(plan), self._earnings(rival)
+        if not (ours and theirs):
+            return {"improvement": estimate} | people
+        low, high = gains.gain_bounds(ours, theirs)
+        ends = gains.gain_as_measured(ours, theirs)
+        return {
+            "improvement": estimate if low > 0 or high < 0 else 0.0,
+            "improvement_low": low,
+            "improvement_high": high,
+            "improvement_as_measured": {"estimate": estimate, "low": ends[0], "high": ends[1]},
+        } | people
+
+    def _test_size(self, values: tuple[float, float]) -> int | None:
+        """A person's reward varies with the luck of each impression, and with the person."""
+        if self.reach is None or values[0] == values[1]:
+            return None
+        evidence = self.evidence
+        if evidence and evidence.dispersion is not None and evidence.person_spread is not None:
+            noise, spread = evidence.dispersion / self.scale, evidence.person_spread
+            spread = max(spread, self.reach.spread)  # --set may have changed the stay
+        else:
+            noise, spread = 1.0, self.reach.spread
+        ours, theirs = (noise * value + (spread * value) ** 2 for value in values)
+        return people_in_each(values, (ours, theirs))
+
+    def _value(self, route: Route | None) -> float:
+        if route is not None:
+            return self._plays(route).value(self.model)
+        assert self.evidence and self.reach
+        return self.evidence.logged_reward * self.reach.beyond(0)
+
+    def _earnings(self, route: Route | None) -> Earnings | None:
+        if self.uncertainty is None:
+            return None
+        if route is None:
+            return self.uncertainty.of_the_log(self._value(None))
+        return self.uncertainty.earnings(self.model, self._plays(route))
+
+    def _best_item(self) -> Rule:
+        model, items = self.model, slice(self.n_items)
+        alone = self._plays(rules.cycle(0))  # any arm on its own goes through the same levels
+        arm = int((model.means[items] * (model.gate[items, alone.levels] @ alone.amounts)).argmax())
+        return Rule("best-arm", f"always {model.arm_names[arm]}", rules.cycle(arm))
+
+    def _best_cap(self) -> tuple[Cap, Rule]:
+        model = self.model
+        span = self.evidence.span if self.evidence and model.memory.kind == COUNT else None
+        uncapped = self.n_items if model.n_arms > self.n_items else None
+        # A cap by the clock has only one reading.
+        caps = [one for one in capped(model, uncapped) if not (span and one[0].count_current)]
+        cap, route = max(caps, key=lambda one: round(self._value(one[1]), 12))
+        return cap, Rule("cap", f"best frequency cap: {cap.describe(model.window, span)}", route)
+
+    def _plays(self, route: Route) -> Plays:
+        return plays_of(self.model, route, self.reach)
+
+    def _items(self, route: Route | None) -> list[str]:
+        """In the order in which they are first shown."""
+        arms = [] if route is None else route.arms.tolist()
+        return [self.model.arm_names[arm] for arm in dict.fromkeys(arms)]
+
+    def _blocks(self, arms: Sequence[int]) -> list[dict[str, Any]]:
+        names = self.model.arm_names
+        return [{"name": names[a], "rounds": len(list(run))} for a, run in itertools.groupby(arms)]
+
+
+def _with_fallback(model: Model, value: float) -> Model:
+    """One more arm, which never tires."""
+    name = FALLBACK
+    while name in model.arm_names:
+        name += "'"
+    gate = np.vstack([model.gate, np.ones(model.window + 1)])
+    return Model([*model.means, value], gate, [*model.arm_names, name], memory=model.memory)

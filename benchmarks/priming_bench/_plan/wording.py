@@ -1,0 +1,188 @@
+"""A plan's summary as sentences and tables, for the terminal and the report alike."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from priming_bench._report.tables import TextTable
+from priming_gym.evidence import CANNOT_TELL
+from priming_gym.support.wording import amount
+
+Plan = dict[str, Any]
+
+_FEW_BLOCKS, _MOST_BLOCKS, _FEW_ITEMS = 8, 200, 6
+_NEGLIGIBLE = 0.005  # a share of showings at unmeasured levels
+_AS_MEASURED = "if the curve stays as last measured"
+
+
+def advice(summary: Plan, verbose: bool, with_finding: bool = True) -> Iterator[str | TextTable]:
+    is_sequence = "sequence" in summary
+    plan = summary.get("sequence", summary)
+    key, unit = ("total", "person") if is_sequence else ("gain", "round")
+    if summary["finding"] == CANNOT_TELL:
+        yield "No cap or rotation can be advised from this log."
+        yield from [summary["verdict"]] * with_finding
+        yield f"If repeats do not matter, the best item is {_rule(plan, 'best-arm')['items'][0]}."
+        if not verbose:
+            return
+        yield "What follows takes that for granted, and is only a guess."
+    else:
+        yield from _opening(plan, key, unit)
+        if summary["finding"] and with_finding:
+            yield "The fit's finding: " + _finding(summary["verdict"])
+    yield ""
+    yield _order(plan, is_sequence, verbose)
+    yield _value(plan, key, unit)
+    yield _rule_table(plan, key, unit)
+    yield from _footnotes(plan)
+    if verbose:
+        yield from _sequence_table(plan) if is_sequence else ()
+        arms = [
+            [one["name"], amount(one["mean"], 4), f"{one['share']:.1%}"] for one in plan["arms"]
+        ]
+        yield TextTable("Items in the plan", ["item", "mean", "share of showings"], arms)
+        yield from ["", "For someone who never leaves, add --set stay=none."] * is_sequence
+
+
+def _finding(verdict: str) -> str:
+    """The answer, and any warning that names a flag to fit again with."""
+    answer, *others = verdict.splitlines() or [""]
+    return "\n".join([answer, *(line for line in others if "--adjust" in line)])
+
+
+def _rule(plan: Plan, name: str) -> Plan:
+    return next(rule for rule in plan["alternatives"] if rule["rule"] == name)
+
+
+def _opening(plan: Plan, key: str, unit: str) -> Iterator[str]:
+    if plan["simplest"] is None:
+        rules = (rule for rule in plan["alternatives"] if rule["rule"] != "log")
+        best = max(rules, key=lambda rule: rule[key])
+        yield (
+            f"Follow the plan below. The best simple rule ({best['description']}) earns "
+            f"{best[key] / plan[key]:.1%} of what it does."
+        )
+        return
+    rule = _rule(plan, plan["simplest"])
+    items = rule["items"]
+    order = ", then ".join(items[:_FEW_ITEMS]) + ", and so on" * (len(items) > _FEW_ITEMS)
+    yield {
+        "best-arm": f"Always show {items[0]}.",
+        "cap": f"Use a frequency cap for each item: {rule['description'].partition(': ')[2]}. "
+        f"Pick the best item that is under it: {order}.",
+        "alternate": f"Alternate {' and '.join(items)}.",
+        "soft-cap": "Use a soft cap: show the item whose mean times gate is highest right now.",
+    }[rule["rule"]]
+    share = rule[key] / plan[key] if plan[key] else 1
+    yield f"That earns {share:.1%} of what the best plan does: {_earned(rule, key)} per {unit}."
+
+
+def _earned(rule: Plan, key: str) -> str:
+    if rule[f"{key}_low"] is None:
+        return amount(rule[key], 4)
+    if rule["unseen_share"] < _NEGLIGIBLE:
+        return f"{amount(rule[key])} ({_between(rule, key)})"
+    return f"{_between(rule, key)}, or {_as_measured(rule, key)} {_AS_MEASURED},"
+
+
+def _between(rule: Plan, key: str) -> str:
+    return f"{amount(rule[f'{key}_low'])} to {amount(rule[f'{key}_high'])}"
+
+
+def _as_measured(rule: Plan, key: str) -> str:
+    return f"{amount(rule[key])} ({_between(rule, 'as_measured')})"
+
+
+def _order(plan: Plan, is_sequence: bool, verbose: bool) -> str:
+    blocks = plan["blocks"][: None if verbose and not is_sequence else _FEW_BLOCKS]
+    order = ", then ".join(f"{block['name']} x{block['rounds']}" for block in blocks)
+    order += ", ... (--verbose has the rest)" * (len(blocks) < len(plan["blocks"]))
+    if is_sequence:
+        return f"The best plan, for stays of {plan['impressions']:.3g} on average: {order}"
+    period = len(plan["cycle"])
+    return f"Repeat every {period} rounds: {order}" if period > 1 else f"The best plan: {order}"
+
+
+def _value(plan: Plan, key: str, unit: str) -> str:
+    value, bound = plan[key], plan["upper_bound"]
+    proof = "proven optimal"
+    if not plan["exact"]:
+        gap = f"a gap of {1 - value / bound:.2%}"
+        proof = f"not proven optimal: no policy beats {bound:.6g}, {gap}"
+    if plan[f"{key}_low"] is None:
+        return f"Reward per {unit}: {value:.6f} ({proof})"
+    return (
+        f"Reward per {unit}: {_earned(plan, key).rstrip(',')}. For the fitted person it is {proof}."
+    )
+
+
+def _is_open(plan: Plan, rule: Plan) -> bool:
+    """The gain hangs on levels that the log did not measure."""
+    if "improvement_low" not in rule or rule["improvement_low"] == rule["improvement_high"]:
+        return False
+    return bool(max(plan["unseen_share"], rule["unseen_share"]) >= _NEGLIGIBLE)
+
+
+def _rule_table(plan: Plan, key: str, unit: str) -> TextTable:
+    is_fitted, rows = plan[f"{key}_low"] is not None, []
+    for rule in plan["alternatives"]:
+        people = [f"{rule['people_to_confirm']:,}" if rule["people_to_confirm"] else ""]
+        people *= key == "total"
+        if not is_fitted:
+            rows.append(
+                [rule["description"], f"{rule[key]:.6f}", _gain(rule["improvement"]), *people]
+            )
+            continue
+        estimate, low, high = rule["improvement_as_measured"].values()
+        ends = rule["improvement_low"], rule["improvement_high"]
+        if not _is_open(plan, rule):
+            rows.append([rule["description"], amount(rule[key]), *_claim(estimate, *ends), *people])
+            continue
+        claim = "unknown" if ends[0] <= 0 <= ends[1] else "a gain" if ends[0] > 0 else "a loss"
+        rows.append([f"{rule['description']} *", "", claim, _interval(*ends), *[""] * len(people)])
+        rows.append([f"  {_AS_MEASURED}", amount(rule[key]), *_claim(estimate, low, high), *people])
+    header = ["rule", f"per {unit}", "the plan gains", *["95% interval"] * is_fitted]
+    return TextTable("Beside simpler rules", header + ["test size"] * (key == "total"), rows)
+
+
+def _gain(gain: float | None) -> str:
+    return "n/a" if gain is None else f"{gain:+z,.1%}"
+
+
+def _claim(estimate: float | None, low: float, high: float) -> list[str]:
+    if low == high == 0:
+        return ["the same", ""]
+    return ["none shown" if low <= 0 <= high else _gain(estimate), _interval(low, high)]
+
+
+def _interval(low: float, high: float) -> str:
+    return f"{_gain(low)} or more" if high > 100 else f"{_gain(low)} to {_gain(high)}"
+
+
+def _footnotes(plan: Plan) -> Iterator[str]:
+    yield from [""] * any(
+        rule["people_to_confirm"] or _is_open(plan, rule) for rule in plan["alternatives"]
+    )
+    if starred := [rule for rule in plan["alternatives"] if _is_open(plan, rule)]:
+        share = max(one["unseen_share"] for one in (plan, *starred))
+        who = "The plan" if share == plan["unseen_share"] else "The rule"
+        yield (
+            f"* {who} makes up to {share:.0%} of its showings at levels that the log never or "
+            "hardly reached. The first interval allows for any response there."
+        )
+    if any(rule["people_to_confirm"] for rule in plan["alternatives"]):
+        yield (
+            "Test size: the people to give to each of the plan and the rule, for priming-gym "
+            "experiment to confirm the estimated gain 9 times in 10."
+        )
+
+
+def _sequence_table(plan: Plan) -> Iterator[str | TextTable]:
+    blocks, rows, position = plan["blocks"], [], 0
+    for block in blocks[:_MOST_BLOCKS]:
+        first, position = position + 1, position + block["rounds"]
+        span = str(first) if first == position else f"{first} to {position}"
+        rows.append([block["name"], span, f"{plan['reached'][first - 1]:.0%}"])
+    yield TextTable("What to show", ["show", "impression", "people still there"], rows)
+    if later := plan["reached"][position]:
+        where = "--json" if len(blocks) > _MOST_BLOCKS else "priming_gym.best_sequence"
+        yield f"{later:.1%} of people get further: {where} has more."

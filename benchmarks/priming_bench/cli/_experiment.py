@@ -1,0 +1,84 @@
+"""The `experiment` command."""
+
+from typing import Annotated, Any
+
+import typer
+
+import priming_gym.logs
+from priming_bench._report.tables import TextTable
+from priming_bench.cli._common import (
+    JsonOption,
+    WhereOption,
+    pairs_from,
+    print_json,
+    show,
+    where_from,
+)
+from priming_bench.cli._reading import LogArgument, with_reading_flags
+from priming_gym.support.wording import amount
+
+_HEADER = ["group", "people", "reward per person", "95% interval", "gain", "its interval"]
+
+
+@with_reading_flags
+def experiment(
+    log: LogArgument,
+    group: Annotated[str, typer.Option(metavar="COLUMN", help="Each person's group.")],
+    control: Annotated[
+        str | None, typer.Option(metavar="GROUP", help="The group to compare the others with.")
+    ] = None,
+    split: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="GROUP=SIZE",
+            help="Its intended share of people, once for each group.  [default: equal]",
+        ),
+    ] = None,
+    where: WhereOption = None,
+    as_json: JsonOption = False,
+    **reading: Any,
+) -> None:
+    """Compare groups to which people were given at random, by reward per person."""
+    sizes = {name: _size(text) for name, text in pairs_from("--split", "control=90", split)}
+    result = priming_gym.logs.experiment(
+        log[0] if len(log) == 1 else log,
+        group=group,
+        control=control,
+        split=sizes or None,
+        where=where_from(where),
+        **reading,
+    )
+    if as_json:
+        print_json(result.as_dict())
+        return
+    rows = [_cells(row, row["group"] == result.control) for row in result.rows()]
+    columns = ", ".join(f"{role} = {name}" for role, name in result.columns.items())
+    show(
+        [
+            result.verdict,
+            TextTable("Groups", _HEADER, rows),
+            "",
+            f"Check of the split of people: p = {result.split_p_value:.2g} (it fails below 0.001).",
+            f"Columns: {columns}.",
+            *result.notes,
+            "A difference is caused by the groups only if people were given to them at random.",
+        ]
+    )
+
+
+def _size(text: str) -> Any:
+    try:
+        return float(text.strip().removesuffix("%"))
+    except ValueError:
+        return text  # which `experiment` refuses
+
+
+def _cells(row: dict[str, Any], is_control: bool) -> list[str]:
+    cells = [row["group"], f"{row['people']:,}", amount(row["reward_per_person"])]
+    low, high = row["reward_low"], row["reward_high"]
+    cells.append("too few" if low is None else f"{amount(low)} to {amount(high)}")
+    if is_control:
+        return [*cells, "(control)", ""]
+    if row["gain_low"] is None:
+        return [*cells, "too few", ""]
+    return [*cells, f"{row['gain']:+.1%}", f"{row['gain_low']:+.1%} to {row['gain_high']:+.1%}"]

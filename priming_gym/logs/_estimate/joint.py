@@ -1,0 +1,68 @@
+"""The curve and the items' totals, put together as one posterior."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from priming_gym.logs._estimate.comparisons import ADJUSTED, Comparison, Workbench
+from priming_gym.logs._estimate.effects import Effects, Levels
+from priming_gym.logs._estimate.gates import shared_curve
+from priming_gym.logs._estimate.item_gates import ITEM_LEVEL, item_curves, item_level_term
+from priming_gym.logs._estimate.means import item_totals
+from priming_gym.logs._estimate.regression import Regression
+from priming_gym.posterior import Posterior, factor_of, interpolation
+from priming_gym.support.checks import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Arms:
+    """How a fit reports its arms."""
+
+    order: Ints  # their numbers in the log, by name
+    names: list[str]
+    unit: float  # of the rewards that were fitted, in the log's own
+
+
+def by_item(bench: Workbench, comparison: Comparison, levels: Levels) -> Regression:
+    own = {"level": levels.term, ITEM_LEVEL: item_level_term(bench, levels)}
+    return bench.fit(comparison, levels.recall, own)
+
+
+def adjusted_weights(bench: Workbench, across_people: Regression) -> Floats:
+    """`[row]`: what its adjusted columns do to the response, averaging 1; 0 outside the slice."""
+    weights = bench.in_slice.astype(np.float64)
+    for name, term in bench.adjusted.items():
+        weights *= np.exp(across_people.effects(ADJUSTED + name))[term.codes]
+    return weights * (bench.data.n_fitted / weights.sum()) if bench.adjusted else weights
+
+
+def posterior_of(
+    bench: Workbench,
+    levels: Levels,
+    effects: Effects,
+    per_item: Regression | None,
+    weights: Floats,
+    arms: Arms,
+) -> Posterior:
+    curve, n_arms = shared_curve(effects, levels), bench.data.n_arms
+    points = levels.centres[curve.measured]
+    to_levels = interpolation(points, np.arange(len(levels.bands)))
+    curves = np.tile(curve.mean, (n_arms, 1))
+    own: dict[str, Any] = {}
+    if per_item:
+        own = item_curves(per_item, levels, curve, n_arms)
+        curves, own["item_of"] = own["item_curves"][own["item_of"]], own["item_of"][arms.order]
+    totals = item_totals(bench, levels, curves @ to_levels, weights)
+    return Posterior(
+        measured=curve.measured[levels.bands],
+        points=points,
+        curve=curve.mean,
+        curve_factor=factor_of(curve.covariance),
+        rewards=totals.rewards[arms.order] * arms.unit,
+        dispersion=totals.dispersion[arms.order] * arms.unit,
+        exposure=totals.exposure[arms.order] @ to_levels.T,
+        other_rewards=totals.rewards[len(arms.order) :].sum() * arms.unit,
+        common_error=totals.common_error,
+        **own,
+    )

@@ -1,0 +1,196 @@
+"""From an impression log to a model of the person: read, count, estimate, check."""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from priming_gym._model import Model
+from priming_gym.evidence import CANNOT_TELL
+from priming_gym.limits import MAX_HORIZON
+from priming_gym.logs import _columns, _notes
+from priming_gym.logs._check.habits import leaving_of
+from priming_gym.logs._check.search import search
+from priming_gym.logs._conclude import conclude
+from priming_gym.logs._count.impressions import Impressions, arrange, commonest_first
+from priming_gym.logs._count.recalls import Request
+from priming_gym.logs._count.stays import fresh_total, person_spread, stay_pmf, stays_of
+from priming_gym.logs._estimate.comparisons import Workbench
+from priming_gym.logs._estimate.effects import Levels
+from priming_gym.logs._estimate.joint import Arms
+from priming_gym.logs._estimate.terms import column_term
+from priming_gym.logs._read import Log, read_log, refuse_as_output
+from priming_gym.logs._read.columns import key
+from priming_gym.logs._result import Fit, check_output
+from priming_gym.logs._verdict import verdict
+from priming_gym.posterior import Posterior, rounded
+from priming_gym.support.checks import Floats, Ints, flag, whole_number
+
+MIN_ROWS = 100
+
+
+def fit(
+    log: Any,
+    *,
+    window: int | str | None = None,
+    memory: Any = "count",
+    per_item: bool = False,
+    adjust: Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    min_rows: int = MIN_ROWS,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    **reading: Any,
+) -> Fit:
+    """Estimate each item's mean and the gate from a log of impressions.
+
+    Args:
+        log: A file, a glob, a folder, a list of them, or a data frame.
+        window: How far back showings count: a number of the person's impressions, a span such as
+            "24h", or "auto". By default 10, or what `memory` implies.
+        memory: "count", "recency", "decay(3)", "decay(6h)", `{"weights": [...]}`, "decay" to
+            have the half-life estimated, or "auto" to have the kind chosen too.
+        per_item: A gate for each item, shrunk toward the shared one.
+        adjust: Columns to allow for, such as `["position", "device"]`.
+        where: Fit only the rows with these values, such as `{"variant": "random"}`; a list means
+            any of them. The same people's other rows still count as earlier showings.
+        min_rows: Rarer items fill the window, but do not become arms.
+        out: Where to write the scenario file, with the plot beside it.
+        overwrite: Replace files there even if priming-gym did not write them.
+        reading: `user`, `time`, `item` and `reward` name the columns, unless they are obvious.
+            The command's other flags are keywords too: `--date-order` is `date_order`.
+    """
+    request, per_item = Request.of(window, memory), flag("per_item", per_item)
+    min_rows = whole_number("min_rows", min_rows, 1, MAX_HORIZON)
+    adjust, where = _columns.checked_columns(adjust), _columns.checked_where(where)
+    options = _columns.read_options(reading)
+    if out is not None:
+        refuse_as_output(out, log, options)
+        check_output(Path(out), overwrite)
+
+    read = read_log(log, options, keep=list({*adjust, *where}), also=_columns.is_likely)
+    _refuse_to_adjust_roles(adjust, read.columns)
+    read, in_slice = _columns.sliced(read, where)
+    data, arms, item_rows = _arranged(read, in_slice, min_rows)
+    noun = "clicks" if arms.unit == read.rewards.max() == 1 else "reward"
+    is_bounded = read.rewards.max() <= 1
+    read = dataclasses.replace(read, users=None, items=None, tied=None)  # to free their memory
+
+    adjusted = {name: column_term(data, name) for name in adjust}
+    bench = Workbench(data, leaving_of(data), adjusted)
+    recall, trials = search(bench, request, read.resolution)
+    levels = Levels.of(bench, recall)
+    given = set(map(key, [*adjust, *where]))
+    others = {name: column for name, column in data.extras.items() if key(name) not in given}
+    unadjusted = list(filter(_columns.is_setting, others))
+    conclusion = conclude(bench, levels, arms, per_item, max(len(trials), 1), unadjusted)
+    group = _columns.group_column(others, data.people)
+
+    finding, p_value, _ = conclusion.judgement
+    # As the file will have it, so that `plan` meets the same draws.
+    posterior = Posterior.from_table(
+        conclusion.posterior.as_table(), len(arms.names), len(levels.rows)
+    )
+    conclusion = conclusion._replace(posterior=posterior)
+    believed = posterior.without_curve() if finding == CANNOT_TELL else posterior
+    means = [np.minimum(part, 1 if is_bounded else np.inf) for part in believed.means()]
+    scale = 1.0 if is_bounded else float(rounded(1.001 * max(arms.unit, means[2].max())))
+    curves = [part[posterior.curve_of] for part in posterior.gate(recall.memory.fresh_level)]
+    gate = np.ones_like(curves[0]) if finding == CANNOT_TELL else curves[0].round(4)
+
+    cell_rows, cell_rewards = _cell_totals(bench, levels)
+    stays, logged_reward = stays_of(data, recall.span), data.mean_reward * arms.unit
+    if recall.span:
+        shapes = np.tile(gate.mean(axis=0), (data.n_arms, 1))
+        shapes[arms.order] = gate
+        logged_reward *= _head_start(data, levels, stays, shapes, cell_rows, cell_rewards)
+    notes = _notes.on_counting(bench, levels, stays, read.columns, per_item)
+    notes += [
+        f"Allowing for {one.column!r} would not change the curve."
+        for one in conclusion.left_out
+        if not one.changes_curve
+    ]
+    result = Fit(
+        model=Model(rounded(means[0] / scale), gate, arms.names, memory=recall.memory),
+        gate=curves[0] if per_item else curves[0][0],
+        gate_low=curves[1] if per_item else curves[1][0],
+        gate_high=curves[2] if per_item else curves[2][0],
+        rows=cell_rows[arms.order] if per_item else levels.rows,
+        item_rows=item_rows,
+        p_value=p_value,
+        log_loss=conclusion.log_loss,
+        rows_read=read.rows_read,
+        rows_used=data.n_fitted,
+        duplicates=read.duplicates,
+        n_users=len(data.people) - 1,
+        columns=read.columns,
+        notes=(*read.notes, *notes),
+        finding=finding,
+        verdict=verdict(bench, levels, conclusion, arms.names, noun, group),
+        comparison=conclusion.comparison,
+        found=tuple(conclusion.study.found),
+        means_low=means[1],
+        means_high=means[2],
+        logged_reward=min(logged_reward, scale),
+        span=recall.span,
+        stay=stay_pmf(stays),
+        cell_rows=cell_rows[arms.order],
+        cell_rewards=cell_rewards[arms.order] * arms.unit,
+        trials=tuple(trials),
+        reward_scale=scale,
+        level_rows=levels.rows,
+        level_rewards=cell_rewards.sum(axis=0) * arms.unit,
+        dispersion=data.dispersion * arms.unit,
+        person_spread=person_spread(data, stays),
+        _posterior=posterior,
+    )
+    if out is not None:
+        result.save(out, overwrite)
+    return result
+
+
+def _refuse_to_adjust_roles(adjust: list[str], columns: dict[str, str]) -> None:
+    roles = {key(column): role for role, column in columns.items()}
+    for name in adjust:
+        if role := roles.get(key(name)):
+            raise ValueError(
+                f"--adjust {name} names the column of the {role}, which the model has already: "
+                "adjust for what was settled before a showing, such as its position or the device"
+            )
+
+
+def _arranged(read: Log, in_slice: Any, min_rows: int) -> tuple[Impressions, Arms, Ints]:
+    """With the rows of each arm."""
+    rewards = read.rewards * in_slice
+    if not (largest := rewards.max()):
+        raise ValueError(f"column {read.columns['reward']!r} is 0 in every row: check --reward")
+    # In this unit any reward has the mean and variance of a click, so the unit changes nothing.
+    rewards /= largest
+    unit = float(largest * (rewards @ rewards) / rewards.sum())
+    ranking, item_rows = commonest_first(read, in_slice)
+    n_arms = _notes.count_arms(item_rows[ranking], min_rows, read.notes)
+    order = np.argsort(ranking[:n_arms])
+    arms = Arms(order, [read.item_names[item] for item in ranking[order]], unit)
+    return arrange(read, in_slice, ranking, n_arms, unit), arms, item_rows[ranking[order]]
+
+
+def _cell_totals(bench: Workbench, levels: Levels) -> tuple[Ints, Any]:
+    """`[arm, level]`: the rows and their rewards."""
+    shape = bench.data.n_arms, len(levels.bands)
+    cells = bench.drift["item"].codes.astype(np.intp) * shape[1] + levels.of_rows
+    rows, rewards = (
+        np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
+        for weights in (bench.in_slice, bench.rewards * bench.in_slice)
+    )
+    return rows.astype(np.int64), rewards
+
+
+def _head_start(
+    data: Impressions, levels: Levels, stays: Ints, gate: Floats, rows: Ints, rewards: Floats
+) -> float:
+    """How many times as much the log would have earned, had each stay begun afresh."""
+    values = gate * (rewards.sum(axis=1) / (rows * gate).sum(axis=1).clip(1e-9))[:, None]
+    return fresh_total(data, stays, levels.recall.memory, values) / (values * rows).sum()

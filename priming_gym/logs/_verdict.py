@@ -1,0 +1,100 @@
+"""A fit's verdict: the answer, what it rests on, and what to do next. Each is a line."""
+
+import math
+import shlex
+from collections.abc import Iterator
+
+from priming_gym.evidence import CANNOT_TELL, EFFECT
+from priming_gym.logs import _answer
+from priming_gym.logs._check import sizes, words
+from priming_gym.logs._conclude import Conclusion
+from priming_gym.logs._estimate.comparisons import Workbench
+from priming_gym.logs._estimate.effects import Levels
+from priming_gym.support.sample_size import WORTH_FINDING
+from priming_gym.support.spans import UNITS
+
+
+def verdict(
+    bench: Workbench,
+    levels: Levels,
+    conclusion: Conclusion,
+    names: list[str],
+    noun: str,
+    group: str | None,
+) -> str:
+    """`noun` is what the rewards are called, and `group` a column like an experiment's groups."""
+    judgement = conclusion.judgement
+    if judgement.finding == CANNOT_TELL:
+        lines = [f"This log cannot tell whether repeats matter: {judgement.cause}."]
+    else:
+        lines = list(_finding(bench, levels, conclusion, names, noun))
+    if changing := [one.column for one in conclusion.left_out if one.changes_curve]:
+        flags = " ".join(f"--adjust {shlex.quote(column)}" for column in changing)
+        if judgement.cause == words.left_out(changing[0]) and len(changing) == 1:
+            lines.append(f"Fit again with {flags}.")
+        else:
+            columns = " and ".join(map(repr, changing))
+            lines.append(f"Allowing for {columns} changes the curve: fit again with {flags}.")
+    if late := sizes.late_repeats(bench, levels):
+        lines.append(
+            f"{late.rows:,} repeats came after the window of {levels.recall.window_text}, and "
+            f"count as first showings: --window {_window(late.reach, levels)} reaches "
+            "9 in 10 of them or more."
+        )
+    if group:
+        lines.append(
+            f"The column {group!r} looks like the groups of an experiment. If people were given "
+            f"to them at random, compare them with: priming-gym experiment LOG --group "
+            f"{shlex.quote(group)}"
+        )
+    if judgement.cause in (words.TOO_FEW, words.NO_REPEATS):
+        lines.append(_shortage(sizes.shortage(bench, levels, conclusion.study.guard)))
+    elif judgement.finding == CANNOT_TELL and not (group or changing):
+        lines += _experiments(bench, levels, noun)
+    return "\n".join(lines)
+
+
+def _finding(
+    bench: Workbench, levels: Levels, conclusion: Conclusion, names: list[str], noun: str
+) -> Iterator[str]:
+    finding, p, _ = conclusion.judgement
+    assert p is not None
+    chance = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+    allowed = [*conclusion.study.found, *(f"the column {name!r}" for name in bench.adjusted)]
+    basis = f" Allowed for: {'; '.join(allowed)}." * bool(allowed)
+    if finding == EFFECT:
+        yield _answer.effect(conclusion.posterior, levels, names, noun)
+        yield f"The response depends on recent repeats ({chance}).{basis}"
+    else:
+        yield _answer.no_effect(conclusion.posterior, levels, noun)
+        yield f"The data show no effect of repeats ({chance}).{basis}"
+
+
+def _shortage(short: sizes.Shortage) -> str:
+    text = f"It lacks {short.what}: it has {short.has:,}, and needs about {short.more:,} more"
+    if short.times is None:
+        return text + " within the window."
+    return text + f", as in a log like it with {math.ceil(short.times):,} times the people."
+
+
+def _experiments(bench: Workbench, levels: Levels, noun: str) -> Iterator[str]:
+    yield (
+        f"To settle it, give {sizes.people_for_a_test(bench.data):,} people each, at random, to "
+        "today's rule and to a tighter frequency cap, for as long as this log ran. Then "
+        f"priming-gym experiment finds a difference of {WORTH_FINDING:.0%} in {noun} per "
+        "person 9 times in 10."
+    )
+    # Leaving at a click sorts people by taste even when their items are drawn at random.
+    if not bench.leaving.chance and (size := sizes.people_for_a_curve(bench.data, levels)):
+        yield (
+            f"For the curve itself, show {size[0]:,} people items drawn at random from "
+            f"{size[1]} of yours, and fit their rows alone (--where COLUMN=VALUE)."
+        )
+
+
+def _window(reach: float, levels: Levels) -> str:
+    """As the flag takes it, rounded up."""
+    if not levels.recall.span:
+        return str(math.ceil(reach))
+    unit = next((unit for unit in "dhm" if reach >= 3 * UNITS[unit]), "s")
+    return f"{math.ceil(reach / UNITS[unit])}{unit}"
