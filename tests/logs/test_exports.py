@@ -1,6 +1,7 @@
 """Each form of export gives the impressions that it was made from."""
 
 import bz2
+import gzip
 import importlib
 import io
 import json
@@ -91,6 +92,8 @@ def nested(user, ts, ad, click):
 
 FILES = {
     "zstd": lambda: zstd(CSV),
+    "zstd after a skippable frame": lambda: b"\x50\x2a\x4d\x18\4\0\0\0note" + zstd(CSV),
+    "xz in padded streams": lambda: lzma.compress(CSV[:999]) + bytes(8) + lzma.compress(CSV[999:]),
     "bzip2": lambda: bz2.compress(CSV),
     "xz": lambda: lzma.compress(CSV),
     "zip": lambda: zipped(
@@ -127,6 +130,59 @@ def test_a_bad_value_is_placed_in_any_format(tmp_path):
         with pytest.raises(ValueError, match=place):
             read(path)
         assert rows(path, skip_bad_rows=True) == truth(LOG.drop(700))
+
+
+@pytest.mark.parametrize("compress", [bz2.compress, lzma.compress, gzip.compress, zstd])
+def test_a_damaged_stream_is_never_taken_for_the_end(tmp_path, compress):
+    cut = CSV.index(b"\n", 9000) + 1
+    first, second = compress(CSV[:cut]), compress(CSV[cut:])
+    (path := tmp_path / "log").write_bytes(first + second)
+    assert rows(path) == truth()
+    for damaged in (b"?" + second[1:], second[:4] + bytes(30) + second[34:], second[:-9]):
+        path.write_bytes(first + damaged)
+        with pytest.raises(ValueError, match="it is damaged"):
+            read(path, skip_bad_rows=True)
+
+
+def test_a_damaged_archive_or_workbook(tmp_path):
+    for content in (zipped({"a.csv": CSV}), workbook(log=LOG)):
+        (path := tmp_path / "log").write_bytes(content.replace(b"u07", b"u08", 1))
+        with pytest.raises(ValueError, match="it is damaged"):
+            read(path)
+
+
+def test_floods_of_blank_lines_are_refused(tmp_path):
+    for content, message in [
+        (zstd(CSV) + zstd(b" \n" * 500_000) * 4000, "unpacks to over 500 times its size"),
+        (zstd(CSV + b"\n" * 5_000_000), "millions of blank lines"),
+    ]:
+        (path := tmp_path / "log").write_bytes(content)
+        with pytest.raises(ValueError, match=message):
+            read(path)
+
+
+@pytest.mark.parametrize("column", ["user_id", "ad"])
+def test_ids_that_have_lost_digits(tmp_path, column):
+    numbers = LOG[column].factorize()[0]
+    log = LOG.assign(**{column: numbers + 1.2345678e18})
+    log.to_json(tmp_path / "a.jsonl", orient="records", lines=True)
+    log.to_csv(tmp_path / "a.csv", index=False)
+    log.assign(**{column: "1.23457E+11"}).to_csv(tmp_path / "excel.csv", index=False)
+    duckdb.from_df(log).write_parquet(str(tmp_path / "a.parquet"))
+    (tmp_path / "a.xlsx").write_bytes(workbook(log=log))
+    single = LOG.assign(**{column: (numbers + 1e8).astype(np.float32)})
+    for rounded in (log, single, *tmp_path.iterdir()):
+        with pytest.raises(ValueError, match=f"column '{column}'.*has lost digits"):
+            read(rounded)
+    for ids in (numbers + 10**18, numbers + 1e14, [f"{1e5 * (one + 1):.1e}" for one in numbers]):
+        found = read(LOG.assign(**{column: ids}))
+        assert len(set(found.items if column == "ad" else found.users)) == LOG[column].nunique()
+
+
+def test_a_joining_id_that_has_lost_digits():
+    shown = SHOWN.assign(imp_id=SHOWN.index + 10**18)
+    with pytest.raises(ValueError, match="clicks, row 1, column 'imp_id'.*has lost digits"):
+        read(shown, clicks=shown.loc[CLICKS.index, ["imp_id"]].astype(float))
 
 
 def test_sheets_that_differ_need_the_flag(tmp_path):
@@ -265,6 +321,39 @@ def test_slates_as_lists(tmp_path):
     lists.at[250, "clicks"] = [0, 1]
     with pytest.raises(ValueError, match=r"row 251, column 'clicks': '\[0, 1\]' does not give"):
         read(lists)
+
+
+def test_pages_of_labelled_items_or_of_objects(tmp_path):
+    slots = LOG.assign(ts=LOG["ts"].iloc[::3].repeat(3).to_numpy())
+    slots["ad"] = DRAW.choice(["N-1", "é7", "it's"], 1200)  # some twice on a page
+    slots["slot"] = [1, 2, 3] * 400
+
+    def pages(entry, join):
+        entries = [entry(*row) for row in slots[["ad", "click", "slot"]].to_numpy().tolist()]
+        listed = [join(entries[at : at + 3]) for at in range(0, 1200, 3)]
+        return slots[::3][["user_id", "ts"]].assign(impressions=listed).reset_index(drop=True)
+
+    def as_object(ad, click, slot):
+        return {"item_id": ad, "clicked": bool(click), "position": slot}
+
+    labelled = pages(lambda ad, click, _: f"{ad}-{click}", " ".join)
+    objects, texts = pages(as_object, list), pages(as_object, json.dumps)
+    objects.to_json(tmp_path / "a.jsonl", orient="records", lines=True)
+    objects.to_csv(tmp_path / "a.csv", index=False)
+    duckdb.read_json(str(tmp_path / "a.jsonl")).write_parquet(str(tmp_path / "a.parquet"))
+    (tmp_path / "twice.csv").write_text(2 * labelled.to_csv(index=False), "utf-8")
+    for log in (labelled, objects, texts, *tmp_path.iterdir()):
+        assert rows(log) == truth(slots)
+    assert rows(labelled, item="impressions", reward="impressions") == truth(slots)
+    assert rows(LOG.assign(history=json.dumps([as_object("a", 1, 1)]))) == truth()
+    found = read_log(texts, ReadOptions(), ["position"])
+    assert found.extras["position"].names == ["1", "2", "3"]
+    clicks = np.bincount(found.extras["position"].codes, found.rewards)
+    assert clicks.tolist() == slots["click"].to_numpy().reshape(-1, 3).sum(axis=0).tolist()
+    for log, broken in [(labelled, "N1-0 N2"), (texts, '[{"item_id": "N1", "cli')]:
+        log.loc[250, "impressions"] = broken
+        with pytest.raises(ValueError, match="row 251, column 'item.*names no item"):
+            read(log)
 
 
 def test_a_data_frame_gives_what_its_csv_gives(tmp_path):

@@ -80,6 +80,8 @@ FORMS = {
         written("%Y/%m/%d %H:%M:%S UTC"), lambda t: f"{t.astimezone(BERLIN):%F %T} Europe/Berlin"
     ),
     "packed digits": with_times(written("%Y%m%d%H%M%S")),
+    "packed, with a short year": with_times(written("%y%m%d%H%M%S")),
+    "packed fractions": with_times(*(written(f"%Y%m%d%H%M%S{end}") for end in ("000", ".000000"))),
     "basic iso": with_times(written("%Y%m%dT%H%M%SZ")),
     "fractions": with_times(written("%d/%m/%Y %H:%M:%S,000"), written("%F %T.000000000")),
     "day first": with_times(written("%d.%m.%Y %H:%M:%S")),
@@ -137,6 +139,8 @@ def test_what_needs_a_flag_is_settled_by_it(saved):
     [
         ("1,1700000000,007,maybe", "column 'click': 'maybe'"),
         ("1,soon,007,1", "column 'ts': 'soon'"),
+        ("1,-1.7e308,007,1", "column 'ts': '-1.7e308'"),
+        ("1,1700000000,007,1e308", "column 'click': '1e308'"),
         (",1700000000,007,1", "column 'user_id'"),
         ("1,1700000000,,1", "column 'ad'"),
         ("1,1700000000,007", "column 'click': '' is empty"),
@@ -176,6 +180,28 @@ def test_a_failed_run_leaves_the_output_alone(saved, tmp_path, content, message)
     with pytest.raises(ValueError, match=message):
         fit(saved(content), out=out, overwrite=True)
     assert out.read_text() == "precious"
+
+
+def test_packed_milliseconds_keep_their_last_digit(saved):
+    found = read_log(saved(with_times(written("%Y%m%d%H%M%S999"))), ReadOptions())
+    assert np.sort(found.seconds) == pytest.approx(np.sort(LOG["ts"]) + 0.999, abs=1e-5, rel=0)
+
+
+@pytest.mark.parametrize("mark", ",\t")
+def test_a_log_with_no_header(saved, mark):
+    clean = outcome(saved(CLEAN))
+    path = saved("\ufeff" + LOG.to_csv(index=False, header=False, sep=mark))
+    for log in (path, LOG.set_axis(range(4), axis=1)):
+        with pytest.raises(ValueError, match="header of .* missing.*--columns"):
+            outcome(log)
+        assert outcome(log, columns=", ".join(LOG)) == outcome(log, columns=list(LOG)) == clean
+        with pytest.raises(ValueError, match="has 4 columns, but --columns names 3"):
+            outcome(log, columns="user,ad,click")
+
+
+def test_an_encoding_that_is_not_of_text():
+    with pytest.raises(ValueError, match="unknown --encoding 'hex'"):
+        ReadOptions(encoding="hex")
 
 
 def test_the_log_is_never_overwritten(saved):

@@ -57,7 +57,7 @@ HONEST = {
     "the same, slowly": audience(first_rate=0, ads=20),
     "a heavy tail, led by user 0": audience(lengths=3000 // np.arange(1, 400)),
     "one user": audience(lengths=[2000]),
-    "a few users": audience(lengths=[2000, 30, 30]),
+    "a few users": audience(lengths=[600, 300, 300]),
 }
 
 
@@ -116,11 +116,70 @@ def test_echoes_in_a_busy_log_that_repeats_itself():
     assert len(read(with_echoes(log, 200)).users) == pytest.approx(len(log), rel=0.01)
 
 
-def test_an_echo_may_hold_the_click_or_only_another_id():
+def test_an_echo_may_hold_the_click_and_one_with_another_id_needs_the_flag():
     log = audience()
     echoes = log[::7]
     first = log.assign(click=log["click"].where(log.index % 7 > 0, 0))
-    assert same(read(pd.concat([first, echoes]).assign(row=lambda x: range(len(x)))), read(log))
+    assert same(read(pd.concat([first, echoes])), read(log))
+    numbered = pd.concat([first, echoes]).assign(row=lambda x: range(len(x)))
+    with pytest.raises(ValueError, match=r"another column \('row'\).*--echo-within 1ms"):
+        read(numbered)
+    assert same(read(numbered, echo_within="1ms"), read(log))
+
+
+@pytest.mark.parametrize("step", [0, 150, 3000])
+def test_tiles_of_one_brand_are_not_echoes(step):
+    draw, slots = np.random.default_rng(0), np.arange(4500) % 6
+    log = audience()
+    log["ts"] += 20_000 * log.index
+    log["ts"] = log["ts"].iloc[::6].repeat(6).to_numpy() + step * slots
+    log["ad"] = np.concatenate([np.sort(draw.permutation(200)[:6]) for _ in range(750)])
+    log["brand"] = log["ad"] // 20
+    found = read(log, item="brand")
+    assert (len(found.users), found.rewards.sum()) == (len(log), log["click"].sum())
+    assert same(read(with_echoes(log, 200), item="brand"), found)
+
+
+def test_an_id_with_most_of_a_small_log_is_named():
+    log = audience(lengths=[30] * 7 + [790])
+    found = read(log)
+    assert len(found.users) == 1000 and "User '7' has 79% of the rows" in found.notes[0]
+    assert read(log, drop_user=7).notes[1:] == read(log, keep_users=True).notes == []
+
+
+def test_a_time_that_may_be_a_duration_or_a_packed_hour_stops_the_fit():
+    log = audience()
+    untimed = log.drop(columns="ts")
+    for name, values in [("time", log["ts"] % 977 / 10), ("time_ms", log["ts"] % 9770)]:
+        with pytest.raises(ValueError, match=f"'{name}' holds no dates.*--file-order"):
+            read(untimed.assign(**{name: values}))
+        assert same(read(untimed.assign(**{name: values}), file_order=True), read(untimed))
+    assert same(read(untimed.assign(time=log.index)[::-1], time="time"), read(untimed))
+    when = pd.to_datetime(log["ts"], unit="ms").dt
+    hours = read(log.assign(ts=log["ts"] // 3_600_000 * 3600))
+    for layout in ("%y%m%d%H", "%Y%m%d%H"):
+        packed = untimed.assign(hour=when.strftime(layout)).sample(frac=1, random_state=0)
+        with pytest.raises(ValueError, match="'hour' may be the time"):
+            read(packed)
+        assert same(read(packed, time="hour"), hours)
+    assert same(read(untimed.assign(hour=when.hour)), read(untimed))
+
+
+def test_a_time_that_gives_no_order():
+    log = audience()
+    untimed = read(log.drop(columns="ts"))
+    for times in (0, START, "1970-01-01", START + log["user_id"]):
+        found = read(log.assign(ts=times))
+        assert same(found, untimed) and "'ts' is the same in all of a user's" in found.notes[0]
+    assert read(log.assign(ts="2024-01-31")).resolution == 86_400
+    with pytest.raises(ValueError, match="'ts' is the same in all of an item's rows"):
+        read(log.assign(ts=START + log["ad"]))
+    with pytest.raises(ValueError, match="gives no order.*--join-on"):
+        read(log.assign(ts=0), clicks=log[log["click"] > 0].assign(ts=0))
+    partly = log.assign(ts=log["ts"].where(log.index % 3 > 0, 0))
+    with pytest.raises(ValueError, match="row 1, column 'ts': '0' is not a date"):
+        read(partly)
+    assert same(read(partly, skip_bad_rows=True), read(log[log.index % 3 > 0]))
 
 
 def test_slow_echoes_stop_the_fit():
@@ -208,7 +267,7 @@ def test_the_order_against_pythons_own(seed):
     values[0, 1] = 1e15
     log = pd.DataFrame(values, columns=["user", "time", "ad", "click"])
     log[["user", "ad"]] = log[["user", "ad"]].map("{:02.0f}".format)
-    found, expected = read(log), log.drop_duplicates().sort_values(list(log.columns))
+    found, expected = read(log, time="time"), log.drop_duplicates().sort_values(list(log.columns))
     assert [found.item_names[item] for item in found.items] == expected["ad"].tolist()
     assert found.rewards.tolist() == expected["click"].tolist()
     assert found.tied.tolist() == expected.duplicated(["user", "time"]).tolist()

@@ -27,6 +27,7 @@ _FLAGS: dict[str, dict[str, tuple[str | None, str]]] = {
         "impressions": ("COLUMN", "For totals, the count of impressions; or none."),
     },
     "Files": {
+        "columns": ("NAMES", "For a log with no header, as in user,time,item,click."),
         "sheet": ("NAME", "The sheet of a workbook."),
         "encoding": ("NAME", "If not UTF-8, UTF-16 or Windows-1252."),
         "decimal": ("MARK", "'.' or ',', for numbers like 1,234."),

@@ -69,12 +69,12 @@ def read_log(
     rows.sort()
     resolution = time_resolution(rows, about)
     duplicates = drop_duplicates(rows, about, resolution, options)
-    rows.rest = None
     if rows.totals is None:
         join_by_time(rows, about, resolution, options)
         drop_echoes(rows, about, resolution, options)
     elif needs_item:
         expand_totals(rows, about)
+    rows.rest = None
     users, items = _in_use(rows.users, about.user_names), _in_use(rows.items, about.item_names)
     extras = enumerate(about.extra_names.items())
     return Log(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from priming_gym.logs._read.options import ReadOptions, find_zone
 
 EPOCH_SECONDS = (6e8, 4.2e9)  # about 1989 to 2103
+LARGEST = 1e30  # beyond it a number is a stand-in for none, and sums of it would overflow
 
 _EPOCH = dt.datetime(1970, 1, 1)
 _STAMP = re.compile(
@@ -88,7 +89,7 @@ def _number(text: str, decimal: str | None) -> Reading | None:
         value = float(text.replace(",", "."))
     except ValueError:
         return None
-    return Reading("number", value, value) if math.isfinite(value) else None
+    return Reading("number", value, value) if abs(value) < LARGEST else None
 
 
 @functools.lru_cache(maxsize=4096)

@@ -1,6 +1,7 @@
 """How to read a log. Each field is a keyword of `fit` and a flag of the command."""
 
 import codecs
+import io
 import zoneinfo
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
@@ -41,6 +42,7 @@ class ReadOptions:
     drop_user: Any = None  # an id, or several
     keep_users: bool = False
     list_separator: str | None = None
+    columns: Any = None  # the names, for a log with no header: a list, or with commas between
     sheet: str | None = None
     file_order: bool = False
     date_order: str | None = None
@@ -67,7 +69,8 @@ class ReadOptions:
         for name in ("click_within", "echo_within"):
             self.span(name)
         try:
-            codecs.lookup(self.encoding or "utf-8")
+            # The wrapper refuses a codec that is not for text, such as hex.
+            io.TextIOWrapper(io.BytesIO(), codecs.lookup(self.encoding or "utf-8").name)
         except LookupError:
             raise ValueError(f"unknown --encoding {self.encoding!r}: try utf-8 or cp1250") from None
         if self.timezone and not find_zone(self.timezone):
@@ -87,6 +90,11 @@ class ReadOptions:
     def span(self, name: str) -> float | None:
         text = getattr(self, name)
         return None if text is None else seconds_in(flag_for(name), text)
+
+    @property
+    def header(self) -> list[str]:
+        names = self.columns.split(",") if isinstance(self.columns, str) else self.columns
+        return [] if names is None else [str(one).strip() for one in names]
 
     @property
     def dropped_users(self) -> list[str]:

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from priming_gym.logs._read.clean.order import gives_an_order
 from priming_gym.logs._read.clean.totals import are_totals
 from priming_gym.logs._read.columns import counts_clicks, is_plural, key
 from priming_gym.logs._read.dates import EPOCH_SECONDS
 from priming_gym.logs._read.layout import tables_of
 from priming_gym.logs._read.layout.events import CLICK, IMPRESSION, meaning
+from priming_gym.logs._read.layout.query import ROUNDED_ID, lost_digits
 from priming_gym.logs._read.options import SKIP, Needs, ReadOptions
 from priming_gym.logs._read.rewards import MISSING, count_in, decimal_mark, doubts, reward_in
 from priming_gym.logs._read.rows import About, Rows
@@ -22,6 +24,10 @@ from priming_gym.support.checks import Floats, shown
 
 _BUSIEST = 10
 _NO_USER = MISSING[:5]  # "NA" may be someone's id
+_LOST_DIGITS = (
+    "is an id that has lost digits by being held as a float, so different ids may have become "
+    "one: export the ids again as text"
+)
 
 
 def read_rows(log: Any, options: ReadOptions, needs: Needs) -> tuple[Rows, About]:
@@ -65,6 +71,8 @@ class _Parser:
             rows.is_click = self._is_click
         if table.has("join_on"):
             rows.join_ids = table.numbers("join_on")
+            if (rounded := rows.join_ids == ROUNDED_ID).any():
+                raise self._error("join_on", int(rounded.argmax()), _LOST_DIGITS)
         rows.extras, extra_names = self._extras()
         del users, items, rewards, times
         self._note_dropped(int(blank.sum()))
@@ -72,10 +80,17 @@ class _Parser:
         if not len(rows):
             name = table.parts[0].source.name
             raise ValueError(f"no usable rows are left in {name}: {' '.join(self._notes)}")
+        if "time" in self._names and not gives_an_order(
+            rows, self._names["time"], self._options, self._notes
+        ):
+            del self._names["time"]
+            rows.times, has_seconds = self._file_order()[self._used & ~self._bad], False
+        layout = table.parts[0].layout
         busiest = np.argsort(-np.bincount(rows.users), kind="stable")[:_BUSIEST]
         return rows, About(
             item_names=list(table.names("item").values()),
             columns=self._columns(),
+            other_columns=[layout.sample.names[at] for at in layout.others()],
             rows_read=int((~blank).sum()) + sum(len(p.source.misshapen) for p in table.parts),
             has_times="time" in self._names,
             has_seconds=has_seconds,
@@ -136,6 +151,11 @@ class _Parser:
 
     def _check_ids(self, role: str, codes: Any, missing: tuple[str, ...], needed: Any) -> None:
         self._check_decoded(role)
+        parts = [part for part in self._table.parts if role in part.layout.columns]
+        is_single = any(part.layout.columns[role] in part.source.single_floats for part in parts)
+        rounded = self._table.names(role, lost_digits("name", 24 if is_single else 53))
+        if rounded and (rows := np.isin(codes, list(rounded)) & self._used).any():
+            raise self._error(role, int(rows.argmax()), _LOST_DIGITS)
         if found := self._table.names(role, f"lower(name) IN [{', '.join(map(literal, missing))}]"):
             rows = np.isin(codes, list(found)) & needed
             self._reject(role, rows, f"names no {role}: fill it in, or {SKIP}")
@@ -217,14 +237,18 @@ class _Parser:
         self._reject("impressions", ~whole, f"is not a count: check --impressions, or {SKIP}")
         return totals
 
+    def _file_order(self) -> Floats:
+        table = self._table
+        if not table.has("record"):
+            return np.arange(table.size, dtype=np.float64)
+        starts = np.diff(table.numbers("record"), prepend=-1) != 0
+        starts[[part.start for part in table.parts if part.start < part.stop]] = True
+        return np.cumsum(starts, dtype=np.float64)
+
     def _times(self, needed: Any) -> tuple[Floats, bool]:
         table = self._table
         if not table.has("time_form"):
-            if not table.has("record"):
-                return np.arange(table.size, dtype=np.float64), False
-            starts = np.diff(table.numbers("record"), prepend=-1) != 0
-            starts[[part.start for part in table.parts if part.start < part.stop]] = True
-            return np.cumsum(starts, dtype=np.float64), False
+            return self._file_order(), False
         codes = table.codes("time_form")
         codes[~self._used] = -1
         column = Times(list(table.names("time_form").values()), codes, self._options)

@@ -4,11 +4,14 @@ import math
 import re
 from collections.abc import Iterator
 
+from priming_gym.logs._read.dates import LARGEST
+
 MISSING = ("", "null", "\\n", "nan", "none", "na", "n/a", "#n/a")
 
 _YES = ("true", "yes", "t", "y", "wahr", "ja", "vrai", "oui")
 _NO = ("false", "no", "f", "n", "falsch", "nein", "faux", "non")
 _CURRENCY = re.compile(r"[A-Z]{0,2}[$£¥₠-⃀]|^[A-Z]{3}\s|\s[A-Z]{3}$|USD|EUR|GBP|kr\.?|zł|Kč")
+_PLAIN = re.compile(r"\d{1,15}(\.(\d\d?|\d{4,}))?")
 # By decimal mark: a number that may have its thousands marked, or its lakhs as in India.
 _WRITTEN = {
     mark: re.compile(
@@ -28,7 +31,7 @@ def reward_in(text: str, mark: str | None = None) -> float:
         value = float(text.replace(",", ".").removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:
         return math.nan
-    return value if math.isfinite(value) else math.nan
+    return value if abs(value) < LARGEST else math.nan
 
 
 def count_in(text: str) -> float:
@@ -57,10 +60,12 @@ def doubts(texts: list[str], mark: str | None) -> Iterator[tuple[int, str]]:
 
 def _readings(text: str) -> dict[str, float]:
     """The number under each decimal mark that the text allows."""
+    if _PLAIN.fullmatch(text):  # most are, and amounts have many distinct values
+        return {".": float(text)} if "." in text else dict.fromkeys(".,", float(text))
     number, found = _CURRENCY.sub("", text, count=1).strip(), {}
     if number[:1] + number[-1:] == "()":  # an accountant's minus
         number = "-" + number[1:-1].strip()
     for mark, written in _WRITTEN.items():
         if number.strip("-") and written.fullmatch(number):
             found[mark] = float(re.sub(rf"[^-\d{mark}]", "", number).replace(",", "."))
-    return found if all(map(math.isfinite, found.values())) else {}
+    return found if all(abs(one) < LARGEST for one in found.values()) else {}

@@ -76,6 +76,7 @@ class About:
 
     item_names: list[str]
     columns: dict[str, str]
+    other_columns: list[str]  # those with no role
     rows_read: int
     has_times: bool  # false where file order stands in for them
     has_seconds: bool  # false where the times give only an order
@@ -126,7 +127,8 @@ def _nearly_sorted(users: Any, times: Floats) -> tuple[Ints, Any]:
     index_bits = len(users).bit_length()
     time_bits = min(_KEY_BITS - index_bits - int(users.max()).bit_length(), _MOST_TIME_BITS)
     steps = times - times.min()
-    steps *= (2**time_bits - 1) / (steps.max() or 1)
+    steps /= steps.max() or 1
+    steps *= 2**time_bits - 1
     packed = users.astype(np.int64)
     for part, bits in ((steps, time_bits), (np.arange(len(users), dtype=np.uint32), index_bits)):
         packed <<= bits

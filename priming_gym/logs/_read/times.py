@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym.logs._read.dates import EPOCH_SECONDS, Reading, read_time
+from priming_gym.logs._read.dates import EPOCH_SECONDS, LARGEST, Reading, read_time
 from priming_gym.logs._read.options import ReadOptions
 from priming_gym.support.checks import Floats
 from priming_gym.support.spans import UNITS
@@ -17,6 +17,7 @@ from priming_gym.support.spans import UNITS
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?"
 _ISO_ZONE = r"(Z|[+-]\d\d(:?\d\d)?)"
 _AROUND_THE_HOUR = r"^([^:]*[T ]\d\d?):([0-5]\d)(?::([0-5]\d|60)(?:[.,](\d+))?)?(.*)$"
+_PACKED = r"(19|20)\d{12}\.?(\d{3}|\d{6})"  # with more digits than a float holds
 _LOCAL = ("local", "either", "dmy", "mdy")
 _PACKED_YEARS = (1990, 2100)
 
@@ -32,12 +33,16 @@ def split_times(query: str, options: ReadOptions) -> str:
     stages = [
         rf"""CASE
             WHEN contains(time, 'E') THEN NULL
-            WHEN NOT contains(time, ':') THEN 'number'
+            WHEN NOT contains(time, ':') THEN CASE WHEN strlen(time) NOT IN (17, 18, 20, 21)
+                THEN 'number' WHEN regexp_full_match(time, '{_PACKED}') THEN 'packed'
+                ELSE 'number' END
             WHEN regexp_full_match(time, '{_ISO}') THEN {"NULL" if options.timezone else "'local'"}
             WHEN regexp_full_match(time, '{_ISO}{_ISO_ZONE}') THEN 'zoned' END AS shape""",
         rf"""CASE shape
             WHEN 'number' THEN coalesce({number}, CASE WHEN regexp_full_match(time, '\d{{4,}},\d+')
                 THEN replace(time, ',', '.')::DOUBLE END)
+            WHEN 'packed' THEN
+                epoch_us(try_strptime(rpad(replace(time, '.', ''), 20, '0'), '%Y%m%d%H%M%S%f'))
             WHEN 'local' THEN epoch_us(try_cast(time AS TIMESTAMP))
             WHEN 'zoned' THEN epoch_us(try_cast(time AS TIMESTAMPTZ)) END AS whole""",
         f"""CASE WHEN whole IS NULL THEN regexp_extract(time, '{_AROUND_THE_HOUR}',
@@ -46,12 +51,12 @@ def split_times(query: str, options: ReadOptions) -> str:
     for stage in stages:
         query = f"SELECT *, {stage} FROM ({query})"
     return f"""SELECT * EXCLUDE (time, shape, whole, parts),
-        CASE WHEN isfinite(whole) THEN
-                CASE shape WHEN 'number' THEN '0' WHEN 'local' THEN '1970-01-01'
-                ELSE '1970-1-1 0:00Z' END
+        CASE WHEN abs(whole) < {LARGEST} THEN
+                CASE shape WHEN 'number' THEN '0' WHEN 'zoned' THEN '1970-1-1 0:00Z'
+                ELSE '1970-01-01' END
             WHEN parts.hour <> '' THEN parts.hour || ':00' || parts.tail
             ELSE time END AS time_form,
-        CASE WHEN isfinite(whole) THEN whole
+        CASE WHEN abs(whole) < {LARGEST} THEN whole
             WHEN parts.hour <> '' THEN 6e7 * parts.minute::INT + 1e6 * ('0' || parts.second)::INT
                 + CASE parts.fraction WHEN '' THEN 0 ELSE rpad(parts.fraction, 6, '0')::INT END
             ELSE 0 END AS time_offset
@@ -122,6 +127,8 @@ def _in_seconds(numbers: Floats, unit: str | None) -> tuple[Floats, bool]:
     for scale in (1e3, 1e6, 1e9):
         np.divide(numbers, scale, out=seconds, where=numbers > EPOCH_SECONDS[0] * scale)
     plausible = (seconds >= EPOCH_SECONDS[0]) & (seconds <= EPOCH_SECONDS[1])
+    if 0 < plausible.mean() <= 0.99 and (plausible | (numbers <= 0)).all():
+        return np.where(plausible, seconds, np.nan), True  # too many to pass over: they would tie
     if plausible.mean() > 0.99:  # the rest are stand-ins for a missing time, such as 0
         return seconds, bool(plausible.all())
     return numbers, False
@@ -130,6 +137,8 @@ def _in_seconds(numbers: Floats, unit: str | None) -> tuple[Floats, bool]:
 def _unpacked(numbers: Floats) -> Floats | None:
     """The seconds of dates written as 20240131, 2024013118 and so on, if all are such."""
     digits = len(f"{numbers.max():.0f}")
+    if digits in (10, 12) and numbers.min() >= 21 * 10 ** (digits - 2):  # a year of two digits
+        numbers, digits = numbers + 20 * 10**digits, digits + 2
     years = np.array([numbers.min(), numbers.max()]) // 10.0 ** (digits - 4)
     if digits not in (8, 10, 12, 14) or years[0] < _PACKED_YEARS[0] or years[1] > _PACKED_YEARS[1]:
         return None

@@ -45,7 +45,7 @@ def time_resolution(rows: Rows, about: About) -> float:
 
 def _step(times: Floats) -> int:
     """The longest, in whole seconds, that all the times keep to; 0 if there is none."""
-    if not len(times) or (times % 1).any():
+    if not len(times) or (times % 1).any() or abs(times).max() > 2**53:
         return 0
     seconds = np.unique(times).astype(np.int64)
     if len(clocks := np.unique(seconds % _DAY)) == 2 and np.ptp(clocks) in (_HOUR, _DAY - _HOUR):

@@ -3,6 +3,7 @@
 Real impressions may also come quickly, but then they are of other items as often as ever.
 """
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from priming_gym.logs._read.clean.gaps import (
 )
 from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._read.rows import About, Rows
+from priming_gym.support.checks import shown
 from priming_gym.support.spans import span_text
 
 _BANDS = (0, 0.1, 0.3, 1, 2, 5, 10)  # the longest gap of each, in seconds
@@ -22,29 +24,65 @@ _SURE_WITHIN = 2  # a person could see an item twice in any longer time
 _ORDINARY_WITHIN = 300  # the gaps that a band is compared with, if there are enough
 _ODDS = 10  # so that nine in ten of the rows dropped are echoes
 _FEW, _ENOUGH = 10, 100
+_NEARLY_ALL = 0.9
 _SPIKE = 3  # times the repeats in the next band, which is four times as wide
 
 
 def drop_echoes(rows: Rows, about: About, resolution: float, options: ReadOptions) -> None:
-    within = options.span("echo_within")
-    if within and not about.has_seconds:
-        raise ValueError("--echo-within needs clock times: check --time, or give --time-unit")
-    can_tell = about.has_items and about.has_seconds and not resolution
-    if within is None and can_tell and not options.keep_duplicates:
-        within = _echo_time(some_users(rows))
-        if within is not None and within > _SURE_WITHIN:
-            raise ValueError(
-                f"far more rows than chance allows repeat a user's item within {span_text(within)}"
-                f": if they are one impression logged twice, add --echo-within {span_text(within)}"
-                "; if they are clicks, --click-rows; and if they are real, --echo-within 0"
-            )
-    elif not within:
+    if (stated := options.span("echo_within")) is not None:
+        if stated and not about.has_seconds:
+            raise ValueError("--echo-within needs clock times: check --time, or give --time-unit")
+        if stated:
+            _merge(rows, rows, stated, about)
         return
-    if within is None:
+    if resolution or options.keep_duplicates or not (about.has_items and about.has_seconds):
         return
-    previous = previous_showing(rows)
+    if (within := _echo_time(some_users(rows))) is None:
+        return
+    # Two rows are of one impression only if they agree in every other column.
+    alike = rows if rows.rest is None else dataclasses.replace(rows, items=_kinds(rows))
+    if within > _SURE_WITHIN:
+        within = _echo_time(some_users(alike)) or 0
+    if within > _SURE_WITHIN:
+        raise _doubt(within, "")
+    _merge(rows, alike, within, about)
+    if rows.rest is None or (within := _echo_time(some_users(rows))) is None:
+        return
+    others = ", ".join(map(shown, about.other_columns[:10]))
+    if len(np.unique(rows.rest)) > _NEARLY_ALL * len(rows):  # as with a row number
+        raise _doubt(within, f", though they differ in another column ({others})")
+    about.notes.append(
+        f"Many rows repeat a user's item within {_text(within)}, but differ in another column "
+        f"({others}), and are kept; if they are one impression logged twice, add "
+        f"--echo-within {_text(within)}."
+    )
+
+
+def _kinds(rows: Rows) -> Any:
+    return np.unique(rows.rest + rows.items.astype(np.uint64), return_inverse=True)[1]
+
+
+def _text(within: float) -> str:
+    return span_text(within or 0.001)  # the flag takes 0 to mean no echoes
+
+
+def _doubt(within: float, though: str) -> ValueError:
+    return ValueError(
+        f"far more rows than chance allows repeat a user's item within {_text(within)}{though}: "
+        f"if they are one impression logged twice, add --echo-within {_text(within)}; if they "
+        "are clicks, --click-rows; and if they are real, --echo-within 0"
+    )
+
+
+def _merge(rows: Rows, alike: Rows, within: float, about: About) -> None:
+    """`alike` is `rows`, with items that are equal where one row may be an echo of another."""
+    previous = previous_showing(alike)
     is_echo = time_since(rows, previous) <= within
-    np.maximum.at(rows.rewards, previous_showing(rows, ~is_echo)[is_echo], rows.rewards[is_echo])
+    before = rows.rewards[previous]
+    is_echo &= (before == rows.rewards) | (before == 0) | (rows.rewards == 0)  # not two amounts
+    if not is_echo.any():
+        return
+    np.maximum.at(rows.rewards, previous_showing(alike, ~is_echo)[is_echo], rows.rewards[is_echo])
     rows.keep(~is_echo)
     when = f"within {span_text(within)}" if within else "at the same time"
     about.notes.append(

@@ -14,6 +14,7 @@ _NOBODY = re.compile(
 _MAYBE_NOBODY = ("0", "-1", "0.0", "-1.0")  # which may also be the first user of many
 _PEERS = 30  # the next busiest users, who show how heavy the tail of real activity is
 _MOST = 5
+_NOTABLE_SHARE = 0.25  # of the rows
 _USUAL_SPREAD = 3  # an id that names nobody must hold this many times the median user's rows
 # How many times the next busiest user's rows an id must hold, and how seldom that is chance.
 _SUSPECT_NAME, _ANY_NAME = (3, 1e-2), (10, 1e-4)
@@ -37,6 +38,13 @@ def drop_placeholders(rows: Rows, about: About) -> None:
         )
     if found:
         rows.keep(~np.isin(rows.users, ranked[found]))
+    left = np.delete(ranked, found)
+    top, share = left[0], counts[left[0]] / len(rows)
+    if _NOTABLE_SHARE < share < 1 and counts[top] > _USUAL_SPREAD * np.median(counts[left[1:]]):
+        about.notes.append(
+            f"User {shown(about.busiest[top])} has {share:.0%} of the rows. If many people share "
+            "that id, or it is a robot's, leave it out with --drop-user."
+        )
 
 
 def _placeholders(counts: Ints, names: list[str]) -> list[int]:

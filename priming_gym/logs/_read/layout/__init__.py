@@ -6,6 +6,7 @@ from typing import Any
 from priming_gym.logs._read.columns import candidates, is_amount, is_obvious, key, named
 from priming_gym.logs._read.layout.clock import time_columns
 from priming_gym.logs._read.layout.events import event_column
+from priming_gym.logs._read.layout.pages import holds_pages, with_a_list_for_each_key
 from priming_gym.logs._read.layout.query import Layout
 from priming_gym.logs._read.layout.sample import Sample
 from priming_gym.logs._read.layout.slates import list_separator
@@ -25,9 +26,11 @@ def tables_of(log: Any, work: Workspace, needs: Needs) -> list[tuple[Source, Lay
     if not of_impressions:
         raise ValueError("no file of impressions is named" + " but that of --clicks" * bool(taken))
     shown = open_sources(of_impressions, work, "the data frame")
-    clicked = open_sources(of_clicks, work, "the data frame of clicks")
+    with_headers = dataclasses.replace(work, options=_changed(options, columns=None))
+    clicked = open_sources(of_clicks, with_headers, "the data frame of clicks")
     join_on = _joining_column(shown + clicked, options)
-    tables = [(one, _impressions_layout(Sample(one, options, needs), join_on)) for one in shown]
+    samples = [_sample(source, options, needs) for source in shown]
+    tables = [(sample.source, _impressions_layout(sample, join_on)) for sample in samples]
     by_item = "item" in tables[0][1].columns
     clicks = [(one, _clicks_layout(one, options, join_on, by_item)) for one in clicked]
     _add_extras([layout for _, layout in tables], needs)
@@ -43,6 +46,23 @@ def tables_of(log: Any, work: Workspace, needs: Needs) -> list[tuple[Source, Lay
             "to join clicks to impressions, both need a time (--time), or a shared id (--join-on)"
         )
     return tables + clicks
+
+
+def _sample(source: Source, options: ReadOptions, needs: Needs) -> Sample:
+    """Where no plain column names the items, one of whole pages is split up to give them."""
+    sample = Sample(source, options, Needs())
+    items, rewards = (candidates(sample.names, role, options) for role in ("item", "reward"))
+    items = [
+        at for at in items if options.item or key(sample.names[at]) not in map(key, needs.keep)
+    ]
+    columns = items or range(len(sample.names))
+    may_be_labelled = options.clicks is None and set(rewards) <= set(items)
+    pages = [at for at in columns if holds_pages(sample, at, may_be_labelled)]
+    if (page := sample.only("item", pages)) is not None:
+        source = with_a_list_for_each_key(sample, page)
+        spent = [role for role, at in (("item", items), ("reward", rewards)) if at == [page]]
+        options = _changed(options, **dict.fromkeys(spent))
+    return Sample(source, options, needs)
 
 
 def _add_extras(layouts: list[Layout], needs: Needs) -> None:

@@ -11,13 +11,17 @@ from priming_gym.logs._read.layout.sample import PROBED, Sample
 DATE, CLOCK, HOUR, MOMENT = "date", "clock", "hour", "moment"
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([A-Za-z+-].*)?")
+_PACKED_HOUR = re.compile(r"\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d")
 _MIDNIGHT = "[T ]00:00:00(\\.0+)?$"
 _HOUR_NAME = re.compile("(event|impression)?(hour|hr|hourofday)")
 _CLOCK_NAME = re.compile("(event|impression)?(time|clock|timeofday)|uhrzeit|zeit|heure|hora")
 _TIME_NAME = re.compile(
     r"(?i:time|date|datum|stamp|epoch|when|zeit|day|(\b|_)(ts|at|dt)\b)|[a-z]At"
 )
-_ORDER_NAME = re.compile("t|.*time.*|.*step|round|seq|sequence|day|week|period")
+_ORDER_NAME = re.compile(
+    "t|.*time.*|.*step|round|seq|sequence|day|week|period|turn|dt|ds|yy.*"
+    "|(event|impression|log|date|day)?(minute|hour|hr|date|month)(id|key)?"
+)
 _DURATION_NAME = re.compile(
     "watch|dwell|play|view|load|spent|duration|response|read|page|zone|times"
 )
@@ -48,12 +52,24 @@ def time_columns(sample: Sample, taken: Collection[int], notes: list[str]) -> li
         return [time] if date is None else [date, time]
     if kinds[time] == DATE and not options.time:
         return _refined(sample, time, {at: kinds[at] for at in free})
+    is_guess = kinds[time] is None and not (options.time or options.time_unit)
+    is_sure = re.search("stamp|ts|epoch", key(sample.names[time]))
+    if is_guess and not is_sure and _contradicts_file_order(sample, time):
+        raise sample.error(
+            f"{sample.names[time]!r} holds no dates, and does not follow the order of the rows: "
+            "if it is a duration, give --file-order, or name the real time with --time; if it "
+            f"does give the order, confirm it with --time {sample.names[time]!r}"
+        )
     return [time]
 
 
 def time_query(sample: Sample, columns: list[int]) -> str:
     if len(columns) == 1:
-        return f"c{columns[0]}"
+        cell, name = f"c{columns[0]}", key(sample.names[columns[0]])
+        # Only the name tells 14102318 (YYMMDDHH) from 14102023 (DDMMYYYY).
+        is_hour = name.endswith(("hour", "hr", "hh")) and not sample.options.time_unit
+        is_packed = is_hour and all(map(_PACKED_HOUR.fullmatch, sample.values(columns[0])))
+        return rf"regexp_replace({cell}, '^\s*(\d{{8}})\s*$', '20\1')" if is_packed else cell
     date, clock = columns
     minutes = "" if ":" in "".join(sample.values(clock)) else " || ':00'"
     return f"regexp_replace(trim(c{date}), '{_MIDNIGHT}', '') || ' ' || trim(c{clock}){minutes}"
@@ -78,8 +94,8 @@ def _kind(sample: Sample, column: int) -> str | None:
 
 
 def _kind_of_value(value: str, sample: Sample) -> str | None:
-    if re.fullmatch(r"(199|20\d)\d(0[1-9]|1[0-2])[0-3]\d", value):
-        return DATE
+    if packed := re.fullmatch(r"(?:199|20\d)\d(?:0[1-9]|1[0-2])[0-3]\d([0-2][\d.]+)?", value):
+        return MOMENT if packed[1] else DATE
     reading = read_time(value, sample.options)
     if reading.is_date:
         return MOMENT if ":" in re.sub(_MIDNIGHT, "", value) else DATE
@@ -114,7 +130,7 @@ def _unusual(sample: Sample, kinds: dict[int, str | None], notes: list[str]) -> 
                 "give --time or --file-order."
             )
             return found
-    orders = [at for at in kinds if _ORDER_NAME.fullmatch(key(names[at]))]
+    orders = [at for at in kinds if _ORDER_NAME.fullmatch(key(names[at])) and kinds[at] != HOUR]
     orders = _of_the_impression(
         sample, [at for at in orders if not _DURATION_NAME.search(key(names[at]))]
     )

@@ -9,6 +9,16 @@ from priming_gym.logs._read.layout.slates import one_row_an_item
 from priming_gym.logs._read.sources.source import Source, literal
 from priming_gym.logs._read.times import split_times
 
+ROUNDED_ID = 1  # in place of the hash of a `join_on` that has lost digits
+
+
+def lost_digits(text: str, bits: int = 53) -> str:
+    """SQL for whether an id was rounded. R writes 100000 as 1e+05, which is exact."""
+    size = f"abs(try_cast({text} AS DOUBLE))"
+    return rf"""(contains({text}, '.') OR contains({text}, '+')) AND (
+        {size} >= {2**bits} OR contains({text}, 'e+') AND {size} >= 1e15
+        OR regexp_full_match({text}, '\d([.,]\d+)?E\+\d\d'))"""
+
 
 @dataclass
 class Layout:
@@ -36,8 +46,8 @@ class Layout:
         selected["user"] = self._unless_blank(selected["user"])
         if "join_on" in selected:
             selected["join_on"] = f"nullif(trim({selected['join_on']}), '')"
-        if rest := [f"trim(c{at})" for at in self.others()]:
-            selected["rest"] = f"hash({', '.join(rest)})"
+        if (rest := [f"trim(c{at})" for at in self.others()]) or self.separator:
+            selected["rest"] = f"hash({', '.join(rest) or 0})"
         extras = {f"extra{at}": column for at, column in enumerate(self.extras.values())}
         selected |= {name: f"c{column}" for name, column in extras.items()}
         query = ", ".join(f'{cell} AS "{role}"' for role, cell in selected.items())
@@ -46,12 +56,11 @@ class Layout:
             query = split_times(query, self.sample.options)
         if self.separator:
             item, reward = self.columns["item"], self.columns.get("reward")
-            query = one_row_an_item(query, self.sample, item, reward, self.separator)
-            for name in (name for name, column in extras.items() if column == item):
-                query = f"SELECT * REPLACE (item AS {name}) FROM ({query})"
+            query = one_row_an_item(query, self.sample, item, reward, self.separator, extras)
         if "join_on" in selected:
             hashed = "hash(join_on, trim(item))" if joined_by_item else "hash(join_on)"
-            hashed = f"CASE WHEN join_on IS NULL THEN 0 ELSE {hashed} END::UBIGINT"
+            hashed = f"""CASE WHEN join_on IS NULL THEN 0
+                WHEN {lost_digits("join_on")} THEN {ROUNDED_ID} ELSE {hashed} END::UBIGINT"""
             query = f"SELECT * REPLACE ({hashed} AS join_on) FROM ({query})"
         return query
 

@@ -1,8 +1,9 @@
 """A table's header and first rows, from which its layout is told."""
 
+import re
 from collections.abc import Sequence
 
-from priming_gym.logs._read.columns import candidates, named
+from priming_gym.logs._read.columns import candidates, named, roles_in
 from priming_gym.logs._read.options import Needs, ReadOptions, flag_for
 from priming_gym.logs._read.sources.source import Source
 from priming_gym.support.checks import shown
@@ -22,13 +23,10 @@ class Sample:
 
     def _column(self, name: str) -> int:
         if not (found := named(self.names, name)):
-            raise self.error(f"no column {name!r} among {self._listed()}")
+            raise self._missing(f"no column {name!r}")
         if len(found) > 1:
             raise self.error(f"{len(found)} columns are called {name!r}: rename all but one")
         return found[0]
-
-    def _listed(self) -> str:
-        return ", ".join(map(shown, self.names[:30]))
 
     def values(self, column: int) -> list[str]:
         """Without the empty ones."""
@@ -74,8 +72,19 @@ class Sample:
     def lacking(self, role: str, otherwise: str = "") -> ValueError:
         wanted = getattr(self.options, role)
         missing = f"no column {wanted!r}" if wanted else f"no obvious {role} column"
-        fix = f"name one with {flag_for(role)}{otherwise}"
-        return self.error(f"{missing} among {self._listed()}: {fix}")
+        return self._missing(missing, f": name one with {flag_for(role)}{otherwise}")
+
+    def _missing(self, what: str, fix: str = "") -> ValueError:
+        listed = ", ".join(map(shown, self.names[:30]))
+        has_values = any(
+            re.fullmatch(r"[-\d.:/ T]*\dZ?|(?i:true|false)", one) for one in self.names
+        )
+        if has_values and not roles_in(self.names, self.options):
+            return ValueError(
+                f"the header of {self.source.name} seems to be missing, as {listed} are not names: "
+                "add one, or name the log's columns in order, as in --columns user,time,item,click"
+            )
+        return self.error(f"{what} among {listed}{fix}")
 
     def error(self, problem: str) -> ValueError:
         return ValueError(f"{self.source.place(self.source.header_at)}: {problem}")

@@ -32,7 +32,9 @@ def list_separator(sample: Sample, item: int, reward: int | None) -> str | None:
     return None
 
 
-def one_row_an_item(query: str, sample: Sample, item: int, reward: int | None, mark: str) -> str:
+def one_row_an_item(
+    query: str, sample: Sample, item: int, reward: int | None, mark: str, extras: dict[str, int]
+) -> str:
     """`query` with its lists spread over rows, and each row's `record` to say where it began."""
     lists = f"{_as_list('item', mark)} AS item"
     if reward is None:
@@ -49,8 +51,25 @@ def one_row_an_item(query: str, sample: Sample, item: int, reward: int | None, m
             complaint = "reward::VARCHAR || ', not in the slate'"
         spread = f"""unnest(item) AS item, unnest(CASE WHEN {problem}
             THEN [{complaint} FOR one IN item] ELSE {rewards} END) AS reward"""
+    # Its place in the list shows that an item listed twice was shown twice.
+    spread += ", hash(rest, unnest(range(len(item)))) AS rest"
+    for name, column in extras.items():
+        if _is_parallel(sample, item, column, mark):
+            spread += f", unnest(list_resize({_as_list(name, mark)}, len(item), '')) AS {name}"
     query = f"SELECT * REPLACE ({lists}), (row_number() OVER () - 1)::INT AS record FROM ({query})"
     return f"SELECT * REPLACE ({spread}) FROM ({query})"
+
+
+def _is_parallel(sample: Sample, item: int, column: int, mark: str) -> bool:
+    """Whether the column has an entry for each item, as a list of positions does."""
+    rows = [(len(_pieces(row[item], mark)), row[column]) for row in sample.rows]
+    matches = [len(_pieces(text, mark)) == length for length, text in rows if length > 1]
+    return sum(matches) > len(matches) / 2 or column == item
+
+
+def _pieces(text: str, mark: str) -> list[str]:
+    split = re.findall(rf"\s*(?:{_QUOTED}|[^{re.escape(mark)}]+)", text.strip("[]{} "))
+    return [one.strip(" '\"") for one in split if one.strip()]
 
 
 def _is_bracketed(text: str) -> bool:
@@ -71,14 +90,10 @@ def _as_list(column: str, mark: str) -> str:
 
 def _is_a_reward_for_each(sample: Sample, item: int, reward: int, mark: str) -> bool:
     """The other kind of column names the items that were clicked."""
-
-    def pieces(text: str) -> list[str]:
-        split = re.findall(rf"\s*(?:{_QUOTED}|[^{re.escape(mark)}]+)", text.strip("[]{} "))
-        return [one.strip(" '\"") for one in split if one.strip()]
-
-    pairs = [(pieces(row[item]), pieces(row[reward])) for row in sample.rows]
+    pairs = [(_pieces(row[item], mark), _pieces(row[reward], mark)) for row in sample.rows]
     parallel = sum(
-        len(items) == len(rewards) and not any(math.isnan(reward_in(one)) for one in rewards)
+        len(items) == len(rewards)
+        and not any(math.isnan(reward_in(one)) and one != "null" for one in rewards)
         for items, rewards in pairs
     )
     if parallel > len(pairs) / 2:

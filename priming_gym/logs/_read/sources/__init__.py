@@ -1,27 +1,21 @@
 """Files of every format, and data frames, as tables of text that DuckDB reads."""
 
-import bz2
 import contextlib
-import dataclasses
-import gzip
-import importlib
-import lzma
 import re
-import shutil
 import sys
 import tempfile
 import urllib.parse
 import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import Any
 
 import duckdb
 
 from priming_gym.logs._read.options import ReadOptions
-from priming_gym.logs._read.sources import paths
+from priming_gym.logs._read.sources import packed, paths
 from priming_gym.logs._read.sources.source import Source, Workspace, literal
+from priming_gym.logs._read.sources.stopping import interruptible, removed_if_terminated
 from priming_gym.logs._read.sources.tables import frame_source, parquet_source, sheet_sources
 from priming_gym.logs._read.sources.text import EmptyFile, text_source
 
@@ -54,7 +48,9 @@ def workspace(options: ReadOptions) -> Iterator[Workspace]:
     settings: Any = {"autoinstall_known_extensions": False, "python_enable_replacements": False}
     with (
         tempfile.TemporaryDirectory(prefix="priming-gym-") as folder,
+        removed_if_terminated(folder),
         duckdb.connect(config=settings | {"temp_directory": folder}) as database,
+        interruptible(database),
     ):
         cores = database.sql("SELECT current_setting('threads')").fetchall()[0][0]
         threads = min(cores, _MOST_THREADS)
@@ -78,15 +74,19 @@ def open_sources(inputs: list[Any], work: Workspace, frame_name: str) -> list[So
                 sources += [_with_partitions(found, one) for found in _open(one, name, work)]
             elif isinstance(one, str):
                 name = "standard input"
-                sources += _open(_saved(sys.stdin.buffer, work), name, work)
+                sources += _open(
+                    packed.saved(packed.blocks(sys.stdin.buffer), name, work), name, work
+                )
             else:
                 sources.append(frame_source(one, name, work))
         except EmptyFile:
             if len(inputs) == 1 or (not sources and at == len(inputs) - 1):
                 raise
             work.notes.append(f"{name} is empty, and was skipped.")
-        except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-            raise unreadable(name, getattr(error, "strerror", None) or error) from None
+        except packed.DAMAGE as error:
+            raise unreadable(name, f"it is damaged ({error}): copy or export it again") from None
+        except OSError as error:
+            raise unreadable(name, error.strerror or error) from None
         except duckdb.Error as error:
             raise unreadable(name, error) from None
     return sources
@@ -96,70 +96,50 @@ def unreadable(name: str, error: object) -> ValueError:
     return ValueError(f"cannot read {name}: {str(error).splitlines()[0]}")
 
 
-def _open(path: Path, name: str, work: Workspace, depth: int = 0) -> list[Source]:
+def _open(path: Path, name: str, work: Workspace, depth: int = 0, room: int = 0) -> list[Source]:
     """The first bytes tell the format, whatever the file is called."""
     if depth > _MOST_NESTING:
         raise ValueError(f"{name} is an archive of archives: unpack it first")
     with path.open("rb") as file:
         # DuckDB reads a file by its name, and a pipe can be read only once.
         if not path.is_file() or not str(path.resolve()).isprintable():
-            return _open(_saved(file, work), name, work, depth)
-        start = file.read(512)
-    if unpacked := _decompressed(path, start, work):
-        return _open(unpacked, name, work, depth + 1)
+            return _open(packed.saved(packed.blocks(file), name, work), name, work, depth)
+        start, room = file.read(512), room or packed.room_for(path)
+        file.seek(0)
+        if content := packed.decompressed(file, start):
+            return _open(packed.saved(content, name, work, room), name, work, depth + 1, room)
     if start.startswith(b"PAR1"):
         return [parquet_source(path, name, work)]
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         return sheet_sources(path, name, work)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _open_zip(path, name, work, depth)
+        return _open_zip(path, name, work, depth, room)
     for signature, kind in _UNSUPPORTED.items():
         if re.match(signature, start, re.DOTALL):
             raise ValueError(f"{name} is {kind}, which is not supported: save it as {_SUPPORTED}")
     return [text_source(path, name, work)]
 
 
-def _decompressed(path: Path, start: bytes, work: Workspace) -> Path | None:
-    if start.startswith(b"\x28\xb5\x2f\xfd"):
-        home = "compression" if sys.version_info >= (3, 14) else "backports"
-        zstd = importlib.import_module(f"{home}.zstd")
-        try:
-            with zstd.open(path) as file:
-                return _saved(file, work)
-        except zstd.ZstdError as error:
-            raise OSError(str(error)) from None
-    modules: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY": bz2, rb"\xfd7zXZ": lzma}
-    for signature, module in modules.items():
-        if re.match(signature, start):
-            with module.open(path) as file:
-                return _saved(file, work)
-    return None
-
-
-def _open_zip(path: Path, name: str, work: Workspace, depth: int) -> list[Source]:
+def _open_zip(path: Path, name: str, work: Workspace, depth: int, room: int) -> list[Source]:
     sources = []
     with zipfile.ZipFile(path) as archive:
         members = sorted(archive.namelist(), key=paths.natural_order)
         if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(members):
+            if (broken := archive.testzip()) is not None:  # which calamine would not notice
+                raise zipfile.BadZipFile(f"a bad checksum for {broken}")
             return sheet_sources(path, name, work)
         for member in members:
             if not member.endswith("/") and paths.may_be_log(PurePosixPath(member)):
                 try:
                     with archive.open(member) as file:
-                        saved = _saved(file, work)
+                        saved = packed.saved(packed.blocks(file), name, work, room)
                 except RuntimeError as error:  # a password, or a rare kind of compression
                     raise unreadable(name, f"{error}: unpack it first") from None
-                found = _open(saved, f"{name}/{member}", work, depth + 1)
+                found = _open(saved, f"{name}/{member}", work, depth + 1, room)
                 sources += [_with_partitions(one, PurePosixPath(member)) for one in found]
     if not sources:
         raise ValueError(f"the archive {name} holds no log files")
     return sources
-
-
-def _saved(file: IO[bytes], work: Workspace) -> Path:
-    with (path := work.new_file()).open("wb") as copy:
-        shutil.copyfileobj(file, copy, 1 << 20)
-    return path
 
 
 def _with_partitions(source: Source, path: Path | PurePosixPath) -> Source:
@@ -169,12 +149,5 @@ def _with_partitions(source: Source, path: Path | PurePosixPath) -> Source:
     if not added:
         return source
     values = [value.replace("__HIVE_DEFAULT_PARTITION__", "") for value in added.values()]
-    extra = (f"{literal(value)} AS c{at}" for at, value in enumerate(values, len(source.header)))
-    mended = source.mended
-    return dataclasses.replace(
-        source,
-        header=[*source.header, *added],
-        query=f"SELECT *, {', '.join(extra)} FROM ({source.query})",
-        head=lambda count: [[*row, *values] for row in source.head(count)],
-        mended=(lambda: _with_partitions(mended(), path)) if mended else None,
-    )
+    cells = dict(zip(added, map(literal, values), strict=True))
+    return source.with_columns(cells, lambda _: values)

@@ -1,5 +1,6 @@
 """What every format becomes: a header, and a query that gives the cells as text."""
 
+import dataclasses
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -30,6 +31,21 @@ class Source:
     needs_mending: bool = False
     mended: Callable[[], "Source"] | None = None  # the slow way, for a file that DuckDB misreads
     notes: list[str] = field(default_factory=list)
+    single_floats: Sequence[int] = ()  # the columns that were held in 32 bits
+
+    def with_columns(
+        self, added: dict[str, str], cells: Callable[[Sequence[str]], Sequence[str]]
+    ) -> "Source":
+        """`added` has their names and their SQL, and `cells` gives the same for one record."""
+        extra = (f"{one} AS c{at}" for at, one in enumerate(added.values(), len(self.header)))
+        mended = self.mended
+        return dataclasses.replace(
+            self,
+            header=[*self.header, *added],
+            query=f"SELECT *, {', '.join(extra)} FROM ({self.query})",
+            head=lambda count: [[*row, *cells(row)] for row in self.head(count)],
+            mended=(lambda: mended().with_columns(added, cells)) if mended else None,
+        )
 
     def number(self, record: int) -> int:
         return self.header_at + 1 + record + int(np.searchsorted(self.gaps, record, "right"))

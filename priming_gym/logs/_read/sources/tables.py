@@ -27,17 +27,23 @@ def frame_source(frame: Any, name: str, work: Workspace) -> Source:
     elif not hasattr(frame, "columns"):
         raise TypeError(f"the log must be a path or a data frame, got {shown(frame)}")
     work.database.register(view, frame)
-    source = _typed(view, name, work)
-    source.header = header or source.header
-    return source
+    return _typed(view, name, work, header)
 
 
-def _typed(origin: str, name: str, work: Workspace) -> Source:
+def _typed(origin: str, name: str, work: Workspace, header: list[str] | None = None) -> Source:
     described = work.database.sql(f"DESCRIBE SELECT * FROM {origin}").fetchall()
     texts = [_as_text(f"#{at}", column[1]) for at, column in enumerate(described, 1)]
     query = f"SELECT {numbered(texts)} FROM {origin}"
-    header = [column[0] for column in described]
-    return Source(name, header, query, lambda n: work.database.sql(f"{query} LIMIT {n}").fetchall())
+    header = work.options.header or header or [column[0] for column in described]
+    if len(header) != len(described):
+        raise ValueError(f"{name} has {len(described)} columns, but --columns names {len(header)}")
+    return Source(
+        name,
+        header,
+        query,
+        lambda count: work.database.sql(f"{query} LIMIT {count}").fetchall(),
+        single_floats=[at for at, column in enumerate(described) if column[1] == "FLOAT"],
+    )
 
 
 def _as_text(column: str, kind: str) -> str:
@@ -47,6 +53,8 @@ def _as_text(column: str, kind: str) -> str:
         return f"CASE {column} WHEN true THEN 'True' WHEN false THEN 'False' END"
     if kind == "TIMESTAMP WITH TIME ZONE":  # the plain cast consults a calendar for each row
         return f"make_timestamp(epoch_us({column}))::VARCHAR || 'Z'"
+    if kind.startswith("STRUCT") and kind.endswith("]"):
+        return f"to_json({column})::VARCHAR"
     if kind == "INTERVAL":
         return f"epoch({column})::VARCHAR"
     return f"{column}::VARCHAR"
@@ -117,6 +125,8 @@ def sheet_sources(path: Path, name: str, work: Workspace) -> list[Source]:
 def _sheet(sheet: Any, name: str, work: Workspace) -> Source | None:
     def text(cell: Any) -> str:
         is_whole = isinstance(cell, float) and cell.is_integer()
+        if is_whole and abs(cell) >= 1e15:  # a spreadsheet keeps 15 digits, so not as an id
+            return f"{cell:.16e}"
         return " ".join(str(int(cell) if is_whole else cell).splitlines())
 
     rows = sheet.to_python(skip_empty_area=False)

@@ -40,6 +40,8 @@ def text_source(path: Path, name: str, work: Workspace) -> Source:
         raise EmptyFile(f"{name} is empty: give a log with a header and one row per impression")
     is_array = start.startswith('[{"')
     if is_array or start.startswith('{"') or sum(one[:2] == '{"' for one in top) > len(top) / 2:
+        if work.options.header:
+            raise ValueError(f"{name} is JSON, whose keys name its columns: leave out --columns")
         return _json_source(text, name, work, is_array)
     return _delimited_source(text, top, name, work)
 
@@ -116,7 +118,7 @@ def _csv_query(path: Path, delimiter: str, width: int, skip: int, parallel: bool
 
 
 def _delimited_source(text: Text, top: list[str], name: str, work: Workspace) -> Source:
-    at, delimiter, header = _find_header(top, work.options)
+    at, delimiter, header = _find_header(top, name, work.options)
     width = len(header)
     named = max((column for column, one in enumerate(header, 1) if one.strip()), default=0)
 
@@ -143,7 +145,7 @@ def _delimited_source(text: Text, top: list[str], name: str, work: Workspace) ->
     return source
 
 
-def _find_header(top: list[str], options: ReadOptions) -> tuple[int, str, list[str]]:
+def _find_header(top: list[str], name: str, options: ReadOptions) -> tuple[int, str, list[str]]:
     """The line and the delimiter that look most like a header, and the names that they give."""
 
     def likeness(candidate: tuple[int, str, list[str]]) -> tuple[Any, ...]:
@@ -155,6 +157,14 @@ def _find_header(top: list[str], options: ReadOptions) -> tuple[int, str, list[s
     def cells(line: str, delimiter: str) -> list[str]:
         return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
 
+    if header := options.header:
+        first = next(line for line in top if line.strip())
+        widths = {mark: len(cells(first, mark)) for mark in _DELIMITERS}
+        for mark, width in widths.items():
+            if width >= len(header) and _is_blank(cells(first, mark)[len(header) :]):
+                return 0, mark, header
+        width = max(widths.values())
+        raise ValueError(f"{name} has {width} columns, but --columns names {len(header)}")
     pairs = itertools.product(enumerate(top, 1), _DELIMITERS)
     return max(((at, mark, cells(line, mark)) for (at, line), mark in pairs), key=likeness)
 

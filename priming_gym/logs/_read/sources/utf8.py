@@ -17,6 +17,7 @@ UNDECODED = f"[{chr(_FIRST_STAND_IN + 0x80)}-{chr(_FIRST_STAND_IN + 0xFF)}]"
 
 _BLOCK = 1 << 22
 _CONTROL_BYTES = bytes([*range(1, 9), *range(14, 26)])
+_MOST_EMPTY = 2_000_000  # lines, if they are also nine in ten
 _BINARY_SHARE = 0.02  # of control bytes; random data have 8%
 
 
@@ -40,13 +41,13 @@ def as_utf8(path: Path, name: str, work: Workspace) -> Text:
             f"{name} is in a binary format that is not supported: save it as CSV, or, if it is "
             "text, name its encoding with --encoding"
         )
-    if known in (None, "utf-8-sig") and (text := _surveyed(path)):
+    if known in (None, "utf-8-sig") and (text := _surveyed(path, name)):
         return text
     try:
         copy, is_legacy = _recoded(path, known, work.new_file())
     except UnicodeError:
         raise not_text(name, work.options.encoding) from None
-    text = _surveyed(copy)
+    text = _surveyed(copy, name)
     assert text is not None
     if is_legacy:
         text.notes.append("Not UTF-8, so read as Windows-1252; --encoding sets another.")
@@ -58,7 +59,7 @@ def not_text(name: str, encoding: str | None) -> ValueError:
     return ValueError(f"{name} is not {tried} text: name its encoding with --encoding")
 
 
-def _surveyed(path: Path) -> Text | None:
+def _surveyed(path: Path, name: str) -> Text | None:
     """None if DuckDB cannot read the file as it is."""
     text, empty, returns, pairs, newlines = Text(path), [np.zeros(0, np.int64)], 0, 0, 0
     with path.open("rb") as file:
@@ -76,6 +77,8 @@ def _surveyed(path: Path) -> Text | None:
                 lengths -= after_return
             empty.append(newlines + 1 + np.flatnonzero(lengths == 0))
             newlines += len(ends)
+            if sum(map(len, empty)) > max(_MOST_EMPTY, 0.9 * newlines):
+                raise ValueError(f"{name} has millions of blank lines: remove them")
             if returns and not returns == pairs == newlines:
                 return None
             text.lines = newlines + (not block.endswith(b"\n"))
