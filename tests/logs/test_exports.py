@@ -271,6 +271,8 @@ def test_dates_alone_and_daily_totals():
         read(totals.droplevel("date"))
     with pytest.raises(ValueError, match="row 1, column 'clicks'.*the row's impressions"):
         read(totals.assign(clicks=99), impressions="views")
+    with pytest.raises(ValueError, match="row 1, column 'ctr'.*the row's impressions"):
+        read(rates.assign(ctr=3.5), reward="ctr", impressions="views")
 
 
 def test_a_count_of_something_else_is_not_a_total():

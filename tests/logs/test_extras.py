@@ -92,6 +92,15 @@ def test_with_no_item_rows_that_look_alike_are_all_kept():
         read(twice)
 
 
+def test_with_no_item_each_click_on_a_page_counts_once():
+    pages = SHOWN.assign(page=SHOWN.index // 3)
+    clicks = pages.loc[CLICKS.index, ["page", "ad", "ts"]]
+    for log, options in [(clicks, {"join_on": "page"}), (CLICKS, {})]:
+        found = read(pages.drop(columns="ad"), needs_item=False, clicks=log, **options)
+        theirs = LOG.groupby("user_id")["click"].sum()
+        assert np.bincount(found.users, found.rewards).tolist() == theirs.tolist()
+
+
 def test_every_option_of_the_reader_is_a_flag_under_a_heading(command):
     text = command("fit", "--help").stdout
     for field in dataclasses.fields(ReadOptions):

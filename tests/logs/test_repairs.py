@@ -171,13 +171,14 @@ def test_a_time_that_gives_no_order():
     for times in (0, START, "1970-01-01", START + log["user_id"]):
         found = read(log.assign(ts=times))
         assert same(found, untimed) and "'ts' is the same in all of a user's" in found.notes[0]
-    assert read(log.assign(ts="2024-01-31")).resolution == 86_400
+    for dates in ("2024-01-31", np.where(log["user_id"] % 2, "2024-01-30", "2024-01-31")):
+        assert read(log.assign(ts=dates)).resolution == 86_400
     with pytest.raises(ValueError, match="'ts' is the same in all of an item's rows"):
         read(log.assign(ts=START + log["ad"]))
     with pytest.raises(ValueError, match="gives no order.*--join-on"):
         read(log.assign(ts=0), clicks=log[log["click"] > 0].assign(ts=0))
     partly = log.assign(ts=log["ts"].where(log.index % 3 > 0, 0))
-    with pytest.raises(ValueError, match="row 1, column 'ts': '0' is not a date"):
+    with pytest.raises(ValueError, match="row 1, column 'ts': '0' is not a time"):
         read(partly)
     assert same(read(partly, skip_bad_rows=True), read(log[log.index % 3 > 0]))
 

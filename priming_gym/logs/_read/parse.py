@@ -23,6 +23,7 @@ from priming_gym.logs._read.times import Times
 from priming_gym.support.checks import Floats, shown
 
 _BUSIEST = 10
+_RATE = "ctr|rate"
 _NO_USER = MISSING[:5]  # "NA" may be someone's id
 _LOST_DIGITS = (
     "is an id that has lost digits by being held as a float, so different ids may have become "
@@ -80,9 +81,8 @@ class _Parser:
         if not len(rows):
             name = table.parts[0].source.name
             raise ValueError(f"no usable rows are left in {name}: {' '.join(self._notes)}")
-        if "time" in self._names and not gives_an_order(
-            rows, self._names["time"], self._options, self._notes
-        ):
+        clock = self._names.get("time")
+        if clock is not None and not gives_an_order(rows, clock, self._options, self._notes):
             del self._names["time"]
             rows.times, has_seconds = self._file_order()[self._used & ~self._bad], False
         layout = table.parts[0].layout
@@ -188,7 +188,7 @@ class _Parser:
         else:
             self._reject("reward", empty, f"is empty: read it as 0 with --empty-as-zero, or {SKIP}")
         totals = self._totals(rewards)
-        if totals is not None and re.search("ctr|rate|^(avg|average|mean)", key(name)):
+        if totals is not None and re.search(f"{_RATE}|^(avg|average|mean)", key(name)):
             rewards *= totals
         rewards = self._in_range(rewards, totals, name)
         problem = "is not a number, true/false or yes/no: choose another column with --reward"
@@ -208,9 +208,10 @@ class _Parser:
         # A table with a row for each person holds counts as a matter of course.
         as_it_is = self._options.impressions == "none" or (not self._needs.item and is_plural(name))
         if totals is not None:
-            problem = "is too much for the row's impressions: check --impressions, or"
-            too_much = above if counts_clicks(name) else above & (totals == 0)
-            self._reject("reward", too_much, f"{problem} {SKIP}")
+            is_bounded = counts_clicks(name) or re.search(_RATE, key(name))
+            fix = "clip it with --clip-rewards" if is_bounded else "check --impressions"
+            problem = f"is too much for the row's impressions: {fix}, or {SKIP}"
+            self._reject("reward", above if is_bounded else above & (totals == 0), problem)
         elif counts_clicks(name) and not as_it_is:
             self._reject(
                 "reward",
@@ -255,7 +256,7 @@ class _Parser:
         if doubt := column.ambiguity(lambda row: table.text(row, "time")):
             raise self._error("time", *doubt)
         times, has_seconds = column.values(table.numbers("time_offset"))
-        problem = "is not a date with a known zone or a number: check --time and --date-order, or"
+        problem = "is not a time that can be used: check --time and --date-order, or"
         self._reject("time", np.isnan(times) & needed, f"{problem} {SKIP}")
         if not has_seconds and 0 < (odd := (times < EPOCH_SECONDS[0]).sum()) < len(times) / 100:
             self._notes.append(f"{odd:,} times are not dates, so all the times give only an order.")

@@ -21,7 +21,7 @@ def join_by_id(rows: Rows, about: About, options: ReadOptions) -> None:
     rows.keep(~rows.is_click)
     ids, places = np.unique(clicks.join_ids, return_inverse=True)
     earned = np.zeros(len(ids))
-    if clicks.has_amounts():
+    if clicks.has_amounts() or not about.has_items:
         cells = (places, clicks.rewards, clicks.rest)
         order = np.lexsort([one for one in cells if one is not None])
         is_copy = same_as_previous(*(one if one is None else one[order] for one in cells))
@@ -43,6 +43,9 @@ def join_by_id(rows: Rows, about: About, options: ReadOptions) -> None:
         )
     if not len(clicked):
         raise ValueError(f"no click has the {name!r} of an impression: check --join-on")
+    if not about.has_items:  # the id may be a whole page's, whose clicks must count only once
+        at, first = np.unique(at, return_index=True)
+        clicked = clicked[first]
     rows.rewards[clicked] = earned[at]
     strays = int((~np.isin(places, at)).sum())
     about.notes.append(

@@ -25,8 +25,8 @@ def gives_an_order(rows: Rows, name: str, options: ReadOptions, notes: list[str]
                 "impression with --time, even if it is this column, or give --file-order"
             )
         return True
-    if EPOCH_SECONDS[0] < times[0] < EPOCH_SECONDS[1] and not np.ptp(times) + times[0] % _DAY:
-        return True  # one day's log, in an unknown order, which the estimate allows for
+    if EPOCH_SECONDS[0] < times[0] < EPOCH_SECONDS[1] and not (times % _DAY).any():
+        return True  # one day of each user, in an unknown order, which the estimate allows for
     problem = f"{name!r} is the same in all of a user's rows, so it gives no order"
     if options.clicks is not None and rows.join_ids is None:
         raise ValueError(f"column {problem}: join the clicks by an id, with --join-on")

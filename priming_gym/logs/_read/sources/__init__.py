@@ -113,7 +113,10 @@ def _open(path: Path, name: str, work: Workspace, depth: int = 0, room: int = 0)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         return sheet_sources(path, name, work)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _open_zip(path, name, work, depth, room)
+        try:
+            return _open_zip(path, name, work, depth, room)
+        except RuntimeError as error:  # a password, or a rare kind of compression
+            raise unreadable(name, f"{error}: unpack it first") from None
     for signature, kind in _UNSUPPORTED.items():
         if re.match(signature, start, re.DOTALL):
             raise ValueError(f"{name} is {kind}, which is not supported: save it as {_SUPPORTED}")
@@ -130,11 +133,8 @@ def _open_zip(path: Path, name: str, work: Workspace, depth: int, room: int) -> 
             return sheet_sources(path, name, work)
         for member in members:
             if not member.endswith("/") and paths.may_be_log(PurePosixPath(member)):
-                try:
-                    with archive.open(member) as file:
-                        saved = packed.saved(packed.blocks(file), name, work, room)
-                except RuntimeError as error:  # a password, or a rare kind of compression
-                    raise unreadable(name, f"{error}: unpack it first") from None
+                with archive.open(member) as file:
+                    saved = packed.saved(packed.blocks(file), name, work, room)
                 found = _open(saved, f"{name}/{member}", work, depth + 1, room)
                 sources += [_with_partitions(one, PurePosixPath(member)) for one in found]
     if not sources:
