@@ -44,6 +44,10 @@ class Audience:
     item_calendar: str = ""
     leaving: str = ""
     feedback: str = ""
+    # Other rules for the server, as an experiment would try them.
+    cap: int | None = None  # an item is passed over if the window holds it so many times
+    random_among: int = 0  # so many items are drawn at random, and no others
+    order: tuple[int, ...] = ()  # the same sequence for everyone
 
 
 def varied(seed: int, *habits: str, **fixed: Any) -> Audience:
@@ -70,10 +74,16 @@ def simulate(audience: Audience, rows: int, seed: int) -> pd.DataFrame:
     return _People(audience, max(round(rows / trial), 1), seed).log()
 
 
+def simulate_group(audience: Audience, people: int, seed: int, group: int) -> pd.DataFrame:
+    """The items of `simulate`'s log with that seed, and new people for each `group` from 1."""
+    log = _People(audience, people, seed, group).log()
+    return log.assign(user=log["user"] + group * 10**9)
+
+
 class _People:
     """Arrays are `[person]` or `[person, item]`, and `here` lists those who have not left."""
 
-    def __init__(self, audience: Audience, n: int, seed: int) -> None:
+    def __init__(self, audience: Audience, n: int, seed: int, group: int = 0) -> None:
         self.kind, self.draw = kind, draw = audience, np.random.default_rng([seed, 2])
         k = kind.n_items
         self.means = kind.rate * draw.permutation(np.linspace(0.6, 1.4, k))
@@ -81,6 +91,8 @@ class _People:
         self.launches = DAYS * (draw.permutation(k) - 1) / k
         self.shocks = np.exp(0.3 * draw.standard_normal((2 * DAYS, k)))
 
+        if group:
+            self.draw = draw = np.random.default_rng([seed, 2, group])
         rank = draw.random(n)
         self.keenness = 0.3 + 1.4 * rank if kind.keen or kind.keenness_varies else np.ones(n)
         self.stickiness = np.full(n, kind.stickiness)
@@ -122,8 +134,16 @@ class _People:
 
     def _serve(self, here: Any, position: int) -> Any:
         kind, last = self.kind, self.recent[here, 0]
+        if kind.order:
+            return np.full(len(here), kind.order[position % len(kind.order)])
+        if kind.random_among:
+            return self.draw.integers(kind.random_among, size=len(here))
         # The server leans toward whatever does well at the moment.
         mix = self.mix[here] * self._item_drift(here, position, slice(None)) ** 0.5
+        allowed = np.ones(mix.shape, bool)
+        if kind.cap is not None:
+            allowed = (self.recent[here, :, None] == np.arange(kind.n_items)).sum(axis=1) < kind.cap
+            mix = mix * np.where(allowed, 1, 1e-12)
         totals = mix.cumsum(axis=1)
         fresh = (totals < self.draw.random((len(here), 1)) * totals[:, -1:]).sum(axis=1)
         again = self.stickiness[here]
@@ -133,6 +153,7 @@ class _People:
             again = np.where(self.clicked[here], 0.8, again * 0.6)
         if kind.feedback == "retire":
             again = again * ~self.clicked[here]
+        again = again * allowed[np.arange(len(here)), last]
         return np.where((self.draw.random(len(here)) < again) & (last >= 0), last, fresh)
 
     def _item_drift(self, here: Any, position: int, items: Any) -> Any:

@@ -48,7 +48,8 @@ def verdict(
             f"{shlex.quote(group)}"
         )
     if judgement.cause in (words.TOO_FEW, words.NO_REPEATS):
-        lines.append(_shortage(sizes.shortage(bench, levels, conclusion.study.guard)))
+        if not late:  # otherwise a longer window is the first thing to try
+            lines.append(_shortage(sizes.shortage(bench, levels, conclusion.study.guard)))
     elif judgement.finding == CANNOT_TELL and not (group or changing):
         lines += _experiments(bench, levels, noun)
     return "\n".join(lines)

@@ -26,6 +26,8 @@ class Cap(NamedTuple):
             return f"at most {self.plays} in {span_text(span)}"
         if self.count_current:
             return f"at most {self.plays} in any {window} in a row"
+        if self.plays == 1:
+            return f"show if not among the last {window}"
         return f"show if under {self.plays} of the last {window}"
 
 

@@ -8,8 +8,10 @@ from literal import KINDS, literal_level, random_memory
 from priming_bench._plan.summary import plan_summary
 from priming_gym import Model
 from priming_gym.evidence import Evidence
+from priming_gym.logs import fit
 from priming_gym.sequences.value import Reach
 from priming_gym.stay import Stay
+from simulated_audiences import Audience, simulate
 
 
 def rules_of(summary):
@@ -53,8 +55,8 @@ def test_the_command(command):
     ]
     words = [" ".join(line.split()) for line in lines]
     assert "[red]tea 0.9000 63.6%" in words
-    assert "always [red]tea 0.180000 +319.2%" in words
-    assert "best frequency cap: show if under 7 of the last 10 0.754545 +0.0%" in words
+    assert "always [red]tea 0.180000 +319%" in words
+    assert "best cap: show if under 7 of the last 10 0.754545 +0.0%" in words
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -123,8 +125,22 @@ def test_the_finding_travels_in_the_file(command, tmp_path):
     printed = " ".join(command("plan", "--scenario", "mine.toml", "--verbose").stdout.split())
     assert printed.startswith("Always show arm 0.") and "The fit's finding: Because." in printed
     assert "arm 0 1 to 3 100%" in printed
-    assert "what the log did 0.150 +100.0%" in printed
+    assert "what the log did 0.150 +100%" in printed
     changed = json.loads(
         command("plan", "--scenario", "mine.toml", "--set", "gate=1,0,0", "--json").stdout
     )
     assert changed["finding"] is None and "no evidence" in changed["notes"][0]
+
+
+def test_the_page_for_a_colleague_keeps_names_as_text(command, tmp_path):
+    log = simulate(Audience(gate=0.6 ** np.arange(11), rate=0.3), 6_000, 0)
+    log["ad"] = "<script>$x$" + log["ad"]
+    result = fit(log, out=tmp_path / "mine.toml")
+    assert command("report", "mine.toml").stdout == "Wrote mine.html\n"
+    page = (tmp_path / "mine.html").read_text()
+    assert "<script>" not in page and "&lt;script&gt;$x$ad000" in page
+    for part in (result.verdict.splitlines()[0], "The advice", "association only", "image/svg"):
+        assert part in page
+    (tmp_path / "mine.html").write_text("mine")
+    assert "--overwrite" in command("report", "mine.toml").stderr
+    assert (tmp_path / "mine.html").read_text() == "mine"

@@ -145,7 +145,7 @@ def test_too_few_data_are_called_so(n_users, length, per_item):
     result = fit(
         frame(Model([0.4, 0.3], USER.gate[0]), n_users, length), min_rows=5, per_item=per_item
     )
-    assert "too few" in result.verdict
+    assert result.finding == "cannot tell" and "It lacks" in result.verdict
     assert json.loads(json.dumps(result.as_dict(), allow_nan=False))["p_value"] is None
 
 

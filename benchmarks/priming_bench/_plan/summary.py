@@ -99,7 +99,7 @@ class _Comparison:
         listed = route.first(min(reach.length_until(_FEW_PEOPLE), _MOST_LISTED)).tolist()
         rivals = [
             self._best_item(),
-            Rule("soft-cap", "soft cap: whatever pays most right now", soft_cap),
+            Rule("soft-cap", "soft cap: whatever pays most now", soft_cap),
         ]
         if self.evidence and self.evidence.logged_reward:
             rivals.append(Rule("log", "what the log did", None))

@@ -64,11 +64,11 @@ def _opening(plan: Plan, key: str, unit: str) -> Iterator[str]:
         return
     rule = _rule(plan, plan["simplest"])
     items = rule["items"]
-    order = ", then ".join(items[:_FEW_ITEMS]) + ", and so on" * (len(items) > _FEW_ITEMS)
+    order = ", ".join(items[:_FEW_ITEMS]) + ", and so on" * (len(items) > _FEW_ITEMS)
     yield {
         "best-arm": f"Always show {items[0]}.",
         "cap": f"Use a frequency cap for each item: {rule['description'].partition(': ')[2]}. "
-        f"Pick the best item that is under it: {order}.",
+        f"Show the first of these that is under it: {order}.",
         "alternate": f"Alternate {' and '.join(items)}.",
         "soft-cap": "Use a soft cap: show the item whose mean times gate is highest right now.",
     }[rule["rule"]]
@@ -94,7 +94,10 @@ def _as_measured(rule: Plan, key: str) -> str:
 
 def _order(plan: Plan, is_sequence: bool, verbose: bool) -> str:
     blocks = plan["blocks"][: None if verbose and not is_sequence else _FEW_BLOCKS]
-    order = ", then ".join(f"{block['name']} x{block['rounds']}" for block in blocks)
+    if all(block["rounds"] == 1 for block in blocks):
+        order = ", ".join(block["name"] for block in blocks)
+    else:
+        order = ", then ".join(f"{block['name']} x{block['rounds']}" for block in blocks)
     order += ", ... (--verbose has the rest)" * (len(blocks) < len(plan["blocks"]))
     if is_sequence:
         return f"The best plan, for stays of {plan['impressions']:.3g} on average: {order}"
@@ -127,25 +130,24 @@ def _rule_table(plan: Plan, key: str, unit: str) -> TextTable:
     for rule in plan["alternatives"]:
         people = [f"{rule['people_to_confirm']:,}" if rule["people_to_confirm"] else ""]
         people *= key == "total"
+        name = rule["description"].replace("best frequency cap", "best cap")
         if not is_fitted:
-            rows.append(
-                [rule["description"], f"{rule[key]:.6f}", _gain(rule["improvement"]), *people]
-            )
+            rows.append([name, f"{rule[key]:.6f}", _gain(rule["improvement"]), *people])
             continue
         estimate, low, high = rule["improvement_as_measured"].values()
         ends = rule["improvement_low"], rule["improvement_high"]
         if not _is_open(plan, rule):
-            rows.append([rule["description"], amount(rule[key]), *_claim(estimate, *ends), *people])
+            rows.append([name, amount(rule[key]), *_claim(estimate, *ends), *people])
             continue
         claim = "unknown" if ends[0] <= 0 <= ends[1] else "a gain" if ends[0] > 0 else "a loss"
-        rows.append([f"{rule['description']} *", "", claim, _interval(*ends), *[""] * len(people)])
+        rows.append([f"{name} *", "", claim, _interval(*ends), *[""] * len(people)])
         rows.append([f"  {_AS_MEASURED}", amount(rule[key]), *_claim(estimate, low, high), *people])
-    header = ["rule", f"per {unit}", "the plan gains", *["95% interval"] * is_fitted]
+    header = ["rule", f"per {unit}", "plan gains", *["95% interval"] * is_fitted]
     return TextTable("Beside simpler rules", header + ["test size"] * (key == "total"), rows)
 
 
 def _gain(gain: float | None) -> str:
-    return "n/a" if gain is None else f"{gain:+z,.1%}"
+    return "n/a" if gain is None else f"{gain:+z,.{int(gain < 1)}%}"
 
 
 def _claim(estimate: float | None, low: float, high: float) -> list[str]:

@@ -13,7 +13,7 @@ NEED_AN_ORDER = KEENNESS, TASTE, DRIFT, ITEM_DRIFT
 
 # The causes of "cannot tell".
 TOO_FEW = "the data are too few"
-NO_REPEATS = "nothing is repeated within the window, so the data are too few"
+NO_REPEATS = "nothing is repeated within the window"
 IN_STEP = (
     "repeats rise in step with position or time, so interest that fades by itself would look "
     "the same (if the log has times, try a window by the clock, such as --window 24h)"

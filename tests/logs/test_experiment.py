@@ -1,0 +1,129 @@
+"""`experiment`, against SciPy and by simulation."""
+
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from priming_gym.logs import experiment, fit
+from priming_gym.logs._experiment import _Group, _row
+from simulated_audiences import Audience, simulate_group
+
+
+def log_of(**totals):
+    """Each person's total comes in two rows."""
+    names = np.repeat(list(totals), [len(one) for one in totals.values()])
+    people = pd.DataFrame({"variant": names, "revenue": np.concatenate(list(totals.values()))})
+    people["user"] = [f"u{at}" for at in people.index]
+    return pd.concat([people, people.assign(revenue=0)], ignore_index=True)
+
+
+def spends(people, mean=1.0, seed=0):
+    return np.random.default_rng(seed).gamma(2, mean / 2, people).round(2) + 0.02
+
+
+def test_against_scipy():
+    old, new = spends(300), spends(280, 1.3, seed=1)
+    result = experiment(log_of(old=old, new=new), group="variant")
+    control, row = result.rows()
+    assert (control["group"], control["people"], control["gain"]) == ("old", 300, 0)
+    assert (row["group"], row["people"]) == ("new", 280)
+    assert row["reward_per_person"] == pytest.approx(new.mean())
+    assert row["gain"] == pytest.approx(new.mean() / old.mean() - 1)
+    # The delta method is Welch's test on each group over its own mean.
+    _, margin = stats.ttest_ind(
+        new / new.mean(), old / old.mean(), equal_var=False
+    ).confidence_interval()
+    ends = (1 + row["gain"]) * np.exp([-margin, margin]) - 1
+    assert [row["gain_low"], row["gain_high"]] == pytest.approx(ends)
+    assert result.split_p_value == pytest.approx(stats.chisquare([300, 280]).pvalue)
+    assert result.finding == "effect" and result.verdict.startswith("new earns 3")
+    assert experiment(log_of(old=old, new=new).head(580), group="variant").rows() == result.rows()
+
+
+@pytest.mark.parametrize("rivals", [1, 4])
+@pytest.mark.parametrize("kind", ["clicks", "revenue"])
+def test_the_gains_intervals_hold_together_95_times_in_100(kind, rivals):
+    draw, held = np.random.default_rng(0), []
+
+    def group(mean):
+        clicks = draw.poisson(mean * draw.gamma(1, 1, 500))
+        return _Group("", clicks * (draw.lognormal(0, 1, 500) if kind == "revenue" else 1.0))
+
+    for _ in range(1000):
+        base = group(0.3)
+        rows = [_row(group(0.45), base, rivals) for _ in range(rivals)]
+        held.append(all(row["gain_low"] <= 0.5 <= row["gain_high"] for row in rows))
+    assert 0.93 <= np.mean(held) <= 0.975
+
+
+def test_no_effect_needs_a_narrow_interval_and_the_size_advised_gives_one():
+    small = experiment(log_of(a=spends(60), b=spends(60, seed=1)), group="variant")
+    assert small.finding == "cannot tell"
+    people = int(re.search(r"with ([\d,]+) people", small.verdict)[1].replace(",", ""))
+    large = experiment(log_of(a=spends(people), b=spends(people, seed=1)), group="variant")
+    assert large.finding == "no effect"
+
+
+def test_a_group_with_hardly_any_reward_gets_no_interval():
+    result = experiment(log_of(a=spends(50), b=np.arange(50) < 3), group="variant")
+    assert (result.finding, result.rows()[1]["gain_low"]) == ("cannot tell", None)
+    assert "only 3 of the 50 people in b" in result.verdict
+
+
+def test_an_uneven_split_is_not_trusted_until_it_is_declared():
+    log = log_of(old=spends(900), new=spends(100, 2))
+    assumed = experiment(log, group="variant")
+    assert assumed.finding == "cannot tell" and "--split" in assumed.verdict
+    assert experiment(log, group="variant", split={"old": 9, "new": 1}).finding == "effect"
+    assert experiment(log, group="variant", split={"old": 1, "new": 9}).finding == "cannot tell"
+
+
+@pytest.mark.parametrize(("mixed", "finding"), [(2, "effect"), (20, "cannot tell")])
+def test_people_in_two_groups_are_left_out_and_counted(mixed, finding):
+    old = spends(200)
+    log = log_of(old=old, new=spends(200, 2))
+    log.loc[: mixed - 1, "variant"] = "new"
+    result = experiment(log, group="variant")
+    assert (result.mixed_people, result.finding) == (mixed, finding)
+    assert result.rows()[0]["reward_per_person"] == pytest.approx(old[mixed:].mean())
+    assert "such as 'u" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"group": "varient"}, "variant"),
+        ({"group": 3}, "must name a column"),
+        ({"group": "variant"}, "--control: one of 'blue', 'red'"),
+        ({"group": "variant", "control": "green"}, "no row has 'green'"),
+        ({"group": "variant", "split": {"red": 1}}, "a size for each of"),
+        ({"group": "variant", "split": {"red": 1, "blue": 0}}, "--split for blue"),
+        ({"group": "variant", "where": {"variant": "red"}}, "2 to 20 groups"),
+        ({"group": "half"}, "does not give people to groups"),
+    ],
+)
+def test_bad_input(options, message):
+    log = log_of(red=spends(30), blue=spends(30))
+    with pytest.raises(ValueError, match=message):
+        experiment(log.assign(half=log.index // 60), **options)
+
+
+def test_fit_points_to_the_command_that_settles_a_test_of_caps(command, tmp_path):
+    habits = {"gate": 0.6 ** np.arange(11), "feedback": "next", "n_items": 12, "rate": 0.2}
+    groups = [
+        simulate_group(Audience(**habits, stickiness=0.6, cap=cap), 400, 0, at + 1)
+        for at, cap in enumerate([None, 1])
+    ]
+    log = pd.concat([groups[0].assign(bucket="control"), groups[1].assign(bucket="[cap]")])
+    log.to_csv(tmp_path / "log.csv", index=False)
+    result = fit(log)
+    assert result.finding == "cannot tell" and "To settle it" not in result.verdict
+    advised = re.search("priming-gym (experiment .*)", result.verdict)[1].replace("LOG", "log.csv")
+    assert command(*advised.split()).stdout.startswith("[cap] earns ")
+    rows = json.loads(command(*advised.split(), "--json").stdout)["rows"]
+    totals = [one["click"].sum() / 400 for one in groups]
+    assert [row["reward_per_person"] for row in rows] == pytest.approx(totals)
