@@ -48,7 +48,8 @@ def conclude(
         if own and judgement.finding == NO_EFFECT and careful.within:  # items' effects can cancel
             p = 2 * tries * p_of_terms(own, [ITEM_LEVEL])
             judgement = Judgement(EFFECT, p) if p < SIGNIFICANCE else judgement
-        posterior = posterior_of(bench, levels, effects, own, weights, arms)
+        is_flat = judgement.finding == NO_EFFECT
+        posterior = posterior_of(bench, levels, effects, own, weights, arms, is_flat)
         judgement = agreed(judgement, posterior, levels)
     if judgement.finding == NO_EFFECT:
         posterior = posterior.flattened()

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -144,3 +145,10 @@ def test_the_page_for_a_colleague_keeps_names_as_text(command, tmp_path):
     (tmp_path / "mine.html").write_text("mine")
     assert "--overwrite" in command("report", "mine.toml").stderr
     assert (tmp_path / "mine.html").read_text() == "mine"
+
+
+def test_a_scenario_of_format_3_still_opens_with_its_intervals(command):
+    """Never regenerate it."""
+    path = Path(__file__).parent / "formats" / "scenario-v3.toml"
+    plan = json.loads(command("plan", "--scenario", path, "--json").stdout)["sequence"]
+    assert [plan["total_low"], plan["total_high"]] == pytest.approx([17.11, 19.44], rel=0.01)

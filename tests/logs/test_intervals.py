@@ -116,6 +116,15 @@ def agrees(result):
     return 75 <= ends[0][0] <= 100 <= ends[0][1] <= 134
 
 
+def test_no_effect_claims_no_more_of_a_thin_level_than_its_own_rows_show():
+    result = fit(simulate(Audience(n_items=12, rate=0.4), 30_000, 0))
+    _, low, high = result.evidence.posterior.relative_to(0)
+    measured = np.flatnonzero(result.evidence.posterior.measured)[1:]
+    binomial = 1.96 * np.sqrt(0.6 / 0.4 / result.rows[measured])
+    assert result.finding == "no effect" and binomial.max() > 0.15
+    assert ((high - low)[0, measured] / 2 > 0.9 * binomial).all()
+
+
 def test_the_best_of_many_equal_items_is_not_flattered():
     audience = Audience(gate=0.4 ** np.arange(11), n_items=100, stay=30)
     log = simulate(audience, 30_000, 0)

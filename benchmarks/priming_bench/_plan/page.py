@@ -33,20 +33,29 @@ def write_advice(source: Path, page: Path) -> None:
         sections = [advice]
     else:
         limits = [ASSOCIATION, *_LIMITS]
-        sections = [_finding(scenario, evidence), advice]
+        sections = [_finding(scenario, evidence), advice, _numbers(scenario, evidence)]
     sections.append(_section("Limits", [*summary["notes"], *limits]))
     footer = f"Made by priming-gym {version('priming-gym')} from {legible(source.name)}."
     write_page(page, "Do repeats matter, and what should be shown?", sections, {}, footer)
 
 
 def _finding(scenario: Scenario, evidence: Evidence) -> Section:
-    model = scenario.model
     section = Section("The finding", evidence.verdict)
     if evidence.rows is not None:
-        section.text += (
-            f"\nThis is from {evidence.rows.sum():,} impressions of {evidence.people:,.0f} people. "
-            f"An impression's level is the {Recall(model.memory, evidence.span).level_text}. The "
-            "raw rate is the reward for an impression at that level. "
+        with styled():
+            svg = rendered(curve_figure(scenario.model, evidence), "svg")
+        section.embed(svg, "How the response changes with recent showings.")
+    return section
+
+
+def _numbers(scenario: Scenario, evidence: Evidence) -> Section:
+    model, section = scenario.model, Section("The numbers", "")
+    if evidence.rows is not None:
+        section.text = (
+            f"The log has {evidence.rows.sum():,} impressions of {evidence.people:,.0f} people. "
+            "They are grouped below by their level, which is the "
+            f"{Recall(model.memory, evidence.span).level_text}. The raw rate is the mean reward "
+            "of those rows. "
             + (
                 "The association allows for which item was shown, and for nothing about people."
                 if evidence.finding == CANNOT_TELL
@@ -54,9 +63,6 @@ def _finding(scenario: Scenario, evidence: Evidence) -> Section:
             )
         )
         section.tables.append(level_table(model, evidence, in_full=False))
-        with styled():
-            svg = rendered(curve_figure(model, evidence), "svg")
-        section.embed(svg, "How the response changes with recent showings.")
     section.tables.append(item_table(model, evidence, scenario.reward_scale, in_full=False))
     return section
 

@@ -21,8 +21,12 @@ class Curve(NamedTuple):
     covariance: Floats
 
 
-def shared_curve(effects: Effects, levels: Levels) -> Curve:
+def shared_curve(effects: Effects, levels: Levels, is_flat: bool = False) -> Curve:
+    """A flat start says nothing of a fall at a thin level. So the intervals of a curve that is
+    called flat are as wide as each level's own rows leave them."""
     (mean,), covariance = smoothed(effects, levels, effects.raw[None])
+    if is_flat:
+        covariance += np.diag((_noise(effects) - covariance).diagonal().clip(0))
     clicks = effects.informative_clicks
     measured = clicks >= _MEASURED_CLICKS
     measured[clicks.argmax()] = True

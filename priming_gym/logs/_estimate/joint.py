@@ -44,8 +44,9 @@ def posterior_of(
     per_item: Regression | None,
     weights: Floats,
     arms: Arms,
+    is_flat: bool = False,
 ) -> Posterior:
-    curve, n_arms = shared_curve(effects, levels), bench.data.n_arms
+    curve, n_arms = shared_curve(effects, levels, is_flat), bench.data.n_arms
     points = levels.centres[curve.measured]
     to_levels = interpolation(points, np.arange(len(levels.bands)))
     curves = np.tile(curve.mean, (n_arms, 1))
