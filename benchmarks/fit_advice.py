@@ -52,7 +52,7 @@ def a_test_of_a_cap(seed: int, **fixed: Any) -> bool | None:
     """Right means that a true difference of 10% or more is found, and that no other finding is
     false. A smaller true difference was not promised, so its interval need only hold it."""
     old = with_feedback(seed, **fixed)
-    if not (size := advised("give # people each", fit(simulate(old, ROWS, seed)).verdict)):
+    if not (size := advised("two groups of # people", fit(simulate(old, ROWS, seed)).verdict)):
         return None
     new = replace(old, cap=1)
     before, after = (

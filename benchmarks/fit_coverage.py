@@ -13,7 +13,7 @@ import pandas as pd
 
 from measuring import print_markdown
 from priming_bench._plan import rules
-from priming_bench._plan.summary import sequence_summary
+from priming_bench._plan.summary import sequence_summary, with_fallback
 from priming_gym import Model
 from priming_gym.evidence import CANNOT_TELL
 from priming_gym.logs import Fit, fit
@@ -116,13 +116,15 @@ def plan_hits(world: World, result: Fit) -> Hits:
     truth = _fitted_arms(world, result)
     measured = np.flatnonzero(result.evidence.believed(model).measured)
     gate = np.interp(np.arange(WINDOW + 1), measured, truth.gate[0, measured])
-    truth = Model(truth.means, gate, memory=truth.memory)
+    truth = with_fallback(Model(truth.means, gate, memory=truth.memory), 0.0)
     plan = sequence_summary(model, result.evidence, reach, result.reward_scale)
     value = total_of(truth, Route(np.array(plan["order"]), 0), reach)
     routes = {
         "best-arm": rules.cycle(model.arm_names.index(plan["alternatives"][0]["items"][0])),
         "soft-cap": rules.greedy(model, len(plan["order"])),
-        "cap": dict(capped(model))[Cap(plan["best_cap"], plan["cap_count_current"])],
+        "cap": dict(capped(model, may_run_out=True))[
+            Cap(plan["best_cap"], plan["cap_count_current"])
+        ],
     }
     gains = []
     for rule in plan["alternatives"]:

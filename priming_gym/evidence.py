@@ -16,7 +16,7 @@ ASSOCIATION = (
 
 _GATES = ("gate", "gate_low", "gate_high")
 _MEANS = ("means_low", "means_high")
-_NUMBERS = ("span", "people", "dispersion", "person_spread")
+_NUMBERS = ("span", "people", "dispersion", "person_spread", "leaving")
 _BY_LEVEL = ("rows", "rewards")
 _REMEDY = "fit the log again, or delete the [evidence] table"
 
@@ -40,6 +40,7 @@ class Evidence:
     rewards: Floats | None = None  # [level]: their total
     dispersion: float | None = None  # a reward's variance over its mean
     person_spread: float | None = None  # the CV of a stay's expected total, between people
+    leaving: float | None = None  # the chance that a click ended a person's rows
     posterior: Posterior | None = None  # after "cannot tell", its curve is an association
 
     def believed(self, model: Model) -> Posterior:

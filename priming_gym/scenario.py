@@ -1,6 +1,7 @@
 """From a preset or a TOML file, plus overrides, to one checked scenario."""
 
 import os
+import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ from priming_gym.support.toml import read_toml
 FORMAT_VERSION = 3
 DEFAULT_SCENARIO = "wear-in-out"
 DEFAULT_ARMS = 20
+
+_TABLES = (".csv", ".tsv", ".jsonl", ".parquet", ".xlsx", ".gz", ".zst", ".bz2", ".xz", ".zip")
 
 
 DEFAULTS: dict[str, Any] = {
@@ -78,6 +81,7 @@ def load_scenario(
     if isinstance(scenario, str) and scenario in PRESETS:
         return _build(_override(DEFAULTS | PRESETS[scenario], overrides))
     path = _scenario_path(scenario)
+    refuse_a_log(path, "a scenario")
     stored = read_toml(path, FORMAT_VERSION)
     try:
         preset = stored.pop("scenario", DEFAULT_SCENARIO)
@@ -99,6 +103,14 @@ def load_scenario(
 def _same_user(one: Model, other: Model) -> bool:
     same_arrays = np.array_equal(one.means, other.means) and np.array_equal(one.gate, other.gate)
     return same_arrays and one.memory == other.memory
+
+
+def refuse_a_log(path: Path, wanted: str) -> None:
+    if path.is_file() and path.suffix.lower() in _TABLES:
+        raise ValueError(
+            f"{path} is a table, not {wanted}: if it is a log, make a scenario of it first, with "
+            f"priming-gym fit {shlex.quote(str(path))} --out mine.toml"
+        )
 
 
 def _scenario_path(scenario: Any) -> Path:

@@ -7,6 +7,7 @@ from priming_bench._report import write_up
 from priming_bench._report.files import PAGE, check_page, is_page
 from priming_bench._runs.results import Results
 from priming_bench._runs.store import load_results
+from priming_gym.scenario import refuse_a_log
 
 
 def report(
@@ -33,6 +34,7 @@ def report(
             check_page(page, overwrite)
             write_advice(source, page)
             return page
+        refuse_a_log(source, "results or a scenario")
         out = out or (source.parent if source.is_file() else source)
         results = load_results(results)
     if out is None:

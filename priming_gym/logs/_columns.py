@@ -101,6 +101,11 @@ def matching(log: Log, where: dict[str, list[str]]) -> Any:
     """`[row]`: it has one of the given values in each column."""
     matches = np.ones(len(log.users), bool)
     for name, wanted in where.items():
+        if key(name) == key(log.columns["reward"]):
+            raise ValueError(
+                f"--where {name} picks rows by their reward, which biases every result: pick "
+                "them by something that was settled before the showing"
+            )
         codes, values = log.extras[name]
         matches &= np.isin(codes, [code_of(value, name, values) for value in wanted])
     if not matches.any():

@@ -38,9 +38,11 @@ def conclude(
         log_loss = holdout.held_out_loss(effects, levels)
 
     columns = left_out(bench, levels, effects, unadjusted, tries)
-    decisive = next((one.column for one in columns if one.changes_answer), None)
+    decisive = next((words.left_out(one.column) for one in columns if one.changes_answer), None)
     if decisive and judgement.finding != CANNOT_TELL:
-        judgement = Judgement(CANNOT_TELL, None, words.left_out(decisive))
+        judgement = Judgement(CANNOT_TELL, None, decisive)
+    if bench.rewards.min() == bench.rewards.max():
+        judgement = Judgement(CANNOT_TELL, None, decisive := words.ALL_ALIKE)
 
     if judgement.finding != CANNOT_TELL:
         careful = result.guard.comparison

@@ -145,6 +145,7 @@ def fit(
         level_rewards=cell_rewards.sum(axis=0) * arms.unit,
         dispersion=data.dispersion * arms.unit,
         person_spread=person_spread(data, stays),
+        leaving=float(bench.leaving.chance),
         _posterior=posterior,
     )
     if out is not None:

@@ -53,6 +53,7 @@ class Fit:
         level_rows, level_rewards: The same for `[level]`, with the rare items too.
         dispersion: A reward's variance over its mean.
         person_spread: The coefficient of variation of a stay's expected total, between people.
+        leaving: The chance that a click ended a person's rows.
         trials: How each window and memory did, if several were compared.
         columns: The column that was used for each role.
         notes: What was skipped, changed or left out, in words.
@@ -89,6 +90,7 @@ class Fit:
     level_rewards: Floats
     dispersion: float
     person_spread: float
+    leaving: float
     _posterior: Posterior
 
     def __repr__(self) -> str:
@@ -130,6 +132,7 @@ class Fit:
             rewards=rounded(self.level_rewards, 9),
             dispersion=float(rounded(self.dispersion)),
             person_spread=float(rounded(self.person_spread)),
+            leaving=float(rounded(self.leaving)),
             posterior=self._posterior,
         )
 

@@ -50,7 +50,9 @@ def verdict(
     if judgement.cause in (words.TOO_FEW, words.NO_REPEATS):
         if not late:  # otherwise a longer window is the first thing to try
             lines.append(_shortage(sizes.shortage(bench, levels, conclusion.study.guard)))
-    elif judgement.finding == CANNOT_TELL and not (group or changing):
+    elif judgement.finding == CANNOT_TELL and not (
+        group or changing or judgement.cause == words.ALL_ALIKE
+    ):
         lines += _experiments(bench, levels, noun)
     return "\n".join(lines)
 
@@ -74,14 +76,17 @@ def _finding(
 def _shortage(short: sizes.Shortage) -> str:
     text = f"It lacks {short.what}: it has {short.has:,}, and needs about {short.more:,} more"
     if short.times is None:
-        return text + " within the window."
-    return text + f", as in a log like it with {math.ceil(short.times):,} times the people."
+        text += " within the window"
+    else:
+        text += f", as in a log like it with {math.ceil(short.times):,} times the people"
+    return text + ". That is enough to find a change of about 15%; a larger one shows sooner."
 
 
 def _experiments(bench: Workbench, levels: Levels, noun: str) -> Iterator[str]:
     yield (
-        f"To settle it, give {sizes.people_for_a_test(bench.data):,} people each, at random, to "
-        "today's rule and to a tighter frequency cap, for as long as this log ran. Then "
+        f"To settle it, draw two groups of {sizes.people_for_a_test(bench.data):,} people at "
+        "random. Serve one by today's rule and one under a tighter frequency cap, for as long as "
+        "this log ran. Then "
         f"priming-gym experiment finds a difference of {WORTH_FINDING:.0%} in {noun} per "
         "person 9 times in 10."
     )

@@ -31,10 +31,13 @@ class Cap(NamedTuple):
         return f"show if under {self.plays} of the last {window}"
 
 
-def capped(model: Model, uncapped: int | None = None) -> Iterator[tuple[Cap, Route]]:
+def capped(
+    model: Model, uncapped: int | None = None, may_run_out: bool = False
+) -> Iterator[tuple[Cap, Route]]:
     """Always showing the highest mean that is under the cap gives each arm a block in turn.
 
-    The `uncapped` arm fills all the rounds that the better ones leave.
+    The `uncapped` arm fills all the rounds that the better ones leave. With `may_run_out`, caps
+    that can leave no arm to show are included, and such a round has the arm `model.n_arms`.
     """
     ranked = np.argsort(-model.means, kind="stable").tolist()
     for count_current in (False, True):
@@ -46,5 +49,6 @@ def capped(model: Model, uncapped: int | None = None) -> Iterator[tuple[Cap, Rou
             places = np.arange(span) // cap
             if uncapped is not None:
                 places = np.minimum(places, ranked.index(uncapped))
-            if places[-1] < model.n_arms:
-                yield Cap(cap, count_current), Route(np.take(ranked, places), 0)
+            if may_run_out or places[-1] < model.n_arms:
+                arms = np.take([*ranked, model.n_arms], places, mode="clip")
+                yield Cap(cap, count_current), Route(arms, 0)

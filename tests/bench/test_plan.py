@@ -152,3 +152,23 @@ def test_a_scenario_of_format_3_still_opens_with_its_intervals(command):
     path = Path(__file__).parent / "formats" / "scenario-v3.toml"
     plan = json.loads(command("plan", "--scenario", path, "--json").stdout)["sequence"]
     assert [plan["total_low"], plan["total_high"]] == pytest.approx([17.11, 19.44], rel=0.01)
+
+
+def test_within_a_stay_a_cap_may_run_out_of_items():
+    model = Model([0.2, 0.15, 0.1], [1, 0.5] + [0.1] * 9)
+    for stay in (6, 7):  # the seventh slot is left empty
+        cap = rules_of(plan_summary(model, reach=Reach(Stay.of(stay), None))["sequence"])["cap"]
+        assert cap["total"] == pytest.approx(1.5 * 0.45) and "under 2 of" in cap["description"]
+
+
+def test_the_plan_says_when_its_people_are_not_those_of_the_log(command, tmp_path):
+    log = simulate(Audience(gate=0.6 ** np.arange(11), leaving="always"), 10_000, 0)
+    fit(log, window="24h", out=tmp_path / "mine.toml")
+    notes = " ".join(json.loads(command("plan", "mine.toml", "--json").stdout)["notes"])
+    assert "impressions within 24h" in notes and "of clicks ended" in notes
+
+
+@pytest.mark.parametrize("name", ["plan", "report"])
+def test_a_log_in_place_of_a_scenario_is_sent_to_fit(name, command, tmp_path):
+    (tmp_path / "log.csv").write_text("user,ad,click")
+    assert "priming-gym fit log.csv --out mine.toml" in command(name, "log.csv").stderr

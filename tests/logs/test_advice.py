@@ -26,7 +26,9 @@ def test_the_advised_size_gives_the_right_answer_8_times_in_10(follow, monkeypat
 
 def test_a_test_of_a_tenth_the_size_is_not_enough():
     audience = Audience(WORN, feedback="next", **BUSY)
-    (people,) = fit_advice.advised("give # people", fit(simulate(audience, 10_000, 1)).verdict)
+    (people,) = fit_advice.advised(
+        "two groups of # people", fit(simulate(audience, 10_000, 1)).verdict
+    )
     assert fit_advice.tested(audience, audience, people // 10, 1).finding == "cannot tell"
 
 

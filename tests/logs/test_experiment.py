@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 from priming_gym.logs import experiment, fit
-from priming_gym.logs._experiment import _Group, _row
+from priming_gym.logs._experiment.gains import row_of
+from priming_gym.logs._experiment.groups import Group
 from simulated_audiences import Audience, simulate_group
 
 
@@ -33,15 +34,16 @@ def test_against_scipy():
     assert (row["group"], row["people"]) == ("new", 280)
     assert row["reward_per_person"] == pytest.approx(new.mean())
     assert row["gain"] == pytest.approx(new.mean() / old.mean() - 1)
-    # The delta method is Welch's test on each group over its own mean.
-    _, margin = stats.ttest_ind(
-        new / new.mean(), old / old.mean(), equal_var=False
-    ).confidence_interval()
-    ends = (1 + row["gain"]) * np.exp([-margin, margin]) - 1
-    assert [row["gain_low"], row["gain_high"]] == pytest.approx(ends)
+    assert row["p_value"] == pytest.approx(stats.ttest_ind(new, old, equal_var=False).pvalue)
+    # At each of Fieller's ends, the control scaled by it is just told from the group.
+    for end in (row["gain_low"], row["gain_high"]):
+        scaled = stats.ttest_ind(new, (1 + end) * old, equal_var=False)
+        assert scaled.pvalue == pytest.approx(0.05, abs=5e-4)
     assert result.split_p_value == pytest.approx(stats.chisquare([300, 280]).pvalue)
     assert result.finding == "effect" and result.verdict.startswith("new earns 3")
-    assert experiment(log_of(old=old, new=new).head(580), group="variant").rows() == result.rows()
+    assert experiment(log_of(old=old, new=new).head(580), group="variant").rows()[1] == row | {
+        "rows_per_person": 1
+    }
 
 
 @pytest.mark.parametrize("rivals", [1, 4])
@@ -51,12 +53,17 @@ def test_the_gains_intervals_hold_together_95_times_in_100(kind, rivals):
 
     def group(mean):
         clicks = draw.poisson(mean * draw.gamma(1, 1, 500))
-        return _Group("", clicks * (draw.lognormal(0, 1, 500) if kind == "revenue" else 1.0))
+        return Group("", clicks * (draw.lognormal(0, 1, 500) if kind == "revenue" else 1.0))
 
     for _ in range(1000):
         base = group(0.3)
-        rows = [_row(group(0.45), base, rivals) for _ in range(rivals)]
-        held.append(all(row["gain_low"] <= 0.5 <= row["gain_high"] for row in rows))
+        rows = [row_of(group(0.45), base, rivals) for _ in range(rivals)]
+        held.append(
+            all(
+                row["gain_low"] is None or row["gain_low"] <= 0.5 <= row["gain_high"]
+                for row in rows
+            )
+        )
     assert 0.93 <= np.mean(held) <= 0.975
 
 
@@ -68,10 +75,64 @@ def test_no_effect_needs_a_narrow_interval_and_the_size_advised_gives_one():
     assert large.finding == "no effect"
 
 
-def test_a_group_with_hardly_any_reward_gets_no_interval():
-    result = experiment(log_of(a=spends(50), b=np.arange(50) < 3), group="variant")
+@pytest.mark.parametrize(("control", "words"), [(8, "needs 10"), (50, "check that first")])
+def test_a_group_with_hardly_any_reward_gets_no_interval(control, words):
+    log = log_of(a=1.0 * (np.arange(50) < control), b=np.arange(50) < 3)
+    result = experiment(log, group="variant")
     assert (result.finding, result.rows()[1]["gain_low"]) == ("cannot tell", None)
-    assert "only 3 of the 50 people in b" in result.verdict
+    assert "3 of the 50 people in b" in result.verdict and words in result.verdict
+
+
+@pytest.mark.parametrize("rich", ["a", "b"])
+def test_one_huge_order_is_named_and_is_not_an_effect(rich):
+    totals = {"a": spends(2000), "b": spends(2000, seed=1)}
+    totals[rich][7] = 50_000
+    result = experiment(log_of(**totals), group="variant")
+    assert result.finding == "cannot tell"
+    advised = re.search(r"--drop-user (\w+)", result.verdict)[1]
+    assert experiment(log_of(**totals), group="variant", drop_user=[advised]).finding == "no effect"
+
+
+def test_someone_who_was_shown_nothing_needs_no_item_or_time():
+    log = simulate_group(Audience(rate=0.3), 100, 0, 1)
+    log["variant"] = np.where(log["user"] % 2, "old", "new")
+    nothing = pd.DataFrame({"user": range(25), "click": 0, "variant": "new"})
+    rows = experiment(pd.concat([log, nothing]), group="variant").rows()
+    assert [row["people"] for row in rows] == [50, 75]
+    assert rows[1]["reward_per_person"] * 75 == pytest.approx(
+        log.query("variant == 'new'").click.sum()
+    )
+
+
+def test_a_table_of_people_is_not_misread():
+    people = log_of(old=spends(200), new=spends(200, seed=1)).head(400)
+    copied = pd.concat([people, people.head(60)])
+    with pytest.raises(ValueError, match="60 rows equal another: add --drop-duplicates"):
+        experiment(copied, group="variant", reward="revenue")
+    right = experiment(people, group="variant")
+    assert (
+        experiment(copied, group="variant", reward="revenue", drop_duplicates=True).rows()
+        == right.rows()
+    )
+    assert "No row has a reward of 0" in right.verdict
+
+    rates = people.drop(columns="revenue").assign(impressions=np.repeat([20, 10], 200), ctr=0.1)
+    with pytest.raises(ValueError, match="--impressions"):
+        experiment(rates, group="variant", reward="ctr")
+    rows = experiment(rates, group="variant", reward="ctr", impressions="impressions").rows()
+    assert rows[1]["gain"] == pytest.approx(-0.5)
+
+
+def test_a_log_of_clicks_alone_is_not_trusted():
+    log = simulate_group(Audience(rate=0.3), 300, 0, 1).query("click == 1")
+    assert "--clicks" in fit(log).verdict
+    result = experiment(log.assign(variant=log["user"] % 2), group="variant")
+    assert result.finding == "cannot tell" and "every row is a click" in result.verdict
+
+
+@pytest.mark.parametrize("condition", ["variant!=old", "revenue>=3", "variant"])
+def test_where_takes_only_equality(condition, command):
+    assert "only COLUMN=VALUE" in command("fit", "log.csv", "--where", condition).stderr
 
 
 def test_an_uneven_split_is_not_trusted_until_it_is_declared():
@@ -103,6 +164,7 @@ def test_people_in_two_groups_are_left_out_and_counted(mixed, finding):
         ({"group": "variant", "split": {"red": 1}}, "a size for each of"),
         ({"group": "variant", "split": {"red": 1, "blue": 0}}, "--split for blue"),
         ({"group": "variant", "where": {"variant": "red"}}, "2 to 20 groups"),
+        ({"group": "variant", "where": {"revenue": 0}}, "picks rows by their reward"),
         ({"group": "half"}, "does not give people to groups"),
     ],
 )

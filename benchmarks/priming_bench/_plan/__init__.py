@@ -7,6 +7,7 @@ from typing import Any
 from priming_bench._plan.summary import plan_summary
 from priming_gym.scenario import PRESETS, Scenario, load_scenario
 from priming_gym.sequences.value import Reach
+from priming_gym.support.spans import span_text
 
 
 def plan_for(
@@ -36,6 +37,19 @@ def _notes(source: str | os.PathLike[str], loaded: Scenario, fallback: float | N
         notes.append(
             "This file has no posterior, so its intervals are rough, and its best items may be "
             "flattered by luck: fit the log again."
+        )
+    if loaded.evidence and (span := loaded.evidence.span):
+        notes.append(
+            f"The window is by the clock, so here a person stands for one person's impressions "
+            f'within {span_text(span)}, starting with nothing remembered. So does "what the log '
+            'did". A test needs each person for that long.'
+        )
+    if loaded.evidence and (leaving := loaded.evidence.leaving):
+        notes.append(
+            f"About {leaving:.0%} of clicks ended a person's rows, but the plan takes people to "
+            "stay as long as they did in the log. More clicks would shorten their stays, so read "
+            "the gains as gains per impression: those per person are smaller, and a test needs "
+            "more people."
         )
     if loaded.model.n_arms == 1 and fallback is None:
         notes.append("For one item's best cap, add --fallback with what a slot earns otherwise.")

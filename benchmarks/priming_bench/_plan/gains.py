@@ -25,8 +25,9 @@ class Plays(NamedTuple):
 
 
 def plays_of(model: Model, route: Route, reach: Reach | None) -> Plays:
-    """With no `reach`, for a round in the long run."""
+    """With no `reach`, for a round in the long run. An arm past the model's is an empty slot."""
     arms, levels, weights = weighted_plays(model, route, reach)
+    weights = weights * (arms < model.n_arms)
     codes = arms * (model.window + 1) + levels
     cells, cell_of = np.unique(codes[weights > 0], return_inverse=True)
     amounts: Any = np.bincount(cell_of, weights[weights > 0])
@@ -46,7 +47,8 @@ class Earnings(NamedTuple):
         return self.known + sum(self.at_stake[at] for at in self.at_stake if at in open_gates)
 
     def interval(self) -> Ends:
-        return central(self.known)[0], central(self.bounded(self.at_stake))[1]
+        highest = np.maximum(self.bounded(self.at_stake), self.as_measured)
+        return central(self.known)[0], central(highest)[1]
 
 
 class Uncertainty:
@@ -71,10 +73,12 @@ class Uncertainty:
             if posterior.measured[level]:
                 known += earned
             else:
-                carried_on += earned
+                carried_on += at_peak if posterior.is_flat else earned
                 at_stake[curve, level] = at_stake.get((curve, level), 0) + at_peak
                 unmeasured += amount
-        return Earnings(known + carried_on, known, at_stake, unmeasured / plays.amounts.sum())
+        return Earnings(
+            known + carried_on, known, at_stake, float(unmeasured / plays.amounts.sum())
+        )
 
     def of_the_log(self, value: float) -> Earnings:
         """Its luck is the same luck that the means have, so much of it cancels in a gain."""

@@ -26,8 +26,7 @@ _LIMITS = (
 def write_advice(source: Path, page: Path) -> None:
     scenario = load_scenario(source)
     summary, evidence = plan_for(scenario, source), scenario.evidence
-    advice = _section("The advice", wording.advice(summary, False, with_finding=False))
-    advice.text = advice.text.replace(" (--verbose has the rest)", "")
+    advice = _section("The advice", wording.advice(summary, False, for_a_page=True))
     if evidence is None:
         limits = ["This scenario has no evidence from a log, so it is taken to be exactly true."]
         sections = [advice]

@@ -42,7 +42,7 @@ def plan_summary(
     `fallback` are in the log's unit, which is the model's times `scale`."""
     n_items, uncertainty = model.n_arms, Uncertainty(model, evidence) if evidence else None
     if fallback is not None:
-        model = _with_fallback(model, number("--fallback", fallback, 0, scale) / scale)
+        model = with_fallback(model, number("--fallback", fallback, 0, scale) / scale)
     common = model, n_items, scale, evidence, uncertainty
     summary = {
         "finding": evidence and evidence.finding,
@@ -126,11 +126,16 @@ class _Comparison:
         ]
         enough = AS_GOOD * self.scale * plan.value(model)
         as_good = {rule["rule"] for rule in alternatives if rule[key] >= enough}
+        simplest = next((name for name in _SIMPLEST_FIRST if name in as_good), None)
+        routes = {rule.name: rule.route for rule in (*rivals, under_cap)}
         shares = np.bincount(plan.arms, plan.amounts) / plan.amounts.sum()
         earned = self._earned(route, key)
         del earned[key]  # the solver's own figure stands
         return earned | {
-            "simplest": next((name for name in _SIMPLEST_FIRST if name in as_good), None),
+            "simplest": simplest,
+            "advice_over_log": self._gain(routes.get(simplest or "") or route, None)
+            if "log" in routes
+            else None,
             "arms": [
                 {"arm": arm, "name": model.arm_names[arm], "mean": self.scale * model.means[arm]}
                 | {"share": shares[arm]}
@@ -206,8 +211,9 @@ class _Comparison:
         model = self.model
         span = self.evidence.span if self.evidence and model.memory.kind == COUNT else None
         uncapped = self.n_items if model.n_arms > self.n_items else None
+        options = capped(model, uncapped, may_run_out=self.reach is not None)
         # A cap by the clock has only one reading.
-        caps = [one for one in capped(model, uncapped) if not (span and one[0].count_current)]
+        caps = [one for one in options if not (span and one[0].count_current)]
         cap, route = max(caps, key=lambda one: round(self._value(one[1]), 12))
         return cap, Rule("cap", f"best frequency cap: {cap.describe(model.window, span)}", route)
 
@@ -216,7 +222,7 @@ class _Comparison:
 
     def _items(self, route: Route | None) -> list[str]:
         """In the order in which they are first shown."""
-        arms = [] if route is None else route.arms.tolist()
+        arms = [] if route is None else route.arms[route.arms < self.model.n_arms].tolist()
         return [self.model.arm_names[arm] for arm in dict.fromkeys(arms)]
 
     def _blocks(self, arms: Sequence[int]) -> list[dict[str, Any]]:
@@ -224,7 +230,7 @@ class _Comparison:
         return [{"name": names[a], "rounds": len(list(run))} for a, run in itertools.groupby(arms)]
 
 
-def _with_fallback(model: Model, value: float) -> Model:
+def with_fallback(model: Model, value: float) -> Model:
     """One more arm, which never tires."""
     name = FALLBACK
     while name in model.arm_names:

@@ -10,12 +10,14 @@ from priming_gym.support.wording import amount
 Plan = dict[str, Any]
 
 _FEW_BLOCKS, _MOST_BLOCKS, _FEW_ITEMS = 8, 200, 6
+_MOST_PEOPLE = 2_000_000
 _NEGLIGIBLE = 0.005  # a share of showings at unmeasured levels
 _AS_MEASURED = "if the curve stays as last measured"
 
 
-def advice(summary: Plan, verbose: bool, with_finding: bool = True) -> Iterator[str | TextTable]:
-    is_sequence = "sequence" in summary
+def advice(summary: Plan, verbose: bool, for_a_page: bool = False) -> Iterator[str | TextTable]:
+    """A page has the finding elsewhere, and room for the whole order."""
+    is_sequence, with_finding = "sequence" in summary, not for_a_page
     plan = summary.get("sequence", summary)
     key, unit = ("total", "person") if is_sequence else ("gain", "round")
     if summary["finding"] == CANNOT_TELL:
@@ -27,10 +29,11 @@ def advice(summary: Plan, verbose: bool, with_finding: bool = True) -> Iterator[
         yield "What follows takes that for granted, and is only a guess."
     else:
         yield from _opening(plan, key, unit)
+        yield from _over_the_log(plan)
         if summary["finding"] and with_finding:
             yield "The fit's finding: " + _finding(summary["verdict"])
     yield ""
-    yield _order(plan, is_sequence, verbose)
+    yield _order(plan, is_sequence, verbose or for_a_page)
     yield _value(plan, key, unit)
     yield _rule_table(plan, key, unit)
     yield from _footnotes(plan)
@@ -70,30 +73,50 @@ def _opening(plan: Plan, key: str, unit: str) -> Iterator[str]:
         "cap": f"Use a frequency cap for each item: {rule['description'].partition(': ')[2]}. "
         f"Show the first of these that is under it: {order}.",
         "alternate": f"Alternate {' and '.join(items)}.",
-        "soft-cap": "Use a soft cap: show the item whose mean times gate is highest right now.",
+        "soft-cap": "Use a soft cap: each time, show the item that would earn most, given how "
+        f"much the person has seen of it lately. The items come in this order: {order}.",
     }[rule["rule"]]
     share = rule[key] / plan[key] if plan[key] else 1
-    yield f"That earns {share:.1%} of what the best plan does: {_earned(rule, key)} per {unit}."
+    yield f"That earns {share:.1%} of what the best plan does: {_earned(rule, key, unit)}"
+    if round(share, 3) > 1:
+        yield "It leaves some slots empty, which the plan may do too if you add --fallback 0."
 
 
-def _earned(rule: Plan, key: str) -> str:
+def _over_the_log(plan: Plan) -> Iterator[str]:
+    gain = plan["advice_over_log"]
+    if gain and gain["improvement_as_measured"]["low"] > 0:
+        estimate, low, high = gain["improvement_as_measured"].values()
+        rule = _rule(plan, plan["simplest"]) if plan["simplest"] else plan
+        proviso = f", {_AS_MEASURED}" * (rule["unseen_share"] >= _NEGLIGIBLE)
+        yield (
+            f"Its gain over what the log did is {_gain(estimate)} ({_interval(low, high)})"
+            f"{proviso}. A test of that needs {_people(gain)} people in each group."
+        )
+
+
+def _people(gain: Plan) -> str:
+    people = gain["people_to_confirm"] or 0
+    return "millions" if people > _MOST_PEOPLE else f"{people:,}" * bool(people)
+
+
+def _earned(rule: Plan, key: str, unit: str) -> str:
     if rule[f"{key}_low"] is None:
-        return amount(rule[key], 4)
+        return f"{amount(rule[key], 4)} per {unit}."
     if rule["unseen_share"] < _NEGLIGIBLE:
-        return f"{amount(rule[key])} ({_between(rule, key)})"
-    return f"{_between(rule, key)}, or {_as_measured(rule, key)} {_AS_MEASURED},"
+        return f"{amount(rule[key])} ({_between(rule, key)}) per {unit}."
+    return (
+        f"{amount(rule[key])} ({_between(rule, 'as_measured')}) per {unit}, {_AS_MEASURED}. But "
+        f"{rule['unseen_share']:.0%} of its showings are at levels that the log hardly "
+        f"reached. With any response there, it earns {_between(rule, key)}."
+    )
 
 
 def _between(rule: Plan, key: str) -> str:
     return f"{amount(rule[f'{key}_low'])} to {amount(rule[f'{key}_high'])}"
 
 
-def _as_measured(rule: Plan, key: str) -> str:
-    return f"{amount(rule[key])} ({_between(rule, 'as_measured')})"
-
-
-def _order(plan: Plan, is_sequence: bool, verbose: bool) -> str:
-    blocks = plan["blocks"][: None if verbose and not is_sequence else _FEW_BLOCKS]
+def _order(plan: Plan, is_sequence: bool, in_full: bool) -> str:
+    blocks = plan["blocks"][: None if in_full else _FEW_BLOCKS]
     if all(block["rounds"] == 1 for block in blocks):
         order = ", ".join(block["name"] for block in blocks)
     else:
@@ -113,9 +136,9 @@ def _value(plan: Plan, key: str, unit: str) -> str:
         proof = f"not proven optimal: no policy beats {bound:.6g}, {gap}"
     if plan[f"{key}_low"] is None:
         return f"Reward per {unit}: {value:.6f} ({proof})"
-    return (
-        f"Reward per {unit}: {_earned(plan, key).rstrip(',')}. For the fitted person it is {proof}."
-    )
+    if plan["simplest"] and _rule(plan, plan["simplest"])[key] == value:
+        return f"For the fitted person it is {proof}."
+    return f"It earns {_earned(plan, key, unit)} For the fitted person it is {proof}."
 
 
 def _is_open(plan: Plan, rule: Plan) -> bool:
@@ -128,7 +151,7 @@ def _is_open(plan: Plan, rule: Plan) -> bool:
 def _rule_table(plan: Plan, key: str, unit: str) -> TextTable:
     is_fitted, rows = plan[f"{key}_low"] is not None, []
     for rule in plan["alternatives"]:
-        people = [f"{rule['people_to_confirm']:,}" if rule["people_to_confirm"] else ""]
+        people = [_people(rule)]
         people *= key == "total"
         name = rule["description"].replace("best frequency cap", "best cap")
         if not is_fitted:

@@ -139,18 +139,17 @@ def overrides_from(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
     return overrides | {key: value for key, value in flags.items() if value is not None}
 
 
-def pairs_from(flag: str, example: str, texts: list[str] | None) -> list[tuple[str, str]]:
-    for text in texts or []:
-        if "=" not in text:
-            raise ValueError(f"{flag} takes a name and a value, such as {example}, got {text!r}")
-    return [(name.strip(), value) for name, value in (text.split("=", 1) for text in texts or [])]
-
-
 def where_from(conditions: list[str] | None) -> dict[str, list[str]]:
     """A column that is named twice may have either value."""
     where: dict[str, list[str]] = {}
-    for column, value in pairs_from("--where", "variant=random", conditions):
-        where.setdefault(column, []).append(value)
+    for text in conditions or []:
+        column, equals, value = text.partition("=")
+        if not equals or column.rstrip().endswith(("!", "<", ">", "~")):
+            raise ValueError(
+                f"--where takes only COLUMN=VALUE, such as variant=random, got {text!r}: "
+                "give it once for each value to keep"
+            )
+        where.setdefault(column.strip(), []).append(value)
     return where
 
 

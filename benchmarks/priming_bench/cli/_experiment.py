@@ -9,7 +9,6 @@ from priming_bench._report.tables import TextTable
 from priming_bench.cli._common import (
     JsonOption,
     WhereOption,
-    pairs_from,
     print_json,
     show,
     where_from,
@@ -17,7 +16,7 @@ from priming_bench.cli._common import (
 from priming_bench.cli._reading import LogArgument, with_reading_flags
 from priming_gym.support.wording import amount
 
-_HEADER = ["group", "people", "reward per person", "95% interval", "gain", "its interval"]
+_HEADER = ["group", "people", "rows each", "reward each", "95% interval", "gain", "its interval"]
 
 
 @with_reading_flags
@@ -39,7 +38,7 @@ def experiment(
     **reading: Any,
 ) -> None:
     """Compare groups to which people were given at random, by reward per person."""
-    sizes = {name: _size(text) for name, text in pairs_from("--split", "control=90", split)}
+    sizes = dict(map(_name_and_size, split or []))
     result = priming_gym.logs.experiment(
         log[0] if len(log) == 1 else log,
         group=group,
@@ -56,9 +55,9 @@ def experiment(
     show(
         [
             result.verdict,
-            TextTable("Groups", _HEADER, rows),
+            TextTable("A person's reward is the sum of their rows", _HEADER, rows),
             "",
-            f"Check of the split of people: p = {result.split_p_value:.2g} (it fails below 0.001).",
+            *["The groups' sizes pass the check of the split."] * result.split_passes,
             f"Columns: {columns}.",
             *result.notes,
             "A difference is caused by the groups only if people were given to them at random.",
@@ -66,19 +65,21 @@ def experiment(
     )
 
 
-def _size(text: str) -> Any:
+def _name_and_size(text: str) -> tuple[str, float]:
+    name, _, size = text.rpartition("=")
     try:
-        return float(text.strip().removesuffix("%"))
+        return name.strip(), float(size.strip().removesuffix("%"))
     except ValueError:
-        return text  # which `experiment` refuses
+        raise ValueError(f"--split takes GROUP=SIZE, such as control=90, got {text!r}") from None
 
 
 def _cells(row: dict[str, Any], is_control: bool) -> list[str]:
-    cells = [row["group"], f"{row['people']:,}", amount(row["reward_per_person"])]
+    cells = [row["group"], f"{row['people']:,}", f"{row['rows_per_person']:,.1f}"]
+    cells.append(amount(row["reward_per_person"]))
     low, high = row["reward_low"], row["reward_high"]
     cells.append("too few" if low is None else f"{amount(low)} to {amount(high)}")
     if is_control:
         return [*cells, "(control)", ""]
     if row["gain_low"] is None:
-        return [*cells, "too few", ""]
+        return [*cells, "unknown", ""]
     return [*cells, f"{row['gain']:+.1%}", f"{row['gain_low']:+.1%} to {row['gain_high']:+.1%}"]

@@ -1,5 +1,6 @@
 """What the `fit` command prints."""
 
+import shlex
 from collections.abc import Iterator
 
 from priming_bench._report.fitted import item_table, level_table, own_curve_tables
@@ -28,8 +29,8 @@ def fit_output(result: Fit, verbose: bool) -> Iterator[str | TextTable]:
     yield from result.notes
     for chosen in (trial for trial in result.trials if trial.chosen):
         yield (
-            f"Of {len(result.trials)} choices, a window of {chosen.window} and the memory "
-            f"{chosen.memory} did best on held-out people, or nearly so."
+            f"Chosen: a window of {chosen.window}, with --memory {shlex.quote(chosen.memory)}. Of "
+            f"{len(result.trials)} choices, none predicted held-out people clearly better."
         )
     if verbose:
         yield f"Compared: {result.comparison}."

@@ -18,6 +18,7 @@ from priming_gym.scenario import DEFAULT_SCENARIO, load_scenario
 
 
 def plan(
+    file: Annotated[str | None, typer.Argument(help="The same as --scenario.")] = None,
     scenario: ScenarioOption = DEFAULT_SCENARIO,
     settings: SetOption = None,
     fallback: Annotated[
@@ -28,6 +29,9 @@ def plan(
     as_json: JsonOption = False,
 ) -> None:
     """Find what to show: the simplest rule that is as good as the best plan, and what it gains."""
+    if file and scenario not in (DEFAULT_SCENARIO, file):
+        raise ValueError(f"give one scenario, not both {file!r} and --scenario {scenario!r}")
+    scenario = file or scenario
     summary = plan_for(load_scenario(scenario, **overrides_from(settings)), scenario, fallback)
     if as_json:
         print_json(summary)

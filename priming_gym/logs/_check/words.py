@@ -14,6 +14,10 @@ NEED_AN_ORDER = KEENNESS, TASTE, DRIFT, ITEM_DRIFT
 # The causes of "cannot tell".
 TOO_FEW = "the data are too few"
 NO_REPEATS = "nothing is repeated within the window"
+ALL_ALIKE = (
+    "every row has the same reward (if this is a file of clicks alone, fit the impressions and "
+    "give it to --clicks)"
+)
 IN_STEP = (
     "repeats rise in step with position or time, so interest that fades by itself would look "
     "the same (if the log has times, try a window by the clock, such as --window 24h)"

@@ -80,3 +80,12 @@ def roles_in(row: Sequence[str], options: ReadOptions) -> int:
     flags = {key(str(getattr(options, role))) for role in _MAIN_ROLES}
     names = [name for name in row if key(name) in flags or _ANY_NAME.fullmatch(key(name))]
     return sum(bool(candidates(names, role, options)) for role in _MAIN_ROLES) if names else 0
+
+
+def is_rate(name: str) -> bool:
+    return bool(re.search("ctr|rate", key(name)))
+
+
+def is_average(name: str) -> bool:
+    """In a row of totals, it is for each impression."""
+    return is_rate(name) or key(name).startswith(("avg", "average", "mean"))

@@ -1,13 +1,12 @@
 """From a log's text to checked arrays, accounting for every row."""
 
-import re
 from typing import Any
 
 import numpy as np
 
 from priming_gym.logs._read.clean.order import gives_an_order
 from priming_gym.logs._read.clean.totals import are_totals
-from priming_gym.logs._read.columns import counts_clicks, is_plural, key
+from priming_gym.logs._read.columns import counts_clicks, is_average, is_plural, is_rate, key
 from priming_gym.logs._read.dates import EPOCH_SECONDS
 from priming_gym.logs._read.layout import tables_of
 from priming_gym.logs._read.layout.events import CLICK, IMPRESSION, meaning
@@ -23,7 +22,6 @@ from priming_gym.logs._read.times import Times
 from priming_gym.support.checks import Floats, shown
 
 _BUSIEST = 10
-_RATE = "ctr|rate"
 _NO_USER = MISSING[:5]  # "NA" may be someone's id
 _LOST_DIGITS = (
     "is an id that has lost digits by being held as a float, so different ids may have become "
@@ -61,10 +59,14 @@ class _Parser:
         # A click that carries its impression's id needs nothing else.
         placed = ~self._is_click if table.has("join_on") else np.True_
         self._check_ids("user", users, _NO_USER, placed)
+        rewards, totals = self._rewards_and_totals()
+        if not self._needs.item:  # someone who was shown nothing has a row with no item or time
+            placed = placed & ((rewards != 0) | self._is_click)
         if "item" in self._names:
             self._check_ids("item", items, ("",), placed)
-        rewards, totals = self._rewards_and_totals()
         times, has_seconds = self._times(placed)
+        if not self._needs.item and (timeless := np.isnan(times)).any():
+            times[timeless] = 0 if timeless.all() else np.nanmin(times)
         rows = Rows(users, items, rewards, times, totals=totals)
         if table.has("rest"):
             rows.rest = table.numbers("rest")
@@ -188,7 +190,7 @@ class _Parser:
         else:
             self._reject("reward", empty, f"is empty: read it as 0 with --empty-as-zero, or {SKIP}")
         totals = self._totals(rewards)
-        if totals is not None and re.search(f"{_RATE}|^(avg|average|mean)", key(name)):
+        if totals is not None and is_average(name):
             rewards *= totals
         rewards = self._in_range(rewards, totals, name)
         problem = "is not a number, true/false or yes/no: choose another column with --reward"
@@ -208,7 +210,7 @@ class _Parser:
         # A table with a row for each person holds counts as a matter of course.
         as_it_is = self._options.impressions == "none" or (not self._needs.item and is_plural(name))
         if totals is not None:
-            is_bounded = counts_clicks(name) or re.search(_RATE, key(name))
+            is_bounded = counts_clicks(name) or is_rate(name)
             fix = "clip it with --clip-rewards" if is_bounded else "check --impressions"
             problem = f"is too much for the row's impressions: {fix}, or {SKIP}"
             self._reject("reward", above if is_bounded else above & (totals == 0), problem)

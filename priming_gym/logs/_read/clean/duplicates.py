@@ -55,7 +55,15 @@ def _step(times: Floats) -> int:
 
 def drop_duplicates(rows: Rows, about: About, resolution: float, options: ReadOptions) -> int:
     """Returns how many went."""
-    if options.keep_duplicates or not about.has_times:
+    if options.keep_duplicates:
+        return 0
+    if not about.has_times:
+        if not about.has_items:
+            return _drop_copied_people(rows, options)
+        if options.drop_duplicates:
+            about.notes.append(
+                "--drop-duplicates did nothing: with no times, copies look like repeats."
+            )
         return 0
     equal = same_as_previous(*(vars(rows) | {"extras": None}).values())  # `rest` covers them
     if not (count := int(equal.sum())):
@@ -82,6 +90,22 @@ def drop_duplicates(rows: Rows, about: About, resolution: float, options: ReadOp
         )
     rows.keep(~equal)
     return int(equal.sum())
+
+
+def _drop_copied_people(rows: Rows, options: ReadOptions) -> int:
+    """With no time or item, equal rows are impressions, unless most people have just one row."""
+    if not options.drop_duplicates and np.median(np.unique_counts(rows.users).counts) > 1:
+        return 0
+    parts = [part for part in (rows.users, rows.rewards, rows.rest) if part is not None]
+    order = np.lexsort(parts[::-1])
+    copies = order[same_as_previous(*(part[order] for part in parts))]
+    if len(copies) and not options.drop_duplicates:
+        raise ValueError(
+            f"most people have one row, and {len(copies):,} rows equal another: add "
+            "--drop-duplicates if they are copies, or --keep-duplicates if they are real"
+        )
+    rows.keep(~np.isin(np.arange(len(rows)), copies))
+    return len(copies)
 
 
 def _times_over(equal: np.ndarray) -> int:

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from priming_gym.logs._read.columns import candidates, is_amount, is_obvious, key, named
+from priming_gym.logs._read.columns import candidates, is_amount, is_average, is_obvious, key, named
 from priming_gym.logs._read.layout.clock import time_columns
 from priming_gym.logs._read.layout.events import event_column
 from priming_gym.logs._read.layout.pages import holds_pages, with_a_list_for_each_key
@@ -78,6 +78,8 @@ def _add_extras(layouts: list[Layout], needs: Needs) -> None:
 
 
 def _impressions_layout(sample: Sample, join_on: str | None) -> Layout:
+    if not sample.needs.item and not sample.options.user and not sample.candidates("user"):
+        raise sample.lacking("user", ", or add one that numbers the rows, if each is a person")
     options, columns = sample.options, {"user": sample.required("user")}
     if sample.needs.item or sample.candidates("item"):
         columns["item"] = sample.required("item")
@@ -148,7 +150,8 @@ def _find_rewards(layout: Layout) -> None:
         columns["reward"] = reward
     if event is None and sample.options.impressions != "none":
         totals = candidates(sample.names, "impressions", sample.options)
-        totals = [at for at in totals if sample.needs.item and at not in sample.kept.values()]
+        matter = sample.needs.item or (reward is not None and is_average(sample.names[reward]))
+        totals = [at for at in totals if matter and at not in sample.kept.values()]
         if sample.options.impressions:
             columns["impressions"] = sample.required("impressions")
         elif len(totals := [at for at in totals if _holds_counts(sample, at)]) == 1:

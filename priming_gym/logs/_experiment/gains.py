@@ -1,0 +1,87 @@
+"""One group against the control, in numbers and in words."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import bdtr, stdtr, stdtrit
+
+from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
+from priming_gym.logs._experiment.groups import LOPSIDED, Group
+from priming_gym.support.sample_size import FEWEST_REWARDED, WORTH_FINDING, people_to_find
+
+
+def row_of(group: Group, base: Group, comparisons: int) -> dict[str, Any]:
+    """Welch's test, and Fieller's interval for the ratio of the means, which agrees with it."""
+    row = {
+        "group": group.name,
+        "people": len(group.totals),
+        "rows_per_person": group.rows / len(group.totals),
+        "reward_per_person": group.mean,
+        "reward_low": None,
+        "reward_high": None,
+        "gain": group.mean / base.mean - 1 if base.mean else None,
+        "gain_low": None,
+        "gain_high": None,
+        "p_value": None,
+    }
+    if group.rewarded >= FEWEST_REWARDED:
+        margin = float(stdtrit(len(group.totals) - 1, 0.975)) * math.sqrt(group.squared_error)
+        row["reward_low"], row["reward_high"] = max(group.mean - margin, 0), group.mean + margin
+    if group is base:
+        return row | {"gain": 0.0, "gain_low": 0.0, "gain_high": 0.0}
+    if min(group.rewarded, base.rewarded) >= FEWEST_REWARDED:
+        ours, theirs = (one.squared_error / base.mean**2 + 1e-30 for one in (group, base))
+        parts = ours**2 / (len(group.totals) - 1) + theirs**2 / (len(base.totals) - 1)
+        freedom, ratio = (ours + theirs) ** 2 / parts, group.mean / base.mean
+        p = 2 * stdtr(freedom, -abs(ratio - 1) / math.sqrt(ours + theirs))
+        row["p_value"] = min(float(p) * comparisons, 1.0)  # Bonferroni's correction
+        t = float(stdtrit(freedom, 1 - 0.025 / comparisons))
+        if (sureness := 1 - t**2 * theirs) > 0:  # otherwise the control's mean may be 0
+            margin = t * math.sqrt(ratio**2 * theirs + sureness * ours)
+            row["gain_low"] = max((ratio - margin) / sureness, 0) - 1
+            row["gain_high"] = (ratio + margin) / sureness - 1
+    return row
+
+
+def answer(row: dict[str, Any], group: Group, base: Group) -> tuple[str, str]:
+    """The finding for one group, and its line of the verdict."""
+    gain, low, high = row["gain"], row["gain_low"], row["gain_high"]
+    if low is None:
+        return CANNOT_TELL, _no_interval(group, base)
+    interval = f"{low:+.1%} to {high:+.1%}"
+    if low > 0 or high < 0:
+        return EFFECT, (
+            f"{group.name} earns {abs(gain):.1%} {'more' if gain > 0 else 'less'} for each person "
+            f"than {base.name} ({interval})."
+        )
+    if max(-low, high) < WORTH_FINDING:
+        return NO_EFFECT, f"No difference shows between {group.name} and {base.name} ({interval})."
+    return CANNOT_TELL, (
+        f"Cannot tell {group.name} from {base.name} ({interval}).{_more_people(group, base)}"
+    )
+
+
+def _no_interval(group: Group, base: Group) -> str:
+    thin, other = sorted((group, base), key=lambda one: one.rewarded)
+    start = f"Cannot tell {group.name} from {base.name}: "
+    if thin.rewarded >= FEWEST_REWARDED:
+        return start + f"a few people have most of the reward of {base.name}."
+    count = f"{thin.rewarded} of the {len(thin.totals):,} people in {thin.name} had any reward"
+    share = len(thin.totals) / (len(thin.totals) + len(other.totals))
+    if bdtr(thin.rewarded, thin.rewarded + other.rewarded, share) < LOPSIDED:
+        return (
+            f"{count}, against {other.rewarded:,} of {len(other.totals):,} in {other.name}. Either "
+            f"{thin.name} is far worse, or its rewards were not logged: check that first."
+        )
+    return start + f"{count}, and an interval needs {FEWEST_REWARDED}.{_more_people(group, base)}"
+
+
+def _more_people(group: Group, base: Group) -> str:
+    if not (totals := np.concatenate([group.totals, base.totals])).any():
+        return ""
+    needed = people_to_find(totals.mean(), totals.var())
+    return (
+        f" A new test with {needed:,} people in each group would find a difference of "
+        f"{WORTH_FINDING:.0%} 9 times in 10."
+    )
