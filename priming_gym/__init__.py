@@ -1,12 +1,11 @@
 """The user who tires of repeats: the model, the `Priming-v0` environment and its optimum."""
 
-import sys
-
 import gymnasium
 
-from priming_gym._env import PrimingEnv
+from priming_gym import _aliases
 from priming_gym._model import Model
-from priming_gym._wrappers import CountObservation
+from priming_gym.envs.single import PrimingEnv
+from priming_gym.envs.wrappers import CountObservation
 from priming_gym.policies import Benchmark, benchmark
 from priming_gym.sequences import BestSequence, best_sequence, sequence_value
 from priming_gym.solver import Plan, solve
@@ -35,6 +34,4 @@ for _id, _arguments in {"Priming-v0": {}, "PrimingBox-v0": {"observation": "one-
         disable_env_checker=True,
     )
 
-# Pickles of release 0.1.0 name these modules as they were called then.
-for _old, _new in {"_benchmarks": "policies", "_scenario": "scenario", "_solver": "solver"}.items():
-    sys.modules[f"{__name__}.{_old}"] = sys.modules[f"{__name__}.{_new}"]
+_aliases.install()

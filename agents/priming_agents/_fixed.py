@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from priming_agents.base import CompiledAgent, OldFields, Rule
-from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.limits import arm_indices
 from priming_gym.support.checks import Ints
 from priming_gym.support.jit import inlined, kernel

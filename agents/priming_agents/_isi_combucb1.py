@@ -7,7 +7,7 @@ import numpy as np
 
 from priming_agents._lookahead import checked_length, next_sequence
 from priming_agents.base import CompiledAgent, Rule
-from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, below, new_stream

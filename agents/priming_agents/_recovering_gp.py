@@ -8,7 +8,7 @@ import numpy as np
 from priming_agents._lookahead import checked_length, next_sequence
 from priming_agents._window import Halves, WindowedAgent
 from priming_agents.base import Rule
-from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.memory.compiled import Recent, level_in, level_of, remember
 from priming_gym.support.checks import Floats, Ints, flag, number, unknown
 from priming_gym.support.jit import inlined, kernel

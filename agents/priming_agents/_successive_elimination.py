@@ -7,7 +7,7 @@ import numpy as np
 
 from priming_agents._phases import order_of_play
 from priming_agents.base import CompiledAgent, OldFields, Rule
-from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.limits import checked_horizon
 from priming_gym.support.checks import Floats, Ints, number
 from priming_gym.support.jit import inlined, kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from priming_agents._window import Halves, WindowedAgent
 from priming_agents.base import CompiledAgent, OldFields, Rule, best_arm
-from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.memory.compiled import Recent, remember
 from priming_gym.support.checks import Floats, flag, whole_number
 from priming_gym.support.jit import inlined, kernel

@@ -8,7 +8,7 @@ import numpy as np
 from priming_agents._phases import PhasedArmAgent, Phases, new_phases, order_of_play
 from priming_agents._wi_ucb import eliminate, estimate, play, start_next_phase, the_arm
 from priming_agents.base import OldFields, Rule
-from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.limits import checked_horizon
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import inlined, kernel

@@ -18,7 +18,7 @@ from priming_agents._phases import (
     paper_lengths,
 )
 from priming_agents.base import OldFields, Rule
-from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.limits import checked_horizon, checked_window
 from priming_gym.support.checks import flag
 from priming_gym.support.jit import inlined, kernel

@@ -9,10 +9,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from priming_agents.base import CompiledAgent, OldFields, checked_reward
+from priming_gym.envs.observations import Encoding
 from priming_gym.limits import arm_index
 from priming_gym.memory import Memory
 from priming_gym.memory.compiled import Recent, history_of, level_of, new_recent
-from priming_gym.observations import Encoding
 from priming_gym.support.checks import Ints, shown
 from priming_gym.support.jit import kernel, specialised
 

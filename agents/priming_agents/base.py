@@ -11,7 +11,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from priming_gym.episode import Episode, Rounds
+from priming_gym.envs.episode import Episode, Rounds
 from priming_gym.limits import MAX_ARMS, arm_index
 from priming_gym.support.checks import Floats, shown, whole_number
 from priming_gym.support.jit import inlined, specialised

@@ -22,7 +22,7 @@ from priming_agents._ucb_revisited import UCBRevisited
 from priming_agents._wi_ucb import WIUCB, WIWOUCB
 from priming_agents.base import Agent
 from priming_gym import Benchmark
-from priming_gym.episode import priming_env
+from priming_gym.envs.episode import priming_env
 from priming_gym.scenario import Scenario
 from priming_gym.support.checks import unknown
 

@@ -23,7 +23,7 @@ from priming_agents._rotation_ts.hope import hope_for_all, hope_for_mean
 from priming_agents._rotation_ts.noise import add_reward, weigh
 from priming_agents._window import Halves
 from priming_agents.base import Rule
-from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.memory import Memory
 from priming_gym.memory.compiled import Recent
 from priming_gym.support.checks import Floats

@@ -21,7 +21,7 @@ from priming_agents._rotation_ts.lookahead import Search, improve, new_search
 from priming_agents._rotation_ts.noise import add_reward
 from priming_agents._window import Halves
 from priming_agents.base import Rule
-from priming_gym.episode import Episode, Rounds, play_rounds
+from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.memory import Memory
 from priming_gym.memory.compiled import Recent, level_of
 from priming_gym.support.jit import by_reference, inlined, kernel, template

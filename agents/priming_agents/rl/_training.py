@@ -16,11 +16,11 @@ from priming_agents.rl._trained import TrainedPolicy
 from priming_agents.rl._vec_env import SB3VecEnv
 from priming_agents.rl._views import View
 from priming_gym import PrimingEnv
-from priming_gym.episode import priming_env
+from priming_gym.envs.episode import priming_env
+from priming_gym.envs.vector import PrimingVectorEnv
 from priming_gym.limits import MAX_HORIZON
 from priming_gym.memory import RECENCY
 from priming_gym.support.checks import shown, whole_number
-from priming_gym.vector import PrimingVectorEnv
 
 _WINDOWS_AN_EPISODE = 3
 

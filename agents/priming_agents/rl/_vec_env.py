@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 
+from priming_gym.envs.vector import PrimingVectorEnv
 from priming_gym.support.checks import shown
-from priming_gym.vector import PrimingVectorEnv
 
 _INFO_KEYS = ("expected_reward", "count", "level")
 _SPACES = ("observation_space", "action_space")

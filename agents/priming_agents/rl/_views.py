@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from priming_gym.observations import Encoding
+from priming_gym.envs.observations import Encoding
 
 
 @dataclass(frozen=True)

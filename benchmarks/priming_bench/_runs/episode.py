@@ -12,7 +12,7 @@ from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 from priming_agents import Agent
 from priming_agents.base import compiled_loop
 from priming_gym import PrimingEnv
-from priming_gym.episode import Episode, Rounds, catch_up, episode_of, priming_env
+from priming_gym.envs.episode import Episode, Rounds, catch_up, episode_of, priming_env
 from priming_gym.support.checks import Floats, Ints, shown
 
 STRETCH = 1 << 16  # rounds handed over at once, which keeps a comparison's memory flat

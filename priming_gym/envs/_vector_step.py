@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from priming_gym._distributions import RewardLaw
-from priming_gym._draws import MEANS_AT
-from priming_gym._rewards import draw_reward
+from priming_gym.envs._draws import MEANS_AT
+from priming_gym.envs._rewards import draw_reward
 from priming_gym.memory import COUNT
 from priming_gym.memory.compiled import count_in, level_in
 from priming_gym.support.checks import Floats, Ints

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from priming_gym._distributions import RewardLaw
-from priming_gym._env import PrimingEnv
-from priming_gym._rewards import draw_reward
+from priming_gym.envs._rewards import draw_reward
+from priming_gym.envs.single import PrimingEnv
 from priming_gym.memory.compiled import Recent, history_of, level_of, new_recent, remember
 from priming_gym.support.checks import Floats, Ints, shown
 from priming_gym.support.jit import template

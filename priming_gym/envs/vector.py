@@ -11,20 +11,20 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from priming_gym import _draws
-from priming_gym._adapter import (
+from priming_gym._model import Model
+from priming_gym.envs import _draws
+from priming_gym.envs._adapter import (
     ScenarioAdapter,
     checked_render_mode,
     playable_scenario,
     warn_of_unknown_options,
 )
-from priming_gym._env import PrimingEnv
-from priming_gym._model import Model
-from priming_gym._render import render
-from priming_gym._vector_step import Copies, step_copies
+from priming_gym.envs._render import render
+from priming_gym.envs._vector_step import Copies, step_copies
+from priming_gym.envs.observations import Encoding
+from priming_gym.envs.single import PrimingEnv
 from priming_gym.limits import MAX_HORIZON
 from priming_gym.memory import COUNT
-from priming_gym.observations import Encoding
 from priming_gym.scenario import DEFAULT_SCENARIO
 from priming_gym.support.checks import MAX_SEED, Ints, shown, unknown, whole_number
 

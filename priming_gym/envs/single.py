@@ -8,19 +8,19 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from priming_gym import _draws
-from priming_gym._adapter import (
+from priming_gym._distributions import BERNOULLI, CONSTANT
+from priming_gym._model import Model
+from priming_gym.envs import _draws
+from priming_gym.envs._adapter import (
     RENDER_MODES,
     ScenarioAdapter,
     checked_render_mode,
     playable_scenario,
     warn_of_unknown_options,
 )
-from priming_gym._distributions import BERNOULLI, CONSTANT
-from priming_gym._model import Model
+from priming_gym.envs.observations import Encoding
 from priming_gym.limits import arm_index
 from priming_gym.memory import COUNT, History
-from priming_gym.observations import Encoding
 from priming_gym.scenario import DEFAULT_SCENARIO
 from priming_gym.support.checks import MAX_SEED, Ints, whole_number
 
@@ -144,7 +144,7 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
         if self.render_mode is None:
             gym.logger.warn('render() draws nothing without render_mode="ansi" or "rgb_array"')
             return None
-        from priming_gym._render import render
+        from priming_gym.envs._render import render
 
         history = self._history.actions
         return render(self.render_mode, self.model, history, self._round, self._horizon)
@@ -177,7 +177,7 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
             return 1.0 if next(self._noise) < mean * gate else 0.0
         if self._family == CONSTANT:
             return mean if next(self._noise) < gate else 0.0
-        from priming_gym._rewards import draw_one
+        from priming_gym.envs._rewards import draw_one
 
         key, scratch = np.uint64(self._key), np.empty(1, np.uint64)
         return draw_one(*self._scenario.reward, mean, gate, key, self._round, scratch)

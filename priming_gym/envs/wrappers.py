@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from priming_gym.observations import Encoding
+from priming_gym.envs.observations import Encoding
 from priming_gym.support.checks import Ints, flag
 
 

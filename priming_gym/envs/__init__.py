@@ -1,0 +1,1 @@
+"""The Gymnasium envs, and all that only they use."""
