@@ -28,8 +28,6 @@ from priming_gym.memory import COUNT
 from priming_gym.scenario import DEFAULT_SCENARIO
 from priming_gym.support.checks import MAX_SEED, Ints, shown, unknown, whole_number
 
-__all__ = ["PrimingVectorEnv"]
-
 _MOST_HISTORY = 10**8  # copies times window
 
 
