@@ -12,12 +12,12 @@ from pathlib import Path
 from unittest import mock
 
 from measuring import in_fresh_process, print_markdown
-from priming_bench._runs.jobs import Failure
-from priming_bench._runs.measure import run_job
-from priming_bench._runs.process import Crew
-from priming_bench._runs.sharing import MOST_JOBS
-from priming_bench._runs.store import RunStore
+from priming_bench._jobs.job import Failure
+from priming_bench._jobs.measure import run_job
+from priming_bench._results.sharing import MOST_JOBS
+from priming_bench._results.store import RunStore
 from priming_bench._studies.sweep import _jobs
+from priming_bench._workers.pool import Crew
 
 
 def fill(folder: Path, runs: int) -> None:

@@ -1,10 +1,10 @@
 """Running, comparing, storing and reporting agents, and fitting a user to a log."""
 
 from priming_bench._pages import report
+from priming_bench._results.results import Results, RunError
+from priming_bench._results.store import load_results
 from priming_bench._runs.audience import AudienceTrace, run_audience
 from priming_bench._runs.episode import Trace, run
-from priming_bench._runs.results import Results, RunError
-from priming_bench._runs.store import load_results
 from priming_bench._studies.compare import compare
 from priming_bench._studies.sweep import sweep
 from priming_gym.logs import Fit, fit

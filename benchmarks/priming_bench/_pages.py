@@ -5,8 +5,8 @@ from pathlib import Path
 
 from priming_bench._report import write_up
 from priming_bench._report.files import PAGE, check_page, is_page
-from priming_bench._runs.results import Results
-from priming_bench._runs.store import load_results
+from priming_bench._results.results import Results
+from priming_bench._results.store import load_results
 
 
 def report(

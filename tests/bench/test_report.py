@@ -7,7 +7,7 @@ import pytest
 
 import priming_bench
 from priming_bench._paper.growth import crossing, growth_exponent
-from priming_bench._report.style import agent_looks
+from priming_bench._results.style import agent_looks
 
 NAMES = ["<script>x</script>", r"$\frac{$", "_日本語\x1b"]
 

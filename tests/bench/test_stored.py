@@ -11,7 +11,7 @@ import pytest
 
 import priming_bench
 from priming_bench import compare, load_results, report, sweep
-from priming_bench._runs.store import write_records
+from priming_bench._results.store import write_records
 from priming_gym.scenario import load_scenario
 
 FORMATS = Path(__file__).parent / "formats"  # written by past releases: never regenerate them

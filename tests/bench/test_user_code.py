@@ -9,7 +9,7 @@ import pytest
 
 import priming_bench
 from priming_bench import RunError, load_results, sweep
-from priming_bench._runs import batch, jobs
+from priming_bench._jobs import batch, job
 
 pytestmark = pytest.mark.slow
 
@@ -80,7 +80,7 @@ def test_neither_an_old_import_nor_an_edit_mid_sweep_is_filed_under_other_code(
 
 def test_an_edit_to_priming_gym_itself_is_noticed(tmp_path, monkeypatch):
     rewards(tmp_path, ["ucb1"])
-    for module in (jobs, batch):
+    for module in (job, batch):
         monkeypatch.setattr(module, "OWN_DIGEST", "as imported before an edit")
     with pytest.raises(ImportError, match="restart Python"):
         rewards(tmp_path, ["ucb1"])

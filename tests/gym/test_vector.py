@@ -7,6 +7,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector
+
 from priming_gym.vector import PrimingVectorEnv
 
 

@@ -4,6 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from priming_bench._agents.naming import parse_entrants
+from priming_bench._jobs.batch import run_batch
+from priming_bench._jobs.execute import new_crew
+from priming_bench._jobs.settings import make_jobs
 from priming_bench._paper import experiments
 from priming_bench._paper.growth import Scenarios, growth_figures, growth_section
 from priming_bench._report import write_tables
@@ -11,14 +15,10 @@ from priming_bench._report.comparison import comparison_section, looks_of, write
 from priming_bench._report.figures import regret_figure
 from priming_bench._report.files import PAGE, PERSON_FIGURES, check_output
 from priming_bench._report.page import Section
-from priming_bench._report.style import MARKERS
 from priming_bench._report.tables import TextTable, with_margin
-from priming_bench._runs.batch import run_batch
-from priming_bench._runs.naming import parse_entrants
-from priming_bench._runs.results import RunError, by_scenario, regret_curves
-from priming_bench._runs.settings import make_jobs
-from priming_bench._runs.store import RUNS_FOLDER
-from priming_bench._runs.workers import new_crew
+from priming_bench._results.results import RunError, by_scenario, regret_curves
+from priming_bench._results.store import RUNS_FOLDER
+from priming_bench._results.style import MARKERS
 from priming_gym import PrimingEnv, benchmark
 from priming_gym.support.checks import whole_number
 from priming_gym.support.plotting import add_legend, new_axes, styled

@@ -11,8 +11,8 @@ from priming_bench._report.files import (
     check_output,
     remove_figures,
 )
-from priming_bench._runs.results import Results, by_scenario, flat_rows, summary_rows
-from priming_bench._runs.sharing import LongArguments
+from priming_bench._results.results import Results, by_scenario, flat_rows, summary_rows
+from priming_bench._results.sharing import LongArguments
 from priming_gym.support.files import write_atomically
 
 

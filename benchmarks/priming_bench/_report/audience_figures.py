@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from priming_bench._report.figures import add_arm_legend, draw_arms
-from priming_bench._report.style import Looks
 from priming_bench._report.tables import TextTable
-from priming_bench._runs.results import Runs, mean_and_margin
+from priming_bench._results.results import Runs, mean_and_margin
+from priming_bench._results.style import Looks
 from priming_gym import Model
 from priming_gym.support.checks import Floats
 from priming_gym.support.plotting import add_legend, short_names

@@ -5,16 +5,16 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from priming_bench._agents.spec import TRAINED
+from priming_bench._jobs.job import make_env
 from priming_bench._report.audience_figures import opening_figure, position_figure, position_table
 from priming_bench._report.figures import causes_figure, gate_figure, regret_figure, strip_figure
 from priming_bench._report.page import Section, write_page
-from priming_bench._report.style import Looks, agent_looks
 from priming_bench._report.tables import TextTable, ranking_tables
 from priming_bench._report.wording import describe
+from priming_bench._results.results import Results, Runs, ranking
+from priming_bench._results.style import Looks, agent_looks
 from priming_bench._runs.causes import CAUSES, cause_names
-from priming_bench._runs.entrants import TRAINED
-from priming_bench._runs.jobs import make_env
-from priming_bench._runs.results import Results, Runs, ranking
 from priming_gym.memory import RECENCY
 
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from priming_bench._report.style import MARKERS, PALETTE, Looks
+from priming_bench._results.results import Runs, curves_of, mean_and_margin, regret_curves
+from priming_bench._results.style import MARKERS, PALETTE, Looks
 from priming_bench._runs.causes import CAUSES
-from priming_bench._runs.results import Runs, curves_of, mean_and_margin, regret_curves
 from priming_gym import Model
 from priming_gym.memory import COUNT, RECENCY
 from priming_gym.support.checks import Ints

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from priming_bench._runs.store import is_our_results
+from priming_bench._results.store import is_our_results
 from priming_gym.support.files import check_writable, is_replaceable
 
 PAGE, RUNS_TABLE, SUMMARY_TABLE = "report.html", "runs.csv", "summary.csv"

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from priming_bench._runs.entrants import ORACLE, TRAINED
-from priming_bench._runs.results import mean_and_margin
+from priming_bench._agents.spec import ORACLE, TRAINED
+from priming_bench._results.results import mean_and_margin
 
 
 class TextTable(NamedTuple):

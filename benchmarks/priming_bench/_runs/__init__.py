@@ -1,1 +1,1 @@
-"""Running agents: jobs, the workers that do them, and the store of their results."""
+"""One run: an agent plays an episode, or serves an audience."""

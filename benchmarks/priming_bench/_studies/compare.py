@@ -4,6 +4,10 @@ import os
 from pathlib import Path
 from typing import Any
 
+from priming_bench._agents.naming import parse_entrants
+from priming_bench._jobs.batch import run_batch
+from priming_bench._jobs.execute import new_crew
+from priming_bench._jobs.settings import make_jobs
 from priming_bench._report import write_up
 from priming_bench._report.files import (
     AUDIENCE_FIGURES,
@@ -12,14 +16,10 @@ from priming_bench._report.files import (
     check_output,
     is_page,
 )
+from priming_bench._results.results import Results, RunError
+from priming_bench._results.sharing import MOST_JOBS
+from priming_bench._results.store import COMPARISON_FILE, write_records
 from priming_bench._runs.audience import LARGEST_SEED
-from priming_bench._runs.batch import run_batch
-from priming_bench._runs.naming import parse_entrants
-from priming_bench._runs.results import Results, RunError
-from priming_bench._runs.settings import make_jobs
-from priming_bench._runs.sharing import MOST_JOBS
-from priming_bench._runs.store import COMPARISON_FILE, write_records
-from priming_bench._runs.workers import new_crew
 from priming_gym.scenario import DEFAULT_SCENARIO
 from priming_gym.support.checks import whole_number
 

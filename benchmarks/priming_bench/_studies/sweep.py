@@ -6,18 +6,18 @@ import os
 from pathlib import Path
 from typing import Any
 
+from priming_bench._agents.naming import parse_entrants
+from priming_bench._jobs.batch import run_batch
+from priming_bench._jobs.execute import new_crew
+from priming_bench._jobs.job import Job, Traffic
+from priming_bench._jobs.settings import make_jobs
 from priming_bench._report import write_tables
 from priming_bench._report.files import check_output
+from priming_bench._results.results import Results, RunError
+from priming_bench._results.sharing import MOST_JOBS, Sharing
+from priming_bench._results.store import RUNS_FOLDER
 from priming_bench._runs.audience import LARGEST_SEED
-from priming_bench._runs.batch import run_batch
-from priming_bench._runs.jobs import Job, Traffic
-from priming_bench._runs.naming import parse_entrants
-from priming_bench._runs.process import Crew
-from priming_bench._runs.results import Results, RunError
-from priming_bench._runs.settings import make_jobs
-from priming_bench._runs.sharing import MOST_JOBS, Sharing
-from priming_bench._runs.store import RUNS_FOLDER
-from priming_bench._runs.workers import new_crew
+from priming_bench._workers.pool import Crew
 from priming_gym.scenario import DEFAULT_SCENARIO, PRESETS
 from priming_gym.support.checks import shown, unknown, whole_number
 from priming_gym.support.toml import read_toml

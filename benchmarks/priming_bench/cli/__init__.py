@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from priming_bench._runs.results import RunError
+from priming_bench._results.results import RunError
 from priming_bench.cli._experiment import experiment
 from priming_bench.cli._fit import fit
 from priming_bench.cli._plan import plan

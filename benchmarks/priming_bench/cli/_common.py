@@ -18,8 +18,8 @@ from rich.table import Table
 
 from priming_bench._report.tables import TextTable, ranking_tables
 from priming_bench._report.wording import describe
-from priming_bench._runs.results import Results, RunError, by_scenario, flat_rows, ranking
-from priming_bench._runs.sharing import LongArguments
+from priming_bench._results.results import Results, RunError, by_scenario, flat_rows, ranking
+from priming_bench._results.sharing import LongArguments
 from priming_gym.scenario import DEFAULTS, PRESETS
 from priming_gym.support.checks import printable, unknown
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import priming_bench
-from priming_bench._runs.settings import (
+from priming_bench._jobs.settings import (
     AUDIENCE_AGENTS,
     DEFAULT_AGENTS,
     DEFAULT_BATCH_SIZE,

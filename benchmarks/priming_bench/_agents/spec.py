@@ -9,8 +9,8 @@ from typing import Any
 
 import priming_agents
 from priming_agents.registry import RL_NAMES
-from priming_bench._runs.child import timed
-from priming_bench._runs.user_code import Code, import_factory
+from priming_bench._workers.child import timed
+from priming_bench._workers.user_code import Code, import_factory
 from priming_gym import benchmark
 
 ONLINE, TRAINED, ORACLE = "online", "trained", "oracle"

@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from priming_bench._runs.jobs import Record
-from priming_bench._runs.results import Results
-from priming_bench._runs.schema import fault_in
-from priming_bench._runs.sharing import LONG_FOLDER, LongArguments, Sharing
+from priming_bench._jobs.job import Record
+from priming_bench._results.results import Results
+from priming_bench._results.schema import fault_in
+from priming_bench._results.sharing import LONG_FOLDER, LongArguments, Sharing
 from priming_gym.support.checks import too_new
 from priming_gym.support.files import is_replaceable, write_atomically
 

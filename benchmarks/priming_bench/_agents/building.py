@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from priming_bench._agents.best_cap import best_cap
+from priming_bench._agents.spec import ONLINE, ORACLE, TRAINED, Entrant
+from priming_bench._jobs.job import make_audience, make_env
 from priming_bench._runs.audience import Script, best_script, serves_audiences
-from priming_bench._runs.best_cap import best_cap
-from priming_bench._runs.child import timed
-from priming_bench._runs.entrants import ONLINE, ORACLE, TRAINED, Entrant
 from priming_bench._runs.episode import as_agent
-from priming_bench._runs.jobs import make_audience, make_env
-from priming_bench._runs.user_code import activated
+from priming_bench._workers.child import timed
+from priming_bench._workers.user_code import activated
 
 PERSON, AUDIENCE = "person", "audience"
 

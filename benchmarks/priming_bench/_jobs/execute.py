@@ -9,9 +9,9 @@ from typing import Any
 
 import joblib
 
-from priming_bench._runs.jobs import Failure, Job, Record
-from priming_bench._runs.measure import run_job
-from priming_bench._runs.process import CannotSend, Crew, ProcessDied, pack
+from priming_bench._jobs.job import Failure, Job, Record
+from priming_bench._jobs.measure import run_job
+from priming_bench._workers.pool import CannotSend, Crew, ProcessDied, pack
 from priming_gym.support.checks import import_extra, number, whole_number
 
 Outcomes = Generator[tuple[int, Record | Failure], None, None]

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from priming_bench._agents.spec import ONLINE, ORACLE, TRAINED
 from priming_bench._runs.causes import CAUSES
-from priming_bench._runs.entrants import ONLINE, ORACLE, TRAINED
 
 _NUMBER, _ANY = (int, float), object
 _INTS, _NUMBERS = [int], [_NUMBER]

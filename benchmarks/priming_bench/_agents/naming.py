@@ -17,11 +17,11 @@ import cloudpickle
 
 import priming_agents
 from priming_agents.registry import RL_NAMES
-from priming_bench._runs.entrants import ONLINE, ORACLE, TRAINED, Entrant, check_import
+from priming_bench._agents.spec import ONLINE, ORACLE, TRAINED, Entrant, check_import
 from priming_bench._runs.episode import as_agent
-from priming_bench._runs.process import Crew, ProcessDied
-from priming_bench._runs.sources import digest_of, digest_of_files, loaded_users_files
-from priming_bench._runs.user_code import Code, copy_code, import_factory
+from priming_bench._workers.pool import Crew, ProcessDied
+from priming_bench._workers.sources import digest_of, digest_of_files, loaded_users_files
+from priming_bench._workers.user_code import Code, copy_code, import_factory
 from priming_gym.policies import BENCHMARKS
 from priming_gym.support.checks import missing_extra, shown, unknown
 from priming_gym.support.files import legible

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from priming_bench._agents.spec import ONLINE, ORACLE, TRAINED
+from priming_bench._jobs.job import Failure, Record, Traffic, arguments_of
+from priming_bench._results.sharing import LongArguments
 from priming_bench._runs.causes import CAUSES
-from priming_bench._runs.entrants import ONLINE, ORACLE, TRAINED
-from priming_bench._runs.jobs import Failure, Record, Traffic, arguments_of
-from priming_bench._runs.sharing import LongArguments
 from priming_gym.support.checks import Floats
 
 Runs = list[Record]

@@ -15,8 +15,9 @@ import priming_agents
 import priming_gym
 
 _GYM, _AGENTS = Path(priming_gym.__file__).parent, Path(priming_agents.__file__).parent
-_RUNS = Path(__file__).parent
-_NOT_THE_USERS = (_GYM, _AGENTS, _RUNS.parent, Path(sysconfig.get_path("stdlib")))
+_BENCH = Path(__file__).parents[1]
+_RUNNER = [_BENCH / name for name in ("_agents", "_jobs", "_runs", "_workers")]
+_NOT_THE_USERS = (_GYM, _AGENTS, _BENCH, Path(sysconfig.get_path("stdlib")))
 
 
 class Module(NamedTuple):
@@ -37,7 +38,7 @@ def digest_of_files(files: Iterable[Path]) -> str:
 # Taken at import, so that it stands for the code in memory even if a checkout is edited later.
 OWN_DIGEST = digest_of_files(
     file
-    for folder in (_GYM, _AGENTS, _RUNS)
+    for folder in (_GYM, _AGENTS, *_RUNNER)
     for file in sorted(folder.rglob("[!.]*.py"), key=lambda file: file.parts)
     if not file.is_relative_to(_GYM / "logs")
 )

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from priming_bench._runs.entrants import Entrant
-from priming_bench._runs.sources import OWN_DIGEST
+from priming_bench._agents.spec import Entrant
+from priming_bench._workers.sources import OWN_DIGEST
 from priming_gym.scenario import DEFAULTS
 
 Record = dict[str, Any]

@@ -16,7 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from priming_bench._runs.sources import (
+from priming_bench._workers.sources import (
     Module,
     digest_of,
     digest_of_files,

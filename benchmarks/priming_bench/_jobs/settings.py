@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from priming_bench._runs.building import AUDIENCE, PERSON, refusals
-from priming_bench._runs.entrants import Entrant
-from priming_bench._runs.jobs import Job, Setting, Traffic, users_vary, version_of
-from priming_bench._runs.naming import parse_entrants
-from priming_bench._runs.process import CannotSend, Crew, ProcessDied
-from priming_bench._runs.sharing import MOST_JOBS
+from priming_bench._agents.building import AUDIENCE, PERSON, refusals
+from priming_bench._agents.naming import parse_entrants
+from priming_bench._agents.spec import Entrant
+from priming_bench._jobs.job import Job, Setting, Traffic, users_vary, version_of
+from priming_bench._results.sharing import MOST_JOBS
+from priming_bench._workers.pool import CannotSend, Crew, ProcessDied
 from priming_gym.limits import MAX_HORIZON
 from priming_gym.memory import RECENCY
 from priming_gym.policies import BENCHMARKS

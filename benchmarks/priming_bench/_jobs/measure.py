@@ -6,12 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from priming_bench._runs.audience import best_script, run_audience
-from priming_bench._runs.building import for_audience, for_person, ready_for
-from priming_bench._runs.causes import regret_tables
-from priming_bench._runs.child import timed
-from priming_bench._runs.episode import STRETCH, new_rounds, play
-from priming_bench._runs.jobs import (
+from priming_bench._agents.building import for_audience, for_person, ready_for
+from priming_bench._jobs.job import (
     Failure,
     Job,
     Record,
@@ -20,7 +16,11 @@ from priming_bench._runs.jobs import (
     make_env,
     version_of,
 )
-from priming_bench._runs.sources import OWN_DIGEST
+from priming_bench._runs.audience import best_script, run_audience
+from priming_bench._runs.causes import regret_tables
+from priming_bench._runs.episode import STRETCH, new_rounds, play
+from priming_bench._workers.child import timed
+from priming_bench._workers.sources import OWN_DIGEST
 from priming_gym import Model, benchmark
 from priming_gym.support.checks import Floats, Ints
 

@@ -5,8 +5,8 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from priming_bench._runs.jobs import Job, Record
-from priming_bench._runs.sources import digest_of
+from priming_bench._jobs.job import Job, Record
+from priming_bench._workers.sources import digest_of
 
 # All runs are held in memory, and this many fit in 2 GB: see benchmarks/sweep_memory.py.
 MOST_JOBS = 70_000

@@ -21,7 +21,7 @@ from typing import Any
 
 import cloudpickle
 
-from priming_bench._runs import child
+from priming_bench._workers import child
 
 _POLL_SECONDS = 0.1
 _IDLE_SECONDS = 60  # a process takes a second or two to start, so it waits for another call

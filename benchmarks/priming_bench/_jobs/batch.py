@@ -7,14 +7,14 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from priming_bench._runs.jobs import Failure, Job, Record
-from priming_bench._runs.process import Crew
-from priming_bench._runs.results import Results
-from priming_bench._runs.sharing import Sharing, check_size
-from priming_bench._runs.sources import OWN_DIGEST
-from priming_bench._runs.store import RunStore
-from priming_bench._runs.user_code import unchanged
-from priming_bench._runs.workers import execute
+from priming_bench._jobs.execute import execute
+from priming_bench._jobs.job import Failure, Job, Record
+from priming_bench._results.results import Results
+from priming_bench._results.sharing import Sharing, check_size
+from priming_bench._results.store import RunStore
+from priming_bench._workers.pool import Crew
+from priming_bench._workers.sources import OWN_DIGEST
+from priming_bench._workers.user_code import unchanged
 
 
 def run_batch(

@@ -1,0 +1,1 @@
+"""Naming the agents of a comparison, and building them."""

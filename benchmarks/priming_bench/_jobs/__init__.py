@@ -1,0 +1,1 @@
+"""Turning a request into jobs, and executing them."""

@@ -1,0 +1,1 @@
+"""Worker processes, and the copy of a user's code that they run."""
