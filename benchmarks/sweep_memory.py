@@ -12,19 +12,19 @@ from pathlib import Path
 from unittest import mock
 
 from measuring import in_fresh_process, print_markdown
-from priming_bench._jobs.job import Failure
+from priming_bench._jobs.job import MOST_JOBS
 from priming_bench._jobs.measure import run_job
-from priming_bench._results.sharing import MOST_JOBS
+from priming_bench._results.record import Failure
 from priming_bench._results.store import RunStore
 from priming_bench._studies.sweep import _jobs
-from priming_bench._workers.pool import Crew
+from priming_bench._workers.pool import WorkerPool
 
 
 def fill(folder: Path, runs: int) -> None:
     """The worst case: one agent, so that no two runs share a benchmark's curve."""
     grid = f'agents = ["ucb1"]\nseeds = {runs}'
     (folder / "grid.toml").write_text(grid)
-    jobs, store = _jobs(tomllib.loads(grid), folder, Crew()), RunStore(folder)
+    jobs, store = _jobs(tomllib.loads(grid), folder, WorkerPool()), RunStore(folder)
     measured = run_job(jobs[0])
     assert not isinstance(measured, Failure)
     with mock.patch.object(os, "fsync"):

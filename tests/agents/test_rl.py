@@ -137,8 +137,8 @@ def test_train_save_load_and_compare(name, tmp_path):
     small = {"learning_starts": 100, "batch_size": 64} if name == "dqn" else {"batch_size": 256}
     policy = rl.train(name, env, 3000, seed=0, num_envs=8, learning_rate=0.01, **small)
     policy.save(tmp_path / "policy")
-    entrants = ["ucb1", policy, tmp_path / "policy.zip"]
-    online, *frozen = priming_bench.compare(agents=entrants, runs=2, workers=1, **SMALL).summary()
+    agents = ["ucb1", policy, tmp_path / "policy.zip"]
+    online, *frozen = priming_bench.compare(agents=agents, runs=2, workers=1, **SMALL).summary()
     assert (online["agent"], online["share"]) == ("ucb1", None)
     assert [(row["protocol"], row["regret"]) for row in frozen] == [("trained", None)] * 2
     assert frozen[0]["share"] == frozen[1]["share"] > 0.9

@@ -17,9 +17,9 @@ import cloudpickle
 
 import priming_agents
 from priming_agents.registry import RL_NAMES
-from priming_bench._agents.spec import ONLINE, ORACLE, TRAINED, Entrant, check_import
+from priming_bench._agents.spec import ONLINE, ORACLE, TRAINED, AgentSpec, check_import
 from priming_bench._runs.episode import as_agent
-from priming_bench._workers.pool import Crew, ProcessDied
+from priming_bench._workers.pool import ProcessDied, WorkerPool
 from priming_bench._workers.sources import digest_of, digest_of_files, loaded_users_files
 from priming_bench._workers.user_code import Code, copy_code, import_factory
 from priming_gym.policies import BENCHMARKS
@@ -32,26 +32,26 @@ _WORDS = {"true": True, "false": False, "none": None}
 
 class _Search(NamedTuple):
     folders: tuple[str, ...]
-    crew: Crew
+    pool: WorkerPool
     may_load_here: bool  # no key depends on it, and the caller asked for no other process
 
     def copy(self, name: str, module: str, load: Callable[[], Any]) -> tuple[Code, Any]:
         try:
-            return self.crew.call(copy_code, name, self.folders, module, load, users_code=True)
+            return self.pool.call(copy_code, name, self.folders, module, load, users_code=True)
         except (ProcessDied, TimeoutError) as error:
             raise ValueError(f"cannot load the agent {name!r}: {error}") from None
 
 
-def parse_entrants(agents: Any, crew: Crew, folder: Path | None = None) -> list[Entrant]:
+def parse_agents(agents: Any, pool: WorkerPool, folder: Path | None = None) -> list[AgentSpec]:
     """From a comma-separated string, a list, or a mapping of labels to agents.
 
     A model's path is relative to `folder`. Modules are looked for there, then in the working
-    directory, and are imported only by the crew's processes.
+    directory, and are imported only by the pool's processes.
     """
     folders = tuple(dict.fromkeys(str(path.resolve()) for path in (folder or Path(), Path())))
-    search = _Search(folders, crew, folder is None and crew.may_work_here)
+    search = _Search(folders, pool, folder is None and pool.may_work_here)
     if isinstance(agents, Mapping):
-        entrants = [replace(_parse(one, search), label=str(key)) for key, one in agents.items()]
+        specs = [replace(_parse(one, search), label=str(key)) for key, one in agents.items()]
     else:
         listed = (
             agents if isinstance(agents, Iterable) and not isinstance(agents, str) else [agents]
@@ -59,14 +59,14 @@ def parse_entrants(agents: Any, crew: Crew, folder: Path | None = None) -> list[
         parts = [
             part for one in listed for part in (_split(one) if isinstance(one, str) else [one])
         ]
-        entrants = [_parse(part, search) for part in parts]
-    if not entrants:
+        specs = [_parse(part, search) for part in parts]
+    if not specs:
         raise ValueError("agents is empty: name at least one, such as ucb1")
-    labels = [entrant.label for entrant in entrants]
+    labels = [spec.label for spec in specs]
     for label in labels:
         if labels.count(label) > 1:
             raise ValueError(f"the agent {label!r} is listed twice: drop one, or label them apart")
-    return entrants
+    return specs
 
 
 def _split(text: str) -> list[str]:
@@ -81,7 +81,7 @@ def _split(text: str) -> list[str]:
     return [part.strip() for part in parts if part.strip()]
 
 
-def _parse(agent: Any, search: _Search) -> Entrant:
+def _parse(agent: Any, search: _Search) -> AgentSpec:
     if isinstance(agent, Path):
         agent = str(agent)
     if isinstance(agent, str):
@@ -94,8 +94,8 @@ def _parse(agent: Any, search: _Search) -> Entrant:
         name, label = options.pop("name", None), options.pop("label", None)
         if not isinstance(name, str):
             raise ValueError(f'the agent {shown(agent)} needs a name, such as name = "ucb1"')
-        entrant = _named(name, options, search)
-        return replace(entrant, label=str(label or entrant.label))
+        spec = _named(name, options, search)
+        return replace(spec, label=str(label or spec.label))
     return _from_object(as_agent(agent))
 
 
@@ -114,7 +114,7 @@ def _parse_options(agent: str, text: str) -> dict[str, Any]:
     raise ValueError(f"cannot read the agent {agent!r}: write it like wi-ucb(phase_scale=0.1)")
 
 
-def _named(name: str, options: dict[str, Any], search: _Search) -> Entrant:
+def _named(name: str, options: dict[str, Any], search: _Search) -> AgentSpec:
     options = json_form(options)
     try:
         json.dumps(options, allow_nan=False)
@@ -125,46 +125,46 @@ def _named(name: str, options: dict[str, Any], search: _Search) -> Entrant:
     if "seed" in options:
         raise ValueError(f"{name} gets its seed from each run: drop its seed option")
     written = ", ".join(f"{key}={value!r}" for key, value in options.items())
-    entrant = Entrant(legible(f"{name}({written})" if options else name), name, options)
+    spec = AgentSpec(legible(f"{name}({written})" if options else name), name, options)
     if name in BENCHMARKS or name.endswith(".zip"):
         if options:
             raise ValueError(f"{name} takes no options, got {written}")
         if name in BENCHMARKS:
-            return replace(entrant, protocol=ORACLE)
-        return _from_file(entrant, search)
+            return replace(spec, protocol=ORACLE)
+        return _from_file(spec, search)
     if ":" in name:
-        return _from_module(entrant, search)
+        return _from_module(spec, search)
     if name not in priming_agents.NAMES:
         raise unknown("agent", name, [*priming_agents.NAMES, *BENCHMARKS, "module:factory"])
     if name in RL_NAMES:
         for module in ("stable_baselines3", "sb3_contrib"):
             if not importlib.util.find_spec(module):
                 raise missing_extra(module, "rl")
-        return replace(entrant, protocol=TRAINED if "train_steps" in options else ONLINE)
-    return entrant
+        return replace(spec, protocol=TRAINED if "train_steps" in options else ONLINE)
+    return spec
 
 
-def _from_module(entrant: Entrant, search: _Search) -> Entrant:
-    name, module = entrant.name, entrant.name.partition(":")[0]
+def _from_module(spec: AgentSpec, search: _Search) -> AgentSpec:
+    name, module = spec.name, spec.name.partition(":")[0]
     if module == "__main__":
         # No file stands for a script's or a notebook's own function, so it travels as it is.
         packed = cloudpickle.dumps(factory := import_factory(name))
         imported = digest_of_files(loaded_users_files())
         code = Code(name, search.folders, {}, digest_of(packed + imported.encode()))
-        return replace(entrant, digest=code.digest, code=code, factory=factory)
+        return replace(spec, digest=code.digest, code=code, factory=factory)
     code, _ = search.copy(name, module, partial(check_import, name))
-    return replace(entrant, digest=code.digest, code=code)
+    return replace(spec, digest=code.digest, code=code)
 
 
-def _from_file(entrant: Entrant, search: _Search) -> Entrant:
-    path = Path(search.folders[0], entrant.name)
+def _from_file(spec: AgentSpec, search: _Search) -> AgentSpec:
+    path = Path(search.folders[0], spec.name)
     code: Code | None = None
     if search.may_load_here and "stable_baselines3" in sys.modules:  # spare a second PyTorch
         content, trained_on = _read_model(path)
     else:
-        code, (content, trained_on) = search.copy(entrant.name, "", partial(_read_model, path))
+        code, (content, trained_on) = search.copy(spec.name, "", partial(_read_model, path))
     return replace(
-        entrant,
+        spec,
         protocol=TRAINED,
         digest=digest_of(content + (code.digest.encode() if code and code.modules else b"")),
         factory=partial(_saved_model, content),
@@ -180,14 +180,14 @@ def _read_model(path: Path) -> tuple[bytes, int]:
     return path.read_bytes(), trained_on
 
 
-def _from_object(agent: Any) -> Entrant:
+def _from_object(agent: Any) -> AgentSpec:
     if hasattr(agent, "act") and not inspect.isclass(agent):
         if "priming_agents.rl" in sys.modules and isinstance(
             agent, priming_agents.rl.TrainedPolicy
         ):
             name, content = f"trained {type(agent.model).__name__}", agent.to_bytes()
             factory = partial(_saved_model, content)
-            return Entrant(name, name, {}, TRAINED, "", factory, trained_on=agent.instance_seed)
+            return AgentSpec(name, name, {}, TRAINED, "", factory, trained_on=agent.instance_seed)
         raise ValueError(
             f"each run needs a fresh agent, but {shown(agent)} is one already built: "
             "pass its name, or a function (env, seed) that builds it"
@@ -195,7 +195,7 @@ def _from_object(agent: Any) -> Entrant:
     if not callable(agent):
         raise ValueError(f"an agent is a name or a function (env, seed), got {shown(agent)}")
     name = getattr(agent, "__name__", type(agent).__name__)
-    return Entrant(name, name, factory=agent)
+    return AgentSpec(name, name, factory=agent)
 
 
 def _saved_model(content: bytes, env: Any) -> Any:

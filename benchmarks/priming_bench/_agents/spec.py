@@ -19,7 +19,7 @@ _SLOWEST_IMPORT = 60  # seconds beyond the time limit, for a module that imports
 
 
 @dataclass(frozen=True)
-class Entrant:
+class AgentSpec:
     """`name`, `options` and `digest` (of the user's code or model) decide its results."""
 
     label: str

@@ -8,32 +8,33 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from priming_bench._jobs.execute import execute
-from priming_bench._jobs.job import Failure, Job, Record
+from priming_bench._jobs.job import MOST_JOBS, Job
+from priming_bench._results.record import Failure, Record
 from priming_bench._results.results import Results
-from priming_bench._results.sharing import Sharing, check_size
+from priming_bench._results.sharing import Sharing
 from priming_bench._results.store import RunStore
-from priming_bench._workers.pool import Crew
+from priming_bench._workers.pool import WorkerPool
 from priming_bench._workers.sources import OWN_DIGEST
 from priming_bench._workers.user_code import unchanged
 
 
 def run_batch(
     jobs: Sequence[Job],
-    crew: Crew,
+    pool: WorkerPool,
     *,
     folder: Path | None = None,
     scheduler: str | None = None,
     progress: bool,
 ) -> tuple[Results, list[Failure]]:
     """With a `folder`, runs are stored there and reused. The results keep the order of the jobs."""
-    check_size(jobs)
+    _check_size(jobs)
     store, sharing = folder and RunStore(folder), Sharing()
     outcomes: dict[int, Record | Failure] = {}
     for position, job in enumerate(jobs):
         if store and (record := _stored(store, job)):
             outcomes[position] = sharing.compact(record)
     missing = [position for position in range(len(jobs)) if position not in outcomes]
-    finished = execute([jobs[position] for position in missing], crew, scheduler)
+    finished = execute([jobs[position] for position in missing], pool, scheduler)
 
     console = Console(stderr=True, quiet=not progress)
     if store:
@@ -59,8 +60,19 @@ def run_batch(
     return Results(one for one in ordered if not isinstance(one, Failure)), failures
 
 
+def _check_size(jobs: Sequence[Job]) -> None:
+    """A long window or many arms make a record larger, and so count as part of another run."""
+    sizes = ((job.setting.arguments["window"], job.setting.arguments["n_arms"]) for job in jobs)
+    weight = sum(1 + max(window - 30, 0) / 400 + 0.4 * (n_arms > 256) for window, n_arms in sizes)
+    if weight > MOST_JOBS:
+        raise ValueError(
+            f"{len(jobs):,} runs would not fit in 2 GB of memory: "
+            f"ask for at most {int(len(jobs) * MOST_JOBS / weight):,} at a time"
+        )
+
+
 def _stored(store: RunStore, job: Job) -> Record | None:
-    record, code = store.get(job.key), job.entrant.code
+    record, code = store.get(job.key), job.agent.code
     if not record or (code and not unchanged(record.get("agent_files", {}), code)):
         return None
     labelled = job.record(record)

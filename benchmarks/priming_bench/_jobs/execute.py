@@ -9,9 +9,10 @@ from typing import Any
 
 import joblib
 
-from priming_bench._jobs.job import Failure, Job, Record
+from priming_bench._jobs.job import Job
 from priming_bench._jobs.measure import run_job
-from priming_bench._workers.pool import CannotSend, Crew, ProcessDied, pack
+from priming_bench._results.record import Failure, Record
+from priming_bench._workers.pool import CannotSend, ProcessDied, WorkerPool, pack
 from priming_gym.support.checks import import_extra, number, whole_number
 
 Outcomes = Generator[tuple[int, Record | Failure], None, None]
@@ -21,62 +22,64 @@ _FEWEST_ON_CLUSTER = 64  # enough of a queue for a cluster that adapts to grow
 _POLL_SECONDS = 1
 
 
-def new_crew(workers: int | None, time_limit: float | None, scheduler: str | None = None) -> Crew:
+def new_pool(
+    workers: int | None, time_limit: float | None, scheduler: str | None = None
+) -> WorkerPool:
     if scheduler is not None and workers is not None:
         raise ValueError("a cluster has its own workers: give scheduler or workers, not both")
     cores = joblib.cpu_count()
     size = cores if workers is None else whole_number("workers", workers, 1, 1024)
     if time_limit is not None:
         time_limit = number("time_limit (in seconds)", time_limit, 0.001)
-    return Crew(size, time_limit, threads=max(cores // size, 1))
+    return WorkerPool(size, time_limit, threads=max(cores // size, 1))
 
 
-def execute(jobs: Sequence[Job], crew: Crew, scheduler: str | None) -> Outcomes:
+def execute(jobs: Sequence[Job], pool: WorkerPool, scheduler: str | None) -> Outcomes:
     """Each job's position and outcome, as it ends."""
     if scheduler is not None:
-        return _on_cluster(jobs, crew, scheduler)
-    if crew.size == 1 or len(jobs) == 1:
-        return ((at, _run_alone(job, crew)) for at, job in enumerate(jobs))
-    return _on_cores(jobs, crew)
+        return _on_cluster(jobs, pool, scheduler)
+    if pool.size == 1 or len(jobs) == 1:
+        return ((at, _run_alone(job, pool)) for at, job in enumerate(jobs))
+    return _on_cores(jobs, pool)
 
 
-def _run_alone(job: Job, crew: Crew) -> Record | Failure:
+def _run_alone(job: Job, pool: WorkerPool) -> Record | Failure:
     """Here, if the agent is one of our bandits, or an object whose owner asked for one worker."""
-    entrant = job.entrant
-    is_object = entrant.factory and not entrant.code
-    is_bandit = not (entrant.is_users or entrant.uses_torch)
-    if crew.may_work_here if is_object else is_bandit and crew.time_limit is None:
+    spec = job.agent
+    is_object = spec.factory and not spec.code
+    is_bandit = not (spec.is_users or spec.uses_torch)
+    if pool.may_work_here if is_object else is_bandit and pool.time_limit is None:
         return run_job(job)
-    outcome = _run_apart(job, crew)
+    outcome = _run_apart(job, pool)
     unsent = isinstance(outcome, Failure) and outcome.error.startswith(CannotSend.__name__)
-    return run_job(job) if unsent and is_object and crew.time_limit is None else outcome
+    return run_job(job) if unsent and is_object and pool.time_limit is None else outcome
 
 
-def _run_apart(job: Job, crew: Crew) -> Record | Failure:
+def _run_apart(job: Job, pool: WorkerPool) -> Record | Failure:
     try:
-        return crew.call(run_job, job, users_code=job.entrant.is_users)
+        return pool.call(run_job, job, users_code=job.agent.is_users)
     except (ProcessDied, TimeoutError, CannotSend) as error:
-        return Failure.of(job, error)
+        return job.failure(error)
 
 
-def _on_cores(jobs: Sequence[Job], crew: Crew) -> Outcomes:
+def _on_cores(jobs: Sequence[Job], pool: WorkerPool) -> Outcomes:
     waiting, positions = enumerate(jobs), dict[Future[Any], int]()
-    with ThreadPoolExecutor(crew.size) as threads:
+    with ThreadPoolExecutor(pool.size) as threads:
         try:
             while True:
-                for at, job in itertools.islice(waiting, _QUEUED * crew.size - len(positions)):
-                    positions[threads.submit(_run_apart, job, crew)] = at
+                for at, job in itertools.islice(waiting, _QUEUED * pool.size - len(positions)):
+                    positions[threads.submit(_run_apart, job, pool)] = at
                 if not positions:
                     return
                 for future in wait(positions, _POLL_SECONDS, FIRST_COMPLETED).done:
                     yield positions.pop(future), future.result()
         except BaseException:
             threads.shutdown(wait=False, cancel_futures=True)
-            crew.stop()
+            pool.stop()
             raise
 
 
-def _on_cluster(jobs: Sequence[Job], crew: Crew, address: str) -> Outcomes:
+def _on_cluster(jobs: Sequence[Job], pool: WorkerPool, address: str) -> Outcomes:
     distributed = import_extra("distributed", "cluster")
     if not jobs:
         return
@@ -97,7 +100,7 @@ def _on_cluster(jobs: Sequence[Job], crew: Crew, address: str) -> Outcomes:
                 room = max(_QUEUED * n_threads, _FEWEST_ON_CLUSTER) - len(positions)
                 for at, job in itertools.islice(waiting, max(room, 0)):
                     # Packed, so that the scheduler and the Dask worker need not open it.
-                    call = pack(run_job, job), job.entrant.is_users, crew.time_limit, crew.name
+                    call = pack(run_job, job), job.agent.is_users, pool.time_limit, pool.name
                     sent = client.submit(_run_packed, *call, pure=False, priority=-at)
                     positions[sent] = at
                     sent.add_done_callback(finished.put)
@@ -113,7 +116,7 @@ def _on_cluster(jobs: Sequence[Job], crew: Crew, address: str) -> Outcomes:
             except Exception as error:
                 if future.status == "cancelled":
                     raise lost from None
-                outcome = Failure.of(jobs[at], error)
+                outcome = jobs[at].failure(error)
             future.release()
             yield at, outcome
 
@@ -132,6 +135,6 @@ def _count_threads(client: Any, address: str, before: int) -> int:
     return count
 
 
-def _run_packed(call: bytes, users_code: bool, time_limit: float | None, crew: str) -> Any:
+def _run_packed(call: bytes, users_code: bool, time_limit: float | None, pool: str) -> Any:
     """On a Dask worker, and in a process of its own there, so that a crash spares the others."""
-    return Crew(time_limit=time_limit, name=crew).call_packed(call, users_code)
+    return WorkerPool(time_limit=time_limit, name=pool).call_packed(call, users_code)

@@ -7,17 +7,11 @@ from typing import Any
 import numpy as np
 
 from priming_bench._agents.building import for_audience, for_person, ready_for
-from priming_bench._jobs.job import (
-    Failure,
-    Job,
-    Record,
-    Traffic,
-    make_audience,
-    make_env,
-    version_of,
-)
+from priming_bench._jobs.job import Job, version_of
+from priming_bench._results.record import Failure, Record, Traffic
 from priming_bench._runs.audience import best_script, run_audience
 from priming_bench._runs.causes import regret_tables
+from priming_bench._runs.envs import make_audience, make_env
 from priming_bench._runs.episode import STRETCH, new_rounds, play
 from priming_bench._workers.child import timed
 from priming_bench._workers.sources import OWN_DIGEST
@@ -38,15 +32,15 @@ def run_job(job: Job) -> Record | Failure:
             raise ImportError(
                 f"this worker has priming-gym {ours}: install {job.setting.release} there"
             )
-        with ready_for(job.entrant) as other_files:
+        with ready_for(job.agent) as other_files:
             traffic = job.setting.traffic
             measured = _audience(job, traffic) if traffic else _one_person(job)
-        packages = _PACKAGES + _RL_PACKAGES * job.entrant.uses_torch
+        packages = _PACKAGES + _RL_PACKAGES * job.agent.uses_torch
         versions = {"python": platform.python_version()} | {p: version_of(p) for p in packages}
         made_by = {"versions": versions, "build": OWN_DIGEST, "agent_files": dict(other_files)}
         return measured | made_by
     except (Exception, SystemExit) as error:
-        return Failure.of(job, error)
+        return job.failure(error)
 
 
 def _one_person(job: Job) -> Record:
@@ -58,7 +52,7 @@ def _one_person(job: Job) -> Record:
     sums, strip, ending = np.zeros(len(rounds)), np.zeros_like(sampled), np.zeros_like(last)
     start, reward, started = 0, 0.0, time.perf_counter()
     with timed():
-        agent = for_person(job.entrant, job.setting.arguments, job.seed)
+        agent = for_person(job.agent, job.setting.arguments, job.seed)
         for stretch in play(env, agent, job.seed, out):
             _add_by_interval(sums, rounds, start, stretch.expected_rewards)
             for wanted, actions in ((sampled, strip), (last, ending)):
@@ -88,7 +82,7 @@ def _audience(job: Job, traffic: Traffic) -> Record:
     script, best = best_script(scenario)
     started = time.perf_counter()
     with timed():
-        agent = for_audience(job.entrant, job.setting.arguments, job.seed, traffic.batch_size)
+        agent = for_audience(job.agent, job.setting.arguments, job.seed, traffic.batch_size)
         trace = run_audience(envs, agent, traffic.impressions, delay=traffic.delay, seed=job.seed)
     seconds, reached = time.perf_counter() - started, trace.reached[-1]
     plays = script.plays(scenario.model, len(reached))

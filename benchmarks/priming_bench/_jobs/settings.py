@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from priming_bench._agents.building import AUDIENCE, PERSON, refusals
-from priming_bench._agents.naming import parse_entrants
-from priming_bench._agents.spec import Entrant
-from priming_bench._jobs.job import Job, Setting, Traffic, users_vary, version_of
-from priming_bench._results.sharing import MOST_JOBS
-from priming_bench._workers.pool import CannotSend, Crew, ProcessDied
+from priming_bench._agents.naming import parse_agents
+from priming_bench._agents.spec import AgentSpec
+from priming_bench._jobs.job import MOST_JOBS, Job, Setting, version_of
+from priming_bench._results.record import Traffic
+from priming_bench._runs.envs import users_vary
+from priming_bench._workers.pool import CannotSend, ProcessDied, WorkerPool
 from priming_gym.limits import MAX_HORIZON
 from priming_gym.memory import RECENCY
 from priming_gym.policies import BENCHMARKS
@@ -45,12 +46,12 @@ def make_jobs(
     label: str,
     scenario: Any,
     overrides: dict[str, Any],
-    entrants: Sequence[Entrant] | None,
+    specs: Sequence[AgentSpec] | None,
     seeds: Sequence[int],
     against: str,
-    crew: Crew,
+    pool: WorkerPool,
 ) -> list[Job]:
-    """`overrides` may hold `Traffic`'s fields. No `entrants` means the usual ones for the scenario.
+    """`overrides` may hold `Traffic`'s fields. No `specs` means the usual ones for the scenario.
 
     Jobs of one seed are adjacent.
     """
@@ -59,7 +60,7 @@ def make_jobs(
     asked = {key: overrides[key] for key in Traffic._fields if overrides.get(key) is not None}
     overrides = {key: value for key, value in overrides.items() if key not in Traffic._fields}
     loaded = load_scenario(scenario, **overrides)
-    arguments, notes = _for_trained_users(loaded.arguments, entrants or []), []
+    arguments, notes = _for_trained_users(loaded.arguments, specs or []), []
     if loaded.model.n_arms < 2:
         raise ValueError("one arm leaves nothing to choose: add an arm, or use priming-gym plan")
 
@@ -70,30 +71,30 @@ def make_jobs(
                 f"{next(iter(asked))} is for audiences, and this scenario has no stay: give it "
                 'one, such as stay="geometric(8)", or use horizon for one person'
             )
-    elif why := _why_one_person(arguments, overrides, asked, entrants or [], against, crew):
+    elif why := _why_one_person(arguments, overrides, asked, specs or [], against, pool):
         arguments = arguments | {"stay": None}
         notes.append(f"The scenario's stay is set aside, because {why}.")
     else:
         traffic = _traffic(loaded, **asked)
 
     kind = AUDIENCE if traffic else PERSON
-    if entrants is None:
-        entrants, left_out = _usual_entrants(loaded, arguments, kind, crew)
+    if specs is None:
+        specs, left_out = _usual_agents(loaded, arguments, kind, pool)
         notes += [f"Left out, as they cannot take this scenario: {left_out}."] * bool(left_out)
     else:
         # A user's factory may be slow, and a fault in it fails its own runs.
-        for entrant in (one for one in entrants if one.uses_torch or not one.is_users):
-            if refusal := _refusals(entrant, arguments, [kind], crew).get(kind):
-                named = entrant.label in refusal
-                raise ValueError(refusal if named else f"{entrant.label}: {refusal}")
-    whole_number("the number of runs", len(entrants) * len(seeds), 1, MOST_JOBS)
+        for spec in (one for one in specs if one.uses_torch or not one.is_users):
+            if refusal := _refusals(spec, arguments, [kind], pool).get(kind):
+                named = spec.label in refusal
+                raise ValueError(refusal if named else f"{spec.label}: {refusal}")
+    whole_number("the number of runs", len(specs) * len(seeds), 1, MOST_JOBS)
     release = version_of("priming-gym")
     setting = Setting(legible(label), arguments, against, traffic, " ".join(notes), release)
-    return [Job(setting, entrant, seed) for seed in seeds for entrant in entrants]
+    return [Job(setting, spec, seed) for seed in seeds for spec in specs]
 
 
-def _for_trained_users(arguments: dict[str, Any], entrants: Sequence[Entrant]) -> dict[str, Any]:
-    known_users = {entrant.trained_on for entrant in entrants} - {None}
+def _for_trained_users(arguments: dict[str, Any], specs: Sequence[AgentSpec]) -> dict[str, Any]:
+    known_users = {spec.trained_on for spec in specs} - {None}
     if not (known_users and users_vary(arguments)) or arguments["resample"]:
         return arguments
     if len(known_users) > 1:
@@ -105,15 +106,15 @@ def _why_one_person(
     arguments: dict[str, Any],
     overrides: dict[str, Any],
     asked: dict[str, Any],
-    entrants: Sequence[Entrant],
+    specs: Sequence[AgentSpec],
     against: str,
-    crew: Crew,
+    pool: WorkerPool,
 ) -> str | None:
     """Why a stay that only came with the scenario's file is set aside; None for an audience."""
-    refused = {one.label: _refusals(one, arguments, _KINDS, crew) for one in entrants}
-    for entrant in entrants:
-        reasons = refused[entrant.label]
-        if len(reasons) == len(_KINDS) and not entrant.is_users:
+    refused = {one.label: _refusals(one, arguments, _KINDS, pool) for one in specs}
+    for spec in specs:
+        reasons = refused[spec.label]
+        if len(reasons) == len(_KINDS) and not spec.is_users:
             raise ValueError("; also, ".join(dict.fromkeys(reasons.values())))
     only = {
         kind: [label for label, own in refused.items() if own and kind not in own]
@@ -157,12 +158,12 @@ def _traffic(
     return Traffic(impressions, batch_size, delay)
 
 
-def _usual_entrants(
-    loaded: Scenario, arguments: dict[str, Any], kind: str, crew: Crew
-) -> tuple[list[Entrant], str]:
+def _usual_agents(
+    loaded: Scenario, arguments: dict[str, Any], kind: str, pool: WorkerPool
+) -> tuple[list[AgentSpec], str]:
     """Those that can take the scenario, and the names of the others."""
     names = DEFAULT_AGENTS + RECENCY_AGENTS * (loaded.model.memory.kind == RECENCY)
-    usual = parse_entrants(AUDIENCE_AGENTS if kind == AUDIENCE else names, crew)
+    usual = parse_agents(AUDIENCE_AGENTS if kind == AUDIENCE else names, pool)
     refused = {one.label: refusals(one, arguments, [kind]).get(kind) for one in usual}
     if all(refused.values()):
         raise ValueError(refused[usual[0].label])
@@ -171,13 +172,13 @@ def _usual_entrants(
 
 
 def _refusals(
-    entrant: Entrant, arguments: dict[str, Any], kinds: list[str], crew: Crew
+    spec: AgentSpec, arguments: dict[str, Any], kinds: list[str], pool: WorkerPool
 ) -> dict[str, str]:
-    if entrant.code or (entrant.factory and not entrant.uses_torch and not crew.may_work_here):
+    if spec.code or (spec.factory and not spec.uses_torch and not pool.may_work_here):
         try:
-            return crew.call(refusals, entrant, arguments, kinds, users_code=True)
+            return pool.call(refusals, spec, arguments, kinds, users_code=True)
         except (ProcessDied, TimeoutError):  # its runs will say so
             return {}
         except CannotSend:
             pass
-    return refusals(entrant, arguments, kinds)
+    return refusals(spec, arguments, kinds)

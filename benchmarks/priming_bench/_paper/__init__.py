@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from priming_bench._agents.naming import parse_entrants
+from priming_bench._agents.naming import parse_agents
 from priming_bench._jobs.batch import run_batch
-from priming_bench._jobs.execute import new_crew
+from priming_bench._jobs.execute import new_pool
 from priming_bench._jobs.settings import make_jobs
 from priming_bench._paper import experiments
 from priming_bench._paper.growth import Scenarios, growth_figures, growth_section
@@ -43,12 +43,12 @@ def reproduce(
     check_output(
         folder, overwrite, folder / PAGE, folder / RUNS_FOLDER / "KEY.json", figures=figures
     )
-    with new_crew(workers, None, scheduler) as crew:
+    with new_pool(workers, None, scheduler) as pool:
         jobs = []
         for label, preset, arguments, agents, against in experiments.all_settings(horizons):
-            entrants = parse_entrants(agents, crew)
-            jobs += make_jobs(label, preset, arguments, entrants, seeds, against, crew)
-        results, failures = run_batch(jobs, crew, folder=folder, scheduler=scheduler, progress=True)
+            specs = parse_agents(agents, pool)
+            jobs += make_jobs(label, preset, arguments, specs, seeds, against, pool)
+        results, failures = run_batch(jobs, pool, folder=folder, scheduler=scheduler, progress=True)
     if failures:
         raise RunError(results, failures)
     write_tables(results, folder)

@@ -6,7 +6,6 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from priming_bench._agents.spec import TRAINED
-from priming_bench._jobs.job import make_env
 from priming_bench._report.audience_figures import opening_figure, position_figure, position_table
 from priming_bench._report.figures import causes_figure, gate_figure, regret_figure, strip_figure
 from priming_bench._report.page import Section, write_page
@@ -15,6 +14,7 @@ from priming_bench._report.wording import describe
 from priming_bench._results.results import Results, Runs, ranking
 from priming_bench._results.style import Looks, agent_looks
 from priming_bench._runs.causes import CAUSES, cause_names
+from priming_bench._runs.envs import make_env
 from priming_gym.memory import RECENCY
 
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from priming_bench._jobs.job import arguments_of, users_vary
+from priming_bench._results.record import arguments_of
 from priming_bench._results.results import Runs, scored
+from priming_bench._runs.envs import users_vary
 from priming_gym.memory import Memory
 from priming_gym.stay import Stay
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from priming_bench._agents.spec import ONLINE, ORACLE, TRAINED
-from priming_bench._jobs.job import Failure, Record, Traffic, arguments_of
+from priming_bench._results.record import Failure, Record, Traffic, arguments_of
 from priming_bench._results.sharing import LongArguments
 from priming_bench._runs.causes import CAUSES
 from priming_gym.support.checks import Floats

@@ -2,28 +2,14 @@
 
 import json
 import sys
-from collections.abc import Sequence
 from typing import Any
 
-from priming_bench._jobs.job import Job, Record
+from priming_bench._results.record import Record
 from priming_bench._workers.sources import digest_of
 
-# All runs are held in memory, and this many fit in 2 GB: see benchmarks/sweep_memory.py.
-MOST_JOBS = 70_000
 LONG_FOLDER = "arguments"
 
 _LONGEST_INLINE = 8192  # characters: a spreadsheet's cell holds four times this
-
-
-def check_size(jobs: Sequence[Job]) -> None:
-    """A long window or many arms make a record larger, and so count as part of another run."""
-    sizes = ((job.setting.arguments["window"], job.setting.arguments["n_arms"]) for job in jobs)
-    weight = sum(1 + max(window - 30, 0) / 400 + 0.4 * (n_arms > 256) for window, n_arms in sizes)
-    if weight > MOST_JOBS:
-        raise ValueError(
-            f"{len(jobs):,} runs would not fit in 2 GB of memory: "
-            f"ask for at most {int(len(jobs) * MOST_JOBS / weight):,} at a time"
-        )
 
 
 class Sharing:

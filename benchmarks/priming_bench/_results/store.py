@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from priming_bench._jobs.job import Record
+from priming_bench._results.record import Record
 from priming_bench._results.results import Results
 from priming_bench._results.schema import fault_in
 from priming_bench._results.sharing import LONG_FOLDER, LongArguments, Sharing

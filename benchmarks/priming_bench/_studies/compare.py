@@ -4,9 +4,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from priming_bench._agents.naming import parse_entrants
+from priming_bench._agents.naming import parse_agents
 from priming_bench._jobs.batch import run_batch
-from priming_bench._jobs.execute import new_crew
+from priming_bench._jobs.execute import new_pool
+from priming_bench._jobs.job import MOST_JOBS
 from priming_bench._jobs.settings import make_jobs
 from priming_bench._report import write_up
 from priming_bench._report.files import (
@@ -17,7 +18,6 @@ from priming_bench._report.files import (
     is_page,
 )
 from priming_bench._results.results import Results, RunError
-from priming_bench._results.sharing import MOST_JOBS
 from priming_bench._results.store import COMPARISON_FILE, write_records
 from priming_bench._runs.audience import LARGEST_SEED
 from priming_gym.scenario import DEFAULT_SCENARIO
@@ -72,15 +72,15 @@ def compare(
     runs = whole_number("runs", runs, 1, MOST_JOBS)
     seed = whole_number("seed", seed, 0, LARGEST_SEED - runs + 1)
     overrides |= {"impressions": impressions, "batch_size": batch_size, "delay": delay}
-    with new_crew(workers, time_limit) as crew:
-        entrants = None if agents is None else parse_entrants(agents, crew)
+    with new_pool(workers, time_limit) as pool:
+        specs = None if agents is None else parse_agents(agents, pool)
         seeds = range(seed, seed + runs)
-        jobs = make_jobs(str(scenario), scenario, overrides, entrants, seeds, benchmark, crew)
+        jobs = make_jobs(str(scenario), scenario, overrides, specs, seeds, benchmark, pool)
         if out is not None:
             page, folder = destination(out)
             figures = AUDIENCE_FIGURES if jobs[0].setting.traffic else PERSON_FIGURES
             check_output(folder, overwrite, page, folder / COMPARISON_FILE, figures=figures)
-        results, failures = run_batch(jobs, crew, progress=progress)
+        results, failures = run_batch(jobs, pool, progress=progress)
     if out is not None and results.records:
         write_records(folder / COMPARISON_FILE, results.records)
         write_up(results, page, folder, overwrite)

@@ -6,18 +6,19 @@ import os
 from pathlib import Path
 from typing import Any
 
-from priming_bench._agents.naming import parse_entrants
+from priming_bench._agents.naming import parse_agents
 from priming_bench._jobs.batch import run_batch
-from priming_bench._jobs.execute import new_crew
-from priming_bench._jobs.job import Job, Traffic
+from priming_bench._jobs.execute import new_pool
+from priming_bench._jobs.job import MOST_JOBS, Job
 from priming_bench._jobs.settings import make_jobs
 from priming_bench._report import write_tables
 from priming_bench._report.files import check_output
+from priming_bench._results.record import Traffic
 from priming_bench._results.results import Results, RunError
-from priming_bench._results.sharing import MOST_JOBS, Sharing
+from priming_bench._results.sharing import Sharing
 from priming_bench._results.store import RUNS_FOLDER
 from priming_bench._runs.audience import LARGEST_SEED
-from priming_bench._workers.pool import Crew
+from priming_bench._workers.pool import WorkerPool
 from priming_gym.scenario import DEFAULT_SCENARIO, PRESETS
 from priming_gym.support.checks import shown, unknown, whole_number
 from priming_gym.support.toml import read_toml
@@ -55,13 +56,13 @@ def sweep(
     path, folder = Path(grid), Path(out)
     table = read_toml(path, FORMAT_VERSION)
     check_output(folder, overwrite, folder / RUNS_FOLDER / "KEY.json")
-    with new_crew(workers, time_limit, scheduler) as crew:
+    with new_pool(workers, time_limit, scheduler) as pool:
         try:
-            jobs = _jobs(table, path.parent, crew)
+            jobs = _jobs(table, path.parent, pool)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         results, failures = run_batch(
-            jobs, crew, folder=folder, scheduler=scheduler, progress=progress
+            jobs, pool, folder=folder, scheduler=scheduler, progress=progress
         )
     if results.records:
         write_tables(results, folder)
@@ -70,7 +71,7 @@ def sweep(
     return results
 
 
-def _jobs(table: dict[str, Any], folder: Path, crew: Crew) -> list[Job]:
+def _jobs(table: dict[str, Any], folder: Path, pool: WorkerPool) -> list[Job]:
     for key in table:
         if key not in _DEFAULTS:
             raise unknown("key", key, _DEFAULTS)
@@ -97,9 +98,9 @@ def _jobs(table: dict[str, Any], folder: Path, crew: Crew) -> list[Job]:
         isinstance(scenarios, list) and scenarios and all(isinstance(s, str) for s in scenarios)
     ):
         raise ValueError(f"scenarios must list presets or TOML files, got {shown(scenarios)}")
-    entrants = None if table["agents"] is None else parse_entrants(table["agents"], crew, folder)
+    specs = None if table["agents"] is None else parse_agents(table["agents"], pool, folder)
     seeds = _seeds(table["seeds"])
-    size = math.prod(map(len, [scenarios, seeds, *grid.values()])) * len(entrants or [None])
+    size = math.prod(map(len, [scenarios, seeds, *grid.values()])) * len(specs or [None])
     whole_number("the number of runs in the grid", size, 1, MOST_JOBS)
 
     jobs, sharing = [], Sharing()
@@ -108,7 +109,7 @@ def _jobs(table: dict[str, Any], folder: Path, crew: Crew) -> list[Job]:
         label = ", ".join([scenario, *(f"{key}={shown(value)}" for key, value in varied.items())])
         is_file = scenario not in PRESETS and (folder / scenario).is_file()
         source = folder / scenario if is_file else scenario
-        own = make_jobs(label, source, fixed | varied, entrants, seeds, table["benchmark"], crew)
+        own = make_jobs(label, source, fixed | varied, specs, seeds, table["benchmark"], pool)
         sharing.share_values(own[0].setting.arguments)
         jobs += own
     return jobs

@@ -45,10 +45,10 @@ class CannotSend(RuntimeError):
 
 
 @dataclass(frozen=True)
-class Crew:
+class WorkerPool:
     """The processes of one comparison or sweep. Leaving its `with` block stops their work.
 
-    A process that has run a user's code serves no other crew, as it may hold older code.
+    A process that has run a user's code serves no other pool, as it may hold older code.
     """
 
     size: int = 1  # how many work at once
@@ -57,7 +57,7 @@ class Crew:
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
     _stopped: threading.Event = field(default_factory=threading.Event)
 
-    def __enter__(self) -> "Crew":
+    def __enter__(self) -> "WorkerPool":
         return self
 
     def __exit__(self, *_: object) -> None:
