@@ -48,8 +48,9 @@ def check_writable(
 ) -> None:
     """Find out before the work that `paths` cannot be written, or would replace a user's file.
 
-    `is_ours` is shown the start of each file that exists, and says whether priming-gym wrote it.
-    The content decides, so a folder can be copied or renamed and needs no list of its files.
+    `is_ours` is shown the start of each file that exists, with Unix line ends, and says whether
+    priming-gym wrote it. The content decides, so a folder can be copied or renamed and needs no
+    list of its files.
     """
     overwrite, theirs = flag("overwrite", overwrite), []
     for path in paths:
@@ -74,6 +75,8 @@ def is_replaceable(path: Path, is_ours: Callable[[bytes], object]) -> bool:
             start = file.read(_ENOUGH_TO_RECOGNISE)
     except OSError as error:
         return isinstance(error, FileNotFoundError)
+    if b"\0" not in start:  # text, whose line ends git may have changed
+        start = re.sub(rb"\r+\n", b"\n", start)
     return not start or bool(is_ours(start))
 
 

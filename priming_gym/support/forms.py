@@ -9,6 +9,7 @@ from typing import Any
 from priming_gym.support.checks import Floats, probabilities
 
 _CALL = re.compile(r"\s*(\w+)\s*\((.*)\)\s*")
+_DEEPEST = 32  # levels of lists and tables; no argument needs more than four
 
 
 def parse_call(spec: Any) -> tuple[str, list[float]] | None:
@@ -37,8 +38,28 @@ def checked_pmf(name: str, values: Any) -> Floats:
     return pmf
 
 
-def json_form(value: Any) -> Any:
+def too_deep(name: str) -> ValueError:
+    return ValueError(f"{name} has lists or tables nested over {_DEEPEST} deep: flatten them")
+
+
+def check_depth(name: str, value: Any) -> None:
+    """Refuse a value that would overflow the stack of whatever reads it next."""
+    level = [value]
+    for _ in range(_DEEPEST + 1):
+        # By id, so that a list which holds itself twice does not double at each level.
+        nested = {id(one): one for one in level if isinstance(one, list | tuple | dict)}.values()
+        if not nested:
+            return
+        level = [
+            item for one in nested for item in (one.values() if isinstance(one, dict) else one)
+        ]
+    raise too_deep(name)
+
+
+def json_form(value: Any, depth: int = 0) -> Any:
     """`value` with arrays, tuples, paths, enums and parsed specs turned into what JSON can hold."""
+    if depth > _DEEPEST:
+        raise too_deep("an argument")
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, enum.Enum):
@@ -46,7 +67,7 @@ def json_form(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, Mapping):
-        return {key: json_form(item) for key, item in value.items()}
+        return {key: json_form(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [item if type(item) is float else json_form(item) for item in value]
+        return [item if type(item) is float else json_form(item, depth + 1) for item in value]
     return getattr(value, "spec", value)

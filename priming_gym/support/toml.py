@@ -6,6 +6,7 @@ from typing import Any
 
 from priming_gym.support.checks import MAX_SEED, too_new, whole_number
 from priming_gym.support.files import marked_encoding, mended
+from priming_gym.support.forms import check_depth, too_deep
 
 
 def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
@@ -18,6 +19,9 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
         raise ValueError(f"{path} is not text in a known encoding: save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
+    except RecursionError:
+        raise too_deep(str(path)) from None
+    check_depth(str(path), table)
     if not table:
         raise ValueError(f"{path} is empty: write its settings in it, or save it again")
     version = whole_number(f"format_version in {path}", table.pop("format_version", 1), 1, MAX_SEED)

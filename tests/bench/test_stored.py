@@ -11,6 +11,7 @@ import pytest
 
 import priming_bench
 from priming_bench import compare, load_results, report, sweep
+from priming_bench._report.files import check_output
 from priming_bench._results.store import write_records
 from priming_gym.scenario import load_scenario
 
@@ -161,3 +162,35 @@ def test_files_of_format_2_still_open(tmp_path):
     (row,) = load_results(formats / "results-v2.json").summary()
     assert (row["impressions"], row["share"]) == (2000, pytest.approx(0.432558, abs=1e-6))
     assert report(formats / "results-v2.json", tmp_path).exists()
+
+
+@pytest.mark.parametrize("line_end", [b"\n", b"\r\n"])
+def test_files_whose_line_ends_git_has_changed_are_still_ours(tmp_path, line_end):
+    results = compare(**SMALL, out=tmp_path)
+    for name, content in contents(tmp_path).items():
+        if b"\0" not in content:
+            (tmp_path / name).write_bytes(content.replace(b"\r\n", b"\n").replace(b"\n", line_end))
+    assert load_results(tmp_path).records == results.records
+    paths = list(tmp_path.iterdir())
+    check_output(tmp_path, False, *paths)
+    assert len(paths) > 10
+
+
+@pytest.mark.parametrize("depth", [40, 450, 5000])
+def test_deep_nesting_gets_one_line(tmp_path, command, depth):
+    deep = "[" * depth + "1" + "]" * depth
+    (tmp_path / "lists.toml").write_text(f"gate = {deep}")
+    (tmp_path / "tables.toml").write_text("memory" + ".a" * min(depth, 900) + " = 1")
+    stored = (FORMATS / "results-v1.json").read_text()
+    (tmp_path / "results.json").write_text(stored.replace('"wear_in": null', f'"wear_in": {deep}'))
+    for arguments in (
+        ["compare", "--scenario", "lists.toml"],
+        ["plan", "--scenario", "tables.toml"],
+        ["sweep", "lists.toml"],
+        ["plan", "--set", f"gate={deep}"],
+        ["compare", "--agents", f"random(arms={deep})"],
+        ["compare", "--agents", f"ucb2(alpha={'-' * depth}1)"],
+        ["report", "results.json"],
+    ):
+        done = command(*arguments)
+        assert (done.returncode, len(done.stderr.splitlines())) == (2, 1), arguments[:2]

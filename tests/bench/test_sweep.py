@@ -11,6 +11,7 @@ import pytest
 
 import priming_bench
 from priming_bench import load_results, sweep
+from priming_gym.support._cache import _try_to_lock
 
 SLOW_AGENT = """
 import time, priming_agents
@@ -37,8 +38,8 @@ def numbers(results):
     return sorted((row["seed"], row["regret"], row["observed_reward"]) for row in results.rows())
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 180
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
@@ -142,6 +143,23 @@ def test_resuming_after_a_signal(tmp_path, start, command, unbroken, stop):
     assert command("sweep", "grid.toml", "--workers", 1).returncode == 0
     assert before.items() <= stored(out).items()
     assert numbers(load_results(out)) == unbroken
+
+
+@pytest.mark.slow
+def test_a_worker_inside_compiled_code_ends_with_a_killed_command(tmp_path, start):
+    """`sum` keeps the interpreter's lock, as Numba's code does. The file's lock ends with it."""
+    (tmp_path / "stuck.py").write_text(
+        "import fcntl\n"
+        "def make(env):\n"
+        "    fcntl.flock(held := open('held', 'w'), fcntl.LOCK_EX)\n"
+        "    print('inside', flush=True)\n"
+        "    sum(range(5 * 10**9))"
+    )
+    process = start("priming_bench", "compare", "--agents=stuck:make", "--runs=1")
+    wait_for(lambda: "inside" in (tmp_path / "log0").read_text())
+    process.kill()
+    with (tmp_path / "held").open() as held:
+        wait_for(lambda: _try_to_lock(held), seconds=10)
 
 
 @pytest.mark.slow

@@ -190,7 +190,7 @@ def _opened(content: bytes, env: Any, name: str) -> TrainedPolicy:
         algorithm: Any = fitting[0] if fitting else stable_baselines3.A2C
         with PrivateRandomness(0).active():
             model = algorithm.load(io.BytesIO(content), device="cpu", verbose=0)
-    except (zipfile.BadZipFile, KeyError, json.JSONDecodeError):
+    except (zipfile.BadZipFile, KeyError, json.JSONDecodeError, RecursionError):
         raise ValueError(f"{name} is not a model saved by Stable-Baselines3") from None
     except (ImportError, AttributeError, AssertionError) as error:
         raise ValueError(

@@ -109,9 +109,9 @@ def _parse_options(agent: str, text: str) -> dict[str, Any]:
         call = ast.parse("agent" + text, mode="eval").body
         if isinstance(call, ast.Call) and not call.args and all(k.arg for k in call.keywords):
             return {str(keyword.arg): value(keyword.value) for keyword in call.keywords}
-    except (SyntaxError, ValueError):
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         pass
-    raise ValueError(f"cannot read the agent {agent!r}: write it like wi-ucb(phase_scale=0.1)")
+    raise ValueError(f"cannot read the agent {shown(agent)}: write it like wi-ucb(phase_scale=0.1)")
 
 
 def _named(name: str, options: dict[str, Any], search: _Search) -> AgentSpec:

@@ -15,7 +15,7 @@ AUDIENCE_FIGURES = ("position", *PERSON_FIGURES)
 # A table with a column added, or saved again by a spreadsheet or pandas, is the user's.
 _OUR_TABLE = re.compile(
     rb"scenario,agent,protocol,(seed,benchmark,[\w,]+,release|benchmark,[\w,]+,reward_per_round)"
-    rb"(,impressions,[\w,]+(per_person|difference_high))?\r\n"
+    rb"(,impressions,[\w,]+(per_person|difference_high))?\n"
 )
 _OUR_PAGE = re.compile(rb"<!doctype html>.{,400}img-src data:; style-src.+\.key \{", re.DOTALL)
 

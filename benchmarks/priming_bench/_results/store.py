@@ -17,6 +17,7 @@ from priming_bench._results.schema import fault_in
 from priming_bench._results.sharing import LONG_FOLDER, LongArguments, Sharing
 from priming_gym.support.checks import too_new
 from priming_gym.support.files import is_replaceable, write_atomically
+from priming_gym.support.forms import check_depth
 
 FORMAT_VERSION = 2
 COMPARISON_FILE, RUNS_FOLDER = "results.json", "runs"
@@ -111,12 +112,13 @@ class _Reader:
         try:
             content, stored = _parse(path)
             if (version := int(content["format_version"])) <= FORMAT_VERSION:
-                self._long |= content.get("long_arguments", {})
+                check_depth(str(path), long := content.get("long_arguments", {}))
+                self._long |= long
                 records = (self._whole(record, path) for record in stored)
                 if found := [sharing.compact(one) if sharing else one for one in records]:
                     return found
                 raise ValueError
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             fault = f" ({error})" if isinstance(error, DamagedFile) else " or holds no results"
             raise DamagedFile(
                 f"{path} is damaged{fault}: remove it, or run its command again"
@@ -126,6 +128,7 @@ class _Reader:
     def _whole(self, record: Record, path: Path) -> Record:
         if fault := fault_in(record):
             raise DamagedFile(fault)
+        check_depth(str(path), [record["arguments"], record["agent_options"]])
         if (text := json.dumps(record["arguments"])) not in self._arguments:
             self._arguments[text] = {
                 key: self._long_value(value["same_as"], path) if _is_reference(value) else value
@@ -137,8 +140,9 @@ class _Reader:
         if name not in self._long:
             file = path.absolute().parent.parent / LONG_FOLDER / Path(name).name
             try:
-                self._long[name] = json.loads(file.read_bytes())
-            except (OSError, ValueError):
+                check_depth(str(file), value := json.loads(file.read_bytes()))
+                self._long[name] = value
+            except (OSError, ValueError, RecursionError):
                 raise DamagedFile(f"cannot read {file}, which it needs") from None
         return self._long[name]
 
@@ -151,7 +155,7 @@ def _parse(path: Path) -> tuple[dict[str, Any], Iterator[Record]]:
     """Line by line if the file is as `_lines` wrote it; any other JSON is read whole."""
     with path.open("rb") as file:
         first = file.readline()
-        if not (is_our_results(first) and first.endswith(_RECORDS_OPEN.encode())):
+        if not (is_our_results(first) and first.rstrip().endswith(_RECORDS_OPEN.rstrip().encode())):
             content = json.loads(first + file.read())
             return content, iter(content.get("records", []))
     return json.loads(first + _RECORDS_CLOSE.encode()), _records_by_line(path)

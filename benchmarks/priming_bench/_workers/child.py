@@ -1,12 +1,9 @@
-"""The far end of `process`: take a call, reply, and say when the time limit's clock runs."""
+"""The far end of `pool`: take a call, reply, and say when the time limit's clock runs."""
 
 import contextlib
 import os
 import pickle
-import signal
-import sys
 import threading
-import time
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
@@ -19,11 +16,10 @@ _replies: BinaryIO | None = None  # set only in a worker process
 _sending = threading.Lock()
 
 
-def serve(replies: int, parent: int) -> None:
+def serve(replies: int) -> None:
     global _replies
     _replies, calls = os.fdopen(replies, "wb"), os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # an agent's input() must not eat a call
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     with contextlib.suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
         while True:
             _send(*_answer(pickle.load(calls)))
@@ -74,11 +70,3 @@ def _send(kind: str, value: Any) -> None:
         with _sending:
             _replies.write(pickle.dumps((kind, value)))
             _replies.flush()
-
-
-def _end_with(parent: int) -> None:
-    """Do not outlive a command that was killed."""
-    if sys.platform != "win32":
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os.killpg(os.getpid(), signal.SIGKILL)

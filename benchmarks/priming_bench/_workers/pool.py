@@ -31,9 +31,21 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 # Before any import can print, the pipe for replies moves off standard output.
 _START = (
-    "import os, sys; replies = os.dup(1); os.dup2(2, 1); sys.path[:] = sys.argv[2:]; "
-    f"import {child.__name__} as child; child.serve(replies, int(sys.argv[1]))"
+    "import os, sys; replies = os.dup(1); os.dup2(2, 1); sys.path[:] = sys.argv[1:]; "
+    f"import {child.__name__} as child; child.serve(replies)"
 )
+# Ends a worker whose command was killed. A thread of the worker's own could not: it never gets to
+# run while an agent is inside compiled code.
+_WATCHDOG = """
+import os, signal, sys, time
+command, worker = map(int, sys.argv[1:])
+while os.getppid() == command:
+    time.sleep(0.2)
+try:
+    os.killpg(worker, signal.SIGKILL)
+except OSError:
+    pass
+"""
 
 
 class ProcessDied(RuntimeError):
@@ -97,8 +109,10 @@ class WorkerPool:
         setting = (os.path.realpath(os.curdir), [*sys.path], environment)
         for process in _idle[::-1]:
             suits = process.setting == setting and process.owner in (None, self.name)
-            if suits and process.claim() and process.is_alive():
-                return process
+            if suits and process.claim():
+                if process.is_alive():
+                    return process
+                process.kill()
         _retire([one for one in _idle if one.owner is None and one.setting != setting])
         return _Process(setting, environment)
 
@@ -117,12 +131,13 @@ class _Process:
         self._replies: queue.SimpleQueue[tuple[str, Any] | None] = queue.SimpleQueue()
         self._timer: threading.Timer | None = None
         self._popen: Any = subprocess.Popen(
-            [sys.executable, "-u", "-c", _START, str(os.getpid()), *map(str, sys.path)],
+            [sys.executable, "-u", "-c", _START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment,
             start_new_session=True,  # Ctrl-C is ours to handle, and its children die with it
         )
+        self._watchdog = None if sys.platform == "win32" else _start_watchdog(self._popen.pid)
         threading.Thread(target=self._listen, daemon=True).start()
 
     def call(self, call: bytes, limit: float | None, stopped: threading.Event) -> tuple[str, Any]:
@@ -181,8 +196,9 @@ class _Process:
     def kill(self) -> None:
         with contextlib.suppress(OSError, AttributeError):  # gone already, or Windows
             os.killpg(self._popen.pid, signal.SIGKILL)
-        self._popen.kill()
-        self._popen.wait()
+        for process in filter(None, (self._watchdog, self._popen)):
+            process.kill()
+            process.wait()
         self.ask_to_end()
 
     def _listen(self) -> None:
@@ -198,6 +214,15 @@ class _Process:
         if (status := self._popen.returncode) is None or status >= 0:
             return f"its process died with status {status}"
         return f"its process died of signal {-status}, by a crash or for lack of memory"
+
+
+def _start_watchdog(worker: int) -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        [sys.executable, "-I", "-S", "-c", _WATCHDOG, str(os.getpid()), str(worker)],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        start_new_session=True,  # so that a signal to the command's group spares it
+    )
 
 
 def _retire(processes: list[_Process]) -> None:

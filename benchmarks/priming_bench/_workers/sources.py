@@ -106,7 +106,7 @@ def _find(name: str) -> ModuleSpec | None:
 def _imports_of(source: bytes, package: str) -> Iterator[str]:
     try:
         tree = ast.parse(source)
-    except (SyntaxError, ValueError):  # importing it will say so
+    except (SyntaxError, ValueError, RecursionError, MemoryError):  # importing it will say so
         return
     for node in ast.walk(tree):
         match node:

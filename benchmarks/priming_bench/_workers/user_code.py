@@ -70,7 +70,9 @@ def copy_code(
         for key, file in loaded.items()
         if file and key.partition(".")[0] == package and key not in modules
     ]
-    sources = sorted((key, module.source) for key, module in modules.items())
+    sources = sorted(
+        (key, module.source.replace(b"\r\n", b"\n")) for key, module in modules.items()
+    )
     digest = digest_of(repr([sources, digest_of_files(filter(Path.is_file, installed))]).encode())
     return Code(name, folders, modules, digest), result
 

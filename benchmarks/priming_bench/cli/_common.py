@@ -22,6 +22,7 @@ from priming_bench._results.results import Results, RunError, by_scenario, flat_
 from priming_bench._results.sharing import LongArguments
 from priming_gym.scenario import DEFAULTS, PRESETS
 from priming_gym.support.checks import printable, unknown
+from priming_gym.support.forms import check_depth, too_deep
 
 _PARAGRAPH_WIDTH = 100
 # A command, or flags with their values: each stays on one line.
@@ -135,7 +136,11 @@ def overrides_from(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
             raise ValueError(f"--set takes KEY=VALUE, such as n_arms=5, got {setting!r}")
         if (key := key.strip().replace("-", "_")) not in DEFAULTS:
             raise unknown("argument", key, DEFAULTS)
-        overrides[key] = _parse_value(value.strip())
+        try:
+            overrides[key] = _parse_value(value.strip())
+        except RecursionError:
+            raise too_deep(f"--set {key}") from None
+        check_depth(f"--set {key}", overrides[key])
     return overrides | {key: value for key, value in flags.items() if value is not None}
 
 
