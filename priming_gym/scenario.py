@@ -66,7 +66,7 @@ class UnexpectedArgument(TypeError, ValueError):
 
 
 def load_scenario(
-    scenario: str | os.PathLike[str] | None = DEFAULT_SCENARIO, **overrides: Any
+    scenario: str | os.PathLike[str] | Model | Scenario | None = DEFAULT_SCENARIO, **overrides: Any
 ) -> Scenario:
     for key in (key for key in overrides if key not in DEFAULTS):
         problem = check.unknown("argument", key, DEFAULTS)
@@ -77,6 +77,10 @@ def load_scenario(
         scenario = DEFAULT_SCENARIO
     if isinstance(scenario, str) and scenario in PRESETS:
         return _build(_override(DEFAULTS | PRESETS[scenario], overrides))
+    if isinstance(scenario, Model):
+        return _build(_override(_override(DEFAULTS, _arguments_of(scenario)), overrides))
+    if isinstance(scenario, Scenario):
+        return _build(_override(scenario.arguments, overrides))
     path = _scenario_path(scenario)
     stored = read_toml(path, FORMAT_VERSION)
     try:
@@ -96,6 +100,16 @@ def load_scenario(
         raise ValueError(f"scenario {path}: {error}") from None
 
 
+def _arguments_of(model: Model) -> dict[str, Any]:
+    gate = model.gate[0] if model.shares_gate else model.gate
+    return {
+        "means": model.means,
+        "gate": gate,
+        "arm_names": model.arm_names,
+        "memory": model.memory,
+    }
+
+
 def _same_user(one: Model, other: Model) -> bool:
     same_arrays = np.array_equal(one.means, other.means) and np.array_equal(one.gate, other.gate)
     return same_arrays and one.memory == other.memory
@@ -104,7 +118,8 @@ def _same_user(one: Model, other: Model) -> bool:
 def _scenario_path(scenario: Any) -> Path:
     if not isinstance(scenario, str | os.PathLike):
         raise ValueError(
-            f"scenario must be a preset's name or a TOML file's path, got {check.shown(scenario)}"
+            "scenario must be a preset's name, a TOML file's path or a Model, "
+            f"got {check.shown(scenario)}"
         )
     path = Path(scenario).expanduser()
     if not (path.is_file() or path.suffix or len(path.parts) > 1):

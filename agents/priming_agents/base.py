@@ -61,10 +61,10 @@ class CompiledAgent:
         """A new episode starts, so the person's history is empty again. What was learned stays."""
 
     def allow_any_reward(self) -> None:
-        """Take rewards outside [0, 1]. `make` and `run` call this for `reward="normal(sd)"`."""
+        """Take rewards outside [0, 1]. `make` calls this where the env's may lie there."""
         if self._needs_unit_rewards:
             raise ValueError(
-                f"{type(self).__name__} needs rewards in [0, 1], and normal ones can leave it: "
+                f"{type(self).__name__} needs rewards in [0, 1], and this env's can leave it: "
                 'use reward="bernoulli", or another agent, such as ucb1 or rotation-ts'
             )
         self._lowest, self._highest = -sys.float_info.max, sys.float_info.max
@@ -127,8 +127,8 @@ def checked_reward(reward: Any, lowest: float = 0.0, highest: float = 1.0) -> fl
     if highest > 1:
         raise ValueError(f"reward must be a finite number, got {shown(reward)}")
     raise ValueError(
-        f"reward must be a number in [0, 1], got {shown(reward)}: rescale it or, if it is noisy, "
-        "build the agent with priming_agents.make(name, env)"
+        f"reward must be a number in [0, 1], got {shown(reward)}: map the rewards linearly into "
+        'that range, or use an agent that takes any, such as priming_agents.make("ucb1", env)'
     )
 
 

@@ -1,6 +1,8 @@
 """Agents by name."""
 
+import contextlib
 import inspect
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -22,8 +24,8 @@ from priming_agents._ucb_revisited import UCBRevisited
 from priming_agents._wi_ucb import WIUCB, WIWOUCB
 from priming_agents.base import Agent
 from priming_gym import Benchmark
-from priming_gym.envs.episode import priming_env
-from priming_gym.scenario import Scenario
+from priming_gym.envs.inspection import Problem, problem_of, unchanged_scenario
+from priming_gym.scenario import DEFAULTS
 from priming_gym.support.checks import unknown
 
 _BANDITS: dict[str, Any] = {
@@ -58,34 +60,44 @@ def make(name: str, env: Any, seed: int | None = None, **options: Any) -> Any:
     """Build an agent for `env`, telling it only `K`, `N`, `T`, `E[D]`, the memory and the stay.
 
     For a single env it has `act` and `update`. For a vector env, which is an audience, it has
-    `choose` and `learn`. Further keywords go to the agent's class.
+    `choose` and `learn`. Further keywords go to the agent's class, and replace what the env shows.
+
+    Any env with `Discrete` actions will do. `N` is then the length of its observation, if that is a
+    history as in Priming-v0, and `T` is its `TimeLimit` or its `horizon` attribute.
 
     >>> make("wi-ucb", gym.make("Priming-v0", scenario="wear-in")).phase_lengths[:4]
     (132, 375, 1089, 3380)
     """
     if name not in NAMES:
         raise unknown("agent", name, NAMES)
+    problem = problem_of(env)
     if isinstance(env, gym.vector.VectorEnv):
-        return _pooled(name, *_audience_of(env), seed, options)
-    user = priming_env(env)
-    horizon = min(user.horizon, (env.spec and env.spec.max_episode_steps) or user.horizon)
+        return _pooled(name, problem, seed, options)
     if name in RL_NAMES:
         from priming_agents.rl import OnlineLearner
 
         spaces = env.observation_space, env.action_space
-        return OnlineLearner(name, *spaces, options.pop("horizon", horizon), seed=seed, **options)
+        if "horizon" not in options:
+            options["horizon"] = problem.horizon or _assumed_horizon(name)
+        return OnlineLearner(name, *spaces, seed=seed, **options)
     if name not in _BANDITS:
-        return OnePerson(_pooled(name, user.scenario, horizon, seed, options))
+        return OnePerson(_pooled(name, problem, seed, options))
+    model = problem.scenario and problem.scenario.model
+    window = options.get("window", problem.window)
     known = {
-        "n_arms": user.model.n_arms,
-        "window": user.model.window,
-        "horizon": horizon,
-        "expected_wear_in": user.model.expected_wear_in,
-        "memory": user.model.memory.spec,
+        "n_arms": problem.n_arms,
+        "window": window,
+        "horizon": problem.horizon,
+        # No count exceeds the window, so that bounds a wear-in that the env does not state.
+        "expected_wear_in": model.expected_wear_in if model else window,
+        "memory": model.memory.spec if model else "count",
         "seed": seed,
     }
     agent = _build(name, _BANDITS[name], known, options)
-    if not user.scenario.reward.is_bounded:
+    if (scenario := unchanged_scenario(env)) is None:  # so its rewards may lie anywhere
+        with contextlib.suppress(ValueError):  # an agent that cannot will say so at the first
+            agent.allow_any_reward()
+    elif not scenario.reward.is_bounded:
         agent.allow_any_reward()
     return agent
 
@@ -102,36 +114,43 @@ def _build(name: str, kind: Any, known: dict[str, Any], options: dict[str, Any])
     for option in options:
         if option not in parameters:
             raise unknown(f"{name} option", option, (key for key in parameters if key not in known))
-    return kind(**{key: known[key] for key in parameters if key in known} | options)
+    given = {key: known[key] for key in parameters if key in known} | options
+    if "horizon" in given and given["horizon"] is None:
+        given["horizon"] = _assumed_horizon(name)
+    for key in ("window", "expected_wear_in"):
+        if key in given and given[key] is None:
+            raise ValueError(
+                f"{name} needs {key}, and the env's observation is not a history of actions that "
+                f"would show it: give it as an option, such as {key}=5"
+            )
+    return kind(**given)
 
 
-def _audience_of(envs: Any) -> tuple[Scenario, int]:
-    """The scenario and the horizon, in any vectorization mode."""
-    inner = envs.unwrapped
-    try:
-        if hasattr(inner, "get_attr"):
-            return inner.get_attr("scenario")[0], inner.get_attr("horizon")[0]
-        return inner.scenario, inner.horizon
-    except AttributeError:
-        raise TypeError(f'env must come from gym.make_vec("Priming-v0"), got {envs}') from None
+def _assumed_horizon(name: str) -> int:
+    warnings.warn(
+        f"the env does not say how long an episode is, so {name} plans for "
+        f"{DEFAULTS['horizon']:,} rounds: pass horizon= to make, or give the env a TimeLimit",
+        stacklevel=1,
+    )
+    return DEFAULTS["horizon"]
 
 
-def _pooled(
-    name: str, scenario: Scenario, horizon: int, seed: int | None, options: dict[str, Any]
-) -> Any:
+def _pooled(name: str, problem: Problem, seed: int | None, options: dict[str, Any]) -> Any:
+    n_arms, window, horizon, scenario = problem
     if name not in _FOR_AUDIENCES:
         raise ValueError(
             f"{name} serves one person at a time: give it a single env or, for an audience, "
             f"use one of {', '.join(_FOR_AUDIENCES)}"
         )
-    if not scenario.reward.is_bounded and name != "random":
+    if scenario and not scenario.reward.is_bounded and name != "random":
         raise ValueError(
             f'{name} needs rewards in [0, 1], and normal ones can leave it: use reward="bernoulli"'
         )
-    model = scenario.model
-    stay: Any = scenario.stay or horizon
-    if scenario.stay and horizon <= _NEAR_HORIZON:
-        stay = {"pmf": [0, *-np.diff(scenario.stay.survival(horizon), append=0)]}
-    known = {"n_arms": model.n_arms, "window": model.window, "memory": model.memory}
-    known |= {"arm_names": model.arm_names, "stay": stay, "seed": seed}
+    known: dict[str, Any] = {"n_arms": n_arms, "window": window, "stay": horizon, "seed": seed}
+    if scenario:
+        known |= {"memory": scenario.model.memory, "arm_names": scenario.model.arm_names}
+    if scenario and scenario.stay:
+        known["stay"] = scenario.stay
+        if horizon and horizon <= _NEAR_HORIZON:
+            known["stay"] = {"pmf": [0, *-np.diff(scenario.stay.survival(horizon), append=0)]}
     return _build(name, _FOR_AUDIENCES[name], known, options)

@@ -1,10 +1,12 @@
 """What the single and the vector env share as Gymnasium adapters."""
 
 import dataclasses
+import sys
 import warnings
 from collections.abc import Collection
 from typing import Any
 
+import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
 from priming_gym.scenario import DEFAULTS, Scenario, load_scenario
@@ -52,6 +54,10 @@ class ScenarioAdapter:
     def spec(self, spec: EnvSpec | None) -> None:
         # So that spec.to_json() also works when the arguments were arrays, paths or enums.
         self._spec = spec and dataclasses.replace(spec, kwargs=json_form(spec.kwargs))
+        # gym.make tells an env nothing of max_episode_steps, so look at what it was given.
+        if (caller := sys._getframe(1)).f_code is gymnasium.make.__code__:
+            limit = caller.f_locals.get("max_episode_steps")
+            warn_if_past_horizon(limit, self._scenario.horizon)
 
 
 for _name in [*DEFAULTS.keys() - {"horizon"}, "observation"]:
@@ -72,6 +78,15 @@ def checked_render_mode(render_mode: str | None) -> str | None:
     if render_mode is not None and render_mode not in RENDER_MODES:
         raise unknown("render_mode", render_mode, RENDER_MODES)
     return render_mode
+
+
+def warn_if_past_horizon(max_episode_steps: Any, horizon: int) -> None:
+    if isinstance(max_episode_steps, int) and max_episode_steps > horizon:
+        warnings.warn(
+            f"max_episode_steps is {max_episode_steps:,}, but an episode ends at the env's horizon "
+            f"of {horizon:,} rounds: pass horizon={max_episode_steps} to make it longer",
+            stacklevel=1,  # so that it is shown once, however many copies and agents there are
+        )
 
 
 def warn_of_unknown_options(options: Any, known: Collection[str] = ()) -> None:

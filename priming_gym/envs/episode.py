@@ -8,7 +8,7 @@ from priming_gym._distributions import RewardLaw
 from priming_gym.envs._rewards import draw_reward
 from priming_gym.envs.single import PrimingEnv
 from priming_gym.memory.compiled import Recent, history_of, level_of, new_recent, remember
-from priming_gym.support.checks import Floats, Ints, shown
+from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import template
 from priming_gym.support.random import Stream
 
@@ -63,10 +63,3 @@ def episode_of(user: PrimingEnv) -> Episode:
 def catch_up(user: PrimingEnv, episode: Episode, t: int) -> None:
     """Put the env where `episode` stands, at round `t`."""
     user.resume(user.snapshot()._replace(round=t, history=history_of(episode.recent)))
-
-
-def priming_env(env: Any) -> PrimingEnv:
-    user = getattr(env, "unwrapped", None)
-    if not isinstance(user, PrimingEnv):
-        raise TypeError(f'env must come from gym.make("Priming-v0"), got {shown(env)}')
-    return user

@@ -51,8 +51,8 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
     With a `stay`, it terminates when the person leaves.
 
     Args:
-        scenario: A preset's name, such as "wear-in-out", or the path of a TOML file of these
-            arguments. The other arguments override it.
+        scenario: A preset's name, such as "wear-in-out", the path of a TOML file of these
+            arguments, or a `Model`. The other arguments override it.
         n_arms: 20 by default, with uniform means drawn from `instance_seed`.
         means: One for each arm; sets `n_arms`.
         arm_names: One for each arm.
@@ -90,7 +90,7 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
 
     def __init__(
         self,
-        scenario: str | os.PathLike[str] | None = DEFAULT_SCENARIO,
+        scenario: str | os.PathLike[str] | Model | None = DEFAULT_SCENARIO,
         *,
         observation: str = "history",
         render_mode: str | None = None,
@@ -157,6 +157,11 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
     @property
     def horizon(self) -> int:
         return self._horizon
+
+    @property
+    def observation_form(self) -> str:
+        """The `observation` argument."""
+        return self._encoding.form
 
     def snapshot(self) -> Snapshot:
         """For a runner that plays rounds itself, and then calls `resume`."""

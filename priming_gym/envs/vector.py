@@ -17,6 +17,7 @@ from priming_gym.envs._adapter import (
     ScenarioAdapter,
     checked_render_mode,
     playable_scenario,
+    warn_if_past_horizon,
     warn_of_unknown_options,
 )
 from priming_gym.envs._render import render
@@ -46,7 +47,7 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: str | os.PathLike[str] | None = DEFAULT_SCENARIO,
+        scenario: str | os.PathLike[str] | Model | None = DEFAULT_SCENARIO,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
@@ -62,6 +63,7 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
         model, self.horizon = loaded.model, loaded.horizon
         if max_episode_steps not in (None, -1):
             limit = whole_number("max_episode_steps", max_episode_steps, 1, MAX_HORIZON)
+            warn_if_past_horizon(limit, self.horizon)
             self.horizon = min(self.horizon, limit)
         self.num_envs = n = whole_number("num_envs", num_envs, 1, _MOST_HISTORY // model.window)
         self._encoding = Encoding(observation, model.n_arms, model.window)

@@ -1,12 +1,13 @@
 """Arguments written as text or JSON, such as "uniform(0,3)" and {"pmf": [...]}."""
 
 import enum
+import json
 import os
 import re
 from collections.abc import Mapping
 from typing import Any
 
-from priming_gym.support.checks import Floats, probabilities
+from priming_gym.support.checks import Floats, probabilities, shown
 
 _CALL = re.compile(r"\s*(\w+)\s*\((.*)\)\s*")
 _DEEPEST = 32  # levels of lists and tables; no argument needs more than four
@@ -22,6 +23,12 @@ def parse_call(spec: Any) -> tuple[str, list[float]] | None:
         return call[1].lower(), [float(part) for part in call[2].split(",")]
     except ValueError:
         return None
+
+
+def with_options(name: str, options: Mapping[str, Any]) -> str:
+    """As a call is written: "ucb2(alpha=0.1)", or just "ucb2" with no options."""
+    written = ", ".join(f"{key}={value!r}" for key, value in options.items())
+    return f"{name}({written})" if options else name
 
 
 def is_off(spec: Any) -> bool:
@@ -71,3 +78,17 @@ def json_form(value: Any, depth: int = 0) -> Any:
     if isinstance(value, list | tuple):
         return [item if type(item) is float else json_form(item, depth + 1) for item in value]
     return getattr(value, "spec", value)
+
+
+def json_options(owner: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Keywords in their `json_form`, which they must have."""
+    options = json_form(options)
+    try:
+        json.dumps(options, allow_nan=False)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"the options of {owner} must be finite numbers, text or lists, got {shown(options)}"
+        ) from None
+    if "seed" in options:
+        raise ValueError(f"{owner} gets its seed from each run: drop its seed option")
+    return options

@@ -33,15 +33,20 @@ _SETTINGS: Any = {
     "text.parse_math": False,  # a name with dollar signs is not a formula
     "text.usetex": False,
     "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse Type 3 fonts
     "svg.hashsalt": "priming-gym",
 }
 _DPI = 130
 _MAKER = "priming-gym"
+# A PDF names its maker at its end, and files are told by their start. So ours replace the comment
+# on Matplotlib's second line with one as long, which also says that the file is binary.
+_PDF_COMMENTS = b"%\xac\xdc \xab\xba", b"%\xf0\xf2\xe7\xf9\xed"
 
 # Release 0.1.0 left no name in its figures. They are known by their two widths, with the
 # resolution (PNG) or the lack of a date (SVG).
 _OUR_FIGURES = re.compile(
     rb"\x89PNG.{,200}Software\0priming-gym"
+    rb"|%PDF-1.\d\n%\xf0\xf2\xe7\xf9\xed"
     rb"|<\?xml.{,1000}<dc:title>priming-gym<"
     rb"|\x89PNG.{12}\0\0(\x03\x5a|\x04\x10).{,40}Software\0Matplotlib.{,80}pHYs\0\0\x13\xfe"
     rb'|<\?xml.{,300} width="(475\.2|576)pt".{,600}StillImage"/>\s*<dc:format>.{,200}Matplotlib',
@@ -53,7 +58,7 @@ _OUR_FIGURES = re.compile(
 def styled() -> Iterator[None]:
     """Draw and save inside this."""
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        # An SVG's letters are drawn by its viewer, and `_with_fonts` looks after a PNG's.
+        # An SVG's letters are drawn by its viewer, and `_with_fonts` looks after the others'.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
 
@@ -104,6 +109,10 @@ def rendered(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
     if kind == "svg":
         figure.savefig(content, format=kind, metadata={"Date": None, "Creator": _MAKER})
+    elif kind == "pdf":
+        metadata = {"CreationDate": None, "Creator": _MAKER}
+        _with_fonts(figure).savefig(content, format=kind, metadata=metadata)
+        return content.getvalue().replace(*_PDF_COMMENTS, 1)
     else:
         _with_fonts(figure).savefig(content, format=kind, dpi=_DPI, metadata={"Software": _MAKER})
     return content.getvalue()

@@ -160,7 +160,7 @@ def test_a_sweep_over_batch_sizes_resumes_and_reports(fitted, tmp_path):
     assert (
         load_results(out).summary()[-1]["scenario"] == "mine.toml, batch_size=30 [impressions=90]"
     )
-    assert report(first, out).read_text().count("<img") == 10
+    assert report(first, out).read_text().count("<img") == 11
     run = next(out.glob("runs/*.json"))
     del (content := json.loads(run.read_text()))["records"][0]["audience"]
     run.write_text(json.dumps(content))

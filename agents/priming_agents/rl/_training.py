@@ -1,6 +1,5 @@
 """Training a policy beforehand, on many copies of an env."""
 
-import copy
 from typing import Any
 
 import gymnasium as gym
@@ -16,7 +15,7 @@ from priming_agents.rl._trained import TrainedPolicy
 from priming_agents.rl._vec_env import SB3VecEnv
 from priming_agents.rl._views import View
 from priming_gym import PrimingEnv
-from priming_gym.envs.episode import priming_env
+from priming_gym.envs.inspection import copy_of, problem_of
 from priming_gym.envs.vector import PrimingVectorEnv
 from priming_gym.limits import MAX_HORIZON
 from priming_gym.memory import RECENCY
@@ -42,13 +41,13 @@ def train(
     default: it soon learns to stay with an arm, so it needs many fresh starts to learn which one
     to start on. Under recency and for an audience, PPO has other settings and whole episodes.
     """
-    user = _user_of(env)
-    scenario, randomness = user.scenario, PrivateRandomness(seed)
+    _check_copyable(env)
+    scenario, randomness = problem_of(env).scenario, PrivateRandomness(seed)
     steps = whole_number("steps", steps, 1, MAX_HORIZON)
     num_envs = whole_number("num_envs", num_envs, 1, MAX_HORIZON)
-    protocol = RESTING if scenario.model.memory.kind == RECENCY else TRAINED
-    protocol = protocol if scenario.stay is None else AUDIENCE
-    if episode_length is None and name == "ppo" and protocol is TRAINED:
+    protocol = RESTING if scenario and scenario.model.memory.kind == RECENCY else TRAINED
+    protocol = AUDIENCE if scenario and scenario.stay else protocol
+    if scenario and episode_length is None and name == "ppo" and protocol is TRAINED:
         episode_length = _WINDOWS_AN_EPISODE * scenario.model.window
     limit = MAX_HORIZON if episode_length is None else episode_length
     limit = whole_number("episode_length", limit, 1, MAX_HORIZON)
@@ -62,19 +61,16 @@ def train(
         # Noise of its own, so that an evaluation with the same seed is not a training episode.
         model.env.seed(int(np.random.SeedSequence(randomness.seed).generate_state(1, np.uint64)[0]))
         model.learn(steps)
-    model.priming_instance_seed = scenario.arguments["instance_seed"] or 0
+    model.priming_instance_seed = (scenario and scenario.arguments["instance_seed"]) or 0
     return TrainedPolicy(model)
 
 
-def _user_of(env: Any) -> PrimingEnv | PrimingVectorEnv:
-    if type(env) is PrimingVectorEnv:
-        return env
-    if isinstance(env, VectorEnv):
+def _check_copyable(env: Any) -> None:
+    if isinstance(env, VectorEnv) and type(env) is not PrimingVectorEnv:
         raise ValueError(
             f"train() makes its own copies, and cannot copy {shown(env)}: pass one env with its "
             "wrappers, or hand SB3VecEnv(envs) to SB3 yourself"
         )
-    return priming_env(env)
 
 
 def _copies(env: Any, num_envs: int, limit: int) -> VecEnv:
@@ -106,12 +102,7 @@ def _copies(env: Any, num_envs: int, limit: int) -> VecEnv:
 
 def _copy(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
     try:
-        layer: Any = env
-        while layer is not None:
-            if "step" in vars(layer):  # a copy's would still step the original
-                raise TypeError("its step was replaced")
-            layer = vars(layer).get("env")
-        return copy.deepcopy(env)
+        return copy_of(env)
     except TypeError as error:
         raise ValueError(
             f"train() cannot copy {env} ({error}): train with SB3 yourself, and wrap the model "

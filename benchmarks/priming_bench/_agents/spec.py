@@ -9,13 +9,11 @@ from typing import Any
 
 import priming_agents
 from priming_agents.registry import RL_NAMES
-from priming_bench._workers.child import timed
+from priming_bench._workers.lookup import check_import
 from priming_bench._workers.user_code import Code, import_factory
 from priming_gym import benchmark
 
 ONLINE, TRAINED, ORACLE = "online", "trained", "oracle"
-
-_SLOWEST_IMPORT = 60  # seconds beyond the time limit, for a module that imports a large library
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,7 @@ class AgentSpec:
     factory: Callable[..., Any] | None = None
     code: Code | None = None  # `build` works only where this is `activated`
     trained_on: int | None = None  # the instance seed that a frozen model knows
+    family: str = ""  # the label that the user gave to the grid of options that it came from
 
     @property
     def is_users(self) -> bool:
@@ -44,7 +43,7 @@ class AgentSpec:
         if self.uses_torch:
             importlib.import_module("priming_agents.rl")
         elif self.code and not self.factory:
-            check_import(self.name)
+            check_import(import_factory, self.name)
 
     def build(self, env: Any, seed: int) -> Any:
         options = dict(self.options)
@@ -59,11 +58,6 @@ class AgentSpec:
 
             return train(self.name, env, options.pop("train_steps"), seed=seed, **options)
         return priming_agents.make(self.name, env, seed, **options)
-
-
-def check_import(name: str) -> None:
-    with timed(grace=_SLOWEST_IMPORT):
-        import_factory(name)
 
 
 def _takes_seed(factory: Callable[..., Any]) -> bool:

@@ -62,7 +62,8 @@ def run_batch(
 
 def _check_size(jobs: Sequence[Job]) -> None:
     """A long window or many arms make a record larger, and so count as part of another run."""
-    sizes = ((job.setting.arguments["window"], job.setting.arguments["n_arms"]) for job in jobs)
+    arguments = (job.setting.envs.arguments for job in jobs)
+    sizes = ((one["window"] or 0, one["n_arms"]) for one in arguments)
     weight = sum(1 + max(window - 30, 0) / 400 + 0.4 * (n_arms > 256) for window, n_arms in sizes)
     if weight > MOST_JOBS:
         raise ValueError(
@@ -72,11 +73,11 @@ def _check_size(jobs: Sequence[Job]) -> None:
 
 
 def _stored(store: RunStore, job: Job) -> Record | None:
-    record, code = store.get(job.key), job.agent.code
+    record, code = store.get(job.key), job.code
     if not record or (code and not unchanged(record.get("agent_files", {}), code)):
         return None
     labelled = job.record(record)
-    if any(labelled[key] != record.get(key) for key in ("scenario", "agent", "note")):
+    if labelled != record:
         store.put(job.key, labelled)
     return labelled
 

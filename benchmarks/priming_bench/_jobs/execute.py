@@ -44,11 +44,10 @@ def execute(jobs: Sequence[Job], pool: WorkerPool, scheduler: str | None) -> Out
 
 
 def _run_alone(job: Job, pool: WorkerPool) -> Record | Failure:
-    """Here, if the agent is one of our bandits, or an object whose owner asked for one worker."""
-    spec = job.agent
-    is_object = spec.factory and not spec.code
-    is_bandit = not (spec.is_users or spec.uses_torch)
-    if pool.may_work_here if is_object else is_bandit and pool.time_limit is None:
+    """Here, if the job has only our bandits, or objects whose owner asked for one worker."""
+    is_object = job.is_users and not job.code
+    is_ours = not (job.is_users or job.agent.uses_torch)
+    if pool.may_work_here if is_object else is_ours and pool.time_limit is None:
         return run_job(job)
     outcome = _run_apart(job, pool)
     unsent = isinstance(outcome, Failure) and outcome.error.startswith(CannotSend.__name__)
@@ -57,7 +56,7 @@ def _run_alone(job: Job, pool: WorkerPool) -> Record | Failure:
 
 def _run_apart(job: Job, pool: WorkerPool) -> Record | Failure:
     try:
-        return pool.call(run_job, job, users_code=job.agent.is_users)
+        return pool.call(run_job, job, users_code=job.is_users)
     except (ProcessDied, TimeoutError, CannotSend) as error:
         return job.failure(error)
 
@@ -100,7 +99,8 @@ def _on_cluster(jobs: Sequence[Job], pool: WorkerPool, address: str) -> Outcomes
                 room = max(_QUEUED * n_threads, _FEWEST_ON_CLUSTER) - len(positions)
                 for at, job in itertools.islice(waiting, max(room, 0)):
                     # Packed, so that the scheduler and the Dask worker need not open it.
-                    call = pack(run_job, job), job.agent.is_users, pool.time_limit, pool.name
+                    packed = pack(run_job, job, whole=job.is_users)
+                    call = packed, job.is_users, pool.time_limit, pool.name
                     sent = client.submit(_run_packed, *call, pure=False, priority=-at)
                     positions[sent] = at
                     sent.add_done_callback(finished.put)

@@ -1,5 +1,6 @@
 """Running one job, and what its record keeps of the run."""
 
+import contextlib
 import platform
 import time
 from typing import Any
@@ -7,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from priming_bench._agents.building import for_audience, for_person, ready_for
+from priming_bench._agents.spec import AgentSpec
+from priming_bench._jobs.benchmarks import of_best_sequence, of_policy, supplied
 from priming_bench._jobs.job import Job, version_of
-from priming_bench._results.record import Failure, Record, Traffic
-from priming_bench._runs.audience import best_script, run_audience
-from priming_bench._runs.causes import regret_tables
-from priming_bench._runs.envs import make_audience, make_env
+from priming_bench._results.record import NO_ARM, SUPPLIED, Failure, Record, Traffic
+from priming_bench._runs.audience import AudienceTrace, best_script, run_audience, scenario_of
 from priming_bench._runs.episode import STRETCH, new_rounds, play
 from priming_bench._workers.child import timed
 from priming_bench._workers.sources import OWN_DIGEST
-from priming_gym import Model, benchmark
+from priming_gym.envs.inspection import unchanged_scenario
+from priming_gym.scenario import Scenario
 from priming_gym.support.checks import Floats, Ints
 
 MOST_POSITIONS = 100  # of a stay, in a record
@@ -32,7 +34,7 @@ def run_job(job: Job) -> Record | Failure:
             raise ImportError(
                 f"this worker has priming-gym {ours}: install {job.setting.release} there"
             )
-        with ready_for(job.agent) as other_files:
+        with ready_for(job.agent, job.setting.envs, job.code) as other_files:
             traffic = job.setting.traffic
             measured = _audience(job, traffic) if traffic else _one_person(job)
         packages = _PACKAGES + _RL_PACKAGES * job.agent.uses_torch
@@ -44,93 +46,121 @@ def run_job(job: Job) -> Record | Failure:
 
 
 def _one_person(job: Job) -> Record:
-    env = make_env(job.setting.arguments, job.seed)
-    horizon = env.unwrapped.horizon
-    rounds, sampled = _checkpoints(horizon), _strip_rounds(horizon)
-    last = np.arange(max(horizon - _LAST_ROUNDS, 0), horizon)
+    envs, against, seed = job.setting.envs, job.setting.against, job.seed
+    horizon, started = envs.arguments["horizon"], time.perf_counter()
+    rounds = _checkpoints(horizon)
+    with contextlib.closing(envs.single(seed)) as env, timed():
+        # On an env of its own, so that a factory cannot disturb the scored one.
+        agent = for_person(job.agent, envs.single(seed), seed)
+        measured, plays = _episode(env, agent, seed, rounds)
+    measured["seconds"] = time.perf_counter() - started
+    benchmarks = {}
+    if isinstance(against, str):
+        _known(unchanged_scenario(env))
+        names = dict.fromkeys([against, "paper"])
+        benchmarks = {name: of_policy(env.unwrapped.model, name, rounds, plays) for name in names}
+    elif isinstance(against, AgentSpec):
+        # A benchmark may know the person, so it is given the very env that it plays.
+        with contextlib.closing(envs.single(seed)) as env, timed():
+            best, _ = _episode(env, for_person(against, env, seed), seed, rounds)
+        benchmarks[SUPPLIED] = supplied(against, np.array(best["expected_reward"]), horizon)
+    elif against is not None:
+        benchmarks[SUPPLIED] = supplied(against, against * rounds, horizon)
+    return measured | {"benchmarks": benchmarks}
+
+
+def _episode(env: Any, agent: Any, seed: int, rounds: Ints) -> tuple[Record, Ints]:
+    """What a record keeps of it, and the plays by arm and level. It may end before `rounds` do."""
+    horizon = int(rounds[-1])
+    sampled, last = _strip_rounds(horizon), np.arange(max(horizon - _LAST_ROUNDS, 0), horizon)
     out = new_rounds(env, min(horizon, STRETCH))
-    sums, strip, ending = np.zeros(len(rounds)), np.zeros_like(sampled), np.zeros_like(last)
-    start, reward, started = 0, 0.0, time.perf_counter()
-    with timed():
-        agent = for_person(job.agent, job.setting.arguments, job.seed)
-        for stretch in play(env, agent, job.seed, out):
-            _add_by_interval(sums, rounds, start, stretch.expected_rewards)
-            for wanted, actions in ((sampled, strip), (last, ending)):
-                here = (wanted >= start) & (wanted < start + len(stretch.actions))
-                actions[here] = stretch.actions[wanted[here] - start]
-            reward += float(stretch.rewards.sum())
-            start += len(stretch.actions)
-    return {
-        "seconds": time.perf_counter() - started,
+    strip, ending = np.full_like(sampled, NO_ARM), np.full_like(last, NO_ARM)
+    sums, start, reward, extremes, is_observed = np.zeros(len(rounds)), 0, 0.0, [], True
+    for stretch in play(env, agent, seed, out):
+        _add_by_interval(sums, rounds, start, stretch.expected_rewards)
+        for wanted, actions in ((sampled, strip), (last, ending)):
+            here = (wanted >= start) & (wanted < start + len(stretch.actions))
+            actions[here] = stretch.actions[wanted[here] - start]
+        reward += float(stretch.rewards.sum())
+        start += len(stretch.actions)
+        if not out.plays.size:  # a changed person, whose rewards are not known beforehand
+            extremes += [float(stretch.rewards.min()), float(stretch.rewards.max())]
+            is_observed &= np.array_equal(stretch.rewards, stretch.expected_rewards)
+    _check_finite(reward, sums.sum())
+    measured = {
         "observed_reward": reward,
         "rounds": rounds.tolist(),
         "expected_reward": np.cumsum(sums).tolist(),
-        "benchmarks": {
-            name: _against(env.unwrapped.model, name, rounds, out.plays)
-            for name in dict.fromkeys([job.setting.benchmark, "paper"])
-        },
         "plays_by_count": out.plays.sum(axis=0).tolist(),
         "strip": strip.tolist(),
         "last_actions": ending.tolist(),
     }
+    if extremes:
+        measured |= {"reward_range": [min(extremes), max(extremes)], "as_paid": is_observed}
+    return measured, out.plays
 
 
 def _audience(job: Job, traffic: Traffic) -> Record:
-    """The benchmark is the best sequence, shown to the same people for the same stays."""
-    envs = make_audience(job.setting.arguments, job.seed, traffic.batch_size)
-    scenario = envs.unwrapped.scenario
-    script, best = best_script(scenario)
-    started = time.perf_counter()
-    with timed():
-        agent = for_audience(job.agent, job.setting.arguments, job.seed, traffic.batch_size)
-        trace = run_audience(envs, agent, traffic.impressions, delay=traffic.delay, seed=job.seed)
-    seconds, reached = time.perf_counter() - started, trace.reached[-1]
-    plays = script.plays(scenario.model, len(reached))
-    rewards = script.rewards(scenario.model, len(reached))
-    against = {
-        "policy": "best sequence",
-        "proven": bool(best.exact),
-        "gain": float(reached @ rewards / reached.sum()),
-        "expected_reward": (trace.reached @ rewards).tolist(),
-        "regret_from": {
-            cause: float(reached @ table[plays] - (table * trace.plays).sum())
-            for cause, table in regret_tables(scenario.model).items()
-        },
-    }
+    against, started = job.setting.against, time.perf_counter()
+    trace = _serve(job.agent, job, traffic)
+    seconds, rounds, reached = (
+        time.perf_counter() - started,
+        trace.reached.sum(axis=1),
+        trace.reached[-1],
+    )
+    benchmarks, audience = {}, traffic._asdict() | {"people": trace.people}
     by_position = {
         "reached": reached,
         "reward_by_position": trace.by_position / reached,
-        "best_by_position": rewards,
         "usual_arms": trace.opening[trace.opening.any(axis=1).cumprod() > 0].argmax(axis=1),
-        "best_arms": plays[0][: len(trace.opening)],
     }
+    if isinstance(against, str):
+        benchmarks["optimal"], totals, curves = of_best_sequence(_known(trace.scenario), trace)
+        audience, by_position = audience | totals, by_position | curves
+    elif against is not None:
+        # People may stay longer with one policy than another, so each is judged for each person.
+        each = (
+            _serve(against, job, traffic).per_person if isinstance(against, AgentSpec) else against
+        )
+        benchmarks[SUPPLIED] = supplied(
+            against, each * trace.people * rounds / rounds[-1], rounds[-1]
+        )
+    as_paid = np.isclose(trace.observed_reward, trace.expected_rewards[-1], rtol=1e-12, atol=0)
     return {
         "seconds": seconds,
         "observed_reward": trace.observed_reward,
-        "rounds": trace.reached.sum(axis=1).tolist(),
+        "rounds": rounds.tolist(),
         "expected_reward": trace.expected_rewards.tolist(),
-        "benchmarks": {"optimal": against},
+        "benchmarks": benchmarks,
         "plays_by_count": trace.plays.sum(axis=0).tolist(),
         "strip": [],
         "last_actions": [],
-        "audience": traffic._asdict()
-        | {"people": trace.people, "best_total": best.total, "upper_bound": best.upper_bound}
+        "audience": audience
         | {key: values[:MOST_POSITIONS].tolist() for key, values in by_position.items()},
-    }
+    } | ({} if trace.scenario else {"as_paid": bool(as_paid)})
 
 
-def _against(model: Model, name: str, rounds: Ints, plays: Ints) -> dict[str, Any]:
-    policy = benchmark(model, name)
-    return {
-        "policy": policy.name,
-        "proven": policy.proven,
-        "gain": policy.gain,
-        "expected_reward": policy.expected_reward(rounds).tolist(),
-        "regret_from": {
-            cause: float(policy.total_of(table, rounds[-1]) - (table * plays).sum())
-            for cause, table in regret_tables(model).items()
-        },
-    }
+def _serve(spec: AgentSpec, job: Job, traffic: Traffic) -> AudienceTrace:
+    maker, (impressions, batch_size, delay) = job.setting.envs, traffic
+    with contextlib.closing(maker.vector(job.seed, batch_size)) as envs:
+        if job.setting.against == "optimal":
+            best_script(_known(scenario_of(envs)))  # solving is not held against the time limit
+        with timed():
+            agent = for_audience(spec, maker, job.seed, batch_size)
+            trace = run_audience(envs, agent, impressions, delay=delay, seed=job.seed)
+    _check_finite(trace.observed_reward, trace.expected_rewards[-1])
+    return trace
+
+
+def _known(scenario: Scenario | None) -> Scenario:
+    if scenario is None:
+        raise ValueError("the env is Priming-v0 for seed 0 but not for this one: give a benchmark")
+    return scenario
+
+
+def _check_finite(*totals: float) -> None:
+    if not np.isfinite(totals).all():
+        raise ValueError("the env paid a reward that is not a finite number")
 
 
 def _checkpoints(horizon: int) -> Ints:

@@ -1,39 +1,26 @@
-"""From a request to jobs: which kind of run it is, and all that can be checked first."""
+"""From a request to jobs, with all that can be checked before any of them runs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from priming_bench._agents.building import AUDIENCE, PERSON, refusals
-from priming_bench._agents.naming import parse_agents
-from priming_bench._agents.spec import AgentSpec
-from priming_bench._jobs.job import MOST_JOBS, Job, Setting, version_of
+from priming_bench._agents.building import AUDIENCE, PERSON
+from priming_bench._agents.spec import ORACLE, AgentSpec
+from priming_bench._agents.suiting import AUDIENCE_AGENTS, check_agents, refusals_of, usual_agents
+from priming_bench._envs.building import EnvMaker, UsersEnv, users_vary
+from priming_bench._envs.naming import Named
+from priming_bench._envs.probe import Probe, probe
+from priming_bench._jobs.benchmarks import Against
+from priming_bench._jobs.job import MOST_JOBS, Job, Setting
 from priming_bench._results.record import Traffic
-from priming_bench._runs.envs import users_vary
-from priming_bench._workers.pool import CannotSend, ProcessDied, WorkerPool
-from priming_gym.limits import MAX_HORIZON
-from priming_gym.memory import RECENCY
-from priming_gym.policies import BENCHMARKS
-from priming_gym.scenario import Scenario, load_scenario
+from priming_bench._workers.pool import ProcessDied, WorkerPool
+from priming_gym import Model
+from priming_gym.envs.observations import FORMS
+from priming_gym.limits import MAX_HORIZON, checked_horizon
+from priming_gym.scenario import DEFAULTS, load_scenario
 from priming_gym.support.checks import unknown, whole_number
 from priming_gym.support.files import legible
-
-DEFAULT_AGENTS = (
-    "rotation-ts",
-    "capped-thompson",
-    "thompson",
-    "ucb1",
-    "moss",
-    "wi-ucb",
-    "wiwo-ucb",
-)
-RECENCY_AGENTS = ("recovering-gp", "isi-combucb1")
-AUDIENCE_AGENTS = (
-    "audience-ts",
-    "soft-cap",
-    "capped-thompson",
-    "capped-thompson(cap=best)",
-    "thompson",
-)
+from priming_gym.support.forms import json_options
 
 DEFAULT_IMPRESSIONS, DEFAULT_BATCH_SIZE, DEFAULT_DELAY = 200_000, 1_000, 1
 
@@ -43,54 +30,132 @@ _FEWEST_TURNS = 4  # people who take each place in a default batch, one after an
 
 
 def make_jobs(
-    label: str,
-    scenario: Any,
+    scenario: Named,
     overrides: dict[str, Any],
     specs: Sequence[AgentSpec] | None,
     seeds: Sequence[int],
-    against: str,
+    against: Against,
     pool: WorkerPool,
+    swept: dict[str, Any] | None = None,
 ) -> list[Job]:
-    """`overrides` may hold `Traffic`'s fields. No `specs` means the usual ones for the scenario.
+    """The keywords may hold `Traffic`'s fields. No `specs` means the scenario's usual agents.
 
     Jobs of one seed are adjacent.
     """
-    if against not in BENCHMARKS:
-        raise unknown("benchmark", against, BENCHMARKS)
+    overrides = overrides | (swept or {})
     asked = {key: overrides[key] for key in Traffic._fields if overrides.get(key) is not None}
     overrides = {key: value for key, value in overrides.items() if key not in Traffic._fields}
-    loaded = load_scenario(scenario, **overrides)
-    arguments, notes = _for_trained_users(loaded.arguments, specs or []), []
+    if isinstance(scenario.source, UsersEnv):
+        setting, unit_rewards = _of_users_env(
+            scenario, overrides, asked, specs or [], against, pool
+        )
+    else:
+        setting, unit_rewards = (
+            _of_ours(scenario, overrides, asked, specs or [], against, pool),
+            True,
+        )
+
+    kind, notes = AUDIENCE if setting.traffic else PERSON, [setting.note]
+    if specs is None:
+        specs, left_out = usual_agents(setting.envs, kind, unit_rewards, pool)
+        notes += [f"Left out, as they cannot take this scenario: {left_out}."] * bool(left_out)
+    else:
+        check_agents(specs, setting.envs, kind, pool)
+    whole_number("the number of runs", len(specs) * len(seeds), 1, MOST_JOBS)
+    note = " ".join(filter(None, notes))
+    setting = replace(setting, name=legible(setting.name), note=note, swept=swept or {})
+    return [Job(setting, spec, seed) for seed in seeds for spec in specs]
+
+
+def _of_ours(
+    scenario: Named,
+    overrides: dict[str, Any],
+    asked: dict[str, Any],
+    specs: Sequence[AgentSpec],
+    against: Against,
+    pool: WorkerPool,
+) -> Setting:
+    if (observation := overrides.pop("observation", scenario.observation)) not in FORMS:
+        raise unknown("observation", observation, FORMS)
+    loaded = load_scenario(scenario.source, **overrides)
     if loaded.model.n_arms < 2:
         raise ValueError("one arm leaves nothing to choose: add an arm, or use priming-gym plan")
+    seen = {} if observation == "history" else {"observation": observation}
+    envs = EnvMaker(_for_trained_users(loaded.arguments, specs) | seen)
+    against, traffic, notes = "optimal" if against is None else against, None, []
+    told, is_as_given = loaded.model.expected_wear_in, not overrides.keys() & {"gate", "wear_in"}
+    given = scenario.source.expected_wear_in if isinstance(scenario.source, Model) else told
+    if is_as_given and abs(given - told) > 1e-9:
+        notes.append(f"Agents are told the expected wear-in that the gate shows, {told:.3g}.")
 
-    traffic = None
     if loaded.stay is None:
         if asked:
             raise ValueError(
                 f"{next(iter(asked))} is for audiences, and this scenario has no stay: give it "
                 'one, such as stay="geometric(8)", or use horizon for one person'
             )
-    elif why := _why_one_person(arguments, overrides, asked, specs or [], against, pool):
-        arguments = arguments | {"stay": None}
+    elif why := _why_one_person(envs, overrides, asked, specs, against, pool):
+        envs = envs.without_stay()
         notes.append(f"The scenario's stay is set aside, because {why}.")
     else:
-        traffic = _traffic(loaded, **asked)
+        traffic = _traffic(min(loaded.stay.mean, loaded.horizon), **asked)
+    return Setting(scenario.label, envs, against, traffic, " ".join(notes))
 
-    kind = AUDIENCE if traffic else PERSON
-    if specs is None:
-        specs, left_out = _usual_agents(loaded, arguments, kind, pool)
-        notes += [f"Left out, as they cannot take this scenario: {left_out}."] * bool(left_out)
-    else:
-        # A user's factory may be slow, and a fault in it fails its own runs.
-        for spec in (one for one in specs if one.uses_torch or not one.is_users):
-            if refusal := _refusals(spec, arguments, [kind], pool).get(kind):
-                named = spec.label in refusal
-                raise ValueError(refusal if named else f"{spec.label}: {refusal}")
-    whole_number("the number of runs", len(specs) * len(seeds), 1, MOST_JOBS)
-    release = version_of("priming-gym")
-    setting = Setting(legible(label), arguments, against, traffic, " ".join(notes), release)
-    return [Job(setting, spec, seed) for seed in seeds for spec in specs]
+
+def _of_users_env(
+    scenario: Named,
+    overrides: dict[str, Any],
+    asked: dict[str, Any],
+    specs: Sequence[AgentSpec],
+    against: Against,
+    pool: WorkerPool,
+) -> tuple[Setting, bool]:
+    """And whether the rewards that it was seen to pay lie in [0, 1]."""
+    horizon = overrides.get("horizon")
+    if horizon is not None:
+        overrides["horizon"] = horizon = checked_horizon(horizon)
+    options = json_options(scenario.source.name, overrides)
+    users = replace(scenario.source, options=options, horizon=horizon)
+    try:
+        found: Probe = pool.run(probe, users, by_name=bool(users.code), as_object=True)
+    except (ProcessDied, TimeoutError) as error:
+        raise ValueError(f"cannot use the env of {users.name}: {error}") from None
+    name, (n_arms, window, stated, inner) = scenario.label or found.name, found.problem
+    stay = inner and inner.stay
+    is_audience = bool(asked or found.is_vector or stay)
+
+    if horizon is not None and horizon != stated:
+        ends = f"ends its episodes at {stated:,} rounds" if stated else "is a vector env"
+        raise ValueError(f"horizon is {horizon:,}, but {name} {ends}: set the length in the env")
+    if not (stated or is_audience):
+        raise ValueError(f"{name} does not say how many rounds a run has: give a horizon")
+    horizon = stated or (None if found.is_vector else DEFAULTS["horizon"])
+    traffic = None
+    if is_audience:
+        if found.num_envs and asked.setdefault("batch_size", found.num_envs) != found.num_envs:
+            raise ValueError(
+                f"batch_size is {asked['batch_size']}, but {name} has {found.num_envs} copies: "
+                "drop it, or build the env in a function that takes num_envs"
+            )
+        length = min(stay.mean, horizon) if stay and horizon else found.mean_length or horizon
+        traffic = _traffic(length or 1, **asked)
+
+    model = found.unchanged
+    if model and is_audience and (model.resample or not model.stay):
+        model = None  # which has no best sequence
+    policies = [against] * isinstance(against, str)
+    for policy in [] if model else [*policies, *(s.name for s in specs if s.protocol == ORACLE)]:
+        raise ValueError(
+            f"{policy} is a policy for an unchanged Priming-v0, and is not known for {name}: drop "
+            "it, or give as the benchmark a reward or an agent of your own"
+        )
+    if is_audience and policies not in ([], ["optimal"]):
+        raise ValueError(f"the benchmark {against} is for one person, and {name} is an audience")
+    facts = {"n_arms": n_arms, "window": window, "horizon": horizon}
+    facts |= {"memory": inner.arguments["memory"]} if inner else {}
+    envs = EnvMaker(options | facts, replace(users, horizon=horizon))
+    against = "optimal" if against is None and model else against
+    return Setting(name, envs, against, traffic), found.has_unit_rewards
 
 
 def _for_trained_users(arguments: dict[str, Any], specs: Sequence[AgentSpec]) -> dict[str, Any]:
@@ -103,15 +168,15 @@ def _for_trained_users(arguments: dict[str, Any], specs: Sequence[AgentSpec]) ->
 
 
 def _why_one_person(
-    arguments: dict[str, Any],
+    envs: EnvMaker,
     overrides: dict[str, Any],
     asked: dict[str, Any],
     specs: Sequence[AgentSpec],
-    against: str,
+    against: Against,
     pool: WorkerPool,
 ) -> str | None:
     """Why a stay that only came with the scenario's file is set aside; None for an audience."""
-    refused = {one.label: _refusals(one, arguments, _KINDS, pool) for one in specs}
+    refused = {one.label: refusals_of(one, envs, _KINDS, pool) for one in specs}
     for spec in specs:
         reasons = refused[spec.label]
         if len(reasons) == len(_KINDS) and not spec.is_users:
@@ -121,9 +186,9 @@ def _why_one_person(
         for kind in _KINDS
     }
     obstacles = [f"{label} serves one person at a time" for label in only[PERSON]]
-    if against != "optimal":
+    if isinstance(against, str) and against != "optimal":
         obstacles.append(f"the benchmark {against} is for one person")
-    if arguments["resample"]:
+    if envs.arguments["resample"]:
         obstacles.append("resample gives each person means of their own")
 
     wishes = [*asked, *({"stay"} & set(overrides)), *only[AUDIENCE]]
@@ -139,16 +204,14 @@ def _why_one_person(
 
 
 def _traffic(
-    loaded: Scenario,
+    mean_stay: float,
     impressions: Any = DEFAULT_IMPRESSIONS,
     batch_size: Any = None,
     delay: Any = DEFAULT_DELAY,
 ) -> Traffic:
-    assert loaded.stay
     impressions = whole_number("impressions", impressions, 1, MAX_HORIZON)
     if batch_size is None:
-        people = impressions / min(loaded.stay.mean, loaded.horizon)
-        batch_size = max(1, min(DEFAULT_BATCH_SIZE, int(people / _FEWEST_TURNS)))
+        batch_size = max(1, min(DEFAULT_BATCH_SIZE, int(impressions / mean_stay / _FEWEST_TURNS)))
     batch_size = whole_number("batch_size", batch_size, 1, _LARGEST_BATCH)
     delay = whole_number("delay (in batches)", delay, 0, MAX_HORIZON)
     if batch_size > impressions:
@@ -156,29 +219,3 @@ def _traffic(
             f"batch_size is {batch_size:,}, more than the {impressions:,} impressions: lower it"
         )
     return Traffic(impressions, batch_size, delay)
-
-
-def _usual_agents(
-    loaded: Scenario, arguments: dict[str, Any], kind: str, pool: WorkerPool
-) -> tuple[list[AgentSpec], str]:
-    """Those that can take the scenario, and the names of the others."""
-    names = DEFAULT_AGENTS + RECENCY_AGENTS * (loaded.model.memory.kind == RECENCY)
-    usual = parse_agents(AUDIENCE_AGENTS if kind == AUDIENCE else names, pool)
-    refused = {one.label: refusals(one, arguments, [kind]).get(kind) for one in usual}
-    if all(refused.values()):
-        raise ValueError(refused[usual[0].label])
-    left_out = ", ".join(label for label, refusal in refused.items() if refusal)
-    return [one for one in usual if not refused[one.label]], left_out
-
-
-def _refusals(
-    spec: AgentSpec, arguments: dict[str, Any], kinds: list[str], pool: WorkerPool
-) -> dict[str, str]:
-    if spec.code or (spec.factory and not spec.uses_torch and not pool.may_work_here):
-        try:
-            return pool.call(refusals, spec, arguments, kinds, users_code=True)
-        except (ProcessDied, TimeoutError):  # its runs will say so
-            return {}
-        except CannotSend:
-            pass
-    return refusals(spec, arguments, kinds)

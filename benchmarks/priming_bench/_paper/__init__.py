@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from priming_bench._agents.naming import parse_agents
+from priming_bench._envs.naming import Named
 from priming_bench._jobs.batch import run_batch
 from priming_bench._jobs.execute import new_pool
 from priming_bench._jobs.settings import make_jobs
@@ -16,7 +17,9 @@ from priming_bench._report.figures import regret_figure
 from priming_bench._report.files import PAGE, PERSON_FIGURES, check_output
 from priming_bench._report.page import Section
 from priming_bench._report.tables import TextTable, with_margin
-from priming_bench._results.results import RunError, by_scenario, regret_curves
+from priming_bench._results.metrics import regret_curves
+from priming_bench._results.record import by_scenario
+from priming_bench._results.results import RunError
 from priming_bench._results.store import RUNS_FOLDER
 from priming_bench._results.style import MARKERS
 from priming_gym import PrimingEnv, benchmark
@@ -47,12 +50,12 @@ def reproduce(
         jobs = []
         for label, preset, arguments, agents, against in experiments.all_settings(horizons):
             specs = parse_agents(agents, pool)
-            jobs += make_jobs(label, preset, arguments, specs, seeds, against, pool)
+            jobs += make_jobs(Named(label, preset), arguments, specs, seeds, against, pool)
         results, failures = run_batch(jobs, pool, folder=folder, scheduler=scheduler, progress=True)
     if failures:
         raise RunError(results, failures)
     write_tables(results, folder)
-    scenarios, looks, sections = by_scenario(results), looks_of(results), []
+    scenarios, looks, sections = by_scenario(results.records), looks_of(results), []
     with styled():
         for number, preset in enumerate(experiments.PAPER_AGENTS, start=1):
             label = experiments.as_published(preset).label

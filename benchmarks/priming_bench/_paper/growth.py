@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from priming_agents import wi_ucb_bound, wiwo_ucb_bound
+from priming_bench._envs.building import make_env
 from priming_bench._paper.experiments import (
     BASELINES,
     PAPER_AGENTS,
@@ -18,9 +19,9 @@ from priming_bench._paper.experiments import (
 )
 from priming_bench._report.page import Section
 from priming_bench._report.tables import TextTable, with_margin
-from priming_bench._results.results import Runs, mean_and_margin, regret_curves
+from priming_bench._results.metrics import mean_and_margin, regret_curves
+from priming_bench._results.record import Runs
 from priming_bench._results.style import Looks
-from priming_bench._runs.envs import make_env
 from priming_gym.support.checks import Floats
 from priming_gym.support.plotting import add_legend, new_axes, plain_ticks
 

@@ -1,17 +1,23 @@
-"""Results as CSV tables, figures and an HTML page."""
+"""Results as tables, figures and an HTML page."""
 
 from pathlib import Path
 
 from priming_bench._report.csv import csv_lines
 from priming_bench._report.files import (
-    AUDIENCE_FIGURES,
-    PERSON_FIGURES,
+    ALL_FIGURES,
+    PAPER_TABLES,
     RUNS_TABLE,
     SUMMARY_TABLE,
+    SWEPT_PREFIX,
     check_output,
+    figure_names,
     remove_figures,
+    signed,
+    swept_figure,
 )
-from priming_bench._results.results import Results, by_scenario, flat_rows, summary_rows
+from priming_bench._results.record import by_scenario
+from priming_bench._results.results import Results
+from priming_bench._results.rows import flat_rows, summary_rows
 from priming_bench._results.sharing import LongArguments
 from priming_gym.support.files import write_atomically
 
@@ -19,29 +25,42 @@ from priming_gym.support.files import write_atomically
 def write_up(results: Results, page: Path, folder: Path, overwrite: bool) -> None:
     # Imported here to keep Matplotlib out of worker processes.
     from priming_bench._report.comparison import comparison_section, looks_of, write_report
+    from priming_bench._report.swept import swept_columns, swept_section
     from priming_gym.support.plotting import styled
 
-    scenarios, looks = by_scenario(results), looks_of(results)
+    scenarios, looks = by_scenario(results.records), looks_of(results)
     prefixes = {name: f"{at}-" * (len(scenarios) > 1) for at, name in enumerate(scenarios, start=1)}
-    audiences = {run["scenario"] for run in results.records if "audience" in run}
+    firsts, swept = (
+        {run["scenario"]: run for run in results.records},
+        swept_columns(results.records),
+    )
     figures = [
-        prefix + figure
-        for name, prefix in prefixes.items()
-        for figure in (AUDIENCE_FIGURES if name in audiences else PERSON_FIGURES)
+        prefixes[name] + figure
+        for name, run in firsts.items()
+        for figure in figure_names("audience" in run, run["benchmark"], "env" in run)
     ]
-    check_output(folder, overwrite, page, figures=figures)
+    check_output(folder, overwrite, page, figures=[*figures, *map(swept_figure, swept)])
     write_tables(results, folder)
-    sections = []
+    with styled():
+        sections = [swept_section(results.records, column, folder) for column in swept]
     for name, prefix in prefixes.items():
         with styled():
             sections.append(comparison_section(name, scenarios[name], looks, folder, prefix))
-        remove_figures(folder, {prefix + one for one in AUDIENCE_FIGURES} - sections[-1].drawn)
+    earlier = {prefix + one for prefix in prefixes.values() for one in ALL_FIGURES}
+    earlier |= {path.stem for path in folder.glob(f"{SWEPT_PREFIX}*.svg")}
+    remove_figures(folder, earlier.difference(*(section.drawn for section in sections)))
     write_report(page, "Agents compared", sections, results)
 
 
 def write_tables(results: Results, folder: Path) -> None:
     long = LongArguments()
-    write_atomically(folder / RUNS_TABLE, csv_lines(lambda: flat_rows(results, long, whole=False)))
-    write_atomically(folder / SUMMARY_TABLE, csv_lines(lambda: summary_rows(results)))
+    write_atomically(
+        folder / RUNS_TABLE, csv_lines(lambda: flat_rows(results.records, long, whole=False))
+    )
+    write_atomically(
+        folder / SUMMARY_TABLE, csv_lines(lambda: summary_rows(results.records, long, whole=False))
+    )
+    for markup, name in PAPER_TABLES.items():
+        write_atomically(folder / name, signed(results.table(markup), markup))
     for name, text in long.texts.items():
         write_atomically(folder / name, text)

@@ -6,16 +6,25 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from priming_bench._agents.spec import TRAINED
+from priming_bench._envs.building import make_env
 from priming_bench._report.audience_figures import opening_figure, position_figure, position_table
-from priming_bench._report.figures import causes_figure, gate_figure, regret_figure, strip_figure
+from priming_bench._report.figures import (
+    Arms,
+    causes_figure,
+    gate_figure,
+    regret_figure,
+    reward_figure,
+    strip_figure,
+)
 from priming_bench._report.page import Section, write_page
 from priming_bench._report.tables import TextTable, ranking_tables
 from priming_bench._report.wording import describe
-from priming_bench._results.results import Results, Runs, ranking
+from priming_bench._results.record import Record, Runs, scored
+from priming_bench._results.results import Results
+from priming_bench._results.rows import ranking
 from priming_bench._results.style import Looks, agent_looks
 from priming_bench._runs.causes import CAUSES, cause_names
-from priming_bench._runs.envs import make_env
-from priming_gym.memory import RECENCY
+from priming_gym import Model
 
 
 def looks_of(results: Results) -> Looks:
@@ -30,9 +39,7 @@ def comparison_section(
     section = Section(title, describe(agents), ranking_tables(ranked))
     first = min(agents[ranked[0]["agent"]], key=lambda run: run["seed"])
     seed, is_audience = first["seed"], "audience" in first
-    env = make_env(first["arguments"], seed)
-    env.reset(seed=seed)
-    model = env.unwrapped.model
+    model = None if "env" in first else _model_of(first)
 
     def add(name: str, figure: Figure, caption: str) -> None:
         section.add_figure(figure, folder, prefix + name, caption)
@@ -42,20 +49,24 @@ def comparison_section(
         add(
             "position",
             position_figure(agents, looks),
-            "Over the whole run, with 95% bands. An agent can beat the best sequence at one "
-            "position, by tiring people for the next.",
+            "Over the whole run, with 95% bands. An agent can lead at one position by tiring "
+            "people for the next.",
         )
-    if online := [row for row in ranked if row["protocol"] != TRAINED]:
-        learners, names = {row["agent"]: agents[row["agent"]] for row in online}, cause_names(model)
+    closing = " In the last stretch, nobody new arrives." * is_audience
+    online = [row for row in ranked if row["protocol"] != TRAINED]
+    if first["benchmark"] is None:
+        caption = "The mean over runs, with its 95% band. Higher is better."
+        add("reward", reward_figure(title, agents, looks), caption + closing)
+    elif online:
+        learners = {row["agent"]: agents[row["agent"]] for row in online}
+        caption = "Mean regret, with a 95% band for the mean. Lower is better."
+        add("regret", regret_figure(title, learners, looks, first["benchmark"]), caption + closing)
+    is_recency = first["arguments"].get("memory") == "recency"
+    if online and "regret_from" in scored(first):
+        names = cause_names(is_recency)
         section.tables.append(_causes_table(online, names))
-        add(
-            "regret",
-            regret_figure(title, learners, looks, online[0]["benchmark"]),
-            "Mean regret, with a 95% band for the mean. Lower is better."
-            + " In the last stretch, nobody new arrives." * is_audience,
-        )
         off_peak = "before or after its peak count"
-        if model.memory.kind == RECENCY:
+        if is_recency:
             off_peak = "after a longer or a shorter rest than its best"
         add(
             "causes",
@@ -64,24 +75,22 @@ def comparison_section(
             f"showing an arm {off_peak}. Each is net of the benchmark's own loss, so it can be "
             "negative.",
         )
-    lately = (
-        "how long it has rested"
-        if model.memory.kind == RECENCY
-        else "how often it was shown lately"
-    )
-    add(
-        "gate",
-        gate_figure(model),
-        f"How much of its mean an arm pays, by {lately}. "
-        "Where gates differ, the arms with the highest means are drawn.",
-    )
+    if model:
+        lately = "how long it has rested" if is_recency else "how often it was shown lately"
+        add(
+            "gate",
+            gate_figure(model),
+            f"How much of its mean an arm pays, by {lately}. "
+            "Where gates differ, the arms with the highest means are drawn.",
+        )
     shown = {agent: run for agent, runs in agents.items() for run in runs if run["seed"] == seed}
+    arms = Arms.best_of(model) if model else Arms.commonest_in(list(shown.values()))
     if is_audience:
         what = "Each agent's commonest arm at each position, in the last quarter of"
-        add("arms", opening_figure(model, shown), f"{what} the run with seed {seed}.")
+        add("arms", opening_figure(arms, shown), f"{what} the run with seed {seed}.")
     else:
         what = "Which arm each agent showed when, in"
-        add("arms", strip_figure(model, shown), f"{what} the run with seed {seed}.")
+        add("arms", strip_figure(arms, shown), f"{what} the run with seed {seed}.")
     return section
 
 
@@ -90,8 +99,17 @@ def write_report(path: Path, title: str, sections: Sequence[Section], results: R
         f"{name} {version}" for run in results.records for name, version in run["versions"].items()
     }
     colours = {agent: look["color"] for agent, look in looks_of(results).items()}
-    footer = "Regret is the benchmark's expected reward less the agent's. Made with "
+    has_regret = any(run["benchmark"] for run in results.records)
+    footer = (
+        "Regret is the benchmark's expected reward less the agent's. " * has_regret + "Made with "
+    )
     write_page(path, title, sections, colours, footer + ", ".join(sorted(versions)) + ".")
+
+
+def _model_of(run: Record) -> Model:
+    env = make_env(run["arguments"], run["seed"])
+    env.reset(seed=run["seed"])
+    return env.unwrapped.model
 
 
 def _causes_table(rows: list[dict], names: Sequence[str]) -> TextTable:

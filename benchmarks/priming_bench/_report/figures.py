@@ -1,7 +1,8 @@
 """The figures of one scenario's comparison."""
 
+from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,12 +11,18 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from priming_bench._results.results import Runs, curves_of, mean_and_margin, regret_curves
+from priming_bench._results.metrics import (
+    metric_curves,
+    metric_name,
+    regret_curves,
+)
+from priming_bench._results.plot import draw_curves
+from priming_bench._results.record import NO_ARM, SUPPLIED, Runs, scored
 from priming_bench._results.style import MARKERS, PALETTE, Looks
 from priming_bench._runs.causes import CAUSES
 from priming_gym import Model
 from priming_gym.memory import COUNT, RECENCY
-from priming_gym.support.checks import Ints
+from priming_gym.support.checks import Floats
 from priming_gym.support.plotting import add_legend, new_axes, plain_ticks, short, short_names
 
 # Shades, so that an arm or a cause is not mistaken for an agent.
@@ -24,26 +31,54 @@ _CAUSE_LOOKS = [("#444444", ""), ("#A9C4E4", ""), ("#F0C987", "//")]
 _MOST_GATES = 6
 
 
-def regret_figure(title: str, agents: dict[str, Runs], looks: Looks, benchmark: str) -> Figure:
-    is_audience = "audience" in next(iter(agents.values()))[0]
-    x_label, against = ("impressions", "best sequence") if is_audience else ("round", benchmark)
-    figure, axes = new_axes(title, x_label, f"regret (benchmark: {against})")
-    curves = {
-        agent: mean_and_margin(regret_curves(runs, benchmark)) for agent, runs in agents.items()
-    }
-    order, lines = sorted(curves, key=lambda agent: -curves[agent][0][-1]), []
-    for index, agent in enumerate(order):
-        rounds = curves_of([run["rounds"] for run in agents[agent]]).mean(axis=0)
-        mean, margin = curves[agent]
-        # Staggered, so that agents on the same curve can still be told apart.
-        marks = np.searchsorted(
-            rounds, (np.arange(4) + (index + 1) / (len(order) + 1)) * rounds[-1] / 4
+class Arms(NamedTuple):
+    """The few that get a shade of their own, with their labels."""
+
+    n_arms: int
+    labels: dict[int, str]
+
+    @classmethod
+    def best_of(cls, model: Model) -> "Arms":
+        top = np.argsort(-model.means, kind="stable")[: len(_ARM_SHADES) - 1].tolist()
+        return cls(model.n_arms, {arm: _arm_label(model, arm) for arm in top})
+
+    @classmethod
+    def commonest_in(cls, runs: Runs) -> "Arms":
+        """For an env whose means are not known."""
+        rows = (
+            run["audience"]["usual_arms"] if "audience" in run else run["strip"] for run in runs
         )
-        lines += axes.plot(rounds, mean, markevery=marks.tolist(), markersize=6, **looks[agent])
-        colour = looks[agent]["color"]
-        axes.fill_between(rounds, mean - margin, mean + margin, color=colour, alpha=0.15, lw=0)
-    axes.set_xlim(0, rounds[-1])
-    plain_ticks(axes)
+        uses = Counter(arm for row in rows for arm in row if arm != NO_ARM)
+        top = uses.most_common(len(_ARM_SHADES) - 1)
+        return cls(runs[0]["arguments"]["n_arms"], {arm: f"arm {arm}" for arm, _ in top})
+
+
+def regret_figure(title: str, agents: dict[str, Runs], looks: Looks, benchmark: str) -> Figure:
+    first = next(iter(agents.values()))[0]
+    against = scored(first)["policy"] if "audience" in first or benchmark == SUPPLIED else benchmark
+    curves = {agent: regret_curves(runs, benchmark) for agent, runs in agents.items()}
+    return _curves_figure(title, f"regret (benchmark: {short(against, 24)})", agents, curves, looks)
+
+
+def reward_figure(title: str, agents: dict[str, Runs], looks: Looks) -> Figure:
+    curves = {agent: metric_curves(runs, "reward_per_round") for agent, runs in agents.items()}
+    y_label = metric_name("reward_per_round", next(iter(agents.values()))) + " so far"
+    return _curves_figure(title, y_label, agents, curves, looks, are_ratios=True)
+
+
+def _curves_figure(
+    title: str,
+    y_label: str,
+    agents: dict[str, Runs],
+    curves: dict[str, Floats],
+    looks: Looks,
+    are_ratios: bool = False,
+) -> Figure:
+    is_audience = "audience" in next(iter(agents.values()))[0]
+    figure, axes = new_axes(title, "impressions" if is_audience else "round", y_label)
+    order = sorted(curves, key=lambda agent: -curves[agent][:, -1].mean())
+    runs, drawn = [agents[agent] for agent in order], [curves[agent] for agent in order]
+    lines = draw_curves(axes, runs, drawn, [looks[agent] for agent in order], are_ratios)
     add_legend(figure, lines, order)
     return figure
 
@@ -72,7 +107,7 @@ def gate_figure(model: Model) -> Figure:
         COUNT: f"showings in the previous {model.window} rounds",
         RECENCY: f"rounds of rest since the last showing ({model.window} or more at the right)",
     }.get(model.memory.kind, f"weighted count of showings in the previous {model.window} rounds")
-    figure, axes = new_axes("The user's gate", level, "share of the mean", 3)
+    figure, axes = new_axes("The person's gate", level, "share of the mean", 3)
     shared = model.shares_gate
     arms = np.argsort(-model.means, kind="stable")[: 1 if shared else _MOST_GATES]
     lines = []
@@ -86,25 +121,25 @@ def gate_figure(model: Model) -> Figure:
     return figure
 
 
-def strip_figure(model: Model, runs: dict[str, dict[str, Any]]) -> Figure:
+def strip_figure(arms: Arms, runs: dict[str, dict[str, Any]]) -> Figure:
     """One row for each agent: samples of the whole episode, and its last rounds in full."""
     figure = Figure(figsize=(6.6, 1.1 + 0.33 * len(runs)), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
     first = next(iter(runs.values()))
     ends = {"strip": first["arguments"]["horizon"], "last_actions": len(first["last_actions"])}
     for axes, (key, end) in zip(panels, ends.items(), strict=True):
-        draw_arms(axes, model, [run[key] for run in runs.values()], (0, end))
+        draw_arms(axes, arms, [run[key] for run in runs.values()], (0, end))
     panels[0].set(title="Whole run, sampled", xlabel="round")
     panels[1].set(title=f"Last {ends['last_actions']} rounds", xticks=[])
     panels[0].set_yticks(range(len(runs)), short_names(runs, 24))
-    add_arm_legend(figure, model)
+    add_arm_legend(figure, arms)
     return figure
 
 
-def draw_arms(axes: Axes, model: Model, rows: list[list[int]], span: tuple[float, float]) -> None:
+def draw_arms(axes: Axes, arms: Arms, rows: list[list[int]], span: tuple[float, float]) -> None:
     """A band for each row of arms."""
-    shade = np.full(model.n_arms, len(_ARM_SHADES) - 1)
-    shade[_top_arms(model)] = range(len(_top_arms(model)))
+    shade = np.full(arms.n_arms + 1, len(_ARM_SHADES) - 1.0)
+    shade[list(arms.labels)], shade[NO_ARM] = range(len(arms.labels)), np.nan  # which stays blank
     colours, extent = ListedColormap(_ARM_SHADES), (*span, len(rows) - 0.5, -0.5)
     axes.imshow(
         shade[rows], colours, aspect="auto", interpolation="none", extent=extent, vmin=0, vmax=3
@@ -115,14 +150,11 @@ def draw_arms(axes: Axes, model: Model, rows: list[list[int]], span: tuple[float
     plain_ticks(axes)
 
 
-def add_arm_legend(figure: Figure, model: Model) -> None:
-    top = _top_arms(model)
-    labels = [_arm_label(model, arm) for arm in top] + ["other arms"] * (model.n_arms > len(top))
-    add_legend(figure, [Patch(color=colour) for colour in _ARM_SHADES[: len(labels)]], labels)
-
-
-def _top_arms(model: Model) -> Ints:
-    return np.argsort(-model.means, kind="stable")[: len(_ARM_SHADES) - 1]
+def add_arm_legend(figure: Figure, arms: Arms) -> None:
+    has_others = arms.n_arms > len(arms.labels)
+    shades = _ARM_SHADES[: len(arms.labels)] + _ARM_SHADES[-1:] * has_others
+    labels = [*arms.labels.values(), *["other arms"] * has_others]
+    add_legend(figure, [Patch(color=colour) for colour in shades], labels)
 
 
 def _arm_label(model: Model, arm: int) -> str:

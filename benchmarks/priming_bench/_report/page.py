@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from priming_bench._report.tables import TextTable
 from priming_gym.support.files import write_atomically
-from priming_gym.support.plotting import save
+from priming_gym.support.plotting import rendered, save
 
 
 @dataclass
@@ -26,6 +26,7 @@ class Section:
         """Also writes it to `folder`. In the page it is an image, so its text is inert."""
         self.drawn.add(name)
         self.embed(save(figure, folder, name), caption)
+        write_atomically(folder / f"{name}.pdf", rendered(figure, "pdf"))
 
     def embed(self, svg: bytes, caption: str) -> None:
         self.figures.append((base64.b64encode(svg).decode(), caption))

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from priming_bench._agents.spec import ORACLE, TRAINED
-from priming_bench._results.results import mean_and_margin
+from priming_bench._results.metrics import mean_and_margin
+from priming_bench._results.record import SUPPLIED
+from priming_bench._results.table import style_for
 
 
 class TextTable(NamedTuple):
@@ -20,8 +22,11 @@ def ranking_tables(ranking: list[dict[str, Any]]) -> list[TextTable]:
     online = [row for row in ranking if row["protocol"] != TRAINED]
     trained = [row for row in ranking if row["protocol"] == TRAINED]
     tables = []
-    if online and "people" in online[0]:
-        tables.append(_share_table("Share of the best sequence, while learning", online, True))
+    if online and "people" in online[0] and online[0]["share"] is not None:
+        whole = "the benchmark" if online[0]["benchmark"] == SUPPLIED else "the best sequence"
+        tables.append(_share_table(f"Share of {whole}, while learning", online, True))
+    elif online and ("people" in online[0] or online[0]["regret"] is None):
+        tables.append(_reward_table("Reward while learning", online))
     elif online:
         style = ",.0f" if max(abs(row["regret"]) for row in online) >= 100 else ".2f"
         header = ["agent", "runs", "regret", "95% interval", "above first, paired"]
@@ -36,9 +41,26 @@ def ranking_tables(ranking: list[dict[str, Any]]) -> list[TextTable]:
             for row in online
         ]
         tables.append(TextTable("Regret while learning", header, rows))
-    if trained:
-        tables.append(_share_table("Trained beforehand, then frozen", trained, False))
+    title = "Trained beforehand, then frozen"
+    if trained and trained[0]["share"] is None:
+        tables.append(_reward_table(title, trained, paired=False))
+    elif trained:
+        tables.append(_share_table(title, trained, False))
     return tables
+
+
+def _reward_table(title: str, ranked: list[dict[str, Any]], paired: bool = True) -> TextTable:
+    style = style_for(row["total_reward"] for row in ranked)
+    header = ["agent", "runs", "per person" if "people" in ranked[0] else "total reward"]
+    header += ["95% interval"] + ["against first, paired"] * paired
+    rows = []
+    for row in ranked:
+        mean = format(row["total_reward"], "z" + style)
+        rows.append([_name(row), str(row["runs"]), mean, _interval(row, "total_reward", style)])
+        if paired:
+            difference = _difference(row, style, "total_reward_difference")
+            rows[-1].append("" if row is ranked[0] else difference)
+    return TextTable(title, header, rows)
 
 
 def _share_table(title: str, ranked: list[dict[str, Any]], paired: bool) -> TextTable:
@@ -57,7 +79,7 @@ def _share_table(title: str, ranked: list[dict[str, Any]], paired: bool) -> Text
 
 
 def _name(row: dict[str, Any]) -> str:
-    return row["agent"] + (" (knows the user)" if row["protocol"] == ORACLE else "")
+    return row["agent"] + (" (knows the model)" if row["protocol"] == ORACLE else "")
 
 
 def with_margin(samples: ArrayLike, style: str = ",.0f") -> str:

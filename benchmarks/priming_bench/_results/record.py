@@ -1,11 +1,21 @@
 """What is kept of a run: a record if it ended, and a failure if it did not."""
 
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from priming_gym.scenario import DEFAULTS
+from priming_gym.support.checks import shown
 
 Record = dict[str, Any]
+Runs = list[Record]
+
+SUPPLIED = "supplied"  # the name of a benchmark that the user gave
+NO_ARM = -1  # in a record's actions, for a round after the episode had ended
+
+_NUMBER = re.compile(r"((?:(?<!\w)-)?\d+(?:,\d{3}(?!\d))*(?:\.\d+)?(?:e[+-]?\d+)?)")
 
 
 class Traffic(NamedTuple):
@@ -26,5 +36,55 @@ class Failure:
 
 
 def arguments_of(record: Record) -> dict[str, Any]:
-    """With the defaults of any arguments that are newer than the record."""
+    """Priming-v0's come with the defaults of any that are newer than the record."""
+    if "env" in record:
+        return record["arguments"] | record["env"]["options"]
     return DEFAULTS | record["arguments"]
+
+
+def traffic_of(record: Record) -> dict[str, int]:
+    return {key: record["audience"][key] for key in Traffic._fields if "audience" in record}
+
+
+def scored(record: Record, benchmark: str | None = None) -> dict[str, Any]:
+    """The benchmark's part, which is empty if the run had none."""
+    return record["benchmarks"].get(benchmark or record["benchmark"], {})
+
+
+def swept_label(scenario: str, values: dict[str, Any]) -> str:
+    return ", ".join([scenario, *(f"{key}={shown(value)}" for key, value in values.items())])
+
+
+def grid_of(record: Record) -> tuple[str, dict[str, Any]]:
+    """The scenario's name, and the values that a sweep gave it."""
+    label = record["scenario"].removesuffix(suffix_of(record["scenario"]))
+    if "grid" in record:
+        return record["grid"].get("scenario", label), record["grid"].get("values", {})
+    # Before format 3, only the label says what was swept.
+    known = arguments_of(record) | traffic_of(record)
+    names = [name for name in re.findall(r", (\w+)=", label) if name in known]
+    return label.partition(f", {names[0]}=")[0] if names else label, {n: known[n] for n in names}
+
+
+def suffix_of(label: str) -> str:
+    """What tells apart runs that were given the same label, such as " [release=0.1.0]"."""
+    found = re.search(r" \[[^][]*(=|: variant ).*\]$", label)
+    return found[0] if found else ""
+
+
+def by_scenario(records: Runs) -> dict[str, dict[str, Runs]]:
+    scenarios = grouped(records, lambda record: record["scenario"])
+    return {name: grouped(runs, lambda record: record["agent"]) for name, runs in scenarios.items()}
+
+
+def grouped(items: Iterable[Any], key: Callable[[Any], Any]) -> dict[Any, list[Any]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
+
+
+def natural_order(value: Any) -> list[Any]:
+    """A sort key under which the numbers in a value or a label go by size: 5 before 10."""
+    parts = _NUMBER.split(str(value))
+    return [float(part.replace(",", "")) if at % 2 else part for at, part in enumerate(parts)]

@@ -1,8 +1,10 @@
 """What a stored record must hold, so that a damaged one is named when it is read."""
 
+from types import NoneType
 from typing import Any
 
 from priming_bench._agents.spec import ONLINE, ORACLE, TRAINED
+from priming_bench._results.record import SUPPLIED
 from priming_bench._runs.causes import CAUSES
 
 _NUMBER, _ANY = (int, float), object
@@ -13,28 +15,37 @@ _RECORD = {
     **dict.fromkeys(["scenario", "agent", "agent_name", "agent_digest", "protocol"], str),
     **dict.fromkeys(["rounds", "plays_by_count", "strip", "last_actions"], _INTS),
     **dict.fromkeys(["observed_reward", "seconds"], _NUMBER),
-    "arguments": dict.fromkeys(["n_arms", "window", "horizon"], int)
-    | dict.fromkeys(["means", "arm_names", "instance_seed", "resample", "gate"], _ANY)
-    | dict.fromkeys(["wear_in", "wear_out", "count_current", "reward"], _ANY),
+    "arguments": dict,
     "agent_options": dict,
     "seed": int,
-    "benchmark": str,
+    "benchmark": (str, NoneType),
     "benchmarks": dict,
     "expected_reward": _NUMBERS,
     "versions": {"priming-gym": str},
 }
-_BENCHMARK = {
-    "policy": str,
-    "proven": bool,
-    "gain": _NUMBER,
-    "expected_reward": _NUMBERS,
-    "regret_from": dict.fromkeys(CAUSES, _NUMBER),
+_OUR_ENV = {
+    "arguments": dict.fromkeys(["n_arms", "window", "horizon"], int)
+    | dict.fromkeys(["means", "arm_names", "instance_seed", "resample", "gate"], _ANY)
+    | dict.fromkeys(["wear_in", "wear_out", "count_current", "reward"], _ANY),
+    "benchmark": str,
 }
+_USERS_ENV = {
+    "arguments": {"n_arms": int} | dict.fromkeys(["window", "horizon"], (int, NoneType)),
+    "env": {"name": str, "digest": str, "options": dict},
+}
+_OPTIONAL = {"grid": dict, "agent_family": str, "reward_range": _NUMBERS, "benchmark_digest": str}
+_GRID = {"grid": {"scenario": str, "values": dict}}
+_SUPPLIED = {"policy": str, "proven": bool, "gain": _NUMBER, "expected_reward": _NUMBERS}
+_POLICY = _SUPPLIED | {"regret_from": dict.fromkeys(CAUSES, _NUMBER)}
 _AUDIENCE = {
     **dict.fromkeys(["impressions", "batch_size", "delay", "people"], int),
+    **dict.fromkeys(["reached", "usual_arms"], _INTS),
+    "reward_by_position": _NUMBERS,
+}
+_BEST_SEQUENCE = {
     **dict.fromkeys(["best_total", "upper_bound"], _NUMBER),
-    **dict.fromkeys(["reached", "usual_arms", "best_arms"], _INTS),
-    **dict.fromkeys(["reward_by_position", "best_by_position"], _NUMBERS),
+    "best_arms": _INTS,
+    "best_by_position": _NUMBERS,
 }
 
 
@@ -42,13 +53,20 @@ def fault_in(record: Any) -> str | None:
     """In words; None for a sound record."""
     if fault := _fault(record, _RECORD, "a record"):
         return fault
-    is_audience = "audience" in record or record["arguments"].get("stay") is not None
-    names = [record["benchmark"]] + ["paper"] * (not is_audience)
-    more = {"benchmarks": dict.fromkeys(names, _BENCHMARK)} | (
-        {"audience": _AUDIENCE} if is_audience else {}
-    )
-    if fault := _fault(record, more, "a record"):
-        return fault
+    is_ours, name = "env" not in record, record["benchmark"]
+    is_audience = "audience" in record or (is_ours and record["arguments"].get("stay") is not None)
+    is_policy = name not in (None, SUPPLIED)
+    names = [name] * bool(name) + ["paper"] * (is_policy and not is_audience)
+    more = [
+        _OUR_ENV if is_ours else _USERS_ENV,
+        {key: shape for key, shape in _OPTIONAL.items() if key in record},
+        _GRID if record.get("grid") else {},
+        {"benchmarks": dict.fromkeys(names, _POLICY if is_policy else _SUPPLIED)},
+        {"audience": _AUDIENCE | (_BEST_SEQUENCE if is_policy else {})} if is_audience else {},
+    ]
+    for shape in more:
+        if fault := _fault(record, shape, "a record"):
+            return fault
     curves = [record, *(record["benchmarks"][name] for name in names)]
     if {len(one["expected_reward"]) for one in curves} != {len(record["rounds"]) or None}:
         return "expected_reward does not match rounds"

@@ -33,7 +33,11 @@ class Sharing:
             name: _interned(own) | {"expected_reward": self.one_of(own["expected_reward"])}
             for name, own in record["benchmarks"].items()
         }
-        shared = {key: self.one_of(record[key]) for key in ("rounds", "versions")}
+        shared = {
+            key: self.one_of(record[key])
+            for key in ("rounds", "versions", "grid", "env")
+            if key in record
+        }
         return _interned(record) | shared | {"benchmarks": _interned(benchmarks)}
 
 

@@ -1,9 +1,11 @@
 """Results on disk: JSON files that each hold a format version and a list of records.
 
-In version 2 a long argument stands once, and records name it: `{"same_as": NAME}`. A comparison's
-file holds those under `long_arguments`; a sweep's are files of their own.
+From version 2 on, a long argument stands once, and records name it: `{"same_as": NAME}`. A
+comparison's file holds those under `long_arguments`; a sweep's are files of their own. Version 3
+adds keys, and lets a run have no benchmark, so earlier records are read as they are.
 """
 
+import functools
 import json
 import os
 import re
@@ -11,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from priming_bench._results.record import Record
+from priming_bench._results.record import Record, natural_order
 from priming_bench._results.results import Results
 from priming_bench._results.schema import fault_in
 from priming_bench._results.sharing import LONG_FOLDER, LongArguments, Sharing
@@ -19,11 +21,12 @@ from priming_gym.support.checks import too_new
 from priming_gym.support.files import is_replaceable, write_atomically
 from priming_gym.support.forms import check_depth
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 COMPARISON_FILE, RUNS_FOLDER = "results.json", "runs"
 
 _RECORDS_OPEN, _RECORDS_CLOSE = ', "records": [\n', "]}\n"
 _OUR_RESULTS = re.compile(rb'\{"format_version": \d+, "(long_arguments"|records": \[\{"scenario")')
+_label_order = functools.lru_cache(maxsize=1024)(natural_order)  # many runs share a label
 
 
 class DamagedFile(ValueError):
@@ -80,8 +83,8 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
 
 
 def _order(record: Record) -> tuple[Any, ...]:
-    size = record["arguments"]["horizon"], record.get("audience", {}).get("impressions", 0)
-    return record["scenario"], size, record["seed"], record["agent"]
+    size = record["arguments"]["horizon"] or 0, record.get("audience", {}).get("impressions", 0)
+    return _label_order(record["scenario"]), size, record["seed"], _label_order(record["agent"])
 
 
 def _shortened(record: Record, long: LongArguments) -> Record:
@@ -128,7 +131,9 @@ class _Reader:
     def _whole(self, record: Record, path: Path) -> Record:
         if fault := fault_in(record):
             raise DamagedFile(fault)
-        check_depth(str(path), [record["arguments"], record["agent_options"]])
+        check_depth(
+            str(path), [record.get(k) for k in ("arguments", "agent_options", "grid", "env")]
+        )
         if (text := json.dumps(record["arguments"])) not in self._arguments:
             self._arguments[text] = {
                 key: self._long_value(value["same_as"], path) if _is_reference(value) else value

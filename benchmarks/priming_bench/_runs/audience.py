@@ -1,10 +1,11 @@
 """Serving an audience: a batch of impressions at each step, with rewards that come late."""
 
+import copy
 import functools
 import json
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import ArrayLike
 
 from priming_gym import BestSequence, Model, best_sequence
+from priming_gym.envs.inspection import (
+    horizon_of,
+    problem_of,
+    reports_expected_reward,
+    unchanged_scenario,
+)
 from priming_gym.limits import MAX_HORIZON
 from priming_gym.scenario import Scenario
 from priming_gym.support.checks import Floats, Ints, shown, whole_number
@@ -20,6 +27,7 @@ LARGEST_SEED = 2**32 - 1  # what SB3 can take
 
 _CHECKPOINTS = 80
 _OPENING = 30  # the positions at which the arms shown are counted
+_LONGEST_WAIT = 10_000  # steps in which nobody leaves, if the env does not say that anyone will
 _LAST_PART = 0.25  # of the impressions, by when an agent's opening has settled
 
 
@@ -50,7 +58,10 @@ class Script:
 
 @dataclass(frozen=True, eq=False)
 class AudienceTrace:
-    """What `run_audience` saw. Rewards are the env's `info["expected_reward"]`, if it gives one.
+    """What `run_audience` saw.
+
+    Expected rewards are the env's `info["expected_reward"]`. If it gives none, or if a wrapper or a
+    subclass could have changed the reward since, they are the rewards themselves.
 
     Attributes:
         reached: `[checkpoint, position]`: how many people had got to that position by then. The
@@ -59,8 +70,8 @@ class AudienceTrace:
         by_position: `[position]`: the same total, by position in the stay.
         observed_reward: The total that the env paid.
         opening: `[position, arm]`: what was shown at the first positions, late in the run.
-        plays: `[arm, level]`: the impressions at each; empty unless the env is Priming-v0.
-        scenario: The env's, if it is Priming-v0.
+        plays: `[arm, level]`: the impressions at each; empty unless there is a `scenario`.
+        scenario: The env's, if it is Priming-v0 and nothing changes its actions or rewards.
     """
 
     reached: Ints
@@ -83,7 +94,9 @@ class AudienceTrace:
     def share(self) -> float:
         """Of what the best sequence would have earned from the same people and stays."""
         if self.scenario is None:
-            raise ValueError("only Priming-v0 has a best sequence: use share_of or per_person")
+            raise ValueError(
+                "only an unchanged Priming-v0 has a best sequence: use share_of or per_person"
+            )
         script = best_script(self.scenario)[0]
         return self.share_of(script.rewards(self.scenario.model, len(self.by_position)))
 
@@ -123,6 +136,12 @@ def serves_audiences(agent: Any) -> bool:
     return isinstance(agent, Script) or all(map(callable, methods))
 
 
+def scenario_of(envs: VectorEnv) -> Scenario | None:
+    """That of an unchanged Priming-v0, with its horizon cut to any limit on the episodes."""
+    scenario = unchanged_scenario(envs)
+    return scenario and replace(scenario, horizon=horizon_of(envs) or scenario.horizon)
+
+
 def best_script(scenario: Scenario) -> tuple[Script, BestSequence]:
     """The best sequence as a policy, and as the solver gave it."""
     if scenario.stay is None or scenario.resample:
@@ -154,18 +173,20 @@ def _batches(
     positions = np.zeros(envs.num_envs, np.int64)
     restarting, served = np.zeros(envs.num_envs, np.bool_), np.ones(envs.num_envs, np.bool_)
     late: deque[tuple[Any, Ints, Floats] | None] = deque()
+    believed, has_levels = reports_expected_reward(envs), bool(unchanged_scenario(envs))
+    may_never_end, waited = horizon_of(envs) is None, 0
     while True:
         is_open = impressions > 0
         served = ~restarting if is_open else served & (positions > 0)
         if not (is_open or served.any()):
             return
-        seen, actions = observations[served], np.zeros(envs.num_envs, np.int64)
-        if len(seen):
+        seen, actions = _rows(observations, served), np.zeros(envs.num_envs, np.int64)
+        if served.any():
             actions[served] = _choose(agent, seen, positions[served])
         arms = actions[served]
         observations, paid, terminated, truncated, infos = envs.step(actions)
-        rewards, expected = paid[served], _column(infos, "expected_reward")
-        levels = _column(infos, "level", "count")
+        rewards, expected = paid[served], _column(infos, "expected_reward") if believed else None
+        levels = _column(infos, "level", "count") if has_levels else None
         yield _Batch(
             positions[served],
             arms,
@@ -179,6 +200,12 @@ def _batches(
         if len(late) > delay and (due := late.popleft()) and not isinstance(agent, Script):
             agent.learn(*due)
         left = terminated | truncated
+        waited = 0 if is_open or left[served].any() else waited + 1
+        if may_never_end and waited > _LONGEST_WAIT:
+            raise ValueError(
+                f"nobody has left in {_LONGEST_WAIT:,} steps: an audience's episodes must end, "
+                "so give each copy of the env a TimeLimit"
+            )
         positions = np.where(left | restarting, 0, positions + 1)
         if mode is AutoresetMode.NEXT_STEP:
             restarting = left
@@ -186,10 +213,19 @@ def _batches(
             observations = envs.reset(options={"reset_mask": left})[0]
 
 
+def _rows(observations: Any, wanted: Any) -> Any:
+    """Of a batch in any space. A Dict's or a Tuple's holds a batch for each of its parts."""
+    if isinstance(observations, dict):
+        return {key: _rows(part, wanted) for key, part in observations.items()}
+    if isinstance(observations, tuple):
+        return tuple(_rows(part, wanted) for part in observations)
+    return observations[wanted]
+
+
 def _choose(agent: Any, observations: Any, positions: Ints) -> Ints:
     if isinstance(agent, Script):
         return agent.at(positions)
-    chosen = agent.choose(observations.copy())
+    chosen = agent.choose(copy.deepcopy(observations))
     arms = np.asarray(chosen[0] if isinstance(chosen, tuple) else chosen)
     if arms.shape != positions.shape or arms.dtype.kind not in "iu":
         raise ValueError(
@@ -209,11 +245,10 @@ def _column(infos: dict[str, Any], *keys: str) -> Any:
 
 class _Tally:
     def __init__(self, envs: VectorEnv, impressions: int) -> None:
-        scenario = getattr(envs.unwrapped, "scenario", None)
-        self._scenario = scenario if isinstance(scenario, Scenario) else None
+        self._scenario = scenario_of(envs)
         self._impressions, self._shown, self._observed = impressions, 0, 0.0
         self._reached, self._by_position = np.zeros(0, np.int64), np.zeros(0)
-        self._opening = np.zeros((_OPENING, envs.single_action_space.n), np.int64)  # type: ignore[attr-defined]
+        self._opening = np.zeros((_OPENING, problem_of(envs).n_arms), np.int64)
         self._plays = np.zeros(self._scenario.model.gate.shape if self._scenario else (0, 0), int)
         # By the part of the run that they fall in, so that the latest of each part is kept.
         self._checkpoints: dict[int, tuple[Ints, float]] = {}

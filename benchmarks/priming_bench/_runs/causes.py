@@ -3,7 +3,6 @@
 import numpy as np
 
 from priming_gym import Model
-from priming_gym.memory import RECENCY
 from priming_gym.support.checks import Floats
 
 CAUSES = ("weak_arms", "wear_in", "wear_out")
@@ -21,7 +20,7 @@ def regret_tables(model: Model) -> dict[str, Floats]:
     return dict(zip(CAUSES, (peak, shortfall * early, shortfall * ~early), strict=True))
 
 
-def cause_names(model: Model) -> tuple[str, str, str]:
-    if model.memory.kind == RECENCY:
+def cause_names(is_recency: bool) -> tuple[str, str, str]:
+    if is_recency:
         return "weak arms", "too much rest", "too little rest"
     return "weak arms", "wear-in", "wear-out"

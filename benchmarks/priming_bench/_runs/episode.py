@@ -7,24 +7,36 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker
 
 from priming_agents import Agent
 from priming_agents.base import compiled_loop
 from priming_gym import PrimingEnv
-from priming_gym.envs.episode import Episode, Rounds, catch_up, episode_of, priming_env
+from priming_gym.envs.episode import Episode, Rounds, catch_up, episode_of
+from priming_gym.envs.inspection import (
+    action_space_of,
+    horizon_of,
+    plain_env,
+    problem_of,
+    reports_expected_reward,
+    unchanged_scenario,
+)
 from priming_gym.support.checks import Floats, Ints, shown
 
 STRETCH = 1 << 16  # rounds handed over at once, which keeps a comparison's memory flat
 
 _FIRST_BURST, _BURST_SECONDS = 64, 0.1
 
-_STOCK_STEP = PrimingEnv.step
+_LONGEST_UNSTATED = 10**6  # rounds, of an env that does not say when its episodes end
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One entry for each round."""
+    """One entry for each round.
+
+    Attributes:
+        expected_rewards: The env's `info["expected_reward"]`. If it gives none, or if a wrapper
+            or a subclass could have changed the reward since, these are the rewards themselves.
+    """
 
     actions: Ints
     rewards: Floats
@@ -34,21 +46,28 @@ class Trace:
 def run(env: gym.Env[Any, Any], agent: Agent, seed: int | None = None) -> Trace:
     """Reset `env` with `seed`, and let `agent` play the episode to its end.
 
-    The result is that of calling `act`, `step` and `update` in turn. A built-in agent on an
-    unwrapped env runs compiled; wrappers and overridden methods are never bypassed. The trace
-    takes 24 bytes a round: for very long runs use `compare`, which keeps none.
+    Any env with `Discrete` actions will do. The result is that of calling `act`, `step` and
+    `update` in turn. A built-in agent on an unwrapped Priming-v0 runs compiled; wrappers and
+    overridden methods are never bypassed. The trace takes 24 bytes a round: for very long runs use
+    `compare`, which keeps none.
 
     >>> env = gym.make("Priming-v0", means=[0.8, 0.4], horizon=3)
     >>> run(env, priming_agents.Schedule(2, [0]), seed=0).expected_rewards
     array([0.2, 0.4, 0.6])
     """
-    out = new_rounds(env, priming_env(env).horizon)
+    if isinstance(env, gym.vector.VectorEnv):
+        raise TypeError("run plays one env: for a vector env, use run_audience")
+    action_space_of(env)
+    out = new_rounds(env, horizon_of(env) or _LONGEST_UNSTATED)
     played = sum(len(stretch.actions) for stretch in play(env, agent, seed, out))
-    return Trace(out.actions[:played], out.rewards[:played], out.expected_rewards[:played])
+    columns: Any = out.actions, out.rewards, out.expected_rewards
+    return Trace(*(one if played == len(one) else one[:played].copy() for one in columns))
 
 
 def new_rounds(env: gym.Env[Any, Any], size: int) -> Rounds:
-    plays = np.zeros(priming_env(env).model.gate.shape, np.int64)
+    """Plays are counted by level only where the person is ours, unchanged."""
+    scenario = unchanged_scenario(env)
+    plays = np.zeros(scenario.model.gate.shape if scenario else (0, 0), np.int64)
     return Rounds(np.empty(size, np.int64), np.empty(size), np.empty(size), plays)
 
 
@@ -59,23 +78,22 @@ def play(env: gym.Env[Any, Any], agent: Any, seed: int | None, out: Rounds) -> I
         raise TypeError(
             f"an agent needs act(observation) and update(action, reward), got {shown(agent)}"
         )
-    user = priming_env(env)
+    horizon, person = horizon_of(env), plain_env(env)
     n_arms = getattr(agent, "n_arms", None) if _is_ours(agent) else None
-    if n_arms not in (None, getattr(env.action_space, "n", None)):
+    if n_arms is not None and n_arms != problem_of(env).n_arms:
         raise ValueError(
             f"the agent has {n_arms} arms but the env's actions are {env.action_space}: "
             "build it with priming_agents.make(name, env) or, if it was trained on observations "
             "of another env, use that env's n_arms and window"
         )
-    is_plain_env = _is_plain_env(env)
-    if is_plain_env and not user.scenario.reward.is_bounded and hasattr(agent, "allow_any_reward"):
+    if person and not person.scenario.reward.is_bounded and hasattr(agent, "allow_any_reward"):
         agent.allow_any_reward()
     observation, _ = env.reset(seed=seed)
     if _is_ours(agent) and hasattr(agent, "reset"):  # another agent's reset may forget everything
         agent.reset()
-    if is_plain_env and (loop := compiled_loop(agent)):
-        return _play_compiled(user, loop, out)
-    return _play_in_python(env, agent, observation, out)
+    if person and horizon == person.horizon and (loop := compiled_loop(agent)):
+        return _play_compiled(person, loop, out)
+    return _play_in_python(env, agent, observation, horizon, out)
 
 
 def as_agent(agent: Any) -> Any:
@@ -116,29 +134,28 @@ def _play_compiled(
 
 
 def _play_in_python(
-    env: gym.Env[Any, Any], agent: Agent, observation: Any, out: Rounds
+    env: gym.Env[Any, Any], agent: Agent, observation: Any, horizon: int | None, out: Rounds
 ) -> Iterator[Rounds]:
-    user = priming_env(env)
-    for _, stretch in _stretches(user.horizon, out):
+    believed, counts_levels = reports_expected_reward(env), out.plays.size > 0
+    for _, stretch in _stretches(horizon or _LONGEST_UNSTATED, out):
         for index in range(len(stretch.actions)):
             action = agent.act(observation)
             observation, reward, terminated, truncated, info = env.step(action)
             agent.update(action, reward)  # type: ignore[arg-type]
+            expected = info.get("expected_reward", reward) if believed else reward
             stretch.actions[index], stretch.rewards[index] = action, reward
-            stretch.expected_rewards[index] = info["expected_reward"]
-            played = user.snapshot().history[-1] if env is not user else action  # a wrapper's own
-            stretch.plays[played, info.get("level", info["count"])] += 1
+            stretch.expected_rewards[index] = expected
+            if counts_levels:
+                stretch.plays[action, info.get("level", info["count"])] += 1
             if terminated or truncated:
                 yield _part(stretch, 0, index + 1)
                 return
         yield stretch
-
-
-def _is_plain_env(env: Any) -> bool:
-    """Only the checks that `gym.make` adds stand between the agent and the stock env."""
-    while type(env) in (OrderEnforcing, PassiveEnvChecker) and "step" not in vars(env):
-        env = env.env
-    return type(env) is PrimingEnv and getattr(env.step, "__func__", None) is _STOCK_STEP
+    if horizon is None:
+        raise ValueError(
+            f"the episode has not ended after {_LONGEST_UNSTATED:,} rounds: "
+            "say how long it is with gym.wrappers.TimeLimit(env, rounds)"
+        )
 
 
 def _is_ours(agent: Any) -> bool:

@@ -1,13 +1,15 @@
-"""A TOML grid of scenarios, arguments, agents and seeds, run into a folder that can resume."""
+"""A grid of scenarios, arguments, agents and seeds, run into a folder that can resume."""
 
 import itertools
-import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from priming_bench._agents.naming import parse_agents
+from priming_bench._agents.naming import grid_points, parse_agents
+from priming_bench._envs.naming import parse_scenario
 from priming_bench._jobs.batch import run_batch
+from priming_bench._jobs.benchmarks import parse_benchmark
 from priming_bench._jobs.execute import new_pool
 from priming_bench._jobs.job import MOST_JOBS, Job
 from priming_bench._jobs.settings import make_jobs
@@ -19,7 +21,7 @@ from priming_bench._results.sharing import Sharing
 from priming_bench._results.store import RUNS_FOLDER
 from priming_bench._runs.audience import LARGEST_SEED
 from priming_bench._workers.pool import WorkerPool
-from priming_gym.scenario import DEFAULT_SCENARIO, PRESETS
+from priming_gym.scenario import DEFAULT_SCENARIO
 from priming_gym.support.checks import shown, unknown, whole_number
 from priming_gym.support.toml import read_toml
 
@@ -29,14 +31,14 @@ _DEFAULTS: dict[str, Any] = {
     "scenarios": [DEFAULT_SCENARIO],
     "agents": None,
     "seeds": 30,
-    "benchmark": "optimal",
+    "benchmark": None,
     "arguments": {},
     "grid": {},
 } | dict.fromkeys(Traffic._fields)
 
 
 def sweep(
-    grid: str | os.PathLike[str],
+    grid: str | os.PathLike[str] | Mapping[str, Any],
     out: str | os.PathLike[str],
     *,
     workers: int | None = None,
@@ -47,20 +49,23 @@ def sweep(
 ) -> Results:
     """Run what the TOML file `grid` asks for and `out` does not hold yet; return the grid's runs.
 
-    `scheduler` is the address of a Dask scheduler, to use in place of local cores. The other
-    keywords are as for `compare`.
+    `grid` can also be a dict with the file's keys, whose scenarios, agents and benchmark may then
+    be anything that `compare` takes. The keywords are as for `compare`.
 
     Raises:
         RunError: After the other runs have ended and been stored, if some failed.
     """
-    path, folder = Path(grid), Path(out)
-    table = read_toml(path, FORMAT_VERSION)
+    folder = Path(out)
+    if isinstance(grid, Mapping):
+        table, beside, source = dict(grid), Path(), "the grid"
+    else:
+        table, beside, source = read_toml(Path(grid), FORMAT_VERSION), Path(grid).parent, str(grid)
     check_output(folder, overwrite, folder / RUNS_FOLDER / "KEY.json")
     with new_pool(workers, time_limit, scheduler) as pool:
         try:
-            jobs = _jobs(table, path.parent, pool)
+            jobs = _jobs(table, beside, pool)
         except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
+            raise ValueError(f"{source}: {error}") from error.__cause__
         results, failures = run_batch(
             jobs, pool, folder=folder, scheduler=scheduler, progress=progress
         )
@@ -86,36 +91,25 @@ def _jobs(table: dict[str, Any], folder: Path, pool: WorkerPool) -> list[Job]:
         if key in fixed or key in grid:
             raise ValueError(f"{key} is at the top and in [arguments] or [grid]: keep one")
         fixed = fixed | {key: table[key]}
-    for key, values in grid.items():
-        if not isinstance(values, list) or not values:
-            raise ValueError(
-                f"{key} in [grid] must be a list of values to try, got {shown(values)}"
-            )
-        if key in fixed:
-            raise ValueError(f"{key} is in both [arguments] and [grid]: keep one")
-    scenarios = [table["scenarios"]] if isinstance(table["scenarios"], str) else table["scenarios"]
-    if not (
-        isinstance(scenarios, list) and scenarios and all(isinstance(s, str) for s in scenarios)
-    ):
-        raise ValueError(f"scenarios must list presets or TOML files, got {shown(scenarios)}")
+    points = grid_points("[grid]", grid, fixed)
+    listed = table["scenarios"]
+    if not (scenarios := listed if isinstance(listed, list | tuple) else [listed]):
+        raise ValueError("scenarios is empty: list presets, TOML files or envs of your own")
     specs = None if table["agents"] is None else parse_agents(table["agents"], pool, folder)
-    seeds = _seeds(table["seeds"])
-    size = math.prod(map(len, [scenarios, seeds, *grid.values()])) * len(specs or [None])
+    seeds, against = _seeds(table["seeds"]), parse_benchmark(table["benchmark"], pool, folder)
+    size = len(scenarios) * len(points) * len(seeds) * (len(specs) if specs else 1)
     whole_number("the number of runs in the grid", size, 1, MOST_JOBS)
 
     jobs, sharing = [], Sharing()
-    for scenario, *values in itertools.product(scenarios, *grid.values()):
-        varied = dict(zip(grid, values, strict=True))
-        label = ", ".join([scenario, *(f"{key}={shown(value)}" for key, value in varied.items())])
-        is_file = scenario not in PRESETS and (folder / scenario).is_file()
-        source = folder / scenario if is_file else scenario
-        own = make_jobs(label, source, fixed | varied, specs, seeds, table["benchmark"], pool)
-        sharing.share_values(own[0].setting.arguments)
+    named = [parse_scenario(scenario, pool, folder) for scenario in scenarios]
+    for scenario, point in itertools.product(named, points):
+        own = make_jobs(scenario, fixed, specs, seeds, against, pool, point)
+        sharing.share_values(own[0].setting.envs.arguments)
         jobs += own
     return jobs
 
 
 def _seeds(seeds: Any) -> list[int]:
-    if isinstance(seeds, list):
+    if isinstance(seeds, list | tuple | range):
         return list(dict.fromkeys(whole_number("each seed", s, 0, LARGEST_SEED) for s in seeds))
     return list(range(whole_number("seeds (a count, or a list)", seeds, 1, MOST_JOBS)))

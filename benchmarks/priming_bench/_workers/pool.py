@@ -22,11 +22,12 @@ from typing import Any
 import cloudpickle
 
 from priming_bench._workers import child
+from priming_bench._workers.sources import loaded_users_modules
 
 _POLL_SECONDS = 0.1
 _IDLE_SECONDS = 60  # a process takes a second or two to start, so it waits for another call
 _EXIT_SECONDS = 3  # for an agent's own files to be flushed
-_SEND_ADVICE = "Name the agent as module:factory, or use workers=1 with no time limit"
+_SEND_ADVICE = "Name the agent or the env as module:factory, or use workers=1 with no time limit"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 # Before any import can print, the pipe for replies moves off standard output.
@@ -84,6 +85,21 @@ class WorkerPool:
     def stop(self) -> None:
         self._stopped.set()
 
+    def run(
+        self, function: Callable[..., Any], *arguments: Any, by_name: bool, as_object: bool
+    ) -> Any:
+        """`call` if it involves a user's code, given `by_name` or `as_object`; else it runs here.
+
+        So does an object whose owner asked for no other process, or that cannot be sent.
+        """
+        if by_name or (as_object and not self.may_work_here):
+            try:
+                return self.call(function, *arguments, users_code=True)
+            except CannotSend:
+                if by_name:
+                    raise
+        return function(*arguments)
+
     def call(self, function: Callable[..., Any], *arguments: Any, users_code: bool) -> Any:
         """Raises what the function raises, ProcessDied, TimeoutError or CannotSend."""
         return self.call_packed(pack(function, *arguments), users_code)
@@ -117,9 +133,25 @@ class WorkerPool:
         return _Process(setting, environment)
 
 
-def pack(function: Callable[..., Any], *arguments: Any) -> bytes:
+def pickled_whole(thing: Any) -> bytes:
+    """With the code from the user's own modules, for a machine that lacks them, if that can be."""
+    already = cloudpickle.list_registry_pickle_by_value()
+    modules = [one for one in loaded_users_modules().values() if one.__name__ not in already]
+    modules = [one for one in modules if sys.modules.get(one.__name__) is one]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps((function, arguments))
+        with contextlib.suppress(Exception):
+            return cloudpickle.dumps(thing)
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+    return cloudpickle.dumps(thing)
+
+
+def pack(function: Callable[..., Any], *arguments: Any, whole: bool = False) -> bytes:
+    try:
+        return (pickled_whole if whole else cloudpickle.dumps)((function, arguments))
     except Exception as error:
         raise CannotSend(f"{type(error).__name__}: {error}. {_SEND_ADVICE}") from None
 

@@ -9,6 +9,7 @@ import sysconfig
 from collections.abc import Iterable, Iterator
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 import priming_agents
@@ -16,7 +17,7 @@ import priming_gym
 
 _GYM, _AGENTS = Path(priming_gym.__file__).parent, Path(priming_agents.__file__).parent
 _BENCH = Path(__file__).parents[1]
-_RUNNER = [_BENCH / name for name in ("_agents", "_jobs", "_runs", "_workers")]
+_RUNNER = [_BENCH / name for name in ("_agents", "_envs", "_jobs", "_runs", "_workers")]
 _NOT_THE_USERS = (_GYM, _AGENTS, _BENCH, Path(sysconfig.get_path("stdlib")))
 
 
@@ -54,9 +55,12 @@ def file_of(module: object) -> str | None:
     return file if isinstance(file, str) else None
 
 
-def loaded_users_files() -> list[Path]:
-    files = {file for one in sys.modules.copy().values() if (file := file_of(one))}
-    return [Path(file) for file in sorted(files) if is_users(file) and Path(file).is_file()]
+def loaded_users_modules() -> dict[Path, ModuleType]:
+    """By file. The running script is left out: what it defines is always pickled whole."""
+    loaded = {file_of(one) or "": one for one in sys.modules.copy().values()}
+    loaded.pop(file_of(sys.modules.get("__main__")) or "", None)
+    files = (file for file in sorted(loaded) if is_users(file) and Path(file).is_file())
+    return {Path(file): loaded[file] for file in files}
 
 
 def users_modules(names: Iterable[str]) -> dict[str, Module]:

@@ -8,6 +8,7 @@ import contextlib
 import functools
 import importlib
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib.abc import SourceLoader
@@ -29,7 +30,7 @@ from priming_gym.support.checks import unknown
 
 @dataclass(frozen=True)
 class Code:
-    name: str  # the agent's
+    name: str  # "module:name"
     folders: tuple[str, ...]  # searched before sys.path
     modules: dict[str, Module]
     digest: str
@@ -77,19 +78,46 @@ def copy_code(
     return Code(name, folders, modules, digest), result
 
 
-def import_factory(name: str) -> Any:
-    module_name, _, attribute = name.partition(":")
+def combined(*codes: Code | None) -> Code | None:
+    """As one, so that an agent and an env that share a module get the same import of it."""
+    given = [code for code in codes if code]
+    if len(given) < 2:
+        return next(iter(given), None)
+    return Code(
+        " ".join(code.name for code in given),
+        tuple(dict.fromkeys(folder for code in given for folder in code.folders)),
+        {name: module for code in given for name, module in code.modules.items()},
+        " ".join(code.digest for code in given),
+    )
+
+
+def import_module(name: str) -> ModuleType:
+    """The module of "module:name"."""
+    module_name = name.partition(":")[0]
     try:
-        module = importlib.import_module(module_name)
+        with warnings.catch_warnings():  # each copy of a module registers its envs anew
+            warnings.filterwarnings("ignore", ".*Overriding environment")
+            return importlib.import_module(module_name)
     except (Exception, SystemExit) as error:
         raise ValueError(
-            f"cannot import {module_name!r} for the agent {name!r} ({type(error).__name__}: "
-            f"{error}). The module must be installed, or be in the working directory"
+            f"cannot import {module_name!r} for {name!r} ({type(error).__name__}: {error}). "
+            "The module must be installed, or be in the working directory"
         ) from error
+
+
+def import_factory(name: str) -> Any:
+    module, (module_name, _, attribute) = import_module(name), name.partition(":")
     if not callable(factory := getattr(module, attribute, None)):
         public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise unknown(f"factory in {module_name}", attribute, public)
     return factory
+
+
+@contextlib.contextmanager
+def running(code: Code | None) -> Iterator[dict[str, str]]:
+    """As `activated`, and what the code prints stays out of the output of --json."""
+    with contextlib.redirect_stdout(sys.stderr), activated(code) as other_files:
+        yield other_files
 
 
 @contextlib.contextmanager

@@ -18,7 +18,9 @@ from rich.table import Table
 
 from priming_bench._report.tables import TextTable, ranking_tables
 from priming_bench._report.wording import describe
-from priming_bench._results.results import Results, RunError, by_scenario, flat_rows, ranking
+from priming_bench._results.record import by_scenario
+from priming_bench._results.results import Results, RunError
+from priming_bench._results.rows import flat_rows, ranking
 from priming_bench._results.sharing import LongArguments
 from priming_gym.scenario import DEFAULTS, PRESETS
 from priming_gym.support.checks import printable, unknown
@@ -101,13 +103,13 @@ def show_results(work: Callable[[], Results], as_json: bool, closing: str) -> No
         results, error = failed.results, failed
     if as_json:
         failures = [asdict(failure) for failure in error.failures] if error else []
-        runs = list(flat_rows(results, LongArguments(), whole=False))
-        settings = {name: describe(agents) for name, agents in by_scenario(results).items()}
+        runs = list(flat_rows(results.records, LongArguments(), whole=False))
+        settings = {name: describe(agents) for name, agents in by_scenario(results.records).items()}
         print_json(
             {"summary": results.summary(), "runs": runs, "failures": failures, "settings": settings}
         )
     elif results.records:
-        for name, agents in by_scenario(results).items():
+        for name, agents in by_scenario(results.records).items():
             say(f"{name}: {describe(agents)}")
             for table in ranking_tables(ranking(agents)):
                 print_table(table)
@@ -127,14 +129,19 @@ def print_json(value: Any) -> None:
     print()
 
 
-def overrides_from(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
-    """The `--set` pairs, and those of the dedicated flags that were given."""
+def overrides_from(
+    settings: list[str] | None, any_key: bool = False, **flags: Any
+) -> dict[str, Any]:
+    """The `--set` pairs, and those of the dedicated flags that were given.
+
+    The keys must be arguments of Priming-v0, unless the caller takes `any_key` and checks them.
+    """
     overrides = {}
     for setting in settings or []:
         key, equals, value = setting.partition("=")
         if not equals:
             raise ValueError(f"--set takes KEY=VALUE, such as n_arms=5, got {setting!r}")
-        if (key := key.strip().replace("-", "_")) not in DEFAULTS:
+        if (key := key.strip().replace("-", "_")) not in DEFAULTS and not any_key:
             raise unknown("argument", key, DEFAULTS)
         try:
             overrides[key] = _parse_value(value.strip())

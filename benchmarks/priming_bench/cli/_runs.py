@@ -1,24 +1,19 @@
 """The commands that run agents and report on them."""
 
+import inspect
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import priming_bench
-from priming_bench._jobs.settings import (
-    AUDIENCE_AGENTS,
-    DEFAULT_AGENTS,
-    DEFAULT_BATCH_SIZE,
-    DEFAULT_DELAY,
-    DEFAULT_IMPRESSIONS,
-)
+from priming_bench._agents.suiting import AUDIENCE_AGENTS, DEFAULT_AGENTS
+from priming_bench._jobs.settings import DEFAULT_BATCH_SIZE, DEFAULT_DELAY, DEFAULT_IMPRESSIONS
 from priming_bench._studies.compare import destination
 from priming_bench.cli._common import (
     JsonOption,
     OutOption,
     OverwriteOption,
-    ScenarioOption,
     SchedulerOption,
     SetOption,
     TimeLimitOption,
@@ -28,11 +23,17 @@ from priming_bench.cli._common import (
     say,
     show_results,
 )
-from priming_gym.scenario import DEFAULT_SCENARIO
+from priming_gym.scenario import DEFAULT_SCENARIO, PRESETS
 
 
 def compare(
-    scenario: ScenarioOption = DEFAULT_SCENARIO,
+    scenario: Annotated[
+        str,
+        typer.Option(
+            help=f"{', '.join(PRESETS)}, the path of a TOML file, or an env of your own, as "
+            "module:factory, module:Wrapper or module:Id-v0. --set then gives its arguments."
+        ),
+    ] = DEFAULT_SCENARIO,
     agents: Annotated[
         list[str] | None,
         typer.Option(
@@ -57,17 +58,24 @@ def compare(
     ] = None,
     settings: SetOption = None,
     benchmark: Annotated[
-        str, typer.Option(help="optimal, paper, best-arm, coin or alternate.")
-    ] = "optimal",
+        str | None,
+        typer.Option(
+            help="optimal, paper, best-arm, coin or alternate; or your own, as module:factory or "
+            "a reward for each round.  [default: optimal, where that is known]"
+        ),
+    ] = None,
     out: Annotated[Path, typer.Option(help="A folder or an .html path.")] = Path("results/compare"),
     overwrite: OverwriteOption = False,
     workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     time_limit: TimeLimitOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Rank agents on one scenario: for one person or, if it has a stay, for an audience."""
     page, folder = destination(out)
-    overrides = overrides_from(settings, horizon=horizon)
+    overrides = overrides_from(settings, any_key=True, horizon=horizon)
+    for key in overrides.keys() & inspect.signature(priming_bench.compare).parameters.keys():
+        raise ValueError(f"unknown argument {key!r} of the env: use --{key.replace('_', '-')}")
     show_results(
         lambda: priming_bench.compare(
             scenario,
@@ -81,12 +89,13 @@ def compare(
             out=out,
             overwrite=overwrite,
             workers=workers,
+            scheduler=scheduler,
             time_limit=time_limit,
             progress=True,
             **overrides,
         ),
         as_json,
-        f"Wrote {page}, with the figures and CSV tables in {folder}.",
+        f"Wrote {page}, with the figures and tables in {folder}.",
     )
 
 
@@ -114,7 +123,7 @@ def sweep(
             progress=True,
         ),
         as_json,
-        f"Wrote {folder / 'runs.csv'}. For figures: priming-gym report {folder}",
+        f"Wrote the tables in {folder}. For figures: priming-gym report {folder}",
     )
 
 
@@ -148,4 +157,4 @@ def reproduce(
         for table in section.tables:
             print_table(table)
         say()
-    say(f"Wrote {out / 'report.html'}, with the figures and CSV tables beside it.")
+    say(f"Wrote {out / 'report.html'}, with the figures and tables beside it.")

@@ -1,0 +1,161 @@
+"""Building the env of a run: Priming-v0 from its arguments, or a user's own."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
+from gymnasium.wrappers import TimeLimit, TransformAction
+
+from priming_bench._workers.user_code import Code, import_factory, import_module
+from priming_gym.envs.inspection import action_space_of, copy_of, horizon_of
+from priming_gym.support.checks import shown, unknown
+
+
+@dataclass(frozen=True, eq=False)
+class UsersEnv:
+    """An env, an id's spec, or something to call for an env; with the keywords for that call."""
+
+    name: str
+    source: Any = None  # None if `name` is "module:name", which works only where `code` is active
+    code: Code | None = None
+    digest: str = ""
+    options: dict[str, Any] = field(default_factory=dict)
+    horizon: int | None = None  # where the bench cuts its episodes
+
+    def build(self, seed: int, num_envs: int) -> Any:
+        """A single or a vector env, whichever the source gives."""
+        source = import_env(self.name) if self.source is None else self.source
+        env = _built(source, self.options, seed, num_envs)
+        if not isinstance(env, gym.Env | VectorEnv):
+            raise ValueError(f"{self.name} must return a Gymnasium env, got {shown(env)}")
+        if isinstance(env, VectorEnv):
+            return env
+        if start := int((actions := action_space_of(env)).start):
+            env = TransformAction(env, partial(_shifted, start), gym.spaces.Discrete(actions.n))
+        if self.horizon and self.horizon < (horizon_of(env) or self.horizon + 1):
+            return TimeLimit(env, self.horizon)
+        return env
+
+
+@dataclass(frozen=True, eq=False)
+class EnvMaker:
+    """Builds the envs of a setting. For a user's env, `arguments` only describe it."""
+
+    arguments: dict[str, Any]
+    users: UsersEnv | None = None
+
+    @property
+    def code(self) -> Code | None:
+        return self.users.code if self.users else None
+
+    def single(self, seed: int) -> Any:
+        """A user's vector env has no single form, and comes as it is."""
+        return self.users.build(seed, 1) if self.users else make_env(self.arguments, seed)
+
+    def vector(self, seed: int, num_envs: int) -> Any:
+        if not self.users:
+            arguments = _of_run(self.arguments, seed)
+            return gym.make_vec("Priming-v0", num_envs, autoreset_mode="SameStep", **arguments)
+        if isinstance(first := self.users.build(seed, num_envs), VectorEnv):
+            return first
+        others = [partial(self.single, seed)] * (num_envs - 1)
+        return SyncVectorEnv([lambda: first, *others], autoreset_mode=AutoresetMode.SAME_STEP)
+
+    def without_stay(self) -> "EnvMaker":
+        return self if self.users else replace(self, arguments=self.arguments | {"stay": None})
+
+
+def make_env(arguments: dict[str, Any], seed: int) -> Any:
+    return gym.make("Priming-v0", **_of_run(arguments, seed))
+
+
+def users_vary(arguments: dict[str, Any]) -> bool:
+    return arguments["resample"] or (
+        arguments["means"] is None and arguments["instance_seed"] is None
+    )
+
+
+def import_env(name: str) -> Any:
+    """What "module:name" stands for: an attribute of the module, or an id that it registers."""
+    module, attribute = import_module(name), name.partition(":")[2]
+    if isinstance(found := getattr(module, attribute, None), gym.Env | VectorEnv):
+        return found
+    if attribute in gym.registry or not attribute.isidentifier():
+        if attribute not in gym.registry:
+            raise unknown(f"env id after importing {module.__name__}", attribute, gym.registry)
+        return gym.spec(attribute)
+    return import_factory(name)
+
+
+def _of_run(arguments: dict[str, Any], seed: int) -> dict[str, Any]:
+    """The run's seed is also the instance's, unless the scenario names an instance."""
+    return arguments | ({"instance_seed": seed} if arguments.get("instance_seed") is None else {})
+
+
+def _built(source: Any, options: dict[str, Any], seed: int, num_envs: int) -> Any:
+    if isinstance(source, gym.Env | VectorEnv):
+        return _copied(source, options)
+    make, creator = source, source
+    if isinstance(source, EnvSpec):
+        make, creator = partial(gym.make, source), _creator_of(source)
+    parameters = inspect.signature(creator).parameters
+    run = {
+        key: value
+        for key, value in {"seed": seed, "num_envs": num_envs}.items()
+        if key in parameters
+    }
+    if wraps := _wraps(creator, options):
+        # It gets the keywords that it names, and the Priming-v0 inside gets the others.
+        inner = EnvMaker({key: value for key, value in options.items() if key not in parameters})
+        env = inner.vector(seed, num_envs) if wraps is VectorEnv else inner.single(seed)
+        return make(env, **run, **{key: options[key] for key in options if key in parameters})
+    if not any(one.kind is one.VAR_KEYWORD for one in parameters.values()):
+        for key in options.keys() - {*parameters, "horizon"}:
+            raise unknown(
+                "argument of your env", key, (one for one in parameters if one not in run)
+            )
+        options = {key: value for key, value in options.items() if key in parameters}
+    return make(**run, **options)
+
+
+def _copied(env: Any, options: dict[str, Any]) -> Any:
+    advice = "pass a function that builds it"
+    for key in sorted(options.keys() - {"horizon"}):
+        raise ValueError(f"{key} cannot be set on an env that is already built: {advice}")
+    try:
+        return copy_of(env)
+    except TypeError as error:
+        raise ValueError(f"each run needs a copy of {env} ({error}): {advice}") from None
+
+
+def _creator_of(spec: EnvSpec) -> Callable[..., Any]:
+    if isinstance(spec.entry_point, str):
+        return gym.envs.registration.load_env_creator(spec.entry_point)
+    if spec.entry_point is None:
+        raise ValueError(f"{spec.id} has no single form: pass a function that calls gym.make_vec")
+    return spec.entry_point
+
+
+def _wraps(creator: Any, options: dict[str, Any]) -> type | None:
+    """The kind of env that `creator` must be given first, if it is a wrapper."""
+    first = next(iter(inspect.signature(creator).parameters.values()), None)
+    if (
+        not first
+        or first.default is not first.empty
+        or first.name in (*options, "seed", "num_envs")
+    ):
+        return None
+    kind = creator.func if isinstance(creator, partial) else creator
+    bases = kind.__mro__ if inspect.isclass(kind) else ()
+    if first.name == "envs" or VectorWrapper in bases:
+        return VectorEnv
+    return gym.Env if first.name == "env" or gym.Wrapper in bases else None
+
+
+def _shifted(start: int, arm: Any) -> Any:
+    return arm + start

@@ -1,0 +1,101 @@
+"""How users name the env of a comparison: a scenario, an env, an id, or something to call."""
+
+import dataclasses
+import os
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec, load_env_creator
+from gymnasium.vector import VectorEnv
+
+from priming_bench._envs.building import UsersEnv, import_env
+from priming_bench._workers.lookup import Search, digest_of_object
+from priming_bench._workers.pool import WorkerPool
+from priming_gym import Model
+from priming_gym.envs.inspection import horizon_of, layers_of, plain_env
+from priming_gym.scenario import DEFAULT_SCENARIO, PRESETS, load_scenario
+from priming_gym.support.checks import shown
+
+_OUR_IDS = ("Priming-v0", "PrimingBox-v0")
+
+
+class Named(NamedTuple):
+    label: str  # empty for a lambda, which is named after the env that it builds
+    source: Any  # a `UsersEnv`, or what `load_scenario` takes
+    observation: str = "history"
+
+
+def parse_scenario(scenario: Any, pool: WorkerPool, folder: Path | None = None) -> Named:
+    """Files and modules are looked for in `folder`, and then in the working directory."""
+    search = Search.of(pool, folder)
+    if isinstance(scenario, str):
+        return _from_text(scenario, search, folder or Path())
+    if scenario is None or isinstance(scenario, os.PathLike):
+        return Named(str(scenario or DEFAULT_SCENARIO), scenario)
+    if isinstance(scenario, Model):
+        return Named(repr(scenario), scenario)
+    if isinstance(scenario, gym.Env) and (env := plain_env(scenario)):
+        instance = env.scenario.arguments["instance_seed"] or 0
+        same = load_scenario(env.scenario, instance_seed=instance, horizon=horizon_of(scenario))
+        return Named("Priming-v0", same, env.observation_form)
+    if isinstance(scenario, gym.Env | VectorEnv):
+        return _from_object(name_of_env(scenario), scenario, search)
+    if isinstance(scenario, EnvSpec):
+        return _from_object(scenario.id, _resolved(scenario), search)
+    if callable(scenario):
+        return _from_object(name_of_callable(scenario).replace("<lambda>", ""), scenario, search)
+    raise ValueError(
+        "a scenario is a preset, a TOML file, a Model, a Gymnasium env, a registered id, or a "
+        f"function that builds an env, got {shown(scenario)}"
+    )
+
+
+def name_of_env(env: Any) -> str:
+    """That of its outermost class that is the user's, or else its id or its own class."""
+    kinds = [type(layer) for layer in layers_of(env)]
+    theirs = [one for one in kinds if not one.__module__.startswith(("gymnasium.", "priming_gym."))]
+    spec = env.unwrapped.spec
+    return theirs[0].__name__ if theirs else spec.id if spec else kinds[-1].__name__
+
+
+def name_of_callable(function: Any) -> str:
+    if isinstance(function, partial):
+        fixed = ", ".join(f"{key}={shown(value)}" for key, value in function.keywords.items())
+        return name_of_callable(function.func) + f"({fixed})" * bool(fixed)
+    return getattr(function, "__name__", type(function).__name__)
+
+
+def _from_text(text: str, search: Search, folder: Path) -> Named:
+    if text in PRESETS:
+        return Named(text, text)
+    if (folder / text).is_file():
+        return Named(text, folder / text)
+    if text in _OUR_IDS:
+        return Named(text, DEFAULT_SCENARIO, **gym.spec(text).kwargs)
+    if text in gym.registry:
+        return _from_object(text, _resolved(gym.spec(text)), search)
+    if re.fullmatch(r"[\w.]+:\w[\w./-]*", text) and not text.endswith(".toml"):
+        code, source = search.find(text, import_env)
+        return Named(text, UsersEnv(text, source, code, code.digest))
+    if re.fullmatch(r"[\w./-]+-v\d+", text):
+        raise ValueError(
+            f"no env is registered as {text!r}: name the module that registers it too, "
+            f"as in mine:{text}"
+        )
+    return Named(text, text)
+
+
+def _from_object(name: str, source: Any, search: Search) -> Named:
+    digest = digest_of_object(source) if search.is_stored else ""
+    return Named(name, UsersEnv(name or "the function", source, digest=digest))
+
+
+def _resolved(spec: EnvSpec) -> EnvSpec:
+    """With its class in place of the class's name, so that the code can travel to a worker."""
+    if isinstance(spec.entry_point, str):
+        creator: Any = load_env_creator(spec.entry_point)
+        return dataclasses.replace(spec, entry_point=creator)
+    return spec

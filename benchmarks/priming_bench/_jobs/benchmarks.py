@@ -1,0 +1,96 @@
+"""What regret is measured against: a policy of the model, or what the user supplies."""
+
+import math
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from priming_bench._agents.naming import parse_agents
+from priming_bench._agents.spec import AgentSpec
+from priming_bench._runs.audience import AudienceTrace, best_script
+from priming_bench._runs.causes import regret_tables
+from priming_bench._workers.pool import WorkerPool
+from priming_gym import Benchmark, Model, benchmark
+from priming_gym.policies import BENCHMARKS
+from priming_gym.scenario import Scenario
+from priming_gym.support.checks import Ints, shown, unknown
+
+# A policy's name, a reward, an agent to play, or None for the optimum if that is known.
+Against = str | float | AgentSpec | None
+
+_MOST_HEADROOM = 0.01  # over the best cycle, for it to count as proven best in one episode
+
+
+def parse_benchmark(given: Any, pool: WorkerPool, folder: Path | None = None) -> Against:
+    if given is None or (isinstance(given, str) and given in BENCHMARKS):
+        return given
+    if isinstance(given, str) and ":" not in given and not given.endswith(".zip"):
+        try:
+            given = float(given)
+        except ValueError:
+            raise unknown("benchmark", given, [*BENCHMARKS, "a number", "module:factory"]) from None
+    if isinstance(given, Real):
+        if isinstance(given, bool) or not math.isfinite(given):
+            raise ValueError(f"a benchmark's reward must be a finite number, got {shown(given)}")
+        return float(given)
+    first, *others = parse_agents([given], pool, folder)
+    if others:
+        raise ValueError(f"a benchmark is one agent, got {shown(given)}")
+    return first
+
+
+def of_policy(model: Model, name: str, rounds: Ints, plays: Ints) -> dict[str, Any]:
+    """A benchmark's part of a record."""
+    policy = benchmark(model, name)
+    part = {
+        "policy": policy.name,
+        "proven": policy.proven,
+        "gain": policy.gain,
+        "expected_reward": policy.expected_reward(rounds).tolist(),
+        "regret_from": {
+            cause: float(policy.total_of(table, rounds[-1]) - (table * plays).sum())
+            for cause, table in regret_tables(model).items()
+        },
+    }
+    if name == "optimal" and policy.proven:
+        most = _most_in(int(rounds[-1]), policy)
+        if most > (1 + _MOST_HEADROOM) * policy.expected_reward(rounds[-1]):
+            part |= {"proven": False, "upper_bound": most}
+    return part
+
+
+def of_best_sequence(
+    scenario: Scenario, trace: AudienceTrace
+) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+    """Shown to the same people for the same stays: the benchmark's part of a record, and the
+    totals and the rows by position that go in its `audience`."""
+    (script, best), reached = best_script(scenario), trace.reached[-1]
+    plays = script.plays(scenario.model, len(reached))
+    rewards = script.rewards(scenario.model, len(reached))
+    part = {
+        "policy": "best sequence",
+        "proven": bool(best.exact),
+        "gain": float(reached @ rewards / reached.sum()),
+        "expected_reward": (trace.reached @ rewards).tolist(),
+        "regret_from": {
+            cause: float(reached @ table[plays] - (table * trace.plays).sum())
+            for cause, table in regret_tables(scenario.model).items()
+        },
+    }
+    totals = {"best_total": best.total, "upper_bound": best.upper_bound}
+    return part, totals, {"best_by_position": rewards, "best_arms": plays[0][: len(trace.opening)]}
+
+
+def supplied(against: float | AgentSpec, totals: Any, n_rounds: int) -> dict[str, Any]:
+    return {
+        "policy": against.label if isinstance(against, AgentSpec) else f"{against:g}",
+        "proven": False,
+        "gain": float(totals[-1] / n_rounds),
+        "expected_reward": totals.tolist(),
+    }
+
+
+def _most_in(horizon: int, best: Benchmark) -> float:
+    """A bound on any policy's reward, from the best long-run one: see docs/optimum.md."""
+    peak = float((best.model.means[:, None] * best.model.gate).max())
+    return min(horizon * best.gain + best.model.window * peak, horizon * peak)

@@ -1,0 +1,168 @@
+"""Grouping runs into the lines of a plot, which are also the rows of a table."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from priming_bench._agents.spec import ORACLE, TRAINED
+from priming_bench._results.columns import Columns
+from priming_bench._results.record import (
+    Record,
+    Runs,
+    Traffic,
+    by_scenario,
+    grid_of,
+    grouped,
+    natural_order,
+    suffix_of,
+    swept_label,
+)
+from priming_gym.support.checks import shown, unknown
+from priming_gym.support.forms import with_options
+
+_REMARKS = {ORACLE: " (knows the model)", TRAINED: " (trained)"}
+
+
+class Point(NamedTuple):
+    value: Any  # of x
+    runs: Runs
+
+
+class Series(NamedTuple):
+    """One agent on one scenario, over the values of x. If it has no x, it has one point."""
+
+    agent: str
+    scenario: str
+    points: list[Point]
+    has_x: bool
+
+    @property
+    def first(self) -> Record:
+        return self.points[0].runs[0]
+
+
+def series_over(records: Runs, x: str | None) -> list[Series]:
+    """In the natural order of scenarios, agents and values."""
+    columns = Columns(records)
+    cells = [runs for agents in by_scenario(records).values() for runs in agents.values()]
+    known = ["scenario", *columns.options, *columns.arguments]
+    known += Traffic._fields if any("audience" in runs[0] for runs in cells) else []
+    if x is not None and x not in known:
+        raise unknown("x", x, dict.fromkeys(known))
+    option = columns.options.get(x or "")
+    agents = short_agents(records, [option] if option else [], even_labelled=True)
+
+    def place(runs: Runs) -> tuple[str, str, bool, Any]:
+        agent, scenario = runs[0]["agent"], runs[0]["scenario"]
+        if x == "scenario":
+            return agent, "", True, scenario
+        if x is None or (option and option not in runs[0]["agent_options"]):
+            return agent, scenario, False, None
+        value = columns.of(runs[0]).get(x)
+        if option:
+            return agents[agent], scenario, True, value
+        return agent, short_scenario(runs[0], [columns.arguments.get(x, x)]), True, value
+
+    places = [place(runs) for runs in cells]
+    uses = Counter(map(repr, places))
+    for at, runs in enumerate(cells):
+        if uses[repr(places[at])] > 1:  # they differ in something else, which their labels name
+            places[at] = runs[0]["agent"], runs[0]["scenario"], *places[at][2:]
+    lines = grouped(zip(places, cells, strict=True), lambda pair: pair[0][:3])
+    return [
+        Series(agent, scenario, _in_order([Point(at[3], runs) for at, runs in own]), has_x)
+        for (agent, scenario, has_x), own in sorted(
+            lines.items(), key=lambda line: [natural_order(part) for part in line[0][1::-1]]
+        )
+    ]
+
+
+def varied_options(records: Runs) -> list[str]:
+    """The options that some agent was run with more than one value of, and not labelled by."""
+    agents = [one for one in _one_of_each_agent(records) if _is_labelled_by_options(one)]
+    groups = grouped(agents, _family).values()
+    return list(dict.fromkeys(name for group in groups for name in _differing(group)))
+
+
+def short_agents(
+    records: Runs, without: Collection[str], even_labelled: bool = False
+) -> dict[str, str]:
+    """Each agent's label with these options left out, so that its variants share it."""
+    labels = {}
+    for family, group in grouped(_one_of_each_agent(records), _family).items():
+        having = [one for one in group if one["agent_options"].keys() & set(without)]
+        for one in group:
+            labels[one["agent"]], options = one["agent"], one["agent_options"]
+            if one in having and (_is_labelled_by_options(one) or (even_labelled and having[1:])):
+                kept = _differing(group) if one.get("agent_family") else options
+                rest = {key: options[key] for key in options if key in kept and key not in without}
+                labels[one["agent"]] = with_options(family, rest) + suffix_of(one["agent"])
+    return labels
+
+
+def short_scenario(record: Record, without: Collection[str]) -> str:
+    """The scenario's label with these arguments left out."""
+    name, values = grid_of(record)
+    suffix = suffix_of(record["scenario"])
+    if set(re.findall(r"(\w+)=", suffix) or [""]) <= set(without):
+        suffix = ""
+    return swept_label(name, {key: values[key] for key in values if key not in without}) + suffix
+
+
+def series_names(series: list[Series], labels: Mapping[str, str] | None) -> list[str]:
+    """With the scenario only where there are several."""
+    check_agents("labels", labels, [one.agent for one in series])
+    several = len({one.scenario for one in series}) > 1
+    scenarios = without_common_name([one.scenario for one in series])
+    return [
+        agent_name(one.agent, one.first, labels) + f", {scenario}" * several
+        for one, scenario in zip(series, scenarios, strict=True)
+    ]
+
+
+def without_common_name(scenarios: list[str]) -> list[str]:
+    """Of labels such as "wear-in, n_arms=5", only the values, if the name is always the same."""
+    parts = [label.partition(", ") for label in scenarios]
+    is_common = len({name for name, _, _ in parts}) == 1 and all(rest for _, _, rest in parts)
+    return [rest for _, _, rest in parts] if is_common else scenarios
+
+
+def agent_name(agent: str, record: Record, labels: Mapping[str, str] | None) -> str:
+    """The user's name for it; or its label, with a remark if it did not learn as it played."""
+    return str((labels or {}).get(agent, agent + _REMARKS.get(record["protocol"], "")))
+
+
+def check_agents(name: str, given: Mapping[str, Any] | None, agents: list[str]) -> None:
+    if not isinstance(given, Mapping | None):
+        raise ValueError(f"{name} must be a dict with agents as its keys, got {shown(given)}")
+    for key in (key for key in given or {} if key not in agents):
+        raise unknown(f"agent in {name}", key, dict.fromkeys(agents))
+
+
+def value_text(value: Any) -> str:
+    return value if isinstance(value, str) else "none" if value is None else shown(value)
+
+
+def _in_order(points: list[Point]) -> list[Point]:
+    return sorted(points, key=lambda point: natural_order(point.value))
+
+
+def _one_of_each_agent(records: Runs) -> Runs:
+    return list({record["agent"]: record for record in records}.values())
+
+
+def _family(record: Record) -> str:
+    return record.get("agent_family") or record["agent_name"]
+
+
+def _is_labelled_by_options(record: Record) -> bool:
+    written = with_options(record["agent_name"], record["agent_options"])
+    return bool(record.get("agent_family")) or record["agent"].startswith(written)
+
+
+def _differing(agents: Runs) -> list[str]:
+    values = grouped(
+        (pair for one in agents for pair in one["agent_options"].items()), lambda pair: pair[0]
+    )
+    return [name for name, pairs in values.items() if any(pair != pairs[0] for pair in pairs)]
