@@ -164,16 +164,15 @@ def test_files_of_format_2_still_open(tmp_path):
     assert report(formats / "results-v2.json", tmp_path).exists()
 
 
-@pytest.mark.parametrize("line_end", [b"\n", b"\r\n"])
-def test_files_whose_line_ends_git_has_changed_are_still_ours(tmp_path, line_end):
+def test_files_whose_line_ends_git_has_changed_are_still_ours(tmp_path):
     results = compare(**SMALL, out=tmp_path)
-    for name, content in contents(tmp_path).items():
-        if b"\0" not in content:
-            (tmp_path / name).write_bytes(content.replace(b"\r\n", b"\n").replace(b"\n", line_end))
-    assert load_results(tmp_path).records == results.records
-    paths = list(tmp_path.iterdir())
-    check_output(tmp_path, False, *paths)
-    assert len(paths) > 10
+    texts = [path for path in tmp_path.iterdir() if path.suffix not in (".png", ".pdf")]
+    assert {path.suffix for path in texts} == {".json", ".csv", ".tex", ".md", ".html", ".svg"}
+    for line_end in (b"\n", b"\r\n"):
+        for path in texts:
+            path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", line_end))
+        assert load_results(tmp_path).records == results.records
+        check_output(tmp_path, False, *tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("depth", [40, 450, 5000])

@@ -175,8 +175,14 @@ def test_a_cluster_that_loses_its_workers_and_has_an_agent_crash(tmp_path, start
         "import os, priming_agents\n"
         "def make(env, seed): seed == 20 and os._exit(0); return priming_agents.UCB1(20)"
     )
-    write_grid(tmp_path, ["slow:make", "crash:make"], seeds=30)
-    (elsewhere := tmp_path / "elsewhere").mkdir()  # the workers cannot see the agent's files
+    (tmp_path / "world.py").write_text(
+        "import gymnasium\n"
+        "def make(seed, horizon):\n"
+        "    return gymnasium.make('Priming-v0', instance_seed=seed, horizon=horizon)"
+    )
+    grid = write_grid(tmp_path, ["slow:make", "crash:make"], seeds=30)
+    grid.write_text('scenarios = ["world:make"]\n' + grid.read_text())
+    (elsewhere := tmp_path / "elsewhere").mkdir()  # the workers cannot see the user's files
     info, out = elsewhere / "scheduler.json", tmp_path / "results/grid"
     loopback = [
         "--host",

@@ -95,6 +95,8 @@ def _episode(env: Any, agent: Any, seed: int, rounds: Ints) -> tuple[Record, Int
         "strip": strip.tolist(),
         "last_actions": ending.tolist(),
     }
+    if start < horizon:
+        measured["ended_after"] = start
     if extremes:
         measured |= {"reward_range": [min(extremes), max(extremes)], "as_paid": is_observed}
     return measured, out.plays

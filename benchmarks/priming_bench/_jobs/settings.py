@@ -144,9 +144,10 @@ def _of_users_env(
     if model and is_audience and (model.resample or not model.stay):
         model = None  # which has no best sequence
     policies = [against] * isinstance(against, str)
-    for policy in [] if model else [*policies, *(s.name for s in specs if s.protocol == ORACLE)]:
+    oracles = [*policies, *(spec.name for spec in specs if spec.protocol == ORACLE)]
+    if oracles and not model:
         raise ValueError(
-            f"{policy} is a policy for an unchanged Priming-v0, and is not known for {name}: drop "
+            f"{oracles[0]} is a policy for an unchanged Priming-v0, and is not known for {name}: drop "
             "it, or give as the benchmark a reward or an agent of your own"
         )
     if is_audience and policies not in ([], ["optimal"]):

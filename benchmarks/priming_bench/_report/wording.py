@@ -12,6 +12,11 @@ from priming_gym.stay import Stay
 def describe(agents: dict[str, Runs]) -> str:
     runs = [run for own in agents.values() for run in own]
     sentences = [_audience(runs) if "audience" in runs[0] else _one_person(runs[0])]
+    if early := [run["ended_after"] for run in runs if "ended_after" in run]:
+        sentences.append(
+            f"The env ended {len(early):,} of {len(runs):,} runs early, after a mean of "
+            f"{np.mean(early):,.0f} rounds. The rounds that were left count as paying nothing."
+        )
     sentences += _benchmark(runs)
     if all(run.get("as_paid") for run in runs):
         sentences.append("Scores are the rewards that the env paid, not their expectations.")

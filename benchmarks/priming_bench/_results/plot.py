@@ -35,6 +35,7 @@ Look = dict[str, Any]
 _AS_TEXT: Any = {"parse_math": False, "usetex": False}  # a name with dollar signs is no formula
 _LOG_SPAN = 30  # values that differ by this factor get a log axis
 _MOST_TICKS = 8
+_MOST_INSIDE = 5  # entries of a legend that lies over the axes
 _SETTLED = 0.02  # of the rounds; a ratio is mostly noise before then
 
 
@@ -49,14 +50,18 @@ def plot(
     """In the caller's own Matplotlib style."""
     series, metric = series_over(records, x), chosen_metric(records, y, over_rounds=x is None)
     names, looks = series_names(series, labels), looks_for(series, colors)
+    beside: Look = {}
     if axes is None:
         from matplotlib import pyplot  # so that pyplot.show() and notebooks show it
 
-        axes = pyplot.subplots(layout="constrained")[1]
+        figure, axes = pyplot.subplots(layout="constrained")
+        if len(series) > _MOST_INSIDE:
+            figure.set_figwidth(figure.get_figwidth() + 0.08 * max(map(len, names)))
+            beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
     lines = draw(axes, series, x, metric, looks)
     for line, name in zip(lines, names := list(map(printable, names)), strict=True):
         line.set_label(name)
-    for text in axes.legend(lines, names, frameon=False).texts:
+    for text in axes.legend(lines, names, **beside).texts:
         text.set(**_AS_TEXT)
     return axes
 

@@ -33,7 +33,13 @@ _USERS_ENV = {
     "arguments": {"n_arms": int} | dict.fromkeys(["window", "horizon"], (int, NoneType)),
     "env": {"name": str, "digest": str, "options": dict},
 }
-_OPTIONAL = {"grid": dict, "agent_family": str, "reward_range": _NUMBERS, "benchmark_digest": str}
+_OPTIONAL = {
+    "ended_after": int,
+    "grid": dict,
+    "agent_family": str,
+    "reward_range": _NUMBERS,
+    "benchmark_digest": str,
+}
 _GRID = {"grid": {"scenario": str, "values": dict}}
 _SUPPLIED = {"policy": str, "proven": bool, "gain": _NUMBER, "expected_reward": _NUMBERS}
 _POLICY = _SUPPLIED | {"regret_from": dict.fromkeys(CAUSES, _NUMBER)}
