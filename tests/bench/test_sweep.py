@@ -11,6 +11,7 @@ import pytest
 
 import priming_bench
 from priming_bench import load_results, sweep
+from priming_gym.support._cache import _try_to_lock
 
 SLOW_AGENT = """
 import time, priming_agents
@@ -37,8 +38,8 @@ def numbers(results):
     return sorted((row["seed"], row["regret"], row["observed_reward"]) for row in results.rows())
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 180
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
@@ -145,6 +146,23 @@ def test_resuming_after_a_signal(tmp_path, start, command, unbroken, stop):
 
 
 @pytest.mark.slow
+def test_a_worker_inside_compiled_code_ends_with_a_killed_command(tmp_path, start):
+    """`sum` keeps the interpreter's lock, as Numba's code does. The file's lock ends with it."""
+    (tmp_path / "stuck.py").write_text(
+        "import fcntl\n"
+        "def make(env):\n"
+        "    fcntl.flock(held := open('held', 'w'), fcntl.LOCK_EX)\n"
+        "    print('inside', flush=True)\n"
+        "    sum(range(5 * 10**9))"
+    )
+    process = start("priming_bench", "compare", "--agents=stuck:make", "--runs=1")
+    wait_for(lambda: "inside" in (tmp_path / "log0").read_text())
+    process.kill()
+    with (tmp_path / "held").open() as held:
+        wait_for(lambda: _try_to_lock(held), seconds=10)
+
+
+@pytest.mark.slow
 def test_two_commands_on_one_folder(tmp_path, start, unbroken):
     processes = [start("priming_bench", "sweep", "grid.toml", "--workers", 1) for _ in range(2)]
     assert [process.wait() for process in processes] == [0, 0]
@@ -157,8 +175,14 @@ def test_a_cluster_that_loses_its_workers_and_has_an_agent_crash(tmp_path, start
         "import os, priming_agents\n"
         "def make(env, seed): seed == 20 and os._exit(0); return priming_agents.UCB1(20)"
     )
-    write_grid(tmp_path, ["slow:make", "crash:make"], seeds=30)
-    (elsewhere := tmp_path / "elsewhere").mkdir()  # the workers cannot see the agent's files
+    (tmp_path / "world.py").write_text(
+        "import gymnasium\n"
+        "def make(seed, horizon):\n"
+        "    return gymnasium.make('Priming-v0', instance_seed=seed, horizon=horizon)"
+    )
+    grid = write_grid(tmp_path, ["slow:make", "crash:make"], seeds=30)
+    grid.write_text('scenarios = ["world:make"]\n' + grid.read_text())
+    (elsewhere := tmp_path / "elsewhere").mkdir()  # the workers cannot see the user's files
     info, out = elsewhere / "scheduler.json", tmp_path / "results/grid"
     loopback = [
         "--host",
@@ -221,6 +245,6 @@ def test_version_1_files_still_open_and_newer_ones_are_refused(tmp_path):
     assert priming_bench.report(formats / "results-v1.json", tmp_path).exists()
     (again,) = sweep(formats / "sweep-v1.toml", tmp_path / "again", workers=1).summary()
     assert again["regret"] == pytest.approx(0.8)
-    (tmp_path / "results.json").write_text('{"format_version": 3}')
-    with pytest.raises(ValueError, match="format_version 3.*upgrade"):
+    (tmp_path / "results.json").write_text('{"format_version": 4}')
+    with pytest.raises(ValueError, match="format_version 4.*upgrade"):
         load_results(tmp_path)
