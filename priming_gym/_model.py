@@ -1,4 +1,4 @@
-"""The user: a mean for each arm, and a gate for each arm and level."""
+"""The person: a mean for each arm, a gate for each arm and level, and the chance of quitting."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from priming_gym.limits import MAX_WINDOW, checked_means
+from priming_gym.limits import MAX_WINDOW, checked_means, checked_quit, fallback_name
 from priming_gym.memory import COUNT, RECENCY, Memory
 from priming_gym.support.checks import Floats, number, probabilities, shown, whole_number
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Model:
-    """An immutable user. Arm `j` at level `c` pays `means[j] * gate[j, c]` on average.
+    """An immutable person. Arm `j` at level `c` pays `means[j] * gate[j, c]` on average.
 
     Args:
         means: One number in [0, 1] for each arm.
@@ -26,6 +26,10 @@ class Model:
             recency it is 0.
         memory: How the last `window` rounds give a level: "count" (the arm's plays among them),
             "decay(half_life)", `{"weights": [...]}` or "recency" (its rounds of rest).
+        fallback: What a round pays if nothing is shown. It adds one arm after the others, which
+            `means`, `gate`, `arm_names` and `n_arms` then include. The other arms are the items.
+        quit: The chance that the person quits after an item is shown: one number, or one for each
+            load from 0 to `window`. The load is how many of the previous rounds showed an item.
 
     >>> Model([0.9, 0.5], [0.5, 1.0, 0.2])
     Model(n_arms=2, window=2)
@@ -36,6 +40,8 @@ class Model:
     arm_names: tuple[str, ...]
     expected_wear_in: float
     memory: Memory
+    fallback: float | None
+    quit: Floats | None  # [load]
 
     def __init__(
         self,
@@ -44,17 +50,27 @@ class Model:
         arm_names: Sequence[str] | None = None,
         expected_wear_in: float | None = None,
         memory: Any = "count",
+        fallback: float | None = None,
+        quit: ArrayLike | None = None,
     ) -> None:
         means = checked_means(means)
         gate = _checked_gate(gate, len(means))
         memory = Memory.of(memory, gate.shape[1] - 1)
         if expected_wear_in is None:
             expected_wear_in = 0 if memory.kind == RECENCY else _wear_in_of(gate)
+        gate = np.broadcast_to(gate, (len(means), gate.shape[1]))
+        names = _checked_names(arm_names, len(means))
+        if fallback is not None:
+            fallback = number("fallback", fallback, 0, 1)
+            means, gate = np.append(means, fallback), np.vstack([gate, np.ones(gate.shape[1])])
+            names += (fallback_name(names),)
         # Set past the frozen dataclass's guard, once.
         vars(self).update(
             means=_read_only(means),
-            gate=_read_only(np.broadcast_to(gate, (len(means), gate.shape[1]))),
-            arm_names=_checked_names(arm_names, len(means)),
+            gate=_read_only(gate),
+            arm_names=names,
+            fallback=fallback,
+            quit=None if quit is None else _read_only(checked_quit(quit, memory.window)),
             expected_wear_in=number("expected_wear_in", expected_wear_in, 0),
             memory=memory,
         )
@@ -62,6 +78,11 @@ class Model:
     @property
     def n_arms(self) -> int:
         return len(self.means)
+
+    @property
+    def n_items(self) -> int:
+        """The arms apart from the fallback. If there is one, this is its number."""
+        return len(self.means) - (self.fallback is not None)
 
     @property
     def window(self) -> int:
@@ -72,9 +93,15 @@ class Model:
         """All arms have the same gate."""
         return bool((self.gate == self.gate[0]).all())
 
+    def replace(self, **changes: Any) -> "Model":
+        """A copy with other arguments, such as `quit=None`."""
+        return Model(**arguments_of(self) | changes)
+
     def __repr__(self) -> str:
-        memory = "" if self.memory.kind == COUNT else f", memory={shown(self.memory.spec)}"
-        return f"Model(n_arms={self.n_arms}, window={self.window}{memory})"
+        more = f", memory={shown(self.memory.spec)}" * (self.memory.kind != COUNT)
+        more += f", fallback={self.fallback}" * (self.fallback is not None)
+        more += "" if self.quit is None else f", quit={shown(self.quit.tolist())}"
+        return f"Model(n_arms={self.n_arms}, window={self.window}{more})"
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -84,6 +111,8 @@ class Model:
             and self.arm_names == other.arm_names
             and self.expected_wear_in == other.expected_wear_in
             and self.memory == other.memory
+            and self.fallback == other.fallback
+            and np.array_equal(self.quit, other.quit)  # type: ignore[arg-type]
         )
 
     def __hash__(self) -> int:
@@ -91,8 +120,30 @@ class Model:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that a copy's arrays are read-only too.
-        gate = self.gate[0] if self.shares_gate else self.gate
-        return Model, (self.means, gate, self.arm_names, self.expected_wear_in, self.memory.spec)
+        return Model, tuple(arguments_of(self).values())
+
+
+def arguments_of(model: Model) -> dict[str, Any]:
+    """Those that build it, in their order."""
+    items = slice(model.n_items)
+    gate = model.gate[items]
+    return {
+        "means": model.means[items],
+        "gate": gate[0] if (gate == gate[0]).all() else gate,
+        "arm_names": model.arm_names[items],
+        "expected_wear_in": model.expected_wear_in,
+        "memory": model.memory.spec,
+        "fallback": model.fallback,
+        "quit": model.quit,
+    }
+
+
+def refuse_quitting(model: Model, what: str) -> None:
+    if model.quit is not None:
+        raise ValueError(
+            f"{what} is about the long run, which has no meaning for someone who quits: "
+            'use best_sequence(model, stay), with a stay such as "geometric(60)"'
+        )
 
 
 def _checked_gate(gate: Any, n_arms: int) -> Floats:

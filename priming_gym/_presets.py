@@ -51,4 +51,14 @@ PRESETS: dict[str, dict[str, Any]] = {
     "recovering-logistic": _logistic(),
     "recovering-gamma": _gamma(),
     "last-switch": _last_switch(),
+    # Illustrative, and not measured on anyone: a round is a day on which one message may be sent.
+    "notifications": {
+        "arm_names": ["offer", "news", "reminder", "tip"],
+        "means": [0.10, 0.07, 0.05, 0.03],
+        "gate": [1, 0.8, 0.65, 0.55, 0.5, 0.45],
+        "window": 5,
+        "fallback": 0.0,
+        "quit": [0.002, 0.006, 0.018, 0.038, 0.066, 0.102],
+        "stay": "geometric(60)",
+    },
 }

@@ -1,11 +1,11 @@
 """How large a problem may be, and the checks of its arms, window and horizon."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 
-from priming_gym.support.checks import Floats, Ints, probabilities, shown, whole_number
+from priming_gym.support.checks import Floats, Ints, number, probabilities, shown, whole_number
 
 MAX_ARMS = 10_000
 MAX_WINDOW = 1_000
@@ -43,3 +43,23 @@ def checked_means(means: Any, fewest: int = 1) -> Floats:
         raise ValueError(f"means must be a flat list, one for each arm, got shape {array.shape}")
     whole_number("the number of arms in means", len(array), fewest, MAX_ARMS)
     return array
+
+
+def checked_quit(quit: Any, window: int) -> Floats:
+    """`[load]`, from one chance or from one for each load."""
+    if not isinstance(quit, list | tuple | np.ndarray):
+        return np.full(window + 1, number("quit", quit, 0, 1))
+    chances = probabilities("quit", quit)
+    if chances.shape != (window + 1,):
+        raise ValueError(
+            f"quit has the shape {chances.shape}, but the window is {window} rounds: give one "
+            f"chance, or {window + 1} of them, for the loads 0 to {window}"
+        )
+    return chances
+
+
+def fallback_name(item_names: Collection[Any]) -> str:
+    name = "(fallback)"
+    while name in item_names:
+        name += "'"
+    return name

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from priming_gym._model import Model
+from priming_gym._model import Model, refuse_quitting
 from priming_gym.limits import MAX_HORIZON
 from priming_gym.memory import COUNT, HALF_UP, RECENCY, TICK_BITS, Memory
 from priming_gym.solver import solve
@@ -17,6 +17,7 @@ from priming_gym.support.checks import Floats, Ints, shown, unknown
 BENCHMARKS = ("optimal", "paper", "best-arm", "coin", "alternate")
 
 _MOST_SUMS = 1 << 16
+_REGRET = "regret against a cycle"
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Benchmark:
     arms: tuple[int, ...]
     by_coin: bool = False
     proven: bool = True
+
+    def __post_init__(self) -> None:
+        refuse_quitting(self.model, _REGRET)
 
     @property
     def gain(self) -> float:
@@ -87,6 +91,7 @@ def benchmark(model: Model, name: str = "optimal") -> Benchmark:
     """
     if name not in BENCHMARKS:
         raise unknown("benchmark", name, BENCHMARKS)
+    refuse_quitting(model, _REGRET)
     if name == "optimal":
         plan = _solve_once(model)
         return Benchmark(model, name, plan.cycle, proven=plan.exact)

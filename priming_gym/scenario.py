@@ -10,7 +10,7 @@ import numpy as np
 
 from priming_gym import limits
 from priming_gym._distributions import RewardLaw, parse_reward, priming_gate
-from priming_gym._model import Model
+from priming_gym._model import Model, arguments_of
 from priming_gym._presets import PRESETS
 from priming_gym.evidence import Evidence
 from priming_gym.limits import checked_means
@@ -42,7 +42,10 @@ DEFAULTS: dict[str, Any] = {
     "reward": "bernoulli",
     "memory": "count",
     "stay": None,
+    "fallback": None,
+    "quit": None,
 }
+_LISTED_IF_SET = ("fallback", "quit")  # so that stored runs without them keep their ids
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,11 @@ class Scenario:
     stay: Stay | None
     evidence: Evidence | None = None  # a fitted file's, unless an override changed the user
     reward_scale: float = 1.0  # what a reward of 1 is worth in the unit of a fitted log
+
+    @property
+    def lifetime(self) -> Stay | None:
+        """The stay to plan and score by. Someone who may quit has one, if only the horizon."""
+        return self.stay or (None if self.model.quit is None else Stay.of(self.horizon))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "reward_family" in state:  # pickled by release 0.1.0
@@ -83,7 +91,7 @@ def load_scenario(
     if isinstance(scenario, Model):
         return _build(_override(_override(DEFAULTS, _arguments_of(scenario)), overrides))
     if isinstance(scenario, Scenario):
-        return _build(_override(scenario.arguments, overrides))
+        return _build(_override(DEFAULTS | scenario.arguments, overrides))
     path = _scenario_path(scenario)
     refuse_a_log(path, "a scenario")
     stored = read_toml(path, FORMAT_VERSION)
@@ -97,26 +105,20 @@ def load_scenario(
         loaded = replace(_build(_override(as_stored, overrides)), reward_scale=scale)
         if table is None:
             return loaded
-        fitted = _build(as_stored).model if overrides else loaded.model
+        fitted = _items_of(_build(as_stored).model if overrides else loaded.model)
         evidence = Evidence.from_table(table, fitted)
-        return replace(loaded, evidence=evidence) if _same_user(loaded.model, fitted) else loaded
+        return replace(loaded, evidence=evidence) if _items_of(loaded.model) == fitted else loaded
     except ValueError as error:
         raise ValueError(f"scenario {path}: {error}") from None
 
 
 def _arguments_of(model: Model) -> dict[str, Any]:
-    gate = model.gate[0] if model.shares_gate else model.gate
-    return {
-        "means": model.means,
-        "gate": gate,
-        "arm_names": model.arm_names,
-        "memory": model.memory,
-    }
+    return {key: value for key, value in arguments_of(model).items() if key in DEFAULTS}
 
 
-def _same_user(one: Model, other: Model) -> bool:
-    same_arrays = np.array_equal(one.means, other.means) and np.array_equal(one.gate, other.gate)
-    return same_arrays and one.memory == other.memory
+def _items_of(model: Model) -> Model:
+    """What a log is evidence of."""
+    return model.replace(arm_names=None, expected_wear_in=0, fallback=None, quit=None)
 
 
 def refuse_a_log(path: Path, wanted: str) -> None:
@@ -204,8 +206,11 @@ def _build(given: dict[str, Any]) -> Scenario:
             f"gate has {length} levels, which does not fit window={window}: "
             f"give {window + 1} (for the levels 0..{window}), or window={length - 1}"
         )
-    model = Model(means, gate, given["arm_names"], expected_wear_in, memory)
-    exact = {"n_arms": model.n_arms, "window": window, "horizon": horizon, "instance_seed": seed}
+    unset = [key for key in _LISTED_IF_SET if given[key] is None or given[key] == "none"]
+    given = {key: value for key, value in given.items() if key not in unset}
+    more = given.get("fallback"), given.get("quit")
+    model = Model(means, gate, given["arm_names"], expected_wear_in, memory, *more)
+    exact = {"n_arms": model.n_items, "window": window, "horizon": horizon, "instance_seed": seed}
     return Scenario(given | exact, model, horizon, resample, reward, stay)
 
 

@@ -68,8 +68,8 @@ def playable_scenario(scenario: Any, arguments: dict[str, Any]) -> Scenario:
     loaded = load_scenario(scenario, **arguments)
     if loaded.model.n_arms < 2:
         raise ValueError(
-            "the number of arms is 1, but an env takes from 2: add an arm, or find this one's "
-            "best cap with priming-gym plan --fallback"
+            "the number of arms is 1, but an env takes from 2: add an arm, or a fallback=0.0 for "
+            "showing nothing, or find this one's best cap with priming-gym plan --fallback"
         )
     return loaded
 

@@ -19,6 +19,7 @@ MEANS_AT = 1 << 40
 NEXT_KEY_AT = 2 << 40
 AMOUNT_AT = 3 << 40
 STAY_AT = 4 << 40
+QUIT_AT = 5 << 40
 
 NEVER = 1 << 62  # the stay of a person who does not leave
 
@@ -41,8 +42,7 @@ def stays(scenario: Scenario, keys: Any) -> Ints:
 
 def resampled_model(scenario: Scenario, key: int) -> Model:
     model = scenario.model
-    means = uniforms(key, MEANS_AT + np.arange(model.n_arms))
-    return Model(means, model.gate, model.arm_names, model.expected_wear_in, model.memory)
+    return model.replace(means=uniforms(key, MEANS_AT + np.arange(model.n_items)))
 
 
 def round_noise(key: int, start: int, stop: int) -> Iterator[float]:

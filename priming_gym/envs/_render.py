@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from priming_gym._model import Model
-from priming_gym.memory import WEIGHTED
+from priming_gym.memory import WEIGHTED, load_in
 from priming_gym.support.checks import Ints, printable
 
 _MOST_ROWS = 20
@@ -31,6 +31,9 @@ def render(mode: str, model: Model, history: Ints, t: int, horizon: int) -> Any:
     title = f"Round {t:,} of {horizon:,}"
     if len(rows) < model.n_arms:
         title += f" ({len(rows)} of {model.n_arms:,} arms: the most shown, then the strongest)"
+    if model.quit is not None:
+        load = load_in(history, model.n_items)
+        title += f". Load {load}, so a showing risks a quit of {model.quit[load]:.1%}"
     heading = "level" if model.memory.kind == WEIGHTED else model.memory.level_name
     return (_text if mode == "ansi" else _picture)(title, rows, history, heading)
 
@@ -66,7 +69,8 @@ def _picture(title: str, rows: list[_Row], history: Ints, heading: str) -> NDArr
     height = -(-(_TOP + _ROW * len(rows) + 8) // 16) * 16
     image = Image.new("RGB", (_WIDTH, height), "white")
     draw, font = ImageDraw.Draw(image), _font(12)
-    draw.text((12, 12), title, "black", _font(15))
+    size = next((n for n in range(15, 9, -1) if _font(n).getlength(title) < _WIDTH - 24), 9)
+    draw.text((12, 12), title, "black", _font(size))
     for x, text in [
         (_STRIP_LEFT, f"last {len(history)} rounds, oldest first"),
         (412, heading),

@@ -1,9 +1,9 @@
-"""A round's reward in compiled form, as a pure function of the episode's key and the round."""
+"""A round's draws in compiled form, as pure functions of the episode's key and the round."""
 
 import numpy as np
 
 from priming_gym._distributions import BERNOULLI, CONSTANT, NORMAL, RewardLaw
-from priming_gym.envs._draws import AMOUNT_AT
+from priming_gym.envs._draws import AMOUNT_AT, QUIT_AT
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, beta, bits_at, normal, uniform_at
 
@@ -39,3 +39,8 @@ def draw_one(
 ) -> float:
     """`draw_reward` for Python, which passes plain numbers faster than a named tuple."""
     return draw_reward(RewardLaw(family, parameter), mean, gate, key, t, scratch)
+
+
+@inlined
+def draw_quit(chance: float, key: np.uint64, t: int) -> bool:
+    return uniform_at(key, QUIT_AT + t) < chance

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from priming_gym._distributions import RewardLaw
-from priming_gym.envs._rewards import draw_reward
+from priming_gym.envs._rewards import draw_quit, draw_reward
 from priming_gym.envs.single import PrimingEnv
-from priming_gym.memory.compiled import Recent, history_of, level_of, new_recent, remember
+from priming_gym.memory.compiled import Recent, history_of, level_of, load_of, new_recent, remember
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import template
 from priming_gym.support.random import Stream
 
 
 class Episode(NamedTuple):
-    """One user mid-episode."""
+    """One person mid-episode."""
 
     means: Floats  # [arm]
     gate: Floats  # [arm, level]
@@ -22,6 +22,9 @@ class Episode(NamedTuple):
     key: np.uint64
     recent: Recent
     scratch: Stream
+    n_items: int  # the arms below this are not the fallback
+    quit: Floats  # [load], or empty
+    end: Ints  # [1]: the round at which the person leaves
 
 
 class Rounds(NamedTuple):
@@ -37,13 +40,18 @@ class Rounds(NamedTuple):
 def play_rounds(
     choose: Any, learn: Any, state: Any, episode: Episode, start: int, out: Rounds
 ) -> None:
-    """`act`, `PrimingEnv.step` and `update`, for the rounds from `start`."""
-    means, gates, law, key, recent, scratch = episode
+    """`act`, `PrimingEnv.step` and `update`, for the rounds from `start` or until a quit."""
+    means, gates, law, key, recent, scratch, n_items, quit, end = episode
     for index in range(len(out.actions)):
         action = choose(state)
         level = level_of(recent, action)
         mean, gate = means[action], gates[action, level]
         reward = draw_reward(law, mean, gate, key, start + index, scratch)
+        quits = False
+        if action >= n_items:
+            reward = mean
+        elif len(quit):
+            quits = draw_quit(quit[load_of(recent, n_items)], key, start + index)
         remember(recent, action)
         learn(state, action, reward)
 
@@ -51,15 +59,27 @@ def play_rounds(
         out.rewards[index] = reward
         out.expected_rewards[index] = mean * gate
         out.plays[action, level] += 1
+        if quits:
+            end[0] = start + index + 1
+            break
 
 
-def episode_of(user: PrimingEnv) -> Episode:
-    model, snapshot = user.model, user.snapshot()
-    recent = new_recent(model.memory, model.n_arms, snapshot.history)
-    key, scratch = np.uint64(snapshot.key), np.zeros(1, np.uint64)
-    return Episode(model.means, model.gate, user.scenario.reward, key, recent, scratch)
+def episode_of(env: PrimingEnv) -> Episode:
+    model, snapshot = env.model, env.snapshot()
+    return Episode(
+        means=model.means,
+        gate=model.gate,
+        reward=env.scenario.reward,
+        key=np.uint64(snapshot.key),
+        recent=new_recent(model.memory, model.n_arms, snapshot.history),
+        scratch=np.zeros(1, np.uint64),
+        n_items=model.n_items,
+        quit=np.array(() if model.quit is None else model.quit, np.float64),
+        end=np.array([snapshot.stay]),
+    )
 
 
-def catch_up(user: PrimingEnv, episode: Episode, t: int) -> None:
+def catch_up(env: PrimingEnv, episode: Episode, t: int) -> None:
     """Put the env where `episode` stands, at round `t`."""
-    user.resume(user.snapshot()._replace(round=t, history=history_of(episode.recent)))
+    history, stay = history_of(episode.recent), episode.end.item()
+    env.resume(env.snapshot()._replace(round=t, stay=stay, history=history))

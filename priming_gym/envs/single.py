@@ -50,6 +50,11 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
     **Start and end**: the history starts empty. The episode is truncated after `horizon` rounds.
     With a `stay`, it terminates when the person leaves.
 
+    **Showing nothing, and quitting**: `fallback` adds a last arm, which always pays that value.
+    The load is how many of the previous `N` rounds showed any other arm. After such a showing the
+    person quits with the chance `quit[load]`. That terminates the episode and sets `info["quit"]`,
+    which learners may use.
+
     Args:
         scenario: A preset's name, such as "wear-in-out", the path of a TOML file of these
             arguments, or a `Model`. The other arguments override it.
@@ -66,6 +71,8 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
         gate: Any response curve, `[level]` or `[arm][level]`, in place of the two above.
         memory: "count" (the default), "decay(half_life)", `{"weights": [...]}` or "recency".
         stay: A person's impressions: an int, "geometric(mean)", `{"pmf": [...]}` or None.
+        fallback: What a round pays if nothing is shown, or None if something must be.
+        quit: One chance, or one for each load from 0 to `N`, or None.
         count_current: Compare `D` and `Z` with `c + 1`, as the paper's Equation 2 does (False).
         reward: "bernoulli" (the default), "beta(concentration)", "constant" or "normal(sd)".
         observation: "history" (the default), or as floats "one-hot" or "counts".
@@ -135,6 +142,9 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
         info = {"expected_reward": mean * gate, "count": history.counts[action]}
         if self._reports_level:
             info["level"] = level
+        if self._paces:
+            reward = mean if action == self._n_items else reward
+            self._draw_quit(action, info)
         history.remember(action)
 
         self._round = t = self._round + 1
@@ -173,6 +183,9 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
         self._end = min(self._stay, self._horizon)
         self._history = History(self._model.memory, self._n_arms, history)
         self._noise = _draws.round_noise(self._key, self._round, self._end)
+        self._quit_noise = _draws.round_noise(
+            self._key, _draws.QUIT_AT + self._round, _draws.QUIT_AT + self._end
+        )
         is_plain = self._encoding.form == "history"  # which saves a call in each step
         self._observe = self._history.actions.copy if is_plain else self._encoded
 
@@ -186,6 +199,14 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
 
         key, scratch = np.uint64(self._key), np.empty(1, np.uint64)
         return draw_one(*self._scenario.reward, mean, gate, key, self._round, scratch)
+
+    def _draw_quit(self, action: int, info: dict[str, Any]) -> None:
+        if (chances := self._model.quit) is None:
+            return
+        load = self._model.window - sum(self._history.counts[self._n_items :])
+        info["quit"] = next(self._quit_noise) < chances.item(load) and action < self._n_items
+        if info["quit"]:
+            self._stay = self._end = self._round + 1
 
     def _encoded(self) -> Any:
         return self._encoding(self._history.actions)
@@ -203,6 +224,10 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
         model = self._model
         self._n_arms, self._horizon = model.n_arms, self._scenario.horizon
         self._family, self._reports_level = self._scenario.reward.family, model.memory.kind != COUNT
+        self._n_items, self._paces = (
+            model.n_items,
+            model.fallback is not None or model.quit is not None,
+        )
         self._means = model.means.tolist()
         self._gates: list[Any] = (
             [model.gate[0].tolist()] * model.n_arms
@@ -211,7 +236,7 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        rebuilt = ("_gates", "_history", "_noise", "_observe")
+        rebuilt = ("_gates", "_history", "_noise", "_quit_noise", "_observe")
         kept = {key: value for key, value in vars(self).items() if key not in rebuilt}
         return kept | {"_snapshot": tuple(self.snapshot())}
 

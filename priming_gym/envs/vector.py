@@ -25,9 +25,10 @@ from priming_gym.envs._vector_step import Copies, step_copies
 from priming_gym.envs.observations import Encoding
 from priming_gym.envs.single import PrimingEnv
 from priming_gym.limits import MAX_HORIZON
-from priming_gym.memory import COUNT
+from priming_gym.memory import COUNT, load_in
 from priming_gym.scenario import DEFAULT_SCENARIO
-from priming_gym.support.checks import MAX_SEED, Ints, shown, unknown, whole_number
+from priming_gym.support.checks import MAX_SEED, Floats, Ints, shown, unknown, whole_number
+from priming_gym.support.noise import uniforms
 
 _MOST_HISTORY = 10**8  # copies times window
 
@@ -172,6 +173,7 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
     def _play(self, actions: Ints) -> tuple[Any, dict[str, Any]]:
         """The rewards, and the columns of the infos."""
         scenario, model = self._scenario, self._scenario.model
+        quits = None if model.quit is None else self._draw_quits(model.quit, actions)
         rewards, expected, counts, levels = step_copies(
             *self._copies,
             actions,
@@ -182,8 +184,21 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
             *scenario.reward,
             scenario.resample,
         )
+        if model.fallback is not None:
+            rewards[actions == model.n_items] = expected[actions == model.n_items] = model.fallback
         columns = {"expected_reward": expected, "count": counts}
-        return rewards, columns if model.memory.kind == COUNT else columns | {"level": levels}
+        if model.memory.kind != COUNT:
+            columns["level"] = levels
+        return rewards, columns if quits is None else columns | {"quit": quits}
+
+    def _draw_quits(self, chances: Floats, actions: Ints) -> Any:
+        """Before the step. It cuts short the stays of those who quit."""
+        keys, rounds, histories, _ = self._copies
+        n_items = self._scenario.model.n_items
+        noise = uniforms(keys, _draws.QUIT_AT + rounds)
+        quits = (noise < chances[load_in(histories, n_items)]) & (actions < n_items)
+        self._stays[quits] = rounds[quits] + 1
+        return quits
 
     def _observe(self) -> Any:
         return self._encoding(self._copies.histories.astype(np.int64))

@@ -122,6 +122,11 @@ class Memory:
         return f"Memory.of({shown(self.spec)}, window={self.window})"
 
 
+def load_in(histories: Any, n_items: int) -> Any:
+    """How many rounds of `[..., round]` showed an item, and not the fallback or nothing yet."""
+    return np.count_nonzero(histories < n_items, axis=-1)
+
+
 class History:
     """One person's last `N` actions, oldest first, with `n_arms` for "nothing yet"."""
 

@@ -52,6 +52,15 @@ def level_of(recent: Recent, arm: int) -> int:
 
 
 @inlined
+def load_of(recent: Recent, n_items: int) -> int:
+    """`load_in`: the slots that are neither empty nor the fallback's."""
+    load = len(recent.ring)
+    for other in range(n_items, len(recent.counts)):
+        load -= recent.counts[other]
+    return load
+
+
+@inlined
 def remember(recent: Recent, arm: int) -> None:
     slot = recent.oldest[0]
     recent.counts[recent.ring[slot]] -= 1

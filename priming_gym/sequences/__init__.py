@@ -54,6 +54,7 @@ def best_sequence(model: Model, stay: Any, horizon: int | None = None) -> BestSe
     """Find the sequence that earns most from a person. The work is limited, so check `exact`.
 
     Args:
+        model: With `quit`, the total allows for those who quit before their stay is over.
         stay: A number of impressions, "geometric(mean)" or `{"pmf": [...]}`.
         horizon: Cuts longer stays short, as an env's does.
 
@@ -63,6 +64,10 @@ def best_sequence(model: Model, stay: Any, horizon: int | None = None) -> BestSe
     reach = _checked_reach("best_sequence", model, stay, horizon)
     order = _contenders(model, reach)
     ranked = Model(model.means[order], model.gate[order], memory=model.memory)
+    if model.quit is not None:  # only then is the fallback more than another arm
+        items = order[order < model.n_items]
+        order = np.append(items, np.arange(model.n_items, model.n_arms))
+        ranked = model.replace(means=model.means[items], gate=model.gate[items], arm_names=None)
     route, bound = _route_and_bound(ranked, reach)
     route = _listed(Route(order[route.arms], route.repeat_from), reach)
     total = total_of(model, route, reach)
@@ -90,9 +95,10 @@ def _checked_reach(caller: str, model: Any, stay: Any, horizon: Any) -> Reach:
     if not isinstance(model, Model):
         raise TypeError(f"{caller} takes a Model, such as env.unwrapped.model, got {shown(model)}")
     if is_off(stay):
+        endless = "use solve(model)" if model.quit is None else "give the horizon as the stay"
         raise ValueError(
             f'{caller} needs a stay, such as 5 or "geometric(8)": for a person who never leaves, '
-            "use solve(model)"
+            + endless
         )
     return Reach(Stay.of(stay), None if horizon is None else checked_horizon(horizon))
 
@@ -101,19 +107,21 @@ def _contenders(model: Model, reach: Reach) -> np.ndarray:
     """The arms that may be needed, highest peak first. If all share a gate, then a stay of `n`
     needs only the best `n`: any other could hand its plays to one of those that has none."""
     order = np.argsort(-model.means * model.gate.max(axis=1), kind="stable")
-    return order[: int(min(reach.end, len(order)))] if model.shares_gate else order
+    if model.shares_gate and model.fallback is None:
+        return order[: int(min(reach.end, len(order)))]
+    return order
 
 
 def _route_and_bound(model: Model, reach: Reach) -> tuple[Route, float | None]:
     """The bound is None if the route is known to be the best."""
     if model.n_arms == 1:
         return Route(np.zeros(1, np.int64), 0), None
-    if route := histories.best_route(model.means[:, None] * model.gate, model.memory, reach):
+    if route := histories.best_route(model, reach):
         return route, None
     # Imported here to keep Numba out of `import priming_gym`.
-    from priming_gym.sequences.search import search
+    from priming_gym.sequences import quitting, search
 
-    return search(model, reach)
+    return (search if model.quit is None else quitting).search(model, reach)
 
 
 def _listed(route: Route, reach: Reach) -> Route:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from priming_gym._model import Model
 from priming_gym.memory import Memory
 from priming_gym.memory.compiled import level_in
 from priming_gym.support.checks import Floats, Ints
@@ -87,6 +88,117 @@ def _anneal(
         else:
             for at in range(start, stop):
                 trial[at] = arms[at]
+
+
+class QuittingDraft(NamedTuple):
+    """Padded as a `Draft` is. The three tables are `[kept or on trial, position]`."""
+
+    values: Floats  # [arm, level]
+    quit: Floats  # [load]
+    weights: Floats  # [position]: the chance that the stay lasts so long
+    arms: Ints
+    earned: Floats  # weighted, for someone who has not quit
+    staying: Floats  # the chance of not quitting there
+    to_come: Floats  # [position, and one more]: `earned` from there on
+    best: Ints  # [position]
+
+
+def annealed_with_quitting(
+    model: Model,
+    weights: Floats,
+    later: float,
+    arms: Ints,
+    free: int,
+    keeps_pace: bool,
+    heat: float,
+    work: float,
+    stream: Stream,
+) -> Ints:
+    """As `annealed`, where an edit also changes who is left for all that follows. `later` is
+    earned after the last position. With `keeps_pace`, the fallback keeps its rounds."""
+    pad, memory = model.window, model.memory
+    padded = np.concatenate([np.full(pad, model.n_arms), arms])
+    draft = QuittingDraft(
+        values=model.means[:, None] * model.gate,
+        quit=np.zeros(pad + 1) if model.quit is None else np.array(model.quit),
+        weights=np.concatenate([np.zeros(pad), weights]),
+        arms=np.array([padded, padded]),
+        earned=np.zeros((2, len(padded))),
+        staying=np.ones((2, len(padded))),
+        to_come=np.full(len(padded) + 1, float(later)),
+        best=padded.copy(),
+    )
+    person = memory.kind, memory.ticks, model.n_items
+    _anneal_with_quitting(draft, *person, pad + free, keeps_pace, heat, float(work), stream)
+    return draft.best[pad:]
+
+
+@kernel
+def _anneal_with_quitting(
+    draft: QuittingDraft,
+    kind: int,
+    ticks: Ints,
+    n_items: int,
+    end: int,
+    keeps_pace: bool,
+    heat: float,
+    work: float,
+    stream: Stream,
+) -> None:
+    arms, trial, window, size = draft.arms[0], draft.arms[1], len(ticks), len(draft.best)
+    _worth_on_trial(draft, kind, ticks, n_items, window, size)
+    done, best = 0, _keep_trial(draft, window, window, size)
+    while done < work:
+        start = window + int((end - window) * uniform(stream) ** 1.5)
+        stop = _edit(trial, start, window, end, len(draft.values), stream)
+        differs = moves_pace = False
+        for at in range(start, stop):
+            differs |= trial[at] != arms[at]
+            moves_pace |= (trial[at] < n_items) != (arms[at] < n_items)
+        done += 50 + stop - start
+        if differs and not (keeps_pace and moves_pace):
+            last = min(stop + window, size)
+            change = (
+                _worth_on_trial(draft, kind, ticks, n_items, start, last) - draft.to_come[start]
+            )
+            done += (last - start) * window
+            temperature = heat * draft.weights[start] * _COOLING ** (done / work)
+            if change >= temperature * math.log(1 - uniform(stream)):
+                done += last
+                if (total := _keep_trial(draft, window, start, last)) > best:
+                    best = total
+                    for at in range(size):
+                        draft.best[at] = arms[at]
+        for at in range(start, stop):
+            trial[at] = arms[at]
+
+
+@kernel
+def _worth_on_trial(
+    draft: QuittingDraft, kind: int, ticks: Ints, n_items: int, start: int, stop: int
+) -> float:
+    """What is to come from `start` on, if nothing differs from `stop` on."""
+    trial, window, worth, load = draft.arms[1], len(ticks), draft.to_come[stop], 0
+    for at in range(stop - window, stop):
+        load += trial[at] < n_items
+    for at in range(stop - 1, start - 1, -1):
+        arm, level = trial[at], level_in(kind, ticks, trial, at, trial[at])
+        load += 1 * (trial[at - window] < n_items) - 1 * (arm < n_items)
+        draft.earned[1, at] = draft.weights[at] * draft.values[arm, level]
+        draft.staying[1, at] = 1 - draft.quit[load] * (arm < n_items)
+        worth = draft.earned[1, at] + draft.staying[1, at] * worth
+    return worth
+
+
+@kernel
+def _keep_trial(draft: QuittingDraft, first: int, start: int, stop: int) -> float:
+    """Returns the new total."""
+    for at in range(start, stop):
+        draft.arms[0, at] = draft.arms[1, at]
+        draft.earned[0, at], draft.staying[0, at] = draft.earned[1, at], draft.staying[1, at]
+    for at in range(stop - 1, first - 1, -1):
+        draft.to_come[at] = draft.earned[0, at] + draft.staying[0, at] * draft.to_come[at + 1]
+    return draft.to_come[first]
 
 
 @inlined

@@ -4,10 +4,11 @@ A history of `n` plays is a number with `n` digits in base `K`, the latest play 
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from priming_gym.memory import Memory
+from priming_gym._model import Model
 from priming_gym.sequences.patterns import pattern_levels
 from priming_gym.sequences.value import Reach, Route
 from priming_gym.support.checks import Floats, Ints
@@ -20,9 +21,16 @@ _LONGEST_MEAN = 10_000  # beyond it, rounding could hide a better play
 _NOBODY = 1e-14  # a share of people that is lost in rounding
 
 
-def best_route(values: Floats, memory: Memory, reach: Reach) -> Route | None:
+class Step(NamedTuple):
+    """`[history, arm]`, for the histories of one length."""
+
+    pay: Floats
+    kept: Floats | None  # the chance that the person does not quit
+
+
+def best_route(model: Model, reach: Reach) -> Route | None:
     """None if the model is too large."""
-    n_arms, length = len(values), reach.length_until(_NOBODY)
+    memory, n_arms, length = model.memory, model.n_arms, reach.length_until(_NOBODY)
     depth = min(memory.window, length - 1)
     choices = n_arms ** (depth + 1)
     if choices > _MOST_CHOICES:
@@ -32,16 +40,16 @@ def best_route(values: Floats, memory: Memory, reach: Reach) -> Route | None:
         return None
     if not is_endless and length * max(choices, _LEAST_WORK_PER_POSITION) > _MOST_WORK:
         return None
-    pays = list(_pays(values, memory, depth))
+    steps = list(_steps(model, depth))
     if not is_endless:
-        policies = _backward_induction(pays, reach.first(length), np.zeros(len(pays[-1])))
-        return Route(np.array(_follow(policies, n_arms, len(pays[-1]))[0]), 0)
+        policies = _backward_induction(steps, reach.first(length), np.zeros(len(steps[-1].pay)))
+        return Route(np.array(_follow(policies, n_arms, len(steps[-1].pay))[0]), 0)
 
-    if (settled := _policy_iteration(pays[-1], reach.staying)) is None:
+    if (settled := _policy_iteration(steps[-1], reach.staying)) is None:
         return None
     policy, worth = settled
     weights = reach.first(depth + 1)
-    policies = _backward_induction(pays, weights[:-1], weights[-1] * worth)
+    policies = _backward_induction(steps, weights[:-1], weights[-1] * worth)
     arms, history = _follow(policies, n_arms, len(policy))
     met_at: dict[int, int] = {}
     while history not in met_at:
@@ -51,27 +59,31 @@ def best_route(values: Floats, memory: Memory, reach: Reach) -> Route | None:
     return Route(np.array(arms), met_at[history])
 
 
-def _pays(values: Floats, memory: Memory, depth: int) -> Iterator[Floats]:
-    """`[history, arm]`, for histories of 0, 1, ... `depth` plays."""
-    n_arms = len(values)
+def _steps(model: Model, depth: int) -> Iterator[Step]:
+    """For histories of 0, 1, ... `depth` plays."""
+    values, n_arms = model.means[:, None] * model.gate, model.n_arms
     arms, patterns = np.arange(n_arms), np.zeros((1, n_arms), np.int64)
-    levels = pattern_levels(memory, depth)
+    levels, kept = pattern_levels(model.memory, depth), None
     for plays in range(depth + 1):
-        yield values[arms, levels[patterns]]
+        if model.quit is not None:
+            loads = np.bitwise_count(patterns[:, : model.n_items].sum(axis=1))
+            kept = 1 - model.quit[loads, None] * (arms < model.n_items)
+        yield Step(values[arms, levels[patterns]], kept)
         if plays < depth:
             patterns = (2 * patterns[:, None] + np.eye(n_arms, dtype=np.int64)).reshape(-1, n_arms)
 
 
-def _with_future(pay: Floats, worth: Floats) -> Floats:
-    """`[history, arm]`: `pay`, plus the worth of the history that the play leads to."""
-    return (pay.reshape(-1, len(worth)) + worth).reshape(pay.shape)
+def _with_future(step: Step, weight: float, worth: Floats) -> Floats:
+    """`[history, arm]`: the weighted pay, plus the worth of the history that the play leads to."""
+    later = worth if step.kept is None else step.kept.reshape(-1, len(worth)) * worth
+    return (weight * step.pay.reshape(-1, len(worth)) + later).reshape(step.pay.shape)
 
 
-def _backward_induction(pays: list[Floats], weights: Floats, worth: Floats) -> list[Ints]:
+def _backward_induction(steps: list[Step], weights: Floats, worth: Floats) -> list[Ints]:
     """For each position, the best arm after each history. `worth` is of those at the end."""
-    policies, small = [], np.min_scalar_type(pays[0].size)
+    policies, small = [], np.min_scalar_type(steps[0].pay.size)
     for position in reversed(range(len(weights))):
-        totals = _with_future(weights[position] * pays[min(position, len(pays) - 1)], worth)
+        totals = _with_future(steps[min(position, len(steps) - 1)], weights[position], worth)
         policy = totals.argmax(axis=1)
         worth = totals[np.arange(len(totals)), policy]
         policies.append(policy.astype(small))
@@ -86,15 +98,17 @@ def _follow(policies: list[Ints], n_arms: int, n_histories: int) -> tuple[list[i
     return arms, history
 
 
-def _policy_iteration(pay: Floats, staying: float) -> tuple[Ints, Floats] | None:
+def _policy_iteration(step: Step, staying: float) -> tuple[Ints, Floats] | None:
     """The best arm after each full history, and that history's worth."""
+    pay, kept = step
     histories, policy = np.arange(len(pay)), pay.argmax(axis=1)
     for _ in range(_MOST_POLICIES):
-        worth, share = pay[histories, policy], staying
+        worth = pay[histories, policy]
+        share = np.full(len(pay), staying) * (1 if kept is None else kept[histories, policy])
         later = (histories * pay.shape[1] + policy) % len(pay)
-        while share > _NOBODY:  # each pass doubles the rounds that `worth` covers
-            worth, later, share = worth + share * worth[later], later[later], share**2
-        totals = _with_future(pay, staying * worth)
+        while share.max() > _NOBODY:  # each pass doubles the rounds that `worth` covers
+            worth, later, share = worth + share * worth[later], later[later], share * share[later]
+        totals = _with_future(step, 1.0, staying * worth)
         best = totals.argmax(axis=1)
         better = totals[histories, best] > totals[histories, policy] + 10 * _NOBODY * worth.max()
         if not better.any():

@@ -3,41 +3,39 @@
 import numpy as np
 
 from priming_gym._model import Model
-from priming_gym.memory import RECENCY, History
+from priming_gym.memory import RECENCY
 from priming_gym.sequences.annealing import annealed
+from priming_gym.sequences.greedy import greedy
 from priming_gym.sequences.prices import price_bound
 from priming_gym.sequences.value import Reach, Route, total_of
 from priming_gym.solver import solve
-from priming_gym.support.checks import Floats, Ints
+from priming_gym.support.checks import Floats
 from priming_gym.support.random import new_stream
 
-_FEW = 0.002  # positions that a smaller share of people reach are not searched
-_MOST_POSITIONS = 1024
+FEW = 0.002  # positions that a smaller share of people reach are not searched
+MOST_POSITIONS = 1024
 _LONG_STAY = 8  # windows; from here on the best long-run cycle is a good start
-_HEATS = (0.3, 0.1, 0.3, 0.1, 0.2, 0.05)  # of the mean reward
-_POLISHING_HEATS = (0.05, 0.02)
-_MOST_WORK, _WORK_PER_PAIR = (
-    1e8,
-    4e4,
-)  # of one annealing; a pair is a position and a round of memory
+HEATS = (0.3, 0.1, 0.3, 0.1, 0.2, 0.05)  # of the mean reward
+POLISHING_HEATS = (0.05, 0.02)
+_MOST_WORK, _WORK_PER_PAIR = 1e8, 4e4
 _MET = 1 - 1e-12
 
 
 def search(model: Model, reach: Reach) -> tuple[Route, float]:
     """The arms of `model` are sorted by their peaks, highest first."""
     values, memory = model.means[:, None] * model.gate, model.memory
-    length = min(reach.length_until(_FEW), _MOST_POSITIONS)
+    length = min(reach.length_until(FEW), MOST_POSITIONS)
     weights, peak = reach.first(length + memory.window), float(values.max())
 
     def total(route: Route) -> float:
         return total_of(model, route, reach)
 
-    best = Route(_greedy(model, values, length), max(length - memory.window - 1, 0))
+    best = Route(greedy(model, length).first(length), max(length - memory.window - 1, 0))
     bound, later = _ceiling(model, values, reach), peak * reach.beyond(length)
     if total(best) >= _MET * bound:
         return best, bound
     cycle = None
-    if reach.beyond(0) > min(_LONG_STAY * (memory.window + 1), _MOST_POSITIONS / 8):
+    if reach.beyond(0) > min(_LONG_STAY * (memory.window + 1), MOST_POSITIONS / 8):
         plan = solve(model)
         cycle = np.array(plan.cycle)
         best = max(best, Route(cycle, 0), key=total)
@@ -47,9 +45,9 @@ def search(model: Model, reach: Reach) -> tuple[Route, float]:
         later = min(later, plan.upper_bound * reach.beyond(length) + start_up * weights[length])
 
     stream, start, typical = new_stream(0), best, total(best) / reach.beyond(0) or peak
-    work = min(_MOST_WORK, _WORK_PER_PAIR * length * max(memory.window, 10))
-    for run, heat in enumerate(_HEATS + _POLISHING_HEATS):
-        start = best if run >= len(_HEATS) else start
+    work = work_for(length, memory.window)
+    for run, heat in enumerate(HEATS + POLISHING_HEATS):
+        start = best if run >= len(HEATS) else start
         arms = start.first(len(weights))
         free = int(min(len(arms), reach.end)) if cycle is None else length
         arms = annealed(values, memory, weights, arms, free, heat * typical, work, stream)
@@ -64,6 +62,11 @@ def search(model: Model, reach: Reach) -> tuple[Route, float]:
     return best, min(bound, price_bound(values, memory, weights[:length], typical) + later)
 
 
+def work_for(length: int, window: int) -> float:
+    """Of one annealing. A pair is a position and a round of memory."""
+    return min(_MOST_WORK, _WORK_PER_PAIR * length * max(window, 10))
+
+
 def _ceiling(model: Model, values: Floats, reach: Reach) -> float:
     """Each position pays at most the best value at a level that can be reached by then."""
     if model.memory.kind == RECENCY:
@@ -71,14 +74,3 @@ def _ceiling(model: Model, values: Floats, reach: Reach) -> float:
     up_to = np.maximum.accumulate(values.max(axis=0))
     always = Route(np.zeros(1, np.int64), 0)
     return total_of(Model([1.0], up_to, memory=model.memory), always, reach)
-
-
-def _greedy(model: Model, values: Floats, length: int) -> Ints:
-    history, fresh = History(model.memory, model.n_arms), values[:, model.memory.fresh_level]
-    arms = np.zeros(length, np.int64)
-    for position in range(length):
-        pays, seen = fresh.copy(), np.setdiff1d(history.actions, model.n_arms)
-        pays[seen] = values[seen, model.memory.level_from(history.actions == seen[:, None])]
-        arms[position] = pays.argmax()
-        history.remember(int(arms[position]))
-    return arms

@@ -63,17 +63,19 @@ class Reach:
             return int(np.count_nonzero(self.first(self.stay.longest) > share))
         return int(self.end)
 
-    def every(self, period: int, start: int) -> Floats:
-        """`[phase]`: the sum over the positions `start + phase`, that plus `period`, and so on."""
+    def every(self, period: int, start: int, kept: float = 1.0) -> Floats:
+        """`[phase]`: the sum over the positions `start + phase`, that plus `period`, and so on.
+        Of the people who start a lap, only the share `kept` start the next."""
         if isinstance(self.stay.spec, dict):
             later = self.first(int(self.end))[start:]
-            return np.bincount(np.arange(len(later)) % period, later, period).astype(np.float64)
+            laps, phases = np.divmod(np.arange(len(later)), period)
+            return np.bincount(phases, later * kept**laps, period).astype(np.float64)
         positions = start + np.arange(period)
         terms = np.maximum(np.ceil((self.end - positions) / period), 0)
-        if self.stay.longest:
+        rate = 0.0 if self.stay.longest else math.log1p(-1 / self.stay.mean)
+        if not (lap := rate * period + math.log(max(kept, 1e-300))):
             return terms
-        rate = math.log1p(-1 / self.stay.mean)
-        return np.exp(rate * positions) * np.expm1(rate * period * terms) / np.expm1(rate * period)
+        return np.exp(rate * positions) * np.expm1(lap * terms) / np.expm1(lap)
 
     def beyond(self, start: int) -> float:
         """The impressions that a person gets from position `start` on, on average."""
@@ -91,10 +93,27 @@ def weighted_plays(model: Model, route: Route, reach: Reach | None) -> tuple[Int
     if reach is None:
         weights = np.append(np.zeros(settled), np.full(route.period, 1 / route.period))
     else:
-        weights = np.append(reach.first(settled), reach.every(route.period, settled))
+        staying = 1 - quit_chances(model, arms)
+        laps = reach.every(route.period, settled, float(staying[settled:].prod()))
+        weights = np.append(reach.first(settled), laps) * np.cumprod([1, *staying[:-1]])
     return arms, model.memory.levels_along(arms), weights
 
 
 def total_of(model: Model, route: Route, reach: Reach) -> float:
     arms, levels, weights = weighted_plays(model, route, reach)
     return float(weights @ (model.means[arms] * model.gate[arms, levels]))
+
+
+def quit_chances(model: Model, arms: Ints) -> Floats:
+    """`[position]`: the chance of quitting there, for someone who got that far."""
+    if model.quit is None:
+        return np.zeros(len(arms))
+    is_item = arms < model.n_items
+    before = np.concatenate([np.zeros(model.window + 1, np.int64), np.cumsum(is_item)])
+    return model.quit[before[model.window : -1] - before[: len(arms)]] * is_item
+
+
+def quit_share(model: Model, route: Route, reach: Reach) -> float:
+    """The share of people who quit."""
+    arms, _, weights = weighted_plays(model, route, reach)
+    return float(weights @ quit_chances(model, arms))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from priming_gym._model import Model
+from priming_gym._model import Model, refuse_quitting
 from priming_gym.support.checks import shown
 
 
@@ -33,6 +33,7 @@ def solve(model: Model) -> Plan:
     """
     if not isinstance(model, Model):
         raise TypeError(f"solve takes a Model, such as env.unwrapped.model, got {shown(model)}")
+    refuse_quitting(model, "solve")
     if model.n_arms == 1:
         gain = float(model.means[0] * model.gate[0, model.memory.constant_level])
         return Plan((0,), gain, gain, True)

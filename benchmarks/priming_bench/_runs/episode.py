@@ -126,11 +126,14 @@ def _play_compiled(
         while done < size:
             part, began = _part(stretch, done, done + burst), time.perf_counter()
             loop(episode, start + done, part)
+            size = min(size, episode.end.item() - start)  # less, if the person has quit
             done += len(part.actions)
             fitting = len(part.actions) * _BURST_SECONDS / (time.perf_counter() - began + 1e-7)
             burst = max(min(int(fitting), 16 * burst, STRETCH), 1)
         catch_up(user, episode, start + size)
-        yield stretch
+        yield _part(stretch, 0, size)
+        if start + size == episode.end.item():
+            return
 
 
 def _play_in_python(

@@ -1,0 +1,96 @@
+"""For someone who may quit: a good sequence for a model of any size, and a bound on the best."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from priming_gym._model import Model
+from priming_gym.sequences import histories
+from priming_gym.sequences.annealing import annealed_with_quitting
+from priming_gym.sequences.greedy import greedy
+from priming_gym.sequences.search import FEW, HEATS, MOST_POSITIONS, POLISHING_HEATS, work_for
+from priming_gym.sequences.value import Reach, Route, quit_chances, total_of, weighted_plays
+from priming_gym.solver.bounds import merged
+from priming_gym.support.random import new_stream
+
+_LONGEST_PATTERN = 7  # rounds, of a pace that sends more than once
+_SLOW_PACES = 8  # of 1 in k, up to one a window
+_MOST_BITS = 16
+
+
+def paces(model: Model) -> list[Fraction]:
+    """The fixed paces that are worth a try, fastest first."""
+    if model.fallback is None:
+        return [Fraction(1)]
+    short = range(1, _LONGEST_PATTERN + 1)
+    slow = np.geomspace(1, model.window + 1, _SLOW_PACES).round().astype(int).tolist()
+    found = {Fraction(a, b) for b in short for a in range(1, b + 1)} | {
+        Fraction(1, b) for b in slow
+    }
+    return sorted(found, reverse=True)
+
+
+def at_pace(model: Model, reach: Reach, pace: Fraction, thorough: bool = True) -> Route:
+    """The best items that it finds for that pace. Unless `thorough`, only greedy's or one alone."""
+    by_pay = greedy(model, min(reach.length_until(FEW), MOST_POSITIONS), pace)
+    is_item, peaks = by_pay.arms < model.n_items, model.means * model.gate.max(axis=1)
+    alone = np.where(is_item, peaks[: model.n_items].argmax(), by_pay.arms)
+    best = max(by_pay, by_pay._replace(arms=alone), key=lambda one: total_of(model, one, reach))
+    return _improved(model, reach, best, keeps_pace=True) if thorough else best
+
+
+def search(model: Model, reach: Reach) -> tuple[Route, float]:
+    """The items of `model` are sorted by their peaks, highest first."""
+    starts = [at_pace(model, reach, pace, thorough=False) for pace in paces(model)]
+    if model.fallback is not None:
+        starts.append(Route(np.array([model.n_items]), 0))
+    best = max(starts, key=lambda route: total_of(model, route, reach))
+    return _improved(model, reach, best, keeps_pace=False), _bound(model, reach)
+
+
+def _improved(model: Model, reach: Reach, start: Route, keeps_pace: bool) -> Route:
+    """By annealing the positions that many people reach. Later ones stay as `start` has them."""
+    best, stream, values = start, new_stream(0), model.means[:, None] * model.gate
+    length = min(reach.length_until(FEW), MOST_POSITIONS)
+    there = reach.first(length) * np.cumprod(1 - quit_chances(model, start.first(length)))
+    length = min(length, np.count_nonzero(there > FEW) + 2 * model.window)
+    repeat_from = max(length, start.repeat_from)
+    whole = Route(start.first(repeat_from + start.period), repeat_from)
+
+    # A window past the last edit, nothing depends on the edits but how many people are left.
+    end = length + model.window
+    arms, levels, weights = weighted_plays(model, whole, reach)
+    left = max(float((1 - quit_chances(model, arms[:end])).prod()), 1e-300)
+    later = weights[end:] @ values[arms, levels][end:] / left
+    typical = float(weights @ values[arms, levels] / weights.sum()) or float(values.max())
+    for run, heat in enumerate(HEATS + POLISHING_HEATS):
+        first = (best if run >= len(HEATS) else start).first(end)
+        how = length, keeps_pace, heat * typical, work_for(length, model.window), stream
+        opening = annealed_with_quitting(model, reach.first(end), later, first, *how)[:length]
+        route = Route(np.concatenate([opening, whole.arms[length:]]), repeat_from)
+        best = max(best, route, key=lambda route: total_of(model, route, reach))
+    return best
+
+
+def _bound(model: Model, reach: Reach) -> float:
+    """The exact optimum of a smaller and more generous person, the largest that can be solved."""
+    assert model.quit is not None
+    values = (model.means[:, None] * model.gate)[: model.n_items]
+    # The strongest items as they are, and one that pays at least as much as any mix of the rest.
+    people = [
+        model.replace(
+            means=np.ones(kept + 1),
+            gate=np.vstack([values[:kept], merged(values[kept:], model.memory)]),
+            arm_names=None,
+        )
+        for kept in reversed(range(min(model.n_items, _MOST_BITS)))
+    ]
+    # One item that never tires, and a shorter window, whose older rounds are as suits it best.
+    for bits in range(min(model.window, _MOST_BITS), 0, -1):
+        spans = np.lib.stride_tricks.sliding_window_view(model.quit, model.window - bits + 1)
+        gate, quit = np.ones(bits + 1), spans.min(axis=1)
+        people.append(Model([values.max()], gate, fallback=model.fallback, quit=quit))
+    for person in people:
+        if route := histories.best_route(person, reach):
+            return total_of(person, route, reach)
+    return max(float(values.max()), model.fallback or 0) * reach.beyond(0)
