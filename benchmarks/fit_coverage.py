@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from measuring import print_markdown
-from priming_bench._plan import rules
-from priming_bench._plan.summary import sequence_summary, with_fallback
+from priming_bench._plan.summary import sequence_summary
 from priming_gym import Model
 from priming_gym.evidence import CANNOT_TELL
 from priming_gym.logs import Fit, fit
 from priming_gym.sequences.caps import Cap, capped
+from priming_gym.sequences.greedy import greedy
 from priming_gym.sequences.value import Reach, Route, total_of
 from priming_gym.stay import Stay
 
@@ -116,12 +116,12 @@ def plan_hits(world: World, result: Fit) -> Hits:
     truth = _fitted_arms(world, result)
     measured = np.flatnonzero(result.evidence.believed(model).measured)
     gate = np.interp(np.arange(WINDOW + 1), measured, truth.gate[0, measured])
-    truth = with_fallback(Model(truth.means, gate, memory=truth.memory), 0.0)
+    truth = Model(truth.means, gate, memory=truth.memory, fallback=0.0)  # for a cap's empty slots
     plan = sequence_summary(model, result.evidence, reach, result.reward_scale)
     value = total_of(truth, Route(np.array(plan["order"]), 0), reach)
     routes = {
-        "best-arm": rules.cycle(model.arm_names.index(plan["alternatives"][0]["items"][0])),
-        "soft-cap": rules.greedy(model, len(plan["order"])),
+        "best-arm": Route.cycle(model.arm_names.index(plan["alternatives"][0]["items"][0])),
+        "soft-cap": greedy(model, len(plan["order"])),
         "cap": dict(capped(model, may_run_out=True))[
             Cap(plan["best_cap"], plan["cap_count_current"])
         ],

@@ -165,7 +165,8 @@ def _anneal_with_quitting(
             temperature = heat * draft.weights[start] * _COOLING ** (done / work)
             if change >= temperature * math.log(1 - uniform(stream)):
                 done += last
-                if (total := _keep_trial(draft, window, start, last)) > best:
+                total = _keep_trial(draft, window, start, last)
+                if total > best:
                     best = total
                     for at in range(size):
                         draft.best[at] = arms[at]

@@ -42,10 +42,9 @@ def at_pace(model: Model, reach: Reach, pace: Fraction, thorough: bool = True) -
 def search(model: Model, reach: Reach) -> tuple[Route, float]:
     """The items of `model` are sorted by their peaks, highest first."""
     starts = [at_pace(model, reach, pace, thorough=False) for pace in paces(model)]
-    if model.fallback is not None:
-        starts.append(Route(np.array([model.n_items]), 0))
-    best = max(starts, key=lambda route: total_of(model, route, reach))
-    return _improved(model, reach, best, keeps_pace=False), _bound(model, reach)
+    bound, relaxed = _relaxed(model, reach)  # whose sequence may send in bursts
+    best = max([*starts, relaxed], key=lambda route: total_of(model, route, reach))
+    return _improved(model, reach, best, keeps_pace=False), bound
 
 
 def _improved(model: Model, reach: Reach, start: Route, keeps_pace: bool) -> Route:
@@ -72,7 +71,7 @@ def _improved(model: Model, reach: Reach, start: Route, keeps_pace: bool) -> Rou
     return best
 
 
-def _bound(model: Model, reach: Reach) -> float:
+def _relaxed(model: Model, reach: Reach) -> tuple[float, Route]:
     """The exact optimum of a smaller and more generous person, the largest that can be solved."""
     assert model.quit is not None
     values = (model.means[:, None] * model.gate)[: model.n_items]
@@ -92,5 +91,7 @@ def _bound(model: Model, reach: Reach) -> float:
         people.append(Model([values.max()], gate, fallback=model.fallback, quit=quit))
     for person in people:
         if route := histories.best_route(person, reach):
-            return total_of(person, route, reach)
-    return max(float(values.max()), model.fallback or 0) * reach.beyond(0)
+            arms = np.where(route.arms < person.n_items, route.arms, model.n_items)
+            return total_of(person, route, reach), route._replace(arms=arms)
+    most = max(float(values.max()), model.fallback or 0) * reach.beyond(0)
+    return most, Route(np.array([model.n_arms - 1]), 0)

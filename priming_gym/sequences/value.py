@@ -17,6 +17,10 @@ class Route(NamedTuple):
     arms: Ints
     repeat_from: int
 
+    @classmethod
+    def cycle(cls, *arms: int) -> "Route":
+        return cls(np.array(arms, np.int64), 0)
+
     @property
     def period(self) -> int:
         return len(self.arms) - self.repeat_from

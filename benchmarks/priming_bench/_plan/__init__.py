@@ -1,6 +1,7 @@
 """Advice for a known or fitted person, beside the simple rules that it would replace."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ def plan_for(
     """`plan_summary` of a scenario that was loaded from `source`, with notes on it."""
     if loaded.resample:
         raise ValueError("resample=true has no one person to plan for: add --set resample=false")
-    reach = Reach(loaded.stay, loaded.horizon) if loaded.stay else None
+    reach = Reach(loaded.lifetime, loaded.horizon) if loaded.lifetime else None
     summary = plan_summary(loaded.model, loaded.evidence, reach, fallback, loaded.reward_scale)
     return summary | {"notes": _notes(source, loaded, fallback)}
 
@@ -51,6 +52,20 @@ def _notes(source: str | os.PathLike[str], loaded: Scenario, fallback: float | N
             "the gains as gains per impression: those per person are smaller, and a test needs "
             "more people."
         )
-    if loaded.model.n_arms == 1 and fallback is None:
+    if loaded.model.quit is not None:
+        notes += _on_quitting(loaded, fallback)
+    elif loaded.model.n_arms == 1 and fallback is None:
         notes.append("For one item's best cap, add --fallback with what a slot earns otherwise.")
     return notes
+
+
+def _on_quitting(loaded: Scenario, fallback: float | None) -> Iterator[str]:
+    if fallback is None and loaded.model.fallback is None:
+        yield "Every round must show an item. To let the plan send less often, add --fallback 0."
+    if loaded.stay is None:
+        yield f"There is no stay, so those who do not quit get all {loaded.horizon:,} rounds."
+    if loaded.evidence:
+        yield (
+            "The intervals take the chances of quitting as exact. The stay must be that of people "
+            "who do not quit, counted in rounds whether or not anything is sent."
+        )

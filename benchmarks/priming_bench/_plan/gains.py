@@ -55,6 +55,7 @@ class Uncertainty:
     """The people that a log allows. Arms past those of the fit, such as a fallback, are certain."""
 
     def __init__(self, fitted: Model, evidence: Evidence) -> None:
+        fitted = fitted.replace(fallback=None)
         self._posterior = evidence.believed(fitted)
         self._draws = self._posterior.draws
         # On the scenario's scale: its means are these draws' medians.

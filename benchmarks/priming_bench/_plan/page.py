@@ -5,6 +5,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from priming_bench._plan import plan_for, wording
+from priming_bench._plan.paces import pace_figure
 from priming_bench._report.fitted import item_table, level_table
 from priming_bench._report.page import Section, write_page
 from priming_bench._report.tables import TextTable
@@ -18,7 +19,7 @@ from priming_gym.support.plotting import rendered, styled
 _LIMITS = (
     "The intervals are 95%. They cover the log's noise, and the luck of picking the best of many "
     "items. They do not cover a wrong window or memory, nor a change in the items or the people.",
-    "The plan takes people to stay as long as they did in the log, whatever they are shown, and "
+    "The plan takes people to stay as long as they did in the log, unless they quit, and "
     "takes no item to tire them of another.",
 )
 
@@ -27,6 +28,10 @@ def write_advice(source: Path, page: Path) -> None:
     scenario = load_scenario(source)
     summary, evidence = plan_for(scenario, source), scenario.evidence
     advice = _section("The advice", wording.advice(summary, False, for_a_page=True))
+    if "paces" in summary.get("sequence", ()):
+        with styled():
+            svg = rendered(pace_figure(summary["sequence"]), "svg")
+        advice.embed(svg, "Reward per person against the share who quit, at each pace.")
     if evidence is None:
         limits = ["This scenario has no evidence from a log, so it is taken to be exactly true."]
         sections = [advice]
@@ -42,13 +47,13 @@ def _finding(scenario: Scenario, evidence: Evidence) -> Section:
     section = Section("The finding", evidence.verdict)
     if evidence.rows is not None:
         with styled():
-            svg = rendered(curve_figure(scenario.model, evidence), "svg")
+            svg = rendered(curve_figure(scenario.model.replace(fallback=None), evidence), "svg")
         section.embed(svg, "How the response changes with recent showings.")
     return section
 
 
 def _numbers(scenario: Scenario, evidence: Evidence) -> Section:
-    model, section = scenario.model, Section("The numbers", "")
+    model, section = scenario.model.replace(fallback=None), Section("The numbers", "")
     if evidence.rows is not None:
         section.text = (
             f"The log has {evidence.rows.sum():,} impressions of {evidence.people:,.0f} people. "

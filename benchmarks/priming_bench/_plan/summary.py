@@ -3,24 +3,26 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_bench._plan import gains, rules
+from priming_bench._plan import gains
+from priming_bench._plan.paces import fixed_paces, pace_of
 from priming_bench._plan.gains import Earnings, Plays, Uncertainty, plays_of
 from priming_gym import Model, best_sequence, solve
 from priming_gym.evidence import Evidence
 from priming_gym.memory import COUNT
 from priming_gym.sequences.caps import Cap, capped
-from priming_gym.sequences.value import Reach, Route
+from priming_gym.sequences.greedy import greedy
+from priming_gym.sequences.value import Reach, Route, quit_chances, quit_share
 from priming_gym.support.checks import number
 from priming_gym.support.sample_size import people_in_each
 
-FALLBACK = "(fallback)"
 AS_GOOD = 0.99  # the share of the plan's value that a simpler rule must earn to stand in for it
 
-_SIMPLEST_FIRST = ("best-arm", "cap", "alternate", "soft-cap")
+_SIMPLEST_FIRST = ("best-arm", "every-round", "pace", "cap", "alternate", "soft-cap")
 _FEW_PEOPLE = 0.01  # a sequence is listed as far as this share of people get
 _MOST_LISTED, _LONGEST_GREEDY = 1000, 5000
 
@@ -38,17 +40,20 @@ def plan_summary(
     fallback: float | None = None,
     scale: float = 1.0,
 ) -> dict[str, Any]:
-    """The long-run plan. Given a `reach`, "sequence" has the one for a person. Rewards and
-    `fallback` are in the log's unit, which is the model's times `scale`."""
-    n_items, uncertainty = model.n_arms, Uncertainty(model, evidence) if evidence else None
+    """The long-run plan, unless people quit. Given a `reach`, "sequence" has the one for a person.
+    Rewards and `fallback` are in the log's unit, which is the model's times `scale`."""
     if fallback is not None:
-        model = with_fallback(model, number("--fallback", fallback, 0, scale) / scale)
-    common = model, n_items, scale, evidence, uncertainty
+        model = model.replace(fallback=number("--fallback", fallback, 0, scale) / scale)
+    elif model.fallback is not None:
+        fallback = scale * model.fallback
+    common = model, scale, evidence, Uncertainty(model, evidence) if evidence else None
     summary = {
         "finding": evidence and evidence.finding,
         "verdict": evidence and evidence.verdict,
         "fallback": fallback,
-    } | _Comparison(*common, None).rotation()
+    }
+    if model.quit is None:
+        summary |= _Comparison(*common, None).rotation()
     if reach is not None:
         summary["sequence"] = _Comparison(*common, reach).sequence()
     return summary
@@ -59,7 +64,7 @@ def sequence_summary(
 ) -> dict[str, Any]:
     """The "sequence" of `plan_summary` alone."""
     uncertainty = Uncertainty(model, evidence)
-    return _Comparison(model, model.n_arms, scale, evidence, uncertainty, reach).sequence()
+    return _Comparison(model, scale, evidence, uncertainty, reach).sequence()
 
 
 @dataclass
@@ -67,7 +72,6 @@ class _Comparison:
     """For a round in the long run or, given a `reach`, for a person."""
 
     model: Model
-    n_items: int
     scale: float
     evidence: Evidence | None
     uncertainty: Uncertainty | None
@@ -79,40 +83,58 @@ class _Comparison:
         if model.n_arms > 1:
             pair = np.argsort(-model.means, kind="stable")[:2].tolist()
             description = "alternate " + " and ".join(model.arm_names[arm] for arm in pair)
-            rivals.append(Rule("alternate", description, rules.cycle(*pair)))
+            rivals.append(Rule("alternate", description, Route.cycle(*pair)))
         return {
             "cycle": list(plan.cycle),
             "blocks": self._blocks(plan.cycle),
             "gain": self.scale * plan.gain,
             "upper_bound": self.scale * plan.upper_bound,
             "exact": plan.exact,
-        } | self._against(rules.cycle(*plan.cycle), rivals, "gain")
+        } | self._against(Route.cycle(*plan.cycle), rivals, "gain")
 
     def sequence(self) -> dict[str, Any]:
         model, reach = self.model, self.reach
         assert reach is not None
         best = best_sequence(model, reach.stay, reach.horizon)
-        soft_cap = rules.greedy(model, min(reach.length_until(1e-9), _LONGEST_GREEDY))
+        soft_cap = greedy(model, min(reach.length_until(1e-9), _LONGEST_GREEDY))
         route = Route(np.array(best.arms), best.repeat_from)
         if self._value(soft_cap) >= best.total * (1 - 1e-12):
             route = soft_cap  # among equals, the one that is easiest to explain
-        listed = route.first(min(reach.length_until(_FEW_PEOPLE), _MOST_LISTED)).tolist()
-        rivals = [
-            self._best_item(),
-            Rule("soft-cap", "soft cap: whatever pays most now", soft_cap),
-        ]
-        if self.evidence and self.evidence.logged_reward:
+        listed = self._listed(route)
+        staying = np.append(1, 1 - quit_chances(model, np.array(listed)))
+        rivals = [self._best_item(), Rule("soft-cap", "soft cap: whatever pays most now", soft_cap)]
+        pacing: dict[str, Any] = {}
+        if model.quit is not None and model.fallback is not None:
+            rivals, pacing = self._paces(route)
+        if self.evidence and self.evidence.logged_reward and model.quit is None:
             rivals.append(Rule("log", "what the log did", None))
         return {
             "stay": reach.stay.spec,
             "impressions": reach.beyond(0),
             "order": listed,
             "blocks": self._blocks(listed),
-            "reached": reach.first(len(listed) + 1).tolist(),
+            "reached": (reach.first(len(staying)) * np.cumprod(staying)).tolist(),
             "total": self.scale * best.total,
             "upper_bound": self.scale * best.upper_bound,
             "exact": best.exact,
-        } | self._against(route, rivals, "total")
+        } | pacing | self._against(route, rivals, "total")
+
+    def _paces(self, plan: Route) -> tuple[list[Rule], dict[str, Any]]:
+        """Sending every round and the best fixed pace, and the plan's own pace beside all others."""
+        model, reach = self.model, self.reach
+        assert reach is not None
+        routes, best = fixed_paces(model, reach)
+        rivals = [
+            Rule("every-round", "send every round", routes[Fraction(1)]),
+            Rule("pace", f"best fixed pace: {best.numerator} in {best.denominator}", routes[best]),
+        ]
+        curve = [
+            {"pace": pace.as_integer_ratio(), "total": self.scale * self._value(route)}
+            | {"quit_share": quit_share(model, route, reach)}
+            for pace, route in routes.items()
+        ]
+        own = pace_of(model, plan, reach).as_integer_ratio()
+        return rivals, {"n_items": model.n_items, "pace": own, "best_pace": best.as_integer_ratio(), "paces": curve}
 
     def _against(self, route: Route, rivals: Sequence[Rule], key: str) -> dict[str, Any]:
         """`key` names a rule's value: its "gain" for a round, or its "total" for a person."""
@@ -120,6 +142,7 @@ class _Comparison:
         cap, under_cap = self._best_cap()
         alternatives: list[dict[str, Any]] = [
             {"rule": rule.name, "description": rule.description, "items": self._items(rule.route)}
+            | self._opening(rule.route)
             | self._earned(rule.route, key)
             | self._gain(route, rule.route)
             for rule in [*rivals[:2], under_cap, *rivals[2:]]
@@ -149,6 +172,7 @@ class _Comparison:
     def _earned(self, route: Route | None, key: str) -> dict[str, Any]:
         """`unseen_share` is the share of its showings at levels that the log did not measure."""
         ends: list[Any] = [None] * 4
+        quits = self.model.quit is not None
         if earnings := self._earnings(route):
             ends = [*earnings.interval(), *gains.central(earnings.as_measured)]
         names = [f"{key}_low", f"{key}_high", "as_measured_low", "as_measured_high"]
@@ -156,7 +180,7 @@ class _Comparison:
             key: self.scale * self._value(route),
             **{name: end and self.scale * end for name, end in zip(names, ends, strict=True)},
             "unseen_share": earnings and earnings.unmeasured_share,
-        }
+        } | ({"quit_share": quit_share(self.model, route, self.reach)} if quits and route and self.reach else {})
 
     def _gain(self, plan: Route, rival: Route | None) -> dict[str, Any]:
         """`improvement` is the claim, so it is 0 where the log does not support the estimate."""
@@ -185,6 +209,8 @@ class _Comparison:
             spread = max(spread, self.reach.spread)  # --set may have changed the stay
         else:
             noise, spread = 1.0, self.reach.spread
+        if self.model.quit is not None:
+            spread = max(spread, 1.0)  # quitting makes any stay about as varied as a geometric one
         ours, theirs = (noise * value + (spread * value) ** 2 for value in values)
         return people_in_each(values, (ours, theirs))
 
@@ -202,15 +228,15 @@ class _Comparison:
         return self.uncertainty.earnings(self.model, self._plays(route))
 
     def _best_item(self) -> Rule:
-        model, items = self.model, slice(self.n_items)
-        alone = self._plays(rules.cycle(0))  # any arm on its own goes through the same levels
+        model, items = self.model, slice(self.model.n_items)
+        alone = self._plays(Route.cycle(0))  # any arm on its own goes through the same levels
         arm = int((model.means[items] * (model.gate[items, alone.levels] @ alone.amounts)).argmax())
-        return Rule("best-arm", f"always {model.arm_names[arm]}", rules.cycle(arm))
+        return Rule("best-arm", f"always {model.arm_names[arm]}", Route.cycle(arm))
 
     def _best_cap(self) -> tuple[Cap, Rule]:
         model = self.model
         span = self.evidence.span if self.evidence and model.memory.kind == COUNT else None
-        uncapped = self.n_items if model.n_arms > self.n_items else None
+        uncapped = self.model.n_items if model.n_arms > self.model.n_items else None
         options = capped(model, uncapped, may_run_out=self.reach is not None)
         # A cap by the clock has only one reading.
         caps = [one for one in options if not (span and one[0].count_current)]
@@ -225,15 +251,16 @@ class _Comparison:
         arms = [] if route is None else route.arms[route.arms < self.model.n_arms].tolist()
         return [self.model.arm_names[arm] for arm in dict.fromkeys(arms)]
 
+    def _opening(self, route: Route | None) -> dict[str, Any]:
+        """Where people quit, a rule's items are chosen for it, so they need to be listed."""
+        if self.model.quit is None or route is None or self.reach is None:
+            return {}
+        return {"blocks": self._blocks(self._listed(route))}
+
+    def _listed(self, route: Route) -> list[int]:
+        assert self.reach is not None
+        return route.first(min(self.reach.length_until(_FEW_PEOPLE), _MOST_LISTED)).tolist()
+
     def _blocks(self, arms: Sequence[int]) -> list[dict[str, Any]]:
         names = self.model.arm_names
         return [{"name": names[a], "rounds": len(list(run))} for a, run in itertools.groupby(arms)]
-
-
-def with_fallback(model: Model, value: float) -> Model:
-    """One more arm, which never tires."""
-    name = FALLBACK
-    while name in model.arm_names:
-        name += "'"
-    gate = np.vstack([model.gate, np.ones(model.window + 1)])
-    return Model([*model.means, value], gate, [*model.arm_names, name], memory=model.memory)

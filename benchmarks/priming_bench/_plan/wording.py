@@ -20,7 +20,11 @@ def advice(summary: Plan, verbose: bool, for_a_page: bool = False) -> Iterator[s
     is_sequence, with_finding = "sequence" in summary, not for_a_page
     plan = summary.get("sequence", summary)
     key, unit = ("total", "person") if is_sequence else ("gain", "round")
-    if summary["finding"] == CANNOT_TELL:
+    if "pace" in plan:
+        yield from _pace(plan)
+        if summary["finding"] == CANNOT_TELL:
+            yield "The log cannot tell whether repeats matter, so the items are taken not to tire."
+    elif summary["finding"] == CANNOT_TELL:
         yield "No cap or rotation can be advised from this log."
         yield from [summary["verdict"]] * with_finding
         yield f"If repeats do not matter, the best item is {_rule(plan, 'best-arm')['items'][0]}."
@@ -82,6 +86,28 @@ def _opening(plan: Plan, key: str, unit: str) -> Iterator[str]:
         yield "It leaves some slots empty, which the plan may do too if you add --fallback 0."
 
 
+def _pace(plan: Plan) -> Iterator[str]:
+    """The fixed pace if that is as good as the plan, and then the items."""
+    is_fixed = plan["simplest"] in ("every-round", "pace")
+    rule = _rule(plan, plan["simplest"]) if is_fixed else plan
+    sends, rounds = plan["best_pace" if is_fixed else "pace"]
+    if plan["simplest"] == "every-round" or sends == rounds:
+        yield "Send in every round."
+    elif not sends:
+        yield "Send nothing, or hardly anything."
+    else:
+        spread = "evenly spread" if is_fixed else "in the pattern below"
+        yield f"Send in {sends} of every {rounds} rounds, {spread}."
+    if is_fixed:
+        yield f"The items, round by round: {_blocks_text(rule['blocks'][: 2 * _FEW_BLOCKS])}, and so on."
+    elif items := [arm for arm in plan["arms"] if arm["arm"] < plan["n_items"]]:
+        sent = sum(item["share"] for item in items)
+        shares = [f"{item['name']} {item['share'] / sent:.0%}" for item in items[:_FEW_ITEMS]]
+        yield f"The items: {', '.join(shares)}{', and others' * (len(items) > _FEW_ITEMS)}."
+    share = f"{rule['total'] / (plan['total'] or 1):.1%} of what the best plan does: " * is_fixed
+    yield f"That earns {share}{_earned(rule, 'total', 'person')} Of 100 people, {100 * rule['quit_share']:.0f} quit."
+
+
 def _over_the_log(plan: Plan) -> Iterator[str]:
     gain = plan["advice_over_log"]
     if gain and gain["improvement_as_measured"]["low"] > 0:
@@ -117,15 +143,18 @@ def _between(rule: Plan, key: str) -> str:
 
 def _order(plan: Plan, is_sequence: bool, in_full: bool) -> str:
     blocks = plan["blocks"][: None if in_full else _FEW_BLOCKS]
-    if all(block["rounds"] == 1 for block in blocks):
-        order = ", ".join(block["name"] for block in blocks)
-    else:
-        order = ", then ".join(f"{block['name']} x{block['rounds']}" for block in blocks)
+    order = _blocks_text(blocks)
     order += ", ... (--verbose has the rest)" * (len(blocks) < len(plan["blocks"]))
     if is_sequence:
         return f"The best plan, for stays of {plan['impressions']:.3g} on average: {order}"
     period = len(plan["cycle"])
     return f"Repeat every {period} rounds: {order}" if period > 1 else f"The best plan: {order}"
+
+
+def _blocks_text(blocks: list[Plan]) -> str:
+    if all(block["rounds"] == 1 for block in blocks):
+        return ", ".join(block["name"] for block in blocks)
+    return ", then ".join(f"{block['name']} x{block['rounds']}" for block in blocks)
 
 
 def _value(plan: Plan, key: str, unit: str) -> str:
@@ -149,24 +178,30 @@ def _is_open(plan: Plan, rule: Plan) -> bool:
 
 
 def _rule_table(plan: Plan, key: str, unit: str) -> TextTable:
-    is_fitted, rows = plan[f"{key}_low"] is not None, []
+    is_fitted, quits, rows = plan[f"{key}_low"] is not None, "quit_share" in plan, []
+    header = ["rule", f"per {unit}", *["quit"] * quits, "plan gains"]
+    header += ["95% interval"] * is_fitted + ["test size"] * (key == "total")
+
+    def earned(rule: Plan) -> list[str]:
+        value = amount(rule[key]) if is_fitted else f"{rule[key]:.6f}"
+        return [value, f"{rule['quit_share']:.1%}"] if quits else [value]
+
+    rows += [["the plan", *earned(plan)]] * quits
     for rule in plan["alternatives"]:
-        people = [_people(rule)]
-        people *= key == "total"
-        name = rule["description"].replace("best frequency cap", "best cap")
+        name, people = rule["description"].replace("best frequency cap", "best cap"), _people(rule)
         if not is_fitted:
-            rows.append([name, f"{rule[key]:.6f}", _gain(rule["improvement"]), *people])
+            rows.append([name, *earned(rule), _gain(rule["improvement"]), people])
             continue
         estimate, low, high = rule["improvement_as_measured"].values()
         ends = rule["improvement_low"], rule["improvement_high"]
         if not _is_open(plan, rule):
-            rows.append([name, amount(rule[key]), *_claim(estimate, *ends), *people])
+            rows.append([name, *earned(rule), *_claim(estimate, *ends), people])
             continue
         claim = "unknown" if ends[0] <= 0 <= ends[1] else "a gain" if ends[0] > 0 else "a loss"
-        rows.append([f"{name} *", "", claim, _interval(*ends), *[""] * len(people)])
-        rows.append([f"  {_AS_MEASURED}", amount(rule[key]), *_claim(estimate, low, high), *people])
-    header = ["rule", f"per {unit}", "plan gains", *["95% interval"] * is_fitted]
-    return TextTable("Beside simpler rules", header + ["test size"] * (key == "total"), rows)
+        rows.append([f"{name} *", *[""] * (1 + quits), claim, _interval(*ends)])
+        rows.append([f"  {_AS_MEASURED}", *earned(rule), *_claim(estimate, low, high), people])
+    filled = [(row + [""] * len(header))[: len(header)] for row in rows]
+    return TextTable("Beside simpler rules", header, filled)
 
 
 def _gain(gain: float | None) -> str:
