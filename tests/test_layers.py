@@ -1,6 +1,7 @@
 """import-linter keeps the order of the layers. This keeps each package's private names its own."""
 
 import ast
+import importlib
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import priming_agents
 import priming_bench
 import priming_gym
+from priming_gym._aliases import MOVED
 
 PACKAGES = {package.__name__: package for package in (priming_gym, priming_agents, priming_bench)}
 
@@ -39,3 +41,8 @@ def test_a_trespass_is_seen():
 @pytest.mark.parametrize("package", PACKAGES.values())
 def test_every_public_name_exists(package):
     assert all(hasattr(package, name) for name in package.__all__)
+
+
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_a_moved_module_is_found_under_its_old_name(old, new):
+    assert importlib.import_module(old) is importlib.import_module(new)

@@ -5,6 +5,7 @@ An agent's rule is two compiled functions over a small state, `choose(state)` an
 `play_rounds` calls the same two with no Python between rounds.
 """
 
+import contextlib
 import functools
 import math
 import sys
@@ -12,6 +13,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from priming_gym.envs.episode import Episode, Rounds
+from priming_gym.envs.inspection import unchanged_scenario
 from priming_gym.limits import MAX_ARMS, arm_index
 from priming_gym.support.checks import Floats, shown, whole_number
 from priming_gym.support.jit import inlined, specialised
@@ -61,7 +63,7 @@ class CompiledAgent:
         """A new episode starts, so the person's history is empty again. What was learned stays."""
 
     def allow_any_reward(self) -> None:
-        """Take rewards outside [0, 1]. `make` calls this where the env's may lie there."""
+        """Take rewards outside [0, 1]. `make` and `run` call this if the env may pay them."""
         if self._needs_unit_rewards:
             raise ValueError(
                 f"{type(self).__name__} needs rewards in [0, 1], and this env's can leave it: "
@@ -115,6 +117,15 @@ def compiled_loop(agent: Any) -> Callable[[Episode, int, Rounds], None] | None:
     if isinstance(agent, CompiledAgent) and agent._is_stock():
         return functools.partial(agent._rule.play, agent._state)
     return None
+
+
+def allow_rewards_of(env: Any, agent: Any) -> None:
+    """Let the agent take rewards outside [0, 1], if the env may pay them."""
+    if (scenario := unchanged_scenario(env)) is None:
+        with contextlib.suppress(ValueError):  # one that cannot says so if it is ever paid one
+            agent.allow_any_reward()
+    elif not scenario.reward.is_bounded:
+        agent.allow_any_reward()
 
 
 def checked_reward(reward: Any, lowest: float = 0.0, highest: float = 1.0) -> float:

@@ -1,6 +1,5 @@
 """Agents by name."""
 
-import contextlib
 import inspect
 import warnings
 from typing import Any
@@ -22,9 +21,9 @@ from priming_agents._ucb1 import UCB1
 from priming_agents._ucb2 import UCB2
 from priming_agents._ucb_revisited import UCBRevisited
 from priming_agents._wi_ucb import WIUCB, WIWOUCB
-from priming_agents.base import Agent
+from priming_agents.base import Agent, allow_rewards_of
 from priming_gym import Benchmark
-from priming_gym.envs.inspection import Problem, problem_of, unchanged_scenario
+from priming_gym.envs.inspection import Problem, problem_of
 from priming_gym.scenario import DEFAULTS
 from priming_gym.support.checks import unknown
 
@@ -94,11 +93,7 @@ def make(name: str, env: Any, seed: int | None = None, **options: Any) -> Any:
         "seed": seed,
     }
     agent = _build(name, _BANDITS[name], known, options)
-    if (scenario := unchanged_scenario(env)) is None:  # so its rewards may lie anywhere
-        with contextlib.suppress(ValueError):  # an agent that cannot will say so at the first
-            agent.allow_any_reward()
-    elif not scenario.reward.is_bounded:
-        agent.allow_any_reward()
+    allow_rewards_of(env, agent)
     return agent
 
 

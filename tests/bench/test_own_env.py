@@ -1,4 +1,4 @@
-"""Envs that are not Priming-v0, or not as it comes: every way of naming one, and how it is scored."""
+"""A user's own env: every way of naming one, and how it is scored."""
 
 import json
 import subprocess
@@ -367,7 +367,8 @@ gym.register("Pays-v0", make, disable_env_checker=True)
 @pytest.mark.slow
 def test_an_env_in_a_module_is_swept_by_the_command_as_its_file_is_now(tmp_path, command):
     (tmp_path / "grid.toml").write_text(
-        'scenarios = ["world:Pays-v0"]\nagents = ["world:agent"]\nseeds = 1\n[grid]\nwindow = [1, 2]'
+        'scenarios = ["world:Pays-v0"]\nagents = ["world:agent"]\n'
+        "seeds = 1\n[grid]\nwindow = [1, 2]"
     )
     for pay in (1, 10):
         (tmp_path / "world.py").write_text(WORLD % pay)

@@ -61,7 +61,8 @@ def test_swept_values_are_columns_in_the_order_of_their_size(results):
 
 def test_a_grid_file_sweeps_options_and_its_report_draws_them(tmp_path):
     (tmp_path / "grid.toml").write_text(
-        'agents = [{name = "moss", grid = {horizon = [30, 9]}}]\nseeds = 1\n[arguments]\nhorizon = 9'
+        'agents = [{name = "moss", grid = {horizon = [30, 9]}}]\n'
+        "seeds = 1\n[arguments]\nhorizon = 9"
     )
     page = report(sweep(tmp_path / "grid.toml", tmp_path, workers=1), tmp_path).read_text()
     rows = csv.DictReader((tmp_path / "runs.csv").read_text().splitlines())

@@ -193,3 +193,16 @@ def test_deep_nesting_gets_one_line(tmp_path, command, depth):
     ):
         done = command(*arguments)
         assert (done.returncode, len(done.stderr.splitlines())) == (2, 1), arguments[:2]
+
+
+def test_a_file_of_format_3_still_opens(tmp_path):
+    """Never regenerate it. It has two envs of a user's, with and without a benchmark, and ours."""
+    results = load_results(FORMATS / "results-v3.json")
+    rows = [(r["scenario"], r["agent"], r["total_reward"], r["regret"]) for r in results.summary()]
+    assert rows == [
+        ("Coins, pay=2", "Mine(arms=[1])", 20, None),
+        ("Coins, pay=2", "Mine(arms=[0])", 0, None),
+        ("Watched", "random(arms=[1])", 5, 30),
+        ("wear-in-out", "best-arm", pytest.approx(1.4), pytest.approx(0.2)),
+    ]
+    assert "| Coins | 2 | Mine | \\[1\\] | 1 | **20.00** |" in results.table()

@@ -3,7 +3,8 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
+from types import ModuleType
 from typing import Any
 
 import gymnasium as gym
@@ -88,8 +89,14 @@ def import_env(name: str) -> Any:
     if attribute in gym.registry or not attribute.isidentifier():
         if attribute not in gym.registry:
             raise unknown(f"env id after importing {module.__name__}", attribute, gym.registry)
-        return gym.spec(attribute)
+        return _registered_by(module, attribute)
     return import_factory(name)
+
+
+@cache
+def _registered_by(module: ModuleType, env_id: str) -> EnvSpec:
+    """Remembered, since another copy of the module may register the same id later."""
+    return gym.spec(env_id)
 
 
 def _of_run(arguments: dict[str, Any], seed: int) -> dict[str, Any]:

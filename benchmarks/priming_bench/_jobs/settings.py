@@ -147,8 +147,8 @@ def _of_users_env(
     oracles = [*policies, *(spec.name for spec in specs if spec.protocol == ORACLE)]
     if oracles and not model:
         raise ValueError(
-            f"{oracles[0]} is a policy for an unchanged Priming-v0, and is not known for {name}: drop "
-            "it, or give as the benchmark a reward or an agent of your own"
+            f"{oracles[0]} is a policy for an unchanged Priming-v0, and is not known for {name}: "
+            "drop it, or give as the benchmark a reward or an agent of your own"
         )
     if is_audience and policies not in ([], ["optimal"]):
         raise ValueError(f"the benchmark {against} is for one person, and {name} is an audience")

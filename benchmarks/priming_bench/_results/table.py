@@ -62,13 +62,10 @@ def _long(records: Runs, metric: str, labels: Mapping[str, str] | None) -> Table
         rows = []
         for runs in ranked:
             values, agent = columns.of(runs[0]), agents[runs[0]["agent"]]
-            own = [
-                values[one] if columns.options[one] in runs[0]["agent_options"] else ""
-                for one in options
-            ]
+            own = [values[column] for column in options]
             cells: list[Cell] = [names[scenario]] * several
-            cells += [value_text(values[column]) for column in columns.swept]
-            cells += [agent_name(agent, runs[0], labels), *map(value_text, own), str(len(runs))]
+            cells += [_text(values[column]) for column in columns.swept]
+            cells += [agent_name(agent, runs[0], labels), *map(_text, own), str(len(runs))]
             cells.append(scores.cell(runs, ranked))
             rows.append(([order.index(agent), *map(natural_order, own)], cells))
         blocks.append([cells for _, cells in sorted(rows, key=lambda row: row[0])])
@@ -101,6 +98,10 @@ def _wide(records: Runs, x: str, metric: str, labels: Mapping[str, str] | None) 
     texts = [value_text(value) for value in values.values()]
     header = without_common_name(texts) if x == "scenario" else [f"{x}={text}" for text in texts]
     return Table([metric_name(metric, records), *header], list(blocks.values()), 1)
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else value_text(value)
 
 
 class _Scores:

@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from priming_agents import Agent
-from priming_agents.base import compiled_loop
+from priming_agents.base import allow_rewards_of, compiled_loop
 from priming_gym import PrimingEnv
 from priming_gym.envs.episode import Episode, Rounds, catch_up, episode_of
 from priming_gym.envs.inspection import (
@@ -86,8 +86,8 @@ def play(env: gym.Env[Any, Any], agent: Any, seed: int | None, out: Rounds) -> I
             "build it with priming_agents.make(name, env) or, if it was trained on observations "
             "of another env, use that env's n_arms and window"
         )
-    if person and not person.scenario.reward.is_bounded and hasattr(agent, "allow_any_reward"):
-        agent.allow_any_reward()
+    if hasattr(agent, "allow_any_reward"):
+        allow_rewards_of(env, agent)
     observation, _ = env.reset(seed=seed)
     if _is_ours(agent) and hasattr(agent, "reset"):  # another agent's reset may forget everything
         agent.reset()
