@@ -141,6 +141,8 @@ def _pooled(name: str, problem: Problem, seed: int | None, options: dict[str, An
         raise ValueError(
             f'{name} needs rewards in [0, 1], and normal ones can leave it: use reward="bernoulli"'
         )
+    if window is None and name in ("thompson", "random"):  # which take no notice of the history
+        window = 1
     known: dict[str, Any] = {"n_arms": n_arms, "window": window, "stay": horizon, "seed": seed}
     if scenario:
         known |= {"memory": scenario.model.memory, "arm_names": scenario.model.arm_names}

@@ -46,7 +46,7 @@ def problem_of(env: Any) -> Problem:
             f"gym.spaces.Discrete({actions.n}))"
         )
     n_arms, core = int(actions.n), _stacks(env)[0][-1]
-    window = _history_length(_single_space(env, "observation_space"), n_arms)
+    window = history_length(env)
     scenario = core.scenario if isinstance(core, ScenarioAdapter) else None
     if scenario and scenario.model.n_arms == n_arms and window in (None, scenario.model.window):
         return Problem(n_arms, scenario.model.window, horizon_of(env), scenario)
@@ -61,6 +61,18 @@ def action_space_of(env: Any) -> gym.spaces.Discrete:
     if not isinstance(space := _single_space(env, "action_space"), gym.spaces.Discrete):
         raise ValueError(f"the env's actions must be arms, in a Discrete space, got {space}")
     return space
+
+
+def history_length(env: Any) -> int | None:
+    """Of an observation that is a row of integers from 0 to `K`, which is "nothing yet"."""
+    space, n_arms = _single_space(env, "observation_space"), action_space_of(env).n
+    if isinstance(space, gym.spaces.MultiDiscrete):
+        low, high = space.start, space.start + space.nvec - 1
+    elif isinstance(space, gym.spaces.Box) and np.issubdtype(space.dtype, np.integer):
+        low, high = space.low, space.high
+    else:
+        return None
+    return len(low) if low.ndim == 1 and not low.any() and (high == n_arms).all() else None
 
 
 def horizon_of(env: Any) -> int | None:
@@ -125,6 +137,8 @@ def copy_of(env: Any) -> Any:
     """Raises TypeError if a copy would not stand alone."""
     if any("step" in vars(layer) for layer in layers_of(env)):  # it would step the original
         raise TypeError("its step was replaced")
+    if isinstance(env.unwrapped, AsyncVectorEnv):
+        raise TypeError("its copies are in other processes")
     return copy.deepcopy(env)
 
 
@@ -162,14 +176,3 @@ def _inherits(layer: Any, classes: set[str], *methods: str) -> bool:
 
 def _single_space(env: Any, name: str) -> Any:
     return getattr(env, f"single_{name}" if isinstance(env, VectorEnv) else name, None)
-
-
-def _history_length(space: Any, n_arms: int) -> int | None:
-    """For a row of integers from 0 to `n_arms`, which stands for "nothing yet"."""
-    if isinstance(space, gym.spaces.MultiDiscrete):
-        low, high = space.start, space.start + space.nvec - 1
-    elif isinstance(space, gym.spaces.Box) and np.issubdtype(space.dtype, np.integer):
-        low, high = space.low, space.high
-    else:
-        return None
-    return len(low) if low.ndim == 1 and not low.any() and (high == n_arms).all() else None

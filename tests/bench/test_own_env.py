@@ -215,10 +215,27 @@ def test_audiences_of_any_env():
     size, second = {"impressions": 200, "batch_size": 5, **QUICK}, partial(Always, arm=1)
     (row,) = compare(in_a_dict, [second], benchmark=10, **size).summary()
     assert (row["agent"], row["reward_per_person"], row["share"]) == ("Always(arm=1)", 5, 0.5)
-    (row,) = compare(Watched, "thompson", benchmark=second, **size).summary()
+    (row,) = compare(Coins, "thompson", benchmark=second, **size).summary()
     assert 0.7 < row["share"] < 1
     for env in (native, partial(ours, stay=3)):
         assert compare(env, "optimal", **size).summary()[0]["share"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_histories_are_kept_for_an_audiences_learner_if_the_env_shows_none(mode):
+    def served(observation):
+        envs = gym.make_vec(
+            "Priming-v0",
+            5,
+            autoreset_mode=mode,
+            observation=observation,
+            stay="geometric(3)",
+            **PERSON,
+        )
+        agent = priming_agents.make("capped-thompson", envs, seed=0, cap=1)
+        return run_audience(envs, agent, 200, seed=0).plays.tolist()
+
+    assert served("counts") == served("history")
 
 
 def test_a_supplied_benchmark_is_a_reward_or_an_agent_that_may_look():
@@ -300,7 +317,8 @@ def test_agents_get_the_observation_that_is_asked_for():
         ("Pendulum-v1", {}, "in a Discrete space"),
         ("Absent-v0", {}, "as in mine:Absent-v0"),
         (3, {}, "a scenario is a preset"),
-        (Coins, {"impressions": 50, "agents": "thompson"}, "thompson needs window"),
+        (Coins, {"impressions": 50, "agents": "soft-cap"}, "soft-cap needs window"),
+        (partial(ours, stay=2), {"agents": "ucb1"}, "Your env is an audience"),
         (gym.make_vec("Priming-v0", 2, stay=2), {"batch_size": 3}, "has 2 copies"),
     ],
 )

@@ -57,6 +57,11 @@ def check_agents(specs: Sequence[AgentSpec], envs: EnvMaker, kind: str, pool: Wo
     # A user's factory may be slow, and a fault in it fails its own runs.
     for spec in (one for one in specs if one.uses_torch or not one.is_users):
         if refusal := refusals_of(spec, envs, [kind], pool).get(kind):
+            if envs.users and kind == AUDIENCE and "one person" in refusal:
+                refusal += (
+                    ". Your env is an audience, since it is a vector env, has a stay, or was given "
+                    "a number of impressions"
+                )
             raise ValueError(refusal if spec.label in refusal else f"{spec.label}: {refusal}")
 
 
@@ -103,10 +108,9 @@ def _refusals(
 
 
 def _try_one_impression(spec: AgentSpec, envs: EnvMaker) -> None:
-    """A recurrent model's `choose` refuses, a user's may be meant for something else, and ours
-    cannot read every observation."""
+    """A recurrent model's `choose` refuses, and a user's may be meant for something else."""
     agent = for_audience(spec, envs, 0, batch_size=1)
-    if spec.is_users or envs.users or "observation" in envs.arguments:
+    if spec.is_users:
         people = envs.vector(0, 1)
         observations = people.reset(seed=0)[0]
         agent.choose(observations)

@@ -85,12 +85,12 @@ def comparison_section(
         )
     shown = {agent: run for agent, runs in agents.items() for run in runs if run["seed"] == seed}
     arms = Arms.best_of(model) if model else Arms.commonest_in(list(shown.values()))
-    if is_audience:
-        what = "Each agent's commonest arm at each position, in the last quarter of"
-        add("arms", opening_figure(arms, shown), f"{what} the run with seed {seed}.")
-    else:
+    if not is_audience:
         what = "Which arm each agent showed when, in"
         add("arms", strip_figure(arms, shown), f"{what} the run with seed {seed}.")
+    elif all(run["audience"]["usual_arms"] for run in shown.values()):  # someone arrived late on
+        what = "Each agent's commonest arm at each position, in the last quarter of"
+        add("arms", opening_figure(arms, shown), f"{what} the run with seed {seed}.")
     return section
 
 

@@ -12,8 +12,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import ArrayLike
 
+from priming_bench._runs.episode import is_built_in
 from priming_gym import BestSequence, Model, best_sequence
 from priming_gym.envs.inspection import (
+    history_length,
     horizon_of,
     problem_of,
     reports_expected_reward,
@@ -175,12 +177,14 @@ def _batches(
     late: deque[tuple[Any, Ints, Floats] | None] = deque()
     believed, has_levels = reports_expected_reward(envs), bool(unchanged_scenario(envs))
     may_never_end, waited = horizon_of(envs) is None, 0
+    histories = _own_histories(envs, agent)
     while True:
         is_open = impressions > 0
         served = ~restarting if is_open else served & (positions > 0)
         if not (is_open or served.any()):
             return
-        seen, actions = _rows(observations, served), np.zeros(envs.num_envs, np.int64)
+        seen = _rows(observations if histories is None else histories, served)
+        actions = np.zeros(envs.num_envs, np.int64)
         if served.any():
             actions[served] = _choose(agent, seen, positions[served])
         arms = actions[served]
@@ -207,10 +211,20 @@ def _batches(
                 "so give each copy of the env a TimeLimit"
             )
         positions = np.where(left | restarting, 0, positions + 1)
+        if histories is not None:
+            histories = np.column_stack([histories[:, 1:], actions])
+            histories[positions == 0] = agent.n_arms
         if mode is AutoresetMode.NEXT_STEP:
             restarting = left
         elif mode is AutoresetMode.DISABLED and left.any():
             observations = envs.reset(options={"reset_mask": left})[0]
+
+
+def _own_histories(envs: VectorEnv, agent: Any) -> Ints | None:
+    """Empty ones, for a built-in learner on an env whose observations are something else."""
+    if not (is_built_in(agent) and hasattr(agent, "memory")) or history_length(envs):
+        return None
+    return np.full((envs.num_envs, agent.memory.window), agent.n_arms)
 
 
 def _rows(observations: Any, wanted: Any) -> Any:
