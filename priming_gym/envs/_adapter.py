@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Collection
 from typing import Any
 
-import gymnasium
 from gymnasium.envs.registration import EnvSpec
 
 from priming_gym.scenario import DEFAULTS, Scenario, load_scenario
@@ -55,7 +54,7 @@ class ScenarioAdapter:
         # So that spec.to_json() also works when the arguments were arrays, paths or enums.
         self._spec = spec and dataclasses.replace(spec, kwargs=json_form(spec.kwargs))
         # gym.make tells an env nothing of max_episode_steps, so look at what it was given.
-        if (caller := sys._getframe(1)).f_code is gymnasium.make.__code__:
+        if (caller := sys._getframe(1)).f_globals.get("__name__") == EnvSpec.__module__:
             limit = caller.f_locals.get("max_episode_steps")
             warn_if_past_horizon(limit, self._scenario.horizon)
 

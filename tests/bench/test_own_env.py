@@ -163,6 +163,8 @@ def test_a_factory_that_takes_a_seed_gets_each_runs():
     theirs = compare(person, "ucb1", **QUICK).rows()
     usual = compare(agents="ucb1", n_arms=3, horizon=30, **QUICK).rows()
     assert [row["regret"] for row in theirs] == [row["regret"] for row in usual]
+    fixed = compare(partial(person, seed=1), "ucb1", **QUICK).rows()
+    assert {row["benchmark_gain"] for row in fixed} == {usual[1]["benchmark_gain"]}
 
 
 @pytest.mark.parametrize(

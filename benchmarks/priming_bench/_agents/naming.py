@@ -74,7 +74,9 @@ def _parse(agent: Any, label: str, search: Search) -> list[AgentSpec]:
     options, grid = dict[str, Any](), {}
     if isinstance(agent, Mapping):
         options = dict(agent)
-        name, own_label, grid = (options.pop(key, {}) for key in ("name", "label", "grid"))
+        name, own_label = options.pop("name", None), options.pop("label", None)
+        if ":" not in str(name) or isinstance(options.get("grid"), Mapping):  # else, its option
+            grid = options.pop("grid", {})
         if not (isinstance(name, str) or callable(name)):
             raise ValueError(f'the agent {shown(agent)} needs a name, such as name = "ucb1"')
         agent, label = name, label or str(own_label or "")
@@ -88,9 +90,9 @@ def _parse(agent: Any, label: str, search: Search) -> list[AgentSpec]:
         spec = _from_object(as_agent(agent), search)
     specs = []
     for point in grid_points(f"the grid of {spec.name}", grid, options):
-        one, swept = _with_options(spec, options | point), json_form(point)
+        one = _with_options(spec, options | point)
         if label:
-            one = replace(one, label=with_options(label, swept), family=label * bool(point))
+            one = replace(one, label=with_options(label, point), family=label * bool(point))
         specs.append(one)
     return specs
 

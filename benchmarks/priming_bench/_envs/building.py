@@ -86,10 +86,10 @@ def import_env(name: str) -> Any:
     module, attribute = import_module(name), name.partition(":")[2]
     if isinstance(found := getattr(module, attribute, None), gym.Env | VectorEnv):
         return found
-    if attribute in gym.registry or not attribute.isidentifier():
-        if attribute not in gym.registry:
-            raise unknown(f"env id after importing {module.__name__}", attribute, gym.registry)
+    if attribute in gym.registry:
         return _registered_by(module, attribute)
+    if not attribute.isidentifier():
+        raise unknown(f"env id after importing {module.__name__}", attribute, gym.registry)
     return import_factory(name)
 
 
@@ -107,15 +107,12 @@ def _of_run(arguments: dict[str, Any], seed: int) -> dict[str, Any]:
 def _built(source: Any, options: dict[str, Any], seed: int, num_envs: int) -> Any:
     if isinstance(source, gym.Env | VectorEnv):
         return _copied(source, options)
-    make, creator = source, source
+    make, creator, fixed = source, source, source.keywords if isinstance(source, partial) else {}
     if isinstance(source, EnvSpec):
-        make, creator = partial(gym.make, source), _creator_of(source)
+        make, creator, fixed = partial(gym.make, source), _creator_of(source), source.kwargs
     parameters = inspect.signature(creator).parameters
-    run = {
-        key: value
-        for key, value in {"seed": seed, "num_envs": num_envs}.items()
-        if key in parameters
-    }
+    offered = {"seed": seed, "num_envs": num_envs}
+    run = {key: offered[key] for key in offered if key in parameters and key not in fixed}
     if wraps := _wraps(creator, options):
         # It gets the keywords that it names, and the Priming-v0 inside gets the others.
         inner = EnvMaker({key: value for key, value in options.items() if key not in parameters})

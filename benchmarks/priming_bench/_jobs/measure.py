@@ -105,11 +105,8 @@ def _episode(env: Any, agent: Any, seed: int, rounds: Ints) -> tuple[Record, Int
 def _audience(job: Job, traffic: Traffic) -> Record:
     against, started = job.setting.against, time.perf_counter()
     trace = _serve(job.agent, job, traffic)
-    seconds, rounds, reached = (
-        time.perf_counter() - started,
-        trace.reached.sum(axis=1),
-        trace.reached[-1],
-    )
+    seconds = time.perf_counter() - started
+    rounds, reached = trace.reached.sum(axis=1), trace.reached[-1]
     benchmarks, audience = {}, traffic._asdict() | {"people": trace.people}
     by_position = {
         "reached": reached,
@@ -121,12 +118,11 @@ def _audience(job: Job, traffic: Traffic) -> Record:
         audience, by_position = audience | totals, by_position | curves
     elif against is not None:
         # People may stay longer with one policy than another, so each is judged for each person.
-        each = (
-            _serve(against, job, traffic).per_person if isinstance(against, AgentSpec) else against
-        )
-        benchmarks[SUPPLIED] = supplied(
-            against, each * trace.people * rounds / rounds[-1], rounds[-1]
-        )
+        each: Any = against
+        if isinstance(against, AgentSpec):
+            each = _serve(against, job, traffic).per_person
+        totals_by_then = each * trace.people * rounds / rounds[-1]
+        benchmarks[SUPPLIED] = supplied(against, totals_by_then, rounds[-1])
     as_paid = np.isclose(trace.observed_reward, trace.expected_rewards[-1], rtol=1e-12, atol=0)
     return {
         "seconds": seconds,

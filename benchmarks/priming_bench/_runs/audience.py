@@ -12,7 +12,6 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import ArrayLike
 
-from priming_bench._runs.episode import is_built_in
 from priming_gym import BestSequence, Model, best_sequence
 from priming_gym.envs.inspection import (
     history_length,
@@ -222,7 +221,8 @@ def _batches(
 
 def _own_histories(envs: VectorEnv, agent: Any) -> Ints | None:
     """Empty ones, for a built-in learner on an env whose observations are something else."""
-    if not (is_built_in(agent) and hasattr(agent, "memory")) or history_length(envs):
+    is_built_in = type(agent).__module__.startswith("priming_agents.")  # a subclass may read them
+    if not (is_built_in and hasattr(agent, "memory")) or history_length(envs):
         return None
     return np.full((envs.num_envs, agent.memory.window), agent.n_arms)
 

@@ -1,6 +1,7 @@
 """Finding the source files behind an agent, and their digests."""
 
 import ast
+import functools
 import hashlib
 import importlib.util
 import inspect
@@ -45,6 +46,7 @@ OWN_DIGEST = digest_of_files(
 )
 
 
+@functools.cache
 def is_users(file: str | None) -> bool:
     """Python source that is neither ours nor an installed library's."""
     return bool(file and file.endswith(".py") and _is_users_place(Path(file)))
