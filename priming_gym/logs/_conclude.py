@@ -38,9 +38,11 @@ def conclude(
         log_loss = holdout.held_out_loss(effects, levels)
 
     columns = left_out(bench, levels, effects, unadjusted, tries)
-    decisive = next((one.column for one in columns if one.changes_answer), None)
+    decisive = next((words.left_out(one.column) for one in columns if one.changes_answer), None)
     if decisive and judgement.finding != CANNOT_TELL:
-        judgement = Judgement(CANNOT_TELL, None, words.left_out(decisive))
+        judgement = Judgement(CANNOT_TELL, None, decisive)
+    if bench.rewards.min() == bench.rewards.max():
+        judgement = Judgement(CANNOT_TELL, None, decisive := words.ALL_ALIKE)
 
     if judgement.finding != CANNOT_TELL:
         careful = result.guard.comparison
@@ -48,7 +50,8 @@ def conclude(
         if own and judgement.finding == NO_EFFECT and careful.within:  # items' effects can cancel
             p = 2 * tries * p_of_terms(own, [ITEM_LEVEL])
             judgement = Judgement(EFFECT, p) if p < SIGNIFICANCE else judgement
-        posterior = posterior_of(bench, levels, effects, own, weights, arms)
+        is_flat = judgement.finding == NO_EFFECT
+        posterior = posterior_of(bench, levels, effects, own, weights, arms, is_flat)
         judgement = agreed(judgement, posterior, levels)
     if judgement.finding == NO_EFFECT:
         posterior = posterior.flattened()
