@@ -1,4 +1,4 @@
-"""Envs that are not Priming-v0, or not as it comes: every way of naming one, and how it is scored."""
+"""A user's own env: every way of naming one, and how it is scored."""
 
 import json
 import subprocess
@@ -163,6 +163,8 @@ def test_a_factory_that_takes_a_seed_gets_each_runs():
     theirs = compare(person, "ucb1", **QUICK).rows()
     usual = compare(agents="ucb1", n_arms=3, horizon=30, **QUICK).rows()
     assert [row["regret"] for row in theirs] == [row["regret"] for row in usual]
+    fixed = compare(partial(person, seed=1), "ucb1", **QUICK).rows()
+    assert {row["benchmark_gain"] for row in fixed} == {usual[1]["benchmark_gain"]}
 
 
 @pytest.mark.parametrize(
@@ -215,10 +217,27 @@ def test_audiences_of_any_env():
     size, second = {"impressions": 200, "batch_size": 5, **QUICK}, partial(Always, arm=1)
     (row,) = compare(in_a_dict, [second], benchmark=10, **size).summary()
     assert (row["agent"], row["reward_per_person"], row["share"]) == ("Always(arm=1)", 5, 0.5)
-    (row,) = compare(Watched, "thompson", benchmark=second, **size).summary()
+    (row,) = compare(Coins, "thompson", benchmark=second, **size).summary()
     assert 0.7 < row["share"] < 1
     for env in (native, partial(ours, stay=3)):
         assert compare(env, "optimal", **size).summary()[0]["share"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_histories_are_kept_for_an_audiences_learner_if_the_env_shows_none(mode):
+    def served(observation):
+        envs = gym.make_vec(
+            "Priming-v0",
+            5,
+            autoreset_mode=mode,
+            observation=observation,
+            stay="geometric(3)",
+            **PERSON,
+        )
+        agent = priming_agents.make("capped-thompson", envs, seed=0, cap=1)
+        return run_audience(envs, agent, 200, seed=0).plays.tolist()
+
+    assert served("counts") == served("history")
 
 
 def test_a_supplied_benchmark_is_a_reward_or_an_agent_that_may_look():
@@ -300,7 +319,8 @@ def test_agents_get_the_observation_that_is_asked_for():
         ("Pendulum-v1", {}, "in a Discrete space"),
         ("Absent-v0", {}, "as in mine:Absent-v0"),
         (3, {}, "a scenario is a preset"),
-        (Coins, {"impressions": 50, "agents": "thompson"}, "thompson needs window"),
+        (Coins, {"impressions": 50, "agents": "soft-cap"}, "soft-cap needs window"),
+        (partial(ours, stay=2), {"agents": "ucb1"}, "Your env is an audience"),
         (gym.make_vec("Priming-v0", 2, stay=2), {"batch_size": 3}, "has 2 copies"),
     ],
 )
@@ -367,7 +387,8 @@ gym.register("Pays-v0", make, disable_env_checker=True)
 @pytest.mark.slow
 def test_an_env_in_a_module_is_swept_by_the_command_as_its_file_is_now(tmp_path, command):
     (tmp_path / "grid.toml").write_text(
-        'scenarios = ["world:Pays-v0"]\nagents = ["world:agent"]\nseeds = 1\n[grid]\nwindow = [1, 2]'
+        'scenarios = ["world:Pays-v0"]\nagents = ["world:agent"]\n'
+        "seeds = 1\n[grid]\nwindow = [1, 2]"
     )
     for pay in (1, 10):
         (tmp_path / "world.py").write_text(WORLD % pay)
