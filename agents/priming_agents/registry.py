@@ -9,6 +9,7 @@ import numpy as np
 
 from priming_agents._audience.agent import AudienceTS, SoftCap
 from priming_agents._audience.one_person import OnePerson
+from priming_agents._audience.paced import Paced
 from priming_agents._audience.pooled import PooledCappedThompson, PooledRandom, PooledThompson
 from priming_agents._fixed import Schedule, UniformRandom
 from priming_agents._isi_combucb1 import ISICombUCB1
@@ -150,4 +151,9 @@ def _pooled(name: str, problem: Problem, seed: int | None, options: dict[str, An
         known["stay"] = scenario.stay
         if horizon and horizon <= _NEAR_HORIZON:
             known["stay"] = {"pmf": [0, *-np.diff(scenario.stay.survival(horizon), append=0)]}
-    return _build(name, _FOR_AUDIENCES[name], known, options)
+    if "pace" not in options:
+        return _build(name, _FOR_AUDIENCES[name], known, options)
+    if not scenario or scenario.model.fallback is None:
+        raise ValueError(f"{name} needs a fallback to keep a pace: give the env fallback=0.0")
+    others = {key: value for key, value in options.items() if key != "pace"}
+    return Paced(_build(name, _FOR_AUDIENCES[name], known, others), options["pace"])

@@ -1,36 +1,21 @@
 """For someone who may quit: a good sequence for a model of any size, and a bound on the best."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from priming_gym._model import Model
 from priming_gym.sequences import histories
 from priming_gym.sequences.annealing import annealed_with_quitting
 from priming_gym.sequences.greedy import greedy
+from priming_gym.sequences.paces import EVERY_ROUND, Pace, paces_for
 from priming_gym.sequences.search import FEW, HEATS, MOST_POSITIONS, POLISHING_HEATS, work_for
 from priming_gym.sequences.value import Reach, Route, quit_chances, total_of, weighted_plays
 from priming_gym.solver.bounds import merged
 from priming_gym.support.random import new_stream
 
-_LONGEST_PATTERN = 7  # rounds, of a pace that sends more than once
-_SLOW_PACES = 8  # of 1 in k, up to one a window
 _MOST_BITS = 16
 
 
-def paces(model: Model) -> list[Fraction]:
-    """The fixed paces that are worth a try, fastest first."""
-    if model.fallback is None:
-        return [Fraction(1)]
-    short = range(1, _LONGEST_PATTERN + 1)
-    slow = np.geomspace(1, model.window + 1, _SLOW_PACES).round().astype(int).tolist()
-    found = {Fraction(a, b) for b in short for a in range(1, b + 1)} | {
-        Fraction(1, b) for b in slow
-    }
-    return sorted(found, reverse=True)
-
-
-def at_pace(model: Model, reach: Reach, pace: Fraction, thorough: bool = True) -> Route:
+def at_pace(model: Model, reach: Reach, pace: Pace, thorough: bool = True) -> Route:
     """The best items that it finds for that pace. Unless `thorough`, only greedy's or one alone."""
     by_pay = greedy(model, min(reach.length_until(FEW), MOST_POSITIONS), pace)
     is_item, peaks = by_pay.arms < model.n_items, model.means * model.gate.max(axis=1)
@@ -41,8 +26,9 @@ def at_pace(model: Model, reach: Reach, pace: Fraction, thorough: bool = True) -
 
 def search(model: Model, reach: Reach) -> tuple[Route, float]:
     """The items of `model` are sorted by their peaks, highest first."""
-    starts = [at_pace(model, reach, pace, thorough=False) for pace in paces(model)]
-    bound, relaxed = _relaxed(model, reach)  # whose sequence may send in bursts
+    paces = [EVERY_ROUND] if model.fallback is None else paces_for(model.window)
+    starts = [at_pace(model, reach, pace, thorough=False) for pace in paces]
+    bound, relaxed = _relaxed(model, reach)
     best = max([*starts, relaxed], key=lambda route: total_of(model, route, reach))
     return _improved(model, reach, best, keeps_pace=False), bound
 

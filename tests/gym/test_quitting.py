@@ -2,7 +2,6 @@
 
 import functools
 import pickle
-from fractions import Fraction
 
 import gymnasium as gym
 import numpy as np
@@ -14,7 +13,7 @@ from literal import KINDS, literal_level, random_memory
 from priming_gym import Model, PrimingEnv, benchmark, best_sequence, sequence_value, solve
 from priming_gym.scenario import load_scenario
 from priming_gym.sequences import histories, quitting
-from priming_gym.sequences.greedy import is_sent
+from priming_gym.sequences.paces import Pace
 from priming_gym.sequences.value import Reach, Route, quit_share, total_of
 from priming_gym.stay import Stay
 
@@ -203,9 +202,9 @@ def test_a_fixed_pace_gets_its_best_items():
     model, reach, pace = (
         random_model("count", 1, n_items=3),
         Reach(Stay.of(12), None),
-        Fraction(2, 3),
+        Pace(2, 3),
     )
     route = quitting.at_pace(model, reach, pace)
-    assert (route.first(12) < 3).tolist() == [True, False, True] * 4
-    best = backward_induction(model, 12, 12, lambda at, arm: (arm < 3) == is_sent(pace, at))
+    assert (route.first(12) < 3).tolist() == [True, True, False] * 4
+    best = backward_induction(model, 12, 12, lambda at, arm: (arm < 3) == pace.sends_at(at))
     assert total_of(model, route, reach) == pytest.approx(best)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from priming_bench._agents.best_cap import best_cap
+from priming_bench._agents.best_settings import best_settings
 from priming_bench._agents.spec import ONLINE, ORACLE, TRAINED, AgentSpec
 from priming_bench._envs.building import EnvMaker, import_env
 from priming_bench._runs.audience import Script, best_script, scenario_of, serves_audiences
@@ -46,10 +46,10 @@ def for_audience(spec: AgentSpec, maker: EnvMaker, seed: int, batch_size: int) -
         scenario = _known(spec, envs)
         best_arm = Script((int(np.argmax(scenario.model.means)),))
         return best_script(scenario)[0] if spec.name == "optimal" else best_arm
-    if spec.name == "capped-thompson" and spec.options.get("cap") == "best":
-        chosen = spec.options.get("count_current")
-        cap = best_cap(_known(spec, envs), [True, False] if chosen is None else [chosen])
-        spec = replace(spec, options=spec.options | cap)
+    best_cap = spec.name == "capped-thompson" and spec.options.get("cap") == "best"
+    if best_cap or (not spec.is_users and spec.options.get("pace") == "best"):
+        settings = best_settings(_known(spec, envs), spec.name, spec.options)
+        spec = replace(spec, options=spec.options | settings)
     agent = None
     if spec.protocol == ONLINE and spec.is_users:
         agent = _from_factory(spec, envs, maker.single(seed), seed)

@@ -36,6 +36,7 @@ AUDIENCE_AGENTS = (
     "capped-thompson(cap=best)",
     "thompson",
 )
+PACED_AGENTS = ("thompson(pace=best)", "capped-thompson(cap=best, pace=best)")
 
 
 def usual_agents(
@@ -43,7 +44,10 @@ def usual_agents(
 ) -> tuple[list[AgentSpec], str]:
     """Those that can take the env, and the names of the others."""
     names = DEFAULT_AGENTS + RECENCY_AGENTS * (envs.arguments.get("memory") == "recency")
-    usual = parse_agents(AUDIENCE_AGENTS if kind == AUDIENCE else names, pool)
+    can_pace = {"fallback", "quit"} <= envs.arguments.keys()
+    usual = parse_agents(
+        AUDIENCE_AGENTS + PACED_AGENTS * can_pace if kind == AUDIENCE else names, pool
+    )
     refused = {
         one.label: refusals_of(one, envs, [kind], pool, has_unit_rewards).get(kind) for one in usual
     }

@@ -77,6 +77,13 @@ def of_best_sequence(
             for cause, table in regret_tables(scenario.model).items()
         },
     }
+    if scenario.model.quit is not None:  # the stays are hidden, so it meets as many average people
+        rounds, total = trace.reached.sum(axis=1), best.total * trace.people
+        part |= {
+            "gain": total / rounds[-1],
+            "expected_reward": (total * rounds / rounds[-1]).tolist(),
+        }
+        del part["regret_from"]
     totals = {"best_total": best.total, "upper_bound": best.upper_bound}
     return part, totals, {"best_by_position": rewards, "best_arms": plays[0][: len(trace.opening)]}
 

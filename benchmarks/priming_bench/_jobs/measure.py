@@ -108,6 +108,7 @@ def _audience(job: Job, traffic: Traffic) -> Record:
     seconds = time.perf_counter() - started
     rounds, reached = trace.reached.sum(axis=1), trace.reached[-1]
     benchmarks, audience = {}, traffic._asdict() | {"people": trace.people}
+    audience |= {} if trace.quits is None else {"quits": trace.quits}
     by_position = {
         "reached": reached,
         "reward_by_position": trace.by_position / reached,

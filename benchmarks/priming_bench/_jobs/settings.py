@@ -6,7 +6,13 @@ from typing import Any
 
 from priming_bench._agents.building import AUDIENCE, PERSON
 from priming_bench._agents.spec import ORACLE, AgentSpec
-from priming_bench._agents.suiting import AUDIENCE_AGENTS, check_agents, refusals_of, usual_agents
+from priming_bench._agents.suiting import (
+    AUDIENCE_AGENTS,
+    PACED_AGENTS,
+    check_agents,
+    refusals_of,
+    usual_agents,
+)
 from priming_bench._envs.building import EnvMaker, UsersEnv, users_vary
 from priming_bench._envs.naming import Named
 from priming_bench._envs.probe import Probe, probe
@@ -80,6 +86,8 @@ def _of_ours(
     loaded = load_scenario(scenario.source, **overrides)
     if loaded.model.n_arms < 2:
         raise ValueError("one arm leaves nothing to choose: add an arm, or use priming-gym plan")
+    if loaded.model.quit is not None and loaded.stay is None:  # they are an audience all the same
+        loaded = load_scenario(loaded, stay=loaded.horizon)
     seen = {} if observation == "history" else {"observation": observation}
     envs = EnvMaker(_for_trained_users(loaded.arguments, specs) | seen)
     against, traffic, notes = "optimal" if against is None else against, None, []
@@ -95,6 +103,12 @@ def _of_ours(
                 'one, such as stay="geometric(8)", or use horizon for one person'
             )
     elif why := _why_one_person(envs, overrides, asked, specs, against, pool):
+        if loaded.model.quit is not None:
+            raise ValueError(
+                f"{why}, but in this scenario people quit. One person is gone before much can be "
+                "learned, and regret has no meaning, so it runs only as an audience: use agents "
+                f"such as {', '.join([AUDIENCE_AGENTS[0], *PACED_AGENTS])}, or set quit=none"
+            )
         envs = envs.without_stay()
         notes.append(f"The scenario's stay is set aside, because {why}.")
     else:
@@ -121,7 +135,7 @@ def _of_users_env(
     except (ProcessDied, TimeoutError) as error:
         raise ValueError(f"cannot use the env of {users.name}: {error}") from None
     name, (n_arms, window, stated, inner) = scenario.label or found.name, found.problem
-    stay = inner and inner.stay
+    stay = inner and inner.lifetime
     is_audience = bool(asked or found.is_vector or stay)
 
     if horizon is not None and horizon != stated:
@@ -199,7 +213,7 @@ def _why_one_person(
             f"An audience's agents are {', '.join(AUDIENCE_AGENTS)}, trained models and your own "
             "with choose and learn"
         )
-    if "horizon" in overrides and not wishes:
+    if "horizon" in overrides and not wishes and "quit" not in envs.arguments:
         obstacles.append("a horizon was given, and no number of impressions")
     return obstacles[0] if obstacles else None
 

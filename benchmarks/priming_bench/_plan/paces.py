@@ -1,10 +1,13 @@
 """How often to send: the fixed paces, a plan's own pace, and the picture of the trade-off."""
 
 from fractions import Fraction
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from priming_gym import Model
+from priming_gym.sequences.paces import EVERY_ROUND, Pace, paces_for
 from priming_gym.sequences.value import Reach, Route, total_of, weighted_plays
+from priming_gym.support.files import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -12,29 +15,29 @@ if TYPE_CHECKING:
 _FINALISTS = 3  # the paces whose items are searched for in full, besides every round
 
 
-def fixed_paces(model: Model, reach: Reach) -> tuple[dict[Fraction, Route], Fraction]:
+def fixed_paces(model: Model, reach: Reach) -> tuple[dict[Pace, Route], Pace]:
     """Each with the best items that were found for it, and the pace that earns most."""
-    from priming_gym.sequences.quitting import at_pace, paces  # Numba is slow to import
+    from priming_gym.sequences.quitting import at_pace  # Numba is slow to import
 
-    def total(pace: Fraction) -> float:
+    def total(pace: Pace) -> float:
         return total_of(model, routes[pace], reach)
 
-    routes = {pace: at_pace(model, reach, pace, thorough=False) for pace in paces(model)}
-    for pace in {Fraction(1), *sorted(routes, key=total)[-_FINALISTS:]}:
+    routes = {pace: at_pace(model, reach, pace, thorough=False) for pace in paces_for(model.window)}
+    for pace in {EVERY_ROUND, *sorted(routes, key=total)[-_FINALISTS:]}:
         routes[pace] = at_pace(model, reach, pace)
     return routes, max(routes, key=total)
 
 
-def pace_of(model: Model, route: Route, reach: Reach) -> Fraction:
-    """The share of rounds that show an item: in the route's cycle if it has a short one, and
+def pace_of(model: Model, route: Route, reach: Reach) -> tuple[int, int]:
+    """Its sends, and the rounds that hold them: in the route's cycle if it has a short one, and
     otherwise over everyone's rounds."""
     arms, _, weights = weighted_plays(model, route, reach)
     is_item, longest = arms < model.n_items, 2 * (model.window + 1)
-    settled = is_item[2 * longest : 6 * longest]
+    settled = route.first(int(min(6 * longest, reach.end)))[2 * longest :] < model.n_items
     for period in range(1, longest + 1) if len(settled) == 4 * longest else ():
         if (settled[period:] == settled[:-period]).all():
-            return Fraction(int(settled[:period].sum()), period)
-    return Fraction(weights @ is_item / weights.sum()).limit_denominator(longest)
+            return int(settled[:period].sum()), period
+    return Fraction(weights @ is_item / weights.sum()).limit_denominator(longest).as_integer_ratio()
 
 
 def pace_figure(plan: dict[str, Any]) -> "Figure":
@@ -43,17 +46,39 @@ def pace_figure(plan: dict[str, Any]) -> "Figure":
 
     from priming_gym.support.plotting import add_legend, new_axes
 
-    figure, axes = new_axes("Sending more, and losing people", "people who quit", "reward per person", 3.8)
+    figure, axes = new_axes(
+        "Sending more, and losing people", "people who quit", "reward per person", 3.8
+    )
     points = [(one["quit_share"], one["total"]) for one in plan["paces"]]
-    lines = axes.plot(*zip(*points, strict=True), "o", color="#0072B2", markersize=4)
-    lines += axes.plot(plan["quit_share"], plan["total"], "*", color="#D55E00", markersize=14)
+    lines = axes.plot(*zip(*points, strict=True), "o", color="#A9CCE3", markersize=4)
+    lines += axes.plot(
+        plan["quit_share"], plan["total"], "*", color="#D55E00", markersize=17, zorder=1.9
+    )
     for one, point in zip(plan["paces"], points, strict=True):
-        sends, rounds = one["pace"]
-        if sends == 1 and rounds <= 4 or one["pace"] == plan["best_pace"]:
-            label = "every round" if rounds == 1 else f"{sends} in {rounds}"
-            axes.annotate(label, point, (0, -14), textcoords="offset points", ha="center")
+        pace = Pace(**one["pace"])
+        if one["pace"] == plan["best_pace"] or (pace.sends == 1 and pace.rounds in (1, 2, 4)):
+            label, rise = (
+                "every round" if pace == EVERY_ROUND else str(pace),
+                9 if one["pace"] == plan["best_pace"] else -15,
+            )
+            axes.plot(*point, "o", color="#0072B2")
+            axes.annotate(label, point, (0, rise), textcoords="offset points", ha="center")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.margins(0.1)
-    axes.set_ylim(0, 1.12 * plan["total"] or None)
-    add_legend(figure, lines, ["a fixed pace, evenly spread", "the plan"])
+    axes.set_ylim(0, 1.15 * plan["total"] or None)
+    add_legend(figure, lines, ["a fixed pace", "the plan"])
     return figure
+
+
+def write_pace_figure(summary: dict[str, Any], path: Path, overwrite: bool) -> None:
+    from priming_gym.support.plotting import is_our_figure, rendered, styled
+
+    if "paces" not in summary.get("sequence", ()):
+        raise ValueError(
+            "--plot draws reward against quits: the scenario needs quit and a fallback"
+        )
+    if (kind := path.suffix.lower()[1:]) not in ("png", "svg", "pdf"):
+        raise ValueError(f"--plot must name a .png, .svg or .pdf file, got {str(path)!r}")
+    check_writable([path], is_our_figure, overwrite)
+    with styled():
+        write_atomically(path, rendered(pace_figure(summary["sequence"]), kind))

@@ -3,19 +3,19 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from priming_bench._plan import gains
-from priming_bench._plan.paces import fixed_paces, pace_of
 from priming_bench._plan.gains import Earnings, Plays, Uncertainty, plays_of
+from priming_bench._plan.paces import fixed_paces, pace_of
 from priming_gym import Model, best_sequence, solve
 from priming_gym.evidence import Evidence
 from priming_gym.memory import COUNT
 from priming_gym.sequences.caps import Cap, capped
 from priming_gym.sequences.greedy import greedy
+from priming_gym.sequences.paces import EVERY_ROUND
 from priming_gym.sequences.value import Reach, Route, quit_chances, quit_share
 from priming_gym.support.checks import number
 from priming_gym.support.sample_size import people_in_each
@@ -108,33 +108,43 @@ class _Comparison:
             rivals, pacing = self._paces(route)
         if self.evidence and self.evidence.logged_reward and model.quit is None:
             rivals.append(Rule("log", "what the log did", None))
-        return {
-            "stay": reach.stay.spec,
-            "impressions": reach.beyond(0),
-            "order": listed,
-            "blocks": self._blocks(listed),
-            "reached": (reach.first(len(staying)) * np.cumprod(staying)).tolist(),
-            "total": self.scale * best.total,
-            "upper_bound": self.scale * best.upper_bound,
-            "exact": best.exact,
-        } | pacing | self._against(route, rivals, "total")
+        return (
+            {
+                "stay": reach.stay.spec,
+                "impressions": reach.beyond(0),
+                "order": listed,
+                "blocks": self._blocks(listed),
+                "reached": (reach.first(len(staying)) * np.cumprod(staying)).tolist(),
+                "total": self.scale * best.total,
+                "upper_bound": self.scale * best.upper_bound,
+                "exact": best.exact,
+            }
+            | pacing
+            | self._against(route, rivals, "total")
+        )
 
     def _paces(self, plan: Route) -> tuple[list[Rule], dict[str, Any]]:
-        """Sending every round and the best fixed pace, and the plan's own pace beside all others."""
+        """Two rivals, and the keys that describe the plan's own pace and all the fixed ones."""
         model, reach = self.model, self.reach
         assert reach is not None
         routes, best = fixed_paces(model, reach)
         rivals = [
-            Rule("every-round", "send every round", routes[Fraction(1)]),
-            Rule("pace", f"best fixed pace: {best.numerator} in {best.denominator}", routes[best]),
-        ]
+            Rule("every-round", "send every round", routes[EVERY_ROUND]),
+            Rule("pace", f"best fixed pace: {best}", routes[best]),
+        ][: 1 + (best != EVERY_ROUND)]
         curve = [
-            {"pace": pace.as_integer_ratio(), "total": self.scale * self._value(route)}
+            {"pace": pace._asdict(), "total": self.scale * self._value(route)}
             | {"quit_share": quit_share(model, route, reach)}
             for pace, route in routes.items()
         ]
-        own = pace_of(model, plan, reach).as_integer_ratio()
-        return rivals, {"n_items": model.n_items, "pace": own, "best_pace": best.as_integer_ratio(), "paces": curve}
+        own = pace_of(model, plan, reach)
+        return rivals, {
+            "n_items": model.n_items,
+            "pace": own,
+            "best_pace": best._asdict(),
+            "best_pace_blocks": self._blocks(self._listed(routes[best])),
+            "paces": curve,
+        }
 
     def _against(self, route: Route, rivals: Sequence[Rule], key: str) -> dict[str, Any]:
         """`key` names a rule's value: its "gain" for a round, or its "total" for a person."""
@@ -142,7 +152,6 @@ class _Comparison:
         cap, under_cap = self._best_cap()
         alternatives: list[dict[str, Any]] = [
             {"rule": rule.name, "description": rule.description, "items": self._items(rule.route)}
-            | self._opening(rule.route)
             | self._earned(rule.route, key)
             | self._gain(route, rule.route)
             for rule in [*rivals[:2], under_cap, *rivals[2:]]
@@ -180,7 +189,11 @@ class _Comparison:
             key: self.scale * self._value(route),
             **{name: end and self.scale * end for name, end in zip(names, ends, strict=True)},
             "unseen_share": earnings and earnings.unmeasured_share,
-        } | ({"quit_share": quit_share(self.model, route, self.reach)} if quits and route and self.reach else {})
+        } | (
+            {"quit_share": quit_share(self.model, route, self.reach)}
+            if quits and route and self.reach
+            else {}
+        )
 
     def _gain(self, plan: Route, rival: Route | None) -> dict[str, Any]:
         """`improvement` is the claim, so it is 0 where the log does not support the estimate."""
@@ -250,12 +263,6 @@ class _Comparison:
         """In the order in which they are first shown."""
         arms = [] if route is None else route.arms[route.arms < self.model.n_arms].tolist()
         return [self.model.arm_names[arm] for arm in dict.fromkeys(arms)]
-
-    def _opening(self, route: Route | None) -> dict[str, Any]:
-        """Where people quit, a rule's items are chosen for it, so they need to be listed."""
-        if self.model.quit is None or route is None or self.reach is None:
-            return {}
-        return {"blocks": self._blocks(self._listed(route))}
 
     def _listed(self, route: Route) -> list[int]:
         assert self.reach is not None

@@ -87,25 +87,29 @@ def _opening(plan: Plan, key: str, unit: str) -> Iterator[str]:
 
 
 def _pace(plan: Plan) -> Iterator[str]:
-    """The fixed pace if that is as good as the plan, and then the items."""
+    """The best fixed pace if that is as good as the plan, and then the items."""
     is_fixed = plan["simplest"] in ("every-round", "pace")
-    rule = _rule(plan, plan["simplest"]) if is_fixed else plan
-    sends, rounds = plan["best_pace" if is_fixed else "pace"]
-    if plan["simplest"] == "every-round" or sends == rounds:
-        yield "Send in every round."
-    elif not sends:
-        yield "Send nothing, or hardly anything."
-    else:
-        spread = "evenly spread" if is_fixed else "in the pattern below"
-        yield f"Send in {sends} of every {rounds} rounds, {spread}."
+    rule, (sends, rounds), manner = plan, plan["pace"], ", in the pattern below"
     if is_fixed:
-        yield f"The items, round by round: {_blocks_text(rule['blocks'][: 2 * _FEW_BLOCKS])}, and so on."
+        sends, rounds, in_a_row = plan["best_pace"].values()
+        rule = _rule(plan, "pace" if rounds > 1 else "every-round")
+        manner = f": {sends} in a row, then {rounds - sends} off" if in_a_row else ", evenly spread"
+        manner *= sends > 1
+    if sends == rounds:
+        yield "Send in every round."
+    elif sends:
+        yield f"Send in {'about ' * (not is_fixed)}{sends} of every {rounds} rounds{manner}."
+    else:
+        yield "Send nothing, or hardly anything."
+    if is_fixed:
+        yield f"Round by round: {_blocks_text(plan['best_pace_blocks'][:_FEW_BLOCKS])}, and so on."
     elif items := [arm for arm in plan["arms"] if arm["arm"] < plan["n_items"]]:
         sent = sum(item["share"] for item in items)
         shares = [f"{item['name']} {item['share'] / sent:.0%}" for item in items[:_FEW_ITEMS]]
         yield f"The items: {', '.join(shares)}{', and others' * (len(items) > _FEW_ITEMS)}."
     share = f"{rule['total'] / (plan['total'] or 1):.1%} of what the best plan does: " * is_fixed
-    yield f"That earns {share}{_earned(rule, 'total', 'person')} Of 100 people, {100 * rule['quit_share']:.0f} quit."
+    quits = f"Of 100 people, {100 * rule['quit_share']:.0f} quit."
+    yield f"That earns {share}{_earned(rule, 'total', 'person')} {quits}"
 
 
 def _over_the_log(plan: Plan) -> Iterator[str]:

@@ -60,7 +60,7 @@ def _reward_table(title: str, ranked: list[dict[str, Any]], paired: bool = True)
         if paired:
             difference = _difference(row, style, "total_reward_difference")
             rows[-1].append("" if row is ranked[0] else difference)
-    return TextTable(title, header, rows)
+    return _with_quits(TextTable(title, header, rows), ranked)
 
 
 def _share_table(title: str, ranked: list[dict[str, Any]], paired: bool) -> TextTable:
@@ -75,7 +75,16 @@ def _share_table(title: str, ranked: list[dict[str, Any]], paired: bool) -> Text
             rows[-1].append("" if row is ranked[0] else _difference(row, ".1%", "share_difference"))
         if is_audience:
             rows[-1].append(f"{row['reward_per_person']:#.4g}")
-    return TextTable(title, header, rows)
+    return _with_quits(TextTable(title, header, rows), ranked)
+
+
+def _with_quits(table: TextTable, ranked: list[dict[str, Any]]) -> TextTable:
+    if "quit_share" not in ranked[0]:
+        return table
+    rows = [
+        [*cells, f"{row['quit_share']:.1%}"] for cells, row in zip(table.rows, ranked, strict=True)
+    ]
+    return TextTable(table.title, [*table.header, "quit"], rows)
 
 
 def _name(row: dict[str, Any]) -> str:

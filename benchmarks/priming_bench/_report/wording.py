@@ -28,6 +28,10 @@ def describe(agents: dict[str, Runs]) -> str:
         )
     if any(run["agent_options"].get("cap") == "best" for run in runs):
         sentences.append("With cap='best', an agent is given the cap that suits the true gate.")
+    if any(run["agent_options"].get("pace") == "best" for run in runs):
+        sentences.append(
+            "With pace='best', it is given the fixed pace that suits the true quitting."
+        )
     return " ".join([*sentences, *dict.fromkeys(run["note"] for run in runs if run.get("note"))])
 
 
@@ -92,6 +96,10 @@ def _benchmark(runs: Runs) -> list[str]:
     count = f"{len({run['seed'] for run in doubtful})} of {len({run['seed'] for run in runs})} runs"
     if is_audience:
         sentences = ["Benchmark: the best sequence, shown to the same people."]
+        if "quits" in runs[0]["audience"]:
+            sentences = [
+                "People can quit, so the score is reward per person, against the best sequence's."
+            ]
         totals = [(run["audience"]["best_total"], run["audience"]["upper_bound"]) for run in runs]
         gap = max(1e-4, *(1 - total / (bound or 1) for total, bound in totals))
         doubt = f"It is not proven optimal in {count}, but is within {gap:.2%} of a bound"

@@ -94,7 +94,11 @@ def _summary_row(records: Runs, runs: list[Row], leader: dict[int, Row]) -> Row:
     )
     if "people" in runs[0]:
         row |= {key: runs[0][key] for key in Traffic._fields}
-        row |= {key: mean(known(key)) for key in ("people", "reward_per_person")}
+        row |= {
+            key: mean(known(key))
+            for key in ("people", "reward_per_person", "quit_share")
+            if key in runs[0]
+        }
         row |= _interval("share_difference", paired("share"))
     return row
 
@@ -119,7 +123,10 @@ def _audience_scores(record: Record) -> Row:
     if not (audience := record.get("audience")):
         return {}
     per_person = record["expected_reward"][-1] / audience["people"]
-    return traffic_of(record) | {"people": audience["people"], "reward_per_person": per_person}
+    scores = {"people": audience["people"], "reward_per_person": per_person}
+    if "quits" in audience:
+        scores["quit_share"] = audience["quits"] / audience["people"]
+    return traffic_of(record) | scores
 
 
 def _total(record: Record) -> Row:

@@ -63,11 +63,12 @@ def fault_in(record: Any) -> str | None:
     is_audience = "audience" in record or (is_ours and record["arguments"].get("stay") is not None)
     is_policy = name not in (None, SUPPLIED)
     names = [name] * bool(name) + ["paper"] * (is_policy and not is_audience)
+    has_causes = is_policy and "quits" not in (record.get("audience") or ())
     more = [
         _OUR_ENV if is_ours else _USERS_ENV,
         {key: shape for key, shape in _OPTIONAL.items() if key in record},
         _GRID if record.get("grid") else {},
-        {"benchmarks": dict.fromkeys(names, _POLICY if is_policy else _SUPPLIED)},
+        {"benchmarks": dict.fromkeys(names, _POLICY if has_causes else _SUPPLIED)},
         {"audience": _AUDIENCE | (_BEST_SEQUENCE if is_policy else {})} if is_audience else {},
     ]
     for shape in more:

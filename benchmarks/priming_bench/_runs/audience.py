@@ -2,9 +2,10 @@
 
 import copy
 import functools
+import inspect
 import json
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -73,6 +74,7 @@ class AudienceTrace:
         opening: `[position, arm]`: what was shown at the first positions, late in the run.
         plays: `[arm, level]`: the impressions at each; empty unless there is a `scenario`.
         scenario: The env's, if it is Priming-v0 and nothing changes its actions or rewards.
+        quits: How many people quit, if the env says so in `info["quit"]`.
     """
 
     reached: Ints
@@ -82,6 +84,7 @@ class AudienceTrace:
     opening: Ints
     plays: Ints
     scenario: Scenario | None
+    quits: int | None = None
 
     @property
     def people(self) -> int:
@@ -93,16 +96,21 @@ class AudienceTrace:
 
     @property
     def share(self) -> float:
-        """Of what the best sequence would have earned from the same people and stays."""
+        """Of what the best sequence would have earned from the same people and stays. Quitting
+        hides those stays, so then it is of what it earns from as many average people."""
         if self.scenario is None:
             raise ValueError(
                 "only an unchanged Priming-v0 has a best sequence: use share_of or per_person"
             )
-        script = best_script(self.scenario)[0]
+        script, best = best_script(self.scenario)
+        if self.scenario.model.quit is not None:
+            return self.per_person / best.total
         return self.share_of(script.rewards(self.scenario.model, len(self.by_position)))
 
     def share_of(self, rewards: ArrayLike) -> float:
         """Of what a policy with these expected rewards by position would have earned."""
+        if self.quits is not None:
+            raise ValueError("another policy would have other people quit: compare per_person")
         best = self.reached[-1] @ np.asarray(rewards)[: len(self.by_position)]
         return float(self.expected_rewards[-1] / best)
 
@@ -115,7 +123,8 @@ def run_audience(
     Each step is a batch of `envs.num_envs` impressions, and its rewards reach the agent `delay`
     batches late. After `impressions`, rounded up to a whole batch, nobody new arrives and nothing
     new is taught, but those who are there finish their stays and are counted. Cutting them off
-    would reward an agent that tires people early. Different seeds share no person.
+    would reward an agent that tires people early. Different seeds share no person. If people can
+    quit, and `learn` has a parameter `quit`, it is told who did.
     """
     if not serves_audiences(agent):
         raise TypeError(
@@ -145,9 +154,9 @@ def scenario_of(envs: VectorEnv) -> Scenario | None:
 
 def best_script(scenario: Scenario) -> tuple[Script, BestSequence]:
     """The best sequence as a policy, and as the solver gave it."""
-    if scenario.stay is None or scenario.resample:
+    if scenario.lifetime is None or scenario.resample:
         raise ValueError("a best sequence needs a scenario with a stay, and without resample")
-    best = _best_once(scenario.model, json.dumps(scenario.stay.spec), scenario.horizon)
+    best = _best_once(scenario.model, json.dumps(scenario.lifetime.spec), scenario.horizon)
     return Script(best.arms, best.repeat_from), best
 
 
@@ -164,6 +173,7 @@ class _Batch(NamedTuple):
     levels: Ints | None
     rewards: Floats
     expected_rewards: Floats
+    quits: Any  # bool; None if the env does not say
 
 
 def _batches(
@@ -173,7 +183,8 @@ def _batches(
     observations: Any = envs.reset(seed=seed)[0]
     positions = np.zeros(envs.num_envs, np.int64)
     restarting, served = np.zeros(envs.num_envs, np.bool_), np.ones(envs.num_envs, np.bool_)
-    late: deque[tuple[Any, Ints, Floats] | None] = deque()
+    late: deque[Callable[[], Any] | None] = deque()
+    hears_quits = _hears_quits(agent)
     believed, has_levels = reports_expected_reward(envs), bool(unchanged_scenario(envs))
     may_never_end, waited = horizon_of(envs) is None, 0
     histories = _own_histories(envs, agent)
@@ -190,18 +201,24 @@ def _batches(
         observations, paid, terminated, truncated, infos = envs.step(actions)
         rewards, expected = paid[served], _column(infos, "expected_reward") if believed else None
         levels = _column(infos, "level", "count") if has_levels else None
+        quits = None if (column := _column(infos, "quit")) is None else column[served] > 0
         yield _Batch(
             positions[served],
             arms,
             None if levels is None else levels[served],
             rewards,
             rewards if expected is None else expected[served],
+            quits,
         )
 
         impressions -= len(arms)
-        late.append((seen, arms, rewards) if is_open and len(arms) else None)
-        if len(late) > delay and (due := late.popleft()) and not isinstance(agent, Script):
-            agent.learn(*due)
+        teaches = is_open and len(arms) and not isinstance(agent, Script)
+        more = {"quit": quits} if hears_quits and quits is not None else {}
+        late.append(
+            functools.partial(agent.learn, seen, arms, rewards, **more) if teaches else None
+        )
+        if len(late) > delay and (due := late.popleft()):
+            due()
         left = terminated | truncated
         waited = 0 if is_open or left[served].any() else waited + 1
         if may_never_end and waited > _LONGEST_WAIT:
@@ -225,6 +242,13 @@ def _own_histories(envs: VectorEnv, agent: Any) -> Ints | None:
     if not (is_built_in and hasattr(agent, "memory")) or history_length(envs):
         return None
     return np.full((envs.num_envs, agent.memory.window), agent.n_arms)
+
+
+def _hears_quits(agent: Any) -> bool:
+    try:
+        return "quit" in inspect.signature(agent.learn).parameters
+    except (AttributeError, ValueError):  # a script, or a method written in C
+        return False
 
 
 def _rows(observations: Any, wanted: Any) -> Any:
@@ -261,6 +285,7 @@ class _Tally:
     def __init__(self, envs: VectorEnv, impressions: int) -> None:
         self._scenario = scenario_of(envs)
         self._impressions, self._shown, self._observed = impressions, 0, 0.0
+        self._quits: int | None = None
         self._reached, self._by_position = np.zeros(0, np.int64), np.zeros(0)
         self._opening = np.zeros((_OPENING, problem_of(envs).n_arms), np.int64)
         self._plays = np.zeros(self._scenario.model.gate.shape if self._scenario else (0, 0), int)
@@ -272,6 +297,8 @@ class _Tally:
             return
         self._shown += len(batch.arms)
         self._observed += float(batch.rewards.sum())
+        if batch.quits is not None:
+            self._quits = (self._quits or 0) + int(batch.quits.sum())
         reached = np.bincount(batch.positions, minlength=len(self._reached))
         earned: Any = np.bincount(batch.positions, batch.expected_rewards, len(reached))
         reached[: len(self._reached)] += self._reached
@@ -296,4 +323,5 @@ class _Tally:
             opening=self._opening[:longest],
             plays=self._plays,
             scenario=self._scenario,
+            quits=self._quits,
         )

@@ -17,6 +17,7 @@ from priming_bench.cli._reading import LogArgument, with_reading_flags
 from priming_gym.support.wording import amount
 
 _HEADER = ["group", "people", "rows each", "reward each", "95% interval", "gain", "its interval"]
+_QUITS = ["group", "quits", "of people", "95% interval", "per row", "95% interval"]
 
 
 @with_reading_flags
@@ -33,6 +34,9 @@ def experiment(
             help="Its intended share of people, once for each group.  [default: equal]",
         ),
     ] = None,
+    quit: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="True in a row at which a person quit.")
+    ] = None,
     where: WhereOption = None,
     as_json: JsonOption = False,
     **reading: Any,
@@ -45,6 +49,7 @@ def experiment(
         control=control,
         split=sizes or None,
         where=where_from(where),
+        quit=quit,
         **reading,
     )
     if as_json:
@@ -56,6 +61,7 @@ def experiment(
         [
             result.verdict,
             TextTable("A person's reward is the sum of their rows", _HEADER, rows),
+            *([TextTable("Quits", _QUITS, list(map(_quit_cells, result.rows())))] if quit else []),
             "",
             *["The groups' sizes pass the check of the split."] * result.split_passes,
             f"Columns: {columns}.",
@@ -83,3 +89,11 @@ def _cells(row: dict[str, Any], is_control: bool) -> list[str]:
     if row["gain_low"] is None:
         return [*cells, "unknown", ""]
     return [*cells, f"{row['gain']:+.1%}", f"{row['gain_low']:+.1%} to {row['gain_high']:+.1%}"]
+
+
+def _quit_cells(row: dict[str, Any]) -> list[str]:
+    cells = [row["group"], f"{row['quits']:,}"]
+    for name, style in {"quit_share": ".1%", "quits_per_row": ".4f"}.items():
+        value, low, high = (format(row[name + end], style) for end in ("", "_low", "_high"))
+        cells += [value, f"{low} to {high}"]
+    return cells

@@ -1,12 +1,15 @@
 """The `plan` command."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from priming_bench._plan import plan_for, wording
+from priming_bench._plan.paces import write_pace_figure
 from priming_bench.cli._common import (
     JsonOption,
+    OverwriteOption,
     ScenarioOption,
     SetOption,
     VerboseOption,
@@ -25,6 +28,13 @@ def plan(
         float | None,
         typer.Option(metavar="VALUE", help="What a slot earns if it is left to something else."),
     ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="For people who quit: draw reward against quits, by pace."
+        ),
+    ] = None,
+    overwrite: OverwriteOption = False,
     verbose: VerboseOption = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -33,9 +43,13 @@ def plan(
         raise ValueError(f"give one scenario, not both {file!r} and --scenario {scenario!r}")
     scenario = file or scenario
     summary = plan_for(load_scenario(scenario, **overrides_from(settings)), scenario, fallback)
+    if plot:
+        write_pace_figure(summary, plot, overwrite)
     if as_json:
         print_json(summary)
         return
     show(wording.advice(summary, verbose))
     if summary["notes"]:
         show(["", *summary["notes"]])
+    if plot:
+        show(["", f"Wrote {plot}."])

@@ -19,6 +19,7 @@ from priming_gym.logs._experiment.groups import (
     intended_shares,
     lopsided,
 )
+from priming_gym.logs._experiment.quits import on_quits, quits_of
 from priming_gym.logs._read import read_log
 from priming_gym.support.checks import shown
 
@@ -59,6 +60,9 @@ class Experiment:
         It has `group`, `people`, `rows_per_person`, `reward_per_person` with `reward_low` and
         `reward_high`, `gain` (0.3 is 30% more than the control) with `gain_low` and `gain_high`,
         and `p_value`. An end that the data leave unknown is None.
+
+        With `quit`, it also has `quits`, `quit_share` (of people), `quit_difference` (that share
+        less the control's) and `quits_per_row`, the last three with `_low` and `_high`.
         """
         return [dict(row) for row in self._rows]
 
@@ -78,6 +82,7 @@ def experiment(
     control: Any = None,
     split: Mapping[Any, float] | None = None,
     where: Mapping[str, Any] | None = None,
+    quit: str | None = None,
     **reading: Any,
 ) -> Experiment:
     """Compare groups to which people were given at random, by their total reward for each person.
@@ -88,16 +93,21 @@ def experiment(
         control: The group to compare with, unless its name makes that obvious.
         split: The intended size of each group, such as `{"old": 90, "new": 10}`; equal by default.
         where: Count only the rows with these values. They must not depend on the group.
+        quit: A column that is true or 1 in a row at which the person quit, as by unsubscribing.
         reading: As for `fit`.
     """
     if not isinstance(group, str):
         raise ValueError(f'group must name a column, such as "variant", got {shown(group)}')
+    if not isinstance(quit, str | None):
+        raise ValueError(f'quit must name a column, such as "unsubscribed", got {shown(quit)}')
     where, options = _columns.checked_where(where), _columns.read_options(reading)
-    read = read_log(log, options, keep=list({group, *where}), needs_item=False)
+    read = read_log(
+        log, options, keep=list({group, *where, *filter(None, [quit])}), needs_item=False
+    )
     notes = list(read.notes)
     if read.duplicates:
         notes.append(f"{read.duplicates:,} exact duplicates were dropped.")
-    groups, mixed = groups_of(read, group, where, notes)
+    groups, mixed = groups_of(read, group, where, notes, quit)
     names = [one.name for one in groups]
     people = np.array([len(one.totals) for one in groups])
     shares = intended_shares(split, group, names)
@@ -118,6 +128,12 @@ def experiment(
     cautions = list(cautions_on(groups, read))
     base = groups.pop(control_among(names, control, group))
     rows = [row_of(one, base, comparisons=len(groups)) for one in (base, *groups)]
+    if quit:
+        rows = [
+            row | quits_of(one, base, len(groups))
+            for row, one in zip(rows, (base, *groups), strict=True)
+        ]
+        cautions[:0] = [on_quits(row, rows[0]) for row in rows[1:]]
     findings, lines = zip(*map(answer, rows[1:], groups, [base] * len(groups)), strict=True)
     finding = next(one for one in (EFFECT, CANNOT_TELL, NO_EFFECT) if one in findings)
     if len(groups) > 1:
@@ -128,7 +144,7 @@ def experiment(
         control=base.name,
         split_p_value=split_p,
         mixed_people=mixed,
-        columns=read.columns | {"group": group},
+        columns=read.columns | {"group": group} | ({"quit": quit} if quit else {}),
         notes=tuple(notes),
         _rows=tuple(rows),
     )

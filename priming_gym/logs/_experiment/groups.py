@@ -10,6 +10,7 @@ import numpy as np
 from priming_gym.logs import _columns
 from priming_gym.logs._read import Log
 from priming_gym.logs._read.columns import key
+from priming_gym.logs._read.rewards import MISSING, reward_in
 from priming_gym.support.checks import Floats, number, shown
 from priming_gym.support.sample_size import FEWEST_REWARDED
 
@@ -25,6 +26,7 @@ class Group(NamedTuple):
     totals: Floats  # [person]
     rows: int = 0
     top_earner: str = ""
+    quits: int = 0  # people
 
     @property
     def mean(self) -> float:
@@ -44,7 +46,7 @@ class Group(NamedTuple):
 
 
 def groups_of(
-    read: Log, column: str, where: dict[str, list[str]], notes: list[str]
+    read: Log, column: str, where: dict[str, list[str]], notes: list[str], quit: str | None
 ) -> tuple[list[Group], int]:
     """With the number of people who are in more than one."""
     codes, names = read.extras[column]
@@ -74,12 +76,36 @@ def groups_of(
                 "with --group, or pick the rows of one experiment with --where"
             )
         notes.append(f"{text}, and are left out.")
+    has_quit = np.logical_or.reduceat(_quit_rows(read, quit)[counted], starts)
     rows, groups = np.diff(starts, append=len(users)), []
     for code in used:
         members = np.flatnonzero((first == code) & (last == code))
         top = read.user_names[users[starts[members[totals[members].argmax()]]]]
-        groups.append(Group(names[code], totals[members], int(rows[members].sum()), top))
+        groups.append(
+            Group(
+                names[code],
+                totals[members],
+                int(rows[members].sum()),
+                top,
+                int(has_quit[members].sum()),
+            )
+        )
     return groups, mixed
+
+
+def _quit_rows(read: Log, column: str | None) -> Any:
+    if column is None:
+        return np.zeros(len(read.users), bool)
+    if key(column) == key(read.columns["reward"]):
+        raise ValueError(f"--quit {column} is also the reward: name another with --reward")
+    codes, texts = read.extras[column]
+    values = np.array([0 if text.lower() in MISSING else reward_in(text) for text in texts])
+    if (odd := ~np.isin(values, (0, 1))).any():
+        raise ValueError(
+            f"--quit: the column {column!r} holds {shown(texts[odd.argmax()])}, but takes only "
+            "1 or true for a quit, and 0, false or nothing otherwise"
+        )
+    return (values == 1)[codes]
 
 
 def cautions_on(groups: list[Group], read: Log) -> Iterator[str]:
