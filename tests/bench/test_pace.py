@@ -95,7 +95,9 @@ def test_a_paced_rival_keeps_its_pace(observation):
 
 def test_driving_people_away_does_not_look_good(tmp_path):
     agents = ["thompson", "thompson(pace=best)"]
-    results = priming_bench.compare("notifications", agents, runs=1, impressions=15_000, workers=1)
+    results = priming_bench.compare(
+        "notifications", agents, runs=1, impressions=15_000, workers=1, out=tmp_path
+    )
     paced, hasty = results.summary()
     assert hasty["agent"] == "thompson" and hasty["reward_per_round"] > paced["reward_per_round"]
     assert hasty["share"] < 0.5 < paced["share"]

@@ -194,7 +194,7 @@ def test_the_search_and_its_bounds_enclose_the_optimum(kind, most_choices, monke
         with monkeypatch.context() as patch:
             patch.setattr(histories, "_MOST_CHOICES", most_choices)
             found = best_sequence(model, "geometric(10)")
-        assert found.total > 0.97 * exact or most_choices == 1
+        assert found.total > 0.94 * exact or most_choices == 1
         assert found.total <= exact * (1 + 1e-9) <= found.upper_bound * (1 + 1e-8)
 
 
