@@ -56,7 +56,7 @@ def test_page(page, command, tmp_path, monkeypatch):
 @pytest.mark.parametrize("package", PACKAGES)
 def test_docstrings(package):
     found = pkgutil.walk_packages(PACKAGES[package].__path__, f"{package}.")
-    # One runs the command, and the other refuses to load under a Numba that it does not fit.
+    # One runs the command, and the other may not load under an untested Numba.
     names = [one.name for one in found if not one.name.endswith(("__main__", "_shortcuts"))]
     modules = map(importlib.import_module, names)
     outcomes = [doctest.testmod(module, extraglobs={"gym": gym, **PACKAGES}) for module in modules]

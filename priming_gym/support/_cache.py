@@ -5,7 +5,6 @@ import functools
 import gc
 import glob
 import hashlib
-import multiprocessing
 import os
 import sys
 import time
@@ -15,6 +14,8 @@ from typing import IO, Any
 
 import numba
 from numba.core import event
+
+from priming_gym.support.processes import parent_of_worker
 
 _QUIET_SECONDS, _MOST_SECONDS = 5.0, 30.0  # of waiting for another process
 
@@ -108,7 +109,7 @@ def _locked(path: Path) -> Iterator[IO[bytes]]:
             if waited > _MOST_SECONDS:
                 _say("the other process may be suspended, so this one goes on without it")
                 raise TimeoutError(path)
-            if waited > _QUIET_SECONDS and not told and multiprocessing.parent_process() is None:
+            if waited > _QUIET_SECONDS and not told and parent_of_worker() is None:
                 _say(f"waiting up to {_MOST_SECONDS:.0f} s for another process to finish compiling")
                 told = True
             time.sleep(0.02)
@@ -162,8 +163,7 @@ class _Announcer(event.Listener):
 
 def _first_of_its_family() -> bool:
     """A file in the cache names the last process that announced, or whose worker did."""
-    parent = multiprocessing.parent_process()
-    family = str(parent.pid if parent else os.getpid()).encode()
+    family = str(parent_of_worker() or os.getpid()).encode()
     try:
         folder = Path(numba.njit(cache=True)(_say).stats.cache_path)
         with _locked(folder / "announced") as file:

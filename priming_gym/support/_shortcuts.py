@@ -1,45 +1,24 @@
-"""Faster compiling, by Numba's private parts. Importing this fails if one of them is gone.
+"""Faster compiling, by Numba's private parts. `jit` imports this only for tested versions.
 
 Numba optimises each function and makes machine code for it, then does both again inside each
 caller, at every level. Here a callee stays as LLVM's IR until an entry point takes it in.
 """
 
 import contextlib
-import copy
-import functools
 import inspect
-import operator
 from collections.abc import Iterator
 from typing import Any
 
 import numba
 from llvmlite import binding as llvm
 from numba import types
-from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
-from numba.core.compiler import Compiler, CompileResult, Flags
-from numba.core.cpu import CPUContext, CPUTargetOptions
-from numba.core.dispatcher import Dispatcher
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.target_extension import CPU, jit_registry
 
 from priming_gym.support._reference import as_passed
 
 _TIDYING = ["add_sroa_pass", "add_simplify_cfg_pass", "add_instruction_combine_pass"]
-
-for _owner, _names in {
-    JITCodeLibrary: ["_optimize_functions", "_optimize_final_module", "_finalize_final_module"],
-    JITCPUCodegen: ["_pass_builder"],
-    llvm.ModulePassManager: [*_TIDYING, "add_refprune_pass"],
-    CPUTargetOptions: ["_nrt", "no_cfunc_wrapper", "no_cpython_wrapper"],
-    CPUContext: ["codegen", "insert_user_function"],
-    Compiler: ["compile_extra", "define_pipelines"],
-    CompileResult: ["entry_point"],
-    Flags: ["no_compile"],
-    Dispatcher: ["get_call_template"],
-}.items():
-    operator.attrgetter(*_names)(_owner)
-
-_SCALARS = (types.Number, types.Boolean, types.NoneType, types.Record)
-_scalar_calls: dict[Any, Any] = {}  # signatures, by function and types of arguments
 
 
 def as_entry(function: Any, *, allocates: bool, **options: Any) -> Any:
@@ -105,9 +84,6 @@ class _Translator(Compiler):
         state, context = self.state, self.state.targetctx
         state.library = _Translation(context.codegen(), function.__qualname__)
         state.flags.no_compile = True
-        state.typingctx = copy.copy(state.typingctx)
-        resolve = state.typingctx.resolve_function_type
-        state.typingctx.resolve_function_type = functools.partial(_resolve_once, resolve)
         with _translating_builtins():
             result = super().compile_extra(function)
         # Callers look a function up by its entry point. Any new built-in method will do as a key.
@@ -126,26 +102,6 @@ class _Translator(Compiler):
         for pipeline in pipelines:
             pipeline.passes[:] = [p for p in pipeline.passes if p[0].name() not in needless]
         return pipelines
-
-
-def _resolve_once(resolve: Any, function: Any, arguments: Any, keywords: Any) -> Any:
-    """Numba searches all the forms of `+` or `[]` anew for each use, several times over.
-
-    Only calls that give a scalar are kept, as the others depend on the caller's reference counts.
-    """
-    key = (function, *arguments)
-    if (
-        keywords
-        or isinstance(function, types.Dispatcher)
-        or not all(isinstance(argument, types.Type) for argument in arguments)
-    ):
-        return resolve(function, arguments, keywords)
-    if key in _scalar_calls:
-        return _scalar_calls[key]
-    signature = resolve(function, arguments, keywords)
-    if signature and isinstance(signature.return_type, _SCALARS):
-        _scalar_calls[key] = signature
-    return signature
 
 
 @contextlib.contextmanager

@@ -6,18 +6,27 @@ calls, and cached on disk. Called from compiled code, it is only translated.
 
 import functools
 import inspect
+import os
 import types
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import typeof_impl
 
 from priming_gym.support import _cache
 
-try:
+# The shortcuts replace parts of Numba's pipeline, and no check of names can tell that a later
+# version has changed what those parts do. docs/compiling.md says how to add a version.
+TESTED_NUMBA = ("0.68.1",)
+
+_ASKED = os.environ.get("PRIMING_GYM_SHORTCUTS")
+USES_SHORTCUTS = _ASKED == "1" if _ASKED else numba.__version__ in TESTED_NUMBA
+
+if USES_SHORTCUTS:
     from priming_gym.support._shortcuts import as_callee, as_entry
-except (ImportError, AttributeError):  # Numba has changed. Plain njit is slower, but as right.
+else:  # plain njit, which is slower to compile
 
     def as_callee(function: Any, *, allocates: bool, **options: Any) -> Any:
         return numba.njit(**options)(function)
@@ -71,8 +80,8 @@ def specialised(function: Function, *examples: Any) -> Function:
 
 
 def _decorate(function: Function, allocates: bool = False, **options: Any) -> Function:
-    if numba.config.DISABLE_JIT:
-        return function
+    if numba.config.DISABLE_JIT:  # compiled code wraps round and divides by 0 without a word
+        return cast(Function, np.errstate(all="ignore")(function))
     return cast(Function, _Compiled(function, allocates, options))
 
 

@@ -1,3 +1,4 @@
+import ast
 import os
 import subprocess
 import sys
@@ -115,16 +116,57 @@ def test_a_full_disk_costs_only_the_cache(cache, monkeypatch):
     assert not fresh_triple().cache_hits
 
 
-def test_plain_njit_takes_over_when_a_private_part_is_gone(cache):
+PLAY = """
+import sys, gymnasium as gym, priming_agents, priming_bench
+env = gym.make("Priming-v0", n_arms=3, window=3, horizon=150, wear_out="uniform(1,3)")
+def play(names):
+    runs = (priming_bench.run(env, priming_agents.make(name, env, 0), 0) for name in names)
+    return [run.actions.tolist() for run in runs]
+"""
+
+
+def played_elsewhere(names, first="", **variables):
     code = (
-        "import numba.core.cpu, sys; del numba.core.cpu.CPUTargetOptions.__mro__[1]._nrt\n"
-        "from priming_gym.support import random\n"
-        "print('priming_gym.support._shortcuts' in sys.modules)\n"
-        "print(random.uniform(random.new_stream(1)))"
+        f"{first}\n{PLAY}\nprint([play({names}), 'priming_gym.support._shortcuts' in sys.modules])"
     )
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
-    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
-    assert printed.split() == ["False", str(_random.uniform(_random.new_stream(1)))]
+    command = [sys.executable, "-W", "error", "-c", code]
+    return ast.literal_eval(subprocess.check_output(command, env=os.environ | variables, text=True))
+
+
+def played_here(names):
+    exec(PLAY, scope := {})
+    return scope["play"](names)
+
+
+@pytest.mark.slow
+def test_an_untested_numba_gets_plain_njit_and_the_same_results(cache):
+    names, later = ["ucb1", "thompson", "wi-ucb"], "import numba; numba.__version__ = '9.0.0'"
+    elsewhere = played_elsewhere(names, later, NUMBA_CACHE_DIR=str(cache), PRIMING_GYM_SHORTCUTS="")
+    assert elsewhere == [played_here(names), False]
+
+
+@pytest.mark.slow
+def test_the_agents_run_alike_with_no_compiler():
+    names = ["rotation-ts", "ucb1", "capped-thompson", "wi-ucb", "wiwo-ucb"]
+    assert played_elsewhere(names, NUMBA_DISABLE_JIT="1")[0] == played_here(names)
+
+
+def test_someone_elses_fastmath_stays_out_of_our_code(cache):
+    def least(a, b):
+        return min(a, b) + max(a, b)
+
+    _jit.kernel(lambda a, b: min(a, b) - max(a, b))(np.float32(1), np.float32(2))
+    numba.njit(fastmath=True)(least)(np.float32(1), np.float32(2))
+    ours = _jit.kernel(least)
+    assert ours(np.float32(1), np.float32(2)) == 3
+    assert "fcmp fast" not in "".join(ours.entry.inspect_llvm().values())
+
+
+@pytest.mark.slow
+def test_a_command_and_its_workers_announce_compiling_once(cache, cli):
+    agents = "--agents", "random,ucb1", "--workers", 2, "--runs", 2, "--set", "horizon=10"
+    done = cli("compare", *agents, env=os.environ | {"NUMBA_CACHE_DIR": str(cache)})
+    assert done.stderr.count("compiling on first use") == 1
 
 
 @_jit.compiled

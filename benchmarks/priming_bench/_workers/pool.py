@@ -23,6 +23,7 @@ import cloudpickle
 
 from priming_bench._workers import child
 from priming_bench._workers.sources import loaded_users_modules
+from priming_gym.support.processes import PARENT_VARIABLE
 
 _POLL_SECONDS = 0.1
 _IDLE_SECONDS = 60  # a process takes a second or two to start, so it waits for another call
@@ -166,7 +167,7 @@ class _Process:
             [sys.executable, "-u", "-c", _START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=environment,
+            env=environment | {PARENT_VARIABLE: str(os.getpid())},
             start_new_session=True,  # Ctrl-C is ours to handle, and its children die with it
         )
         self._watchdog = None if sys.platform == "win32" else _start_watchdog(self._popen.pid)
