@@ -71,3 +71,36 @@ LARGE = [
     for memory in ("count", "decay(5)", {"weights": list(range(20, 0, -1))}, "recency")
     for gate in ("fatigue", "wear-in", "both", *["thresholds"] * (memory != "recency"))
 ]
+
+KINDS = ("fatigue", "wear-in", "both", "own gates", "both", "wear-in", "own gates", "none")
+
+
+def drawn(seed: int) -> tuple[str, Model, Any]:
+    """A random audience: its kind of gate, its model and its stay.
+
+    The learner's constants were chosen on seeds below 1,000, and the planner's parts on seeds
+    from 1,000. The docs report on seeds from 2,000.
+    """
+    draw, kind = np.random.default_rng([17, seed]), KINDS[seed % len(KINDS)]
+    n_arms = round(np.exp(draw.uniform(np.log(3), np.log(60))))
+    window = int(draw.choice([3, 5, 5, 8, 10, 10, 15, 20]))
+    memory = str(draw.choice(["count", "count", f"decay({window / 3:.1f})", "recency"]))
+    length = int(draw.integers(3, 26))
+    stay = length if draw.random() < 0.2 else f"geometric({length})"
+    kinds = draw.choice(KINDS[:3], n_arms) if kind == "own gates" else [kind]
+    gates = np.array([_drawn_gate(one, window, memory == "recency", draw) for one in kinds])
+    means = draw.uniform(0.02, 0.1, n_arms)
+    return kind, Model(means, gates if len(gates) > 1 else gates[0], memory=memory), stay
+
+
+def _drawn_gate(kind: str, window: int, is_recency: bool, draw: np.random.Generator) -> Floats:
+    share, (first, last) = np.linspace(0, 1, window + 1), draw.uniform(0.15, 0.6, 2)
+    gate = {
+        "none": np.ones(window + 1),
+        "fatigue": last + (1 - last) * np.exp(-share / draw.uniform(0.1, 0.5)),
+        "wear-in": np.interp(share, [0, draw.uniform(0.3, 1)], [first, 1]),
+        "both": np.interp(share, [0, draw.uniform(0.15, 0.5), 1], [first, 1, last]),
+    }[kind]
+    if is_recency and kind != "both":  # the level is then a rest, so the curve is turned over
+        gate = gate.max() + gate.min() - gate
+    return gate / gate.max()

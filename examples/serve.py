@@ -1,76 +1,124 @@
-"""A service's loop around audience-ts: load, choose, log, learn, save.
+"""A web service around audience-ts, with FastAPI and SQLite. docs/deploying.md explains it.
 
-Usage: python examples/serve.py FOLDER [BATCHES]
+    pip install fastapi uvicorn
+    uvicorn --app-dir examples serve:app --workers 2
 
-It keeps FOLDER/state.json and FOLDER/served.csv, and a second run goes on from the first.
-Replace `Visitors` with your own traffic.
+    curl -X POST 'localhost:8000/show?person=ann'    # {"impression": 1, "item": "hats"}
+    curl -X POST localhost:8000/click/1
+    curl localhost:8000/status
+
+The database is the record. Each worker learns its rows in order, so `agent.impressions` is the
+id of the last row learned. The state file thus says where to go on, whenever a worker was killed.
 """
 
-import csv
-import sys
+import contextlib
+import itertools
+import json
+import os
+import sqlite3
+import threading
 import time
-import uuid
+import traceback
+from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
+from typing import Annotated, Any
 
-import gymnasium as gym
-import numpy as np
+import fastapi
 
 from priming_agents import AudienceTS
 
-ADS, WINDOW, STAY = ["boots", "coats", "hats", "socks"], 5, "geometric(8)"
+ITEMS, WINDOW, STAY = ["boots", "coats", "hats", "socks"], 5, "geometric(8)"
+FOLDER = Path(os.environ.get("SERVE_FOLDER", "served"))
+WAIT = float(os.environ.get("SERVE_WAIT", 60))  # the seconds that a click may take
+STATE = FOLDER / "state.json"
+SCHEMA = """CREATE TABLE IF NOT EXISTS impressions (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, time REAL, person TEXT, history TEXT, item TEXT,
+    probability REAL, click INTEGER DEFAULT 0)"""
 
 
-class Visitors:
-    """Simulated people who tire of repeats. The site, not the agent, keeps what each has seen."""
-
-    def __init__(self, people: int) -> None:
-        taste = {"means": [0.10, 0.08, 0.05, 0.03], "gate": [1, 0.7, 0.5, 0.4, 0.3, 0.3]}
-        self._envs = gym.make_vec(
-            "Priming-v0", people, stay=STAY, autoreset_mode="SameStep", **taste
-        )
-        self._envs.reset()
-        self.users = [uuid.uuid4().hex for _ in range(people)]
-        self.seen: list[list[str]] = [[] for _ in range(people)]
-        self.now = time.time()
-
-    def show(self, ads: list[str]) -> np.ndarray:
-        """Their clicks."""
-        _, clicks, left, *_ = self._envs.step(np.array([ADS.index(ad) for ad in ads]))
-        self.users = [uuid.uuid4().hex if go else u for u, go in zip(self.users, left, strict=True)]
-        after = zip(self.seen, ads, left, strict=True)
-        self.seen = [[] if gone else [*seen, ad][-WINDOW:] for seen, ad, gone in after]
-        self.now += 60
-        return clicks.astype(int)
+@contextlib.contextmanager
+def transaction() -> Iterator[sqlite3.Connection]:
+    """One at a time over all workers, so no click can slip in after its row has been read."""
+    with contextlib.closing(sqlite3.connect(FOLDER / "log.db", timeout=30)) as db, db:
+        db.execute("BEGIN IMMEDIATE")
+        yield db
 
 
-def serve(folder: Path, batches: int) -> None:
-    state, log, visitors = folder / "state.json", folder / "served.csv", Visitors(1000)
-    if state.exists():
-        agent = AudienceTS.load(state, server="web-1")
+def start() -> AudienceTS:
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    options: dict[str, Any] = {"half_life": "7d", "server": "site"}
+    if STATE.exists():
+        agent = AudienceTS.load(STATE, **options)
     else:
-        agent = AudienceTS(arm_names=ADS, window=WINDOW, stay=STAY, server="web-1")
-        agent.save(state)
-
-    with log.open("a", newline="", encoding="utf-8") as file:
-        rows = csv.writer(file)
-        if not file.tell():
-            rows.writerow(["time", "user", "item", "click", "probability"])
-        for _ in range(batches):
-            now, users, histories = int(visitors.now), visitors.users, visitors.seen
-            arms, probabilities = agent.choose(histories)
-            ads = [agent.arm_names[arm] for arm in arms]
-            clicks = visitors.show(ads)
-            rows.writerows(zip([now] * len(ads), users, ads, clicks, probabilities, strict=True))
-            agent.learn(histories, ads, clicks)  # any time later, with the histories as they were
-            agent.save(state)
-
-    belief = agent.belief()
-    print(f"After {agent.impressions:,} impressions:")
-    for ad, low, high in zip(agent.arm_names, belief.means_low, belief.means_high, strict=True):
-        print(f"  {ad}: {low:.1%} to {high:.1%} at its best")
+        agent = AudienceTS(arm_names=ITEMS, window=WINDOW, stay=STAY, **options)
+    with transaction() as db:
+        db.execute(SCHEMA)
+        db.execute("CREATE INDEX IF NOT EXISTS by_person ON impressions (person, id)")
+        (last,) = db.execute("SELECT IFNULL(MAX(id), 0) FROM impressions").fetchone()
+        unlearned = "SELECT DISTINCT item FROM impressions WHERE id > ?"
+        shown = [item for (item,) in db.execute(unlearned, [agent.impressions])]
+    if agent.impressions > last:
+        raise RuntimeError(f"{STATE} has learned rows that log.db lacks: restore both, or neither")
+    agent.add_arms(ITEMS + shown)
+    agent.retire_arms(name for name in agent.arm_names if name not in ITEMS)
+    agent.choose([[]])  # compiles, before a request has to wait for it
+    return agent
 
 
-if __name__ == "__main__":
-    if len(sys.argv) not in (2, 3):
-        sys.exit(__doc__)
-    serve(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 50)
+def learn_what_is_due(agent: AudienceTS) -> None:
+    query = "SELECT time, history, item, click FROM impressions WHERE id > ? ORDER BY id LIMIT ?"
+    with transaction() as db:
+        cutoff, rows = time.time() - WAIT, db.execute(query, [agent.impressions, 50_000])
+        due = list(itertools.takewhile(lambda row: row[0] <= cutoff, rows))
+    if due:
+        times, histories, items, clicks = zip(*due, strict=True)
+        agent.learn([*map(json.loads, histories)], items, clicks, now=times)
+        agent.save(STATE, overwrite=True)  # if another worker was ahead, its rows are still logged
+
+
+def keep_learning(agent: AudienceTS) -> None:
+    while True:
+        time.sleep(WAIT / 10)
+        try:
+            learn_what_is_due(agent)
+        except Exception:  # such as a full disk; the rows wait for the next turn
+            traceback.print_exc()
+
+
+@contextlib.asynccontextmanager
+async def lifespan(app: fastapi.FastAPI) -> AsyncIterator[None]:
+    app.state.agent = start()
+    threading.Thread(target=keep_learning, args=[app.state.agent], daemon=True).start()
+    yield
+
+
+app = fastapi.FastAPI(lifespan=lifespan)
+
+
+@app.post("/show")
+def show(person: str) -> dict[str, Any]:
+    agent = app.state.agent
+    with transaction() as db:
+        latest = "SELECT item FROM impressions WHERE person = ? ORDER BY id DESC LIMIT ?"
+        history = [item for (item,) in db.execute(latest, [person, agent.memory.window])][::-1]
+        (arm,), (probability,) = agent.choose([history])
+        row = time.time(), person, json.dumps(history), agent.arm_names[arm], probability
+        added = db.execute("INSERT INTO impressions VALUES (NULL, ?, ?, ?, ?, ?, 0)", row)
+    return {"impression": added.lastrowid, "item": agent.arm_names[arm]}
+
+
+@app.post("/click/{impression}")
+def click(impression: Annotated[int, fastapi.Path(gt=0, lt=2**63)]) -> dict[str, Any]:
+    """A click that is sent twice counts once."""
+    with transaction() as db:
+        query = "UPDATE impressions SET click = 1 WHERE id = ? AND time > ?"
+        if not db.execute(query, [impression, time.time() - WAIT]).rowcount:
+            raise fastapi.HTTPException(404, f"no such impression in the last {WAIT:g} seconds")
+    return {"impression": impression}
+
+
+@app.get("/status")
+def status() -> dict[str, Any]:
+    agent = app.state.agent
+    rates = dict(zip(agent.arm_names, agent.belief().means.tolist(), strict=True))
+    return {"worker": os.getpid(), "learned": agent.impressions, "rates": rates}

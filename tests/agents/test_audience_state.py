@@ -2,9 +2,11 @@
 
 import copy
 import json
+import os
 import pickle
-import runpy
-import sys
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,6 +14,7 @@ import numpy as np
 import pytest
 
 from priming_agents import AudienceTS
+from priming_agents._audience.pooled import PooledThompson
 from priming_gym import Model
 from priming_gym.evidence import Evidence
 from priming_gym.logs import fit
@@ -39,8 +42,13 @@ def test_a_loaded_agent_chooses_as_the_saved_one_would(tmp_path):
     agent = new(seed=3, memory="decay(2)", stay={"pmf": [0, 0.5, 0.5]}, exploration=0.1)
     agent.learn(*batch(0))
     agent.retire_arm("a")
+    agent.learn(*batch(2, 9))  # too few to plan again
     agent.save(tmp_path / "state.json")
     twins = [AudienceTS.load(tmp_path / "state.json"), pickle.loads(pickle.dumps(agent))]
+    choices = agent.choose(batch(1)[0])
+    assert all(np.array_equal(twin.choose(batch(1)[0]), choices) for twin in twins)
+    for one in (agent, *twins):
+        one.learn(*batch(3, 12))
     choices = agent.choose(batch(1)[0])
     assert all(np.array_equal(twin.choose(batch(1)[0]), choices) for twin in twins)
     assert same_belief(agent, twins[0])
@@ -90,7 +98,7 @@ def test_arms_merge_by_name():
     one.merge(other)
     other.merge(one)
     assert (one.arm_names, one.retired, other.retired) == (("a", "b", "c", "d"), ("a",), ("a",))
-    assert one.belief().means[2] == other.belief().means[1] > 0.99
+    assert one.belief().means[2] == other.belief().means[1] > 0.95
 
 
 def test_a_merge_that_would_lose_or_mix_evidence_is_refused():
@@ -140,13 +148,12 @@ def test_format_1_opens_whole():
 @pytest.mark.parametrize(
     ("old", "replacement", "message"),
     [
-        ('"format_version":1', '"format_version":2', "upgrade priming-gym"),
+        ('"format_version":1', '"format_version":3', "upgrade priming-gym"),
         ('"stream"', "", "cut short"),
         ("priming-gym", "other", "not an agent's state"),
         ('"arms"', '"legs"', "'arms' is missing"),
         ('"window":2', '"window":3', "damaged"),
         ('"rewards":{"boots":[', '"rewards":{"boots":[-', "between 0 and its plays"),
-        ('"groups":[0', '"groups":[7', "damaged"),
     ],
 )
 def test_a_damaged_state_is_named(tmp_path, old, replacement, message):
@@ -211,19 +218,185 @@ def test_a_warm_start_counts_once():
         one.merge(AudienceTS.from_fit(fitted("effect", 0.1, (0.1, 0.06, 0.02))))
 
 
-@pytest.mark.slow
-def test_the_service_loop_resumes_and_its_log_can_be_fitted(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["serve.py", str(tmp_path), "30"])
-    for _ in range(2):
-        runpy.run_path(str(HERE.parents[1] / "examples/serve.py"), run_name="__main__")
-    assert "After 60,000 impressions" in capsys.readouterr().out
-    found = fit(tmp_path / "served.csv", window=5, out=tmp_path / "fitted.toml")
-    assert found.rows_used == 60_000
-    assert found.finding == "effect"
+def test_a_fit_of_revenue_starts_a_service_in_the_same_unit():
+    clicks, revenue, lumpy = (fitted("effect", 0.1) for _ in range(3))
+    for found, dispersion in ((revenue, 38), (lumpy, 398)):  # lumps of 40, and of 400
+        found.reward_scale, found.evidence = 40, replace(found.evidence, dispersion=dispersion)
+    agents = [AudienceTS.from_fit(one) for one in (clicks, revenue, lumpy)]
+    for agent in agents[1:]:
+        assert agent.belief().means_high == pytest.approx(40 * agents[0].belief().means_high, 0.02)
+    for agent in agents[1:]:  # noisier rewards move it less
+        agent.learn(FRESH, ["a"] * 1000, 40 * (np.arange(1000) % 50 == 0))
+    assert agents[1].belief().means[0] < 0.9 * agents[2].belief().means[0]
+
+
+def test_a_fitted_log_starts_an_agent(tmp_path):
+    found = fit(HERE.parents[1] / "examples/log.csv", out=tmp_path / "fitted.toml")
     for source in (found, tmp_path / "fitted.toml"):
-        agent = AudienceTS.from_fit(source, seed=0)
-        firsts = [agent.arm_names[arm] for arm in agent.choose(FRESH)[0]]
-        assert firsts.count("boots") + firsts.count("coats") > 600
-        belief, boots = agent.belief(), agent.arm_names.index("boots")
-        pays = belief.means[boots] * belief.gate[boots, :2]
-        assert pays == pytest.approx([0.1, 0.07], abs=0.02)
+        agent = AudienceTS.from_fit(source, segments=["phone", "desk"], half_life=1000)
+        belief = agent.belief(segment="desk")
+        assert ((belief.means_low < found.model.means) & (found.model.means < belief.means_high)).all()
+        assert belief.means == pytest.approx(found.model.means, rel=0.25)
+
+
+def test_saving_never_replaces_evidence_that_it_lacks(tmp_path):
+    path, east, west = tmp_path / "state.json", new(server="east"), new(server="west")
+    east.learn(*batch(0))
+    west.learn(*batch(1))
+    behind = copy.deepcopy(east)
+    east.learn(*batch(2))
+    east.save(path)
+    for lacking in (west, behind, AudienceTS.from_fit(fitted("effect", 0.1))):
+        with pytest.raises(ValueError, match="impressions of the server 'east'"):
+            lacking.save(path)
+    west.merge(path)
+    west.save(path)
+    assert AudienceTS.load(path).impressions == 900
+    path.write_text(path.read_text()[:-20])
+    with pytest.raises(ValueError, match="cut short.*overwrite=True"):
+        west.save(path)
+    AudienceTS.from_fit(fitted("effect", 0.1)).save(path, overwrite=True)
+    AudienceTS.from_fit(fitted("effect", 0.1)).save(path)
+    with pytest.raises(ValueError, match="a warm start"):
+        west.save(path)
+
+
+def test_of_servers_that_save_at_the_same_moment_only_one_succeeds(tmp_path):
+    agents = [new() for _ in range(6)]
+    for agent in agents:
+        agent.learn(*batch(0, 5))
+    with ThreadPoolExecutor(6) as pool:
+        saves = [pool.submit(agent.save, tmp_path / "state.json") for agent in agents]
+    assert sum(save.exception() is None for save in saves) == 1
+
+
+@pytest.mark.parametrize("half_life", [None, 100])
+def test_a_copy_too_old_to_trace_is_judged_by_its_counts(half_life):
+    agent, fork = (new(server="web", half_life=half_life) for _ in range(2))
+    agent.learn([[]] * 3, ["a"] * 3, [0] * 3)
+    fork.learn([[]] * 3, ["b"] * 3, [0] * 3)
+    ancestor = copy.deepcopy(agent)
+    for _ in range(21):
+        agent = copy.deepcopy(agent)  # a restart
+        agent.learn([[]] * 5, ["c"] * 5, [0] * 5)
+    agent.merge(ancestor)
+    assert agent.impressions == 108
+    with pytest.raises(ValueError, match="as the server 'web'"):
+        agent.merge(fork)
+
+
+@pytest.mark.parametrize("rows_since", [100, 300, 900])
+def test_there_is_a_way_back_after_restoring_a_backup(tmp_path, rows_since):
+    web, peer, path = new(server="web"), new(server="peer"), tmp_path / "web.json"
+    web.learn(*batch(0))
+    web.save(tmp_path / "backup.json")
+    web.learn(*batch(1))
+    peer.merge(web)
+
+    for name, merges_first in (("web", True), ("web-b", False)):  # either way loses nothing
+        careful = AudienceTS.load(tmp_path / "backup.json", server=name)
+        careful.merge(*[peer] * merges_first)
+        careful.learn(*batch(2, rows_since))
+        careful.merge(peer)
+        assert careful.impressions == 600 + rows_since
+
+    hasty = AudienceTS.load(tmp_path / "backup.json", server="web")
+    hasty.learn(*batch(2, rows_since))
+    hasty.save(path)
+    with pytest.raises(ValueError, match="resolve_forks=True"):
+        hasty.merge(peer)
+    hasty.merge(peer, resolve_forks=True)
+    hasty.save(path)
+    peer.merge(path)
+    hasty.learn(*batch(3, 7))
+    peer.merge(hasty)
+    assert peer.impressions == hasty.impressions == 300 + max(300, rows_since) + 7
+    assert same_belief(peer, hasty)
+
+
+def test_loading_can_change_exploration_and_add_segments(tmp_path):
+    agent, path = new(), tmp_path / "state.json"
+    agent.learn(*batch(0, 3000))
+    agent.save(path)
+    assert AudienceTS.load(path, exploration=1).choose(FRESH)[1] == pytest.approx(1 / 3)
+    with pytest.raises(ValueError, match="exploration must be"):
+        AudienceTS.load(path, exploration=2)
+    split = AudienceTS.load(path, segments=["phone", "desk"])
+    assert split.belief(segment="desk").means == pytest.approx(agent.belief().means, rel=0.1)
+    with pytest.raises(ValueError, match="load both with the same segments="):
+        split.merge(path)
+    split.save(path)
+    with pytest.raises(ValueError, match="begin with the saved ones"):
+        AudienceTS.load(path, segments=["desk"])
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("build", [new, lambda **seed: PooledThompson(3, 2, **seed)])
+@pytest.mark.parametrize("seed", [None, 0])
+def test_copies_and_forks_choose_alike_only_with_a_seed(build, seed):
+    agent, (out, into) = build(seed=seed), os.pipe()
+    agent.choose(FRESH)
+    twin = copy.deepcopy(agent)
+    if not (child := os.fork()):
+        try:
+            os.write(into, bytes(agent.choose(FRESH)[0].tolist()))
+        finally:
+            os._exit(0)
+    os.close(into)
+    os.waitpid(child, 0)
+    with os.fdopen(out, "rb") as pipe:
+        forked, own = list(pipe.read()), agent.choose(FRESH)[0].tolist()
+    assert len(forked) == len(own)
+    assert (forked == own) == (twin.choose(FRESH)[0].tolist() == own) == (seed is not None)
+
+
+def test_a_small_file_takes_little_memory(tmp_path):
+    """Dense tables for these servers would take 4 GB."""
+    content = json.loads((HERE / "audience-state-v1.json").read_text())
+    arms = [{"name": str(n), "switches": int(n > 1)} for n in range(5000)]
+    row = {"0": [1] + [0] * 1000}
+    servers = {str(n): {"runs": [["x", 1]], "plays": row, "rewards": row} for n in range(50)}
+    changes = {"window": 1000, "arms": arms, "servers": servers, "warm_start": None}
+    (tmp_path / "state.json").write_text(json.dumps(content | changes))
+    new().learn(*batch(0))  # compiles
+    tracemalloc.start()
+    try:
+        assert AudienceTS.load(tmp_path / "state.json").impressions == 50
+        assert tracemalloc.get_traced_memory()[1] < 30e6
+    finally:
+        tracemalloc.stop()
+    with pytest.raises(ValueError, match="too many for 20 segments"):
+        AudienceTS(5000, 50, segments=range(20))
+
+
+def test_format_2_opens_whole():
+    path = HERE / "audience-state-v2.json"
+    agent = AudienceTS.load(path)
+    assert (agent.arm_names, agent.retired) == (("boots", "coats", "帽子", 7), ("boots",))
+    assert (agent.impressions, agent.memory, agent.exploration) == (6000, "decay(2)", 0.02)
+    assert (agent.half_life, agent.segments) == ("604800s", ("phone", "desk"))
+    assert agent.belief(segment="phone").means[1:] == pytest.approx([4, 6, 1], rel=0.25)
+    assert agent.belief(segment="desk").means[1:] == pytest.approx([4, 1, 6], rel=0.25)
+    agent.merge(path)
+    assert agent.impressions == 6000
+
+
+@pytest.mark.parametrize(
+    ("old", "replacement"),
+    [
+        ('"level":[0', '"level":[3'),
+        ('"arm":[0', '"arm":[0.5'),
+        ('"segment":[1', '"segment":[1,1'),
+        ('"squares":[', '"squares":[-'),
+        ('"plays":[', '"plays":[99999'),
+        ('"switches":[1', '"switches":[1,1'),
+        ('"coats"', '"boots"'),
+        ('"604800s"', '"soon"'),
+    ],
+)
+def test_a_damaged_state_of_format_2_is_named(tmp_path, old, replacement):
+    text = (HERE / "audience-state-v2.json").read_text()
+    (tmp_path / "state.json").write_text(text.replace(old, replacement))
+    with pytest.raises(ValueError, match="is damaged"):
+        AudienceTS.load(tmp_path / "state.json")

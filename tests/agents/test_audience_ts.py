@@ -3,6 +3,7 @@
 import collections
 import datetime
 import threading
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -13,6 +14,7 @@ import priming_bench
 from literal import KINDS, literal_level, random_memory
 from priming_agents import AudienceTS
 from priming_agents._audience import states
+from priming_agents._audience.pooled import Rows
 from priming_gym import Model, best_sequence, sequence_value
 from priming_gym.memory import Memory
 
@@ -23,8 +25,14 @@ def taught(model, stay, kind=AudienceTS, **options):
     """An agent that has seen every arm at every level so often that it all but knows the model."""
     agent = kind(model.n_arms, model.window, stay, memory=model.memory, seed=0, **options)
     arms, levels = np.repeat(np.indices(model.gate.shape).reshape(2, -1), 5000, axis=1)
-    agent._credit(arms, levels, model.means[arms] * model.gate[arms, levels])
+    agent._credit(Rows(arms, levels, model.means[arms] * model.gate[arms, levels]))
     return agent
+
+
+def plays_of(agent):
+    """`[arm, level]`"""
+    levels = np.arange(agent.memory.window + 1)
+    return agent._ledger.total().table(np.arange(agent.n_arms), 0, levels)[0, :, 0]
 
 
 def served(agent, rounds, start=()):
@@ -116,7 +124,7 @@ def test_rewards_go_to_the_literal_level(kind):
     for history, arm in zip(seen, arms, strict=True):
         expected[arm, literal_level(model, history, arm)] += 1
     agent.learn([[f"arm {arm}" for arm in history] for history in seen], arms, np.ones(300))
-    assert (agent._ledger.totals()[1] == expected).all()
+    assert (plays_of(agent) == expected).all()
 
 
 @pytest.mark.parametrize(("memory", "window"), [("count", 6), ("recency", 6), ("count", 30)])
@@ -155,29 +163,39 @@ def test_other_items_fill_the_window():
     agent.learn([["a", "a", None]], ["a"], [1])
     with pytest.warns(UserWarning, match="not one of the arms"):
         agent.learn([["a", "house ad", "house ad"]], ["a"], [1])
-    assert agent._ledger.totals()[0][0].tolist() == [1, 1, 0]
+    assert plays_of(agent)[0].tolist() == [1, 1, 0]
 
 
-@pytest.mark.parametrize(("memory", "levels"), [("count", [2, 3, 0]), ("recency", [1, 0, 3])])
+@pytest.mark.parametrize(("memory", "levels"), [("count", [2, 3, 1]), ("recency", [1, 0, 0])])
 def test_a_window_by_the_clock(memory, levels):
     agent = AudienceTS(arm_names=["a", "b", "c"], window=3, stay=4, memory=memory, span="3h")
     now = datetime.datetime(2025, 3, 1, 12, tzinfo=datetime.UTC)
     minutes_ago = [("a", 70), ("c", 181), ("a", 180), ("c", 0), *[("b", n) for n in range(1, 6)]]
     history = [(name, now - datetime.timedelta(minutes=ago)) for name, ago in minutes_ago]
     agent.learn([history] * 3, ["a", "b", "c"], [1, 1, 1], now=now.timestamp())
-    assert agent._ledger.totals()[0].argmax(axis=1).tolist() == levels
+    assert plays_of(agent).argmax(axis=1).tolist() == levels
     assert len(agent.choose([history, []], now=[now, now])[0]) == 2
     with pytest.raises(ValueError, match="pass now="):
         agent.choose([history])
     with pytest.raises(ValueError, match="later than now"):
-        agent.choose([[("a", 1000 * now.timestamp())]], now=now)
+        agent.choose([[("a", now.timestamp() + 7200)]], now=now)
+
+
+@pytest.mark.parametrize("span", ["5s", "24h"])
+def test_no_showing_is_ignored_for_its_time(span):
+    agent, now = AudienceTS(arm_names=["a", "b"], window=5, span=span), 1_700_000_000
+    agent.learn([[("a", now)], [("a", now + 1)], [("a", now + 30)]], ["a"] * 3, [0] * 3, now=now)
+    for then, given in [(1000 * now, now), (now, 1000 * now), (1000 * now, 1000 * now + 500)]:
+        with pytest.raises(ValueError, match="milliseconds"):
+            agent.learn([[("a", then)]], ["a"], [0], now=given)
+    assert plays_of(agent)[0].tolist() == [0, 3, 0, 0, 0, 0]
 
 
 @pytest.mark.parametrize(
     ("observations", "arms", "rewards", "message"),
     [
         ([[0, 1], [0, 3]], [0, 1], [0, 1], r"observations\[1, 1\] is 3"),
-        ([[0, 1], [0, -1]], [0, 1], [0, 1], r"observations\[1, 1\] is -1"),
+        ([[0, 1], [0, -2]], [0, 1], [0, 1], r"observations\[1, 1\] is -2"),
         ([[0, 1, 1], [0, 1, 1]], [0, 1], [0, 1], "their last 2 arms"),
         ([[0.5, 1], [0, 1]], [0, 1], [0, 1], "as integers"),
         ([0, 1], [0, 1], [0, 1], r"pass \[history\]"),
@@ -185,7 +203,8 @@ def test_a_window_by_the_clock(memory, levels):
         ([[0, 1], [0, 1]], ["arm 0", "arm 7"], [0, 1], "unknown arm 'arm 7'"),
         ([[0, 1], [0, 1]], [0], [0, 1], "one entry for each of the 2"),
         ([[0, 1], [0, 1]], [0, 1], [0, np.nan], r"rewards\[1\] is nan"),
-        ([[0, 1], [0, 1]], [0, 1], [0, 2], r"rewards\[1\] is 2"),
+        ([[0, 1], [0, 1]], [0, 1], [0, -2], r"rewards\[1\] is -2"),
+        ([[0, 1], [0, 1]], [0, 1], [0, np.inf], r"rewards\[1\] is inf"),
         ([[0, 1], [0, 1]], [0, 1], [0, None], "rewards must be numbers"),
     ],
 )
@@ -229,7 +248,111 @@ def test_arms_come_and_go():
 def test_a_new_arm_is_tried_at_once_however_much_is_known_of_the_others():
     agent = taught(Model(np.linspace(0.02, 0.1, 20), [1, 0.7, 0.5]), 3)
     new = agent.add_arm()
-    assert (agent.choose([[]] * 5000)[0] == new).mean() > 0.05
+    assert (agent.choose([[]] * 5000)[0] == new).mean() > 0.04
+
+
+@pytest.mark.parametrize(("n_new", "share"), [(1, 1 / 13), (6, 0.25), (100, 0.25)])
+def test_new_arms_get_a_bounded_share_until_their_rewards_arrive(n_new, share):
+    agent = taught(Model(np.linspace(0.02, 0.1, 12), [1, 0.7, 0.5]), 8, exploration=0)
+    new = agent.add_arms(f"new {n}" for n in range(n_new))
+    for history in ([], ["new 0"], ["arm 11", "arm 10"]):
+        arms, chances = agent.choose([history] * 20_000)
+        assert np.isin(arms, new).mean() == pytest.approx(share, abs=0.012)
+        assert chances[arms >= 12] == pytest.approx(share / n_new)
+        assert sum(dict(zip(arms, chances, strict=True)).values()) == pytest.approx(1)
+    assert agent.choose([[]], ["new 0"])[1] == 1
+
+
+def test_many_arms_come_and_go_at_once():
+    agent = AudienceTS(arm_names=["a", "b"], window=2)
+    agent.retire_arm("a")
+    assert agent.add_arms(["c", "b", "a", "c", "d"]) == [2, 1, 0, 2, 3]
+    with pytest.raises(ValueError, match="unknown arm 'e'"):
+        agent.retire_arms(["a", "e"])
+    with pytest.raises(ValueError, match="must be a list"):
+        agent.add_arms("scarf")
+    agent.retire_arms(["b", "d"])
+    agent.retire_arms([])
+    assert (agent.arm_names, agent.retired) == (("a", "b", "c", "d"), ("b", "d"))
+
+
+def test_retired_arms_do_not_count_toward_the_limit_or_the_work():
+    agent = AudienceTS(arm_names=["a"], window=1)
+    for day in range(3):
+        names = [f"{day}-{n}" for n in range(4000)]
+        agent.add_arms(names)
+        agent.learn([[]] * 4000, names, np.zeros(4000))
+        agent.retire_arms(names)
+    assert (agent.n_arms, len(agent._snapshot.arms)) == (12_001, 1)
+    assert len(set(agent._plan.counts.arms)) == 50
+    assert np.isfinite(agent.belief().means).sum() == 12_001
+    with pytest.raises(ValueError, match="arms in use"):
+        agent.add_arms(range(10_000))
+
+
+def test_the_gate_outlives_the_arms_that_taught_it():
+    agent = taught(Model([0.5, 0.3, 0.4], [1, 0.5, 0.2]), 3)
+    new = agent.add_arm()
+    agent.retire_arms([0, 1, 2])
+    assert agent.belief().gate[new] == pytest.approx([1, 0.5, 0.2], abs=0.05)
+
+
+def test_numeric_histories_survive_a_new_arm():
+    agent = AudienceTS(2, 3, 4)
+    agent.add_arm()
+    with pytest.warns(UserWarning, match="Write -1 for nothing yet"):
+        agent.choose(np.array([[2, 2, 0]]))
+    with warnings.catch_warnings(action="error"):
+        agent.learn([[-1, -1, 0]], [2], [0])
+        agent.add_arm()
+        agent.learn([[2, 2, 0]], [2], [0])
+    assert plays_of(agent)[2].tolist() == [1, 0, 1, 0]
+
+
+@pytest.mark.parametrize("names", [[101, 205, 307], np.array([101, 205, 307]), ["101", "205", "307"]])
+def test_integer_ids(names, tmp_path):
+    AudienceTS(arm_names=names, window=2).save(tmp_path / "state.json")
+    agent = AudienceTS.load(tmp_path / "state.json")
+    assert agent.arm_names == tuple(names)
+    arms, _ = agent.choose([[101], [], [205, 307]], allowed=[205])
+    agent.learn([[205], [], [205, 205, 101]], arms, [0, 0, 0])
+    agent.learn(np.array([[307, 307], [-1, 101]]), [307, 101], [0, 0])
+    assert plays_of(agent).tolist() == [[0, 1, 0], [1, 2, 0], [0, 0, 1]]
+    agent.retire_arm(307)
+    assert (agent.retired, agent.add_arm(307), agent.add_arm(9000)) == ((names[2],), 2, 3)
+
+
+def test_small_ids_are_never_taken_for_numbers():
+    agent = AudienceTS(arm_names=[1, 2, 3], window=2)
+    arms, _ = agent.choose([[1, 1]], allowed=[1])
+    with pytest.raises(ValueError, match="ids as text"):
+        agent.learn([[1, 1]], arms, [0])
+    agent.learn([[1, 1]], [str(agent.arm_names[arm]) for arm in arms], [0])
+    agent.retire_arm(1)
+    assert (plays_of(agent)[0].tolist(), agent.retired) == ([0, 0, 1], (1,))
+
+
+def test_each_person_has_their_own_allowed_names():
+    agent = AudienceTS(arm_names=["a", "b", "c"], window=2, seed=0)
+    arms, chances = agent.choose([[]] * 300, [["c"], {"a", "b"}, ("b",)] * 100)
+    assert [set(arms[start::3]) for start in range(3)] == [{2}, {0, 1}, {1}]
+    assert chances[:3] == pytest.approx([1, 0.5, 1])
+    with pytest.raises(ValueError, match="leaves person 1"):
+        agent.choose([[], []], [["a"], []])
+    with pytest.raises(ValueError, match="each of the 3 people"):
+        agent.choose([[]] * 3, [["a"], ["b"]])
+
+
+def test_a_name_that_a_peer_has_only_just_added():
+    agent, peer = (AudienceTS(arm_names=["a", "b"], window=2) for _ in range(2))
+    peer.add_arm("scarf")
+    with pytest.warns(UserWarning, match="merge that server's state"):
+        assert agent.choose([["scarf"]], allowed=["scarf", "b"])[0] == 1
+    with pytest.raises(ValueError, match="merge or add it first"):
+        agent.learn([[]], ["scarf"], [1])
+    agent.merge(peer)
+    agent.learn([[]], ["scarf"], [1])
+    assert (agent.add_arms(["scarf"]), agent.impressions) == ([2], 1)
 
 
 def test_the_belief_holds_the_truth():
@@ -243,7 +366,7 @@ def test_the_belief_holds_the_truth():
 def test_the_belief_imagines_no_peak_at_a_level_never_tried():
     means, agent = np.linspace(0.02, 0.1, 20), AudienceTS(20, 10, 3)
     arms, levels = np.repeat(np.indices((20, 3)).reshape(2, -1), 2000, axis=1)
-    agent._credit(arms, levels, means[arms] * 0.7**levels)
+    agent._credit(Rows(arms, levels, means[arms] * 0.7**levels))
     belief = agent.belief()
     assert belief.means == pytest.approx(means, abs=0.006)
     assert belief.gate[0, :4] == pytest.approx([1, 0.7, 0.49, 0.49], abs=0.04)

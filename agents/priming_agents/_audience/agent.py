@@ -2,34 +2,48 @@
 
 import datetime
 import os
+import time
+import uuid
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from priming_agents._audience import stored
-from priming_agents._audience.histories import Reader, checked_span
-from priming_agents._audience.learner import Learner, belief_in
-from priming_agents._audience.ledger import Ledger
+from priming_agents._audience import drift, stored, thompson, upgrade
+from priming_agents._audience._x import X
+from priming_agents._audience.catalogue import Catalogue, Name, checked_name
+from priming_agents._audience.counts import NO_SEGMENT, Counts
+from priming_agents._audience.histories import Reader
+from priming_agents._audience.ledger import Ledger, Tally
 from priming_agents._audience.planning import Planner
-from priming_agents._audience.pooled import PooledAgent, Serving
-from priming_agents._audience.voting import LANES
-from priming_agents._audience.warm import warm_tally
-from priming_agents._gates import Belief, Draws
+from priming_agents._audience.pooled import PooledAgent, Rows, Snapshot
+from priming_agents._audience.posterior import MOST_BINS, RewardModel
+from priming_agents._audience.settings import Settings
+from priming_agents._audience.stored import Plan, Stored
+from priming_agents._audience.times import checked_span
+from priming_agents._audience.warm import warm_counts
+from priming_agents._gates import Belief
 from priming_gym import Model
 from priming_gym.limits import MAX_ARMS
 from priming_gym.memory import Memory
 from priming_gym.scenario import load_scenario
 from priming_gym.stay import Stay
-from priming_gym.support.checks import Floats, Ints, number, shown, whole_number
-from priming_gym.support.forms import is_off, json_form
+from priming_gym.support.checks import Floats, flag, shown, whole_number
+from priming_gym.support.forms import json_form
 from priming_gym.support.random import new_stream
 
 File = str | os.PathLike[str]
+Span = float | str | datetime.timedelta
 
+# It plans again when the rows have grown by this share, but after no fewer and no more than these;
+# and when this share of a half-life has passed.
+_GROWTH, _FEWEST_ROWS, _MOST_ROWS, _FADING = 0.06, 10, 10_000, 0.1
+_LONG_AGO = 20  # half-lives
 _MANY_TALLIES = 100
+_MOST_CELLS = MAX_ARMS * MOST_BINS  # which bounds the memory that any state takes to load
+_AS_SAVED: Any = ...
 
 
 class AudienceTS(PooledAgent):
@@ -40,7 +54,10 @@ class AudienceTS(PooledAgent):
     Args:
         n_arms: May be left out if there are `arm_names`.
         stay: How many impressions people get, as for the env. None stands for very many.
+        arm_names: Strings, or integer ids.
         span: For a window by the clock: its length, as "24h", a `timedelta` or seconds.
+        half_life: Evidence counts half after so many impressions, or after a span such as "7d".
+        segments: Names for kinds of people, who share the gate but may differ in their means.
         exploration: The share of choices that are uniform, so each allowed arm has a chance of at
             least `exploration / (the number allowed)`.
         server: A name for this process's evidence, the same from one restart to the next.
@@ -51,6 +68,7 @@ class AudienceTS(PooledAgent):
     """
 
     _looks_ahead = True
+    _rewards = 1e100, "a reward must be 0 or more, and at most 1e100"  # its square must be finite
 
     def __init__(
         self,
@@ -59,32 +77,31 @@ class AudienceTS(PooledAgent):
         stay: Any = None,
         *,
         memory: Any = "count",
-        arm_names: Sequence[str] | None = None,
-        span: float | str | datetime.timedelta | None = None,
+        arm_names: Sequence[Name] | None = None,
+        span: Span | None = None,
+        half_life: Span | None = None,
+        segments: Sequence[str] | None = None,
         exploration: float = 0.003,
         server: str | None = None,
         seed: int | None = None,
     ) -> None:
-        arm_names = json_form(arm_names)
-        if n_arms is None and isinstance(arm_names, list):
-            n_arms = len(arm_names)
-        n_arms = whole_number("n_arms (or the number of arm_names)", n_arms, 1, MAX_ARMS)
-        self._configure(window, memory, stay, span, exploration, seed)
-        names = Model(np.ones(n_arms), [1, 1], arm_names).arm_names
-        self._adopt(Ledger(dict.fromkeys(names, 0), self._memory.window + 1, server))
+        given = Settings(window, memory, stay, span, exploration, half_life, segments)  # type: ignore[arg-type]
+        ledger = Ledger(_first_catalogue(n_arms, arm_names))
+        self._resume(Stored(given.checked(), ledger, Counts()), server, seed)
 
     @classmethod
     def from_fit(cls, fit: Any, **options: Any) -> Self:
         """Start warm from a `Fit`, or from the path of a scenario file.
 
-        It is never surer than the fit. `options` are `stay`, `exploration`, `server` and `seed`.
+        It is never surer than the fit, and takes rewards in the unit of the fit's log. `options`
+        are `stay`, `half_life`, `segments`, `exploration`, `server` and `seed`.
         """
         fitted = fit if hasattr(fit, "evidence") else load_scenario(fit)
         model, evidence = fitted.model, fitted.evidence
         options = {"stay": fitted.stay, "span": evidence.span if evidence else None} | options
         agent = cls(window=model.window, memory=model.memory, arm_names=model.arm_names, **options)
-        agent._ledger.warm = warm_tally(model, evidence)
-        agent._adopt(agent._ledger)
+        warm = warm_counts(model, evidence, getattr(fitted, "reward_scale", 1.0))
+        agent._replan(Ledger(agent._ledger.catalogue, warm=Tally(warm)))
         return agent
 
     @classmethod
@@ -92,22 +109,31 @@ class AudienceTS(PooledAgent):
         """`from_fit` of `priming_gym.logs.fit(log)`. Each of the two gets its own `options`."""
         from priming_gym.logs import fit
 
-        own = {
-            key: options.pop(key) for key in {"stay", "exploration", "server", "seed"} & {*options}
-        }
+        keys = {"stay", "half_life", "segments", "exploration", "server", "seed"}
+        own = {key: options.pop(key) for key in keys & {*options}}
         return cls.from_fit(fit(log, **options), **own)
 
     @classmethod
-    def load(cls, path: File, *, server: str | None = None, seed: int | None = None) -> Self:
-        """Go on from a saved state. A service should give the same `server` name each time."""
-        settings, ledger, draws, drawn_at, stream = stored.read(Path(path).expanduser(), server)
+    def load(
+        cls,
+        path: File,
+        *,
+        server: str | None = None,
+        seed: int | None = None,
+        exploration: float = _AS_SAVED,
+        half_life: Span | None = _AS_SAVED,
+        segments: Sequence[str] = _AS_SAVED,
+    ) -> Self:
+        """Go on from a saved state. A service should give the same `server` name each time.
+
+        `exploration` and `half_life` replace the saved ones, and `segments` may add to them.
+        """
+        state = stored.read(Path(path).expanduser())
+        changes = {"exploration": exploration, "half_life": half_life, "segments": segments}
+        state = _changed(state, {key: new for key, new in changes.items() if new is not _AS_SAVED})
         agent = cls.__new__(cls)
-        agent._configure(**settings, seed=stream if seed is None else seed)
-        if seed is None and stream is not None:
-            agent._stream[0] = stream
-        agent._serve(ledger, draws)
-        agent._learner.drawn_at = drawn_at
-        if server is None and len(ledger.tallies) >= _MANY_TALLIES:
+        agent._resume(state, server, seed)
+        if server is None and len(state.ledger.tallies) >= _MANY_TALLIES:
             warnings.warn(
                 f"{path} grows with each restart, as the evidence of each is kept apart: "
                 'name this server, as in load(path, server="web-1")',
@@ -116,119 +142,218 @@ class AudienceTS(PooledAgent):
         return agent
 
     def save(self, path: File, *, overwrite: bool = False) -> None:
-        """Write the state atomically. A file that is not a state needs `overwrite`."""
-        with self._lock:
-            stream = int(self._stream[0]) if self._is_seeded else None
-            drawn = self._draws, self._learner.drawn_at
-            state = stored.Stored(self._settings, self._ledger, *drawn, stream)
-            stored.write(Path(path).expanduser(), state, overwrite)
+        """Write the state atomically. It takes `overwrite` to replace a file that is not a state,
+        or one that holds evidence which this agent lacks."""
+        with self._locked():
+            stored.write(Path(path).expanduser(), self._stored(), flag("overwrite", overwrite))
 
-    def merge(self, *others: "AudienceTS | File") -> None:
+    def merge(self, *others: "AudienceTS | File", resolve_forks: bool = False) -> None:
         """Take in the evidence and arms of other agents, or of their saved states.
 
         What it has already is not counted again. If one cannot be merged, none is.
+
+        Args:
+            resolve_forks: Where two processes learned different things under one server's name,
+                as after restoring a backup, keep the copy with more rows and drop the other.
         """
-        sources = [_evidence_of(other) for other in others]
-        with self._lock:
+        sources, resolve_forks = [*map(_state_of, others)], flag("resolve_forks", resolve_forks)
+        with self._locked():
             ledger = self._ledger
-            for settings, theirs in sources:
-                for key in ("window", "memory", "span"):
-                    if settings[key] != self._settings[key]:
-                        raise ValueError(
-                            f"cannot merge an agent whose {key} is {shown(settings[key])} into one "
-                            f"whose {key} is {shown(self._settings[key])}: their levels differ"
-                        )
-                ledger = ledger.merged(theirs)
-            self._adopt(ledger)
+            for source in sources:
+                self._settings.check_mergeable(source.settings)
+                ledger = ledger.merged(source.ledger, resolve_forks)
+            self._replan(ledger)
 
-    def add_arm(self, name: str | None = None) -> int:
+    def add_arm(self, name: Name | None = None) -> int:
         """Add an arm, or bring a retired one back, and return its number."""
-        with self._lock:
-            name = f"arm {self.n_arms}" if name is None else name
-            if not isinstance(name, str):
-                raise ValueError(f"an arm's name must be a string, got {shown(name)}")
-            switches = self._ledger.switches.get(name, -1) + 1
-            if switches % 2:
+        with self._locked():
+            name, catalogue = f"arm {self.n_arms}" if name is None else name, self._ledger.catalogue
+            if catalogue.number_of.get(str(name), -1) in catalogue.live:
                 raise ValueError(
-                    f"the arm {name!r} is in use already: give the new one its own name"
+                    f"the arm {name!r} is in use already: give the new one its own name or, if "
+                    "another server may have added it, use add_arms([name])"
                 )
-            self._adopt(self._ledger.with_arms(self._ledger.switches | {name: switches}))
-            return self.arm_names.index(name)
+            return self.add_arms([name])[0]
 
-    def retire_arm(self, arm: int | str) -> None:
-        """Stop choosing an arm. It keeps its number, and its late rewards still teach the gate."""
-        with self._lock:
-            name = self.arm_names[self._serving.reader.arms([arm], 1)[0]]
-            switches = self._ledger.switches[name] | 1
-            self._adopt(self._ledger.with_arms(self._ledger.switches | {name: switches}))
+    def add_arms(self, names: Iterable[Name]) -> list[int]:
+        """Have all these in use, whether or not they are already, and return their numbers."""
+        names = [checked_name(name) for name in _listed("names", names)]
+        with self._locked():
+            self._replan(self._ledger.with_arms(self._ledger.catalogue.with_live(names)))
+            return self._ledger.catalogue.named(names).tolist()
 
-    def belief(self, level: float = 0.95) -> Belief:
-        """Medians and credible intervals. They depend only on the evidence, and not on the seed,
-        the order in which it came, or the servers that gathered it."""
-        return belief_in(_evidence_of(self)[1], self._memory, level)
+    def retire_arm(self, arm: Name) -> None:
+        """Stop choosing an arm. It keeps its number and its evidence, and takes late rewards."""
+        self.retire_arms([arm])
+
+    def retire_arms(self, arms: Iterable[Name]) -> None:
+        """`retire_arm` for many, with one replanning."""
+        arms = _listed("arms", arms)
+        with self._locked():
+            catalogue = self._ledger.catalogue
+            given = np.array(arms, object)
+            numbers = catalogue.named(arms) if catalogue.has_ids else catalogue.numbers(given)
+            self._replan(self._ledger.with_arms(catalogue.with_retired(numbers)))
+
+    def belief(self, level: float = 0.95, *, segment: str | None = None) -> Belief:
+        """Medians and credible intervals, for one segment or for the average one.
+
+        They depend only on the evidence, and not on the seed. Means are in the rewards' unit.
+        """
+        ledger, reader = self._ledger, self._snapshot.reader
+        number = NO_SEGMENT if segment is None else int(reader.segments([segment], 1)[0])
+        return thompson.belief_in(self._model, ledger.total(), ledger.catalogue, level, number)
 
     @property
-    def arm_names(self) -> tuple[str, ...]:
-        return tuple(self._serving.reader.index_of)
+    def arm_names(self) -> tuple[Any, ...]:
+        return self._snapshot.reader.catalogue.names
 
     @property
-    def retired(self) -> tuple[str, ...]:
-        reader, active, _ = self._serving
-        return tuple(name for name, arm in reader.index_of.items() if not active[arm])
+    def retired(self) -> tuple[Any, ...]:
+        catalogue = self._snapshot.reader.catalogue
+        return tuple(catalogue.names[arm] for arm in np.flatnonzero(catalogue.switches % 2))
+
+    @property
+    def segments(self) -> tuple[str, ...]:
+        return self._settings.segments
 
     @property
     def exploration(self) -> float:
         return self._exploration
 
     @property
+    def half_life(self) -> float | str | None:
+        """In impressions, or a span in seconds, such as "3600s"."""
+        return self._settings.half_life
+
+    @property
     def impressions(self) -> int:
         """How many it has learned from, on all servers. A warm start does not count."""
-        with self._lock:
-            return self._ledger.rows
-
-    def _credit(self, arms: Ints, levels: Ints, rewards: Floats) -> None:
-        if len(arms):
-            with self._lock:
-                self._ledger.add(arms, levels, rewards)
-                if self._learner.is_due(self._ledger.rows):
-                    self._serve(self._ledger, self._learner.draws(self._ledger, afresh=False))
+        return self._ledger.rows
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.n_arms} arms, {self.impressions:,} impressions>"
 
-    def _configure(
-        self, window: int, memory: Any, stay: Any, span: Any, exploration: float, seed: int | None
-    ) -> None:
+    def __getstate__(self) -> dict[str, Any]:
+        with self._locked():
+            state = {"content": stored.content_of(self._stored()), "server": self._server}
+        return _foreign_attributes(vars(self)) | {"_state": state}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        state = attributes.get("_state") or upgrade.from_pickle(attributes)
+        vars(self).update(_foreign_attributes(attributes))
+        self._resume(stored.stored_in(state["content"], "this pickle"), state["server"], None)
+
+    def _credit(self, rows: Rows) -> None:
+        with self._locked():
+            ledger, clock, weights = self._ledger, None, np.ones(len(rows.arms))
+            if self.half_life:
+                clocks = self._clocks(rows)
+                ledger = ledger.fading_from(float(clocks.min()))
+                clock = max(float(clocks.max()), ledger.clock or -np.inf)
+                weights = 0.5 ** (clock - clocks)
+            sums = weights, weights * rows.rewards, weights * rows.rewards**2
+            batch = Counts.of(rows.arms, rows.segments, rows.levels, sums)
+            server = self._server or self._token
+            self._ledger = ledger.with_rows(server, self._token, batch, len(weights), clock)
+            if not self.half_life:
+                self._recent += batch
+            if self._is_due():
+                self._replan(self._ledger)
+                self._warn_of_drift()
+        if self._forgets_by_clock and weights.max() < 0.5**_LONG_AGO:
+            warnings.warn(
+                f"these impressions are over {_LONG_AGO} half-lives older than the latest that the "
+                "agent has learned, so they count for nothing: check the times given as now=. If "
+                "a wrong one put its clock ahead, load with half_life=None, save, and load again "
+                "with the half-life",
+                stacklevel=3,
+            )
+
+    def _clocks(self, rows: Rows) -> Floats:
+        """When each was shown, in half-lives."""
+        n_rows = len(rows.arms)
+        if isinstance(self.half_life, float):
+            return (self._ledger.clock or 0) + np.arange(1, n_rows + 1) / self.half_life
+        times = np.full(n_rows, time.time()) if rows.times is None else rows.times
+        return times / checked_span(self.half_life)
+
+    def _is_due(self) -> bool:
+        plan, clock = self._plan, self._ledger.clock
+        new_rows = self._ledger.rows - plan.rows
+        has_faded = clock is not None and (plan.clock is None or clock - plan.clock >= _FADING)
+        enough = 0 if has_faded else min(X.get("growth", _GROWTH) * plan.rows, X.get("most", _MOST_ROWS))
+        return new_rows >= max(enough, _FEWEST_ROWS)
+
+    def _warn_of_drift(self) -> None:
+        catalogue, shape = self._ledger.catalogue, (self._model.n_segments, self._model.bin_of)
+        recent, total = (one.table(catalogue.live, *shape) for one in (self._recent, self._plan.counts))
+        if not drift.is_enough(recent, total):
+            return
+        self._recent = Counts()
+        changes = drift.plain_changes(recent, total)
+        ratios = {catalogue.names[catalogue.live[row]]: ratio for row, ratio in changes.items()}
+        if names := [name for name in ratios if name not in self._drifted]:
+            self._drifted.update(names)
+            warnings.warn(
+                f"{shown(names[0])} now pays {ratios[names[0]]:.2g} times what it did"
+                + f", and {len(names) - 1} more have changed" * (len(names) > 1)
+                + ". This agent never forgets, so it will be slow to follow: retire what is "
+                "broken, or save it and go on from load(path, half_life=...)",
+                stacklevel=4,
+            )
+
+    def _stored(self) -> Stored:
+        resume = (int(self._stream[0]), self._plan) if self._is_seeded else (None, None)
+        return Stored(self._settings, self._ledger, self._recent, *resume)
+
+    def _resume(self, state: Stored, server: str | None, seed: int | None) -> None:
+        if server is not None and not (isinstance(server, str) and server):
+            raise ValueError(f'server must be a name such as "web-1", got {shown(server)}')
         super().__init__(seed)
-        self._is_seeded, self._memory = seed is not None, Memory.of(memory, window)
-        self._exploration = number("exploration", exploration, 0, 1)
-        stay = None if is_off(stay) else Stay.of(stay)
-        self._settings = {
-            "window": self._memory.window,
-            "memory": self._memory.spec,
-            "stay": stay and stay.spec,
-            "span": None if span is None else checked_span(span),
-            "exploration": self._exploration,
-        }
-        self._planner = Planner(self._memory, stay)
-        # A stream of its own, so that choosing changes nothing of what it learns.
-        self._learner = Learner(self._memory, new_stream(int(self._stream[0])))
+        if is_resumed := seed is None and state.stream is not None:
+            self._stream[0], self._is_seeded = state.stream, True
+        self._settings = settings = state.settings
+        self._exploration = settings.exploration
+        self._forgets_by_clock = isinstance(settings.half_life, str)
+        self._server, self._token, self._recent = server, _new_token(), state.recent
+        self._drifted: set[Name] = set()
+        self._model = RewardModel(settings.window, len(settings.segments))
+        self._memory = Memory.of(settings.memory, settings.window)
+        stay = None if settings.stay is None else Stay.of(settings.stay)
+        self._planner = Planner(self._memory, stay, self._model.bin_of)
+        # The draws have a key of their own, so that choosing changes nothing of what it learns.
+        self._plan = Plan(int(self._stream[0]), 0, 0, None, Counts())
+        if is_resumed and state.plan:
+            self._serve(state.ledger, state.plan)
+        else:
+            self._replan(state.ledger)
 
-    def _adopt(self, ledger: Ledger) -> None:
-        if not ledger.active.any():
-            raise ValueError("that would leave no arm in use: add an arm first")
-        self._serve(ledger, self._learner.draws(ledger, afresh=True))
+    def _start_as_copy(self) -> None:
+        super()._start_as_copy()
+        self._token = _new_token()
+        if not self._is_seeded:
+            self._plan = self._plan._replace(key=int(new_stream(None)[0]))
 
-    def _serve(self, ledger: Ledger, draws: Draws) -> None:
-        draws = draws._replace(means=draws.means.astype(np.float32))  # as a saved state has them
-        values = np.array([draws.values(lane) for lane in range(LANES)])
-        index_of = {name: arm for arm, name in enumerate(ledger.switches)}
-        reader = Reader(index_of, self._memory, self._settings["span"])
-        serving = Serving(
-            reader, ledger.active, self._planner.plan(values, ledger.active, self._looks_ahead)
-        )
-        self._ledger, self._draws, self._serving = ledger, draws, serving
-        self._learner.drawn_at = ledger.rows
+    def _replan(self, ledger: Ledger) -> None:
+        total, (key, number, *_) = ledger.total(), self._plan
+        counts = total.where(np.isin(total.arms, thompson.modelled(total, ledger.catalogue)))
+        self._serve(ledger, Plan(key, number + 1, ledger.rows, ledger.clock, counts))
+
+    def _serve(self, ledger: Ledger, plan: Plan) -> None:
+        catalogue, model, settings = ledger.catalogue, self._model, self._settings
+        if len(catalogue.live) * (1 + model.n_segments) * model.n_bins > _MOST_CELLS:
+            raise ValueError(
+                f"{len(catalogue.live):,} arms in use are too many for {model.n_segments} segments "
+                f"and a window of {settings.window}: use fewer of one of those"
+            )
+        tried, new, values = thompson.draws(model, plan.counts, catalogue, plan.key, plan.number)
+        policies = [self._planner.plan(one, self._looks_ahead) for one in values]
+        reader = Reader(catalogue, self._memory, settings.span, settings.segments)
+        if hasattr(self, "_snapshot"):
+            reader.has_seen_nothing = self._snapshot.reader.has_seen_nothing
+        snapshot = Snapshot.of(reader, np.concatenate([tried, new]), policies)
+        self._ledger, self._plan, self._snapshot = ledger, plan, snapshot
 
 
 class SoftCap(AudienceTS):
@@ -237,11 +362,46 @@ class SoftCap(AudienceTS):
     _looks_ahead = False
 
 
-def _evidence_of(source: Any) -> tuple[dict[str, Any], Ledger]:
-    """Its settings, and a copy of its ledger."""
+def _first_catalogue(n_arms: Any, arm_names: Any) -> Catalogue:
+    names = json_form(list(arm_names) if isinstance(arm_names, range) else arm_names)
+    if n_arms is None and isinstance(names, list):
+        n_arms = len(names)
+    n_arms = whole_number("n_arms (or the number of arm_names)", n_arms, 1, MAX_ARMS)
+    if isinstance(names, list) and len(names) == n_arms:
+        return Catalogue.of(names)
+    return Catalogue.of(Model(np.ones(n_arms), [1, 1], names).arm_names)
+
+
+def _changed(state: Stored, changes: dict[str, Any]) -> Stored:
+    old, new = state.settings, state.settings._replace(**changes).checked()
+    if new.segments[: len(old.segments)] != old.segments:
+        raise ValueError(
+            f"segments must begin with the saved ones, {shown(list(old.segments))}, "
+            f"got {shown(list(new.segments))}"
+        )
+    if new.half_life != old.half_life:
+        return Stored(new, state.ledger.undated(), Counts(), state.stream)
+    return state._replace(settings=new)
+
+
+def _state_of(source: Any) -> Stored:
     if isinstance(source, AudienceTS):
-        with source._lock:
-            return source._settings, source._ledger.with_arms(source._ledger.switches)
+        return source._stored()
     if isinstance(source, str | os.PathLike):
-        return stored.read(Path(source).expanduser())[:2]
+        return stored.read(Path(source).expanduser())
     raise TypeError(f"merge takes agents or the paths of their states, got {shown(source)}")
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise ValueError(f"{name} must be a list, got {shown(values)}")
+    return list(values)
+
+
+def _foreign_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Those that a subclass or a caller has added."""
+    return {key: value for key, value in attributes.items() if not key.startswith("_")}
+
+
+def _new_token() -> str:
+    return uuid.uuid4().hex[:12]

@@ -1,7 +1,5 @@
-"""Reading what a caller hands over: histories, masks, arms and rewards. Nothing here has state."""
+"""Reading what a caller hands over: histories, masks, arms, segments and rewards."""
 
-import datetime
-import math
 import warnings
 from collections import deque
 from collections.abc import Iterable, Mapping, Set
@@ -12,38 +10,43 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from priming_agents._audience.catalogue import NOTHING, SOMETHING_ELSE, Catalogue
+from priming_agents._audience.counts import NO_SEGMENT
+from priming_agents._audience.times import seconds_of
 from priming_gym.memory import HALF_UP, RECENCY, TICK_BITS, Memory
-from priming_gym.support.checks import Floats, Ints, as_array, number, shown, unknown
-from priming_gym.support.spans import seconds_in
+from priming_gym.support.checks import Floats, Ints, as_array, shown, unknown
 
-SOMETHING_ELSE = -1  # an item that fills a slot, but is no arm
+Flags = NDArray[np.bool_]
 
+_ROWS = list | tuple | deque | np.ndarray
 _SHADE_UNDER = 1 - 1e-12  # so that a round includes its far end, as it does in `fit`
+_SKEW = 60.0  # seconds by which two clocks may disagree, or a round if that is longer
 
 
 class Histories(NamedTuple):
-    arms: Ints  # [person, slot], oldest first; `n_arms` where there is nothing
+    arms: Ints  # [person, slot], oldest first; NOTHING or `n_arms` before the first showing
     ages: Ints  # [person or 1, slot]: in rounds, from 0 to `window - 1`
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reader:
     """With a `span`, in seconds, the rounds of `memory` divide that span evenly."""
 
-    index_of: Mapping[str, int]
+    catalogue: Catalogue
     memory: Memory
     span: float | None = None
+    segment_names: tuple[str, ...] = ()
+    has_seen_nothing: bool = False  # the caller writes NOTHING, and so not `n_arms`
 
-    def histories(self, observations: Any, now: Any = None) -> Histories:
+    def histories(self, observations: Any, now: Floats | None) -> Histories:
         if self.span:
             return self._by_clock(_rows_of(observations), now, self.span)
-        if now is not None:
-            raise ValueError("now is for a window by the clock: build the agent with span=")
-        ages = np.arange(self.memory.window - 1, -1, -1)[None]
-        if not _is_array_of(observations, "iuf"):
+        window, has_ids = self.memory.window, self.catalogue.has_ids
+        ages = np.arange(window - 1, -1, -1)[None]
+        if has_ids or not (isinstance(observations, np.ndarray) and observations.dtype.kind in "iuf"):
             rows = _rows_of(observations)
-            if not any(len(row) and isinstance(row[0], Real) for row in rows):
-                return Histories(self._padded(rows, self.memory.window), ages)
+            if has_ids or not self._are_numbers(rows):
+                return Histories(self._padded(rows, window), ages)
             observations = as_array("observations", rows)
         return Histories(self._numbered(observations), ages)
 
@@ -55,128 +58,153 @@ class Reader:
         ticks = (played * self.memory.ticks[histories.ages]).sum(axis=1)
         return np.minimum((ticks + HALF_UP) >> TICK_BITS, window)
 
-    def mask(self, allowed: Any, people: int) -> NDArray[np.bool_]:
-        """`[person or 1, arm]`"""
-        n_arms = len(self.index_of)
-        mask = as_array("allowed", list(allowed) if isinstance(allowed, Set) else allowed)
-        if mask.ndim == 1 and mask.size and mask.dtype.kind in "UO" and isinstance(mask[0], str):
-            return np.isin(np.arange(n_arms), self.arms(mask, len(mask)))[None]
-        if mask.dtype != np.bool_ or mask.shape not in ((n_arms,), (1, n_arms), (people, n_arms)):
+    def mask(self, allowed: Any, people: int, arms: Ints, place_of: Ints) -> Flags:
+        """`[person or 1, place]`, for these `arms`. `place_of[arm]` is negative for the others."""
+        if hasattr(allowed, "__array__"):
+            allowed = np.asarray(allowed)
+        elif isinstance(allowed, Iterable) and not isinstance(allowed, str | Mapping):
+            allowed = list(allowed)
+        rows = allowed if isinstance(allowed, list) or np.ndim(allowed) else [[False]]
+        is_nested = len(rows) > 0 and isinstance(rows[0], _ROWS | Set)
+        if is_nested and not all(isinstance(row, _ROWS | Set) for row in rows):
+            raise ValueError(f"allowed must be one list, or one for each person: {shown(allowed)}")
+        rows = rows if is_nested else [rows]
+        if len(rows) in (1, people) and self._are_names(rows):
+            mask = np.zeros((len(rows), len(arms)), np.bool_)
+            places = place_of[[self.catalogue.find(name) for row in rows for name in row]]
+            owners = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
+            mask[owners[places >= 0], places[places >= 0]] = True
+            return mask
+        flags, n_arms = as_array("allowed", allowed), len(self.catalogue)
+        if flags.dtype != np.bool_ or flags.shape not in ((n_arms,), (1, n_arms), (people, n_arms)):
             raise ValueError(
-                f"allowed must be a list of names, or true or false for each arm, of shape "
-                f"({n_arms},) or ({people}, {n_arms}), got {mask.dtype} of shape {mask.shape}"
+                f"allowed must be a list of names, or true or false for each arm ({n_arms:,}); "
+                f"or one of those for each of the {people:,} people, got {shown(allowed)}"
             )
-        return np.atleast_2d(mask)
+        return np.ascontiguousarray(np.atleast_2d(flags)[:, arms])
 
     def arms(self, arms: Any, people: int) -> Ints:
-        array, n_arms = _column("arms", arms, people), len(self.index_of)
-        if array.dtype.kind == "O" and all(type(arm) is int for arm in array):
-            array = np.array(array.tolist())
-        if people and array.dtype.kind in "UO":
-            if strangers := [name for name in array.tolist() if name not in self.index_of]:
-                raise unknown("arm", strangers[0], list(self.index_of)[:50])
-            return np.array([self.index_of[name] for name in array.tolist()], np.int64)
-        if people and array.dtype.kind not in "iu":
-            raise ValueError(f"arms must be integers or names, got {array.dtype} values")
-        _check_range("arms", array, n_arms - 1, f"an arm is from 0 to {n_arms - 1}")
-        return array.astype(np.int64)
+        return self.catalogue.numbers(_column("arms", arms, people))
+
+    def segments(self, segments: Any, people: int) -> Ints:
+        """Each person's, numbered from 1."""
+        if segments is None and not self.segment_names:
+            return np.full(people, NO_SEGMENT)
+        if not self.segment_names:
+            raise ValueError("this agent has no segments: build or load it with segments=[...]")
+        if segments is None:
+            raise ValueError(
+                f"pass segments=, with one of {shown(self.segment_names)} for each person"
+            )
+        given = [segments] * people if isinstance(segments, str) else segments
+        names = _column("segments", given, people).astype(str)
+        matches = names[:, None] == np.array(self.segment_names)
+        if not (is_known := matches.any(axis=1)).all():
+            raise unknown("segment", names[is_known.argmin()], self.segment_names)
+        return 1 + matches.argmax(axis=1)
+
+    def _are_numbers(self, rows: list[Any]) -> bool:
+        firsts = [row[0] for row in rows if len(row) and isinstance(row[0], Real)]
+        return bool(firsts) and not self.catalogue.are_ids(np.array(firsts))
+
+    def _are_names(self, rows: Any) -> bool:
+        first = next((name for row in rows for name in row), "")
+        if isinstance(first, int | np.integer) and not isinstance(first, bool):
+            return self.catalogue.are_ids(np.array([first]))
+        return isinstance(first, str)
 
     def _numbered(self, array: Any) -> Ints:
-        n_arms, window = len(self.index_of), self.memory.window
+        n_arms, window = len(self.catalogue), self.memory.window
         if array.ndim == 2 and array.shape[1] == window * (n_arms + 1):
             slots = array.reshape(len(array), window, n_arms + 1)
             if (slots == (slots.argmax(axis=2)[..., None] == np.arange(n_arms + 1))).all():
-                array = slots.argmax(axis=2)
+                return slots.argmax(axis=2)
         if array.ndim != 2 or array.shape[1] != window or array.dtype.kind not in "iu":
             raise ValueError(
                 f"observations must have a row for each person, of their last {window} arms as "
                 f"integers or of names, got {array.dtype} of shape {array.shape}"
             )
-        meaning = f"a history holds arms from 0 to {n_arms - 1}, and {n_arms} for nothing yet"
-        _check_range("observations", array, n_arms, meaning)
+        lowest, highest = (array.min(), array.max()) if array.size else (0, 0)
+        if highest > n_arms and self.catalogue.are_ids(array):
+            return self._padded(array.tolist(), window)
+        if lowest < NOTHING or highest > n_arms:
+            meaning = f"a history holds arms from 0 to {n_arms - 1}, and -1 for nothing yet"
+            _refuse("observations", array, (array >= NOTHING) & (array <= n_arms), meaning)
+        self.has_seen_nothing |= lowest == NOTHING
+        if self.catalogue.first_size < n_arms and not self.has_seen_nothing:
+            self._warn_of_old_padding(array[:, 0])
         return np.array(array, np.int64, order="C")
 
+    def _warn_of_old_padding(self, oldest: Ints) -> None:
+        if ((oldest >= self.catalogue.first_size) & (oldest < len(self.catalogue))).any():
+            warnings.warn(
+                'a history begins with a number that once meant "nothing yet", and is now read as '
+                "an arm that was added since. Write -1 for nothing yet, which never changes, or "
+                "give histories as names",
+                stacklevel=1,
+            )
+
     def _padded(self, rows: list[Any], width: int) -> Ints:
-        nothing = [len(self.index_of)] * width
-        arms = [[*nothing[len(row) :], *map(self._index, row[-width:])] for row in rows]
+        nothing = [NOTHING] * width
+        arms = [[*nothing[len(row) :], *map(self._arm, row[-width:])] for row in rows]
         return np.array(arms, np.int64).reshape(len(rows), width)
 
-    def _index(self, name: Any) -> int:
-        if isinstance(name, str) and name in self.index_of:
-            return self.index_of[name]
-        if isinstance(name, str):
-            warnings.warn(
-                "a history names an item that is not one of the arms, so it only fills a slot: "
-                "check its spelling against arm_names, or write None for such items",
-                stacklevel=1,  # so that it is shown once, whatever the names
-            )
-        elif name is not None:
-            raise ValueError(
-                f"a history of names holds {shown(name)}: give each item's name as a string. "
-                "Times need an agent with span="
-            )
-        return SOMETHING_ELSE
+    def _arm(self, name: Any) -> int:
+        if type(name) is str and name in (number_of := self.catalogue.number_of):
+            return number_of[name]
+        if isinstance(name, Real) and name == NOTHING and "-1" not in self.catalogue.number_of:
+            return NOTHING
+        return SOMETHING_ELSE if name is None else self.catalogue.find(name)
 
-    def _by_clock(self, rows: list[Any], now: Any, span: float) -> Histories:
+    def _by_clock(self, rows: list[Any], now: Floats | None, span: float) -> Histories:
         if now is None:
             raise ValueError("this agent's window is by the clock: pass now=, the time of showing")
-        times = _column("now", now, len(rows)) if np.ndim(now) else [now] * len(rows)
+        times = for_each("now", now, len(rows)).tolist()
         rate = self.memory.window / span * _SHADE_UNDER
         recent = [self._recent(*one, rate) for one in zip(rows, times, strict=True)]
         width = max([1, *map(len, recent)])
         ages = np.zeros((len(rows), width), np.int64)
         for person, showings in enumerate(recent):
-            ages[person, width - len(showings) :] = [int(age) for age, _ in showings]
+            ages[person, width - len(showings) :] = [max(int(age), 0) for age, _ in showings]
         return Histories(self._padded([[name for _, name in one] for one in recent], width), ages)
 
-    def _recent(self, row: Any, now: Any, rate: float) -> list[tuple[float, Any]]:
+    def _recent(self, row: Any, now: float, rate: float) -> list[tuple[float, Any]]:
         """`(age in rounds, name)` of the showings in the window, oldest first."""
-        showings, seconds = [], _seconds(now)
+        showings = []
         for showing in row:
             if not isinstance(showing, tuple | list | np.ndarray) or len(showing) != 2:
                 raise ValueError(
                     f"a history by the clock holds (name, time) pairs, got {shown(showing)}"
                 )
-            age = (seconds - _seconds(showing[1])) * rate
-            if age < -1:  # less may be two clocks that disagree
+            age = (now - seconds_of(showing[1])) * rate
+            if age < -max(1, _SKEW * rate):
                 raise ValueError(
                     f"{shown(showing)} is later than now={shown(now)}: give the history as it "
                     "was before the showing, with both times in seconds"
                 )
-            if 0 < age < self.memory.window:
+            if age < self.memory.window:
                 showings.append((age, showing[0]))
         return sorted(showings, key=lambda showing: -showing[0])
 
 
-def checked_rewards(rewards: Any, people: int) -> Floats:
+def checked_times(now: Any) -> Floats:
+    """In seconds: one for all, or one for each person."""
+    return np.array([*map(seconds_of, as_array("now", now))] if np.ndim(now) else seconds_of(now))
+
+
+def for_each(name: str, values: Any, people: int) -> Any:
+    """One value for all, or one for each person, as the latter."""
+    return _column(name, values, people) if np.ndim(values) else np.full(people, values)
+
+
+def checked_rewards(rewards: Any, people: int, highest: float, meaning: str) -> Floats:
     array = _column("rewards", rewards, people)
     if array.dtype.kind not in "biuf":
-        raise ValueError(f"rewards must be numbers from 0 to 1, got {shown(rewards)}")
-    _check_range("rewards", array, 1, "a reward is from 0 to 1: rescale it")
-    return array.astype(np.float64)
-
-
-def checked_span(span: Any) -> float:
-    """In seconds."""
-    if isinstance(span, str):
-        span = seconds_in("span", span)
-    elif isinstance(span, datetime.timedelta):
-        span = span.total_seconds()
-    return number("span, in seconds,", span, 1e-3)
-
-
-def _seconds(time: Any) -> float:
-    if isinstance(time, np.datetime64):
-        time = (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    elif isinstance(time, datetime.datetime):
-        time = time.replace(tzinfo=time.tzinfo or datetime.UTC).timestamp()
-    if isinstance(time, Real) and math.isfinite(time):
-        return float(time)
-    raise ValueError(f"a time must be a datetime or a number of seconds, got {shown(time)}")
-
-
-def _is_array_of(value: Any, kinds: str) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype.kind in kinds
+        raise ValueError(f"rewards must be numbers, got {shown(rewards)}")
+    array = array.astype(np.float64)
+    if not (is_good := (array >= 0) & (array <= highest)).all():
+        _refuse("rewards", array, is_good, meaning)
+    return array
 
 
 def _rows_of(observations: Any) -> list[Any]:
@@ -184,7 +212,7 @@ def _rows_of(observations: Any) -> list[Any]:
         observations = np.asarray(observations)
     if isinstance(observations, Iterable) and not isinstance(observations, str | Mapping):
         rows = list(observations)
-        if all(isinstance(row, list | tuple | deque | np.ndarray) for row in rows):
+        if all(isinstance(row, _ROWS) for row in rows):
             return [list(row) for row in rows]
     raise ValueError(
         f"observations must be a list of histories, one for each person, got "
@@ -202,7 +230,6 @@ def _column(name: str, values: Any, people: int) -> Any:
     return array
 
 
-def _check_range(name: str, array: Any, highest: int, meaning: str) -> None:
-    if array.size and not (array.min() >= 0 and array.max() <= highest):
-        where = np.argwhere(~((array >= 0) & (array <= highest)))[0]
-        raise ValueError(f"{name}{where.tolist()} is {array[tuple(where)]}, but {meaning}")
+def _refuse(name: str, array: Any, is_good: Flags, meaning: str) -> None:
+    where = np.argwhere(~is_good)[0]
+    raise ValueError(f"{name}{where.tolist()} is {array[tuple(where)]}, but {meaning}")

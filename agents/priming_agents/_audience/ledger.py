@@ -1,126 +1,164 @@
 """An agent's evidence, kept by the server that gathered it, so that merging counts nothing twice.
 
-Only one server adds to a tally, and tallies only grow. So of two copies of one, the later holds
-all of the earlier, and merging keeps the later.
+Only one server adds to a tally. So of two copies of one, the later holds all of the earlier, and
+merging keeps the later. Forgetting leaves that true: a tally says as of when its sums stand, and
+whoever reads it discounts them from then on.
 """
 
-import os
-import uuid
+import dataclasses
+import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from priming_gym.limits import MAX_ARMS
-from priming_gym.support.checks import Floats, Ints, shown, whole_number
+from priming_agents._audience.catalogue import Catalogue
+from priming_agents._audience.counts import PLAYS, REWARDS, Counts
+from priming_gym.support.checks import Floats, Ints
 
 _RUNS_KEPT = 20
+_FORGOTTEN = 1e-6  # plays; a cell that has faded below this is dropped
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Tally:
-    """`runs` tell a later copy from a fork. Each time that a process takes the tally up it adds a
-    random token, with the rows that the tally had when that process last added to it."""
+    """
+    Attributes:
+        runs: They tell a later copy from a fork. Each process that takes the tally up adds a
+            random token, with the rows that the tally had when that process last added to it.
+        clock: As of when the counts stand, in half-lives. None until they start to fade.
+    """
 
-    plays: Floats  # [arm, level]
-    rewards: Floats  # [arm, level]
-    runs: list[tuple[str, int]] = field(default_factory=list)
+    counts: Counts = field(default_factory=Counts)
+    runs: tuple[tuple[str, int], ...] = ()
+    clock: float | None = None
 
     @property
     def rows(self) -> int:
         return self.runs[-1][1] if self.runs else 0
 
+    def counts_at(self, clock: float | None) -> Counts:
+        if clock is None or self.clock is None:
+            return self.counts
+        return self.counts * 0.5 ** max(clock - self.clock, 0)
+
     def holds_all_of(self, other: "Tally") -> bool:
         token, rows = other.runs[-1]
         if len(self.runs) == _RUNS_KEPT and rows < self.runs[0][1]:  # too old to trace
-            return bool((self.plays >= other.plays).all())
+            surplus = self.counts * (1 + 1e-9) + other.counts_at(self.clock) * -1
+            return bool((surplus.sums[PLAYS] >= -_FORGOTTEN).all())
         return dict(self.runs).get(token, -1) >= rows
 
-    def placed(self, places: Ints, n_arms: int) -> "Tally":
-        """A copy for `n_arms` arms, with its own at `places`."""
-        plays, rewards = np.zeros((2, n_arms, self.plays.shape[1]))
-        plays[places], rewards[places] = self.plays, self.rewards
-        return Tally(plays, rewards, list(self.runs))
+    def superseding(self, fork: "Tally") -> "Tally":
+        """The same, but it passes for a later copy of `fork`, which has no more rows."""
+        runs = dict(fork.runs)
+        for token, rows in self.runs:
+            runs[token] = max(rows, runs.pop(token, 0))
+        by_rows = sorted(runs.items(), key=lambda run: run[1])
+        return dataclasses.replace(self, runs=tuple(by_rows[-_RUNS_KEPT:]))
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Ledger:
-    """
-    Attributes:
-        switches: For each arm's name, in order: how often it was retired or brought back.
-        server: The name that new evidence goes under. Without one, each process makes its own.
-        warm: What a warm start was worth, as if it were plays.
-    """
+    """`warm` is what a warm start was worth, as if it were plays. A ledger is never changed."""
 
-    switches: dict[str, int]
-    n_levels: int
-    server: str | None = None
+    catalogue: Catalogue
     tallies: dict[str, Tally] = field(default_factory=dict)
     warm: Tally | None = None
-
-    def __post_init__(self) -> None:
-        if self.server is not None and not (isinstance(self.server, str) and self.server):
-            raise ValueError(f'server must be a name such as "web-1", got {shown(self.server)}')
-        self._token, self._process = "", -1
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state, _process=-1)  # a copy is another writer
 
     @property
     def rows(self) -> int:
         return sum(tally.rows for tally in self.tallies.values())
 
     @property
-    def active(self) -> np.ndarray:
-        return np.array(list(self.switches.values())) % 2 == 0
+    def clock(self) -> float | None:
+        """The latest of any server."""
+        clocks = [tally.clock for tally in self.tallies.values() if tally.clock is not None]
+        return max(clocks, default=None)
 
-    def totals(self) -> tuple[Floats, Floats]:
-        """Plays and rewards, `[arm, level]`."""
-        plays, rewards = np.zeros((2, len(self.switches), self.n_levels))
-        for tally in filter(None, [self.warm, *map(self.tallies.get, sorted(self.tallies))]):
-            plays += tally.plays
-            rewards += tally.rewards
-        return plays, rewards
+    def total(self) -> Counts:
+        tallies, clock = [self.warm, *map(self.tallies.get, sorted(self.tallies))], self.clock
+        return sum((tally.counts_at(clock) for tally in tallies if tally), Counts())
 
-    def add(self, arms: Ints, levels: Ints, rewards: Floats) -> None:
-        if self._process != os.getpid():
-            self._token, self._process = uuid.uuid4().hex[:12], os.getpid()
-        if (name := self.server or self._token) not in self.tallies:
-            self.tallies[name] = Tally(*np.zeros((2, len(self.switches), self.n_levels)))
-        tally = self.tallies[name]
-        np.add.at(tally.plays, (arms, levels), 1.0)
-        np.add.at(tally.rewards, (arms, levels), rewards)
-        earlier = [run for run in tally.runs if run[0] != self._token]
-        tally.runs = [*earlier, (self._token, tally.rows + len(arms))][-_RUNS_KEPT:]
+    def with_rows(
+        self, server: str, token: str, batch: Counts, n_rows: int, clock: float | None
+    ) -> "Ledger":
+        """`batch` stands as of `clock`, which is no earlier than the ledger's."""
+        own = self.tallies.get(server, Tally())
+        counts = own.counts_at(clock) + batch
+        if clock is not None:
+            counts = counts.where(counts.sums[PLAYS] >= _FORGOTTEN)
+        runs = *(run for run in own.runs if run[0] != token), (token, own.rows + n_rows)
+        tallies = self.tallies | {server: Tally(counts, runs[-_RUNS_KEPT:], clock)}
+        return Ledger(self.catalogue, tallies, self.warm)
 
-    def with_arms(self, switches: dict[str, int]) -> "Ledger":
-        """A copy with these arms, which include its own. It is the same writer."""
-        whole_number("the number of arms", len(switches), 1, MAX_ARMS)
-        index_of = {name: arm for arm, name in enumerate(switches)}
-        places = np.array([index_of[name] for name in self.switches]), len(switches)
-        tallies = {server: tally.placed(*places) for server, tally in self.tallies.items()}
-        warm = self.warm and self.warm.placed(*places)
-        copy = Ledger(switches, self.n_levels, self.server, tallies, warm)
-        copy._token, copy._process = self._token, self._process
-        return copy
+    def fading_from(self, clock: float) -> "Ledger":
+        """Evidence of unknown age is taken to stand as of `clock`."""
+        return self._with_each(
+            lambda one: dataclasses.replace(one, clock=clock) if one.clock is None else one
+        )
 
-    def merged(self, other: "Ledger") -> "Ledger":
-        switches = self.switches | {
-            name: max(count, self.switches.get(name, 0)) for name, count in other.switches.items()
-        }
-        ours, theirs = self.with_arms(switches), other.with_arms(switches)
-        for server, tally in theirs.tallies.items():
-            own = ours.tallies.get(server)
-            if own is None or tally.holds_all_of(own):
-                ours.tallies[server] = tally
-            elif not own.holds_all_of(tally):
+    def undated(self) -> "Ledger":
+        """With the weights that the evidence has now, and ready for another half-life."""
+        clock = self.clock
+        return self._with_each(lambda tally: Tally(tally.counts_at(clock), tally.runs))
+
+    def with_arms(self, catalogue: Catalogue) -> "Ledger":
+        """`catalogue` must begin with its own arms."""
+        return Ledger(catalogue, self.tallies, self.warm)
+
+    def merged(self, other: "Ledger", resolve_forks: bool = False) -> "Ledger":
+        catalogue, numbers = self.catalogue.merged(other.catalogue)
+        other, tallies = other._renumbered(numbers), dict(self.tallies)
+        for server, theirs in other.tallies.items():
+            copies = sorted([tallies.get(server, theirs), theirs], key=_precedence)
+            if copies[1].holds_all_of(copies[0]):
+                tallies[server] = copies[1]
+            elif resolve_forks:
+                tallies[server] = copies[1].superseding(copies[0])
+            else:
                 raise ValueError(
                     f"two processes learned different things as the server {server!r}, so a merge "
-                    "would lose some: give each its own name, and restart it from its own file"
+                    "would lose some. Give each its own name, and restart it from its own file. "
+                    f"Then merge with resolve_forks=True, which keeps the copy with "
+                    f"{copies[1].rows:,} rows and drops the one with {copies[0].rows:,}"
                 )
-        if ours.warm and theirs.warm and not np.allclose(ours.warm.rewards, theirs.warm.rewards):
+        if self.warm and other.warm and not _is_same_fit(self.warm.counts, other.warm.counts):
             raise ValueError(
                 "these agents were started warm from different fits, whose logs may hold the same "
                 "rows: start every server from the same one"
             )
-        ours.warm = ours.warm or theirs.warm
-        return ours
+        warm = max(filter(None, [self.warm, other.warm]), key=_precedence, default=None)
+        return Ledger(catalogue, tallies, warm)
+
+    def lacks(self, other: "Ledger") -> str | None:
+        """In words, some evidence of `other` that is not in this ledger."""
+        other = other._renumbered(self.catalogue.numbers_for(other.catalogue.names))
+        for server, theirs in other.tallies.items():
+            if not self.tallies.get(server, Tally()).holds_all_of(theirs):
+                return f"impressions of the server {server!r}"
+        if other.warm and not (self.warm and _is_same_fit(self.warm.counts, other.warm.counts)):
+            return "a warm start"
+        return None
+
+    def _renumbered(self, numbers: Ints) -> "Ledger":
+        return self._with_each(
+            lambda tally: dataclasses.replace(tally, counts=tally.counts.renumbered(numbers))
+        )
+
+    def _with_each(self, change: Any) -> "Ledger":
+        tallies = {server: change(tally) for server, tally in self.tallies.items()}
+        return Ledger(self.catalogue, tallies, self.warm and change(self.warm))
+
+
+def _precedence(tally: Tally) -> tuple[Any, ...]:
+    """The later copy sorts last, and every server breaks a tie alike."""
+    return tally.rows, len(tally.runs), tally.runs, -math.inf if tally.clock is None else -tally.clock
+
+
+def _is_same_fit(one: Counts, other: Counts) -> bool:
+    """By their rates, which neither fading nor the release that made them changes."""
+    if not np.array_equal(one.keys, other.keys):
+        return False
+    crossed: Floats = one.sums[REWARDS] * other.sums[PLAYS]
+    return np.allclose(crossed, other.sums[REWARDS] * one.sums[PLAYS], atol=0)

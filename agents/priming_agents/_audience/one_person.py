@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._audience.pooled import PooledAgent
+from priming_agents._audience.pooled import PooledAgent, Rows
 from priming_agents._window import Halves, WindowedAgent
 from priming_agents.base import Rule
 from priming_gym.memory.compiled import Recent, history_of, level_of, remember
@@ -24,7 +24,7 @@ def _advance(state: State, action: int) -> None:
 
 
 def _credit(state: State, action: int, level: int, reward: float) -> None:
-    state.agent._credit(np.array([action]), np.array([level]), np.array([reward]))
+    state.agent._credit(Rows(np.array([action]), np.array([level]), np.array([reward])))
 
 
 def _learn(state: State, action: int, reward: float) -> None:

@@ -10,15 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from priming_agents._audience._x import X
+from priming_agents._audience.catalogue import NOTHING
+from priming_agents._audience.histories import Flags
 from priming_agents._audience.states import States, new_states
-from priming_agents._audience.voting import (
-    LANES,
-    Ballot,
-    Flags,
+from priming_agents._audience.choosing import (
+    DRAWS,
+    Scratch,
     Policy,
     Singles,
     greedy_policy,
-    new_ballot,
+    new_scratch,
     vote,
 )
 from priming_gym.memory import RECENCY, Memory
@@ -29,11 +31,11 @@ from priming_gym.support.jit import inlined, kernel
 _PRICES = (1.08, 1.03, 0.92, 0.6)  # tried in turn, as shares of the best mean reward so far
 _CASTS = (2, 3, 4)  # it also tries planning only so many arms, lest near equals crowd each other
 _NO_PRICE = 2.0  # no play is worth this, so the policy is greedy
-_COMMON = 0.05  # a lane's repertoire is what it shows to more than this share of people
+_COMMON = 0.05  # a draw's repertoire is what it shows to more than this share of people
 _FEWEST_PLANNED, _MOST_PLANNED = 8, 24  # arms; the others are judged by what they pay now
 _FARTHEST, _FAINT = 40, 0.03  # it looks this many rounds past a full window, or until so few stay
 _LONGEST_OPENING, _OPENERS = 10, 4  # the positions at which this many arms are tried out
-_INERTIA = 6.0  # times the lanes' spread; see `_inertia`
+_INERTIA = 6.0  # times the draws' spread; see `_inertia`
 _WORTH_A_CHANGE = 1.001
 _ANY_ARM = -1
 
@@ -44,61 +46,65 @@ class Trial(NamedTuple):
     reach: Floats  # [position]: the chance that they get that far
     ages: Ints  # [slot]
     allowed: Flags  # [arm]
-    shown: Ints  # [lane, a window of nothing, and then each position]
-    ballot: Ballot
+    shown: Ints  # [draw, a window of nothing, and then each position]
+    scratch: Scratch
 
 
 class Planner:
-    def __init__(self, memory: Memory, stay: Stay | None) -> None:
-        self._memory, self._states = memory, new_states(memory, stay)
+    def __init__(self, memory: Memory, stay: Stay | None, bin_of: Ints) -> None:
+        states = new_states(memory, stay)
+        self._memory, self._bin_of = memory, bin_of
+        self._states = states._replace(level=bin_of[states.level])
         staying = self._states.staying[-1] or _FAINT
         self._rounds = min(math.ceil(math.log(_FAINT) / math.log(staying)), _FARTHEST)
         length = len(self._states.staying) + 2 * self._rounds
         reach = stay.survival(length) if stay else staying ** np.arange(length)
         self._reach = np.array(reach[reach > _FAINT / 3], np.float64)
 
-    def plan(self, values: Floats, active: Flags, looks_ahead: bool) -> Policy:
-        """From `values[lane, arm, level]`, for the arms that are `active`."""
-        # Each lane plans for its own best arms only, so the work does not grow with the others.
-        most = min(active.sum(), max(self._memory.window + 2, _FEWEST_PLANNED), _MOST_PLANNED)
-        peaks, lanes = np.where(active, values.max(axis=2), -1), np.arange(LANES)[:, None]
+    def plan(self, values: Floats, looks_ahead: bool) -> Policy:
+        """From `values[draw, arm, bin]`, which are at most 1."""
+        if not values.size:
+            return self._greedy(values)
+        # Each draw plans for its own best arms only, so the work does not grow with the others.
+        most = min(values.shape[1], max(self._memory.window + 2, _FEWEST_PLANNED), _MOST_PLANNED)
+        peaks, draws = values.max(axis=2), np.arange(DRAWS)[:, None]
         arm_at, others = np.hsplit(
             np.argsort(-peaks, axis=1, kind="stable"), [most]
-        )  # [lane, rank]
-        passed_over = peaks[lanes, others].max(axis=1, initial=0)
-        by_rank, trial = self._greedy(values[lanes, arm_at]), self._new_trial(most)
+        )  # [draw, rank]
+        passed_over = peaks[draws, others].max(axis=1, initial=0)
+        by_rank, trial = self._greedy(values[draws, arm_at]), self._new_trial(most)
         policy = self._greedy(values)
-        if looks_ahead:
+        if looks_ahead and X.get("ahead", 1):
             by_rank = self._far_sighted(by_rank, trial, passed_over)
             policy = _with_plans(policy, by_rank, arm_at)
             policy.values[:] += _inertia(self._memory, values).transpose(1, 2, 0)
         _totals(by_rank, trial)
         ranks = trial.shown[:, self._memory.window :][:, self._reach > _COMMON]
-        policy.repertoire[arm_at[lanes, ranks], lanes] = True
+        policy.uses[arm_at[draws, ranks], draws] = X.get("sticky", 1)
         return policy
 
     def _greedy(self, values: Floats) -> Policy:
-        return greedy_policy(values, self._memory.kind == RECENCY, self._memory.ticks)
+        return greedy_policy(values, self._memory.kind == RECENCY, self._memory.ticks, self._bin_of)
 
     def _new_trial(self, n_arms: int) -> Trial:
         ages = np.arange(self._memory.window - 1, -1, -1)
-        shown = np.full((LANES, len(ages) + len(self._reach)), n_arms)
-        return Trial(self._reach, ages, np.ones(n_arms, np.bool_), shown, new_ballot(n_arms))
+        shown = np.full((DRAWS, len(ages) + len(self._reach)), NOTHING)
+        return Trial(self._reach, ages, np.ones(n_arms, np.bool_), shown, new_scratch(n_arms, 0))
 
     def _far_sighted(self, greedy: Policy, trial: Trial, lowest_price: Floats) -> Policy:
-        best, prices = _totals(greedy, trial), np.full(LANES, _NO_PRICE)
-        ranks, casts = np.arange(len(greedy.page)), np.zeros(LANES)
-        for share in _PRICES:
-            tried = np.maximum(share * best / self._reach.sum(), lowest_price)
+        best, prices = _totals(greedy, trial), np.full(DRAWS, _NO_PRICE)
+        ranks, casts = np.arange(len(greedy.page)), np.zeros(DRAWS)
+        for share in X.get("prices", _PRICES):
+            tried = np.maximum(share * best / self._reach.sum(), lowest_price * X.get("floor", 1))
             priced = self._priced(greedy, tried)
-            for cast in (*(n for n in _CASTS if n < priced.page.max()), len(ranks)):
+            for cast in (*(n for n in X.get("casts", _CASTS) if n < priced.page.max()), len(ranks)):
                 totals = _totals(priced._replace(page=priced.page * (ranks < cast)), trial)
                 wins = totals >= best
                 best[wins], prices[wins], casts[wins] = totals[wins], tried[wins], cast
         policy = self._priced(greedy, prices)
         policy.later[policy.page] *= ranks[:, None, None] < casts
-        length = min(self._memory.window, len(self._reach), _LONGEST_OPENING)
-        openings = np.zeros((LANES, length), np.int64)
+        length = min(self._memory.window, len(self._reach), X.get("opening", _LONGEST_OPENING))
+        openings = np.zeros((DRAWS, length), np.int64)
         _open(policy, trial, openings)
         return policy._replace(openings=openings)
 
@@ -107,7 +113,7 @@ class Planner:
         planned = np.flatnonzero(margins.max(axis=(1, 2)) > 0)
         page = np.zeros_like(greedy.page)
         page[planned] = 1 + np.arange(len(planned))
-        later = np.zeros((len(planned) + 1, len(states.level), LANES), np.float32)
+        later = np.zeros((len(planned) + 1, len(states.level), DRAWS), np.float32)
         for arm in planned:
             worth, spare = np.zeros_like(later[0]), np.zeros_like(later[0])
             _plan_arm(states, margins[arm], self._rounds, worth, spare, later[page[arm]])
@@ -115,34 +121,34 @@ class Planner:
 
 
 def _inertia(memory: Memory, values: Floats) -> Floats:
-    """`[lane, arm, level]`: a bonus for going on with an arm that is half worn in.
+    """`[draw, arm, level]`: a bonus for going on with an arm that is half worn in.
 
-    While the lanes disagree about an arm, the next draws will differ too. Without this, each
+    While the draws disagree about an arm, the next draws will differ too. Without this, each
     would drop what the last had started.
     """
     curves, levels = values, np.arange(values.shape[2])
     is_midway = (curves > curves[..., :1]) & (levels < curves.argmax(axis=2, keepdims=True))
     doubt = values.max(axis=2).std(axis=0)
-    return _INERTIA * doubt[:, None] * is_midway * (memory.kind != RECENCY)
+    return X.get("inertia", _INERTIA) * doubt[:, None] * is_midway * (memory.kind != RECENCY)
 
 
 def _with_plans(policy: Policy, by_rank: Policy, arm_at: Ints) -> Policy:
-    """Move each lane's plans from its ranks to the arms that hold them."""
-    planned, lanes = np.flatnonzero(by_rank.page), np.arange(LANES)[:, None]
+    """Move each draw's plans from its ranks to the arms that hold them."""
+    planned, draws = np.flatnonzero(by_rank.page), np.arange(DRAWS)[:, None]
     arms, page = np.unique(arm_at[:, planned]), np.zeros_like(policy.page)
     page[arms] = 1 + np.arange(len(arms))
     later = np.zeros((len(arms) + 1, *by_rank.later.shape[1:]), np.float32)
-    later[page[arm_at[:, planned]], :, lanes] = by_rank.later[by_rank.page[planned], :, lanes]
-    openings = np.ascontiguousarray(arm_at[lanes, by_rank.openings])
+    later[page[arm_at[:, planned]], :, draws] = by_rank.later[by_rank.page[planned], :, draws]
+    openings = np.ascontiguousarray(arm_at[draws, by_rank.openings])
     return policy._replace(
         bits=by_rank.bits, first=by_rank.first, later=later, page=page, openings=openings
     )
 
 
 def _totals(policy: Policy, trial: Trial) -> Floats:
-    """What each lane earns from a new person. It leaves their histories in `trial.shown`."""
-    totals = np.zeros(LANES)
-    _serve_in_each_lane(policy, trial, totals)
+    """What each draw earns from a new person. It leaves their histories in `trial.shown`."""
+    totals = np.zeros(DRAWS)
+    _serve_in_each_draw(policy, trial, totals)
     return totals
 
 
@@ -169,31 +175,31 @@ def _back_up(
         rest_kept, rest_dropped = worth[after[state, 0, 0]], worth[after[state, 0, 1]]
         play_kept, play_dropped = worth[after[state, 1, 0]], worth[after[state, 1, 1]]
         own, gains = out[state], later[state]
-        for lane in range(len(own)):
-            resting = keep * rest_kept[lane] + drop * rest_dropped[lane]
-            playing = keep * play_kept[lane] + drop * play_dropped[lane]
-            own[lane] = max(resting, playing + now[lane])
-            gains[lane] = playing - resting
+        for draw in range(len(own)):
+            resting = keep * rest_kept[draw] + drop * rest_dropped[draw]
+            playing = keep * play_kept[draw] + drop * play_dropped[draw]
+            own[draw] = max(resting, playing + now[draw])
+            gains[draw] = playing - resting
 
 
 @kernel
-def _serve(policy: Policy, trial: Trial, lane: int, start: int, arm: int) -> float:
-    """What `lane` earns from position `start` on. It shows `arm` there, if one is given."""
+def _serve(policy: Policy, trial: Trial, draw: int, start: int, arm: int) -> float:
+    """What `draw` earns from position `start` on. It shows `arm` there, if one is given."""
     window, total = len(trial.ages), 0.0
     for position in range(start, len(trial.reach)):
-        history = trial.shown[lane, position : position + window]
-        vote(policy, history, trial.ages, trial.allowed, trial.ballot)
+        history = trial.shown[draw, position : position + window]
+        vote(policy, history, trial.ages, trial.allowed, trial.scratch)
         if position > start or arm == _ANY_ARM:
-            arm = trial.ballot.vote[lane]
-        total += trial.reach[position] * policy.values[arm, trial.ballot.level[arm], lane]
-        trial.shown[lane, window + position] = arm
+            arm = trial.scratch.vote[draw]
+        total += trial.reach[position] * policy.values[arm, trial.scratch.bin[arm], draw]
+        trial.shown[draw, window + position] = arm
     return total
 
 
 @kernel
-def _serve_in_each_lane(policy: Policy, trial: Trial, totals: Floats) -> None:
-    for lane in range(len(totals)):
-        totals[lane] = _serve(policy, trial, lane, 0, _ANY_ARM)
+def _serve_in_each_draw(policy: Policy, trial: Trial, totals: Floats) -> None:
+    for draw in range(len(totals)):
+        totals[draw] = _serve(policy, trial, draw, 0, _ANY_ARM)
 
 
 @kernel
@@ -202,12 +208,12 @@ def _open(policy: Policy, trial: Trial, openings: Ints) -> None:
 
     Indices cannot see that two arms want the same slots, which matters most in a short stay.
     """
-    for lane in range(len(openings)):
+    for draw in range(len(openings)):
         for position in range(openings.shape[1]):
-            best = _serve(policy, trial, lane, position, _ANY_ARM) * _WORTH_A_CHANGE
-            chosen = own = trial.shown[lane, len(trial.ages) + position]
+            best = _serve(policy, trial, draw, position, _ANY_ARM) * _WORTH_A_CHANGE
+            chosen = own = trial.shown[draw, len(trial.ages) + position]
             for arm in range(min(len(trial.allowed), _OPENERS)):
-                total = _serve(policy, trial, lane, position, arm) if arm != own else 0.0
+                total = _serve(policy, trial, draw, position, arm) if arm != own else 0.0
                 if total > best:
                     best, chosen = total, arm
-            openings[lane, position] = trial.shown[lane, len(trial.ages) + position] = chosen
+            openings[draw, position] = trial.shown[draw, len(trial.ages) + position] = chosen

@@ -1,15 +1,24 @@
 """What all agents for an audience share, and the rivals that know nothing of gates."""
 
+import os
 import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._audience import voting
-from priming_agents._audience.histories import Reader, checked_rewards
-from priming_agents._audience.voting import LANES, Flags, Policy, greedy_policy
+from priming_agents._audience import choosing
+from priming_agents._audience.catalogue import NOTHING, SOMETHING_ELSE, Catalogue
+from priming_agents._audience.choosing import DRAWS, Policy, greedy_policy
+from priming_agents._audience.histories import (
+    Histories,
+    Reader,
+    checked_rewards,
+    checked_times,
+    for_each,
+)
 from priming_agents._thompson import checked_cap
+from priming_agents.base import OldFields
 from priming_gym.limits import MAX_ARMS, arm_indices, checked_window
 from priming_gym.memory import Memory
 from priming_gym.support.checks import Floats, Ints, flag, whole_number
@@ -20,80 +29,156 @@ from priming_gym.support.random import Stream, new_stream
 _SHARPNESS = 2.0
 
 
-class Serving(NamedTuple):
-    """All that `choose` needs. It is replaced whole and never changed, so readers need no lock."""
+class Snapshot(NamedTuple):
+    """All that `choose` needs. It is replaced whole, so readers need no lock."""
 
     reader: Reader
-    active: Flags  # [arm]
-    policy: Policy
+    arms: Ints  # [place]: those in use
+    place_of: Ints  # [anything that a history holds]
+    policies: list[Policy]  # one for each segment, or one for all
+
+    @classmethod
+    def of(cls, reader: Reader, arms: Ints, policies: list[Policy]) -> "Snapshot":
+        n_arms = len(reader.catalogue)
+        place_of = np.full(n_arms + 3, SOMETHING_ELSE)  # the last two are for negative indices
+        place_of[arms], place_of[[n_arms, NOTHING]] = np.arange(len(arms)), NOTHING
+        return cls(reader, arms, place_of, policies)
+
+
+class Rows(NamedTuple):
+    """Impressions to learn from, after their checks."""
+
+    arms: Ints
+    levels: Ints
+    rewards: Floats
+    segments: Ints | int = 0
+    times: Floats | None = None  # in seconds
 
 
 class PooledAgent:
-    _serving: Serving
+    _snapshot: Snapshot
     _stream: Stream
     _exploration = 0.0
+    _forgets_by_clock = False
+    _rewards = 1.0, "this agent takes rewards from 0 to 1: audience-ts takes any unit"
 
     def __init__(self, seed: int | None) -> None:
-        self._stream, self._lock = new_stream(seed), threading.RLock()
+        self._stream, self._is_seeded = new_stream(seed), seed is not None
+        self._lock, self._process = threading.RLock(), os.getpid()
 
     @property
     def n_arms(self) -> int:
-        """Retired arms count too. In a history of numbers, this one stands for "nothing yet"."""
-        return len(self._serving.active)
+        """Retired arms count too. In the env's observations, this stands for "nothing yet"."""
+        return len(self._snapshot.reader.catalogue)
 
     @property
     def memory(self) -> Memory:
-        return self._serving.reader.memory
+        return self._snapshot.reader.memory
 
     def choose(
-        self, observations: Any, allowed: Any = None, *, now: Any = None
+        self, observations: Any, allowed: Any = None, *, now: Any = None, segments: Any = None
     ) -> tuple[Ints, Floats]:
         """An arm for each person, and the chance that it had of being chosen. It learns nothing.
 
         Args:
             observations: A history for each person, oldest first: the env's observations, or
                 lists of names of any length. With a `span`, lists of `(name, time)`.
-            allowed: True or false for each arm, as `[arm]` or `[person, arm]`; or a list of names.
+            allowed: A list of names, or true or false for each arm; or one of those for each person.
             now: With a `span`, the time of this showing: one for all, or one for each person.
+            segments: If the agent has segments, each person's, or one for all.
         """
-        reader, active, policy = self._serving
-        histories, masks = reader.histories(observations, now), active[None]
+        self._notice_fork()
+        reader, arms, place_of, policies = self._snapshot
+        histories = reader.histories(observations, self._times(now))
+        people, masks = len(histories.arms), np.ones((1, len(arms)), np.bool_)
         if allowed is not None:
-            masks = np.ascontiguousarray(reader.mask(allowed, len(histories.arms)) & active)
-            if not (has_one := masks.any(axis=1)).all():
+            masks = reader.mask(allowed, people, arms, place_of)
+            if people and not (has_one := masks.any(axis=1)).all():
                 raise ValueError(
                     f"allowed leaves person {has_one.argmin()} with no arm that is in use: "
                     "allow one, or leave that person out"
                 )
-        return voting.choose(policy, histories, masks, self._exploration, self._stream)
+        luck = self._exploration, self._stream
+        if segments is None and not reader.segment_names:
+            places, chances = choosing.choose(policies[0], histories, place_of, masks, *luck)
+            return arms[places], chances
+        segments = reader.segments(segments, people)
+        places, chances = np.empty(people, np.int64), np.empty(people)
+        for segment in np.unique(segments):
+            rows = segments == segment
+            *own, mask = (one[rows] if len(one) > 1 else one for one in (*histories, masks))
+            policy = policies[segment - 1]
+            chosen = choosing.choose(policy, Histories(*own), place_of, mask, *luck)
+            places[rows], chances[rows] = chosen
+        return arms[places], chances
 
-    def learn(self, observations: Any, arms: Any, rewards: Any, *, now: Any = None) -> None:
+    def learn(
+        self, observations: Any, arms: Any, rewards: Any, *, now: Any = None, segments: Any = None
+    ) -> None:
         """Learn what `arms` (numbers or names) paid, at any later time and in any order.
 
-        `observations` and `now` are as they were for `choose`. Rewards are from 0 to 1. If any row
-        is bad, nothing is learned.
+        `observations`, `now` and `segments` are as they were for `choose`. If any row is bad,
+        nothing is learned.
         """
-        reader = self._serving.reader
-        histories = reader.histories(observations, now)
-        played = reader.arms(arms, len(histories.arms))
-        self._credit(
-            played, reader.levels(histories, played), checked_rewards(rewards, len(played))
+        reader, times = self._snapshot.reader, self._times(now)
+        histories = reader.histories(observations, times)
+        people = len(histories.arms)
+        played = reader.arms(arms, people)
+        rows = Rows(
+            played,
+            reader.levels(histories, played),
+            checked_rewards(rewards, people, *self._rewards),
+            reader.segments(segments, people),
+            None if times is None else for_each("now", times, people),
         )
+        if people:
+            self._credit(rows)
 
-    def _credit(self, arms: Ints, levels: Ints, rewards: Floats) -> None:
+    def _credit(self, rows: Rows) -> None:
         """`learn` after its checks."""
+
+    def _times(self, now: Any) -> Floats | None:
+        if now is not None and not (self._snapshot.reader.span or self._forgets_by_clock):
+            raise ValueError("now is for a window by the clock: build the agent with span=")
+        return None if now is None else checked_times(now)
+
+    def _notice_fork(self) -> None:
+        if self._process != os.getpid():
+            self._start_as_copy()
+
+    def _locked(self) -> threading.RLock:
+        self._notice_fork()
+        return self._lock
+
+    def _start_as_copy(self) -> None:
+        """In a forked process, or after unpickling. Without a seed, a copy has its own luck."""
+        self._lock, self._process = threading.RLock(), os.getpid()
+        if not self._is_seeded:
+            self._stream = new_stream(None)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
+        vars(self).update(state)
+        if old := vars(self).pop("_serving", None):  # from release 0.2.0
+            reader, active, policy = old
+            self._is_seeded = True
+            self._serve_blindly(len(active), reader.memory, np.flatnonzero(active))
+            values, ticks = policy[2].transpose(2, 0, 1)[:, active], policy[1]
+            self._snapshot.policies[0] = self._greedy(values, ticks)
+        self._start_as_copy()
 
-    def _serve_blindly(self, n_arms: int, memory: Memory) -> None:
+    def _serve_blindly(self, n_arms: int, memory: Memory, arms: Ints | None = None) -> None:
         n_arms = whole_number("n_arms", n_arms, 1, MAX_ARMS)
-        reader = Reader({f"arm {arm}": arm for arm in range(n_arms)}, memory)
-        policy = greedy_policy(np.zeros((LANES, n_arms, memory.window + 1)), False, memory.ticks)
-        self._serving = Serving(reader, np.ones(n_arms, np.bool_), policy)
+        reader = Reader(Catalogue.of(f"arm {arm}" for arm in range(n_arms)), memory)
+        arms = np.arange(n_arms) if arms is None else arms
+        policy = self._greedy(np.zeros((DRAWS, len(arms), memory.window + 1)), memory.ticks)
+        self._snapshot = Snapshot.of(reader, arms, [policy])
+
+    @staticmethod
+    def _greedy(values: Floats, ticks: Ints) -> Policy:
+        return greedy_policy(values, False, ticks, np.arange(len(ticks) + 1))
 
 
 class PooledRandom(PooledAgent):
@@ -110,12 +195,11 @@ class PooledRandom(PooledAgent):
         seed: int | None = None,
     ) -> None:
         super().__init__(seed)
-        self._serve_blindly(n_arms, Memory.of("count", window))
-        if arms is not None:
-            active = np.isin(np.arange(self.n_arms), arm_indices("arms", arms, self.n_arms))
-            self._serving = self._serving._replace(active=active)
+        n_arms = whole_number("n_arms", n_arms, 1, MAX_ARMS)
+        chosen = None if arms is None else np.unique(arm_indices("arms", arms, n_arms))
+        self._serve_blindly(n_arms, Memory.of("count", window), chosen)
 
-    def learn(self, observations: Any, arms: Any, rewards: Any, *, now: Any = None) -> None:
+    def learn(self, observations: Any, arms: Any, rewards: Any, **options: Any) -> None:
         """It has no use for rewards, so it takes any."""
 
 
@@ -129,19 +213,24 @@ class PooledThompson(PooledAgent):
         self._wins, self._plays = np.zeros((2, self.n_arms))
         self._redraw()
 
-    def _credit(self, arms: Ints, levels: Ints, rewards: Floats) -> None:
-        with self._lock:
-            self._wins += np.bincount(arms, rewards, self.n_arms)
-            self._plays += np.bincount(arms, minlength=self.n_arms)
+    def _credit(self, rows: Rows) -> None:
+        with self._locked():
+            self._wins += np.bincount(rows.arms, rows.rewards, self.n_arms)
+            self._plays += np.bincount(rows.arms, minlength=self.n_arms)
             self._redraw()
+
+    def _start_as_copy(self) -> None:
+        super()._start_as_copy()
+        if not self._is_seeded:
+            self._generator = np.random.default_rng(self._stream)
 
     def _redraw(self) -> None:
         wins, losses = _SHARPNESS * self._wins, _SHARPNESS * (self._plays - self._wins)
-        draws = self._generator.beta(1 + wins, 1 + losses, (LANES, self.n_arms))
-        self._serving = self._serving._replace(policy=self._policy_for(draws[..., None]))
+        draws = self._generator.beta(1 + wins, 1 + losses, (DRAWS, self.n_arms))
+        self._snapshot = self._snapshot._replace(policies=[self._policy_for(draws[..., None])])
 
     def _policy_for(self, draws: Floats) -> Policy:
-        return greedy_policy(draws.repeat(self.memory.window + 1, 2), False, self.memory.ticks)
+        return self._greedy(draws.repeat(self.memory.window + 1, 2), self.memory.ticks)
 
 
 class PooledCappedThompson(PooledThompson):
@@ -165,4 +254,7 @@ class PooledCappedThompson(PooledThompson):
     def _policy_for(self, draws: Floats) -> Policy:
         ticks = self.memory.ticks.copy()
         ticks[-1] *= not self._count_current  # the oldest round makes way for the current one
-        return greedy_policy(draws - 2 * (np.arange(len(ticks) + 1) >= self._cap), False, ticks)
+        return self._greedy(draws - 2 * (np.arange(len(ticks) + 1) >= self._cap), ticks)
+
+
+Serving = OldFields  # for pickles of release 0.2.0

@@ -1,134 +1,195 @@
 """The state file. docs/audiences.md describes its format."""
 
+import contextlib
 import json
+import os
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from priming_agents._audience import upgrade
+from priming_agents._audience.catalogue import Catalogue
+from priming_agents._audience.counts import PLAYS, Counts
 from priming_agents._audience.ledger import Ledger, Tally
-from priming_agents._audience.voting import LANES
-from priming_agents._gates import Draws
-from priming_gym.limits import checked_window
-from priming_gym.support.checks import MAX_SEED, probabilities, shown, too_new, whole_number
+from priming_agents._audience.settings import Settings
+from priming_gym.support.checks import MAX_SEED, Ints, number, shown, too_new, whole_number
 from priming_gym.support.files import is_replaceable, write_atomically
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _FORMAT = "priming-gym audience state"
-_SETTINGS = ("window", "memory", "stay", "span", "exploration")
+_CELL, _SUMS = ("arm", "segment", "level"), ("plays", "rewards", "squares")
+_LARGEST = 2**53
+
+
+class Plan(NamedTuple):
+    """What the policy in use was made from. With the same `key`, it can be made again."""
+
+    key: int
+    number: int
+    rows: int
+    clock: float | None
+    counts: Counts
 
 
 class Stored(NamedTuple):
-    settings: dict[str, Any]
+    settings: Settings
     ledger: Ledger
-    draws: Draws  # the ones that it is serving from
-    drawn_at: int  # the rows behind them
-    stream: int | None  # only of an agent that was given a seed
+    recent: Counts  # the rows that have not yet been checked for drift
+    stream: int | None = None  # this and `plan` are only of an agent that was given a seed
+    plan: Plan | None = None
 
 
 def write(path: Path, stored: Stored, overwrite: bool) -> None:
-    if not (overwrite or is_replaceable(path, lambda start: _FORMAT.encode() in start)):
-        raise ValueError(
-            f"{path} is there, and is not an agent's state: choose another name, or pass "
-            "overwrite=True"
-        )
-    ledger, names = stored.ledger, list(stored.ledger.switches)
-    content = {
-        "format": _FORMAT,
-        "format_version": FORMAT_VERSION,
-        **stored.settings,
-        "arms": [{"name": name, "switches": count} for name, count in ledger.switches.items()],
-        "warm_start": ledger.warm and _table_of(ledger.warm, names),
-        "servers": {
-            server: {"runs": tally.runs, **_table_of(tally, names)}
-            for server, tally in ledger.tallies.items()
-        },
-        "draws": [_draw_table(*draw) for draw in zip(*stored.draws, strict=True)],
-        "drawn_at": stored.drawn_at,
-        "stream": None if stored.stream is None else str(stored.stream),
-    }
-    write_atomically(path, json.dumps(content, separators=(",", ":"), allow_nan=False) + "\n")
+    text = json.dumps(content_of(stored), separators=(",", ":"), allow_nan=False) + "\n"
+    with _only_writer_in(path.parent):
+        if not overwrite:
+            _check_nothing_is_lost(path, stored.ledger)
+        write_atomically(path, text)
 
 
-def read(path: Path, server: str | None = None) -> Stored:
+def read(path: Path) -> Stored:
     try:
         content = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not an agent's state, or is cut short: {error}") from None
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise ValueError(f"{path} is not an agent's state: give a file that save() wrote")
-    version = whole_number(f"format_version in {path}", content.get("format_version"), 1, MAX_SEED)
-    if version > FORMAT_VERSION:
-        raise too_new(path, version, FORMAT_VERSION)
-    try:
-        stored = _stored_in(content)
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
-        problem = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
-        raise ValueError(f"{path} is damaged ({problem}): use an earlier copy") from None
-    ledger = stored.ledger
-    return stored._replace(
-        ledger=Ledger(ledger.switches, ledger.n_levels, server, ledger.tallies, ledger.warm)
-    )
+    return stored_in(content, path)
 
 
-def _table_of(tally: Tally, names: list[str]) -> dict[str, Any]:
-    def short(row: Any) -> list[float]:
-        return [int(value) if value.is_integer() else value for value in row.tolist()]
-
-    played = np.flatnonzero(tally.plays.any(axis=1))
+def content_of(stored: Stored) -> dict[str, Any]:
+    ledger, plan = stored.ledger, stored.plan
     return {
-        "plays": {names[arm]: short(tally.plays[arm]) for arm in played},
-        "rewards": {names[arm]: short(tally.rewards[arm]) for arm in played},
+        "format": _FORMAT,
+        "format_version": FORMAT_VERSION,
+        **stored.settings._asdict(),
+        "arms": ledger.catalogue.names,
+        "switches": ledger.catalogue.switches.tolist(),
+        "first_arms": ledger.catalogue.first_size,
+        "warm_start": ledger.warm and _tally_content(ledger.warm),
+        "servers": {server: _tally_content(tally) for server, tally in ledger.tallies.items()},
+        "recent": _columns_of(stored.recent),
+        # As text, since many readers of JSON round large numbers.
+        "stream": None if stored.stream is None else str(stored.stream),
+        "plan": plan and plan._asdict() | {"key": str(plan.key), "counts": _columns_of(plan.counts)},
     }
 
 
-def _draw_table(means: Any, groups: Any, gates: Any) -> dict[str, Any]:
-    used, groups = np.unique(groups, return_inverse=True)
-    # NumPy prints the fewest digits that give the same single-precision number back.
-    means, gates = (np.float32(one).astype(str).astype(float) for one in (means, gates[used]))
-    return {"means": means.tolist(), "groups": groups.tolist(), "gates": gates.tolist()}
+def stored_in(content: dict[str, Any], source: object) -> Stored:
+    version = whole_number(f"format_version in {source}", content.get("format_version"), 1, MAX_SEED)
+    if version > FORMAT_VERSION:
+        raise too_new(source, version, FORMAT_VERSION)
+    try:
+        return _parsed(upgrade.from_format_1(content) if version == 1 else content)
+    except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
+        problem = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
+        raise ValueError(f"{source} is damaged ({problem}): use an earlier copy") from None
 
 
-def _stored_in(content: dict[str, Any]) -> Stored:
-    switches = {
-        arm["name"]: whole_number("switches", arm["switches"], 0, 2**53) for arm in content["arms"]
-    }
-    if len(switches) != len(content["arms"]) or not any(n % 2 == 0 for n in switches.values()):
-        raise ValueError("its arms must have distinct names, and one must be in use")
-    index_of = {name: arm for arm, name in enumerate(switches)}
-    n_levels = checked_window(content["window"]) + 1
-    ledger = Ledger(switches, n_levels)
-    for server, table in content["servers"].items():
-        ledger.tallies[server] = tally = _tally_in(table, index_of, n_levels)
-        tally.runs = [(str(token), int(rows)) for token, rows in table["runs"]]
-        if not tally.runs or tally.rows != tally.plays.sum():
+def _check_nothing_is_lost(path: Path, ledger: Ledger) -> None:
+    if is_replaceable(path, lambda start: False):  # absent or empty
+        return
+    if not is_replaceable(path, lambda start: _FORMAT.encode() in start):
+        raise ValueError(
+            f"{path} is there, and is not an agent's state: choose another name, or pass "
+            "overwrite=True"
+        )
+    try:
+        lacking = ledger.lacks(read(path).ledger)
+    except ValueError as error:
+        raise ValueError(f"{error}. To replace that file, pass overwrite=True") from None
+    if lacking:
+        raise ValueError(
+            f"{path} holds evidence that this agent lacks ({lacking}): merge that file first, "
+            "give each server a file of its own, or pass overwrite=True to discard it"
+        )
+
+
+@contextlib.contextmanager
+def _only_writer_in(folder: Path) -> Iterator[None]:
+    """So that no other process saves between the check and the write, where folders can be locked."""
+    with contextlib.ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with contextlib.suppress(OSError):  # the write reports a folder that cannot be used
+                folder.mkdir(parents=True, exist_ok=True)
+                stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+                fcntl.flock(handle, fcntl.LOCK_EX)
+                stack.callback(fcntl.flock, handle, fcntl.LOCK_UN)  # a fork may share the handle
+        yield
+
+
+def _tally_content(tally: Tally) -> dict[str, Any]:
+    return {"runs": tally.runs, "clock": tally.clock, "counts": _columns_of(tally.counts)}
+
+
+def _columns_of(counts: Counts) -> dict[str, list[float]]:
+    def short(column: Any) -> list[float]:
+        is_whole = ((column % 1 == 0) & (column < _LARGEST)).all()
+        return (column.astype(np.int64) if is_whole else column).tolist()
+
+    columns = counts.arms, counts.segments, counts.levels, *counts.sums
+    return dict(zip(_CELL + _SUMS, map(short, columns), strict=True))
+
+
+def _parsed(content: dict[str, Any]) -> Stored:
+    settings = Settings(*(content[key] for key in Settings._fields)).checked()
+    names, switches = content["arms"], _numbers_in("switches", content["switches"], _LARGEST)
+    if not isinstance(names, list) or len(names) != len(switches):
+        raise ValueError("it must list as many arms as switches")
+    first_size = whole_number("first_arms", content["first_arms"], 1, len(names))
+    highest = len(names) - 1, len(settings.segments), settings.window
+    tallies = {server: _tally_in(one, highest) for server, one in content["servers"].items()}
+    for server, tally in tallies.items():
+        if not tally.runs or tally.counts.sums[PLAYS].sum() > tally.rows * (1 + 1e-9):
             raise ValueError(f"the plays of the server {shown(server)} do not add up to its rows")
-    if content["warm_start"] is not None:
-        ledger.warm = _tally_in(content["warm_start"], index_of, n_levels)
-    stream = content["stream"] and whole_number("stream", int(content["stream"]), 0, 2**64 - 1)
-    draws = _draws_in(content["draws"], len(switches), n_levels)
-    drawn_at = whole_number("drawn_at", content["drawn_at"], 0, ledger.rows)
-    return Stored({key: content[key] for key in _SETTINGS}, ledger, draws, drawn_at, stream)
+    warm = None if content["warm_start"] is None else _tally_in(content["warm_start"], highest)
+    ledger = Ledger(Catalogue.of(names, switches, first_size), tallies, warm)
+    stream = None if content["stream"] is None else _key_in(content["stream"])
+    if plan := content["plan"]:
+        plan = Plan(
+            _key_in(plan["key"]),
+            whole_number("the plan's number", plan["number"], 0, _LARGEST),
+            whole_number("the plan's rows", plan["rows"], 0, ledger.rows),
+            _clock_in(plan["clock"]),
+            _counts_in(plan["counts"], highest),
+        )
+    return Stored(settings, ledger, _counts_in(content["recent"], highest), stream, plan or None)
 
 
-def _tally_in(table: dict[str, Any], index_of: dict[str, int], n_levels: int) -> Tally:
-    plays, rewards = np.zeros((2, len(index_of), n_levels))
-    for name in table["plays"] | table["rewards"]:
-        both = np.reshape([table["plays"][name], table["rewards"][name]], (2, n_levels))
-        if not (np.isfinite(both) & (both[1] >= 0) & (both[1] <= both[0])).all():
-            raise ValueError(f"the rewards of {shown(name)} must lie between 0 and its plays")
-        plays[index_of[name]], rewards[index_of[name]] = both
-    return Tally(plays, rewards)
+def _tally_in(content: dict[str, Any], highest: tuple[int, ...]) -> Tally:
+    runs = [(str(token), whole_number("rows", n, 0, _LARGEST)) for token, n in content["runs"]]
+    return Tally(_counts_in(content["counts"], highest), tuple(runs), _clock_in(content["clock"]))
 
 
-def _draws_in(tables: list[dict[str, Any]], n_arms: int, n_levels: int) -> Draws:
-    means = probabilities("means", [table["means"] for table in tables]).reshape(LANES, n_arms)
-    groups = np.array([table["groups"] for table in tables], np.int64).reshape(LANES, n_arms)
-    gates = np.ones((LANES, max(len(table["gates"]) for table in tables), n_levels), np.float32)
-    for lane, table in enumerate(tables):
-        if not 0 <= groups[lane].min() <= groups[lane].max() < len(table["gates"]):
-            raise ValueError("a draw's groups must be those of its gates")
-        own = probabilities("gates", table["gates"])
-        gates[lane, : len(own)] = own.reshape(len(own), n_levels)
-    return Draws(means, groups, gates)
+def _counts_in(columns: dict[str, Any], highest: tuple[int, ...]) -> Counts:
+    arms, segments, levels = (
+        _numbers_in(key, columns[key], most) for key, most in zip(_CELL, highest, strict=True)
+    )
+    sums = np.array([columns[key] for key in _SUMS], float)
+    if not sums.shape == (3, len(arms)) == (3, len(segments)) == (3, len(levels)):
+        raise ValueError("the columns of its counts must be equally long")
+    if not (np.isfinite(sums) & (sums >= 0)).all():
+        raise ValueError("plays and rewards must be numbers of 0 or more")
+    return Counts.of(arms, segments, levels, sums)
+
+
+def _numbers_in(name: str, values: Any, highest: int) -> Ints:
+    array = np.array(values)
+    is_whole = array.ndim == 1 and (array.dtype.kind == "i" or not array.size)
+    if not is_whole or ((array < 0) | (array > highest)).any():
+        raise ValueError(f"{name} must be a list of whole numbers from 0 to {highest:,}")
+    return array.astype(np.int64)
+
+
+def _clock_in(clock: Any) -> float | None:
+    return None if clock is None else number("clock", clock, -_LARGEST, _LARGEST)
+
+
+def _key_in(text: Any) -> int:
+    return whole_number("a random state", int(text), 0, 2**64 - 1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from priming_agents._audience.ledger import Tally
+from priming_agents._audience.counts import Counts
 from priming_gym import Model
 from priming_gym.evidence import CANNOT_TELL, Evidence
 from priming_gym.support.checks import Floats
@@ -14,7 +14,8 @@ _DOUBT = 0.05
 _DOUBT_OF_A_GUESS = 0.3  # if the fit cannot tell, or the scenario has no evidence
 
 
-def warm_tally(model: Model, evidence: Evidence | None) -> Tally:
+def warm_counts(model: Model, evidence: Evidence | None, reward_scale: float) -> Counts:
+    """In the log's own unit, in which the model's means are worth `reward_scale`."""
     means, gate = model.means, model.gate
     is_guess = evidence is None or evidence.finding == CANNOT_TELL
     doubt = _DOUBT_OF_A_GUESS if is_guess else _DOUBT
@@ -39,10 +40,17 @@ def warm_tally(model: Model, evidence: Evidence | None) -> Tally:
     plays = for_gate * np.minimum(for_mean / np.maximum(told, 1e-9), 1)
     best_seen = np.where(is_seen, gate, -1).argmax(axis=1)
     plays[np.arange(len(means)), best_seen] += np.maximum(for_mean - told, 0)[:, 0]
-    return Tally(plays, plays * means[:, None] * gate)
+
+    # That was for rewards of 0 or 1. Larger lumps take more plays to tell as much.
+    lump = reward_scale
+    if evidence and getattr(evidence, "dispersion", None) is not None:
+        lump = evidence.dispersion + reward_scale * evidence.logged_reward  # E[y²] / E[y]
+    plays *= lump / reward_scale
+    rewards = plays * reward_scale * means[:, None] * gate
+    return Counts.of_table(plays, rewards, lump * rewards)
 
 
 def _plays_for(rate: Floats, error: Floats) -> Floats:
-    """The tosses of a coin that give its `rate` this standard error."""
-    variance = np.maximum(rate * (1 - rate), error)  # a rate near 0 may be `error` in truth
+    """The plays that give a Poisson `rate` this standard error."""
+    variance = np.maximum(rate, error)  # a rate near 0 may be `error` in truth
     return np.divide(variance, error**2, out=np.zeros(variance.shape), where=error > 0)

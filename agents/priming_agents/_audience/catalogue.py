@@ -1,0 +1,155 @@
+"""The arms: their names and numbers, and which are in use."""
+
+import functools
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+
+from priming_gym.limits import MAX_ARMS
+from priming_gym.support.checks import Ints, shown, unknown, whole_number
+
+Name = str | int
+
+NOTHING = -1  # in a history: the person had not come yet
+SOMETHING_ELSE = -2  # an item that fills a round, but is no arm
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """An arm's number is its place in `names`, and never changes. The id 7 and "7" are one name.
+
+    Attributes:
+        switches: `[arm]`: how often it was retired or brought back. A merge keeps the higher.
+        first_size: How many arms there were before any was added.
+    """
+
+    names: tuple[Name, ...]
+    switches: Ints
+    first_size: int
+    number_of: dict[str, int]
+
+    @classmethod
+    def of(cls, names: Iterable[Any], switches: Any = None, first_size: int | None = None) -> Self:
+        names = tuple(name if type(name) is str else checked_name(name) for name in names)
+        number_of = dict(zip(map(str, names), range(len(names)), strict=True))
+        if len(number_of) < len(names):
+            twice = next(name for arm, name in enumerate(names) if number_of[str(name)] != arm)
+            raise ValueError(f"arm_names must be distinct, but {shown(twice)} is there twice")
+        switches = np.zeros(len(names), np.int64) if switches is None else switches
+        return cls(names, switches, first_size or len(names), number_of)
+
+    def __post_init__(self) -> None:
+        if not len(self.live):
+            raise ValueError("that would leave no arm in use: add an arm first")
+        whole_number("the number of arms in use", len(self.live), 1, MAX_ARMS)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @functools.cached_property
+    def live(self) -> Ints:
+        return np.flatnonzero(self.switches % 2 == 0)
+
+    @functools.cached_property
+    def has_ids(self) -> bool:
+        """Some arm was named by an integer."""
+        return int in set(map(type, self.names))
+
+    @functools.cached_property
+    def _ambiguous_id(self) -> int | None:
+        """An integer that names one arm, and is the number of another or of "nothing yet"."""
+        numbers = range(len(self) + 1)
+        return next((n for n in numbers if self.number_of.get(str(n), n) != n), None)
+
+    def are_ids(self, integers: Any) -> bool:
+        """Whether these stand for names. A fit reads ids as text, and then only their size tells."""
+        if self.has_ids:
+            return True
+        largest = integers.max(initial=0)
+        return largest > len(self) and str(largest) in self.number_of and self._ambiguous_id is None
+
+    def find(self, name: Any) -> int:
+        """The arm of that name. Any other is `SOMETHING_ELSE`, since a peer may have added it."""
+        arm = self.number_of.get(name if type(name) is str else str(checked_name(name)))
+        if arm is None:
+            warnings.warn(
+                "an item is not one of the arms, so it is never chosen, and in a history it only "
+                "fills a round. If another server added it, merge that server's state. Otherwise "
+                "check its spelling against arm_names, or write None for it in a history",
+                stacklevel=1,  # so that it is shown once, whatever the names
+            )
+        return SOMETHING_ELSE if arm is None else arm
+
+    def numbers(self, arms: Any) -> Ints:
+        """From an array of numbers, as `choose` gives them, or of names."""
+        if arms.dtype.kind == "O" and all(type(arm) is int for arm in arms):
+            arms = np.array(arms.tolist())
+        if len(arms) and arms.dtype.kind not in "iuUO":
+            raise ValueError(f"arms must be integers or names, got {arms.dtype} values")
+        if arms.dtype.kind in "UO":
+            return self.named(arms.tolist())
+        if self.has_ids and self._ambiguous_id is not None:
+            raise ValueError(
+                f"{self._ambiguous_id} could be an arm's id or, as choose returns it, its number: "
+                "give the arms' ids as text, as in [str(agent.arm_names[arm]) for arm in arms]"
+            )
+        if arms.max(initial=0) >= len(self) and self.are_ids(arms):
+            return self.named(arms.tolist())
+        if (is_bad := (arms < 0) | (arms >= len(self))).any():
+            row = is_bad.argmax()
+            raise ValueError(f"arms[{row}] is {arms[row]}, but an arm is from 0 to {len(self) - 1}")
+        return arms.astype(np.int64)
+
+    def named(self, names: list[Any]) -> Ints:
+        try:
+            return np.array([self.number_of[str(name)] for name in names], np.int64)
+        except KeyError as stranger:
+            error = unknown("arm", stranger.args[0], [str(self.names[n]) for n in self.live[:50]])
+            raise ValueError(f"{error} If it is new, merge or add it first.") from None
+
+    def numbers_for(self, names: Sequence[Name]) -> Ints:
+        """Their numbers, once those that are missing have been added."""
+        if tuple(names) == self.names[: len(names)]:
+            return np.arange(len(names))
+        number_of = dict(self.number_of)
+        return np.array([number_of.setdefault(str(name), len(number_of)) for name in names])
+
+    def with_live(self, names: Sequence[Name]) -> "Catalogue":
+        """With these added, or brought back."""
+        arms = self.numbers_for(names)
+        switches = self._switches_of(arms)
+        return self._with(names, arms, switches + switches % 2)
+
+    def with_retired(self, arms: Ints) -> "Catalogue":
+        return self._with([self.names[arm] for arm in arms], arms, self.switches[arms] | 1)
+
+    def merged(self, other: "Catalogue") -> tuple["Catalogue", Ints]:
+        """The union by name, and the numbers that the other's arms have in it."""
+        arms = self.numbers_for(other.names)
+        switches = np.maximum(self._switches_of(arms), other.switches)
+        return self._with(other.names, arms, switches), arms
+
+    def _switches_of(self, arms: Ints) -> Ints:
+        return np.append(self.switches, 0)[np.minimum(arms, len(self))]
+
+    def _with(self, names: Sequence[Name], arms: Ints, switches: Ints) -> "Catalogue":
+        new = {int(arms[at]): names[at] for at in np.flatnonzero(arms >= len(self))}
+        all_switches = np.pad(self.switches, (0, len(new)))
+        all_switches[arms] = switches
+        number_of = self.number_of | {str(name): arm for arm, name in new.items()}
+        return Catalogue((*self.names, *new.values()), all_switches, self.first_size, number_of)
+
+
+def checked_name(name: Any) -> Name:
+    if isinstance(name, str):
+        return str(name)
+    if isinstance(name, Integral) and not isinstance(name, bool):
+        return int(name)
+    raise ValueError(
+        f"an item's name must be a string or an integer id, got {shown(name)}"
+        + ". Times need an agent with span=" * isinstance(name, tuple | list)
+    )

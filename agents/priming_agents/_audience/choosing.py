@@ -1,0 +1,233 @@
+"""Choosing for a batch of people. Each of `DRAWS` draws from the posterior votes for an arm.
+
+Arms go by their place here, so that retired ones cost nothing: first those that the policy is
+for, and then the new ones, which are shown at random until their rewards arrive.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from priming_agents._audience._x import X
+from priming_agents._audience.catalogue import NOTHING
+from priming_agents._audience.histories import Flags, Histories
+from priming_agents._audience.states import with_play
+from priming_gym.memory import HALF_UP, TICK_BITS
+from priming_gym.support.checks import Floats, Ints
+from priming_gym.support.jit import inlined, kernel, specialised
+from priming_gym.support.random import Stream, below, uniform
+
+Singles = NDArray[np.float32]
+
+DRAWS = 16  # side by side in memory, so that vector instructions handle them at once
+_MOST_FOR_NEW = 0.25  # the chance of all new arms together, for someone who is allowed another
+
+
+class Policy(NamedTuple):
+    """A draw votes for the arm with the highest index: `values` plus `later`."""
+
+    is_recency: bool
+    ticks: Ints  # [age], as in `Memory`
+    bin_of: Ints  # [level]
+    values: Singles  # [arm, bin, draw]
+    bits: int  # this and `first` are as in `States`
+    first: Ints
+    later: Singles  # [page, state, draw]: the gain in later rounds from playing over resting
+    page: Ints  # [arm]; page 0 is all zeros
+    openings: Ints
+    uses: Flags  # [arm, draw]: the draw would show it to a new person, sooner or later
+
+
+class Scratch(NamedTuple):
+    """Working space for one person."""
+
+    ticks: Ints  # [arm]: summed over its plays, or under recency 1 + its rest; 0 between people
+    code: Ints  # [arm]: see `with_play`; 0 between people
+    bin: Ints  # [arm]
+    top: Singles  # [draw]
+    vote: NDArray[np.int32]  # [draw]
+    matches: Ints  # [draw]: the plays in the history that are of arms that it uses
+    history: Ints  # [slot], as places
+
+
+def greedy_policy(values: Floats, is_recency: bool, ticks: Ints, bin_of: Ints) -> Policy:
+    """From `values[draw, arm, bin]`, with no thought for later rounds."""
+    return Policy(
+        is_recency,
+        np.array(ticks),
+        bin_of,
+        values=np.array(values.transpose(1, 2, 0), np.float32, order="C"),
+        bits=0,
+        first=np.arange(2),
+        later=np.zeros((1, 1, DRAWS), np.float32),
+        page=np.zeros(values.shape[1], np.int64),
+        openings=np.zeros((DRAWS, 0), np.int64),
+        uses=np.zeros((values.shape[1], DRAWS), np.bool_),
+    )
+
+
+def new_scratch(n_arms: int, n_slots: int) -> Scratch:
+    ticks, code, bins = np.zeros((3, n_arms), np.int64)
+    top, votes = np.zeros(DRAWS, np.float32), np.zeros(DRAWS, np.int32)
+    matches, history = np.zeros(DRAWS, np.int64), np.zeros(n_slots, np.int64)
+    return Scratch(ticks, code, bins, top, votes, matches, history)
+
+
+def choose(
+    policy: Policy,
+    histories: Histories,
+    place_of: Ints,
+    allowed: Flags,
+    exploration: float,
+    stream: Stream,
+) -> tuple[Ints, Floats]:
+    """Places, and their chances. `allowed` is `[person or 1, place]`, and no row may be empty."""
+    people, n_slots = histories.arms.shape
+    places, chances = np.empty(people, np.int64), np.empty(people)
+    scratch = new_scratch(len(policy.page), n_slots)
+    given = policy, *histories, place_of, allowed, exploration, X.get("cap", _MOST_FOR_NEW), stream, scratch
+    _chooser()(*given, places, chances)
+    return places, chances
+
+
+@functools.cache
+def _chooser() -> Callable[..., Any]:
+    row, table = np.arange(2), np.eye(2, dtype=int)
+    policy = greedy_policy(np.ones((DRAWS, 2, 2)), False, row, row)
+    given = policy, table, table, row, table > 0, 0.0, 0.0, np.zeros(1, np.uint64), new_scratch(2, 2)
+    return specialised(_choose, *given, row, np.zeros(2))
+
+
+@kernel
+def _choose(
+    policy: Policy,
+    histories: Ints,
+    ages: Ints,
+    place_of: Ints,
+    masks: Flags,
+    exploration: float,
+    cap: float,
+    stream: Stream,
+    scratch: Scratch,
+    places: Ints,
+    chances: Floats,
+) -> None:
+    history, first_new, n_tried, n_new = scratch.history, len(policy.page), 0, 0
+    for person in range(len(histories)):
+        allowed = masks[min(person, len(masks) - 1)]
+        if person < len(masks):
+            n_tried, n_new = _count(allowed, 0, first_new), _count(allowed, first_new, len(allowed))
+        for slot in range(len(history)):
+            history[slot] = place_of[histories[person, slot]]
+        vote(policy, history, ages[min(person, len(ages) - 1)], allowed, scratch)
+        n_voters, n_allowed = _keep_likeliest(policy.uses, history, scratch), n_tried + n_new
+        for_new = min(n_new / n_allowed, cap) if n_tried else 1.0
+        luck = uniform(stream)
+        if luck < exploration:
+            chosen = _nth_allowed(allowed, below(stream, n_allowed))
+        elif luck < exploration + (1 - exploration) * for_new or not n_tried:
+            chosen = _nth_allowed(allowed, n_tried + below(stream, n_new))
+        else:
+            chosen = scratch.vote[below(stream, n_voters)]
+        votes = 0
+        for voter in range(n_voters):
+            votes += scratch.vote[voter] == chosen
+        share = (1 - for_new) * votes / n_voters if chosen < first_new else for_new / n_new
+        places[person] = chosen
+        chances[person] = min(exploration / n_allowed + (1 - exploration) * share, 1.0)
+
+
+@inlined
+def _keep_likeliest(uses: Flags, history: Ints, scratch: Scratch) -> int:
+    """Move to the front the votes of the draws that best explain the history, and count them.
+
+    So a person stays with one draw, though nothing is kept about them. A fresh draw at each
+    impression would start wearing arms in, and never finish.
+    """
+    matches, most, kept = scratch.matches, 0, 0
+    for draw in range(DRAWS):
+        matches[draw] = 0
+    for slot in range(len(history)):
+        if 0 <= history[slot] < len(uses):
+            for draw in range(DRAWS):
+                matches[draw] += uses[history[slot], draw]
+    for draw in range(DRAWS):
+        most = max(most, matches[draw])
+    for draw in range(DRAWS):
+        scratch.vote[kept] = scratch.vote[draw]
+        kept += matches[draw] == most
+    return kept
+
+
+@inlined
+def _count(allowed: Flags, start: int, stop: int) -> int:
+    count = 0
+    for arm in range(start, stop):
+        count += allowed[arm]
+    return count
+
+
+@inlined
+def _nth_allowed(allowed: Flags, skipped: int) -> int:
+    arm = 0
+    while skipped or not allowed[arm]:
+        skipped -= allowed[arm]
+        arm += 1
+    return arm
+
+
+@kernel
+def vote(policy: Policy, history: Ints, ages: Ints, allowed: Flags, scratch: Scratch) -> None:
+    """Fill in `scratch.vote` and `scratch.bin`."""
+    position, window = _read(policy, history, ages, scratch), len(policy.ticks)
+    first = policy.first[min(position, len(policy.first) - 2)]
+    top, votes = scratch.top, scratch.vote
+    for draw in range(DRAWS):
+        top[draw] = -np.inf
+    for arm in range(len(policy.page)):
+        ticks, state = scratch.ticks[arm], first + scratch.code[arm]
+        scratch.ticks[arm] = scratch.code[arm] = 0
+        if policy.is_recency:
+            level = ticks - 1 if ticks else window
+        else:
+            level = min((ticks + HALF_UP) >> TICK_BITS, window)
+        scratch.bin[arm] = policy.bin_of[level]
+        if allowed[arm]:
+            now, later = policy.values[arm, scratch.bin[arm]], policy.later[policy.page[arm], state]
+            for draw in range(len(top)):
+                index = now[draw] + later[draw]
+                votes[draw] = np.int32(arm) if index > top[draw] else votes[draw]
+                top[draw] = index if index > top[draw] else top[draw]
+    if position < policy.openings.shape[1]:
+        _follow_openings(policy.openings, history[len(history) - position :], allowed, votes)
+
+
+@inlined
+def _read(policy: Policy, history: Ints, ages: Ints, scratch: Scratch) -> int:
+    """Fill in `scratch.ticks` and `scratch.code`, and return the person's position."""
+    n_arms, depth, position = len(policy.page), len(policy.first) - 2, 0
+    for slot in range(len(history)):
+        arm, since = history[slot], len(history) - 1 - slot
+        position += position > 0 or arm != NOTHING
+        if 0 <= arm < n_arms:
+            if policy.is_recency:
+                scratch.ticks[arm] = 1 + ages[slot]
+            else:
+                scratch.ticks[arm] += policy.ticks[ages[slot]]
+            if since < depth:
+                code = with_play(scratch.code[arm], since, policy.bits, policy.is_recency)
+                scratch.code[arm] = code
+    return position
+
+
+@inlined
+def _follow_openings(openings: Ints, shown: Ints, allowed: Flags, votes: NDArray[np.int32]) -> None:
+    for draw in range(DRAWS):
+        at = 0
+        while at < len(shown) and shown[at] == openings[draw, at]:
+            at += 1
+        if at == len(shown) and allowed[openings[draw, at]]:
+            votes[draw] = openings[draw, at]

@@ -1,0 +1,79 @@
+"""Sums of plays and rewards by cell. A cell is an arm, shown to a segment, at a level."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from priming_gym.support.checks import Floats, Ints
+
+PLAYS, REWARDS, SQUARES = range(3)
+NO_SEGMENT = 0  # segments are numbered from 1
+
+_SEGMENT_BITS, _LEVEL_BITS = 6, 10  # a cell's key packs its three numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Only the cells that have plays are held, so memory follows the evidence."""
+
+    keys: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # [cell], rising
+    sums: Floats = field(default_factory=lambda: np.zeros((3, 0)))  # [PLAYS etc., cell]
+
+    @classmethod
+    def of(cls, arms: Any, segments: Any, levels: Any, sums: Any) -> Self:
+        """The sum of these rows, in which a cell may come many times."""
+        keys = (arms << _SEGMENT_BITS | segments) << _LEVEL_BITS | levels
+        keys, cells = np.unique(keys, return_inverse=True)
+        return cls(keys, np.array([np.bincount(cells, row, len(keys)) for row in sums], float))
+
+    @classmethod
+    def of_table(cls, plays: Floats, rewards: Floats, squares: Floats) -> Self:
+        """From tables `[arm, level]`."""
+        arms, levels = np.nonzero(plays)
+        return cls.of(arms, NO_SEGMENT, levels, np.array([plays, rewards, squares])[:, arms, levels])
+
+    @property
+    def arms(self) -> Ints:
+        return self.keys >> _SEGMENT_BITS + _LEVEL_BITS
+
+    @property
+    def segments(self) -> Ints:
+        return self.keys >> _LEVEL_BITS & (1 << _SEGMENT_BITS) - 1
+
+    @property
+    def levels(self) -> Ints:
+        return self.keys & (1 << _LEVEL_BITS) - 1
+
+    def __add__(self, other: "Counts") -> "Counts":
+        keys, sums, cells = self.keys, self.sums, self.keys.searchsorted(other.keys)
+        is_new = np.append(keys, -1)[cells] != other.keys
+        if is_new.any():
+            keys = np.insert(keys, cells[is_new], other.keys[is_new])
+            sums, cells = np.insert(sums, cells[is_new], 0, axis=1), keys.searchsorted(other.keys)
+        else:
+            sums = sums.copy()
+        sums[:, cells] += other.sums
+        return Counts(keys, sums)
+
+    def __mul__(self, weight: float) -> "Counts":
+        return self if weight == 1 else Counts(self.keys, weight * self.sums)
+
+    def where(self, is_kept: Any) -> "Counts":
+        return Counts(self.keys[is_kept], self.sums[:, is_kept])
+
+    def renumbered(self, numbers: Ints) -> "Counts":
+        """With `numbers[arm]` for each arm."""
+        if (numbers == np.arange(len(numbers))).all():
+            return self
+        return Counts.of(numbers[self.arms], self.segments, self.levels, self.sums)
+
+    def table(self, arms: Ints, n_segments: int, bin_of: Ints) -> Floats:
+        """`[PLAYS etc., row, segment, bin]`, with a row for each of `arms`. Levels fall in bins."""
+        row_of = np.full(max(arms.max(), self.arms.max(initial=0)) + 1, -1)
+        row_of[arms] = np.arange(len(arms))
+        own = self.where(row_of[self.arms] >= 0)
+        shape = len(arms), 1 + n_segments, int(bin_of[-1]) + 1
+        cells = np.ravel_multi_index((row_of[own.arms], own.segments, bin_of[own.levels]), shape)
+        sums = [np.bincount(cells, row, np.prod(shape)) for row in own.sums]
+        return np.array(sums, float).reshape(3, *shape)

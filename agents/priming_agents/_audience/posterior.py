@@ -1,0 +1,169 @@
+"""The model of rewards: a Poisson regression with normal priors. docs/audiences.md has the formula.
+
+    log(rate / overall rate) = shared terms + the arm's own terms
+
+Every arm has the same design matrices, and arms meet only in the shared terms. So each step of
+Newton's method solves one small system for each arm and one for all, in time linear in the arms.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from priming_agents._audience._x import X
+from priming_agents._audience.counts import PLAYS, REWARDS, SQUARES
+from priming_gym.support.checks import Floats, Ints
+
+MOST_BINS = 64  # in a longer window, neighbouring levels share a rate
+
+# The prior standard deviation of each term, on the log scale, before the data revise it.
+_CONSTANT, _GATE, _SEGMENT = 2.0, 0.8, 0.5
+_ARM, _ARM_GATE, _ARM_SEGMENT = 0.5, 0.2, 0.2
+_PRIOR_WEIGHT = 2.0  # each of those counts as this many effects that were measured exactly
+_LENGTH = 0.3  # of the Gaussian processes, as a share of the window
+_OWN_SHAPES = 12  # an arm's own gate is a sum of so many of the process's leading eigenvectors
+_TYPICAL_REWARDS = 10  # an arm's dispersion is shrunk to that of all by so many rewards
+_MOST_STEPS, _TOLERANCE = 30, 0.01
+
+
+class Terms(NamedTuple):
+    """A design matrix. The coefficients of one term are independent, and share a variance."""
+
+    design: Floats  # [segment and bin, coefficient]
+    term: Ints  # [coefficient]
+    prior: Floats  # [term]: the variance
+
+    @classmethod
+    def of(cls, *terms: tuple[float, Floats]) -> "Terms":
+        term = np.repeat(np.arange(len(terms)), [columns.shape[1] for _, columns in terms])
+        deviations, columns = zip(*terms, strict=True)
+        return cls(np.hstack(columns), term, np.square(deviations))
+
+    def revised(self, variance: Floats, modes: Floats, doubts: Floats) -> Floats:
+        """MacKay's update of each term's variance, from `[copy, coefficient]` of the posterior."""
+        squares = np.bincount(self.term, (modes**2).sum(axis=0), len(variance))
+        measured = (1 - doubts / variance[self.term]).sum(axis=0)
+        degrees = np.bincount(self.term, measured, len(variance))
+        nu = X.get("nu", _PRIOR_WEIGHT)
+        return (squares + nu * self.prior) / (degrees + nu)
+
+
+class Posterior(NamedTuple):
+    """Laplace's approximation: a normal distribution around the mode."""
+
+    shared: Floats  # [coefficient]: the mode
+    shared_root: Floats  # [coefficient, coefficient]: the Cholesky factor of its covariance
+    own: Floats  # [arm, coefficient]
+    own_root: Floats  # [arm, coefficient, coefficient]: the same, given the shared ones
+    coupling: Floats  # [arm, own, shared]: how far the own ones fall as the shared ones rise
+
+
+class RewardModel:
+    """The terms for a window and a number of segments. `bin_of[level]` is a level's column."""
+
+    def __init__(self, window: int, n_segments: int) -> None:
+        levels = np.arange(window + 1)
+        roots = np.floor(np.sqrt(levels / window) * (MOST_BINS - 1))  # finest at low levels
+        self.bin_of: Ints = np.unique(levels if window < MOST_BINS else roots, return_inverse=True)[1]
+        self.n_segments, self.n_bins = n_segments, int(self.bin_of[-1]) + 1
+        places = np.bincount(self.bin_of, levels) / np.bincount(self.bin_of) / window
+        if X.get("warp"):
+            places = np.log1p(places * window / X["warp"]) / np.log1p(window / X["warp"])
+        shapes = np.tile(_matern_shapes(places), (1 + n_segments, 1))
+        # Contrasts, so that rows of no segment, such as a warm start's, tell of the average one.
+        contrasts = np.eye(1 + n_segments, n_segments, -1)
+        contrasts[1:] -= 1 / max(n_segments, 1)
+        segments, ones = contrasts.repeat(self.n_bins, axis=0), np.ones((len(shapes), 1))
+        self._shared = Terms.of((_CONSTANT, ones), (X.get("gate", _GATE), shapes), (_SEGMENT, segments))
+        self._own = Terms.of(
+            (X.get("arm", _ARM), ones),
+            (X.get("own", _ARM_GATE), shapes[:, : X.get("shapes", _OWN_SHAPES)]),
+            (_ARM_SEGMENT, segments[:, : 0 if X.get("position") else None]),
+        )
+
+    def fit(self, table: Floats) -> Posterior:
+        """From `Counts.table`. Newton's method, with the variances revised after each step."""
+        rate, weights = overall_rate(table), 1 / dispersions(table)[:, None]
+        observed = table[REWARDS].reshape(len(weights), -1) * weights
+        exposure = table[PLAYS].reshape(len(weights), -1) * weights * rate
+        logs = np.log((observed + 0.5) / (exposure + 0.5))
+        variances = self._shared.prior, self._own.prior
+        for _ in range(_MOST_STEPS):
+            expected = exposure * np.exp(logs)
+            posterior, revised = self._step(expected, expected * (logs - 1) + observed, *variances)
+            change = self._logs(posterior.shared, posterior.own) - logs
+            logs += change.clip(-1, 1)  # a full step can overshoot far
+            moved = np.log(np.concatenate(revised) / np.concatenate(variances)) / 2
+            variances = revised
+            if max(np.abs(change).max(), np.abs(moved).max()) < _TOLERANCE:
+                break
+        return posterior
+
+    def draw(self, posterior: Posterior, shared_noise: Floats, own_noise: Floats) -> Floats:
+        """`log(rate / overall rate)` as `[arm, draw, segment, bin]`.
+
+        The noise is standard normal: `[draw, coefficient]` and `[arm or 1, draw, coefficient]`.
+        """
+        shift = shared_noise @ posterior.shared_root.T
+        own = own_noise @ posterior.own_root.mT - shift @ posterior.coupling.mT
+        logs = self._logs(posterior.shared + shift, posterior.own[:, None] + own)
+        return logs.reshape(*logs.shape[:2], -1, self.n_bins)
+
+    def _logs(self, shared: Floats, own: Floats) -> Floats:
+        return shared @ self._shared.design.T + own @ self._own.design.T
+
+    def _step(
+        self, weights: Floats, targets: Floats, shared_variance: Floats, own_variance: Floats
+    ) -> tuple[Posterior, tuple[Floats, Floats]]:
+        """Weighted ridge regression, with each arm's coefficients eliminated (Schur's complement).
+
+        `targets` are the working responses times their `weights`, both `[arm, segment and bin]`.
+        """
+        x, z = self._shared.design, self._own.design
+        weighted = z.T * weights[:, None]
+        own_covariance = np.linalg.inv(weighted @ z + np.diag(1 / own_variance[self._own.term]))
+        cross = weighted @ x
+        coupling, alone = own_covariance @ cross, (own_covariance @ (targets @ z)[..., None])[..., 0]
+        precision = x.T * weights.sum(axis=0) @ x - np.tensordot(cross, coupling, ([0, 1], [0, 1]))
+        covariance = np.linalg.inv(precision + np.diag(1 / shared_variance[self._shared.term]))
+        shared = covariance @ (targets.sum(axis=0) @ x - np.tensordot(alone, cross, 2))
+        own = alone - coupling @ shared
+        own_doubts = own_covariance.diagonal(0, 1, 2) + (coupling @ covariance * coupling).sum(2)
+        revised = (
+            self._shared.revised(shared_variance, shared[None], covariance.diagonal()[None]),
+            self._own.revised(own_variance, own, own_doubts),
+        )
+        if X.get("fixshared"):
+            revised = shared_variance, revised[1]
+        roots = np.linalg.cholesky(covariance), np.linalg.cholesky(own_covariance)
+        return Posterior(shared, roots[0], own, roots[1], coupling), revised
+
+
+def dispersion(table: Floats) -> float:
+    """`sum(y²) / sum(y)`: 1 for clicks. Rewards over this vary no more than Poisson counts do."""
+    rewards, squares = table[REWARDS].sum(), table[SQUARES].sum()
+    return float(squares / rewards) if min(rewards, squares) > 0 else 1.0
+
+
+def dispersions(table: Floats) -> Floats:
+    """`[arm]`, since a dear item's revenue comes in larger lumps than a cheap one's."""
+    typical, (_, rewards, squares) = dispersion(table), table.sum(axis=(2, 3))
+    prior = X.get("typical", _TYPICAL_REWARDS) * typical
+    return (squares + prior * typical) / (rewards + prior)
+
+
+def overall_rate(table: Floats) -> float:
+    """The mean reward of an impression, by Laplace's rule of succession so that it is never 0."""
+    return float(table[REWARDS].sum() + dispersion(table)) / float(table[PLAYS].sum() + 2)
+
+
+def _matern_shapes(places: Floats) -> Floats:
+    """`[place, shape]`, largest first. With normal coefficients, they sum to a Matérn process."""
+    distance = np.abs(places[:, None] - places) / X.get("length", _LENGTH)
+    if X.get("rough"):
+        kernel = np.exp(-distance)
+    else:
+        kernel = (1 + math.sqrt(3) * distance) * np.exp(-math.sqrt(3) * distance)
+    values, vectors = np.linalg.eigh(kernel)
+    return (vectors * np.sqrt(values.clip(0)))[:, ::-1]

@@ -1,0 +1,58 @@
+"""The arguments that shape an agent, checked, and in JSON's types."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from priming_agents._audience.times import checked_half_life, checked_span
+from priming_gym.memory import Memory
+from priming_gym.stay import Stay
+from priming_gym.support.checks import number, shown
+from priming_gym.support.forms import is_off
+
+_MOST_SEGMENTS = 20
+
+
+class Settings(NamedTuple):
+    window: int
+    memory: Any
+    stay: Any
+    span: float | None
+    exploration: float
+    half_life: float | str | None
+    segments: tuple[str, ...]
+
+    def checked(self) -> "Settings":
+        memory = Memory.of(self.memory, self.window)
+        return Settings(
+            memory.window,
+            memory.spec,
+            None if is_off(self.stay) else Stay.of(self.stay).spec,
+            None if self.span is None else checked_span(self.span),
+            number("exploration", self.exploration, 0, 1),
+            checked_half_life(self.half_life),
+            _checked_segments(self.segments),
+        )
+
+    def check_mergeable(self, other: "Settings") -> None:
+        for key in ("window", "memory", "span", "half_life", "segments"):
+            ours, theirs = getattr(self, key), getattr(other, key)
+            if ours != theirs:
+                can_change = key in ("half_life", "segments")
+                raise ValueError(
+                    f"cannot merge an agent whose {key} is {shown(theirs)} into one whose {key} "
+                    f"is {shown(ours)}: "
+                    + (f"load both with the same {key}=" if can_change else "their levels differ")
+                )
+
+
+def _checked_segments(segments: Any) -> tuple[str, ...]:
+    if segments is None:
+        return ()
+    if isinstance(segments, Iterable) and not isinstance(segments, str | set | frozenset):
+        names = tuple(map(str, segments))
+        if len(set(names)) == len(names) <= _MOST_SEGMENTS:
+            return names
+    raise ValueError(
+        f'segments must be a list of up to {_MOST_SEGMENTS} distinct names, such as ["phone", '
+        f'"desk"], got {shown(segments)}'
+    )
