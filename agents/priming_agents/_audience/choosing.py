@@ -38,7 +38,7 @@ class Policy(NamedTuple):
     later: Singles  # [page, state, draw]: the gain in later rounds from playing over resting
     page: Ints  # [arm]; page 0 is all zeros
     openings: Ints
-    uses: Flags  # [arm, draw]: the draw would show it to a new person, sooner or later
+    shares: Singles  # [arm, draw]
 
 
 class Scratch(NamedTuple):
@@ -49,7 +49,7 @@ class Scratch(NamedTuple):
     bin: Ints  # [arm]
     top: Singles  # [draw]
     vote: NDArray[np.int32]  # [draw]
-    matches: Ints  # [draw]: the plays in the history that are of arms that it uses
+    weight: Floats  # [draw]
     history: Ints  # [slot], as places
 
 
@@ -65,14 +65,14 @@ def greedy_policy(values: Floats, is_recency: bool, ticks: Ints, bin_of: Ints) -
         later=np.zeros((1, 1, DRAWS), np.float32),
         page=np.zeros(values.shape[1], np.int64),
         openings=np.zeros((DRAWS, 0), np.int64),
-        uses=np.zeros((values.shape[1], DRAWS), np.bool_),
+        shares=np.ones((values.shape[1], DRAWS), np.float32),
     )
 
 
 def new_scratch(n_arms: int, n_slots: int) -> Scratch:
     ticks, code, bins = np.zeros((3, n_arms), np.int64)
     top, votes = np.zeros(DRAWS, np.float32), np.zeros(DRAWS, np.int32)
-    matches, history = np.zeros(DRAWS, np.int64), np.zeros(n_slots, np.int64)
+    matches, history = np.zeros(DRAWS), np.zeros(n_slots, np.int64)
     return Scratch(ticks, code, bins, top, votes, matches, history)
 
 
@@ -123,7 +123,7 @@ def _choose(
         for slot in range(len(history)):
             history[slot] = place_of[histories[person, slot]]
         vote(policy, history, ages[min(person, len(ages) - 1)], allowed, scratch)
-        n_voters, n_allowed = _keep_likeliest(policy.uses, history, scratch), n_tried + n_new
+        total, n_allowed = _weigh(policy.shares, history, scratch.weight), n_tried + n_new
         for_new = min(n_new / n_allowed, cap) if n_tried else 1.0
         luck = uniform(stream)
         if luck < exploration:
@@ -131,35 +131,36 @@ def _choose(
         elif luck < exploration + (1 - exploration) * for_new or not n_tried:
             chosen = _nth_allowed(allowed, n_tried + below(stream, n_new))
         else:
-            chosen = scratch.vote[below(stream, n_voters)]
-        votes = 0
-        for voter in range(n_voters):
-            votes += scratch.vote[voter] == chosen
-        share = (1 - for_new) * votes / n_voters if chosen < first_new else for_new / n_new
+            chosen = scratch.vote[_by_weight(scratch.weight, total * uniform(stream))]
+        votes = 0.0
+        for draw in range(DRAWS):
+            votes += scratch.weight[draw] * (scratch.vote[draw] == chosen)
+        share = (1 - for_new) * votes / total if chosen < first_new else for_new / n_new
         places[person] = chosen
         chances[person] = min(exploration / n_allowed + (1 - exploration) * share, 1.0)
 
 
 @inlined
-def _keep_likeliest(uses: Flags, history: Ints, scratch: Scratch) -> int:
-    """Move to the front the votes of the draws that best explain the history, and count them.
-
-    So a person stays with one draw, though nothing is kept about them. A fresh draw at each
-    impression would start wearing arms in, and never finish.
-    """
-    matches, most, kept = scratch.matches, 0, 0
+def _weigh(shares: Singles, history: Ints, weight: Floats) -> float:
     for draw in range(DRAWS):
-        matches[draw] = 0
-    for slot in range(len(history)):
-        if 0 <= history[slot] < len(uses):
+        weight[draw] = 1.0
+    for slot in range(max(len(history) - 50, 0), len(history)):
+        if 0 <= history[slot] < len(shares):
             for draw in range(DRAWS):
-                matches[draw] += uses[history[slot], draw]
+                weight[draw] *= shares[history[slot], draw]
+    total = 0.0
     for draw in range(DRAWS):
-        most = max(most, matches[draw])
-    for draw in range(DRAWS):
-        scratch.vote[kept] = scratch.vote[draw]
-        kept += matches[draw] == most
-    return kept
+        total += weight[draw]
+    return total
+
+
+@inlined
+def _by_weight(weight: Floats, point: float) -> int:
+    chosen, below_it = 0, 0.0
+    for draw in range(DRAWS - 1):
+        below_it += weight[draw]
+        chosen += below_it <= point
+    return chosen
 
 
 @inlined

@@ -56,7 +56,7 @@ class Planner:
         self._memory, self._bin_of = memory, bin_of
         self._states = states._replace(level=bin_of[states.level])
         staying = self._states.staying[-1] or _FAINT
-        self._rounds = min(math.ceil(math.log(_FAINT) / math.log(staying)), _FARTHEST)
+        self._rounds = min(math.ceil(math.log(_FAINT) / math.log(staying)), X.get("far", _FARTHEST))
         length = len(self._states.staying) + 2 * self._rounds
         reach = stay.survival(length) if stay else staying ** np.arange(length)
         self._reach = np.array(reach[reach > _FAINT / 3], np.float64)
@@ -66,7 +66,7 @@ class Planner:
         if not values.size:
             return self._greedy(values)
         # Each draw plans for its own best arms only, so the work does not grow with the others.
-        most = min(values.shape[1], max(self._memory.window + 2, _FEWEST_PLANNED), _MOST_PLANNED)
+        most = min(values.shape[1], max(self._memory.window + 2, X.get("fewest", _FEWEST_PLANNED)), X.get("planned", _MOST_PLANNED))
         peaks, draws = values.max(axis=2), np.arange(DRAWS)[:, None]
         arm_at, others = np.hsplit(
             np.argsort(-peaks, axis=1, kind="stable"), [most]
@@ -79,8 +79,9 @@ class Planner:
             policy = _with_plans(policy, by_rank, arm_at)
             policy.values[:] += _inertia(self._memory, values).transpose(1, 2, 0)
         _totals(by_rank, trial)
-        ranks = trial.shown[:, self._memory.window :][:, self._reach > _COMMON]
-        policy.uses[arm_at[draws, ranks], draws] = X.get("sticky", 1)
+        shares = np.zeros(policy.shares.shape)
+        np.add.at(shares, (arm_at[draws, trial.shown[:, self._memory.window :]], draws), self._reach / self._reach.sum())
+        policy.shares[:] = (shares + X.get("eps", 0.01)) ** X.get("beta", 1) if X.get("bayes", 1) else np.where(shares > 0.005, 1, 1e-4)
         return policy
 
     def _greedy(self, values: Floats) -> Policy:
@@ -92,7 +93,7 @@ class Planner:
         return Trial(self._reach, ages, np.ones(n_arms, np.bool_), shown, new_scratch(n_arms, 0))
 
     def _far_sighted(self, greedy: Policy, trial: Trial, lowest_price: Floats) -> Policy:
-        best, prices = _totals(greedy, trial), np.full(DRAWS, _NO_PRICE)
+        best, prices = _totals(greedy, trial) * X.get('margin', 1), np.full(DRAWS, _NO_PRICE)
         ranks, casts = np.arange(len(greedy.page)), np.zeros(DRAWS)
         for share in X.get("prices", _PRICES):
             tried = np.maximum(share * best / self._reach.sum(), lowest_price * X.get("floor", 1))
@@ -105,7 +106,7 @@ class Planner:
         policy.later[policy.page] *= ranks[:, None, None] < casts
         length = min(self._memory.window, len(self._reach), X.get("opening", _LONGEST_OPENING))
         openings = np.zeros((DRAWS, length), np.int64)
-        _open(policy, trial, openings)
+        _open(policy, trial, openings, X.get('worth', _WORTH_A_CHANGE))
         return policy._replace(openings=openings)
 
     def _priced(self, greedy: Policy, prices: Floats) -> Policy:
@@ -203,14 +204,14 @@ def _serve_in_each_draw(policy: Policy, trial: Trial, totals: Floats) -> None:
 
 
 @kernel
-def _open(policy: Policy, trial: Trial, openings: Ints) -> None:
+def _open(policy: Policy, trial: Trial, openings: Ints, worth: float) -> None:
     """At each position, take a leading arm in place of the indices' choice if that earns more.
 
     Indices cannot see that two arms want the same slots, which matters most in a short stay.
     """
     for draw in range(len(openings)):
         for position in range(openings.shape[1]):
-            best = _serve(policy, trial, draw, position, _ANY_ARM) * _WORTH_A_CHANGE
+            best = _serve(policy, trial, draw, position, _ANY_ARM) * worth
             chosen = own = trial.shown[draw, len(trial.ages) + position]
             for arm in range(min(len(trial.allowed), _OPENERS)):
                 total = _serve(policy, trial, draw, position, arm) if arm != own else 0.0
