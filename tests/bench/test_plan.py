@@ -1,15 +1,18 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 import tomli_w
 
 from literal import KINDS, literal_level, random_memory
-from priming_bench._plan import plan_summary
+from priming_bench._plan.summary import plan_summary
 from priming_gym import Model
 from priming_gym.evidence import Evidence
+from priming_gym.logs import fit
 from priming_gym.sequences.value import Reach
 from priming_gym.stay import Stay
+from simulated_audiences import Audience, simulate
 
 
 def rules_of(summary):
@@ -39,16 +42,22 @@ def evidence_for(model, gate_error, mean_error=0.0, finding="effect", unseen=())
 
 def test_the_command(command):
     lines = command(
-        "plan", "--set", "means=0.9,0.5,0.4", "--set", 'arm_names=["[red]tea", "b", "c"]'
+        "plan",
+        "--set",
+        "means=0.9,0.5,0.4",
+        "--set",
+        'arm_names=["[red]tea", "b", "c"]',
+        "--verbose",
     ).stdout.splitlines()
-    assert lines[:2] == [
+    assert lines[0].startswith("Use a frequency cap for each item: show if under 7 of the last 10.")
+    assert [line for line in lines if line.startswith("Re")] == [
         "Repeat every 11 rounds: [red]tea x7, then b x4",
         "Reward per round: 0.754545 (proven optimal)",
     ]
     words = [" ".join(line.split()) for line in lines]
     assert "[red]tea 0.9000 63.6%" in words
-    assert "always [red]tea 0.180000 +319.2%" in words
-    assert "best frequency cap: show if under 7 of the last 10 0.754545 +0.0%" in words
+    assert "always [red]tea 0.180000 +319%" in words
+    assert "best cap: show if under 7 of the last 10 0.754545 +0.0%" in words
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -114,11 +123,32 @@ def test_the_finding_travels_in_the_file(command, tmp_path):
     evidence = evidence_for(model, 0.05, 0.01, "no effect").as_table()
     stored = {"means": [0.1, 0.099], "gate": [1, 1, 1], "stay": 3, "evidence": evidence}
     (tmp_path / "mine.toml").write_text(tomli_w.dumps(stored))
-    printed = " ".join(command("plan", "--scenario", "mine.toml").stdout.split())
-    assert printed.startswith("The fit's finding: no effect. Because.")
+    printed = " ".join(command("plan", "--scenario", "mine.toml", "--verbose").stdout.split())
+    assert printed.startswith("Always show arm 0.") and "The fit's finding: Because." in printed
     assert "arm 0 1 to 3 100%" in printed
-    assert "what the log did 0.150000 +100.0%" in printed
+    assert "what the log did 0.150 +100%" in printed
     changed = json.loads(
         command("plan", "--scenario", "mine.toml", "--set", "gate=1,0,0", "--json").stdout
     )
     assert changed["finding"] is None and "no evidence" in changed["notes"][0]
+
+
+def test_the_page_for_a_colleague_keeps_names_as_text(command, tmp_path):
+    log = simulate(Audience(gate=0.6 ** np.arange(11), rate=0.3), 6_000, 0)
+    log["ad"] = "<script>$x$" + log["ad"]
+    result = fit(log, out=tmp_path / "mine.toml")
+    assert command("report", "mine.toml").stdout == "Wrote mine.html\n"
+    page = (tmp_path / "mine.html").read_text()
+    assert "<script>" not in page and "&lt;script&gt;$x$ad000" in page
+    for part in (result.verdict.splitlines()[0], "The advice", "association only", "image/svg"):
+        assert part in page
+    (tmp_path / "mine.html").write_text("mine")
+    assert "--overwrite" in command("report", "mine.toml").stderr
+    assert (tmp_path / "mine.html").read_text() == "mine"
+
+
+def test_a_scenario_of_format_3_still_opens_with_its_intervals(command):
+    """Never regenerate it."""
+    path = Path(__file__).parent / "formats" / "scenario-v3.toml"
+    plan = json.loads(command("plan", "--scenario", path, "--json").stdout)["sequence"]
+    assert [plan["total_low"], plan["total_high"]] == pytest.approx([17.11, 19.44], rel=0.01)

@@ -145,7 +145,7 @@ def test_too_few_data_are_called_so(n_users, length, per_item):
     result = fit(
         frame(Model([0.4, 0.3], USER.gate[0]), n_users, length), min_rows=5, per_item=per_item
     )
-    assert "too few" in result.verdict
+    assert result.finding == "cannot tell" and "It lacks" in result.verdict
     assert json.loads(json.dumps(result.as_dict(), allow_nan=False))["p_value"] is None
 
 
@@ -172,7 +172,9 @@ def test_from_a_log_to_a_plan(command, tmp_path, per_item):
     frame(Model([0.5, 0.4, 0.05], USER.gate[0], names), 400).to_csv(
         tmp_path / "log.csv", index=False
     )
-    printed = command("fit", "log.csv", "--out", "mine.toml", *["--per-item"] * per_item).stdout
+    printed = command(
+        "fit", "log.csv", "--out", "mine.toml", "--verbose", *["--per-item"] * per_item
+    ).stdout
     assert "association only" in printed and "Held-out log loss" in printed
     model = gym.make("Priming-v0", scenario=tmp_path / "mine.toml").unwrapped.model
     assert model == fit(tmp_path / "log.csv", per_item=per_item).model

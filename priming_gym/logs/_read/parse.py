@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from priming_gym.logs._read.clean.order import gives_an_order
 from priming_gym.logs._read.clean.totals import are_totals
 from priming_gym.logs._read.columns import counts_clicks, is_plural, key
 from priming_gym.logs._read.dates import EPOCH_SECONDS
 from priming_gym.logs._read.layout import tables_of
 from priming_gym.logs._read.layout.events import CLICK, IMPRESSION, meaning
+from priming_gym.logs._read.layout.query import ROUNDED_ID, lost_digits
 from priming_gym.logs._read.options import SKIP, Needs, ReadOptions
 from priming_gym.logs._read.rewards import MISSING, count_in, decimal_mark, doubts, reward_in
 from priming_gym.logs._read.rows import About, Rows
@@ -21,7 +23,12 @@ from priming_gym.logs._read.times import Times
 from priming_gym.support.checks import Floats, shown
 
 _BUSIEST = 10
+_RATE = "ctr|rate"
 _NO_USER = MISSING[:5]  # "NA" may be someone's id
+_LOST_DIGITS = (
+    "is an id that has lost digits by being held as a float, so different ids may have become "
+    "one: export the ids again as text"
+)
 
 
 def read_rows(log: Any, options: ReadOptions, needs: Needs) -> tuple[Rows, About]:
@@ -65,6 +72,8 @@ class _Parser:
             rows.is_click = self._is_click
         if table.has("join_on"):
             rows.join_ids = table.numbers("join_on")
+            if (rounded := rows.join_ids == ROUNDED_ID).any():
+                raise self._error("join_on", int(rounded.argmax()), _LOST_DIGITS)
         rows.extras, extra_names = self._extras()
         del users, items, rewards, times
         self._note_dropped(int(blank.sum()))
@@ -72,10 +81,16 @@ class _Parser:
         if not len(rows):
             name = table.parts[0].source.name
             raise ValueError(f"no usable rows are left in {name}: {' '.join(self._notes)}")
+        clock = self._names.get("time")
+        if clock is not None and not gives_an_order(rows, clock, self._options, self._notes):
+            del self._names["time"]
+            rows.times, has_seconds = self._file_order()[self._used & ~self._bad], False
+        layout = table.parts[0].layout
         busiest = np.argsort(-np.bincount(rows.users), kind="stable")[:_BUSIEST]
         return rows, About(
             item_names=list(table.names("item").values()),
             columns=self._columns(),
+            other_columns=[layout.sample.names[at] for at in layout.others()],
             rows_read=int((~blank).sum()) + sum(len(p.source.misshapen) for p in table.parts),
             has_times="time" in self._names,
             has_seconds=has_seconds,
@@ -136,6 +151,11 @@ class _Parser:
 
     def _check_ids(self, role: str, codes: Any, missing: tuple[str, ...], needed: Any) -> None:
         self._check_decoded(role)
+        parts = [part for part in self._table.parts if role in part.layout.columns]
+        is_single = any(part.layout.columns[role] in part.source.single_floats for part in parts)
+        rounded = self._table.names(role, lost_digits("name", 24 if is_single else 53))
+        if rounded and (rows := np.isin(codes, list(rounded)) & self._used).any():
+            raise self._error(role, int(rows.argmax()), _LOST_DIGITS)
         if found := self._table.names(role, f"lower(name) IN [{', '.join(map(literal, missing))}]"):
             rows = np.isin(codes, list(found)) & needed
             self._reject(role, rows, f"names no {role}: fill it in, or {SKIP}")
@@ -168,7 +188,7 @@ class _Parser:
         else:
             self._reject("reward", empty, f"is empty: read it as 0 with --empty-as-zero, or {SKIP}")
         totals = self._totals(rewards)
-        if totals is not None and re.search("ctr|rate|^(avg|average|mean)", key(name)):
+        if totals is not None and re.search(f"{_RATE}|^(avg|average|mean)", key(name)):
             rewards *= totals
         rewards = self._in_range(rewards, totals, name)
         problem = "is not a number, true/false or yes/no: choose another column with --reward"
@@ -188,9 +208,10 @@ class _Parser:
         # A table with a row for each person holds counts as a matter of course.
         as_it_is = self._options.impressions == "none" or (not self._needs.item and is_plural(name))
         if totals is not None:
-            problem = "is too much for the row's impressions: check --impressions, or"
-            too_much = above if counts_clicks(name) else above & (totals == 0)
-            self._reject("reward", too_much, f"{problem} {SKIP}")
+            is_bounded = counts_clicks(name) or re.search(_RATE, key(name))
+            fix = "clip it with --clip-rewards" if is_bounded else "check --impressions"
+            problem = f"is too much for the row's impressions: {fix}, or {SKIP}"
+            self._reject("reward", above if is_bounded else above & (totals == 0), problem)
         elif counts_clicks(name) and not as_it_is:
             self._reject(
                 "reward",
@@ -217,21 +238,25 @@ class _Parser:
         self._reject("impressions", ~whole, f"is not a count: check --impressions, or {SKIP}")
         return totals
 
+    def _file_order(self) -> Floats:
+        table = self._table
+        if not table.has("record"):
+            return np.arange(table.size, dtype=np.float64)
+        starts = np.diff(table.numbers("record"), prepend=-1) != 0
+        starts[[part.start for part in table.parts if part.start < part.stop]] = True
+        return np.cumsum(starts, dtype=np.float64)
+
     def _times(self, needed: Any) -> tuple[Floats, bool]:
         table = self._table
         if not table.has("time_form"):
-            if not table.has("record"):
-                return np.arange(table.size, dtype=np.float64), False
-            starts = np.diff(table.numbers("record"), prepend=-1) != 0
-            starts[[part.start for part in table.parts if part.start < part.stop]] = True
-            return np.cumsum(starts, dtype=np.float64), False
+            return self._file_order(), False
         codes = table.codes("time_form")
         codes[~self._used] = -1
         column = Times(list(table.names("time_form").values()), codes, self._options)
         if doubt := column.ambiguity(lambda row: table.text(row, "time")):
             raise self._error("time", *doubt)
         times, has_seconds = column.values(table.numbers("time_offset"))
-        problem = "is not a date with a known zone or a number: check --time and --date-order, or"
+        problem = "is not a time that can be used: check --time and --date-order, or"
         self._reject("time", np.isnan(times) & needed, f"{problem} {SKIP}")
         if not has_seconds and 0 < (odd := (times < EPOCH_SECONDS[0]).sum()) < len(times) / 100:
             self._notes.append(f"{odd:,} times are not dates, so all the times give only an order.")
