@@ -1,10 +1,11 @@
 """The figures in docs/audiences.md.
 
-Usage: python benchmarks/audiences.py [sequences] [shares] [robustness] [speed] [memory]
+Usage: python benchmarks/audiences.py [sequences] [shares] [robustness] [speed] [upkeep] [memory]
 
 `speed` needs the bench extra.
 """
 
+import itertools
 import sys
 import time
 import tracemalloc
@@ -15,15 +16,14 @@ import numpy as np
 
 import priming_agents
 import priming_bench
-from audiences_scenarios import AUDIENCES, LARGE, Audience
+from audiences_scenarios import KINDS, LARGE, MEDIUM, SMALL, Audience, drawn
 from measuring import best_times, print_markdown
 from priming_gym import Model, best_sequence, sequence_value
 from priming_gym.sequences.caps import capped
 from priming_gym.stay import Stay
 from priming_gym.support.checks import Floats
 
-BATCH, IMPRESSIONS, SEEDS = 1000, 200_000, range(5)
-ABOUT = ["arms", "window", "memory", "gate", "stay"]
+BATCH, IMPRESSIONS, SEEDS = 1000, 200_000, range(2000, 2096)
 AGENTS = ["audience-ts", "soft-cap", "capped-thompson", "thompson"]
 # The spread of keenness, whether keen people stay longer, and the interest that a showing leaves.
 HABITS = {
@@ -51,8 +51,9 @@ def sequences() -> None:
 
 
 def envs_of(model: Model, stay: Any) -> Any:
-    user = {"means": model.means, "gate": model.gate[0], "memory": model.memory, "stay": stay}
-    return gym.make_vec("Priming-v0", BATCH, autoreset_mode="SameStep", **user)
+    gate = model.gate[0] if model.shares_gate else model.gate
+    person = {"means": model.means, "gate": gate, "memory": model.memory, "stay": stay}
+    return gym.make_vec("Priming-v0", BATCH, autoreset_mode="SameStep", **person)
 
 
 def best_cap(model: Model, stay: Any) -> dict[str, Any]:
@@ -62,21 +63,21 @@ def best_cap(model: Model, stay: Any) -> dict[str, Any]:
     return {"cap": best.plays, "count_current": best.count_current}
 
 
-def shares_of(index: int, seed: int) -> list[float]:
-    model, stay = AUDIENCES[index].model([seed, index]), AUDIENCES[index].stay
-    envs, shares = envs_of(model, stay), []
-    for name in AGENTS:
-        options = best_cap(model, stay) if name == "capped-thompson" else {}
-        agent = priming_agents.make(name, envs, seed, **options)
-        shares.append(priming_bench.run_audience(envs, agent, IMPRESSIONS, seed=seed).share)
-    return shares
+def share_of(name: str, seed: int) -> float:
+    _, model, stay = drawn(seed)
+    envs = envs_of(model, stay)
+    options = best_cap(model, stay) if name == "capped-thompson" else {}
+    agent = priming_agents.make(name, envs, seed, **options)
+    return priming_bench.run_audience(envs, agent, IMPRESSIONS, seed=seed).share
 
 
 def shares() -> None:
-    table = np.mean([[shares_of(at, seed) for seed in SEEDS] for at in range(len(AUDIENCES))], 1)
-    labels = [*(one.cells() for one in AUDIENCES), ["mean", *[""] * 4]]
-    rows = zip(labels, [*table, table.mean(axis=0)], strict=True)
-    print_markdown(ABOUT + AGENTS, ([*about, *(f"{x:.1%}" for x in row)] for about, row in rows))
+    table = np.array([[share_of(name, seed) for name in AGENTS] for seed in SEEDS])
+    kinds = np.array([drawn(seed)[0] for seed in SEEDS])
+    rows = {f"{one} ({(kinds == one).sum()})": table[kinds == one].mean(axis=0) for one in KINDS}
+    rows |= {"mean": table.mean(axis=0), "worst": table.min(axis=0)}
+    cells = ([label, *(f"{share:.1%}" for share in row)] for label, row in rows.items())
+    print_markdown(["gate", *AGENTS], cells)
 
 
 def share_with_habits(audience: Audience, name: str, habit: str, seed: int) -> float:
@@ -112,9 +113,8 @@ def share_with_habits(audience: Audience, name: str, habit: str, seed: int) -> f
 
 
 def robustness_row(habit: str) -> list[str]:
-    small = [AUDIENCES[index] for index in (0, 1, 2)]
     runs = [
-        [[share_with_habits(one, name, habit, seed) for seed in SEEDS[:2]] for one in small]
+        [[share_with_habits(one, name, habit, seed) for seed in SEEDS[:6]] for one in SMALL]
         for name in AGENTS[:3]
     ]
     by_gate = np.mean(runs, axis=2).T
@@ -128,7 +128,7 @@ def robustness() -> None:
 def speed() -> None:
     import vowpalwabbit
 
-    audience = AUDIENCES[4]
+    audience = MEDIUM
     model = audience.model(0)
     envs = envs_of(model, audience.stay)
     agent = priming_agents.make("audience-ts", envs, seed=0)
@@ -158,8 +158,43 @@ def speed() -> None:
     print_markdown(["", "µs a decision", "times as fast"], rows)
 
 
+def service(days: int, live: int, seed: int) -> Any:
+    """An agent after so many days, on each of which 20 items came and the oldest 20 went."""
+    draw = np.random.default_rng(seed)
+    names = [f"item {number}" for number in range(live + 20 * days)]
+    agent = priming_agents.AudienceTS(arm_names=names, window=10, stay="geometric(8)", seed=seed)
+    agent.retire_arms(names[:-live])
+    for numbers, rows in ((np.arange(len(names)), 100), (np.arange(len(names))[-live:], 2000)):
+        arms = numbers.repeat(rows)
+        positions = draw.geometric(1 / 8, (len(arms), 1)) - 1
+        shown = np.where(draw.random((len(arms), 10)) < 0.2, arms[:, None], arms[:, None] // 2)
+        histories = np.where(np.arange(9, -1, -1) < positions, shown, -1)
+        rates = 0.02 + 0.08 * (arms % 17) / 17
+        agent.learn(histories, arms, draw.random(len(arms)) < rates)
+    return agent
+
+
+def upkeep_row(days: int, live: int) -> list[Any]:
+    agent, peer, numbers = service(days, live, 0), service(days, live, 1), itertools.count()
+    growing = service(days, live, 0)
+
+    def add() -> None:
+        growing.add_arms([f"new {next(numbers)}" for _ in range(20)])
+
+    works = agent.merge, add, agent.belief, lambda: agent.merge(peer)  # the first only plans again
+    replanning, *others = best_times(*works, repeats=3)
+    ratios = (f"{one / replanning:.1f}" for one in others)
+    return [f"{live:,}", f"{20 * days:,}", f"{1000 * replanning:.0f}", *ratios]
+
+
+def upkeep() -> None:
+    header = ["in use", "retired", "ms to plan", "add 20", "belief", "merge"]
+    sizes = (0, 200), (365, 200), (1000, 200), (0, 20)
+    print_markdown(header, itertools.starmap(upkeep_row, sizes))
+
+
 def memory() -> None:
-    audience, draw = AUDIENCES[4], np.random.default_rng(0)
+    audience, draw = MEDIUM, np.random.default_rng(0)
     model = audience.model(0)
     priming_agents.make("audience-ts", envs_of(model, audience.stay), seed=0).choose([[]])
     tracemalloc.start()
@@ -182,6 +217,6 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (sequences, shares, robustness, speed, memory)}
+    parts = {part.__name__: part for part in (sequences, shares, robustness, speed, upkeep, memory)}
     for part_name in sys.argv[1:] or parts:
         parts[part_name]()

@@ -28,13 +28,10 @@ class Audience(NamedTuple):
 def by_count(window: int) -> dict[str, Floats]:
     count = np.arange(window + 1)
     return {
-        "none": np.ones(window + 1),
         "fatigue": (1 + count) ** -0.43,
-        "steep fatigue": 0.6**count,
         "wear-in": (1 + count) / (window + 1),
         "both": np.interp(count * 5 / window, range(6), [0.3, 0.7, 1, 0.8, 0.4, 0.2]),
         "plateau": np.interp(count * 10 / window, [0, 3, 6, 10], [0.25, 1, 1, 0.2]),
-        "early peak": np.interp(count, [0, 1, 2, 3, 6], [0.6, 0.9, 1, 0.8, 0.3]),
         "thresholds": ((count >= 0.15 * window) & (count <= 0.4 * window)).astype(float),
     }
 
@@ -48,24 +45,8 @@ def by_rest(window: int) -> dict[str, Floats]:
     }
 
 
-AUDIENCES = [
-    Audience(4, 5, "count", "fatigue", "geometric(8)"),
-    Audience(4, 5, "count", "both", "geometric(8)"),
-    Audience(4, 5, "count", "wear-in", "geometric(8)"),
-    Audience(10, 10, "count", "none", "geometric(2)"),
-    Audience(20, 10, "count", "plateau", "geometric(15)"),
-    Audience(50, 20, "count", "fatigue", "geometric(20)"),
-    Audience(50, 10, "count", "both", "geometric(30)"),
-    Audience(8, 10, "count", "early peak", 6),
-    Audience(12, 10, "decay(3)", "both", "geometric(10)"),
-    Audience(20, 20, "decay(5)", "steep fatigue", "geometric(5)"),
-    Audience(10, 8, "recency", "fatigue", "geometric(12)"),
-    Audience(6, 8, "recency", "both", "geometric(20)"),
-    Audience(30, 5, {"weights": [5, 4, 3, 2, 1]}, "wear-in", "geometric(4)"),
-    Audience(10, 20, "count", "both", "geometric(25)"),
-    Audience(6, 5, "count", "both", 12),
-]
-
+SMALL = [Audience(4, 5, "count", gate, "geometric(8)") for gate in ("fatigue", "both", "wear-in")]
+MEDIUM = Audience(20, 10, "count", "plateau", "geometric(15)")
 LARGE = [
     Audience(50, 20, memory, gate, "geometric(20)")
     for memory in ("count", "decay(5)", {"weights": list(range(20, 0, -1))}, "recency")
@@ -78,8 +59,8 @@ KINDS = ("fatigue", "wear-in", "both", "own gates", "both", "wear-in", "own gate
 def drawn(seed: int) -> tuple[str, Model, Any]:
     """A random audience: its kind of gate, its model and its stay.
 
-    The learner's constants were chosen on seeds below 1,000, and the planner's parts on seeds
-    from 1,000. The docs report on seeds from 2,000.
+    The learner's constants were chosen on seeds below 1,000. Seeds from 1,000 decided which of
+    its parts to keep, and the shares in the docs are on seeds from 2,000.
     """
     draw, kind = np.random.default_rng([17, seed]), KINDS[seed % len(KINDS)]
     n_arms = round(np.exp(draw.uniform(np.log(3), np.log(60))))

@@ -5,6 +5,7 @@ Usage: python benchmarks/audiences_worlds.py [WORLD ...]
 There are 1,000 people at once, who tire of repeats and stay for 8 impressions on average.
 """
 
+import functools
 import sys
 import warnings
 from collections.abc import Callable
@@ -31,6 +32,7 @@ class World(NamedTuple):
     segments_differ: bool = False
     worth: float = 1.0  # of a click, on average
     spread: float = 0.0  # of the log of that
+    has_long_tail: bool = False  # of poor items, beside a few good ones
 
 
 WORLDS = {
@@ -44,6 +46,7 @@ WORLDS = {
     "segments differ, not told": World({}, segments_differ=True),
     "segments are alike": World({"segments": SEGMENTS}),
     "1,000 items": World({}, n_arms=1000),
+    "1,000 items, few of them good": World({}, n_arms=1000, has_long_tail=True),
 }
 
 
@@ -77,7 +80,8 @@ def audience_ts(world: World, seed: int) -> AudienceTS:
     return AudienceTS(world.n_arms, WINDOW, STAY, seed=seed, **world.options)
 
 
-def best_by_position(means: Floats) -> Floats:
+@functools.cache
+def best_by_position(means: tuple[float, ...]) -> Floats:
     """What the best sequence pays. Under fatigue it needs no more arms than these."""
     model = Model(np.sort(means)[-WINDOW - 1 :], GATE)
     arms = np.array(best_sequence(model, STAY).first(400))
@@ -88,13 +92,13 @@ def share(world: World, build: Callable[[World, int], Any], seed: int) -> float:
     """Of what the best sequence for the true rates of the moment would earn."""
     draw, agent = np.random.default_rng(seed), build(world, seed)
     means = np.sort(draw.uniform(0.02, 0.1, world.n_arms))
-    if world.n_arms > 100:  # a long tail of poor items, and a few good ones
+    if world.has_long_tail:
         means = np.sort(draw.lognormal(np.log(0.03), 0.5, world.n_arms))
     ranks = np.array([draw.permutation(world.n_arms) for _ in SEGMENTS])  # [segment, arm]
     ranks = ranks if world.segments_differ else ranks[[0] * len(SEGMENTS)]
     histories = np.full((PEOPLE, WINDOW), world.n_arms)
     positions, kinds = np.zeros(PEOPLE, np.int64), draw.integers(len(SEGMENTS), size=PEOPLE)
-    best, earned, possible, late = best_by_position(means), 0.0, 0.0, None
+    best, earned, possible, late = best_by_position(tuple(means)), 0.0, 0.0, None
     for shown in range(0, world.impressions, PEOPLE):
         if world.reverses and shown == world.impressions // 2:
             means = means[::-1]

@@ -159,7 +159,9 @@ def test_by_the_clock_neither_order_nor_server_matters():
         other.merge(stale[draw.integers(len(stale))])
     for agent in servers:
         agent.merge(*servers, *stale)
-        assert sums(agent)[0] == pytest.approx(np.bincount(arms, 0.5 ** ((times.max() - times) / HOUR)))
+        assert sums(agent)[0] == pytest.approx(
+            np.bincount(arms, 0.5 ** ((times.max() - times) / HOUR))
+        )
         assert agent.impressions == 90
 
 

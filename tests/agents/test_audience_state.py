@@ -235,7 +235,9 @@ def test_a_fitted_log_starts_an_agent(tmp_path):
     for source in (found, tmp_path / "fitted.toml"):
         agent = AudienceTS.from_fit(source, segments=["phone", "desk"], half_life=1000)
         belief = agent.belief(segment="desk")
-        assert ((belief.means_low < found.model.means) & (found.model.means < belief.means_high)).all()
+        assert (
+            (belief.means_low < found.model.means) & (found.model.means < belief.means_high)
+        ).all()
         assert belief.means == pytest.approx(found.model.means, rel=0.25)
 
 

@@ -309,7 +309,9 @@ def test_numeric_histories_survive_a_new_arm():
     assert plays_of(agent)[2].tolist() == [1, 0, 1, 0]
 
 
-@pytest.mark.parametrize("names", [[101, 205, 307], np.array([101, 205, 307]), ["101", "205", "307"]])
+@pytest.mark.parametrize(
+    "names", [[101, 205, 307], np.array([101, 205, 307]), ["101", "205", "307"]]
+)
 def test_integer_ids(names, tmp_path):
     AudienceTS(arm_names=names, window=2).save(tmp_path / "state.json")
     agent = AudienceTS.load(tmp_path / "state.json")

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from priming_agents._audience import drift, stored, thompson, upgrade
-from priming_agents._audience._x import X
+from priming_agents._audience.belief import belief_in
 from priming_agents._audience.catalogue import Catalogue, Name, checked_name
 from priming_agents._audience.counts import NO_SEGMENT, Counts
 from priming_agents._audience.histories import Reader
@@ -44,6 +44,13 @@ _LONG_AGO = 20  # half-lives
 _MANY_TALLIES = 100
 _MOST_CELLS = MAX_ARMS * MOST_BINS  # which bounds the memory that any state takes to load
 _AS_SAVED: Any = ...
+# A pickle holds the saved state in place of these. The last row is from release 0.2.0.
+_OWN_ATTRIBUTES = {
+    *("_settings", "_exploration", "_forgets_by_clock", "_memory", "_model", "_planner"),
+    *("_ledger", "_recent", "_drifted", "_plan", "_snapshot", "_server", "_token", "_state"),
+    *("_stream", "_is_seeded", "_lock", "_process"),
+    *("_learner", "_draws", "_serving"),
+}
 
 
 class AudienceTS(PooledAgent):
@@ -100,7 +107,7 @@ class AudienceTS(PooledAgent):
         model, evidence = fitted.model, fitted.evidence
         options = {"stay": fitted.stay, "span": evidence.span if evidence else None} | options
         agent = cls(window=model.window, memory=model.memory, arm_names=model.arm_names, **options)
-        warm = warm_counts(model, evidence, getattr(fitted, "reward_scale", 1.0))
+        warm = warm_counts(model, evidence, fitted.reward_scale)
         agent._replan(Ledger(agent._ledger.catalogue, warm=Tally(warm)))
         return agent
 
@@ -202,7 +209,7 @@ class AudienceTS(PooledAgent):
         """
         ledger, reader = self._ledger, self._snapshot.reader
         number = NO_SEGMENT if segment is None else int(reader.segments([segment], 1)[0])
-        return thompson.belief_in(self._model, ledger.total(), ledger.catalogue, level, number)
+        return belief_in(self._model, ledger.total(), ledger.catalogue, level, number)
 
     @property
     def arm_names(self) -> tuple[Any, ...]:
@@ -237,11 +244,11 @@ class AudienceTS(PooledAgent):
     def __getstate__(self) -> dict[str, Any]:
         with self._locked():
             state = {"content": stored.content_of(self._stored()), "server": self._server}
-        return _foreign_attributes(vars(self)) | {"_state": state}
+        return _added_attributes(vars(self)) | {"_state": state}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         state = attributes.get("_state") or upgrade.from_pickle(attributes)
-        vars(self).update(_foreign_attributes(attributes))
+        vars(self).update(_added_attributes(attributes))
         self._resume(stored.stored_in(state["content"], "this pickle"), state["server"], None)
 
     def _credit(self, rows: Rows) -> None:
@@ -253,7 +260,7 @@ class AudienceTS(PooledAgent):
                 clock = max(float(clocks.max()), ledger.clock or -np.inf)
                 weights = 0.5 ** (clock - clocks)
             sums = weights, weights * rows.rewards, weights * rows.rewards**2
-            batch = Counts.of(rows.arms, rows.segments, rows.levels, sums)
+            batch = Counts.of(rows.arms, rows.segments, rows.bands, rows.levels, sums)
             server = self._server or self._token
             self._ledger = ledger.with_rows(server, self._token, batch, len(weights), clock)
             if not self.half_life:
@@ -282,12 +289,13 @@ class AudienceTS(PooledAgent):
         plan, clock = self._plan, self._ledger.clock
         new_rows = self._ledger.rows - plan.rows
         has_faded = clock is not None and (plan.clock is None or clock - plan.clock >= _FADING)
-        enough = 0 if has_faded else min(X.get("growth", _GROWTH) * plan.rows, X.get("most", _MOST_ROWS))
+        enough = 0 if has_faded else min(_GROWTH * plan.rows, _MOST_ROWS)
         return new_rows >= max(enough, _FEWEST_ROWS)
 
     def _warn_of_drift(self) -> None:
         catalogue, shape = self._ledger.catalogue, (self._model.n_segments, self._model.bin_of)
-        recent, total = (one.table(catalogue.live, *shape) for one in (self._recent, self._plan.counts))
+        both = self._recent, self._plan.counts
+        recent, total = (one.table(catalogue.live, *shape) for one in both)
         if not drift.is_enough(recent, total):
             return
         self._recent = Counts()
@@ -323,7 +331,7 @@ class AudienceTS(PooledAgent):
         stay = None if settings.stay is None else Stay.of(settings.stay)
         self._planner = Planner(self._memory, stay, self._model.bin_of)
         # The draws have a key of their own, so that choosing changes nothing of what it learns.
-        self._plan = Plan(int(self._stream[0]), 0, 0, None, Counts())
+        self._plan = Plan(int(self._stream[0]), 0, None, Counts())
         if is_resumed and state.plan:
             self._serve(state.ledger, state.plan)
         else:
@@ -336,9 +344,9 @@ class AudienceTS(PooledAgent):
             self._plan = self._plan._replace(key=int(new_stream(None)[0]))
 
     def _replan(self, ledger: Ledger) -> None:
-        total, (key, number, *_) = ledger.total(), self._plan
+        total = ledger.total()
         counts = total.where(np.isin(total.arms, thompson.modelled(total, ledger.catalogue)))
-        self._serve(ledger, Plan(key, number + 1, ledger.rows, ledger.clock, counts))
+        self._serve(ledger, Plan(self._plan.key, ledger.rows, ledger.clock, counts))
 
     def _serve(self, ledger: Ledger, plan: Plan) -> None:
         catalogue, model, settings = ledger.catalogue, self._model, self._settings
@@ -347,7 +355,7 @@ class AudienceTS(PooledAgent):
                 f"{len(catalogue.live):,} arms in use are too many for {model.n_segments} segments "
                 f"and a window of {settings.window}: use fewer of one of those"
             )
-        tried, new, values = thompson.draws(model, plan.counts, catalogue, plan.key, plan.number)
+        tried, new, values = thompson.draws(model, plan.counts, catalogue, plan.key)
         policies = [self._planner.plan(one, self._looks_ahead) for one in values]
         reader = Reader(catalogue, self._memory, settings.span, settings.segments)
         if hasattr(self, "_snapshot"):
@@ -398,9 +406,9 @@ def _listed(name: str, values: Any) -> list[Any]:
     return list(values)
 
 
-def _foreign_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
+def _added_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
     """Those that a subclass or a caller has added."""
-    return {key: value for key, value in attributes.items() if not key.startswith("_")}
+    return {key: value for key, value in attributes.items() if key not in _OWN_ATTRIBUTES}
 
 
 def _new_token() -> str:

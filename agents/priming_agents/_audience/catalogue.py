@@ -66,7 +66,7 @@ class Catalogue:
         return next((n for n in numbers if self.number_of.get(str(n), n) != n), None)
 
     def are_ids(self, integers: Any) -> bool:
-        """Whether these stand for names. A fit reads ids as text, and then only their size tells."""
+        """Whether these stand for names. A fit reads ids as text, and then only size tells."""
         if self.has_ids:
             return True
         largest = integers.max(initial=0)

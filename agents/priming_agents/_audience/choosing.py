@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from priming_agents._audience._x import X
 from priming_agents._audience.catalogue import NOTHING
 from priming_agents._audience.histories import Flags, Histories
 from priming_agents._audience.states import with_play
@@ -24,6 +23,7 @@ Singles = NDArray[np.float32]
 
 DRAWS = 16  # side by side in memory, so that vector instructions handle them at once
 _MOST_FOR_NEW = 0.25  # the chance of all new arms together, for someone who is allowed another
+_MOST_WEIGHED = 50  # slots of a history; a product of many more would underflow
 
 
 class Policy(NamedTuple):
@@ -37,8 +37,8 @@ class Policy(NamedTuple):
     first: Ints
     later: Singles  # [page, state, draw]: the gain in later rounds from playing over resting
     page: Ints  # [arm]; page 0 is all zeros
-    openings: Ints
-    shares: Singles  # [arm, draw]
+    openings: Ints  # [draw, position]: a draw votes for these for as long as they were followed
+    shares: Singles  # [arm, draw]: of the impressions that the draw would give a new person
 
 
 class Scratch(NamedTuple):
@@ -49,7 +49,7 @@ class Scratch(NamedTuple):
     bin: Ints  # [arm]
     top: Singles  # [draw]
     vote: NDArray[np.int32]  # [draw]
-    weight: Floats  # [draw]
+    weight: Floats  # [draw]: see `_weigh`
     history: Ints  # [slot], as places
 
 
@@ -72,8 +72,8 @@ def greedy_policy(values: Floats, is_recency: bool, ticks: Ints, bin_of: Ints) -
 def new_scratch(n_arms: int, n_slots: int) -> Scratch:
     ticks, code, bins = np.zeros((3, n_arms), np.int64)
     top, votes = np.zeros(DRAWS, np.float32), np.zeros(DRAWS, np.int32)
-    matches, history = np.zeros(DRAWS), np.zeros(n_slots, np.int64)
-    return Scratch(ticks, code, bins, top, votes, matches, history)
+    weights, history = np.zeros(DRAWS), np.zeros(n_slots, np.int64)
+    return Scratch(ticks, code, bins, top, votes, weights, history)
 
 
 def choose(
@@ -88,7 +88,7 @@ def choose(
     people, n_slots = histories.arms.shape
     places, chances = np.empty(people, np.int64), np.empty(people)
     scratch = new_scratch(len(policy.page), n_slots)
-    given = policy, *histories, place_of, allowed, exploration, X.get("cap", _MOST_FOR_NEW), stream, scratch
+    given = policy, *histories, place_of, allowed, exploration, stream, scratch
     _chooser()(*given, places, chances)
     return places, chances
 
@@ -97,7 +97,7 @@ def choose(
 def _chooser() -> Callable[..., Any]:
     row, table = np.arange(2), np.eye(2, dtype=int)
     policy = greedy_policy(np.ones((DRAWS, 2, 2)), False, row, row)
-    given = policy, table, table, row, table > 0, 0.0, 0.0, np.zeros(1, np.uint64), new_scratch(2, 2)
+    given = policy, table, table, row, table > 0, 0.0, np.zeros(1, np.uint64), new_scratch(2, 2)
     return specialised(_choose, *given, row, np.zeros(2))
 
 
@@ -109,7 +109,6 @@ def _choose(
     place_of: Ints,
     masks: Flags,
     exploration: float,
-    cap: float,
     stream: Stream,
     scratch: Scratch,
     places: Ints,
@@ -124,7 +123,7 @@ def _choose(
             history[slot] = place_of[histories[person, slot]]
         vote(policy, history, ages[min(person, len(ages) - 1)], allowed, scratch)
         total, n_allowed = _weigh(policy.shares, history, scratch.weight), n_tried + n_new
-        for_new = min(n_new / n_allowed, cap) if n_tried else 1.0
+        for_new = min(n_new / n_allowed, _MOST_FOR_NEW) if n_tried else 1.0
         luck = uniform(stream)
         if luck < exploration:
             chosen = _nth_allowed(allowed, below(stream, n_allowed))
@@ -142,9 +141,14 @@ def _choose(
 
 @inlined
 def _weigh(shares: Singles, history: Ints, weight: Floats) -> float:
+    """Fill in the likelihood of the history under each draw's shares, and return their sum.
+
+    So a person mostly stays with one draw, though nothing is kept about them. A fresh draw at each
+    impression would start wearing arms in, and never finish.
+    """
     for draw in range(DRAWS):
         weight[draw] = 1.0
-    for slot in range(max(len(history) - 50, 0), len(history)):
+    for slot in range(max(len(history) - _MOST_WEIGHED, 0), len(history)):
         if 0 <= history[slot] < len(shares):
             for draw in range(DRAWS):
                 weight[draw] *= shares[history[slot], draw]
@@ -156,10 +160,10 @@ def _weigh(shares: Singles, history: Ints, weight: Floats) -> float:
 
 @inlined
 def _by_weight(weight: Floats, point: float) -> int:
-    chosen, below_it = 0, 0.0
+    chosen, so_far = 0, 0.0
     for draw in range(DRAWS - 1):
-        below_it += weight[draw]
-        chosen += below_it <= point
+        so_far += weight[draw]
+        chosen += so_far <= point
     return chosen
 
 

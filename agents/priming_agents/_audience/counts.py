@@ -1,5 +1,9 @@
-"""Sums of plays and rewards by cell. A cell is an arm, shown to a segment, at a level."""
+"""Sums of plays and rewards by cell.
 
+A cell is an arm, shown to a segment, in a band of positions in the stay, at a level.
+"""
+
+import math
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -10,7 +14,15 @@ from priming_gym.support.checks import Floats, Ints
 PLAYS, REWARDS, SQUARES = range(3)
 NO_SEGMENT = 0  # segments are numbered from 1
 
-_SEGMENT_BITS, _LEVEL_BITS = 6, 10  # a cell's key packs its three numbers
+BANDS = 6
+
+_BAND_STARTS = 1, 2, 4, 8  # in earlier impressions; the last band is for a full window
+_SEGMENT_BITS, _BAND_BITS, _LEVEL_BITS = 6, 3, 10  # a cell's key packs its four numbers
+
+
+def bands_of(positions: Ints, window: int) -> Ints:
+    """A history tells how many impressions a person has had only until it is full."""
+    return np.where(positions < window, np.digitize(positions, _BAND_STARTS), BANDS - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,25 +33,30 @@ class Counts:
     sums: Floats = field(default_factory=lambda: np.zeros((3, 0)))  # [PLAYS etc., cell]
 
     @classmethod
-    def of(cls, arms: Any, segments: Any, levels: Any, sums: Any) -> Self:
+    def of(cls, arms: Any, segments: Any, bands: Any, levels: Any, sums: Any) -> Self:
         """The sum of these rows, in which a cell may come many times."""
-        keys = (arms << _SEGMENT_BITS | segments) << _LEVEL_BITS | levels
+        keys = ((arms << _SEGMENT_BITS | segments) << _BAND_BITS | bands) << _LEVEL_BITS | levels
         keys, cells = np.unique(keys, return_inverse=True)
         return cls(keys, np.array([np.bincount(cells, row, len(keys)) for row in sums], float))
 
     @classmethod
     def of_table(cls, plays: Floats, rewards: Floats, squares: Floats) -> Self:
-        """From tables `[arm, level]`."""
+        """From tables `[arm, level]`, for first impressions."""
         arms, levels = np.nonzero(plays)
-        return cls.of(arms, NO_SEGMENT, levels, np.array([plays, rewards, squares])[:, arms, levels])
+        sums = np.array([plays, rewards, squares])[:, arms, levels]
+        return cls.of(arms, NO_SEGMENT, 0, levels, sums)
 
     @property
     def arms(self) -> Ints:
-        return self.keys >> _SEGMENT_BITS + _LEVEL_BITS
+        return self.keys >> _SEGMENT_BITS + _BAND_BITS + _LEVEL_BITS
 
     @property
     def segments(self) -> Ints:
-        return self.keys >> _LEVEL_BITS & (1 << _SEGMENT_BITS) - 1
+        return self.keys >> _BAND_BITS + _LEVEL_BITS & (1 << _SEGMENT_BITS) - 1
+
+    @property
+    def bands(self) -> Ints:
+        return self.keys >> _LEVEL_BITS & (1 << _BAND_BITS) - 1
 
     @property
     def levels(self) -> Ints:
@@ -66,14 +83,17 @@ class Counts:
         """With `numbers[arm]` for each arm."""
         if (numbers == np.arange(len(numbers))).all():
             return self
-        return Counts.of(numbers[self.arms], self.segments, self.levels, self.sums)
+        return Counts.of(numbers[self.arms], self.segments, self.bands, self.levels, self.sums)
 
     def table(self, arms: Ints, n_segments: int, bin_of: Ints) -> Floats:
-        """`[PLAYS etc., row, segment, bin]`, with a row for each of `arms`. Levels fall in bins."""
+        """`[PLAYS etc., row, band, segment and bin]`, with a row for each of `arms`."""
         row_of = np.full(max(arms.max(), self.arms.max(initial=0)) + 1, -1)
         row_of[arms] = np.arange(len(arms))
         own = self.where(row_of[self.arms] >= 0)
-        shape = len(arms), 1 + n_segments, int(bin_of[-1]) + 1
-        cells = np.ravel_multi_index((row_of[own.arms], own.segments, bin_of[own.levels]), shape)
-        sums = [np.bincount(cells, row, np.prod(shape)) for row in own.sums]
-        return np.array(sums, float).reshape(3, *shape)
+        shape = len(arms), BANDS, 1 + n_segments, int(bin_of[-1]) + 1
+        cells = row_of[own.arms], own.bands, own.segments, bin_of[own.levels]
+        sums = [
+            np.bincount(np.ravel_multi_index(cells, shape), row, math.prod(shape))
+            for row in own.sums
+        ]
+        return np.array(sums, float).reshape(3, len(arms), BANDS, -1)

@@ -19,7 +19,7 @@ def plain_changes(recent: Floats, total: Floats) -> dict[int, float]:
     """By row, the recent rate over the earlier one, where they plainly differ.
 
     It compares like with like: within a cell, rewards should fall to the recent plays in
-    proportion to their number. So a new mix of levels or segments is no change.
+    proportion to their number. So a new mix of levels, positions or segments is no change.
     """
     is_shared = (recent[PLAYS] > 0) & (total[PLAYS] > recent[PLAYS] + 1e-6)
     share = np.divide(recent[PLAYS], total[PLAYS], out=np.zeros(is_shared.shape), where=is_shared)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from priming_agents._audience.catalogue import NOTHING, SOMETHING_ELSE, Catalogue
-from priming_agents._audience.counts import NO_SEGMENT
+from priming_agents._audience.counts import NO_SEGMENT, bands_of
 from priming_agents._audience.times import seconds_of
 from priming_gym.memory import HALF_UP, RECENCY, TICK_BITS, Memory
 from priming_gym.support.checks import Floats, Ints, as_array, shown, unknown
@@ -43,7 +43,9 @@ class Reader:
             return self._by_clock(_rows_of(observations), now, self.span)
         window, has_ids = self.memory.window, self.catalogue.has_ids
         ages = np.arange(window - 1, -1, -1)[None]
-        if has_ids or not (isinstance(observations, np.ndarray) and observations.dtype.kind in "iuf"):
+        if has_ids or not (
+            isinstance(observations, np.ndarray) and observations.dtype.kind in "iuf"
+        ):
             rows = _rows_of(observations)
             if has_ids or not self._are_numbers(rows):
                 return Histories(self._padded(rows, window), ages)
@@ -57,6 +59,11 @@ class Reader:
             return np.where(played, histories.ages, window).min(axis=1)
         ticks = (played * self.memory.ticks[histories.ages]).sum(axis=1)
         return np.minimum((ticks + HALF_UP) >> TICK_BITS, window)
+
+    def bands(self, histories: Histories) -> Ints:
+        """Of each person's position in their stay, as far as their history tells."""
+        is_shown = (histories.arms != NOTHING) & (histories.arms != len(self.catalogue))
+        return bands_of(is_shown.sum(axis=1), self.memory.window)
 
     def mask(self, allowed: Any, people: int, arms: Ints, place_of: Ints) -> Flags:
         """`[person or 1, place]`, for these `arms`. `place_of[arm]` is negative for the others."""

@@ -153,7 +153,12 @@ class Ledger:
 
 def _precedence(tally: Tally) -> tuple[Any, ...]:
     """The later copy sorts last, and every server breaks a tie alike."""
-    return tally.rows, len(tally.runs), tally.runs, -math.inf if tally.clock is None else -tally.clock
+    return (
+        tally.rows,
+        len(tally.runs),
+        tally.runs,
+        -math.inf if tally.clock is None else -tally.clock,
+    )
 
 
 def _is_same_fit(one: Counts, other: Counts) -> bool:

@@ -52,6 +52,7 @@ class Rows(NamedTuple):
     levels: Ints
     rewards: Floats
     segments: Ints | int = 0
+    bands: Ints | int = 0
     times: Floats | None = None  # in seconds
 
 
@@ -83,7 +84,7 @@ class PooledAgent:
         Args:
             observations: A history for each person, oldest first: the env's observations, or
                 lists of names of any length. With a `span`, lists of `(name, time)`.
-            allowed: A list of names, or true or false for each arm; or one of those for each person.
+            allowed: A list of names, or true or false for each arm; or one such for each person.
             now: With a `span`, the time of this showing: one for all, or one for each person.
             segments: If the agent has segments, each person's, or one for all.
         """
@@ -129,6 +130,7 @@ class PooledAgent:
             reader.levels(histories, played),
             checked_rewards(rewards, people, *self._rewards),
             reader.segments(segments, people),
+            reader.bands(histories),
             None if times is None else for_each("now", times, people),
         )
         if people:

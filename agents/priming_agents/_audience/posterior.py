@@ -1,6 +1,7 @@
 """The model of rewards: a Poisson regression with normal priors. docs/audiences.md has the formula.
 
-    log(rate / overall rate) = shared terms + the arm's own terms
+    log(rate / overall rate) = constant + gate[level] + segment + position        (shared)
+                             + arm + arm_gate[level] + arm_segment                (each arm's own)
 
 Every arm has the same design matrices, and arms meet only in the shared terms. So each step of
 Newton's method solves one small system for each arm and one for all, in time linear in the arms.
@@ -11,17 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._audience._x import X
-from priming_agents._audience.counts import PLAYS, REWARDS, SQUARES
+from priming_agents._audience.counts import BANDS, PLAYS, REWARDS, SQUARES
 from priming_gym.support.checks import Floats, Ints
 
 MOST_BINS = 64  # in a longer window, neighbouring levels share a rate
 
 # The prior standard deviation of each term, on the log scale, before the data revise it.
-_CONSTANT, _GATE, _SEGMENT = 2.0, 0.8, 0.5
-_ARM, _ARM_GATE, _ARM_SEGMENT = 0.5, 0.2, 0.2
+_CONSTANT, _GATE, _SEGMENT, _POSITION_STEP = 2.0, 1.0, 0.5, 0.1
+_ARM, _ARM_GATE, _ARM_SEGMENT = 0.5, 0.5, 0.2
 _PRIOR_WEIGHT = 2.0  # each of those counts as this many effects that were measured exactly
-_LENGTH = 0.3  # of the Gaussian processes, as a share of the window
+_LENGTH = 0.5  # of the Gaussian processes, as a share of the window
 _OWN_SHAPES = 12  # an arm's own gate is a sum of so many of the process's leading eigenvectors
 _TYPICAL_REWARDS = 10  # an arm's dispersion is shrunk to that of all by so many rewards
 _MOST_STEPS, _TOLERANCE = 30, 0.01
@@ -30,23 +30,23 @@ _MOST_STEPS, _TOLERANCE = 30, 0.01
 class Terms(NamedTuple):
     """A design matrix. The coefficients of one term are independent, and share a variance."""
 
-    design: Floats  # [segment and bin, coefficient]
+    design: Floats  # [..., segment and bin, coefficient]
     term: Ints  # [coefficient]
     prior: Floats  # [term]: the variance
 
     @classmethod
-    def of(cls, *terms: tuple[float, Floats]) -> "Terms":
-        term = np.repeat(np.arange(len(terms)), [columns.shape[1] for _, columns in terms])
-        deviations, columns = zip(*terms, strict=True)
-        return cls(np.hstack(columns), term, np.square(deviations))
+    def of(cls, rows: tuple[int, ...], *terms: tuple[float, Floats]) -> "Terms":
+        """Each term is a standard deviation and its columns."""
+        columns = [np.broadcast_to(one, (*rows, one.shape[-1])) for _, one in terms]
+        term = np.repeat(np.arange(len(terms)), [one.shape[-1] for one in columns])
+        return cls(np.concatenate(columns, axis=-1), term, np.square([sd for sd, _ in terms]))
 
     def revised(self, variance: Floats, modes: Floats, doubts: Floats) -> Floats:
         """MacKay's update of each term's variance, from `[copy, coefficient]` of the posterior."""
         squares = np.bincount(self.term, (modes**2).sum(axis=0), len(variance))
         measured = (1 - doubts / variance[self.term]).sum(axis=0)
         degrees = np.bincount(self.term, measured, len(variance))
-        nu = X.get("nu", _PRIOR_WEIGHT)
-        return (squares + nu * self.prior) / (degrees + nu)
+        return (squares + _PRIOR_WEIGHT * self.prior) / (degrees + _PRIOR_WEIGHT)
 
 
 class Posterior(NamedTuple):
@@ -65,77 +65,73 @@ class RewardModel:
     def __init__(self, window: int, n_segments: int) -> None:
         levels = np.arange(window + 1)
         roots = np.floor(np.sqrt(levels / window) * (MOST_BINS - 1))  # finest at low levels
-        self.bin_of: Ints = np.unique(levels if window < MOST_BINS else roots, return_inverse=True)[1]
+        labels = levels if window < MOST_BINS else roots
+        self.bin_of: Ints = np.unique(labels, return_inverse=True)[1]
         self.n_segments, self.n_bins = n_segments, int(self.bin_of[-1]) + 1
         places = np.bincount(self.bin_of, levels) / np.bincount(self.bin_of) / window
-        if X.get("warp"):
-            places = np.log1p(places * window / X["warp"]) / np.log1p(window / X["warp"])
         shapes = np.tile(_matern_shapes(places), (1 + n_segments, 1))
         # Contrasts, so that rows of no segment, such as a warm start's, tell of the average one.
         contrasts = np.eye(1 + n_segments, n_segments, -1)
         contrasts[1:] -= 1 / max(n_segments, 1)
-        segments, ones = contrasts.repeat(self.n_bins, axis=0), np.ones((len(shapes), 1))
-        self._shared = Terms.of((_CONSTANT, ones), (X.get("gate", _GATE), shapes), (_SEGMENT, segments))
-        self._own = Terms.of(
-            (X.get("arm", _ARM), ones),
-            (X.get("own", _ARM_GATE), shapes[:, : X.get("shapes", _OWN_SHAPES)]),
-            (_ARM_SEGMENT, segments[:, : 0 if X.get("position") else None]),
-        )
+        segments, one = contrasts.repeat(self.n_bins, axis=0), np.ones(1)
+        steps = np.tri(BANDS, BANDS - 1, -1)[:, None]  # a random walk, from 0 in the first band
+        shared = (_CONSTANT, one), (_GATE, shapes), (_SEGMENT, segments), (_POSITION_STEP, steps)
+        own = (_ARM, one), (_ARM_GATE, shapes[:, :_OWN_SHAPES]), (_ARM_SEGMENT, segments)
+        self._shared = Terms.of((BANDS, len(shapes)), *shared)
+        self._own = Terms.of((len(shapes),), *own)
 
     def fit(self, table: Floats) -> Posterior:
         """From `Counts.table`. Newton's method, with the variances revised after each step."""
-        rate, weights = overall_rate(table), 1 / dispersions(table)[:, None]
-        observed = table[REWARDS].reshape(len(weights), -1) * weights
-        exposure = table[PLAYS].reshape(len(weights), -1) * weights * rate
+        weights = 1 / dispersions(table)[:, None, None]
+        observed, exposure = table[REWARDS] * weights, table[PLAYS] * weights * overall_rate(table)
         logs = np.log((observed + 0.5) / (exposure + 0.5))
         variances = self._shared.prior, self._own.prior
         for _ in range(_MOST_STEPS):
             expected = exposure * np.exp(logs)
-            posterior, revised = self._step(expected, expected * (logs - 1) + observed, *variances)
-            change = self._logs(posterior.shared, posterior.own) - logs
+            found, revised = self._step(expected, expected * (logs - 1) + observed, *variances)
+            fitted = self._shared.design @ found.shared + (found.own @ self._own.design.T)[:, None]
+            change, moved = fitted - logs, np.log(np.hstack(revised) / np.hstack(variances)) / 2
             logs += change.clip(-1, 1)  # a full step can overshoot far
-            moved = np.log(np.concatenate(revised) / np.concatenate(variances)) / 2
             variances = revised
             if max(np.abs(change).max(), np.abs(moved).max()) < _TOLERANCE:
                 break
-        return posterior
+        return found
 
     def draw(self, posterior: Posterior, shared_noise: Floats, own_noise: Floats) -> Floats:
-        """`log(rate / overall rate)` as `[arm, draw, segment, bin]`.
+        """`log(rate / overall rate)` in the first band, as `[arm, draw, segment, bin]`.
 
         The noise is standard normal: `[draw, coefficient]` and `[arm or 1, draw, coefficient]`.
         """
         shift = shared_noise @ posterior.shared_root.T
         own = own_noise @ posterior.own_root.mT - shift @ posterior.coupling.mT
-        logs = self._logs(posterior.shared + shift, posterior.own[:, None] + own)
+        logs = (posterior.own[:, None] + own) @ self._own.design.T
+        logs += (posterior.shared + shift) @ self._shared.design[0].T
         return logs.reshape(*logs.shape[:2], -1, self.n_bins)
-
-    def _logs(self, shared: Floats, own: Floats) -> Floats:
-        return shared @ self._shared.design.T + own @ self._own.design.T
 
     def _step(
         self, weights: Floats, targets: Floats, shared_variance: Floats, own_variance: Floats
     ) -> tuple[Posterior, tuple[Floats, Floats]]:
         """Weighted ridge regression, with each arm's coefficients eliminated (Schur's complement).
 
-        `targets` are the working responses times their `weights`, both `[arm, segment and bin]`.
+        `targets` are the working responses times their `weights`, both shaped as a table's sums.
         """
         x, z = self._shared.design, self._own.design
-        weighted = z.T * weights[:, None]
+        weighted = z.T * weights.sum(axis=1)[:, None]
         own_covariance = np.linalg.inv(weighted @ z + np.diag(1 / own_variance[self._own.term]))
-        cross = weighted @ x
-        coupling, alone = own_covariance @ cross, (own_covariance @ (targets @ z)[..., None])[..., 0]
-        precision = x.T * weights.sum(axis=0) @ x - np.tensordot(cross, coupling, ([0, 1], [0, 1]))
+        # A later band only adds a constant row to the first one's design.
+        cross = weighted @ x[0] + (weights @ z).mT @ (x[:, 0] - x[0, 0])
+        coupling, alone = own_covariance @ cross, targets.sum(axis=1) @ z
+        alone = (own_covariance @ alone[..., None])[..., 0]
+        precision = np.tensordot(x * weights.sum(axis=0)[..., None], x, ([0, 1], [0, 1]))
+        precision -= np.tensordot(cross, coupling, ([0, 1], [0, 1]))
         covariance = np.linalg.inv(precision + np.diag(1 / shared_variance[self._shared.term]))
-        shared = covariance @ (targets.sum(axis=0) @ x - np.tensordot(alone, cross, 2))
+        shared = covariance @ (np.tensordot(targets.sum(axis=0), x) - np.tensordot(alone, cross))
         own = alone - coupling @ shared
         own_doubts = own_covariance.diagonal(0, 1, 2) + (coupling @ covariance * coupling).sum(2)
         revised = (
             self._shared.revised(shared_variance, shared[None], covariance.diagonal()[None]),
             self._own.revised(own_variance, own, own_doubts),
         )
-        if X.get("fixshared"):
-            revised = shared_variance, revised[1]
         roots = np.linalg.cholesky(covariance), np.linalg.cholesky(own_covariance)
         return Posterior(shared, roots[0], own, roots[1], coupling), revised
 
@@ -149,7 +145,7 @@ def dispersion(table: Floats) -> float:
 def dispersions(table: Floats) -> Floats:
     """`[arm]`, since a dear item's revenue comes in larger lumps than a cheap one's."""
     typical, (_, rewards, squares) = dispersion(table), table.sum(axis=(2, 3))
-    prior = X.get("typical", _TYPICAL_REWARDS) * typical
+    prior = _TYPICAL_REWARDS * typical
     return (squares + prior * typical) / (rewards + prior)
 
 
@@ -160,10 +156,6 @@ def overall_rate(table: Floats) -> float:
 
 def _matern_shapes(places: Floats) -> Floats:
     """`[place, shape]`, largest first. With normal coefficients, they sum to a Matérn process."""
-    distance = np.abs(places[:, None] - places) / X.get("length", _LENGTH)
-    if X.get("rough"):
-        kernel = np.exp(-distance)
-    else:
-        kernel = (1 + math.sqrt(3) * distance) * np.exp(-math.sqrt(3) * distance)
-    values, vectors = np.linalg.eigh(kernel)
+    distance = math.sqrt(3) * np.abs(places[:, None] - places) / _LENGTH
+    values, vectors = np.linalg.eigh((1 + distance) * np.exp(-distance))
     return (vectors * np.sqrt(values.clip(0)))[:, ::-1]

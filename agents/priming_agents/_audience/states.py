@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._audience._x import X
 from priming_gym.memory import HALF_UP, RECENCY, TICK_BITS, Memory
 from priming_gym.stay import Stay
 from priming_gym.support.checks import Floats, Ints
@@ -30,7 +29,7 @@ class States(NamedTuple):
 
 def new_states(memory: Memory, stay: Stay | None) -> States:
     depth, is_recency = min(memory.window, _MOST_DEPTH), memory.kind == RECENCY
-    fitting = (n for n in range(depth + 1) if _sizes(depth, n).sum() <= X.get("states", _MOST_STATES))
+    fitting = (n for n in range(depth + 1) if _sizes(depth, n).sum() <= _MOST_STATES)
     bits = 0 if is_recency else max(fitting, default=0)
     sizes = _sizes(depth, bits)
     first = np.concatenate([[0], np.cumsum(sizes)])

@@ -12,7 +12,7 @@ import numpy as np
 
 from priming_agents._audience import upgrade
 from priming_agents._audience.catalogue import Catalogue
-from priming_agents._audience.counts import PLAYS, Counts
+from priming_agents._audience.counts import BANDS, PLAYS, Counts
 from priming_agents._audience.ledger import Ledger, Tally
 from priming_agents._audience.settings import Settings
 from priming_gym.support.checks import MAX_SEED, Ints, number, shown, too_new, whole_number
@@ -21,7 +21,7 @@ from priming_gym.support.files import is_replaceable, write_atomically
 FORMAT_VERSION = 2
 
 _FORMAT = "priming-gym audience state"
-_CELL, _SUMS = ("arm", "segment", "level"), ("plays", "rewards", "squares")
+_CELL, _SUMS = ("arm", "segment", "band", "level"), ("plays", "rewards", "squares")
 _LARGEST = 2**53
 
 
@@ -29,7 +29,6 @@ class Plan(NamedTuple):
     """What the policy in use was made from. With the same `key`, it can be made again."""
 
     key: int
-    number: int
     rows: int
     clock: float | None
     counts: Counts
@@ -75,12 +74,15 @@ def content_of(stored: Stored) -> dict[str, Any]:
         "recent": _columns_of(stored.recent),
         # As text, since many readers of JSON round large numbers.
         "stream": None if stored.stream is None else str(stored.stream),
-        "plan": plan and plan._asdict() | {"key": str(plan.key), "counts": _columns_of(plan.counts)},
+        "plan": plan
+        and plan._asdict() | {"key": str(plan.key), "counts": _columns_of(plan.counts)},
     }
 
 
 def stored_in(content: dict[str, Any], source: object) -> Stored:
-    version = whole_number(f"format_version in {source}", content.get("format_version"), 1, MAX_SEED)
+    version = whole_number(
+        f"format_version in {source}", content.get("format_version"), 1, MAX_SEED
+    )
     if version > FORMAT_VERSION:
         raise too_new(source, version, FORMAT_VERSION)
     try:
@@ -111,7 +113,7 @@ def _check_nothing_is_lost(path: Path, ledger: Ledger) -> None:
 
 @contextlib.contextmanager
 def _only_writer_in(folder: Path) -> Iterator[None]:
-    """So that no other process saves between the check and the write, where folders can be locked."""
+    """So that no process saves between the check and the write, where folders can be locked."""
     with contextlib.ExitStack() as stack:
         if sys.platform != "win32":
             import fcntl
@@ -133,7 +135,7 @@ def _columns_of(counts: Counts) -> dict[str, list[float]]:
         is_whole = ((column % 1 == 0) & (column < _LARGEST)).all()
         return (column.astype(np.int64) if is_whole else column).tolist()
 
-    columns = counts.arms, counts.segments, counts.levels, *counts.sums
+    columns = counts.arms, counts.segments, counts.bands, counts.levels, *counts.sums
     return dict(zip(_CELL + _SUMS, map(short, columns), strict=True))
 
 
@@ -143,7 +145,7 @@ def _parsed(content: dict[str, Any]) -> Stored:
     if not isinstance(names, list) or len(names) != len(switches):
         raise ValueError("it must list as many arms as switches")
     first_size = whole_number("first_arms", content["first_arms"], 1, len(names))
-    highest = len(names) - 1, len(settings.segments), settings.window
+    highest = len(names) - 1, len(settings.segments), BANDS - 1, settings.window
     tallies = {server: _tally_in(one, highest) for server, one in content["servers"].items()}
     for server, tally in tallies.items():
         if not tally.runs or tally.counts.sums[PLAYS].sum() > tally.rows * (1 + 1e-9):
@@ -154,7 +156,6 @@ def _parsed(content: dict[str, Any]) -> Stored:
     if plan := content["plan"]:
         plan = Plan(
             _key_in(plan["key"]),
-            whole_number("the plan's number", plan["number"], 0, _LARGEST),
             whole_number("the plan's rows", plan["rows"], 0, ledger.rows),
             _clock_in(plan["clock"]),
             _counts_in(plan["counts"], highest),
@@ -168,15 +169,14 @@ def _tally_in(content: dict[str, Any], highest: tuple[int, ...]) -> Tally:
 
 
 def _counts_in(columns: dict[str, Any], highest: tuple[int, ...]) -> Counts:
-    arms, segments, levels = (
-        _numbers_in(key, columns[key], most) for key, most in zip(_CELL, highest, strict=True)
-    )
+    cells = [_numbers_in(key, columns[key], n) for key, n in zip(_CELL, highest, strict=True)]
     sums = np.array([columns[key] for key in _SUMS], float)
-    if not sums.shape == (3, len(arms)) == (3, len(segments)) == (3, len(levels)):
+    if any(sums.shape != (3, len(column)) for column in cells):
         raise ValueError("the columns of its counts must be equally long")
     if not (np.isfinite(sums) & (sums >= 0)).all():
         raise ValueError("plays and rewards must be numbers of 0 or more")
-    return Counts.of(arms, segments, levels, sums)
+    arms, segments, bands, levels = cells
+    return Counts.of(arms, segments, bands, levels, sums)
 
 
 def _numbers_in(name: str, values: Any, highest: int) -> Ints:

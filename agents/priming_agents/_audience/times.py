@@ -26,7 +26,9 @@ def checked_span(span: Any, name: str = "span") -> float:
 def checked_half_life(half_life: Any) -> float | str | None:
     """A number of impressions, or a span as text in seconds."""
     if isinstance(half_life, str | datetime.timedelta):
-        seconds = number("half_life, in seconds,", checked_span(half_life, "half_life"), 0, _LONGEST)
+        seconds = number(
+            "half_life, in seconds,", checked_span(half_life, "half_life"), 0, _LONGEST
+        )
         return f"{seconds:.15g}s"
     return None if half_life is None else number("half_life, in impressions,", half_life, 1)
 

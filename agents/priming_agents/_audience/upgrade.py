@@ -22,7 +22,8 @@ for _file, _name, _class in (("voting", "Policy", OldFields), ("learner", "Learn
 
 
 def from_format_1(old: dict[str, Any]) -> dict[str, Any]:
-    """As format 2. It kept no squares, so its rewards count as clicks, as they did then."""
+    """As format 2. It kept no squares or positions, so its rewards count as clicks, and its
+    impressions as first ones."""
     names, n_levels = [arm["name"] for arm in old["arms"]], checked_window(old["window"]) + 1
     number_of = {name: arm for arm, name in enumerate(names)}
 
@@ -35,7 +36,8 @@ def from_format_1(old: dict[str, Any]) -> dict[str, Any]:
             raise ValueError(f"the rewards of {shown(name)} must lie between 0 and its plays")
         rows, levels = np.nonzero(plays)
         arms = np.array([number_of[name] for name in played], np.int64)[rows]
-        counts = {"arm": arms, "segment": 0 * arms, "level": levels, "plays": plays[rows, levels]}
+        counts = {"arm": arms, "level": levels, "plays": plays[rows, levels]}
+        counts |= dict.fromkeys(("segment", "band"), 0 * arms)
         counts |= dict.fromkeys(("rewards", "squares"), rewards[rows, levels])
         return {"runs": table.get("runs", []), "clock": None, "counts": counts}
 
@@ -57,7 +59,9 @@ def from_pickle(old: dict[str, Any]) -> dict[str, Any]:
     ledger = vars(old["_ledger"])
 
     def table(tally: Any) -> dict[str, Any]:
-        by_name = (zip(ledger["switches"], one, strict=True) for one in (tally.plays, tally.rewards))
+        by_name = (
+            zip(ledger["switches"], one, strict=True) for one in (tally.plays, tally.rewards)
+        )
         return {"runs": tally.runs, "plays": dict(next(by_name)), "rewards": dict(next(by_name))}
 
     content = old["_settings"] | {

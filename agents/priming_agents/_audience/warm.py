@@ -42,12 +42,19 @@ def warm_counts(model: Model, evidence: Evidence | None, reward_scale: float) ->
     plays[np.arange(len(means)), best_seen] += np.maximum(for_mean - told, 0)[:, 0]
 
     # That was for rewards of 0 or 1. Larger lumps take more plays to tell as much.
-    lump = reward_scale
-    if evidence and getattr(evidence, "dispersion", None) is not None:
-        lump = evidence.dispersion + reward_scale * evidence.logged_reward  # E[y²] / E[y]
-    plays *= lump / reward_scale
+    lumps = _lumps(model, evidence, reward_scale)[:, None]
+    plays *= lumps / reward_scale
     rewards = plays * reward_scale * means[:, None] * gate
-    return Counts.of_table(plays, rewards, lump * rewards)
+    return Counts.of_table(plays, rewards, lumps * rewards)
+
+
+def _lumps(model: Model, evidence: Evidence | None, reward_scale: float) -> Floats:
+    """`[arm]`: `E[y²] / E[y]`, which is a reward's variance over its mean, plus that mean."""
+    if not (evidence and evidence.posterior and evidence.dispersion):
+        return np.full(model.n_arms, reward_scale)
+    own, rewards = evidence.posterior.dispersion, evidence.posterior.rewards
+    overall = evidence.dispersion + reward_scale * evidence.logged_reward
+    return overall * own / np.average(own, weights=rewards)
 
 
 def _plays_for(rate: Floats, error: Floats) -> Floats:

@@ -1,0 +1,109 @@
+"""What each part and constant of audience-ts is worth: the last table in docs/audiences.md.
+
+Usage: python benchmarks/audiences_ablation.py [CHANGE ...]
+
+A change sets some of the agent's private constants. None was tuned on these audiences.
+"""
+
+import contextlib
+import functools
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from unittest import mock
+
+import numpy as np
+
+import priming_agents
+import priming_bench
+from audiences import IMPRESSIONS, envs_of
+from audiences_scenarios import drawn
+from measuring import print_markdown
+from priming_agents._audience import choosing, planning
+from priming_gym import Model, best_sequence
+from priming_gym.stay import Stay
+from priming_gym.support.checks import Floats
+
+SEEDS, OFF = range(1000, 1064), 1e-4
+FOR_PLANNING: dict[str, dict[str, float]] = {
+    "no indices": {"planning._PRICE": 100},
+    "a price of 0": {"planning._PRICE": 0},
+    "no rollouts": {"planning._OPENING": 0},
+    "no order of recent plays": {"states._MOST_STATES": 0},
+    "4 arms planned": {"planning._PLANNED": 4},
+    "5 rounds past a full window": {"planning._FARTHEST": 5},
+}
+FOR_LEARNING: dict[str, dict[str, float]] = {
+    "draws of equal weight": {"planning._LEAST_SHARE": 1e3},
+    "the full spread": {"thompson._SPREAD": 1},
+    "half the spread": {"thompson._SPREAD": 0.3},
+    "no arm is new": {"thompson._NEW_UNTIL": 0},
+    "no gates of their own": {"posterior._ARM_GATE": OFF},
+    "no position": {"posterior._POSITION_STEP": OFF},
+    "variances not revised": {"posterior._PRIOR_WEIGHT": 1 / OFF},
+    "priors twice as wide": {"posterior._GATE": 2, "posterior._ARM": 1, "posterior._ARM_GATE": 1},
+    "half the length": {"posterior._LENGTH": 0.25},
+    "plans a quarter as often": {"agent._GROWTH": 0.25, "agent._MOST_ROWS": 40_000},
+}
+CHANGES = FOR_PLANNING | FOR_LEARNING
+
+
+@functools.cache
+def best_rewards(seed: int) -> Floats:
+    """`[position]`, for longer than anyone stays."""
+    _, model, stay = drawn(seed)
+    return rewards_of(model, best_sequence(model, stay).first(2000))
+
+
+def share_learned(seed: int) -> float:
+    envs = envs_of(*drawn(seed)[1:])
+    agent = priming_agents.make("audience-ts", envs, seed)
+    trace = priming_bench.run_audience(envs, agent, IMPRESSIONS, seed=seed)
+    return trace.share_of(best_rewards(seed))
+
+
+def share_if_known(seed: int) -> float:
+    """Of the plan for the true model, over a person's first 150 impressions."""
+    _, model, stay = drawn(seed)
+    values, reach = model.means[:, None] * model.gate, Stay.of(stay).survival(150)
+    planner = planning.Planner(model.memory, Stay.of(stay), np.arange(model.window + 1))
+    policy = planner.plan(np.tile(values / values.max(), (choosing.DRAWS, 1, 1)), True)
+    ages, allowed = np.arange(model.window)[::-1].copy(), np.ones(model.n_arms, np.bool_)
+    scratch, shown = choosing.new_scratch(model.n_arms, 0), [-1] * model.window
+    for _ in reach:
+        choosing.vote(policy, np.array(shown[-model.window :]), ages, allowed, scratch)
+        shown.append(scratch.vote[0])
+    best = reach @ best_rewards(seed)[: len(reach)]
+    return float(reach @ rewards_of(model, shown[model.window :]) / best)
+
+
+def rewards_of(model: Model, shown: Sequence[int]) -> Floats:
+    arms = np.array(shown, np.int64)
+    return model.means[arms] * model.gate[arms, model.memory.levels_along(arms)]
+
+
+def shares_with(change: dict[str, float], measure: Callable[[int], float]) -> Floats:
+    with contextlib.ExitStack() as stack:
+        for constant, value in change.items():
+            stack.enter_context(mock.patch(f"priming_agents._audience.{constant}", value))
+        return 100 * np.array([measure(seed) for seed in SEEDS])
+
+
+def rows(names: Iterable[str]) -> Iterator[list[str]]:
+    learned, known = shares_with({}, share_learned), shares_with({}, share_if_known)
+    yield ["none", f"{learned.mean():.1f}%", f"{learned.min():.0f}%", f"{known.mean():.1f}%"]
+    for name in names:
+        shares = shares_with(CHANGES[name], share_learned)
+        error = np.std(shares - learned, ddof=1) / np.sqrt(len(SEEDS))
+        cells = [
+            name,
+            f"{np.mean(shares - learned):+.1f} ± {error:.1f}",
+            f"{shares.min():.0f}%",
+            "",
+        ]
+        if name in FOR_PLANNING:
+            cells[-1] = f"{np.mean(shares_with(CHANGES[name], share_if_known) - known):+.1f}"
+        yield cells
+
+
+if __name__ == "__main__":
+    print_markdown(["change", "mean", "worst", "model known"], rows(sys.argv[1:] or CHANGES))
