@@ -23,15 +23,13 @@ from priming_gym.sequences.caps import capped
 from priming_gym.stay import Stay
 from priming_gym.support.checks import Floats
 
-BATCH, IMPRESSIONS, SEEDS = 1000, 200_000, range(2000, 2096)
-AGENTS = ["audience-ts", "soft-cap", "capped-thompson", "thompson"]
+BATCH, IMPRESSIONS, SEEDS = 1000, 200_000, range(2000, 2048)
+AGENTS = ["audience-ts", "soft-cap", "capped-thompson"]
 # The spread of keenness, whether keen people stay longer, and the interest that a showing leaves.
 HABITS = {
     "as modelled": (0.0, False, 1.0),
-    "keenness differs": (0.8, False, 1.0),
-    "and keen people stay longer": (0.8, True, 1.0),
+    "keen people stay longer": (0.8, True, 1.0),
     "interest fades 5% an impression": (0.0, False, 0.95),
-    "all three": (0.8, True, 0.95),
 }
 
 
@@ -114,11 +112,11 @@ def share_with_habits(audience: Audience, name: str, habit: str, seed: int) -> f
 
 def robustness_row(habit: str) -> list[str]:
     runs = [
-        [[share_with_habits(one, name, habit, seed) for seed in SEEDS[:6]] for one in SMALL]
-        for name in AGENTS[:3]
+        [[share_with_habits(one, name, habit, seed) for seed in SEEDS[:4]] for one in SMALL]
+        for name in AGENTS[::2]
     ]
     by_gate = np.mean(runs, axis=2).T
-    return [habit, *(f"{row[0]:.1%} ({row[1:].max():.1%})" for row in by_gate)]
+    return [habit, *(f"{row[0]:.1%} ({row[1]:.1%})" for row in by_gate)]
 
 
 def robustness() -> None:

@@ -1,14 +1,14 @@
-"""What each part and constant of audience-ts is worth: the last table in docs/audiences.md.
+"""What each part and constant of audience-ts is worth: the last tables in docs/audiences.md.
 
-Usage: python benchmarks/audiences_ablation.py [CHANGE ...]
+Usage: python benchmarks/audiences_ablation.py
 
 A change sets some of the agent's private constants. None was tuned on these audiences.
 """
 
 import contextlib
 import functools
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -23,7 +23,7 @@ from priming_gym import Model, best_sequence
 from priming_gym.stay import Stay
 from priming_gym.support.checks import Floats
 
-SEEDS, OFF = range(1000, 1064), 1e-4
+SEEDS, OFF = range(1000, 1032), 1e-4
 FOR_PLANNING: dict[str, dict[str, float]] = {
     "no indices": {"planning._PRICE": 100},
     "a price of 0": {"planning._PRICE": 0},
@@ -44,7 +44,6 @@ FOR_LEARNING: dict[str, dict[str, float]] = {
     "half the length": {"posterior._LENGTH": 0.25},
     "plans a quarter as often": {"agent._GROWTH": 0.25, "agent._MOST_ROWS": 40_000},
 }
-CHANGES = FOR_PLANNING | FOR_LEARNING
 
 
 @functools.cache
@@ -88,22 +87,15 @@ def shares_with(change: dict[str, float], measure: Callable[[int], float]) -> Fl
         return 100 * np.array([measure(seed) for seed in SEEDS])
 
 
-def rows(names: Iterable[str]) -> Iterator[list[str]]:
-    learned, known = shares_with({}, share_learned), shares_with({}, share_if_known)
-    yield ["none", f"{learned.mean():.1f}%", f"{learned.min():.0f}%", f"{known.mean():.1f}%"]
-    for name in names:
-        shares = shares_with(CHANGES[name], share_learned)
-        error = np.std(shares - learned, ddof=1) / np.sqrt(len(SEEDS))
-        cells = [
-            name,
-            f"{np.mean(shares - learned):+.1f} ± {error:.1f}",
-            f"{shares.min():.0f}%",
-            "",
-        ]
-        if name in FOR_PLANNING:
-            cells[-1] = f"{np.mean(shares_with(CHANGES[name], share_if_known) - known):+.1f}"
-        yield cells
+def rows(changes: dict[str, Any], measure: Callable[[int], float]) -> Iterator[list[str]]:
+    whole = shares_with({}, measure)
+    yield ["none", f"{whole.mean():.1f}%", f"{whole.min():.0f}%"]
+    for name, change in changes.items():
+        shares = shares_with(change, measure)
+        error = np.std(shares - whole, ddof=1) / np.sqrt(len(SEEDS))
+        yield [name, f"{np.mean(shares - whole):+.1f} ± {error:.1f}", f"{shares.min():.0f}%"]
 
 
 if __name__ == "__main__":
-    print_markdown(["change", "mean", "worst", "model known"], rows(sys.argv[1:] or CHANGES))
+    print_markdown(["change to the planner", "mean", "worst"], rows(FOR_PLANNING, share_if_known))
+    print_markdown(["change to the learner", "mean", "worst"], rows(FOR_LEARNING, share_learned))

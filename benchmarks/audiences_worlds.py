@@ -19,7 +19,7 @@ from priming_agents._audience.pooled import PooledCappedThompson
 from priming_gym import Model, best_sequence
 from priming_gym.support.checks import Floats
 
-PEOPLE, MEAN_STAY, SEEDS = 1000, 8, range(2000, 2008)
+PEOPLE, MEAN_STAY, SEEDS = 1000, 8, range(2000, 2004)
 GATE, STAY = np.array([1, 0.7, 0.5, 0.4, 0.3, 0.3]), f"geometric({MEAN_STAY})"
 WINDOW, SEGMENTS = len(GATE) - 1, np.array(["a", "b", "c", "d"])
 

@@ -355,7 +355,7 @@ class AudienceTS(PooledAgent):
                 f"{len(catalogue.live):,} arms in use are too many for {model.n_segments} segments "
                 f"and a window of {settings.window}: use fewer of one of those"
             )
-        tried, new, values = thompson.draws(model, plan.counts, catalogue, plan.key)
+        tried, new, values = thompson.draws(model, plan.counts, catalogue, [plan.key, plan.rows])
         policies = [self._planner.plan(one, self._looks_ahead) for one in values]
         reader = Reader(catalogue, self._memory, settings.span, settings.segments)
         if hasattr(self, "_snapshot"):

@@ -23,13 +23,12 @@ class Drawn(NamedTuple):
     values: Floats  # [segment, draw, tried arm, bin]: what a play pays, over the most that any does
 
 
-def draws(model: RewardModel, counts: Counts, catalogue: Catalogue, key: int) -> Drawn:
-    """The same `key` gives the same noise, as in ensemble sampling. So each draw moves only as
-    the posterior does, and people who are midway through its plan can go on with it."""
+def draws(model: RewardModel, counts: Counts, catalogue: Catalogue, seed: list[int]) -> Drawn:
+    """`DRAWS` tables of rates from the posterior. The same `seed` gives the same ones."""
     arms = modelled(counts, catalogue)
     table = counts.table(arms, model.n_segments, model.bin_of)
     posterior, (plays, rewards, _) = model.fit(table), table.sum(axis=(2, 3))
-    normal = np.random.default_rng(key).normal
+    normal = np.random.default_rng(seed).normal
     shared_noise = normal(0, _SPREAD, (DRAWS, len(posterior.shared)))
     own_noise = normal(0, _SPREAD, (len(arms), DRAWS, posterior.own.shape[1]))
     is_live = catalogue.switches[arms] % 2 == 0
