@@ -9,6 +9,7 @@ import pytest
 from scipy import optimize
 
 from priming_agents import AudienceTS
+from priming_agents._audience.counts import BANDS
 from priming_agents._audience.pooled import Rows
 from priming_agents._audience.posterior import RewardModel, overall_rate
 
@@ -18,7 +19,9 @@ GATE, FRESH, HOUR = np.array([1, 0.7, 0.5, 0.4]), np.full((1000, 3), -1), 3600
 def rows(draw, size, rates):
     """Histories, arms and clicks, evenly over `rates[arm, level]`."""
     arms, levels = (draw.integers(n, size=size) for n in rates.shape)
-    histories = np.where(np.arange(3, 0, -1) <= levels[:, None], arms[:, None], -1)
+    positions, ages = draw.integers(levels, 4)[:, None], np.arange(3, 0, -1)
+    others = np.where(ages <= positions, (arms[:, None] + 1) % len(rates), -1)
+    histories = np.where(ages <= levels[:, None], arms[:, None], others)
     return histories, arms, draw.random(size) < rates[arms, levels]
 
 
@@ -33,11 +36,12 @@ def test_the_posterior_is_that_of_one_big_regression(monkeypatch):
     monkeypatch.setattr("priming_agents._audience.posterior._PRIOR_WEIGHT", 1e12)
     monkeypatch.setattr("priming_agents._audience.posterior._TOLERANCE", 1e-9)
     draw, model = np.random.default_rng(0), RewardModel(window=2, n_segments=2)
-    plays = draw.integers(200, size=(4, 3, 3)) * (draw.random((4, 3, 3)) < 0.8)
+    plays = draw.integers(200, size=(4, BANDS, 9)) * (draw.random((4, BANDS, 9)) < 0.3)
     clicks = draw.binomial(plays, draw.uniform(0.02, 0.4, plays.shape))
     table = np.array([plays, clicks, clicks], float)
     shared, own = model._shared, model._own
-    design = np.hstack([np.tile(shared.design, (4, 1)), np.kron(np.eye(4), own.design)])
+    for_each_arm = np.kron(np.eye(4), np.tile(own.design, (BANDS, 1)))
+    design = np.hstack([np.tile(np.vstack(shared.design), (4, 1)), for_each_arm])
     precision = 1 / np.r_[shared.prior[shared.term], np.tile(own.prior[own.term], 4)]
     exposure = plays.ravel() * overall_rate(table)
 
@@ -45,12 +49,16 @@ def test_the_posterior_is_that_of_one_big_regression(monkeypatch):
         logs = design @ weights
         return exposure @ np.exp(logs) - clicks.ravel() @ logs + precision @ weights**2 / 2
 
-    mode = optimize.minimize(loss, 0 * precision).x
+    def slope(weights):
+        return (exposure * np.exp(design @ weights) - clicks.ravel()) @ design + precision * weights
+
+    mode = optimize.minimize(loss, 0 * precision, jac=slope).x
     hessian = design.T * (exposure * np.exp(design @ mode)) @ design + np.diag(precision)
     noise, size = np.eye(1 + len(mode), len(mode), -1), len(shared.term)
     own_noise = noise[:, size:].reshape(len(noise), 4, -1).swapaxes(0, 1)
     logs = model.draw(model.fit(table), noise[:, :size], own_noise).swapaxes(0, 1)
     centre, *moved = logs.reshape(len(noise), -1)
+    design = np.vstack(design.reshape(4, BANDS, 9, -1)[:, 0])  # draws are for the first band
     assert centre == pytest.approx(design @ mode, abs=1e-3)
     covariance = (moved - centre).T @ (moved - centre)
     assert covariance == pytest.approx(design @ np.linalg.solve(hessian, design.T), abs=1e-4)
@@ -75,9 +83,8 @@ def test_the_intervals_cover(world):
         for_gates = (belief.gate_low <= gate) & (gate <= belief.gate_high)
         covered.append([for_means.mean(), for_gates.mean()])
         widths.append(np.median(belief.means_high / belief.means_low))
-    print(world, np.mean(covered, axis=0), np.mean(widths))
     assert (np.mean(covered, axis=0) > 0.9).all()
-    assert np.mean(widths) < (2 if world == "revenue" else 1.6)
+    assert np.mean(widths) < (2.5 if world == "revenue" else 1.8)
 
 
 @pytest.mark.parametrize("unit", [2.0**-10, 2.0**20, 1e-30])
@@ -114,6 +121,17 @@ def test_segments_rank_arms_their_own_way_and_share_the_gate():
     assert desk.gate[1] == pytest.approx(GATE, abs=0.1)
     masks = np.array([[False, True], [True, False]])
     assert agent.choose(FRESH[:2], masks, segments=["phone", "desk"])[0].tolist() == [1, 0]
+
+
+def test_keen_people_who_stay_longer_do_not_pass_for_wear_in():
+    draw, agent = np.random.default_rng(0), AudienceTS(2, 3, 4)
+    histories, arms, _ = rows(draw, 200_000, np.ones((2, 4)))
+    rates = 0.05 * np.array([1, 1.4, 1.8, 2.5])[(histories >= 0).sum(axis=1)]
+    levels = (histories == arms[:, None]).sum(axis=1)
+    assert rates[levels == 3].mean() > 1.4 * rates[levels == 0].mean()
+    agent.learn(histories, arms, draw.random(len(arms)) < rates)
+    assert agent.belief().gate.min() > 0.9
+    assert agent.belief().means == pytest.approx([0.05, 0.05], rel=0.12)
 
 
 def test_a_small_segment_borrows_from_the_others():

@@ -108,4 +108,7 @@ def test_two_workers_survive_a_kill_without_losing_or_repeating_a_row(tmp_path):
     counts = content["servers"]["site"]["counts"]
     cells = [(content["arms"][a], n) for a, n in zip(counts["arm"], counts["level"], strict=True)]
     for key, expected in (("plays", plays), ("rewards", clicks)):
-        assert dict(zip(cells, counts[key], strict=True)) == pytest.approx(dict(expected), rel=1e-3)
+        found = dict.fromkeys(cells, 0)
+        for cell, value in zip(cells, counts[key], strict=True):
+            found[cell] += value
+        assert found == pytest.approx(dict(expected), rel=1e-3)

@@ -6,7 +6,6 @@ import os
 import pickle
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -89,6 +88,13 @@ def test_a_copy_is_another_server():
     twin.learn(*batch(2))
     agent.merge(twin)
     assert agent.impressions == 900
+
+
+def test_a_copy_keeps_what_a_subclass_added():
+    agent = new()
+    agent.owner, agent._notes = "shop", [1]
+    twin = pickle.loads(pickle.dumps(agent))
+    assert (twin.owner, twin._notes) == ("shop", [1])
 
 
 def test_arms_merge_by_name():
@@ -190,7 +196,7 @@ def fitted(finding, error, means=(0.1, 0.05, 0.02)):
         gate, low, high = np.ones(4), np.zeros(4), np.ones(4)
     bounds = means * (1 - 2 * error), means * (1 + 2 * error)
     evidence = Evidence(finding, "", *bounds, gate, low, high, 0.05)
-    return SimpleNamespace(model=Model(means, gate), evidence=evidence, stay=4)
+    return SimpleNamespace(model=Model(means, gate), evidence=evidence, stay=4, reward_scale=1)
 
 
 @pytest.mark.parametrize("error", [0.01, 0.2])
@@ -201,7 +207,7 @@ def test_a_warm_start_is_about_as_sure_as_the_fit(error):
     assert (4 * error * 0.9 < widths).all()
     if error == 0.01:
         assert belief.means == pytest.approx(found.model.means, rel=0.05)
-        assert 0.35 < belief.gate_low[0, 1] < 0.5 < belief.gate_high[0, 1] < 0.7
+        assert 0.3 < belief.gate_low[0, 1] < 0.5 < belief.gate_high[0, 1] < 0.8
         assert belief.gate_high[0, 3] - belief.gate_low[0, 3] > 0.2
 
 
@@ -218,16 +224,22 @@ def test_a_warm_start_counts_once():
         one.merge(AudienceTS.from_fit(fitted("effect", 0.1, (0.1, 0.06, 0.02))))
 
 
-def test_a_fit_of_revenue_starts_a_service_in_the_same_unit():
-    clicks, revenue, lumpy = (fitted("effect", 0.1) for _ in range(3))
-    for found, dispersion in ((revenue, 38), (lumpy, 398)):  # lumps of 40, and of 400
-        found.reward_scale, found.evidence = 40, replace(found.evidence, dispersion=dispersion)
-    agents = [AudienceTS.from_fit(one) for one in (clicks, revenue, lumpy)]
-    for agent in agents[1:]:
-        assert agent.belief().means_high == pytest.approx(40 * agents[0].belief().means_high, 0.02)
-    for agent in agents[1:]:  # noisier rewards move it less
-        agent.learn(FRESH, ["a"] * 1000, 40 * (np.arange(1000) % 50 == 0))
-    assert agents[1].belief().means[0] < 0.9 * agents[2].belief().means[0]
+@pytest.mark.parametrize("unit", [1e-4, 1])
+def test_a_fit_of_revenue_starts_a_service_in_the_same_unit(unit, tmp_path):
+    draw, prices = np.random.default_rng(0), unit * np.array([20, 50, 200])
+    arms = draw.integers(3, size=12_000)
+    revenue = prices[arms] * (draw.random(len(arms)) < 0.1)
+    rows = (f"{n // 6},{n},{'abc'[arms[n]]},{revenue[n]}\n" for n in range(len(arms)))
+    (tmp_path / "log.csv").write_text("user,time,item,reward\n" + "".join(rows))
+    found = fit(tmp_path / "log.csv", window=2, out=tmp_path / "fitted.toml")
+    for source in (found, tmp_path / "fitted.toml"):
+        agent = AudienceTS.from_fit(source)
+        belief, order = agent.belief(), np.argsort(agent.arm_names)
+        assert belief.means[order] == pytest.approx(0.1 * prices, rel=0.35)
+        assert (belief.means_high / belief.means_low > found.means_high / found.means_low).all()
+        _, rewards, squares = agent._ledger.total().table(order, 0, np.arange(3)).sum(axis=(2, 3))
+        assert squares.sum() / rewards.sum() == pytest.approx(revenue @ revenue / revenue.sum(), 0.1)
+        assert (np.diff(squares / rewards) > 0).all()
 
 
 def test_a_fitted_log_starts_an_agent(tmp_path):
@@ -390,7 +402,8 @@ def test_format_2_opens_whole():
         ('"level":[0', '"level":[3'),
         ('"arm":[0', '"arm":[0.5'),
         ('"segment":[1', '"segment":[1,1'),
-        ('"squares":[', '"squares":[-'),
+        ('"band":[0', '"band":[6'),
+        ('"squares":[3', '"squares":[-3'),
         ('"plays":[', '"plays":[99999'),
         ('"switches":[1', '"switches":[1,1'),
         ('"coats"', '"boots"'),

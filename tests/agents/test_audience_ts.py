@@ -32,7 +32,7 @@ def taught(model, stay, kind=AudienceTS, **options):
 def plays_of(agent):
     """`[arm, level]`"""
     levels = np.arange(agent.memory.window + 1)
-    return agent._ledger.total().table(np.arange(agent.n_arms), 0, levels)[0, :, 0]
+    return agent._ledger.total().table(np.arange(agent.n_arms), 0, levels)[0].sum(axis=1)
 
 
 def served(agent, rounds, start=()):
@@ -93,6 +93,25 @@ def test_probabilities_are_the_frequencies(name):
         assert sum(stated.values()) == pytest.approx(1)
         assert stated == pytest.approx({arm: (arms == arm).mean() for arm in stated}, abs=0.006)
         assert not (allowed and 2 in stated)
+
+
+def test_draws_are_weighted_by_the_likelihood_of_the_history():
+    agent = taught(Model([0.5, 0.5], [1, 1, 1]), 3, exploration=0)
+    policy, places = agent._snapshot.policies[0], np.argsort(agent._snapshot.arms)
+    policy.later[:], policy.openings[:] = 0, 0
+    policy.values[places] = np.eye(2)[:, None].repeat(8, axis=2)  # 8 draws vote for each arm
+    policy.shares[places] = np.array([[0.9, 0.3], [0.1, 0.7]]).repeat(8, axis=1)
+    for history, chance in [([0, 0], 0.81 / 0.9), ([0, 1], 0.09 / 0.3), ([1, 1], 0.01 / 0.5)]:
+        arms, chances = agent.choose([history] * 20_000)
+        assert chances == pytest.approx(np.where(arms == 0, chance, 1 - chance), rel=1e-5)
+        assert (arms == 0).mean() == pytest.approx(chance, abs=0.01)
+
+
+def test_positions_fall_in_bands():
+    agent = AudienceTS(arm_names=["a", "b"], window=10)
+    agent.learn([[None] * n for n in range(13)], ["a"] * 13, range(13))
+    counts = agent._ledger.total()
+    assert counts.sums[:2].tolist() == [[1, 1, 2, 4, 2, 3], [0, 1, 5, 22, 17, 33]]
 
 
 def test_every_allowed_arm_keeps_the_stated_chance():

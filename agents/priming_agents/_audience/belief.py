@@ -1,5 +1,7 @@
 """Medians and credible intervals of the means and gates, from the posterior that it acts on."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 from priming_agents._audience.catalogue import Catalogue
@@ -25,8 +27,7 @@ def belief_in(
     rate, unit = overall_rate(table), dispersion(table)
     plays = table[PLAYS].reshape(-1, model.n_bins).sum(axis=0)
     known = np.flatnonzero(plays >= min(_UNKNOWN_UNTIL * unit / rate, plays.max()))
-    quantiles = [0.5, (1 - level) / 2, (1 + level) / 2]
-    peaks, gates = _peaks_and_gates(model, model.fit(table), segment, known, quantiles)
+    peaks, gates = _peaks_and_gates(model, model.fit(table), segment, known, level)
     means = rate * peaks[:, row_of]
     if np.allclose(table[SQUARES], unit * table[REWARDS], atol=0):  # all or nothing, as clicks are
         means = means.clip(max=unit)
@@ -38,21 +39,25 @@ def belief_in(
 
 
 def _peaks_and_gates(
-    model: RewardModel, posterior: Posterior, segment: int, bins: Ints, quantiles: list[float]
+    model: RewardModel, posterior: Posterior, segment: int, bins: Ints, level: float
 ) -> tuple[Floats, Floats]:
-    """`[quantile, arm]` of the arm's highest rate, and `[quantile, arm, bin]` of shares of it."""
-    size = len(posterior.shared)
+    """The estimate, low and high of each arm's peak `[3, arm]`, and of its gate `[3, arm, bin]`.
+
+    The highest of many noisy rates is too high when the gate is flat. So the estimate and the
+    lower end of a peak are the highest of the levels' own, and not taken from each draw's peak.
+    """
+    size, tail = len(posterior.shared), (1 - level) / 2
     noise = np.random.default_rng(0).normal(size=(_DRAWS // 2, size + len(posterior.own.T)))
     noise = np.vstack([noise, -noise]) / np.sqrt(np.mean(noise**2, axis=0))
-    ranks = (np.array(quantiles) * _DRAWS).astype(int)
+    rank, errors = int(tail * _DRAWS), NormalDist().inv_cdf(1 - tail)
     peaks, gates = [], []
     for start in range(0, len(posterior.own), _ARMS_AT_ONCE):  # all at once might not fit in memory
         some = (part[start : start + _ARMS_AT_ONCE] for part in posterior[2:])
         logs = model.draw(Posterior(*posterior[:2], *some), noise[:, :size], noise[:, size:])
         logs = np.ascontiguousarray(logs[:, :, segment, bins].mT, np.float32)  # [arm, bin, draw]
-        peak = logs.max(axis=1)
-        peaks.append(np.sort(peak)[:, ranks])
-        gates.append(np.sort(logs - peak[:, None])[..., ranks])
-    return np.exp(np.vstack(peaks).T, dtype=float), np.exp(
-        np.vstack(gates).transpose(2, 0, 1), dtype=float
-    )
+        centres, tops = logs.mean(axis=2), logs.max(axis=1)
+        peak, lowest = centres.max(axis=1), (centres - errors * logs.std(axis=2)).max(axis=1)
+        gate, shares = centres - peak[:, None], np.sort(logs - tops[:, None])
+        peaks.append([peak, lowest, np.sort(tops)[:, -1 - rank]])
+        gates.append([gate, shares[..., rank].clip(max=gate), shares[..., -1 - rank].clip(gate)])
+    return np.exp(np.hstack(peaks), dtype=float), np.exp(np.hstack(gates), dtype=float)

@@ -66,7 +66,7 @@ def content_of(stored: Stored) -> dict[str, Any]:
         "format": _FORMAT,
         "format_version": FORMAT_VERSION,
         **stored.settings._asdict(),
-        "arms": ledger.catalogue.names,
+        "arms": list(ledger.catalogue.names),
         "switches": ledger.catalogue.switches.tolist(),
         "first_arms": ledger.catalogue.first_size,
         "warm_start": ledger.warm and _tally_content(ledger.warm),
