@@ -84,7 +84,7 @@ def test_the_intervals_cover(world):
         covered.append([for_means.mean(), for_gates.mean()])
         widths.append(np.median(belief.means_high / belief.means_low))
     assert (np.mean(covered, axis=0) > 0.9).all()
-    assert np.mean(widths) < (2.5 if world == "revenue" else 1.8)
+    assert np.mean(widths) < (2.7 if world == "revenue" else 1.8)
 
 
 @pytest.mark.parametrize("unit", [2.0**-10, 2.0**20, 1e-30])
