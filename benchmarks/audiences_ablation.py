@@ -24,15 +24,15 @@ from priming_gym.stay import Stay
 from priming_gym.support.checks import Floats
 
 SEEDS, OFF = range(1000, 1032), 1e-4
-FOR_PLANNING: dict[str, dict[str, float]] = {
-    "no indices": {"planning._PRICE": 100},
-    "a price of 0": {"planning._PRICE": 0},
+FOR_PLANNING: dict[str, dict[str, Any]] = {
+    "no indices": {"planning._PRICES": ()},
     "no rollouts": {"planning._OPENING": 0},
     "no order of recent plays": {"states._MOST_STATES": 0},
     "4 arms planned": {"planning._PLANNED": 4},
     "5 rounds past a full window": {"planning._FARTHEST": 5},
 }
-FOR_LEARNING: dict[str, dict[str, float]] = {
+FOR_LEARNING: dict[str, dict[str, Any]] = {
+    "one price, and never fewer arms": {"planning._PRICES": (0.9,), "planning._FEWER": ()},
     "draws of equal weight": {"planning._LEAST_SHARE": 1e3},
     "the full spread": {"thompson._SPREAD": 1},
     "half the spread": {"thompson._SPREAD": 0.3},
@@ -80,7 +80,7 @@ def rewards_of(model: Model, shown: Sequence[int]) -> Floats:
     return model.means[arms] * model.gate[arms, model.memory.levels_along(arms)]
 
 
-def shares_with(change: dict[str, float], measure: Callable[[int], float]) -> Floats:
+def shares_with(change: dict[str, Any], measure: Callable[[int], float]) -> Floats:
     with contextlib.ExitStack() as stack:
         for constant, value in change.items():
             stack.enter_context(mock.patch(f"priming_agents._audience.{constant}", value))

@@ -57,7 +57,9 @@ class CappedThompson:
     def __init__(self, world: World, seed: int) -> None:
         self._half_life = world.options.get("half_life", np.inf)
         self._agents = {
-            name: PooledCappedThompson(world.n_arms, WINDOW, cap=1, seed=seed + 100 * place)
+            name: PooledCappedThompson(
+                world.n_arms, WINDOW, cap=1, count_current=False, seed=seed + 100 * place
+            )
             for place, name in enumerate(world.options.get("segments", [""]))
         }
 

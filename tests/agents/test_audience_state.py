@@ -238,7 +238,9 @@ def test_a_fit_of_revenue_starts_a_service_in_the_same_unit(unit, tmp_path):
         assert belief.means[order] == pytest.approx(0.1 * prices, rel=0.35)
         assert (belief.means_high / belief.means_low > found.means_high / found.means_low).all()
         _, rewards, squares = agent._ledger.total().table(order, 0, np.arange(3)).sum(axis=(2, 3))
-        assert squares.sum() / rewards.sum() == pytest.approx(revenue @ revenue / revenue.sum(), 0.1)
+        assert squares.sum() / rewards.sum() == pytest.approx(
+            revenue @ revenue / revenue.sum(), 0.1
+        )
         assert (np.diff(squares / rewards) > 0).all()
 
 

@@ -1,8 +1,9 @@
 """From draws of what each arm pays, to a policy that looks ahead from any history.
 
 Each arm is planned alone, as if every slot could be had at one price (a Lagrangian relaxation).
-That gives its index in each state: what a play pays now, plus what it does to later ones. Rollouts
-then improve on the indices' first few choices.
+That gives its index in each state: what a play pays now, plus what it does to later ones. Each draw
+keeps the price at which its indices serve a new person best, and rollouts then improve on their
+first few choices.
 """
 
 import math
@@ -27,7 +28,9 @@ from priming_gym.stay import Stay
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel
 
-_PRICE = 0.9  # of a slot, as a share of the greedy policy's mean reward
+_PRICES = (1.05, 0.9)  # of a slot, tried in turn, as shares of the best mean reward so far
+_NO_PRICE = 2.0  # no play is worth this, so the policy is greedy
+_FEWER = (2, 3)  # it also tries planning only so many arms, lest near equals crowd each other
 _PLANNED = 8  # each draw plans for so many of its best arms, and judges the others by the present
 _FARTHEST, _FAINT = 20, 0.03  # it looks this many rounds past a full window, or until so few stay
 _OPENING, _OPENERS = 10, 4  # the positions at which this many arms are rolled out
@@ -83,9 +86,17 @@ class Planner:
         return Trial(self._reach, ages, np.ones(n_arms, np.bool_), shown, new_scratch(n_arms, 0))
 
     def _far_sighted(self, greedy: Policy, trial: Trial) -> Policy:
-        totals = _totals(greedy, trial)
-        policy = self._priced(greedy, _PRICE * totals / self._reach.sum())
-        policy.later[..., _totals(policy, trial) < totals] = 0  # there the greedy policy is better
+        best, prices = _totals(greedy, trial), np.full(DRAWS, _NO_PRICE)
+        ranks, sizes = np.arange(len(greedy.page)), np.zeros(DRAWS)
+        for share in _PRICES:
+            tried = share * best / self._reach.sum()
+            priced = self._priced(greedy, tried)
+            for size in (*(n for n in _FEWER if n < priced.page.max()), len(ranks)):
+                totals = _totals(priced._replace(page=priced.page * (ranks < size)), trial)
+                wins = totals >= best
+                best[wins], prices[wins], sizes[wins] = totals[wins], tried[wins], size
+        policy = self._priced(greedy, prices)
+        policy.later[policy.page] *= ranks[:, None, None] < sizes
         length = min(self._memory.window, len(self._reach), _OPENING)
         openings = np.zeros((DRAWS, length), np.int64)
         _open(policy, trial, openings)
