@@ -162,7 +162,7 @@ def service(days: int, live: int, seed: int) -> Any:
     names = [f"item {number}" for number in range(live + 20 * days)]
     agent = priming_agents.AudienceTS(arm_names=names, window=10, stay="geometric(8)", seed=seed)
     agent.retire_arms(names[:-live])
-    for numbers, rows in ((np.arange(len(names)), 100), (np.arange(len(names))[-live:], 2000)):
+    for numbers, rows in ((np.arange(len(names)), 40), (np.arange(len(names))[-live:], 1000)):
         arms = numbers.repeat(rows)
         positions = draw.geometric(1 / 8, (len(arms), 1)) - 1
         shown = np.where(draw.random((len(arms), 10)) < 0.2, arms[:, None], arms[:, None] // 2)

@@ -7,7 +7,7 @@ A change sets some of the agent's private constants. None was tuned on these aud
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 from unittest import mock
 

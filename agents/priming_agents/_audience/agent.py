@@ -74,6 +74,10 @@ class AudienceTS(PooledAgent):
     >>> agent.learn([["shoes", "shoes"], []], arms, [0, 1])
     """
 
+    _model: RewardModel
+    _ledger: Ledger
+    _recent: Counts
+    _plan: Plan
     _looks_ahead = True
     _rewards = 1e100, "a reward must be 0 or more, and at most 1e100"  # its square must be finite
 

@@ -137,7 +137,7 @@ class Catalogue:
         return np.append(self.switches, 0)[np.minimum(arms, len(self))]
 
     def _with(self, names: Sequence[Name], arms: Ints, switches: Ints) -> "Catalogue":
-        new = {int(arms[at]): names[at] for at in np.flatnonzero(arms >= len(self))}
+        new = {int(arms[at]): names[at] for at in np.flatnonzero(arms >= len(self)).tolist()}
         all_switches = np.pad(self.switches, (0, len(new)))
         all_switches[arms] = switches
         number_of = self.number_of | {str(name): arm for arm, name in new.items()}

@@ -107,7 +107,8 @@ class PooledAgent:
         places, chances = np.empty(people, np.int64), np.empty(people)
         for segment in np.unique(segments):
             rows = segments == segment
-            *own, mask = (one[rows] if len(one) > 1 else one for one in (*histories, masks))
+            parts: tuple[Any, ...] = *histories, masks
+            *own, mask = (one[rows] if len(one) > 1 else one for one in parts)
             policy = policies[segment - 1]
             chosen = choosing.choose(policy, Histories(*own), place_of, mask, *luck)
             places[rows], chances[rows] = chosen
