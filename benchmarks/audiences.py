@@ -160,8 +160,11 @@ def service(days: int, live: int, seed: int) -> Any:
     """An agent after so many days, on each of which 20 items came and the oldest 20 went."""
     draw = np.random.default_rng(seed)
     names = [f"item {number}" for number in range(live + 20 * days)]
-    agent = priming_agents.AudienceTS(arm_names=names, window=10, stay="geometric(8)", seed=seed)
-    agent.retire_arms(names[:-live])
+    agent = priming_agents.AudienceTS(arm_names=names[:live], stay="geometric(8)", seed=seed)
+    for start in range(0, 20 * days, 5000):  # in a few large steps, to save time
+        stop = min(start + 5000, 20 * days)
+        agent.add_arms(names[live + start : live + stop])
+        agent.retire_arms(names[start:stop])
     for numbers, rows in ((np.arange(len(names)), 40), (np.arange(len(names))[-live:], 1000)):
         arms = numbers.repeat(rows)
         positions = draw.geometric(1 / 8, (len(arms), 1)) - 1

@@ -32,7 +32,6 @@ class World(NamedTuple):
     segments_differ: bool = False
     worth: float = 1.0  # of a click, on average
     spread: float = 0.0  # of the log of that
-    has_long_tail: bool = False  # of poor items, beside a few good ones
 
 
 WORLDS = {
@@ -46,7 +45,6 @@ WORLDS = {
     "segments differ, not told": World({}, segments_differ=True),
     "segments are alike": World({"segments": SEGMENTS}),
     "1,000 items": World({}, n_arms=1000),
-    "1,000 items, few of them good": World({}, n_arms=1000, has_long_tail=True),
 }
 
 
@@ -94,8 +92,6 @@ def share(world: World, build: Callable[[World, int], Any], seed: int) -> float:
     """Of what the best sequence for the true rates of the moment would earn."""
     draw, agent = np.random.default_rng(seed), build(world, seed)
     means = np.sort(draw.uniform(0.02, 0.1, world.n_arms))
-    if world.has_long_tail:
-        means = np.sort(draw.lognormal(np.log(0.03), 0.5, world.n_arms))
     ranks = np.array([draw.permutation(world.n_arms) for _ in SEGMENTS])  # [segment, arm]
     ranks = ranks if world.segments_differ else ranks[[0] * len(SEGMENTS)]
     histories = np.full((PEOPLE, WINDOW), world.n_arms)

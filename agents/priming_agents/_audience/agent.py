@@ -349,7 +349,9 @@ class AudienceTS(PooledAgent):
 
     def _replan(self, ledger: Ledger) -> None:
         total = ledger.total()
-        counts = total.where(np.isin(total.arms, thompson.modelled(total, ledger.catalogue)))
+        counts = total.where(
+            np.isin(total.arms, thompson.modelled(total, ledger.catalogue), kind="table")
+        )
         self._serve(ledger, Plan(self._plan.key, ledger.rows, ledger.clock, counts))
 
     def _serve(self, ledger: Ledger, plan: Plan) -> None:

@@ -63,6 +63,8 @@ class Counts:
         return self.keys & (1 << _LEVEL_BITS) - 1
 
     def __add__(self, other: "Counts") -> "Counts":
+        if not len(self.keys):
+            return other
         keys, sums, cells = self.keys, self.sums, self.keys.searchsorted(other.keys)
         is_new = np.append(keys, -1)[cells] != other.keys
         if is_new.any():
