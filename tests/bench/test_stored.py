@@ -11,7 +11,8 @@ import pytest
 
 import priming_bench
 from priming_bench import compare, load_results, report, sweep
-from priming_bench._runs.store import write_records
+from priming_bench._report.files import check_output
+from priming_bench._results.store import write_records
 from priming_gym.scenario import load_scenario
 
 FORMATS = Path(__file__).parent / "formats"  # written by past releases: never regenerate them
@@ -161,3 +162,47 @@ def test_files_of_format_2_still_open(tmp_path):
     (row,) = load_results(formats / "results-v2.json").summary()
     assert (row["impressions"], row["share"]) == (2000, pytest.approx(0.432558, abs=1e-6))
     assert report(formats / "results-v2.json", tmp_path).exists()
+
+
+def test_files_whose_line_ends_git_has_changed_are_still_ours(tmp_path):
+    results = compare(**SMALL, out=tmp_path)
+    texts = [path for path in tmp_path.iterdir() if path.suffix not in (".png", ".pdf")]
+    assert {path.suffix for path in texts} == {".json", ".csv", ".tex", ".md", ".html", ".svg"}
+    for line_end in (b"\n", b"\r\n"):
+        for path in texts:
+            path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", line_end))
+        assert load_results(tmp_path).records == results.records
+        check_output(tmp_path, False, *tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("depth", [40, 450, 5000])
+def test_deep_nesting_gets_one_line(tmp_path, command, depth):
+    deep = "[" * depth + "1" + "]" * depth
+    (tmp_path / "lists.toml").write_text(f"gate = {deep}")
+    (tmp_path / "tables.toml").write_text("memory" + ".a" * min(depth, 900) + " = 1")
+    stored = (FORMATS / "results-v1.json").read_text()
+    (tmp_path / "results.json").write_text(stored.replace('"wear_in": null', f'"wear_in": {deep}'))
+    for arguments in (
+        ["compare", "--scenario", "lists.toml"],
+        ["plan", "--scenario", "tables.toml"],
+        ["sweep", "lists.toml"],
+        ["plan", "--set", f"gate={deep}"],
+        ["compare", "--agents", f"random(arms={deep})"],
+        ["compare", "--agents", f"ucb2(alpha={'-' * depth}1)"],
+        ["report", "results.json"],
+    ):
+        done = command(*arguments)
+        assert (done.returncode, len(done.stderr.splitlines())) == (2, 1), arguments[:2]
+
+
+def test_a_file_of_format_3_still_opens(tmp_path):
+    """Never regenerate it. It has two envs of a user's, with and without a benchmark, and ours."""
+    results = load_results(FORMATS / "results-v3.json")
+    rows = [(r["scenario"], r["agent"], r["total_reward"], r["regret"]) for r in results.summary()]
+    assert rows == [
+        ("Coins, pay=2", "Mine(arms=[1])", 20, None),
+        ("Coins, pay=2", "Mine(arms=[0])", 0, None),
+        ("Watched", "random(arms=[1])", 5, 30),
+        ("wear-in-out", "best-arm", pytest.approx(1.4), pytest.approx(0.2)),
+    ]
+    assert "| Coins | 2 | Mine | \\[1\\] | 1 | **20.00** |" in results.table()

@@ -18,10 +18,13 @@ from rich.table import Table
 
 from priming_bench._report.tables import TextTable, ranking_tables
 from priming_bench._report.wording import describe
-from priming_bench._runs.results import Results, RunError, by_scenario, flat_rows, ranking
-from priming_bench._runs.sharing import LongArguments
+from priming_bench._results.record import by_scenario
+from priming_bench._results.results import Results, RunError
+from priming_bench._results.rows import flat_rows, ranking
+from priming_bench._results.sharing import LongArguments
 from priming_gym.scenario import DEFAULTS, PRESETS
 from priming_gym.support.checks import printable, unknown
+from priming_gym.support.forms import check_depth, too_deep
 
 _PARAGRAPH_WIDTH = 100
 # A command, or flags with their values: each stays on one line.
@@ -100,13 +103,13 @@ def show_results(work: Callable[[], Results], as_json: bool, closing: str) -> No
         results, error = failed.results, failed
     if as_json:
         failures = [asdict(failure) for failure in error.failures] if error else []
-        runs = list(flat_rows(results, LongArguments(), whole=False))
-        settings = {name: describe(agents) for name, agents in by_scenario(results).items()}
+        runs = list(flat_rows(results.records, LongArguments(), whole=False))
+        settings = {name: describe(agents) for name, agents in by_scenario(results.records).items()}
         print_json(
             {"summary": results.summary(), "runs": runs, "failures": failures, "settings": settings}
         )
     elif results.records:
-        for name, agents in by_scenario(results).items():
+        for name, agents in by_scenario(results.records).items():
             say(f"{name}: {describe(agents)}")
             for table in ranking_tables(ranking(agents)):
                 print_table(table)
@@ -126,31 +129,39 @@ def print_json(value: Any) -> None:
     print()
 
 
-def overrides_from(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
-    """The `--set` pairs, and those of the dedicated flags that were given."""
+def overrides_from(
+    settings: list[str] | None, any_key: bool = False, **flags: Any
+) -> dict[str, Any]:
+    """The `--set` pairs, and those of the dedicated flags that were given.
+
+    The keys must be arguments of Priming-v0, unless the caller takes `any_key` and checks them.
+    """
     overrides = {}
     for setting in settings or []:
         key, equals, value = setting.partition("=")
         if not equals:
             raise ValueError(f"--set takes KEY=VALUE, such as n_arms=5, got {setting!r}")
-        if (key := key.strip().replace("-", "_")) not in DEFAULTS:
+        if (key := key.strip().replace("-", "_")) not in DEFAULTS and not any_key:
             raise unknown("argument", key, DEFAULTS)
-        overrides[key] = _parse_value(value.strip())
+        try:
+            overrides[key] = _parse_value(value.strip())
+        except RecursionError:
+            raise too_deep(f"--set {key}") from None
+        check_depth(f"--set {key}", overrides[key])
     return overrides | {key: value for key, value in flags.items() if value is not None}
-
-
-def pairs_from(flag: str, example: str, texts: list[str] | None) -> list[tuple[str, str]]:
-    for text in texts or []:
-        if "=" not in text:
-            raise ValueError(f"{flag} takes a name and a value, such as {example}, got {text!r}")
-    return [(name.strip(), value) for name, value in (text.split("=", 1) for text in texts or [])]
 
 
 def where_from(conditions: list[str] | None) -> dict[str, list[str]]:
     """A column that is named twice may have either value."""
     where: dict[str, list[str]] = {}
-    for column, value in pairs_from("--where", "variant=random", conditions):
-        where.setdefault(column, []).append(value)
+    for text in conditions or []:
+        column, equals, value = text.partition("=")
+        if not equals or column.rstrip().endswith(("!", "<", ">", "~")):
+            raise ValueError(
+                f"--where takes only COLUMN=VALUE, such as variant=random, got {text!r}: "
+                "give it once for each value to keep"
+            )
+        where.setdefault(column.strip(), []).append(value)
     return where
 
 

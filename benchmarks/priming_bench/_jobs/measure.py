@@ -1,0 +1,181 @@
+"""Running one job, and what its record keeps of the run."""
+
+import contextlib
+import platform
+import time
+from typing import Any
+
+import numpy as np
+
+from priming_bench._agents.building import for_audience, for_person, ready_for
+from priming_bench._agents.spec import AgentSpec
+from priming_bench._jobs.benchmarks import of_best_sequence, of_policy, supplied
+from priming_bench._jobs.job import Job, version_of
+from priming_bench._results.record import NO_ARM, SUPPLIED, Failure, Record, Traffic
+from priming_bench._runs.audience import AudienceTrace, best_script, run_audience, scenario_of
+from priming_bench._runs.episode import STRETCH, new_rounds, play
+from priming_bench._workers.child import timed
+from priming_bench._workers.sources import OWN_DIGEST
+from priming_gym.envs.inspection import unchanged_scenario
+from priming_gym.scenario import Scenario
+from priming_gym.support.checks import Floats, Ints
+
+MOST_POSITIONS = 100  # of a stay, in a record
+
+_STRIP_SAMPLES, _LAST_ROUNDS = 200, 50
+_PACKAGES = ("priming-gym", "gymnasium", "numpy", "numba")
+_RL_PACKAGES = ("stable-baselines3", "sb3-contrib", "torch")
+
+
+def run_job(job: Job) -> Record | Failure:
+    """The measured part of the job's record."""
+    try:
+        if (ours := version_of("priming-gym")) != job.setting.release:
+            raise ImportError(
+                f"this worker has priming-gym {ours}: install {job.setting.release} there"
+            )
+        with ready_for(job.agent, job.setting.envs, job.code) as other_files:
+            traffic = job.setting.traffic
+            measured = _audience(job, traffic) if traffic else _one_person(job)
+        packages = _PACKAGES + _RL_PACKAGES * job.agent.uses_torch
+        versions = {"python": platform.python_version()} | {p: version_of(p) for p in packages}
+        made_by = {"versions": versions, "build": OWN_DIGEST, "agent_files": dict(other_files)}
+        return measured | made_by
+    except (Exception, SystemExit) as error:
+        return job.failure(error)
+
+
+def _one_person(job: Job) -> Record:
+    envs, against, seed = job.setting.envs, job.setting.against, job.seed
+    horizon, started = envs.arguments["horizon"], time.perf_counter()
+    rounds = _checkpoints(horizon)
+    with contextlib.closing(envs.single(seed)) as env, timed():
+        # On an env of its own, so that a factory cannot disturb the scored one.
+        agent = for_person(job.agent, envs.single(seed), seed)
+        measured, plays = _episode(env, agent, seed, rounds)
+    measured["seconds"] = time.perf_counter() - started
+    benchmarks = {}
+    if isinstance(against, str):
+        _known(unchanged_scenario(env))
+        names = dict.fromkeys([against, "paper"])
+        benchmarks = {name: of_policy(env.unwrapped.model, name, rounds, plays) for name in names}
+    elif isinstance(against, AgentSpec):
+        # A benchmark may know the person, so it is given the very env that it plays.
+        with contextlib.closing(envs.single(seed)) as env, timed():
+            best, _ = _episode(env, for_person(against, env, seed), seed, rounds)
+        benchmarks[SUPPLIED] = supplied(against, np.array(best["expected_reward"]), horizon)
+    elif against is not None:
+        benchmarks[SUPPLIED] = supplied(against, against * rounds, horizon)
+    return measured | {"benchmarks": benchmarks}
+
+
+def _episode(env: Any, agent: Any, seed: int, rounds: Ints) -> tuple[Record, Ints]:
+    """What a record keeps of it, and the plays by arm and level. It may end before `rounds` do."""
+    horizon = int(rounds[-1])
+    sampled, last = _strip_rounds(horizon), np.arange(max(horizon - _LAST_ROUNDS, 0), horizon)
+    out = new_rounds(env, min(horizon, STRETCH))
+    strip, ending = np.full_like(sampled, NO_ARM), np.full_like(last, NO_ARM)
+    sums, start, reward, extremes, is_observed = np.zeros(len(rounds)), 0, 0.0, [], True
+    for stretch in play(env, agent, seed, out):
+        _add_by_interval(sums, rounds, start, stretch.expected_rewards)
+        for wanted, actions in ((sampled, strip), (last, ending)):
+            here = (wanted >= start) & (wanted < start + len(stretch.actions))
+            actions[here] = stretch.actions[wanted[here] - start]
+        reward += float(stretch.rewards.sum())
+        start += len(stretch.actions)
+        if not out.plays.size:  # a changed person, whose rewards are not known beforehand
+            extremes += [float(stretch.rewards.min()), float(stretch.rewards.max())]
+            is_observed &= np.array_equal(stretch.rewards, stretch.expected_rewards)
+    _check_finite(reward, sums.sum())
+    measured = {
+        "observed_reward": reward,
+        "rounds": rounds.tolist(),
+        "expected_reward": np.cumsum(sums).tolist(),
+        "plays_by_count": out.plays.sum(axis=0).tolist(),
+        "strip": strip.tolist(),
+        "last_actions": ending.tolist(),
+    }
+    if start < horizon:
+        measured["ended_after"] = start
+    if extremes:
+        measured |= {"reward_range": [min(extremes), max(extremes)], "as_paid": is_observed}
+    return measured, out.plays
+
+
+def _audience(job: Job, traffic: Traffic) -> Record:
+    against, started = job.setting.against, time.perf_counter()
+    trace = _serve(job.agent, job, traffic)
+    seconds = time.perf_counter() - started
+    rounds, reached = trace.reached.sum(axis=1), trace.reached[-1]
+    benchmarks, audience = {}, traffic._asdict() | {"people": trace.people}
+    by_position = {
+        "reached": reached,
+        "reward_by_position": trace.by_position / reached,
+        "usual_arms": trace.opening[trace.opening.any(axis=1).cumprod() > 0].argmax(axis=1),
+    }
+    if isinstance(against, str):
+        benchmarks["optimal"], totals, curves = of_best_sequence(_known(trace.scenario), trace)
+        audience, by_position = audience | totals, by_position | curves
+    elif against is not None:
+        # People may stay longer with one policy than another, so each is judged for each person.
+        each: Any = against
+        if isinstance(against, AgentSpec):
+            each = _serve(against, job, traffic).per_person
+        totals_by_then = each * trace.people * rounds / rounds[-1]
+        benchmarks[SUPPLIED] = supplied(against, totals_by_then, rounds[-1])
+    as_paid = np.isclose(trace.observed_reward, trace.expected_rewards[-1], rtol=1e-12, atol=0)
+    return {
+        "seconds": seconds,
+        "observed_reward": trace.observed_reward,
+        "rounds": rounds.tolist(),
+        "expected_reward": trace.expected_rewards.tolist(),
+        "benchmarks": benchmarks,
+        "plays_by_count": trace.plays.sum(axis=0).tolist(),
+        "strip": [],
+        "last_actions": [],
+        "audience": audience
+        | {key: values[:MOST_POSITIONS].tolist() for key, values in by_position.items()},
+    } | ({} if trace.scenario else {"as_paid": bool(as_paid)})
+
+
+def _serve(spec: AgentSpec, job: Job, traffic: Traffic) -> AudienceTrace:
+    maker, (impressions, batch_size, delay) = job.setting.envs, traffic
+    with contextlib.closing(maker.vector(job.seed, batch_size)) as envs:
+        if job.setting.against == "optimal":
+            best_script(_known(scenario_of(envs)))  # solving is not held against the time limit
+        with timed():
+            agent = for_audience(spec, maker, job.seed, batch_size)
+            trace = run_audience(envs, agent, impressions, delay=delay, seed=job.seed)
+    _check_finite(trace.observed_reward, trace.expected_rewards[-1])
+    return trace
+
+
+def _known(scenario: Scenario | None) -> Scenario:
+    if scenario is None:
+        raise ValueError("the env is Priming-v0 for seed 0 but not for this one: give a benchmark")
+    return scenario
+
+
+def _check_finite(*totals: float) -> None:
+    if not np.isfinite(totals).all():
+        raise ValueError("the env paid a reward that is not a finite number")
+
+
+def _checkpoints(horizon: int) -> Ints:
+    """Dense enough for both linear and log axes."""
+    points = np.concatenate([np.linspace(0, horizon, 81)[1:], np.geomspace(1, horizon, 40)])
+    return np.unique(np.maximum(np.rint(points), 1)).astype(np.int64)
+
+
+def _strip_rounds(horizon: int) -> Ints:
+    """One round from each equal slice, at an offset that no rotation keeps in step with."""
+    slices = np.arange(min(horizon, _STRIP_SAMPLES))
+    offsets = np.random.default_rng(0).random(len(slices))
+    return ((slices + offsets) * horizon / len(slices)).astype(np.int64)
+
+
+def _add_by_interval(sums: Floats, ends: Ints, start: int, values: Floats) -> None:
+    """Add the values of rounds `start...` to the sums of the intervals that `ends` close."""
+    first = int(np.searchsorted(ends, start, side="right"))
+    cuts = ends[first:][ends[first:] < start + len(values)] - start
+    sums[first : first + len(cuts) + 1] += np.add.reduceat(values, np.append(0, cuts))

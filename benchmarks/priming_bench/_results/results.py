@@ -1,0 +1,140 @@
+"""What `compare`, `sweep` and `load_results` return."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from priming_bench._results.columns import Columns
+from priming_bench._results.labels import labelled_apart
+from priming_bench._results.markup import MARKUPS
+from priming_bench._results.record import Failure, Record, Runs, grid_of, grouped
+from priming_bench._results.rows import flat_rows, summary_rows
+from priming_bench._results.sharing import LongArguments
+from priming_bench._results.table import paper_table
+from priming_gym.support.checks import shown, unknown
+from priming_gym.support.forms import json_form
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Results:
+    """The runs of a comparison or a sweep.
+
+    Attributes:
+        records: One dict for each run; docs/stored-results.md lists the keys. Records share
+            their equal parts, so copy one deeply before you change it.
+    """
+
+    def __init__(self, records: Iterable[Record]) -> None:
+        self.records = labelled_apart(list(records))
+
+    def __repr__(self) -> str:
+        return f"<Results of {len(self.records)} runs>"
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One flat dict for each run, ready for `pandas.DataFrame`.
+
+        Each of the env's arguments and each of the agents' options is a column.
+        """
+        return list(flat_rows(self.records, LongArguments(), whole=True))
+
+    def summary(self) -> list[dict[str, Any]]:
+        """One flat dict for each scenario and agent, best first, with 95% t intervals.
+
+        `difference` is the regret above the scenario's best learner, paired by seed. Trained
+        policies have `share` (of the benchmark's reward) and no regret, because the rounds
+        that they learned from are not counted. An audience's agents all have a `share`, and are
+        ranked by it. With no benchmark there is neither, and agents are ranked by `total_reward`,
+        which is what one person paid. An interval needs two runs, or it is None.
+        """
+        return list(summary_rows(self.records, LongArguments(), whole=True))
+
+    def where(self, **values: Any) -> "Results":
+        """The runs with these values of arguments, of options, or of `scenario` and `agent`.
+
+        A set stands for any of its members. Agents that lack an option are kept.
+        """
+        columns, kept = Columns(self._some()), self.records
+        for key, wanted in values.items():
+            choices = [json_form(one) for one in (wanted if isinstance(wanted, set) else [wanted])]
+            found = [_values_of(record, key, columns) for record in kept]
+            if not any(value in choices for own in found for value in own):
+                there = dict.fromkeys(shown(value) for own in found for value in own)
+                raise ValueError(f"no run has {key}={shown(wanted)}: there is {', '.join(there)}")
+            pairs = zip(kept, found, strict=True)
+            kept = [one for one, own in pairs if not own or any(v in choices for v in own)]
+        return Results(kept)
+
+    def table(
+        self,
+        format: str = "markdown",
+        x: str | None = None,
+        *,
+        y: str | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> str:
+        """Means and the half-widths of their 95% intervals, with the best learner's in bold.
+
+        Args:
+            format: "markdown", or "latex" for a `tabular` that needs the booktabs package.
+            x: An argument, an option or "scenario", whose values become the columns. By default
+                there is a row for each scenario and agent.
+            y, labels: As for `plot`.
+        """
+        if format not in MARKUPS:
+            raise unknown("format", format, MARKUPS)
+        return MARKUPS[format](paper_table(self._some(), x, y, labels))
+
+    def plot(
+        self,
+        x: str | None = None,
+        *,
+        y: str | None = None,
+        ax: "Axes | None" = None,
+        labels: Mapping[str, str] | None = None,
+        colors: Mapping[str, Any] | None = None,
+    ) -> "Axes":
+        """Draw each agent's mean, with its 95% interval, on `ax` or on a new pyplot figure.
+
+        Args:
+            x: An argument of the env, an option of the agents, or "scenario". By default, the
+                rounds. An agent that lacks the option is drawn as a level line.
+            y: "regret", "share", "total_reward" or "reward_per_round". By default it is regret if
+                all the runs have one.
+            labels, colors: By agent, a name to show and a Matplotlib colour.
+        """
+        from priming_bench._results.plot import plot  # Matplotlib is slow to import
+
+        return plot(self._some(), x, y, ax, labels, colors)
+
+    def _some(self) -> Runs:
+        if not self.records:
+            raise ValueError("these results hold no runs")
+        return self.records
+
+
+class RunError(RuntimeError):
+    """Some runs failed. `results` holds the others, and `failures` says what went wrong."""
+
+    def __init__(self, results: Results, failures: Sequence[Failure]) -> None:
+        self.results, self.failures = results, list(failures)
+        lines = [
+            f"{agent} failed in {len(failed)} run(s), first on {failed[0].scenario} "
+            f"with seed {failed[0].seed}: {failed[0].error}"
+            for agent, failed in grouped(self.failures, lambda failure: failure.agent).items()
+        ]
+        super().__init__("\n".join(lines))
+        self.add_note(self.failures[0].traceback)
+
+
+def _values_of(record: Record, key: str, columns: Columns) -> list[Any]:
+    """What `where` may know the run by: nothing for an option that its agent lacks."""
+    known = columns.of(record)
+    if key == "scenario":
+        return [grid_of(record)[0], record["scenario"]]
+    if key == "agent":
+        return [record.get("agent_family") or record["agent_name"], record["agent"]]
+    if key not in known:
+        raise unknown("column", key, ["scenario", "agent", *known])
+    lacks = key in columns.options and columns.options[key] not in record["agent_options"]
+    return [] if lacks else [known[key]]
