@@ -1,8 +1,9 @@
 """From draws of what each arm pays, to a policy that looks ahead from any history.
 
-Each arm is planned alone, as if every slot could be had at a price. That gives its index in each
-state: what a play pays now, plus what it does to later ones. Each draw keeps the price at which
-its indices serve a new person best, and then improves on their first few choices.
+Each arm is planned alone, as if every slot could be had at one price (a Lagrangian relaxation).
+That gives its index in each state: what a play pays now, plus what it does to later ones. Each draw
+keeps the price at which its indices serve a new person best, and rollouts then improve on their
+first few choices.
 """
 
 import math
@@ -10,31 +11,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._audience.states import States, new_states
-from priming_agents._audience.voting import (
-    LANES,
-    Ballot,
-    Flags,
+from priming_agents._audience.catalogue import NOTHING
+from priming_agents._audience.choosing import (
+    DRAWS,
     Policy,
+    Scratch,
     Singles,
     greedy_policy,
-    new_ballot,
+    new_scratch,
     vote,
 )
+from priming_agents._audience.histories import Flags
+from priming_agents._audience.states import States, new_states
 from priming_gym.memory import RECENCY, Memory
 from priming_gym.stay import Stay
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel
 
-_PRICES = (1.08, 1.03, 0.92, 0.6)  # tried in turn, as shares of the best mean reward so far
-_CASTS = (2, 3, 4)  # it also tries planning only so many arms, lest near equals crowd each other
+_PRICES = (1.05, 0.9)  # of a slot, tried in turn, as shares of the best mean reward so far
 _NO_PRICE = 2.0  # no play is worth this, so the policy is greedy
-_COMMON = 0.05  # a lane's repertoire is what it shows to more than this share of people
-_FEWEST_PLANNED, _MOST_PLANNED = 8, 24  # arms; the others are judged by what they pay now
-_FARTHEST, _FAINT = 40, 0.03  # it looks this many rounds past a full window, or until so few stay
-_LONGEST_OPENING, _OPENERS = 10, 4  # the positions at which this many arms are tried out
-_INERTIA = 6.0  # times the lanes' spread; see `_inertia`
+_FEWER = (2, 3)  # it also tries planning only so many arms, lest near equals crowd each other
+_PLANNED = 8  # each draw plans for so many of its best arms, and judges the others by the present
+_FARTHEST, _FAINT = 20, 0.03  # it looks this many rounds past a full window, or until so few stay
+_OPENING, _OPENERS = 10, 4  # the positions at which this many arms are rolled out
 _WORTH_A_CHANGE = 1.001
+_LEAST_SHARE = 0.01  # so that no history rules a draw out
 _ANY_ARM = -1
 
 
@@ -44,61 +45,60 @@ class Trial(NamedTuple):
     reach: Floats  # [position]: the chance that they get that far
     ages: Ints  # [slot]
     allowed: Flags  # [arm]
-    shown: Ints  # [lane, a window of nothing, and then each position]
-    ballot: Ballot
+    shown: Ints  # [draw, a window of nothing, and then each position]
+    scratch: Scratch
 
 
 class Planner:
-    def __init__(self, memory: Memory, stay: Stay | None) -> None:
-        self._memory, self._states = memory, new_states(memory, stay)
+    def __init__(self, memory: Memory, stay: Stay | None, bin_of: Ints) -> None:
+        states = new_states(memory, stay)
+        self._memory, self._bin_of = memory, bin_of
+        self._states = states._replace(level=bin_of[states.level])
         staying = self._states.staying[-1] or _FAINT
         self._rounds = min(math.ceil(math.log(_FAINT) / math.log(staying)), _FARTHEST)
         length = len(self._states.staying) + 2 * self._rounds
         reach = stay.survival(length) if stay else staying ** np.arange(length)
         self._reach = np.array(reach[reach > _FAINT / 3], np.float64)
 
-    def plan(self, values: Floats, active: Flags, looks_ahead: bool) -> Policy:
-        """From `values[lane, arm, level]`, for the arms that are `active`."""
-        # Each lane plans for its own best arms only, so the work does not grow with the others.
-        most = min(active.sum(), max(self._memory.window + 2, _FEWEST_PLANNED), _MOST_PLANNED)
-        peaks, lanes = np.where(active, values.max(axis=2), -1), np.arange(LANES)[:, None]
-        arm_at, others = np.hsplit(
-            np.argsort(-peaks, axis=1, kind="stable"), [most]
-        )  # [lane, rank]
-        passed_over = peaks[lanes, others].max(axis=1, initial=0)
-        by_rank, trial = self._greedy(values[lanes, arm_at]), self._new_trial(most)
+    def plan(self, values: Floats, looks_ahead: bool) -> Policy:
+        """From `values[draw, arm, bin]`, which are at most 1."""
+        if not values.size:
+            return self._greedy(values)
+        ranking = np.argsort(-values.max(axis=2), axis=1, kind="stable")
+        arm_at, draws = ranking[:, :_PLANNED], np.arange(DRAWS)[:, None]  # [draw, rank]
+        by_rank, trial = self._greedy(values[draws, arm_at]), self._new_trial(arm_at.shape[1])
         policy = self._greedy(values)
         if looks_ahead:
-            by_rank = self._far_sighted(by_rank, trial, passed_over)
+            by_rank = self._far_sighted(by_rank, trial)
             policy = _with_plans(policy, by_rank, arm_at)
-            policy.values[:] += _inertia(self._memory, values).transpose(1, 2, 0)
         _totals(by_rank, trial)
-        ranks = trial.shown[:, self._memory.window :][:, self._reach > _COMMON]
-        policy.repertoire[arm_at[lanes, ranks], lanes] = True
+        shown = arm_at[draws, trial.shown[:, self._memory.window :]]
+        policy.shares[:] = _LEAST_SHARE
+        np.add.at(policy.shares, (shown, draws), self._reach / self._reach.sum())
         return policy
 
     def _greedy(self, values: Floats) -> Policy:
-        return greedy_policy(values, self._memory.kind == RECENCY, self._memory.ticks)
+        return greedy_policy(values, self._memory.kind == RECENCY, self._memory.ticks, self._bin_of)
 
     def _new_trial(self, n_arms: int) -> Trial:
         ages = np.arange(self._memory.window - 1, -1, -1)
-        shown = np.full((LANES, len(ages) + len(self._reach)), n_arms)
-        return Trial(self._reach, ages, np.ones(n_arms, np.bool_), shown, new_ballot(n_arms))
+        shown = np.full((DRAWS, len(ages) + len(self._reach)), NOTHING)
+        return Trial(self._reach, ages, np.ones(n_arms, np.bool_), shown, new_scratch(n_arms, 0))
 
-    def _far_sighted(self, greedy: Policy, trial: Trial, lowest_price: Floats) -> Policy:
-        best, prices = _totals(greedy, trial), np.full(LANES, _NO_PRICE)
-        ranks, casts = np.arange(len(greedy.page)), np.zeros(LANES)
+    def _far_sighted(self, greedy: Policy, trial: Trial) -> Policy:
+        best, prices = _totals(greedy, trial), np.full(DRAWS, _NO_PRICE)
+        ranks, sizes = np.arange(len(greedy.page)), np.zeros(DRAWS)
         for share in _PRICES:
-            tried = np.maximum(share * best / self._reach.sum(), lowest_price)
+            tried = share * best / self._reach.sum()
             priced = self._priced(greedy, tried)
-            for cast in (*(n for n in _CASTS if n < priced.page.max()), len(ranks)):
-                totals = _totals(priced._replace(page=priced.page * (ranks < cast)), trial)
+            for size in (*(n for n in _FEWER if n < priced.page.max()), len(ranks)):
+                totals = _totals(priced._replace(page=priced.page * (ranks < size)), trial)
                 wins = totals >= best
-                best[wins], prices[wins], casts[wins] = totals[wins], tried[wins], cast
+                best[wins], prices[wins], sizes[wins] = totals[wins], tried[wins], size
         policy = self._priced(greedy, prices)
-        policy.later[policy.page] *= ranks[:, None, None] < casts
-        length = min(self._memory.window, len(self._reach), _LONGEST_OPENING)
-        openings = np.zeros((LANES, length), np.int64)
+        policy.later[policy.page] *= ranks[:, None, None] < sizes
+        length = min(self._memory.window, len(self._reach), _OPENING)
+        openings = np.zeros((DRAWS, length), np.int64)
         _open(policy, trial, openings)
         return policy._replace(openings=openings)
 
@@ -107,42 +107,30 @@ class Planner:
         planned = np.flatnonzero(margins.max(axis=(1, 2)) > 0)
         page = np.zeros_like(greedy.page)
         page[planned] = 1 + np.arange(len(planned))
-        later = np.zeros((len(planned) + 1, len(states.level), LANES), np.float32)
+        later = np.zeros((len(planned) + 1, len(states.level), DRAWS), np.float32)
         for arm in planned:
             worth, spare = np.zeros_like(later[0]), np.zeros_like(later[0])
             _plan_arm(states, margins[arm], self._rounds, worth, spare, later[page[arm]])
         return greedy._replace(bits=states.bits, first=states.first, later=later, page=page)
 
 
-def _inertia(memory: Memory, values: Floats) -> Floats:
-    """`[lane, arm, level]`: a bonus for going on with an arm that is half worn in.
-
-    While the lanes disagree about an arm, the next draws will differ too. Without this, each
-    would drop what the last had started.
-    """
-    curves, levels = values, np.arange(values.shape[2])
-    is_midway = (curves > curves[..., :1]) & (levels < curves.argmax(axis=2, keepdims=True))
-    doubt = values.max(axis=2).std(axis=0)
-    return _INERTIA * doubt[:, None] * is_midway * (memory.kind != RECENCY)
-
-
 def _with_plans(policy: Policy, by_rank: Policy, arm_at: Ints) -> Policy:
-    """Move each lane's plans from its ranks to the arms that hold them."""
-    planned, lanes = np.flatnonzero(by_rank.page), np.arange(LANES)[:, None]
+    """Move each draw's plans from its ranks to the arms that hold them."""
+    planned, draws = np.flatnonzero(by_rank.page), np.arange(DRAWS)[:, None]
     arms, page = np.unique(arm_at[:, planned]), np.zeros_like(policy.page)
     page[arms] = 1 + np.arange(len(arms))
     later = np.zeros((len(arms) + 1, *by_rank.later.shape[1:]), np.float32)
-    later[page[arm_at[:, planned]], :, lanes] = by_rank.later[by_rank.page[planned], :, lanes]
-    openings = np.ascontiguousarray(arm_at[lanes, by_rank.openings])
+    later[page[arm_at[:, planned]], :, draws] = by_rank.later[by_rank.page[planned], :, draws]
+    openings = np.ascontiguousarray(arm_at[draws, by_rank.openings])
     return policy._replace(
         bits=by_rank.bits, first=by_rank.first, later=later, page=page, openings=openings
     )
 
 
 def _totals(policy: Policy, trial: Trial) -> Floats:
-    """What each lane earns from a new person. It leaves their histories in `trial.shown`."""
-    totals = np.zeros(LANES)
-    _serve_in_each_lane(policy, trial, totals)
+    """What each draw earns from a new person. It leaves their histories in `trial.shown`."""
+    totals = np.zeros(DRAWS)
+    _serve_in_each_draw(policy, trial, totals)
     return totals
 
 
@@ -169,31 +157,31 @@ def _back_up(
         rest_kept, rest_dropped = worth[after[state, 0, 0]], worth[after[state, 0, 1]]
         play_kept, play_dropped = worth[after[state, 1, 0]], worth[after[state, 1, 1]]
         own, gains = out[state], later[state]
-        for lane in range(len(own)):
-            resting = keep * rest_kept[lane] + drop * rest_dropped[lane]
-            playing = keep * play_kept[lane] + drop * play_dropped[lane]
-            own[lane] = max(resting, playing + now[lane])
-            gains[lane] = playing - resting
+        for draw in range(len(own)):
+            resting = keep * rest_kept[draw] + drop * rest_dropped[draw]
+            playing = keep * play_kept[draw] + drop * play_dropped[draw]
+            own[draw] = max(resting, playing + now[draw])
+            gains[draw] = playing - resting
 
 
 @kernel
-def _serve(policy: Policy, trial: Trial, lane: int, start: int, arm: int) -> float:
-    """What `lane` earns from position `start` on. It shows `arm` there, if one is given."""
+def _serve(policy: Policy, trial: Trial, draw: int, start: int, arm: int) -> float:
+    """What `draw` earns from position `start` on. It shows `arm` there, if one is given."""
     window, total = len(trial.ages), 0.0
     for position in range(start, len(trial.reach)):
-        history = trial.shown[lane, position : position + window]
-        vote(policy, history, trial.ages, trial.allowed, trial.ballot)
+        history = trial.shown[draw, position : position + window]
+        vote(policy, history, trial.ages, trial.allowed, trial.scratch)
         if position > start or arm == _ANY_ARM:
-            arm = trial.ballot.vote[lane]
-        total += trial.reach[position] * policy.values[arm, trial.ballot.level[arm], lane]
-        trial.shown[lane, window + position] = arm
+            arm = trial.scratch.vote[draw]
+        total += trial.reach[position] * policy.values[arm, trial.scratch.bin[arm], draw]
+        trial.shown[draw, window + position] = arm
     return total
 
 
 @kernel
-def _serve_in_each_lane(policy: Policy, trial: Trial, totals: Floats) -> None:
-    for lane in range(len(totals)):
-        totals[lane] = _serve(policy, trial, lane, 0, _ANY_ARM)
+def _serve_in_each_draw(policy: Policy, trial: Trial, totals: Floats) -> None:
+    for draw in range(len(totals)):
+        totals[draw] = _serve(policy, trial, draw, 0, _ANY_ARM)
 
 
 @kernel
@@ -202,12 +190,12 @@ def _open(policy: Policy, trial: Trial, openings: Ints) -> None:
 
     Indices cannot see that two arms want the same slots, which matters most in a short stay.
     """
-    for lane in range(len(openings)):
+    for draw in range(len(openings)):
         for position in range(openings.shape[1]):
-            best = _serve(policy, trial, lane, position, _ANY_ARM) * _WORTH_A_CHANGE
-            chosen = own = trial.shown[lane, len(trial.ages) + position]
+            best = _serve(policy, trial, draw, position, _ANY_ARM) * _WORTH_A_CHANGE
+            chosen = own = trial.shown[draw, len(trial.ages) + position]
             for arm in range(min(len(trial.allowed), _OPENERS)):
-                total = _serve(policy, trial, lane, position, arm) if arm != own else 0.0
+                total = _serve(policy, trial, draw, position, arm) if arm != own else 0.0
                 if total > best:
                     best, chosen = total, arm
-            openings[lane, position] = trial.shown[lane, len(trial.ages) + position] = chosen
+            openings[draw, position] = trial.shown[draw, len(trial.ages) + position] = chosen
