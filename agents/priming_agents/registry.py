@@ -81,6 +81,11 @@ def make(name: str, env: Any, seed: int | None = None, **options: Any) -> Any:
             options["horizon"] = problem.horizon or _assumed_horizon(name)
         return OnlineLearner(name, *spaces, seed=seed, **options)
     if name not in _BANDITS:
+        if problem.scenario and problem.scenario.model.quit is not None:
+            raise ValueError(
+                f"update(action, reward) cannot tell {name} who quit: give it the vector env, as "
+                'in make(name, gym.make_vec("Priming-v0", 1000, ...)), and pass quit= to learn'
+            )
         return OnePerson(_pooled(name, problem, seed, options))
     model = problem.scenario and problem.scenario.model
     window = options.get("window", problem.window)
@@ -147,6 +152,13 @@ def _pooled(name: str, problem: Problem, seed: int | None, options: dict[str, An
     known: dict[str, Any] = {"n_arms": n_arms, "window": window, "stay": horizon, "seed": seed}
     if scenario:
         known |= {"memory": scenario.model.memory, "arm_names": scenario.model.arm_names}
+    if (
+        scenario
+        and scenario.model.fallback is not None
+        and issubclass(_FOR_AUDIENCES[name], AudienceTS)
+    ):
+        items = scenario.model.arm_names[:-1]
+        known |= {"n_arms": len(items), "arm_names": items, "fallback": scenario.model.fallback}
     if scenario and scenario.stay:
         known["stay"] = scenario.stay
         if horizon and horizon <= _NEAR_HORIZON:

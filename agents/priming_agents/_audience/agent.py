@@ -17,16 +17,17 @@ from priming_agents._audience.catalogue import Catalogue, Name, checked_name
 from priming_agents._audience.counts import NO_SEGMENT, Counts
 from priming_agents._audience.histories import Reader
 from priming_agents._audience.ledger import Ledger, Tally
+from priming_agents._audience.pacing import Pacer
 from priming_agents._audience.planning import Planner
 from priming_agents._audience.pooled import PooledAgent, Rows, Snapshot
 from priming_agents._audience.posterior import MOST_BINS, RewardModel
 from priming_agents._audience.settings import Settings
 from priming_agents._audience.stored import Plan, Stored
 from priming_agents._audience.times import checked_span
-from priming_agents._audience.warm import warm_counts
+from priming_agents._audience.warm import warm_counts, warm_quits
 from priming_agents._gates import Belief
 from priming_gym import Model
-from priming_gym.limits import MAX_ARMS
+from priming_gym.limits import MAX_ARMS, fallback_name
 from priming_gym.memory import Memory
 from priming_gym.scenario import load_scenario
 from priming_gym.stay import Stay
@@ -47,6 +48,7 @@ _AS_SAVED: Any = ...
 # A pickle holds the saved state in place of these. The last row is from release 0.2.0.
 _OWN_ATTRIBUTES = {
     *("_settings", "_exploration", "_forgets_by_clock", "_memory", "_model", "_planner"),
+    "_pacer",
     *("_ledger", "_recent", "_drifted", "_plan", "_snapshot", "_server", "_token", "_state"),
     *("_stream", "_is_seeded", "_lock", "_process"),
     *("_learner", "_draws", "_serving"),
@@ -65,6 +67,8 @@ class AudienceTS(PooledAgent):
         span: For a window by the clock: its length, as "24h", a `timedelta` or seconds.
         half_life: Evidence counts half after so many impressions, or after a span such as "7d".
         segments: Names for kinds of people, who share the gate but may differ in their means.
+        fallback: What a round pays if nothing is shown, in the rewards' unit. It adds the arm
+            "(fallback)" after the others, and the agent then learns when to choose it.
         exploration: The share of choices that are uniform, so each allowed arm has a chance of at
             least `exploration / (the number allowed)`.
         server: A name for this process's evidence, the same from one restart to the next.
@@ -78,6 +82,7 @@ class AudienceTS(PooledAgent):
     _ledger: Ledger
     _recent: Counts
     _plan: Plan
+    _pacer: Pacer | None
     _looks_ahead = True
     _rewards = 1e100, "a reward must be 0 or more, and at most 1e100"  # its square must be finite
 
@@ -92,12 +97,17 @@ class AudienceTS(PooledAgent):
         span: Span | None = None,
         half_life: Span | None = None,
         segments: Sequence[str] | None = None,
+        fallback: float | None = None,
         exploration: float = 0.003,
         server: str | None = None,
         seed: int | None = None,
     ) -> None:
-        given = Settings(window, memory, stay, span, exploration, half_life, segments)  # type: ignore[arg-type]
-        ledger = Ledger(_first_catalogue(n_arms, arm_names))
+        given = Settings(window, memory, stay, span, exploration, half_life, segments, fallback)  # type: ignore[arg-type]
+        catalogue = _first_catalogue(n_arms, arm_names)
+        if fallback is not None:
+            names = catalogue.names
+            catalogue = Catalogue.of([*names, fallback_name(names)], fallback=len(names))
+        ledger = Ledger(catalogue)
         self._resume(Stored(given.checked(), ledger, Counts()), server, seed)
 
     @classmethod
@@ -105,13 +115,24 @@ class AudienceTS(PooledAgent):
         """Start warm from a `Fit`, or from the path of a scenario file.
 
         It is never surer than the fit, and takes rewards in the unit of the fit's log. `options`
-        are `stay`, `half_life`, `segments`, `exploration`, `server` and `seed`.
+        are `stay`, `half_life`, `segments`, `fallback`, `exploration`, `server` and `seed`. A
+        scenario's own `fallback` and `quit` carry over.
         """
         fitted = fit if hasattr(fit, "evidence") else load_scenario(fit)
-        model, evidence = fitted.model, fitted.evidence
-        options = {"stay": fitted.stay, "span": evidence.span if evidence else None} | options
-        agent = cls(window=model.window, memory=model.memory, arm_names=model.arm_names, **options)
-        warm = warm_counts(model, evidence, fitted.reward_scale)
+        model, evidence, scale = (
+            fitted.model.replace(fallback=None),
+            fitted.evidence,
+            fitted.reward_scale,
+        )
+        known = {"stay": fitted.stay, "span": evidence.span if evidence else None}
+        if fitted.model.fallback is not None:
+            known["fallback"] = fitted.model.fallback * scale
+        agent = cls(
+            window=model.window, memory=model.memory, arm_names=model.arm_names, **known | options
+        )
+        warm = warm_counts(model, evidence, scale)
+        if model.quit is not None and agent._pacer:
+            warm += agent._pacer.counts_of(*warm_quits(model.quit[: agent._pacer.n_loads]))
         agent._replan(Ledger(agent._ledger.catalogue, warm=Tally(warm)))
         return agent
 
@@ -120,7 +141,7 @@ class AudienceTS(PooledAgent):
         """`from_fit` of `priming_gym.logs.fit(log)`. Each of the two gets its own `options`."""
         from priming_gym.logs import fit
 
-        keys = {"stay", "half_life", "segments", "exploration", "server", "seed"}
+        keys = {"stay", "half_life", "segments", "fallback", "exploration", "server", "seed"}
         own = {key: options.pop(key) for key in keys & {*options}}
         return cls.from_fit(fit(log, **options), **own)
 
@@ -151,6 +172,23 @@ class AudienceTS(PooledAgent):
                 stacklevel=2,
             )
         return agent
+
+    def learn(
+        self,
+        observations: Any,
+        arms: Any,
+        rewards: Any,
+        *,
+        now: Any = None,
+        segments: Any = None,
+        quit: Any = None,
+    ) -> None:
+        """Learn what `arms` (numbers or names) paid, at any later time and in any order.
+
+        `observations`, `now` and `segments` are as they were for `choose`. `quit` says for each row
+        whether the person quit after that showing. If any row is bad, nothing is learned.
+        """
+        self._learn(observations, arms, rewards, now, segments, quit)
 
     def save(self, path: File, *, overwrite: bool = False) -> None:
         """Write the state atomically. It takes `overwrite` to replace a file that is not a state,
@@ -213,7 +251,8 @@ class AudienceTS(PooledAgent):
         """
         ledger, reader = self._ledger, self._snapshot.reader
         number = NO_SEGMENT if segment is None else int(reader.segments([segment], 1)[0])
-        return belief_in(self._model, ledger.total(), ledger.catalogue, level, number)
+        belief = belief_in(self._model, ledger.total(), ledger.catalogue, level, number)
+        return self._pacer.added_to(belief, ledger.total(), level) if self._pacer else belief
 
     @property
     def arm_names(self) -> tuple[Any, ...]:
@@ -265,6 +304,10 @@ class AudienceTS(PooledAgent):
                 weights = 0.5 ** (clock - clocks)
             sums = weights, weights * rows.rewards, weights * rows.rewards**2
             batch = Counts.of(rows.arms, rows.segments, rows.bands, rows.levels, sums)
+            if pacer := self._pacer:
+                batch, sent = batch.where(batch.arms != pacer.fallback), rows.arms != pacer.fallback
+                if rows.loads is not None and rows.quits is not None:
+                    batch += pacer.counts_of(rows.loads[sent], rows.quits[sent], weights[sent])
             server = self._server or self._token
             self._ledger = ledger.with_rows(server, self._token, batch, len(weights), clock)
             if not self.half_life:
@@ -278,7 +321,7 @@ class AudienceTS(PooledAgent):
                 "agent has learned, so they count for nothing: check the times given as now=. If "
                 "a wrong one put its clock ahead, load with half_life=None, save, and load again "
                 "with the half-life",
-                stacklevel=3,
+                stacklevel=4,
             )
 
     def _clocks(self, rows: Rows) -> Floats:
@@ -312,7 +355,7 @@ class AudienceTS(PooledAgent):
                 + f", and {len(names) - 1} more have changed" * (len(names) > 1)
                 + ". This agent never forgets, so it will be slow to follow: retire what is "
                 "broken, or save it and go on from load(path, half_life=...)",
-                stacklevel=4,
+                stacklevel=5,
             )
 
     def _stored(self) -> Stored:
@@ -334,6 +377,9 @@ class AudienceTS(PooledAgent):
         self._memory = Memory.of(settings.memory, settings.window)
         stay = None if settings.stay is None else Stay.of(settings.stay)
         self._planner = Planner(self._memory, stay, self._model.bin_of)
+        self._pacer, fallback = None, state.ledger.catalogue.fallback
+        if fallback is not None and settings.fallback is not None:
+            self._pacer = Pacer(self._memory, stay, fallback, settings.fallback)
         # The draws have a key of their own, so that choosing changes nothing of what it learns.
         self._plan = Plan(int(self._stream[0]), 0, None, Counts())
         if is_resumed and state.plan:
@@ -349,9 +395,8 @@ class AudienceTS(PooledAgent):
 
     def _replan(self, ledger: Ledger) -> None:
         total = ledger.total()
-        counts = total.where(
-            np.isin(total.arms, thompson.modelled(total, ledger.catalogue), kind="table")
-        )
+        is_used = np.isin(total.arms, thompson.modelled(total, ledger.catalogue), kind="table")
+        counts = total.where(is_used | (total.arms == ledger.catalogue.fallback))
         self._serve(ledger, Plan(self._plan.key, ledger.rows, ledger.clock, counts))
 
     def _serve(self, ledger: Ledger, plan: Plan) -> None:
@@ -361,12 +406,16 @@ class AudienceTS(PooledAgent):
                 f"{len(catalogue.live):,} arms in use are too many for {model.n_segments} segments "
                 f"and a window of {settings.window}: use fewer of one of those"
             )
-        tried, new, values = thompson.draws(model, plan.counts, catalogue, [plan.key, plan.rows])
+        seed = [plan.key, plan.rows]
+        tried, new, values, scale = thompson.draws(model, plan.counts, catalogue, seed)
         policies = [self._planner.plan(one, self._looks_ahead) for one in values]
         reader = Reader(catalogue, self._memory, settings.span, settings.segments)
         if hasattr(self, "_snapshot"):
             reader.has_seen_nothing = self._snapshot.reader.has_seen_nothing
         snapshot = Snapshot.of(reader, np.concatenate([tried, new]), policies)
+        if self._pacer:
+            sending = self._pacer.plan(values * scale, model.bin_of, plan.counts, [*seed, 1])
+            snapshot = snapshot._replace(sending=sending)
         self._ledger, self._plan, self._snapshot = ledger, plan, snapshot
 
 

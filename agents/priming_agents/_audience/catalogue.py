@@ -25,22 +25,30 @@ class Catalogue:
     Attributes:
         switches: `[arm]`: how often it was retired or brought back. A merge keeps the higher.
         first_size: How many arms there were before any was added.
+        fallback: The number of the arm that shows nothing, if there is one. It is not `live`.
     """
 
     names: tuple[Name, ...]
     switches: Ints
     first_size: int
     number_of: dict[str, int]
+    fallback: int | None = None
 
     @classmethod
-    def of(cls, names: Iterable[Any], switches: Any = None, first_size: int | None = None) -> Self:
+    def of(
+        cls,
+        names: Iterable[Any],
+        switches: Any = None,
+        first_size: int | None = None,
+        fallback: int | None = None,
+    ) -> Self:
         names = tuple(name if type(name) is str else checked_name(name) for name in names)
         number_of = dict(zip(map(str, names), range(len(names)), strict=True))
         if len(number_of) < len(names):
             twice = next(name for arm, name in enumerate(names) if number_of[str(name)] != arm)
             raise ValueError(f"arm_names must be distinct, but {shown(twice)} is there twice")
         switches = np.zeros(len(names), np.int64) if switches is None else switches
-        return cls(names, switches, first_size or len(names), number_of)
+        return cls(names, switches, first_size or len(names), number_of, fallback)
 
     def __post_init__(self) -> None:
         if not len(self.live):
@@ -52,7 +60,8 @@ class Catalogue:
 
     @functools.cached_property
     def live(self) -> Ints:
-        return np.flatnonzero(self.switches % 2 == 0)
+        in_use = np.flatnonzero(self.switches % 2 == 0)
+        return in_use if self.fallback is None else in_use[in_use != self.fallback]
 
     @functools.cached_property
     def has_ids(self) -> bool:
@@ -125,6 +134,8 @@ class Catalogue:
         return self._with(names, arms, switches + switches % 2)
 
     def with_retired(self, arms: Ints) -> "Catalogue":
+        if self.fallback in arms.tolist():
+            raise ValueError("the fallback cannot be retired: build an agent that has none")
         return self._with([self.names[arm] for arm in arms], arms, self.switches[arms] | 1)
 
     def merged(self, other: "Catalogue") -> tuple["Catalogue", Ints]:
@@ -141,7 +152,9 @@ class Catalogue:
         all_switches = np.pad(self.switches, (0, len(new)))
         all_switches[arms] = switches
         number_of = self.number_of | {str(name): arm for arm, name in new.items()}
-        return Catalogue((*self.names, *new.values()), all_switches, self.first_size, number_of)
+        return Catalogue(
+            (*self.names, *new.values()), all_switches, self.first_size, number_of, self.fallback
+        )
 
 
 def checked_name(name: Any) -> Name:

@@ -214,6 +214,15 @@ def checked_rewards(rewards: Any, people: int, highest: float, meaning: str) -> 
     return array
 
 
+def checked_quits(quit: Any, is_fallback: Flags) -> Flags:
+    array = _column("quit", quit, len(is_fallback))
+    if array.dtype.kind not in "biuf" or not np.isin(array, (0, 1)).all():
+        raise ValueError(f"quit must be true or false for each row, got {shown(quit)}")
+    if not (is_good := (array == 0) | ~is_fallback).all():
+        _refuse("quit", array, is_good, "nothing was shown there: mark the person's last showing")
+    return array == 1
+
+
 def _rows_of(observations: Any) -> list[Any]:
     if hasattr(observations, "__array__"):  # a data frame iterates over its columns' names
         observations = np.asarray(observations)

@@ -49,6 +49,14 @@ class Trial(NamedTuple):
     scratch: Scratch
 
 
+class Pays(NamedTuple):
+    """What one arm is planned for."""
+
+    play: Singles  # [level, draw]
+    kept: Singles  # [level, draw]: the chance that the person does not quit at a play
+    rest: np.float32
+
+
 class Planner:
     def __init__(self, memory: Memory, stay: Stay | None, bin_of: Ints) -> None:
         states = new_states(memory, stay)
@@ -110,8 +118,18 @@ class Planner:
         later = np.zeros((len(planned) + 1, len(states.level), DRAWS), np.float32)
         for arm in planned:
             worth, spare = np.zeros_like(later[0]), np.zeros_like(later[0])
-            _plan_arm(states, margins[arm], self._rounds, worth, spare, later[page[arm]])
+            pays = Pays(margins[arm], np.ones_like(margins[arm]), np.float32(0))
+            _plan_arm(states, pays, self._rounds, worth, spare, later[page[arm]])
         return greedy._replace(bits=states.bits, first=states.first, later=later, page=page)
+
+
+def indices_of_sending(states: States, pays: Floats, kept: Floats, fallback: float) -> Singles:
+    """`[state, draw]`: the gain from sending over resting. `pays` and `kept` are `[draw, load]`."""
+    play, staying = (np.array(one.T, np.float32, order="C") for one in (pays, kept))
+    worth, spare, later = np.zeros((3, len(states.level), DRAWS), np.float32)
+    rounds = math.ceil(math.log(_FAINT) / math.log(states.staying[-1] or _FAINT))
+    _plan_arm(states, Pays(play, staying, np.float32(fallback)), rounds, worth, spare, later)
+    return later + play[states.level]
 
 
 def _with_plans(policy: Policy, by_rank: Policy, arm_at: Ints) -> Policy:
@@ -136,30 +154,31 @@ def _totals(policy: Policy, trial: Trial) -> Floats:
 
 @kernel
 def _plan_arm(
-    states: States, margin: Singles, rounds: int, worth: Singles, spare: Singles, later: Singles
+    states: States, pays: Pays, rounds: int, worth: Singles, spare: Singles, later: Singles
 ) -> None:
     """Value iteration for a full window, then backward induction over the positions before."""
     full = len(states.staying) - 1
     for step in range(rounds + full):
         position = full - max(step + 1 - rounds, 0)
-        _back_up(states, position, margin, worth, spare, later)
+        _back_up(states, position, pays, worth, spare, later)
         worth, spare = spare, worth
 
 
 @inlined
 def _back_up(
-    states: States, position: int, margin: Singles, worth: Singles, out: Singles, later: Singles
+    states: States, position: int, pays: Pays, worth: Singles, out: Singles, later: Singles
 ) -> None:
     staying, after = states.staying[position], states.after
     for state in range(states.first[position], states.first[position + 1]):
         drop = np.float32(staying * states.dropping[state])
-        keep, now = np.float32(staying) - drop, margin[states.level[state]]
+        keep, now = np.float32(staying) - drop, pays.play[states.level[state]]
+        kept = pays.kept[states.level[state]]
         rest_kept, rest_dropped = worth[after[state, 0, 0]], worth[after[state, 0, 1]]
         play_kept, play_dropped = worth[after[state, 1, 0]], worth[after[state, 1, 1]]
         own, gains = out[state], later[state]
         for draw in range(len(own)):
-            resting = keep * rest_kept[draw] + drop * rest_dropped[draw]
-            playing = keep * play_kept[draw] + drop * play_dropped[draw]
+            resting = pays.rest + keep * rest_kept[draw] + drop * rest_dropped[draw]
+            playing = kept[draw] * (keep * play_kept[draw] + drop * play_dropped[draw])
             own[draw] = max(resting, playing + now[draw])
             gains[draw] = playing - resting
 

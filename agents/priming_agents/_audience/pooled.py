@@ -2,6 +2,7 @@
 
 import os
 import threading
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,12 +12,15 @@ from priming_agents._audience import choosing
 from priming_agents._audience.catalogue import NOTHING, SOMETHING_ELSE, Catalogue
 from priming_agents._audience.choosing import DRAWS, Policy, greedy_policy
 from priming_agents._audience.histories import (
+    Flags,
     Histories,
     Reader,
+    checked_quits,
     checked_rewards,
     checked_times,
     for_each,
 )
+from priming_agents._audience.pacing import Sending
 from priming_agents._thompson import checked_cap
 from priming_agents.base import OldFields
 from priming_gym.limits import MAX_ARMS, arm_indices, checked_window
@@ -36,6 +40,7 @@ class Snapshot(NamedTuple):
     arms: Ints  # [place]: those in use
     place_of: Ints  # [anything that a history holds]
     policies: list[Policy]  # one for each segment, or one for all
+    sending: Sending | None = None  # if there is a fallback
 
     @classmethod
     def of(cls, reader: Reader, arms: Ints, policies: list[Policy]) -> "Snapshot":
@@ -54,6 +59,8 @@ class Rows(NamedTuple):
     segments: Ints | int = 0
     bands: Ints | int = 0
     times: Floats | None = None  # in seconds
+    loads: Ints | None = None  # these two only if it is told who quit
+    quits: Flags | None = None
 
 
 class PooledAgent:
@@ -89,16 +96,29 @@ class PooledAgent:
             segments: If the agent has segments, each person's, or one for all.
         """
         self._notice_fork()
-        reader, arms, place_of, policies = self._snapshot
+        snapshot = self._snapshot
+        reader, arms, place_of, _, sending = snapshot
         histories = reader.histories(observations, self._times(now))
         people, masks = len(histories.arms), np.ones((1, len(arms)), np.bool_)
         if allowed is not None:
             masks = reader.mask(allowed, people, arms, place_of)
-            if people and not (has_one := masks.any(axis=1)).all():
+        has_one = masks.any(axis=1)
+        if sending is None:
+            if people and not has_one.all():
                 raise ValueError(
                     f"allowed leaves person {has_one.argmin()} with no arm that is in use: "
                     "allow one, or leave that person out"
                 )
+            return self._choose_items(snapshot, histories, masks, segments)
+        items = self._choose_items(snapshot, histories, masks | ~has_one[:, None], segments)
+        whom = histories.arms, len(reader.catalogue), reader.segments(segments, people)
+        chances = sending.chances(*whom, self._exploration) * has_one
+        return sending.decide(*items, chances, self._stream)
+
+    def _choose_items(
+        self, snapshot: Snapshot, histories: Histories, masks: Flags, segments: Any
+    ) -> tuple[Ints, Floats]:
+        (reader, arms, place_of, policies, _), people = snapshot, len(histories.arms)
         luck = self._exploration, self._stream
         if segments is None and not reader.segment_names:
             places, chances = choosing.choose(policies[0], histories, place_of, masks, *luck)
@@ -122,7 +142,12 @@ class PooledAgent:
         `observations`, `now` and `segments` are as they were for `choose`. If any row is bad,
         nothing is learned.
         """
-        reader, times = self._snapshot.reader, self._times(now)
+        self._learn(observations, arms, rewards, now, segments, None)
+
+    def _learn(
+        self, observations: Any, arms: Any, rewards: Any, now: Any, segments: Any, quit: Any
+    ) -> None:
+        (reader, *_, sending), times = self._snapshot, self._times(now)
         histories = reader.histories(observations, times)
         people = len(histories.arms)
         played = reader.arms(arms, people)
@@ -134,6 +159,17 @@ class PooledAgent:
             reader.bands(histories),
             None if times is None else for_each("now", times, people),
         )
+        if quit is not None:
+            quits = checked_quits(quit, played == reader.catalogue.fallback)
+            if sending:
+                loads = sending.recent_sends(histories.arms, len(reader.catalogue)).sum(axis=1)
+                rows = rows._replace(loads=loads, quits=quits)
+            elif quits.any():
+                warnings.warn(
+                    "people quit, but this agent must always show an item: build it with "
+                    "fallback=0.0, so that it can send less often",
+                    stacklevel=1,
+                )
         if people:
             self._credit(rows)
 

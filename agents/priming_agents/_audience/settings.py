@@ -20,9 +20,15 @@ class Settings(NamedTuple):
     exploration: float
     half_life: float | str | None
     segments: tuple[str, ...]
+    fallback: float | None
 
     def checked(self) -> "Settings":
         memory = Memory.of(self.memory, self.window)
+        if self.fallback is not None and self.span is not None:
+            raise ValueError(
+                "a fallback needs a window of rounds, each of which could show an item: drop span, "
+                "and write None in a history for each round that showed nothing"
+            )
         return Settings(
             memory.window,
             memory.spec,
@@ -31,9 +37,12 @@ class Settings(NamedTuple):
             number("exploration", self.exploration, 0, 1),
             checked_half_life(self.half_life),
             _checked_segments(self.segments),
+            None if self.fallback is None else number("fallback", self.fallback, 0),
         )
 
     def check_mergeable(self, other: "Settings") -> None:
+        if (self.fallback is None) != (other.fallback is None):
+            raise ValueError("only one of these agents has a fallback: build all servers alike")
         for key in ("window", "memory", "span", "half_life", "segments"):
             ours, theirs = getattr(self, key), getattr(other, key)
             if ours != theirs:

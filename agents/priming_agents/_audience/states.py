@@ -27,7 +27,7 @@ class States(NamedTuple):
     dropping: Floats  # [state]: the chance that one does
 
 
-def new_states(memory: Memory, stay: Stay | None) -> States:
+def new_states(memory: Memory, stay: Stay | None, most_staying: float = _MOST_STAYING) -> States:
     depth, is_recency = min(memory.window, _MOST_DEPTH), memory.kind == RECENCY
     fitting = (n for n in range(depth + 1) if _sizes(depth, n).sum() <= _MOST_STATES)
     bits = 0 if is_recency else max(fitting, default=0)
@@ -50,7 +50,7 @@ def new_states(memory: Memory, stay: Stay | None) -> States:
             aged, kept = np.divmod(2 * latest + played, 1 << bits)
             count = np.clip(older + aged - dropped, 0, depth - bits)
             after[:, played, dropped] = next_first + (count << bits) + kept
-    return States(bits, first, _staying(stay, depth), level, after, dropping)
+    return States(bits, first, _staying(stay, depth, most_staying), level, after, dropping)
 
 
 @inlined
@@ -66,13 +66,13 @@ def _sizes(depth: int, bits: int) -> Ints:
     return (np.maximum(positions - bits, 0) + 1) << np.minimum(positions, bits)
 
 
-def _staying(stay: Stay | None, depth: int) -> Floats:
+def _staying(stay: Stay | None, depth: int, most: float) -> Floats:
     """A full window hides the position, so its chance is the average over all that follow."""
     if stay is None:
-        return np.full(depth + 1, _MOST_STAYING)
+        return np.full(depth + 1, most)
     reach = stay.survival(depth + 1)
     now = np.append(reach[:-1], max(stay.mean - reach[:-1].sum(), reach[-1]))
     staying = np.full(depth + 1, 1 - 1 / stay.mean)  # for those who outstay what was stated
     np.divide(np.append(reach[1:], now[-1] - reach[-1]), now, out=staying, where=reach > 1e-9)
-    staying[-1] = min(staying[-1], _MOST_STAYING)
+    staying[-1] = min(staying[-1], most)
     return staying

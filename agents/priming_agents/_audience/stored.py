@@ -140,6 +140,7 @@ def _columns_of(counts: Counts) -> dict[str, list[float]]:
 
 
 def _parsed(content: dict[str, Any]) -> Stored:
+    content = {"fallback": None} | content
     settings = Settings(*(content[key] for key in Settings._fields)).checked()
     names, switches = content["arms"], _numbers_in("switches", content["switches"], _LARGEST)
     if not isinstance(names, list) or len(names) != len(switches):
@@ -147,11 +148,13 @@ def _parsed(content: dict[str, Any]) -> Stored:
     first_size = whole_number("first_arms", content["first_arms"], 1, len(names))
     highest = len(names) - 1, len(settings.segments), BANDS - 1, settings.window
     tallies = {server: _tally_in(one, highest) for server, one in content["servers"].items()}
+    fallback = None if settings.fallback is None else first_size - 1
     for server, tally in tallies.items():
-        if not tally.runs or tally.counts.sums[PLAYS].sum() > tally.rows * (1 + 1e-9):
+        plays = tally.counts.sums[PLAYS, tally.counts.arms != fallback].sum()
+        if not tally.runs or plays > tally.rows * (1 + 1e-9):
             raise ValueError(f"the plays of the server {shown(server)} do not add up to its rows")
     warm = None if content["warm_start"] is None else _tally_in(content["warm_start"], highest)
-    ledger = Ledger(Catalogue.of(names, switches, first_size), tallies, warm)
+    ledger = Ledger(Catalogue.of(names, switches, first_size, fallback), tallies, warm)
     stream = None if content["stream"] is None else _key_in(content["stream"])
     if plan := content["plan"]:
         plan = Plan(

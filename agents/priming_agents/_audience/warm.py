@@ -5,7 +5,7 @@ import numpy as np
 from priming_agents._audience.counts import Counts
 from priming_gym import Model
 from priming_gym.evidence import CANNOT_TELL, Evidence
-from priming_gym.support.checks import Floats
+from priming_gym.support.checks import Floats, Ints
 
 _WIDTH_IN_ERRORS = 2 * 1.96  # of a 95% interval
 # A log is from another time and another server, so however large it is, this much doubt is added:
@@ -61,3 +61,9 @@ def _plays_for(rate: Floats, error: Floats) -> Floats:
     """The plays that give a Poisson `rate` this standard error."""
     variance = np.maximum(rate, error)  # a rate near 0 may be `error` in truth
     return np.divide(variance, error**2, out=np.zeros(variance.shape), where=error > 0)
+
+
+def warm_quits(chances: Floats) -> tuple[Ints, Floats, Floats]:
+    """The loads, the share who quit at each, and the sends that make those shares a guess."""
+    errors = _DOUBT_OF_A_GUESS * np.maximum(chances, chances.mean() / 2)
+    return np.arange(len(chances)), chances, _plays_for(chances, errors)

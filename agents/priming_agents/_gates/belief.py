@@ -27,6 +27,9 @@ class Belief:
     gate: Floats
     gate_low: Floats
     gate_high: Floats
+    quit: Floats | None = None  # [load]; these three only from an audience's agent with a fallback
+    quit_low: Floats | None = None
+    quit_high: Floats | None = None
 
 
 def summarise(posterior: Posterior, level: float) -> Belief:

@@ -1,0 +1,117 @@
+"""When to show nothing. docs/quitting.md has the method.
+
+Quits are one more Poisson regression, of a single arm whose level is the load. Sending is then
+planned as one arm is: by value iteration over the pattern of recent sends.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from priming_agents._audience.catalogue import NOTHING
+from priming_agents._audience.choosing import DRAWS
+from priming_agents._audience.counts import NO_SEGMENT, PLAYS, Counts
+from priming_agents._audience.histories import Flags
+from priming_agents._audience.planning import indices_of_sending
+from priming_agents._audience.posterior import RewardModel, overall_rate
+from priming_agents._audience.states import new_states
+from priming_agents._audience.thompson import SPREAD
+from priming_agents._gates import Belief
+from priming_gym.memory import Memory
+from priming_gym.stay import Stay
+from priming_gym.support.checks import Floats, Ints
+from priming_gym.support.noise import uniforms
+from priming_gym.support.random import Stream, uniform
+
+_MOST_STAYING = 0.999  # it plans for stays of up to about 1,000 rounds
+_BELIEF_DRAWS = 400
+
+
+class Sending(NamedTuple):
+    """The share of draws that would send, after each pattern of sends."""
+
+    fallback: int  # its number
+    bits: int  # this and `first` are as in `States`
+    first: Ints
+    shares: Floats  # [segment, state]
+
+    def recent_sends(self, histories: Ints, n_arms: int) -> Flags:
+        """`[person, age]`, as far back as the plan looks."""
+        latest = histories[:, : -len(self.first) + 1 : -1]
+        return (latest >= 0) & (latest < n_arms) & (latest != self.fallback)
+
+    def chances(self, histories: Ints, n_arms: int, segments: Ints, exploration: float) -> Floats:
+        """`[person]`: of sending."""
+        sends = self.recent_sends(histories, n_arms)
+        positions = ((histories != NOTHING) & (histories != n_arms)).sum(axis=1)
+        codes = sends @ (1 << np.minimum(np.arange(sends.shape[1]), self.bits))
+        states = self.first[np.minimum(positions, sends.shape[1])] + codes
+        return (
+            exploration / 2 + (1 - exploration) * self.shares[np.maximum(segments - 1, 0), states]
+        )
+
+    def decide(
+        self, items: Ints, item_chances: Floats, sending: Floats, stream: Stream
+    ) -> tuple[Ints, Floats]:
+        sent = uniforms(int(uniform(stream) * 2**53), np.arange(len(items))) < sending
+        return np.where(sent, items, self.fallback), np.where(
+            sent, sending * item_chances, 1 - sending
+        )
+
+
+class Pacer:
+    def __init__(self, memory: Memory, stay: Stay | None, fallback: int, value: float) -> None:
+        self._memory, self.fallback, self._value = memory, fallback, value
+        self._states = new_states(Memory.of("count", memory.window), stay, _MOST_STAYING)
+        self.n_loads = len(self._states.staying)
+        self._model = RewardModel(self.n_loads - 1, 0)
+
+    def counts_of(self, loads: Ints, quits: Any, weights: Floats) -> Counts:
+        """Sends and quits are kept as the fallback's plays and rewards, so they merge and fade
+        as any others do."""
+        return Counts.of(self.fallback, NO_SEGMENT, 0, loads, (weights, *[weights * quits] * 2))
+
+    def plan(self, values: Floats, bin_of: Ints, counts: Counts, seed: list[int]) -> Sending:
+        """From `values[segment, draw, arm, bin]`, in the rewards' unit."""
+        states, quits = self._states, self._quit_draws(counts, DRAWS, SPREAD, seed)
+        shares = np.ones((len(values), len(states.level)))
+        for segment, table in enumerate(values if values.size else ()):
+            pays = self._pays(table[..., bin_of])
+            unit = max(pays.max(), self._value)
+            indices = indices_of_sending(states, pays / unit, 1 - quits, self._value / unit)
+            shares[segment] = (indices > 0).mean(axis=1)
+        return Sending(self.fallback, states.bits, states.first, shares)
+
+    def _quit_draws(self, counts: Counts, size: int, spread: float, seed: Any) -> Floats:
+        """`[draw, load]`. Nobody quits until it has been told whether they do."""
+        model = self._model
+        table = counts.table(np.array([self.fallback]), 0, model.bin_of)
+        if not table[PLAYS].any():
+            return np.zeros((size, model.n_bins))
+        posterior, normal = model.fit(table), np.random.default_rng(seed).normal
+        noise = (
+            normal(0, spread, (size, one.shape[-1])) for one in (posterior.shared, posterior.own)
+        )
+        return np.minimum(overall_rate(table) * np.exp(model.draw(posterior, *noise)[0, :, 0]), 1)
+
+    def added_to(self, belief: Belief, counts: Counts, level: float) -> Belief:
+        """With the fallback's own row, and the chances of quitting."""
+        for means in (belief.means, belief.means_low, belief.means_high):
+            means[self.fallback] = self._value
+        for gate in (belief.gate, belief.gate_low, belief.gate_high):
+            gate[self.fallback] = 1
+        draws = self._quit_draws(counts, _BELIEF_DRAWS, 1.0, 0)
+        quit, low, high = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
+        return replace(belief, quit=quit, quit_low=low, quit_high=high if high.any() else high + 1)
+
+    def _pays(self, values: Floats) -> Floats:
+        """`[draw, load]`: the best that a send pays after so many greedy sends in a row."""
+        draws, arms = np.arange(DRAWS)[:, None], np.arange(values.shape[1])
+        played = np.zeros((DRAWS, len(arms), self._memory.window), np.bool_)
+        pays = np.empty((DRAWS, self.n_loads))
+        for load in range(self.n_loads):
+            now = values[draws, arms, self._memory.level_from(played)]
+            pays[:, load] = now.max(axis=1)
+            played = np.dstack([played[..., 1:], arms == now.argmax(axis=1)[:, None]])
+        return pays
