@@ -65,7 +65,7 @@ def share_if_known(seed: int) -> float:
     _, model, stay = drawn(seed)
     values, reach = model.means[:, None] * model.gate, Stay.of(stay).survival(150)
     planner = planning.Planner(model.memory, Stay.of(stay), np.arange(model.window + 1))
-    policy = planner.plan(np.tile(values / values.max(), (choosing.DRAWS, 1, 1)), True)
+    policy, _ = planner.plan(np.tile(values / values.max(), (choosing.DRAWS, 1, 1)), True)
     ages, allowed = np.arange(model.window)[::-1].copy(), np.ones(model.n_arms, np.bool_)
     scratch, shown = choosing.new_scratch(model.n_arms, 0), [-1] * model.window
     for _ in reach:

@@ -1,6 +1,7 @@
 """audience-ts, and the soft cap that is the same agent with no look ahead."""
 
 import datetime
+import functools
 import os
 import time
 import uuid
@@ -408,14 +409,21 @@ class AudienceTS(PooledAgent):
             )
         seed = [plan.key, plan.rows]
         tried, new, values, scale = thompson.draws(model, plan.counts, catalogue, seed)
-        policies = [self._planner.plan(one, self._looks_ahead) for one in values]
+        if self._pacer:
+            plan_items = functools.partial(self._planner.plan, looks_ahead=self._looks_ahead)
+            given = values, scale, model.bin_of, plan.counts, [*seed, 1]
+            policies, sending = self._pacer.plan(plan_items, self._planner.reach, *given)
+        else:
+            policies, sending = (
+                [self._planner.plan(one, self._looks_ahead)[0] for one in values],
+                None,
+            )
         reader = Reader(catalogue, self._memory, settings.span, settings.segments)
         if hasattr(self, "_snapshot"):
             reader.has_seen_nothing = self._snapshot.reader.has_seen_nothing
-        snapshot = Snapshot.of(reader, np.concatenate([tried, new]), policies)
-        if self._pacer:
-            sending = self._pacer.plan(values * scale, model.bin_of, plan.counts, [*seed, 1])
-            snapshot = snapshot._replace(sending=sending)
+        snapshot = Snapshot.of(reader, np.concatenate([tried, new]), policies)._replace(
+            sending=sending
+        )
         self._ledger, self._plan, self._snapshot = ledger, plan, snapshot
 
 

@@ -234,5 +234,5 @@ def _follow_openings(openings: Ints, shown: Ints, allowed: Flags, votes: NDArray
         at = 0
         while at < len(shown) and shown[at] == openings[draw, at]:
             at += 1
-        if at == len(shown) and allowed[openings[draw, at]]:
+        if at == len(shown) and openings[draw, at] >= 0 and allowed[openings[draw, at]]:
             votes[draw] = openings[draw, at]

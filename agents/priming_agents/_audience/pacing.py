@@ -4,13 +4,14 @@ Quits are one more Poisson regression, of a single arm whose level is the load. 
 planned as one arm is: by value iteration over the pattern of recent sends.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from priming_agents._audience.catalogue import NOTHING
-from priming_agents._audience.choosing import DRAWS
+from priming_agents._audience.choosing import DRAWS, Policy
 from priming_agents._audience.counts import NO_SEGMENT, PLAYS, Counts
 from priming_agents._audience.histories import Flags
 from priming_agents._audience.planning import indices_of_sending
@@ -45,8 +46,7 @@ class Sending(NamedTuple):
         """`[person]`: of sending."""
         sends = self.recent_sends(histories, n_arms)
         positions = ((histories != NOTHING) & (histories != n_arms)).sum(axis=1)
-        codes = sends @ (1 << np.minimum(np.arange(sends.shape[1]), self.bits))
-        states = self.first[np.minimum(positions, sends.shape[1])] + codes
+        states = _state_of(sends, np.minimum(positions, sends.shape[1]), self.bits, self.first)
         return (
             exploration / 2 + (1 - exploration) * self.shares[np.maximum(segments - 1, 0), states]
         )
@@ -72,16 +72,53 @@ class Pacer:
         as any others do."""
         return Counts.of(self.fallback, NO_SEGMENT, 0, loads, (weights, *[weights * quits] * 2))
 
-    def plan(self, values: Floats, bin_of: Ints, counts: Counts, seed: list[int]) -> Sending:
-        """From `values[segment, draw, arm, bin]`, in the rewards' unit."""
+    def plan(
+        self,
+        plan_items: Callable[..., tuple[Policy, Floats]],
+        reach: Floats,
+        values: Floats,
+        scale: Floats,
+        bin_of: Ints,
+        counts: Counts,
+        seed: list[int],
+    ) -> tuple[list[Policy], Sending]:
+        """For each segment, the pace and then the items for it. `values` and `scale` are as in
+        `Drawn`, and `reach` is the planner's."""
         states, quits = self._states, self._quit_draws(counts, DRAWS, SPREAD, seed)
-        shares = np.ones((len(values), len(states.level)))
-        for segment, table in enumerate(values if values.size else ()):
-            pays = self._pays(table[..., bin_of])
-            unit = max(pays.max(), self._value)
-            indices = indices_of_sending(states, pays / unit, 1 - quits, self._value / unit)
-            shares[segment] = (indices > 0).mean(axis=1)
-        return Sending(self.fallback, states.bits, states.first, shares)
+        policies, shares = [], np.ones((len(values), len(states.level)))
+        for segment, (table, unit) in enumerate(zip(values, scale[:, :, 0], strict=True)):
+            tried = []
+            for pays in self._pay_curves(table[..., bin_of]) if table.size else ():
+                most = max((unit * pays).max(), self._value)
+                sends = (
+                    indices_of_sending(states, unit * pays / most, 1 - quits, self._value / most)
+                    > 0
+                )
+                sent, there, left = self._new_person(sends, quits, reach)
+                policy, totals = plan_items(table, reach=there * sent)
+                earned = unit[:, 0] * totals + self._value * (there * ~sent).sum(axis=1)
+                # Those who are left at the end of the trial are worth about as much again.
+                tried.append(((earned / (1 - left)).sum(), policy, sends.mean(axis=1)))
+            if tried:
+                _, policy, shares[segment] = max(tried, key=lambda one: one[0])
+            policies.append(policy if tried else plan_items(table)[0])
+        return policies, Sending(self.fallback, states.bits, states.first, shares)
+
+    def _new_person(
+        self, sends: Flags, quits: Floats, reach: Floats
+    ) -> tuple[Flags, Floats, Floats]:
+        """`[draw, position]`: whether it sends, and the chance that they are there; and `[draw]`,
+        the chance that they are still there after that."""
+        states, draws, kept = self._states, np.arange(DRAWS), np.ones(DRAWS)
+        sent, there = np.zeros((DRAWS, len(reach)), np.bool_), np.empty((DRAWS, len(reach)))
+        for position in range(len(reach)):
+            recent = sent[:, :position][:, : -self.n_loads : -1]
+            sent[:, position] = sends[
+                _state_of(recent, recent.shape[1], states.bits, states.first), draws
+            ]
+            there[:, position] = reach[position] * kept
+            kept = kept * (1 - sent[:, position] * quits[draws, recent.sum(axis=1)])
+        return sent, there, kept * reach[-1] * states.staying[-1]
 
     def _quit_draws(self, counts: Counts, size: int, spread: float, seed: Any) -> Floats:
         """`[draw, load]`. Nobody quits until it has been told whether they do."""
@@ -105,8 +142,9 @@ class Pacer:
         quit, low, high = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
         return replace(belief, quit=quit, quit_low=low, quit_high=high if high.any() else high + 1)
 
-    def _pays(self, values: Floats) -> Floats:
-        """`[draw, load]`: the best that a send pays after so many greedy sends in a row."""
+    def _pay_curves(self, values: Floats) -> tuple[Floats, Floats]:
+        """Two guesses at what a send pays, `[draw, load]`: the last of so many greedy sends in a
+        row and one more, and the mean of those. The truth depends on how the items are rotated."""
         draws, arms = np.arange(DRAWS)[:, None], np.arange(values.shape[1])
         played = np.zeros((DRAWS, len(arms), self._memory.window), np.bool_)
         pays = np.empty((DRAWS, self.n_loads))
@@ -114,4 +152,9 @@ class Pacer:
             now = values[draws, arms, self._memory.level_from(played)]
             pays[:, load] = now.max(axis=1)
             played = np.dstack([played[..., 1:], arms == now.argmax(axis=1)[:, None]])
-        return pays
+        return pays, pays.cumsum(axis=1) / np.arange(1, self.n_loads + 1)
+
+
+def _state_of(sends: Flags, positions: Any, bits: int, first: Ints) -> Ints:
+    """From `sends[row, age]`, as `with_play` numbers them."""
+    return first[positions] + sends @ (1 << np.minimum(np.arange(sends.shape[1]), bits))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._audience.catalogue import NOTHING
+from priming_agents._audience.catalogue import NOTHING, SOMETHING_ELSE
 from priming_agents._audience.choosing import (
     DRAWS,
     Policy,
@@ -42,7 +42,7 @@ _ANY_ARM = -1
 class Trial(NamedTuple):
     """A new person, to try a policy on."""
 
-    reach: Floats  # [position]: the chance that they get that far
+    reach: Floats  # [draw, position]: the chance that they are shown an item there
     ages: Ints  # [slot]
     allowed: Flags  # [arm]
     shown: Ints  # [draw, a window of nothing, and then each position]
@@ -66,38 +66,45 @@ class Planner:
         self._rounds = min(math.ceil(math.log(_FAINT) / math.log(staying)), _FARTHEST)
         length = len(self._states.staying) + 2 * self._rounds
         reach = stay.survival(length) if stay else staying ** np.arange(length)
-        self._reach = np.array(reach[reach > _FAINT / 3], np.float64)
+        self.reach = np.array(reach[reach > _FAINT / 3], np.float64)
 
-    def plan(self, values: Floats, looks_ahead: bool) -> Policy:
-        """From `values[draw, arm, bin]`, which are at most 1."""
+    def plan(
+        self, values: Floats, looks_ahead: bool, reach: Floats | None = None
+    ) -> tuple[Policy, Floats]:
+        """From `values[draw, arm, bin]`, which are at most 1, with what each draw then earns from
+        a new person. `reach` is as in `Trial`, if some rounds show nothing."""
         if not values.size:
-            return self._greedy(values)
+            return self._greedy(values), np.zeros(DRAWS)
+        reach = np.tile(self.reach, (DRAWS, 1)) if reach is None else reach
         ranking = np.argsort(-values.max(axis=2), axis=1, kind="stable")
         arm_at, draws = ranking[:, :_PLANNED], np.arange(DRAWS)[:, None]  # [draw, rank]
-        by_rank, trial = self._greedy(values[draws, arm_at]), self._new_trial(arm_at.shape[1])
+        by_rank, trial = (
+            self._greedy(values[draws, arm_at]),
+            self._new_trial(arm_at.shape[1], reach),
+        )
         policy = self._greedy(values)
         if looks_ahead:
             by_rank = self._far_sighted(by_rank, trial)
             policy = _with_plans(policy, by_rank, arm_at)
-        _totals(by_rank, trial)
-        shown = arm_at[draws, trial.shown[:, self._memory.window :]]
+        totals = _totals(by_rank, trial)
+        shown = arm_at[draws, trial.shown[:, self._memory.window :].clip(0)]
         policy.shares[:] = _LEAST_SHARE
-        np.add.at(policy.shares, (shown, draws), self._reach / self._reach.sum())
-        return policy
+        np.add.at(policy.shares, (shown, draws), reach / _showings(trial)[:, None])
+        return policy, totals
 
     def _greedy(self, values: Floats) -> Policy:
         return greedy_policy(values, self._memory.kind == RECENCY, self._memory.ticks, self._bin_of)
 
-    def _new_trial(self, n_arms: int) -> Trial:
+    def _new_trial(self, n_arms: int, reach: Floats) -> Trial:
         ages = np.arange(self._memory.window - 1, -1, -1)
-        shown = np.full((DRAWS, len(ages) + len(self._reach)), NOTHING)
-        return Trial(self._reach, ages, np.ones(n_arms, np.bool_), shown, new_scratch(n_arms, 0))
+        shown = np.full((DRAWS, len(ages) + len(self.reach)), NOTHING)
+        return Trial(reach, ages, np.ones(n_arms, np.bool_), shown, new_scratch(n_arms, 0))
 
     def _far_sighted(self, greedy: Policy, trial: Trial) -> Policy:
         best, prices = _totals(greedy, trial), np.full(DRAWS, _NO_PRICE)
         ranks, sizes = np.arange(len(greedy.page)), np.zeros(DRAWS)
         for share in _PRICES:
-            tried = share * best / self._reach.sum()
+            tried = share * best / _showings(trial)
             priced = self._priced(greedy, tried)
             for size in (*(n for n in _FEWER if n < priced.page.max()), len(ranks)):
                 totals = _totals(priced._replace(page=priced.page * (ranks < size)), trial)
@@ -105,7 +112,7 @@ class Planner:
                 best[wins], prices[wins], sizes[wins] = totals[wins], tried[wins], size
         policy = self._priced(greedy, prices)
         policy.later[policy.page] *= ranks[:, None, None] < sizes
-        length = min(self._memory.window, len(self._reach), _OPENING)
+        length = min(self._memory.window, len(self.reach), _OPENING)
         openings = np.zeros((DRAWS, length), np.int64)
         _open(policy, trial, openings)
         return policy._replace(openings=openings)
@@ -139,10 +146,16 @@ def _with_plans(policy: Policy, by_rank: Policy, arm_at: Ints) -> Policy:
     page[arms] = 1 + np.arange(len(arms))
     later = np.zeros((len(arms) + 1, *by_rank.later.shape[1:]), np.float32)
     later[page[arm_at[:, planned]], :, draws] = by_rank.later[by_rank.page[planned], :, draws]
-    openings = np.ascontiguousarray(arm_at[draws, by_rank.openings])
+    ranks = by_rank.openings
+    openings = np.ascontiguousarray(np.where(ranks < 0, ranks, arm_at[draws, ranks.clip(0)]))
     return policy._replace(
         bits=by_rank.bits, first=by_rank.first, later=later, page=page, openings=openings
     )
+
+
+def _showings(trial: Trial) -> Floats:
+    """`[draw]`: how many a new person gets."""
+    return trial.reach.sum(axis=1).clip(1e-9)
 
 
 def _totals(policy: Policy, trial: Trial) -> Floats:
@@ -187,12 +200,15 @@ def _back_up(
 def _serve(policy: Policy, trial: Trial, draw: int, start: int, arm: int) -> float:
     """What `draw` earns from position `start` on. It shows `arm` there, if one is given."""
     window, total = len(trial.ages), 0.0
-    for position in range(start, len(trial.reach)):
+    for position in range(start, trial.reach.shape[1]):
+        if not trial.reach[draw, position]:
+            trial.shown[draw, window + position] = SOMETHING_ELSE
+            continue
         history = trial.shown[draw, position : position + window]
         vote(policy, history, trial.ages, trial.allowed, trial.scratch)
         if position > start or arm == _ANY_ARM:
             arm = trial.scratch.vote[draw]
-        total += trial.reach[position] * policy.values[arm, trial.scratch.bin[arm], draw]
+        total += trial.reach[draw, position] * policy.values[arm, trial.scratch.bin[arm], draw]
         trial.shown[draw, window + position] = arm
     return total
 

@@ -1,0 +1,106 @@
+"""audience-ts with a fallback, for people who quit. benchmarks/quitting.py has more audiences."""
+
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import priming_agents
+import priming_bench
+from priming_agents import AudienceTS
+
+QUIT = np.array([0.01, 0.02, 0.2, 0.4])
+
+
+def taught(quit=QUIT, unit=1.0, rows=20_000, seed=0, **options):
+    draw = np.random.default_rng(seed)
+    agent = AudienceTS(2, 3, "geometric(60)", **{"fallback": 0.0, "seed": 0} | options)
+    histories, arms = draw.integers(3, size=(rows, 3)), draw.integers(3, size=rows)
+    quits = (draw.random(rows) < quit[(histories < 2).sum(axis=1)]) & (arms < 2)
+    agent.learn(histories, arms, unit * (draw.random(rows) < 0.1) * (arms < 2), quit=quits)
+    return agent
+
+
+def sends(agent, history):
+    return np.mean(agent.choose([history] * 2000)[0] != 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("quit", "sending"), [({}, (0.35, 0.55)), ({"quit": 0.003}, (0.98, 1))])
+def test_it_nears_the_best_sequence_and_holds_back_only_if_that_pays(quit, sending):
+    envs = gym.make_vec("Priming-v0", 500, scenario="notifications", **quit)
+    agent = priming_agents.make("audience-ts", envs, seed=0)
+    trace = priming_bench.run_audience(envs, agent, 150_000, seed=0)
+    assert trace.share > 0.92
+    assert sending[0] < 1 - trace.plays[-1].sum() / trace.plays.sum() <= sending[1]
+
+
+def test_its_belief_holds_the_chances_of_quitting():
+    beliefs = [taught(rows=5000, seed=seed).belief() for seed in range(25)]
+    held = [(one.quit_low <= QUIT) & (one.quit_high >= QUIT) for one in beliefs]
+    assert (
+        np.mean(held) > 0.88
+        and np.mean([one.quit_high[3] - one.quit_low[3] for one in beliefs]) < 0.12
+    )
+    assert (beliefs[0].means[2], beliefs[0].gate[2].min()) == (0, 1)
+
+
+@pytest.mark.parametrize("unit", [1.0, 500.0])
+def test_it_weighs_the_load_and_the_fallback_in_the_rewards_unit(unit):
+    agent = taught(unit=unit)
+    assert sends(agent, [2, 2, 2]) > 0.99 > 0.01 > sends(agent, [0, 1, 0])
+    assert sends(agent, ["(fallback)", None, None]) > 0.99
+    assert sends(taught(unit=unit, fallback=0.2 * unit), [2, 2, 2]) < 0.01
+
+
+def test_the_probabilities_are_true():
+    agent = taught(rows=150, exploration=0.3)
+    arms, chances = agent.choose([[2, 0, 2]] * 40_000)
+    stated = [np.unique(chances[arms == arm]).item() for arm in range(3)]
+    assert sum(stated) == pytest.approx(1)
+    assert np.bincount(arms) / len(arms) == pytest.approx(stated, abs=0.01)
+
+
+def test_someone_who_is_allowed_no_item_gets_nothing():
+    arms, chances = taught().choose([[2, 2, 2]] * 2, allowed=[[], ["arm 1"]])
+    assert (arms.tolist(), chances[0]) == ([2, 1], 1)
+
+
+def test_quits_are_saved_and_merged_once_and_arms_can_be_added(tmp_path):
+    one, other = taught(server="a"), taught(seed=1, server="b")
+    other.save(tmp_path / "b.json")
+    before = one.belief()
+    one.merge(tmp_path / "b.json")
+    after = one.belief()
+    one.merge(AudienceTS.load(tmp_path / "b.json"), pickle.loads(pickle.dumps(other)))
+    assert one.belief().quit.tolist() == after.quit.tolist()
+    narrowing = (after.quit_high - after.quit_low)[3] / (before.quit_high - before.quit_low)[3]
+    assert narrowing == pytest.approx(0.5**0.5, abs=0.1)
+    assert one.add_arm("new") == 3 and sends(one, ["new", "arm 0", "new"]) < 0.01
+    with pytest.raises(ValueError, match="only one of these agents has a fallback"):
+        one.merge(AudienceTS(2, 3))
+
+
+def test_a_scenarios_quits_start_it_warm():
+    agent = AudienceTS.from_fit("notifications", seed=0)
+    assert agent.arm_names[-1] == "(fallback)"
+    assert agent.belief().quit[2:] == pytest.approx([0.018, 0.038, 0.066, 0.102], rel=0.35)
+    assert np.mean(agent.choose([["offer"] * 5] * 500)[0] == 4) > 0.95
+
+
+def test_what_it_cannot_do_it_says():
+    agent = taught(rows=100)
+    with pytest.raises(ValueError, match="mark the person's last showing"):
+        agent.learn([[0, 0, 0]], [2], [0], quit=[True])
+    with pytest.raises(ValueError, match="quit must be true or false"):
+        agent.learn([[0, 0, 0]], [0], [0], quit=["no"])
+    with pytest.raises(ValueError, match="cannot be retired"):
+        agent.retire_arm("(fallback)")
+    assert agent.impressions == 100
+    with pytest.raises(ValueError, match="a window of rounds"):
+        AudienceTS(2, span="24h", fallback=0)
+    with pytest.warns(UserWarning, match="build it with fallback=0.0"):
+        AudienceTS(2, 1).learn([[0]], [0], [0], quit=[True])
+    with pytest.raises(ValueError, match="give it the vector env"):
+        priming_agents.make("audience-ts", gym.make("Priming-v0", scenario="notifications"))
