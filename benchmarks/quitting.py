@@ -21,7 +21,7 @@ from priming_gym.sequences.quitting import search
 from priming_gym.sequences.value import Reach, total_of
 from priming_gym.stay import Stay
 
-IMPRESSIONS, BATCH, PPO_STEPS = 400_000, 1000, 300_000
+IMPRESSIONS, BATCH = 400_000, 1000
 KINDS = ("mild", "steep", "stepped", "unrelated to load")
 AGENTS: dict[str, tuple[str, dict[str, Any]]] = {
     "`audience-ts`": ("audience-ts", {}),
@@ -95,7 +95,7 @@ def ppo(kind: str, seeds: range) -> Iterator[str]:
     for seed in seeds:
         model, stay = drawn(kind, seed)
         env = gym.make("Priming-v0", scenario=model, stay=stay)
-        policy = rl.TrainedPolicy(rl.train("ppo", env, PPO_STEPS, seed=seed))
+        policy = rl.train("ppo", env, IMPRESSIONS, seed=seed)
         shares.append(served(model, stay, policy, seed).share)
     yield f"{np.mean(shares):.1%} ({min(shares):.1%})"
 

@@ -89,6 +89,8 @@ _LINEAR_PPO = _STEADY_PPO | {
 }
 # Clicks are rare, so a network mostly fits noise.
 AUDIENCE = TRAINED | {"ppo": _LINEAR_PPO | {"gae_lambda": 0.6, "ent_coef": 0.06}}
+# A quit costs all that the person would have paid, many rounds on.
+QUITTING = TRAINED | {"ppo": _LINEAR_PPO | {"gamma": 0.99, "gae_lambda": 0.8, "ent_coef": 0.01}}
 # Resting an arm pays off only many rounds later.
 RESTING = TRAINED | {"ppo": _LINEAR_PPO | {"gamma": 0.95, "gae_lambda": 0.9}}
 

@@ -9,7 +9,7 @@ from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from priming_agents.rl._isolation import PrivateRandomness
-from priming_agents.rl._settings import AUDIENCE, RESTING, TRAINED, build, settings_for
+from priming_agents.rl._settings import AUDIENCE, QUITTING, RESTING, TRAINED, build, settings_for
 from priming_agents.rl._size import check_size
 from priming_agents.rl._trained import TrainedPolicy
 from priming_agents.rl._vec_env import SB3VecEnv
@@ -47,6 +47,7 @@ def train(
     num_envs = whole_number("num_envs", num_envs, 1, MAX_HORIZON)
     protocol = RESTING if scenario and scenario.model.memory.kind == RECENCY else TRAINED
     protocol = AUDIENCE if scenario and scenario.stay else protocol
+    protocol = QUITTING if scenario and scenario.model.quit is not None else protocol
     if scenario and episode_length is None and name == "ppo" and protocol is TRAINED:
         episode_length = _WINDOWS_AN_EPISODE * scenario.model.window
     limit = MAX_HORIZON if episode_length is None else episode_length
