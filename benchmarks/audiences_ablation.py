@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/audiences_ablation.py
 
-A change sets some of the agent's private constants. None was tuned on these audiences.
+A change sets some of the agent's private constants.
 """
 
 import contextlib
