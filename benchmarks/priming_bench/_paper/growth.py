@@ -17,10 +17,10 @@ from priming_bench._paper.experiments import (
     scaled_agent,
 )
 from priming_bench._report.page import Section
-from priming_bench._report.style import Looks
 from priming_bench._report.tables import TextTable, with_margin
-from priming_bench._runs.jobs import make_env
-from priming_bench._runs.results import Runs, mean_and_margin, regret_curves
+from priming_bench._results.results import Runs, mean_and_margin, regret_curves
+from priming_bench._results.style import Looks
+from priming_bench._runs.envs import make_env
 from priming_gym.support.checks import Floats
 from priming_gym.support.plotting import add_legend, new_axes, plain_ticks
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from priming_bench._runs.store import is_our_results
+from priming_bench._results.store import is_our_results
 from priming_gym.support.files import check_writable, is_replaceable
 
 PAGE, RUNS_TABLE, SUMMARY_TABLE = "report.html", "runs.csv", "summary.csv"
@@ -15,7 +15,7 @@ AUDIENCE_FIGURES = ("position", *PERSON_FIGURES)
 # A table with a column added, or saved again by a spreadsheet or pandas, is the user's.
 _OUR_TABLE = re.compile(
     rb"scenario,agent,protocol,(seed,benchmark,[\w,]+,release|benchmark,[\w,]+,reward_per_round)"
-    rb"(,impressions,[\w,]+(per_person|difference_high))?\r\n"
+    rb"(,impressions,[\w,]+(per_person|difference_high))?\n"
 )
 _OUR_PAGE = re.compile(rb"<!doctype html>.{,400}img-src data:; style-src.+\.key \{", re.DOTALL)
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from priming_bench._runs.sources import (
+from priming_bench._workers.sources import (
     Module,
     digest_of,
     digest_of_files,
@@ -70,7 +70,9 @@ def copy_code(
         for key, file in loaded.items()
         if file and key.partition(".")[0] == package and key not in modules
     ]
-    sources = sorted((key, module.source) for key, module in modules.items())
+    sources = sorted(
+        (key, module.source.replace(b"\r\n", b"\n")) for key, module in modules.items()
+    )
     digest = digest_of(repr([sources, digest_of_files(filter(Path.is_file, installed))]).encode())
     return Code(name, folders, modules, digest), result
 
