@@ -56,6 +56,18 @@ def _blocking(draw: Draw) -> Arguments:
     return _paying(draw.uniform(0.1, 1, (n_arms, 1)) * gate, "recency")
 
 
+def _delays(draw: Draw) -> Arguments:
+    """From Cella and Cesa-Bianchi's delay-dependent bandits."""
+    means, levels = np.array([1, 0.95, 0.9, 0.85, 0.667, 0.333, 0]), np.arange(7)
+    gate = np.where(levels < draw.integers(4, 7, (7, 1)), 1 - 0.999 ** (levels + 1), 1)
+    return {"means": means, "gate": gate, "memory": "recency"}
+
+
+def _long_blocking(draw: Draw) -> Arguments:
+    gate = np.arange(21) >= draw.integers(11, 21, (20, 1))
+    return _paying(draw.uniform(0.1, 1, (20, 1)) * gate, "recency")
+
+
 def _decay(draw: Draw) -> tuple[int, Any, str]:
     """The arms, each level as a share of the window, and the memory."""
     n_arms, window = int(draw.integers(4, 13)), draw.integers(8, 21)
@@ -89,6 +101,8 @@ FAMILIES: dict[str, Callable[[Draw], Arguments]] = {
     "recharging": _recharging,
     "recharging by steps": _concave_steps,
     "blocking": _blocking,
+    "long blocking": _long_blocking,
+    "delays": _delays,
     "decay, satiation": _satiation,
     "decay, wear-in and out": _decaying_wear,
     "decay, thresholds": _decaying_thresholds,

@@ -31,22 +31,6 @@ def window_bound(values: Floats, memory: Memory) -> float:
     return float(np.partition(ceilings(values, memory), -slots, axis=None)[-slots:].mean())
 
 
-def rest_bound(values: Floats) -> tuple[float, float]:
-    """Under recency: the bound from charging a price for each play, and that price.
-
-    An arm on its own does best to keep to one gap between plays, or never to play.
-    """
-
-    def bound_and_slope(price: float) -> tuple[float, float]:
-        profits = (values - price) / np.arange(1, values.shape[1] + 1)
-        best = profits.max(axis=1)
-        gaps = profits.argmax(axis=1)[best > 0] + 1
-        return price + best[best > 0].sum(), 1 - (1 / gaps).sum()
-
-    # Every round must be filled, so a play can be worth less than nothing.
-    return _lowest(bound_and_slope, -float(values.max()), float(values.max()))
-
-
 def price_bound(values: Floats, memory: Memory, most_arms: int) -> float:
     """Charge a price for each play in place of "one arm per round", so arms decouple.
 

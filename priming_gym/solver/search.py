@@ -12,12 +12,11 @@ from priming_gym.solver.bounds import (
     merged,
     price_bound,
     priced_rounds,
-    rest_bound,
     window_bound,
 )
 from priming_gym.solver.histories import best_history_cycle, history_levels
-from priming_gym.solver.rests import best_path, rest_worth
-from priming_gym.solver.rotations import anneal, best_blocks, best_stretch, cycle_gain
+from priming_gym.solver.rests import best_cycle_in, best_path, rest_bound, rounds_for_a_cycle
+from priming_gym.solver.rotations import anneal, best_blocks, cycle_gain
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.random import new_stream
 
@@ -27,7 +26,7 @@ _HISTORY_WORK = 1e8
 _BLOCK_WORK = 2e9
 _ANNEAL_WORK = 3e7
 _PRICED_HISTORIES = 2**18
-_PATH_WORK, _WIDEST_BEAM, _LONGEST_STRETCH = 2e7, 2000, 400
+_PATH_WORK, _WIDEST_BEAM = 1e8, 10_000
 
 
 class Search:
@@ -72,13 +71,11 @@ class Search:
         bound, price = rest_bound(self.values)
         self.bound = min(self.bound, bound)
         assert self._weighing is not None
-        values, longest = self.values[self.arms], min(6 * (self.window + 1), _LONGEST_STRETCH)
-        worth, rounds = rest_worth(values, price), self.window + 3 * longest
-        widest = int(np.clip(_PATH_WORK / (rounds * len(values)), 1, _WIDEST_BEAM))
+        rests, rounds = np.full(len(self.arms), self.window), rounds_for_a_cycle(self.window)
+        widest = int(np.clip(_PATH_WORK / (rounds * len(self.arms)), 1, _WIDEST_BEAM))
         for width in (1, widest // 30 + 1, widest):
-            path = self.arms[best_path(values, worth, rounds, width)[self.window :]]
-            start, end = best_stretch(self.values, path, longest, self._scratch, self._weighing)
-            self._offer(path[start:end].copy())
+            path = best_path(self.values, self.arms, rests, price, rounds, width)
+            self._offer(best_cycle_in(path, self.values, self._weighing))
             if self.exact:
                 return
 

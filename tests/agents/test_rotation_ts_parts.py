@@ -84,7 +84,7 @@ def test_the_worth_of_a_cycle_is_that_of_playing_it(spec):
         actions = np.resize(cycle, 300)
         levels = memory.levels_along([*history, *actions])[5:]
         lookahead.note_history(search, recent)
-        worth = lookahead.worth(values, cycle, 0.9, recent, search, scratch.by_arm)
+        worth = lookahead.worth(values, cycle, 0.9, recent, search)
         assert worth == pytest.approx(values[actions, levels] @ 0.9 ** np.arange(300))
 
 

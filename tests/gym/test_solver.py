@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 from literal import KINDS, literal_level, random_memory
 from priming_gym import Model, PrimingEnv, benchmark, solve
 from priming_gym.solver import bounds, histories, rotations
+from priming_gym.solver.rests import rest_bound
 
 
 def rewards_of(model, actions):
@@ -83,9 +84,7 @@ def test_against_brute_force(seed, kind):
     generous = np.array([values[0], bounds.merged(values[1:], memory)])
     assert best - 1e-7 <= min(
         bounds.window_bound(values, memory),
-        bounds.rest_bound(values)[0]
-        if kind == "recency"
-        else bounds.price_bound(values, memory, 2),
+        rest_bound(values)[0] if kind == "recency" else bounds.price_bound(values, memory, 2),
         histories.best_history_cycle(generous, histories.history_levels(memory, 2), 50)[1],
         histories.best_history_cycle(values, histories.history_levels(memory, len(values)), 2)[1],
     )

@@ -12,12 +12,13 @@ from typing import Any
 
 from priming_agents._gates import Belief, summarise
 from priming_agents._rotation_ts import counted, timed
+from priming_agents._rotation_ts.beam import cycle_ahead
 from priming_agents._rotation_ts.noise import weigh_all
 from priming_agents._rotation_ts.upgrade import upgraded
 from priming_agents._window import Halves, WindowedAgent
 from priming_agents.base import OldFields, Rule
 from priming_gym.limits import checked_horizon
-from priming_gym.memory import COUNT
+from priming_gym.memory import COUNT, RECENCY
 from priming_gym.solver import tidy_cycle
 from priming_gym.support.random import new_stream
 
@@ -62,9 +63,13 @@ class RotationTS(WindowedAgent):
 
     @property
     def rotation(self) -> tuple[int, ...]:
-        """The cycle that it is playing, which now and then is an experiment."""
-        rotation = self._state.core.rotation
-        return tidy_cycle(rotation.playing[: rotation.place["length"][0]].tolist())
+        """The cycle that it is playing, which now and then is an experiment. Under recency it
+        plans some rounds at a time, and this is the best cycle within what it would play."""
+        core = self._state.core
+        cycle = core.rotation.playing[: core.rotation.place["length"][0]]
+        if self._memory.kind == RECENCY:
+            cycle = cycle_ahead(core.rotation, core.values, core.recent, core.posterior.stream)
+        return tidy_cycle(cycle.tolist())
 
     def belief(self, level: float = 0.95) -> Belief:
         """The means and gates, with intervals. Asking does not change what the agent does."""
@@ -95,7 +100,7 @@ class RotationTS(WindowedAgent):
 
     @property
     def _rule(self) -> Rule:  # type: ignore[override]
-        return self._method.RULE
+        return counted.RULE if self._method is counted else timed.RULES[self._memory.kind]
 
     @property
     def _halves(self) -> Halves:  # type: ignore[override]

@@ -1,4 +1,4 @@
-"""Planning under a weighted memory or recency: anneal the cycle on what it earns from now on."""
+"""Planning under a weighted memory: anneal the cycle on what it earns from now on."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 
 from priming_agents._rotation_ts.edits import edit
 from priming_agents._rotation_ts.rotation import Rotation, copy_cycle, shortlist
-from priming_gym.memory import RECENCY
 from priming_gym.memory.compiled import Recent, level_in
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import by_reference, kernel
@@ -53,14 +52,14 @@ def improve(
     place.length, place.position = copy_cycle(current[:length], rotation.playing), 0
     arms = rotation.listed[: shortlist(rotation, values, current[:length], stream)]
     note_history(search, recent)
-    score = best = worth(values, current[:length], discount, recent, search, rotation.by_arm)
-    longest, by_rest = _LONGEST_IN_WINDOWS * (window + 1), recent.kind == RECENCY
+    score = best = worth(values, current[:length], discount, recent, search)
+    longest = _LONGEST_IN_WINDOWS * (window + 1)
     round_work = min(1 + window / 4, _MOST_WORK_OF_A_ROUND)
     heat, left = _HEAT * score / stay, work
     while left > 0:
         size = edit(current[:length], trial, longest, arms, stream)
-        new = worth(values, trial[:size], discount, recent, search, rotation.by_arm)
-        left -= _WORK_OF_AN_EDIT + (2 * size if by_rest else (size + window) * round_work)
+        new = worth(values, trial[:size], discount, recent, search)
+        left -= _WORK_OF_AN_EDIT + (size + window) * round_work
         loss = (score - new) * (1 - discount**length)  # for one lap
         if loss <= -heat * left / work * math.log(1 - uniform(stream)):
             current, trial, length, score = trial, current, size, new
@@ -71,35 +70,23 @@ def improve(
 @kernel
 def note_history(search: Search, recent: Recent) -> None:
     window = len(recent.ring)
-    for arm in range(len(search.rest)):
-        search.rest[arm] = window
     for slot in range(window):
-        arm = search.line[slot] = recent.ring[(recent.oldest[0] + slot) % window]
-        search.rest[arm] = window - 1 - slot
+        search.line[slot] = recent.ring[(recent.oldest[0] + slot) % window]
 
 
 @kernel
-def worth(
-    values: Floats, cycle: Ints, discount: float, recent: Recent, search: Search, last: Ints
-) -> float:
+def worth(values: Floats, cycle: Ints, discount: float, recent: Recent, search: Search) -> float:
     """The discounted reward of repeating `cycle` for ever, after the history that was noted."""
-    window, period, by_rest = len(recent.ring), len(cycle), recent.kind == RECENCY
-    lead_in = min(window, period) if by_rest else window  # then the history no longer matters
-    if by_rest:
-        for arm in cycle:
-            last[arm] = -1 - search.rest[arm]
+    window, period = len(recent.ring), len(cycle)
     total = before_laps = 0.0
     weight, position = 1.0, 0
-    for t in range(lead_in + period):
-        if t == lead_in:
+    for t in range(window + period):
+        if t == window:  # from here the history no longer matters
             before_laps = total
-        arm = cycle[position]
-        if by_rest:
-            level, last[arm] = min(t - last[arm] - 1, window), t
-        else:
-            level = level_in(recent.kind, recent.ticks, search.line, window + t, arm)
-            search.line[window + t] = arm
-        total += weight * values[arm, level]
+        arm = search.line[window + t] = cycle[position]
+        total += (
+            weight * values[arm, level_in(recent.kind, recent.ticks, search.line, window + t, arm)]
+        )
         weight *= discount
         position = position + 1 if position + 1 < period else 0
     return before_laps + (total - before_laps) / (1 - discount**period)

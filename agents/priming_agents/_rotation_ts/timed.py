@@ -3,6 +3,7 @@ each level from many draws of the gates, and anneal the cycle from the actual hi
 
 from typing import NamedTuple
 
+from priming_agents._rotation_ts.beam import plan_ahead
 from priming_agents._rotation_ts.core import (
     Core,
     advance,
@@ -22,7 +23,7 @@ from priming_agents._rotation_ts.noise import add_reward
 from priming_agents._window import Halves
 from priming_agents.base import Rule
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
-from priming_gym.memory import Memory
+from priming_gym.memory import RECENCY, WEIGHTED, Memory
 from priming_gym.memory.compiled import Recent, level_of
 from priming_gym.support.jit import by_reference, inlined, kernel, template
 from priming_gym.support.random import Stream
@@ -51,23 +52,42 @@ def new_state(memory: Memory, recent: Recent, horizon: int, stream: Stream) -> S
     return State(core, new_moments(core.values.shape), new_search(core.rotation, memory.window))
 
 
-@inlined
-def _choose(state: State) -> int:
-    core, moments, search = state.core, state.moments, state.search
+@template
+def _redraw_if_due(state: State) -> None:
+    core, moments = state.core, state.moments
     clock, posterior, values = core.clock[0], core.posterior, core.values
+    if clock.t >= clock.redraw_at:
+        weigh_rewards(core)
+        for _ in range(_DRAWS):
+            draw_gates(posterior, clock)
+            add_draw(posterior, moments)
+        hope_for_levels(posterior, moments, hope_budget(clock, len(values)), values)
+        hold_draw(clock, 1 + _HOLD_SHARE * clock.t)
+
+
+@inlined
+def _choose_by_weight(state: State) -> int:
+    core = state.core
+    clock, values = core.clock[0], core.values
     if is_time_to_plan(clock):
-        n_arms, n_levels = values.shape
-        if clock.t >= clock.redraw_at:
-            weigh_rewards(core)
-            for _ in range(_DRAWS):
-                draw_gates(posterior, clock)
-                add_draw(posterior, moments)
-            hope_for_levels(posterior, moments, hope_budget(clock, n_arms), values)
-            hold_draw(clock, 1 + _HOLD_SHARE * clock.t)
+        _redraw_if_due(state)
         rounds = min(clock.t - clock.planned_at, max(_MOST_ROUNDS, clock.pause))
         work = _LEAST_WORK + _WORK_PER_ROUND * rounds
-        stay = start_plan(clock, _STAY_WINDOWS * n_levels)
-        improve(core.rotation, search, values, core.recent, stay, work, posterior.stream)
+        stay = start_plan(clock, _STAY_WINDOWS * values.shape[1])
+        improve(core.rotation, state.search, values, core.recent, stay, work, core.posterior.stream)
+    return next_action(core)
+
+
+@inlined
+def _choose_by_rest(state: State) -> int:
+    core = state.core
+    clock = core.clock[0]
+    clock.stale |= clock.t >= clock.planned_at + core.rotation.place[0].length
+    if is_time_to_plan(clock):
+        _redraw_if_due(state)
+        start_plan(clock, 0)
+        rounds = max(clock.redraw_at - clock.t, clock.pause)
+        plan_ahead(core.rotation, core.values, core.recent, rounds, core.posterior.stream)
     return next_action(core)
 
 
@@ -91,8 +111,17 @@ def _learn(state: State, action: int, reward: float) -> None:
 
 
 @kernel
-def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
+def _play_by_weight(state: State, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_choose_by_weight, _learn, state, episode, start, out)
 
 
-RULE, HALVES = Rule(_choose, _learn, _play), Halves(_advance, _credit)
+@kernel
+def _play_by_rest(state: State, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_choose_by_rest, _learn, state, episode, start, out)
+
+
+RULES = {
+    WEIGHTED: Rule(_choose_by_weight, _learn, _play_by_weight),
+    RECENCY: Rule(_choose_by_rest, _learn, _play_by_rest),
+}
+HALVES = Halves(_advance, _credit)
