@@ -5,6 +5,7 @@ An agent's rule is two compiled functions over a small state, `choose(state)` an
 `play_rounds` calls the same two with no Python between rounds.
 """
 
+import contextlib
 import functools
 import math
 import sys
@@ -12,6 +13,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from priming_gym.envs.episode import Episode, Rounds
+from priming_gym.envs.inspection import unchanged_scenario
 from priming_gym.limits import MAX_ARMS, arm_index
 from priming_gym.support.checks import Floats, shown, whole_number
 from priming_gym.support.jit import inlined, specialised
@@ -61,10 +63,10 @@ class CompiledAgent:
         """A new episode starts, so the person's history is empty again. What was learned stays."""
 
     def allow_any_reward(self) -> None:
-        """Take rewards outside [0, 1]. `make` and `run` call this for `reward="normal(sd)"`."""
+        """Take rewards outside [0, 1]. `make` and `run` call this if the env may pay them."""
         if self._needs_unit_rewards:
             raise ValueError(
-                f"{type(self).__name__} needs rewards in [0, 1], and normal ones can leave it: "
+                f"{type(self).__name__} needs rewards in [0, 1], and this env's can leave it: "
                 'use reward="bernoulli", or another agent, such as ucb1 or rotation-ts'
             )
         self._lowest, self._highest = -sys.float_info.max, sys.float_info.max
@@ -117,6 +119,15 @@ def compiled_loop(agent: Any) -> Callable[[Episode, int, Rounds], None] | None:
     return None
 
 
+def allow_rewards_of(env: Any, agent: Any) -> None:
+    """Let the agent take rewards outside [0, 1], if the env may pay them."""
+    if (scenario := unchanged_scenario(env)) is None:
+        with contextlib.suppress(ValueError):  # one that cannot says so if it is ever paid one
+            agent.allow_any_reward()
+    elif not scenario.reward.is_bounded:
+        agent.allow_any_reward()
+
+
 def checked_reward(reward: Any, lowest: float = 0.0, highest: float = 1.0) -> float:
     try:
         value = math.nan if isinstance(reward, str | bytes) else float(reward)
@@ -127,8 +138,8 @@ def checked_reward(reward: Any, lowest: float = 0.0, highest: float = 1.0) -> fl
     if highest > 1:
         raise ValueError(f"reward must be a finite number, got {shown(reward)}")
     raise ValueError(
-        f"reward must be a number in [0, 1], got {shown(reward)}: rescale it or, if it is noisy, "
-        "build the agent with priming_agents.make(name, env)"
+        f"reward must be a number in [0, 1], got {shown(reward)}: map the rewards linearly into "
+        'that range, or use an agent that takes any, such as priming_agents.make("ucb1", env)'
     )
 
 

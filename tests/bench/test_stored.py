@@ -164,16 +164,15 @@ def test_files_of_format_2_still_open(tmp_path):
     assert report(formats / "results-v2.json", tmp_path).exists()
 
 
-@pytest.mark.parametrize("line_end", [b"\n", b"\r\n"])
-def test_files_whose_line_ends_git_has_changed_are_still_ours(tmp_path, line_end):
+def test_files_whose_line_ends_git_has_changed_are_still_ours(tmp_path):
     results = compare(**SMALL, out=tmp_path)
-    for name, content in contents(tmp_path).items():
-        if b"\0" not in content:
-            (tmp_path / name).write_bytes(content.replace(b"\r\n", b"\n").replace(b"\n", line_end))
-    assert load_results(tmp_path).records == results.records
-    paths = list(tmp_path.iterdir())
-    check_output(tmp_path, False, *paths)
-    assert len(paths) > 10
+    texts = [path for path in tmp_path.iterdir() if path.suffix not in (".png", ".pdf")]
+    assert {path.suffix for path in texts} == {".json", ".csv", ".tex", ".md", ".html", ".svg"}
+    for line_end in (b"\n", b"\r\n"):
+        for path in texts:
+            path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", line_end))
+        assert load_results(tmp_path).records == results.records
+        check_output(tmp_path, False, *tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("depth", [40, 450, 5000])
@@ -194,3 +193,16 @@ def test_deep_nesting_gets_one_line(tmp_path, command, depth):
     ):
         done = command(*arguments)
         assert (done.returncode, len(done.stderr.splitlines())) == (2, 1), arguments[:2]
+
+
+def test_a_file_of_format_3_still_opens(tmp_path):
+    """Never regenerate it. It has two envs of a user's, with and without a benchmark, and ours."""
+    results = load_results(FORMATS / "results-v3.json")
+    rows = [(r["scenario"], r["agent"], r["total_reward"], r["regret"]) for r in results.summary()]
+    assert rows == [
+        ("Coins, pay=2", "Mine(arms=[1])", 20, None),
+        ("Coins, pay=2", "Mine(arms=[0])", 0, None),
+        ("Watched", "random(arms=[1])", 5, 30),
+        ("wear-in-out", "best-arm", pytest.approx(1.4), pytest.approx(0.2)),
+    ]
+    assert "| Coins | 2 | Mine | \\[1\\] | 1 | **20.00** |" in results.table()

@@ -175,8 +175,14 @@ def test_a_cluster_that_loses_its_workers_and_has_an_agent_crash(tmp_path, start
         "import os, priming_agents\n"
         "def make(env, seed): seed == 20 and os._exit(0); return priming_agents.UCB1(20)"
     )
-    write_grid(tmp_path, ["slow:make", "crash:make"], seeds=30)
-    (elsewhere := tmp_path / "elsewhere").mkdir()  # the workers cannot see the agent's files
+    (tmp_path / "world.py").write_text(
+        "import gymnasium\n"
+        "def make(seed, horizon):\n"
+        "    return gymnasium.make('Priming-v0', instance_seed=seed, horizon=horizon)"
+    )
+    grid = write_grid(tmp_path, ["slow:make", "crash:make"], seeds=30)
+    grid.write_text('scenarios = ["world:make"]\n' + grid.read_text())
+    (elsewhere := tmp_path / "elsewhere").mkdir()  # the workers cannot see the user's files
     info, out = elsewhere / "scheduler.json", tmp_path / "results/grid"
     loopback = [
         "--host",
@@ -239,6 +245,6 @@ def test_version_1_files_still_open_and_newer_ones_are_refused(tmp_path):
     assert priming_bench.report(formats / "results-v1.json", tmp_path).exists()
     (again,) = sweep(formats / "sweep-v1.toml", tmp_path / "again", workers=1).summary()
     assert again["regret"] == pytest.approx(0.8)
-    (tmp_path / "results.json").write_text('{"format_version": 3}')
-    with pytest.raises(ValueError, match="format_version 3.*upgrade"):
+    (tmp_path / "results.json").write_text('{"format_version": 4}')
+    with pytest.raises(ValueError, match="format_version 4.*upgrade"):
         load_results(tmp_path)
