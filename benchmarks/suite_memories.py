@@ -35,10 +35,12 @@ def best_gain(name: str, seed: int) -> float:
 
 
 @functools.cache
-def share(name: str, seed: int, **options: Any) -> float:
+def shares(name: str, seed: int, **options: Any) -> tuple[float, float]:
+    """Over the whole run, and over its last quarter."""
     env = new_env(name, seed, HORIZON)
     trace = priming_bench.run(env, priming_agents.make("rotation-ts", env, seed, **options), seed)
-    return float(trace.expected_rewards.mean()) / best_gain(name, seed)
+    rewards = trace.expected_rewards / best_gain(name, seed)
+    return rewards.mean(), rewards[-HORIZON // 4 :].mean()
 
 
 def share_in_batches(name: str, seed: int, batch: int) -> float:
@@ -59,25 +61,27 @@ def share_in_batches(name: str, seed: int, batch: int) -> float:
 
 def family_rows() -> Iterator[list[str]]:
     for name in memory_scenarios.FAMILIES:
-        shares = [share(name, seed) for seed in range(USERS)]
-        yield [name, f"{np.mean(shares):.1%}", f"{min(shares):.1%}"]
+        columns = np.transpose([shares(name, seed) for seed in range(USERS)])
+        yield [name, *(f"{value:.1%}" for one in columns for value in (one.mean(), one.min()))]
 
 
 def wrong_memory_rows() -> Iterator[list[str]]:
     for name in SOME:
         told = ({}, *({"memory": memory} for memory in ("count", "recency", "decay(3)")))
-        shares = ([share(name, seed, **options) for seed in range(FEW_USERS)] for options in told)
-        yield [name, *(f"{np.mean(column):.0%}" for column in shares)]
+        columns = ([shares(name, seed, **one)[0] for seed in range(FEW_USERS)] for one in told)
+        yield [name, *(f"{np.mean(column):.0%}" for column in columns)]
 
 
 def late_rows() -> Iterator[list[str]]:
     for name in SOME[:2] + SOME[3:4]:
-        shares = ([share_in_batches(name, seed, size) for seed in range(USERS)] for size in BATCHES)
-        yield [name, *(f"{np.mean(column):.1%}" for column in shares)]
+        columns = (
+            [share_in_batches(name, seed, size) for seed in range(USERS)] for size in BATCHES
+        )
+        yield [name, *(f"{np.mean(column):.1%}" for column in columns)]
 
 
 TABLES = {
-    "families": (["family", "mean", "worst"], family_rows),
+    "families": (["family", "mean", "worst", "last quarter", "worst"], family_rows),
     "wrong": (["truth", "told the truth", "count", "recency", "decay(3)"], wrong_memory_rows),
     "late": (["scenario", *(f"batches of {size}" for size in BATCHES)], late_rows),
 }

@@ -22,6 +22,7 @@ MOVED = {
     "priming_gym._wrappers": "priming_gym.envs.wrappers",
     "priming_gym.episode": "priming_gym.envs.episode",
     "priming_gym.observations": "priming_gym.envs.observations",
+    "priming_agents._rotation_ts.hope": "priming_agents._rotation_ts.optimism",
     "priming_bench._runs.jobs": "priming_bench._results.record",
     "priming_bench._runs.results": "priming_bench._results.results",
 }

@@ -163,3 +163,13 @@ def test_it_finds_a_peak_that_no_shape_fits_beside_a_level_that_it_plays():
     for seed in range(10):  # a cycle that stays at a count of 8 earns 0.73, and the best one 0.82
         trace = priming_bench.run(env, priming_agents.make("rotation-ts", env, seed), seed)
         assert trace.expected_rewards[-50_000:].mean() > 0.78
+
+
+def test_under_recency_it_reaches_a_best_cycle_that_is_many_windows_long():
+    delays, rests = np.c_[[4, 6, 6, 4, 5, 6, 5]], np.arange(7)
+    gate = np.where(rests < delays, 1 - 0.999 ** (rests + 1), 1)
+    means = [1, 0.95, 0.9, 0.85, 0.667, 0.333, 0]
+    model, agent, trace = trained(6000, means=means, gate=gate, memory="recency")
+    best = priming_gym.solve(model)
+    assert best.exact and trace.expected_rewards[-1500:].mean() > 0.97 * best.gain
+    assert priming_gym.Benchmark(model, "", agent.rotation).gain > 0.97 * best.gain

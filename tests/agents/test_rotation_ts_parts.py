@@ -68,7 +68,7 @@ def test_a_new_chain_finds_the_gate_in_much_data(memory, gate):
 def test_what_a_reward_is_worth_in_tosses(rewards, tosses):
     chain, tally = new_chain(), noise.new_tally(2, 2)
     for reward in rewards(np.random.default_rng(0)):
-        noise.add_reward(tally, 1, 2, float(reward), 1.0)
+        noise.add_reward(tally, 1, 2, float(reward))
     noise.weigh_all(tally, chain)
     assert (chain.wins + chain.losses)[1, 2] / 2000 == pytest.approx(tosses, rel=0.08)
 

@@ -33,12 +33,12 @@ def set_counts(posterior: Posterior, wins: Floats, losses: Floats) -> None:
     posterior.arms["reach"][:] = (seen * np.arange(1, seen.shape[1] + 1)).max(axis=1)
 
 
-def draw(posterior: Posterior, n_draws: int, sweeps: int, curiosity: float = 1.0) -> Draws:
-    """Move the chain on by `sweeps` before each draw. `sweep` explains `curiosity`."""
+def draw(posterior: Posterior, n_draws: int, sweeps: int, odds_factor: float = 1.0) -> Draws:
+    """Move the chain on by `sweeps` before each draw. `sweep` explains `odds_factor`."""
     means = np.empty((n_draws, len(posterior.arms)))
     groups = np.empty(means.shape, np.int64)
     gates = np.empty((n_draws, *posterior.gates.shape), np.float32)
-    arguments = posterior, int(sweeps), float(curiosity)
+    arguments = posterior, int(sweeps), float(odds_factor)
     advance = specialised(_advance, *arguments, np.empty(0))
     for index in range(n_draws):
         advance(*arguments, means[index])
@@ -47,11 +47,11 @@ def draw(posterior: Posterior, n_draws: int, sweeps: int, curiosity: float = 1.0
 
 
 @kernel
-def _advance(posterior: Posterior, sweeps: int, curiosity: float, means: Floats) -> None:
+def _advance(posterior: Posterior, sweeps: int, odds_factor: float, means: Floats) -> None:
     for arm in range(len(means)):
         refit(posterior, arm)
     for _ in range(sweeps):
-        sweep(posterior, curiosity)
+        sweep(posterior, odds_factor)
     for arm in range(len(means)):
         fit = posterior.arms[arm]
         means[arm] = beta(posterior.stream, fit.mean * fit.strength, (1 - fit.mean) * fit.strength)

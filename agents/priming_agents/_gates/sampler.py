@@ -3,7 +3,7 @@
 import math
 
 from priming_agents._gates.posterior import PROPOSAL, Posterior, Shared, keep_trial, try_gate
-from priming_agents._gates.shapes import N_GENES, draw_genes, mutate, nudged, trace_gate
+from priming_agents._gates.shapes import N_GENES, draw_genes, mutate, trace_gate
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, below, uniform
@@ -16,14 +16,13 @@ _GATE_MOVES, _GATE_MOVES_PER_GROUP, _MOVES_PER_ARM, _MOST_ARM_MOVES = 30, 3, 2, 
 _FLAT_MEANS_CHANCE = 0.75
 _HIGHEST_LOG_ODDS, _LOWEST_LOG_ODDS = 2.0, -6.0  # centres from 88% to 0.2%
 _MOST_LOG_TIGHTNESS = 4.0
-_SMALL_NUDGE = 0.1
 
 _EVERY_GROUP = -1
 
 
 @kernel
-def sweep(posterior: Posterior, curiosity: float) -> None:
-    """Move the chain on; the fits must be up to date. `curiosity` multiplies the prior odds that
+def sweep(posterior: Posterior, odds_factor: float) -> None:
+    """Move the chain on; the fits must be up to date. `odds_factor` multiplies the prior odds that
     an arm has a gate of its own."""
     stream, sizes, n_arms = posterior.stream, posterior.sizes, len(posterior.arms)
     n_groups = 0
@@ -34,7 +33,7 @@ def sweep(posterior: Posterior, curiosity: float) -> None:
                 _move_gate(posterior, group)
     if n_arms > 1:
         concentration = _draw_concentration(
-            posterior.shared[0], n_groups, n_arms, curiosity, stream
+            posterior.shared[0], n_groups, n_arms, odds_factor, stream
         )
         # The 2 undoes proposing a split only half of the time.
         log_odds_of_split = math.log(2 * concentration / (n_arms - 1))
@@ -45,11 +44,11 @@ def sweep(posterior: Posterior, curiosity: float) -> None:
 
 @inlined
 def _draw_concentration(
-    shared: Shared, n_groups: int, n_arms: int, curiosity: float, stream: Stream
+    shared: Shared, n_groups: int, n_arms: int, odds_factor: float, stream: Stream
 ) -> float:
-    low, high = shared.low_concentration * curiosity, shared.high_concentration_per_arm * n_arms
+    low, high = shared.low_concentration * odds_factor, shared.high_concentration_per_arm * n_arms
     log_ratio = _log_chance(high, n_groups, n_arms) - _log_chance(low, n_groups, n_arms)
-    odds = shared.odds_of_high * curiosity * math.exp(log_ratio)
+    odds = shared.odds_of_high * odds_factor * math.exp(log_ratio)
     return low if uniform(stream) * (1 + odds) < 1 else high
 
 
@@ -95,9 +94,7 @@ def _move_arm(posterior: Posterior, arm: int, log_odds_of_split: float) -> None:
 @kernel
 def _move_prior_of_means(posterior: Posterior) -> None:
     shared, stream = posterior.shared[0], posterior.stream
-    step = 1.0 if uniform(stream) < 0.5 else _SMALL_NUDGE
-    centre = nudged(shared.centre_gene, step, stream)
-    spread = nudged(shared.spread_gene, math.sqrt(step), stream)
+    centre, spread = uniform(stream), uniform(stream)
     a, b = shared.a, shared.b
     shared.a = shared.b = 1.0
     if centre > _FLAT_MEANS_CHANCE:

@@ -9,22 +9,18 @@ from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled, kernel
 from priming_gym.support.random import Stream, below
 
-# More of each finds better cycles sooner, and takes longer.
-_RANDOM_PERIODS = 2  # tried after a new draw
-_ENTRY_POINTS = 16  # about this many are tried in a long cycle, besides the starts of its blocks
-
+_RANDOM_PERIODS = 2  # tried after a new draw: more finds better cycles sooner, and takes longer
 _HEAT = 0.03  # as a share of the gain; more escapes local optima, less refines
 _TIE = 1e-9
-_OPEN = -1  # a slot with no arm yet
 
 
 @compiled
 def replan(
-    rotation: Rotation, values: Floats, recent: Recent, stay: float, fresh: bool, stream: Stream
+    rotation: Rotation, values: Floats, recent: Recent, payback: float, fresh: bool, stream: Stream
 ) -> None:
-    """Switch to a cycle that earns more over the next `stay` rounds, the change included.
+    """Switch to a cycle that earns more over the next `payback` rounds, the change included.
 
-    The candidates are the polished cycle, and the best blocks for a period of 1, of `N + 1` and of
+    The candidates are the annealed cycle, and the best blocks for a period of 1, of `N + 1` and of
     the current length. After a `fresh` draw, some random periods are tried too. If the history
     has jumped, so is another way into the present cycle.
     """
@@ -42,17 +38,16 @@ def replan(
         else:
             period = periods[attempt] if attempt < len(periods) else 2 + below(stream, 2 * slots)
             cycle = best_blocks(values, arms, period)
-            if period == len(playing) == slots:
-                _align(cycle, playing, arms, counts)
         new_gain = cycle_gain(values, cycle, counts)
         if new_gain <= gain * (1 + _TIE) and not (attempt == -2 and place.lost):
             continue
         if math.isnan(best_score):
-            best_score = gain * stay + _lead(values, playing, place.position, gain, recent, counts)
+            best_score = gain * payback + _lead(
+                values, playing, place.position, gain, recent, counts
+            )
         for start in range(len(cycle)):
-            natural = start == 0 or start == place.position or cycle[start] != cycle[start - 1]
-            if natural or below(stream, len(cycle)) < _ENTRY_POINTS:
-                score = new_gain * stay + _lead(values, cycle, start, new_gain, recent, counts)
+            if start == 0 or start == place.position or cycle[start] != cycle[start - 1]:
+                score = new_gain * payback + _lead(values, cycle, start, new_gain, recent, counts)
                 if score > best_score + _TIE:
                     best, best_start, best_score = cycle, start, score
     place.length, place.position = copy_cycle(best, rotation.playing), best_start
@@ -60,7 +55,7 @@ def replan(
 
 
 @compiled
-def polish(rotation: Rotation, values: Floats, steps: int, stream: Stream) -> None:
+def anneal_spare(rotation: Rotation, values: Floats, steps: int, stream: Stream) -> None:
     """Look for a better cycle than blocks can make, and keep the best one known as the spare."""
     place, counts = rotation.place[0], rotation.by_arm
     start, playing = rotation.spare[: place.spare_length], rotation.playing[: place.length]
@@ -70,29 +65,6 @@ def polish(rotation: Rotation, values: Floats, steps: int, stream: Stream) -> No
     arms = rotation.listed[: shortlist(rotation, values, start, stream)]
     best = anneal(values, arms, start, len(rotation.spare), steps, _HEAT * gain, stream)
     place.spare_length = copy_cycle(best, rotation.spare)
-
-
-@kernel
-def _align(cycle: Ints, playing: Ints, arms: Ints, counts: Ints) -> None:
-    """Reorder `cycle` to change as few slots of `playing` as can be. Both use only `arms`.
-
-    In a period of `N + 1` the order does not affect the counts.
-    """
-    for arm in arms:
-        counts[arm] = 0
-    for arm in cycle:
-        counts[arm] += 1
-    for position in range(len(cycle)):
-        arm = playing[position]
-        cycle[position] = arm if counts[arm] else _OPEN
-        counts[arm] -= counts[arm] > 0
-    position = 0
-    for arm in arms:
-        while counts[arm]:
-            if cycle[position] == _OPEN:
-                cycle[position] = arm
-                counts[arm] -= 1
-            position += 1
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._gates.posterior import COIN_VARIANCE, Posterior, new_posterior, refit
+from priming_agents._gates.posterior import Posterior, new_posterior, refit
 from priming_agents._gates.sampler import sweep
 from priming_agents._rotation_ts.noise import Tally, judge_noise, new_tally, weigh
 from priming_agents._rotation_ts.rotation import Rotation, new_rotation
@@ -17,20 +17,20 @@ from priming_gym.support.random import Stream
 from priming_gym.support.records import Records, records
 
 # A shortfall of this many standard deviations ends a draw early. Lower leaves a bad draw sooner,
-# and drops more good ones. The slack, in rounds, keeps one or two misses from doing it.
-_SURPRISE, _SURPRISE_SLACK = 1.35, 2.0
+# and drops more good ones.
+_SURPRISE = 1.35
 
-# Hope's budget is this share of the rounds left. More writes off fewer good arms, and explores
+# The exploration budget is this share of the rounds left. More writes off fewer good arms, and explores
 # longer. It is tuned for `_USUAL_ARMS`. Past the horizon, an eighth of `t` counts as left.
-_HOPE_REACH, _USUAL_ARMS, _SHARE_ALWAYS_LEFT = 0.03, 20, 1 / 8
+_BUDGET_SHARE, _USUAL_ARMS, _SHARE_ALWAYS_LEFT = 0.03, 20, 1 / 8
 
 # An arm with a gate of its own is best found early, while there is time to gain by it. A higher
 # power finds more of them, and wastes more where there are none.
-_CURIOSITY_POWER, _CURIOSITY_ROUNDS = 0.4, 500
+_ODDS_POWER, _ODDS_ROUNDS = 0.4, 500
 
 # A switch must pay for itself within some windows plus this share of `t`. More reaches the best
 # cycle sooner, and pays for more switches on a passing belief.
-_STAY_SHARE = 0.02
+_PAYBACK_SHARE = 0.02
 
 # Rewards that came with no rounds played, as from a log, earn the chain time to catch up.
 _REWARDS_PER_EXTRA_SWEEP, _MOST_EXTRA_SWEEPS = 20, 200
@@ -92,19 +92,19 @@ def weigh_rewards(core: Core) -> None:
 
 @kernel
 def draw_gates(posterior: Posterior, clock: Clock) -> None:
-    rounds = _CURIOSITY_ROUNDS
+    rounds = _ODDS_ROUNDS
     earliness = (clock.horizon + rounds) / (min(clock.t, clock.horizon) + rounds)
     unplayed = max(clock.rewards - (clock.t - clock.drawn_at), 0)
     for _ in range(1 + min(unplayed // _REWARDS_PER_EXTRA_SWEEP, _MOST_EXTRA_SWEEPS)):
-        sweep(posterior, earliness**_CURIOSITY_POWER)
+        sweep(posterior, earliness**_ODDS_POWER)
     clock.rewards = 0
 
 
 @inlined
-def hope_budget(clock: Clock, n_arms: int) -> float:
+def exploration_budget(clock: Clock, n_arms: int) -> float:
     """Exploring is worth more the more rounds are left, and less the more arms there are."""
     left = max(float(clock.horizon - clock.t), _SHARE_ALWAYS_LEFT * clock.t)
-    return _HOPE_REACH * left * (_USUAL_ARMS / n_arms) ** (1 / 3)
+    return _BUDGET_SHARE * left * (_USUAL_ARMS / n_arms) ** (1 / 3)
 
 
 @inlined
@@ -114,11 +114,11 @@ def hold_draw(clock: Clock, rounds: float) -> None:
 
 
 @inlined
-def start_plan(clock: Clock, least_stay: float) -> float:
+def start_plan(clock: Clock, least_payback: float) -> float:
     """Returns the rounds for which the plan can expect to stand."""
     clock.planned_at, clock.stale = clock.t, False
-    stay = least_stay + _STAY_SHARE * clock.t
-    return min(stay, float(clock.horizon - clock.t)) if clock.t < clock.horizon else stay
+    payback = least_payback + _PAYBACK_SHARE * clock.t
+    return min(payback, float(clock.horizon - clock.t)) if clock.t < clock.horizon else payback
 
 
 @template
@@ -135,12 +135,11 @@ def advance(core: Core, action: int) -> None:
 
 
 @template
-def leave_if_let_down(core: Core, expected: float, reward: float) -> None:
+def end_draw_on_shortfall(core: Core, expected: float, reward: float) -> None:
     """End the draw once the rewards since it fall well short of what was expected."""
     clock, additive = core.clock[0], core.posterior.shared[0].additive
-    unit = core.tally.noise[0].variance if additive else COIN_VARIANCE
     clock.rewards += 1
     clock.shortfall += expected - reward
-    clock.variance += unit if additive else expected * (1 - expected)
-    if clock.shortfall > _SURPRISE * math.sqrt(clock.variance + _SURPRISE_SLACK * unit):
+    clock.variance += core.tally.noise[0].variance if additive else expected * (1 - expected)
+    if clock.shortfall > _SURPRISE * math.sqrt(clock.variance):
         clock.redraw_at = clock.t

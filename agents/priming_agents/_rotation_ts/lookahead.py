@@ -23,11 +23,11 @@ _TIE = 1e-12
 class Search(NamedTuple):
     trial: Ints  # [position]: the cycle being judged
     line: Ints  # [round]: the history, oldest first, and then the trial's plays
-    rest: Ints  # [arm, and one more]: rounds since the history last held it
+    unused: Ints  # pickles of release 0.2.0 have a third field
 
 
 def new_search(rotation: Rotation, window: int) -> Search:
-    sizes = len(rotation.playing), 2 * window + len(rotation.playing), len(rotation.by_arm)
+    sizes = len(rotation.playing), 2 * window + len(rotation.playing), 0
     return Search(*(np.zeros(size, np.int64) for size in sizes))
 
 
@@ -37,16 +37,16 @@ def improve(
     search: Search,
     values: Floats,
     recent: Recent,
-    stay: float,
+    payback: float,
     work: float,
     stream: Stream,
 ) -> None:
     """Play the best cycle met on a random walk of small edits from the present one.
 
-    Rewards are discounted to last about `stay` rounds. `work` is roughly in rounds looked ahead.
+    Rewards are discounted to last about `payback` rounds. `work` is roughly in rounds looked ahead.
     """
     place, current, trial = rotation.place[0], rotation.spare, search.trial
-    length, window, discount = place.length, len(recent.ring), 1 - 1 / stay
+    length, window, discount = place.length, len(recent.ring), 1 - 1 / payback
     for position in range(length):
         current[position] = rotation.playing[(place.position + position) % length]
     place.length, place.position = copy_cycle(current[:length], rotation.playing), 0
@@ -55,7 +55,7 @@ def improve(
     score = best = worth(values, current[:length], discount, recent, search)
     longest = _LONGEST_IN_WINDOWS * (window + 1)
     round_work = min(1 + window / 4, _MOST_WORK_OF_A_ROUND)
-    heat, left = _HEAT * score / stay, work
+    heat, left = _HEAT * score / payback, work
     while left > 0:
         size = edit(current[:length], trial, longest, arms, stream)
         new = worth(values, trial[:size], discount, recent, search)

@@ -44,9 +44,9 @@ def new_tally(n_arms: int, window: int) -> Tally:
 
 
 @inlined
-def add_reward(tally: Tally, arm: int, level: int, reward: float, news: float) -> None:
+def add_reward(tally: Tally, arm: int, level: int, reward: float) -> None:
     noise = tally.noise[0]
-    tally.unfitted[arm] += news
+    tally.unfitted[arm] += COIN_VARIANCE / noise.variance
     noise.zeros += reward == 0
     noise.fractions += (reward > 0) & (reward < 1)
     noise.outside += (reward < 0) | (reward > 1)

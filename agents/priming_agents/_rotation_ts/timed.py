@@ -1,5 +1,5 @@
-"""rotation-ts where the timing of plays matters, under a weighted memory or recency: hope for
-each level from many draws of the gates, and anneal the cycle from the actual history."""
+"""rotation-ts where the timing of plays matters, under a weighted memory or recency: bound
+each level's value from many draws of the gates, and plan from the actual history."""
 
 from typing import NamedTuple
 
@@ -8,18 +8,18 @@ from priming_agents._rotation_ts.core import (
     Core,
     advance,
     draw_gates,
+    end_draw_on_shortfall,
+    exploration_budget,
     hold_draw,
-    hope_budget,
     is_time_to_plan,
-    leave_if_let_down,
     new_core,
     next_action,
     start_plan,
     weigh_rewards,
 )
-from priming_agents._rotation_ts.hope import Moments, add_draw, hope_for_levels, new_moments
 from priming_agents._rotation_ts.lookahead import Search, improve, new_search
 from priming_agents._rotation_ts.noise import add_reward
+from priming_agents._rotation_ts.optimism import Moments, add_draw, bound_levels, new_moments
 from priming_agents._window import Halves
 from priming_agents.base import Rule
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
@@ -32,11 +32,11 @@ from priming_gym.support.random import Stream
 _DRAWS = 8  # added to the averages at a time
 _HOLD_SHARE = 0.004  # of `t`: how long until the next ones
 _VALUES_PER_ROUND = 400  # big problems pause between plans, to keep to this many arms x levels
-_LEAST_WORK = 100_000  # for a plan, in rounds looked ahead
+_LEAST_WORK = 100_000  # for a plan under weights, in rounds looked ahead
 _WORK_PER_ROUND = 2_000  # more, for each round since the last plan,
 _MOST_ROUNDS = 500  # up to this many or the pause
 
-_STAY_WINDOWS = 1.3  # see `_STAY_SHARE`
+_PAYBACK_WINDOWS = 1.3  # see `_PAYBACK_SHARE`
 
 
 @by_reference
@@ -61,7 +61,7 @@ def _redraw_if_due(state: State) -> None:
         for _ in range(_DRAWS):
             draw_gates(posterior, clock)
             add_draw(posterior, moments)
-        hope_for_levels(posterior, moments, hope_budget(clock, len(values)), values)
+        bound_levels(posterior, moments, exploration_budget(clock, len(values)), values)
         hold_draw(clock, 1 + _HOLD_SHARE * clock.t)
 
 
@@ -73,8 +73,10 @@ def _choose_by_weight(state: State) -> int:
         _redraw_if_due(state)
         rounds = min(clock.t - clock.planned_at, max(_MOST_ROUNDS, clock.pause))
         work = _LEAST_WORK + _WORK_PER_ROUND * rounds
-        stay = start_plan(clock, _STAY_WINDOWS * values.shape[1])
-        improve(core.rotation, state.search, values, core.recent, stay, work, core.posterior.stream)
+        payback = start_plan(clock, _PAYBACK_WINDOWS * values.shape[1])
+        improve(
+            core.rotation, state.search, values, core.recent, payback, work, core.posterior.stream
+        )
     return next_action(core)
 
 
@@ -99,8 +101,8 @@ def _advance(state: State, action: int) -> None:
 @template
 def _credit(state: State, action: int, level: int, reward: float) -> None:
     core = state.core
-    add_reward(core.tally, action, level, reward, 1.0)
-    leave_if_let_down(core, core.values[action, level], reward)
+    add_reward(core.tally, action, level, reward)
+    end_draw_on_shortfall(core, core.values[action, level], reward)
 
 
 @inlined

@@ -1,6 +1,6 @@
-"""Optimism: what a play might be worth, given how little is known of it.
+"""Upper confidence bounds on what a play pays.
 
-`budget` says how far to hope. It grows with the rounds that are left, and 0 means not at all.
+`budget` sets their width. It grows with the rounds that are left, and 0 gives the estimates.
 """
 
 import math
@@ -12,20 +12,17 @@ from priming_agents._gates.posterior import COIN_VARIANCE, Arm, Posterior
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import kernel
 
-_HOPE = 0.92  # scales every upper quantile: more writes off fewer good arms, and explores longer
 # A level is an untried edge if a neighbour has `_LOPSIDED` times its wins plus `_FEW_WINS`. Lower
 # values find a wider plateau sooner, and test more edges that are real.
 _LOPSIDED, _FEW_WINS = 4, 10
-# At `_NEGLECTED` times, it may even pay `_HIDDEN_RISE` times as much, whatever the shapes say. That
+# At `_VERY_LOPSIDED` times, it may even pay `_HIDDEN_RISE` times as much, whatever the shapes say. That
 # finds a peak that none of them fits, for a few plays in a thousand at most.
-_NEGLECTED, _HIDDEN_RISE = 500, 1.3
-_TIE_BREAK = 1e-4  # keeps arms in order when their quantiles all reach 1
+_VERY_LOPSIDED, _HIDDEN_RISE = 500, 1.3
 
-# For hope level by level.
-_LEVEL_HOPE, _LEVEL_BUDGET = 0.8, 4.0  # as `_HOPE`; and how many budgets the levels of an arm share
+# For a bound on each level.
+_LEVEL_BUDGET = 4.0  # how many budgets the levels of an arm share
 _MISFIT = 0.05  # of the mean: how far a level may lie off any shape. More tries more near misses.
 _NEW_DRAW_SHARE = 0.04  # in the averages: more follows new data sooner, and is noisier
-_LEAST_NOISE = 0.25  # a coin's variance at any level, as a share of that at the gate's peak
 
 
 class Moments(NamedTuple):
@@ -43,25 +40,25 @@ def new_moments(shape: tuple[int, ...]) -> Moments:
 @kernel
 def _upper(mean: float, strength: float, budget: float) -> float:
     """An upper quantile, taken on the arcsine scale, where a rate's spread is even."""
-    z = _HOPE * math.sqrt(2 * math.log(1 + budget / strength))
+    z = math.sqrt(2 * math.log(1 + budget / strength))
     angle = math.asin(math.sqrt(min(max(mean, 0.0), 1.0))) + z / (2 * math.sqrt(strength + 1))
     root = math.sin(min(angle, math.pi / 2))
-    return root * root * (1 + _TIE_BREAK * angle)
+    return root * root
 
 
 @kernel
-def hope_for_mean(fit: Arm, budget: float, gates: Floats, values: Floats) -> None:
+def bound_arm(fit: Arm, budget: float, gates: Floats, values: Floats) -> None:
     """One arm's `values[level]`: an upper quantile of its mean, times its group's gate."""
-    hope = _upper(fit.mean, fit.strength, budget)
+    upper = _upper(fit.mean, fit.strength, budget)
     for level in range(len(values)):
-        values[level] = hope * gates[fit.group, level]
+        values[level] = upper * gates[fit.group, level]
 
 
 @kernel
-def hope_for_all(posterior: Posterior, budget: float, gates: Floats, values: Floats) -> None:
+def bound_all(posterior: Posterior, budget: float, gates: Floats, values: Floats) -> None:
     _widen_gates(posterior, budget, gates)
     for arm in range(len(values)):
-        hope_for_mean(posterior.arms[arm], budget, gates, values[arm])
+        bound_arm(posterior.arms[arm], budget, gates, values[arm])
 
 
 @kernel
@@ -83,7 +80,7 @@ def _widen_gates(posterior: Posterior, budget: float, gates: Floats) -> None:
             height, own = drawn[level], max(wins, 0.0) + _FEW_WINS
             for near, wins_near in ((level - 1, wins_below), (level + 1, ahead[0])):
                 if budget and wins_near > _LOPSIDED * own:
-                    rise = _HIDDEN_RISE if wins_near > _NEGLECTED * own else 1.0
+                    rise = _HIDDEN_RISE if wins_near > _VERY_LOPSIDED * own else 1.0
                     height = max(height, rise * drawn[near])
             if plays and height > drawn[level]:
                 most = _upper((wins + 0.5) / (plays + 1), plays, budget) * plays / at_peak
@@ -117,7 +114,7 @@ def add_draw(posterior: Posterior, moments: Moments) -> None:
 
 
 @kernel
-def hope_for_levels(posterior: Posterior, moments: Moments, budget: float, values: Floats) -> None:
+def bound_levels(posterior: Posterior, moments: Moments, budget: float, values: Floats) -> None:
     """An upper quantile for each arm and level. The draws serve as its prior and its own data
     update that, so with enough data it is right even where no shape fits."""
     budget *= _LEVEL_BUDGET / values.shape[1]
@@ -126,10 +123,8 @@ def hope_for_levels(posterior: Posterior, moments: Moments, budget: float, value
         for level in range(values.shape[1]):
             mean, plays = moments.means[arm, level], wins[level] + losses[level]
             doubt = max(moments.squares[arm, level] - mean * mean, 0.0) + (_MISFIT * peak) ** 2.0
-            noise = max(mean * (1 - mean), _LEAST_NOISE * peak * (1 - peak))
-            if posterior.shared[0].additive:
-                noise = COIN_VARIANCE
+            noise = COIN_VARIANCE if posterior.shared[0].additive else mean * (1 - mean)
             strength = noise / doubt + plays
             mean += (wins[level] - plays * mean) / strength
-            z = _LEVEL_HOPE * math.sqrt(2 * math.log(1 + budget / strength))
+            z = math.sqrt(2 * math.log(1 + budget / strength))
             values[arm, level] = min(max(mean + z * math.sqrt(noise / strength), 0.0), 1.0)
