@@ -28,7 +28,7 @@ def rest_bound(values: Floats) -> tuple[float, float]:
         price = bound = (low + high) / 2
         plays = 0.0
         for arm in range(len(values)):
-            profit, pace = _alone(values[arm], price)
+            profit, pace = profit_alone(values[arm], price)
             bound, plays = bound + profit, plays + pace
         if bound < best[0]:
             best = bound, price
@@ -37,7 +37,7 @@ def rest_bound(values: Floats) -> tuple[float, float]:
 
 
 @inlined
-def _alone(values: Floats, price: float) -> tuple[float, float]:
+def profit_alone(values: Floats, price: float) -> tuple[float, float]:
     """One arm's best profit per round, and its plays per round."""
     profit = pace = 0.0
     for rest in range(len(values)):
@@ -106,7 +106,7 @@ def best_path(
 @inlined
 def _relative_values(values: Floats, price: float, out: Floats) -> None:
     """`[rest]`: the solution of the average-reward Bellman equation, for one arm on its own."""
-    profit, last = _alone(values, price)[0], len(values) - 1
+    profit, last = profit_alone(values, price)[0], len(values) - 1
     out[last] = values[last] - price - profit if profit else 0.0
     for rest in range(last - 1, -1, -1):
         out[rest] = max(values[rest] - price, out[rest + 1]) - profit

@@ -97,7 +97,7 @@ def test_loud_noise_is_not_taken_for_a_coin_either():
 
 
 def test_rewards_on_another_scale_are_not_taken_silently():
-    with pytest.raises(ValueError, match="rescale"):
+    with pytest.raises(ValueError, match="map the rewards linearly"):
         RotationTS(2, 3, 100).update(0, 5.0)
     agent = RotationTS(2, 3, 100, memory="recency")
     with pytest.warns(UserWarning, match="arm 1 pays 5 on average") as caught:

@@ -4,7 +4,13 @@ import numpy as np
 
 from priming_agents._rotation_ts.rotation import Rotation, copy_cycle, shortlist
 from priming_gym.memory.compiled import Recent, Weighing, level_of
-from priming_gym.solver.rests import best_cycle_in, best_path, rest_bound, rounds_for_a_cycle
+from priming_gym.solver.rests import (
+    best_cycle_in,
+    best_path,
+    profit_alone,
+    rest_bound,
+    rounds_for_a_cycle,
+)
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled
 from priming_gym.support.random import Stream
@@ -30,10 +36,12 @@ def cycle_ahead(rotation: Rotation, values: Floats, recent: Recent, stream: Stre
 @compiled
 def _path(rotation: Rotation, values: Floats, recent: Recent, rounds: int, stream: Stream) -> Ints:
     """It looks a window further, so that the last plays are as good as the first."""
-    playing = rotation.playing[: rotation.place[0].length]
-    arms = rotation.listed[: shortlist(rotation, values, playing, stream)]
+    price, profitable, size = rest_bound(values)[1], rotation.spare, 0
+    for arm in range(len(values)):
+        if size < len(profitable) and profit_alone(values[arm], price)[0] > 0:
+            profitable[size], size = arm, size + 1
+    arms = rotation.listed[: shortlist(rotation, values, profitable[:size], stream)]
     rests = np.empty(len(arms), np.int64)
     for at in range(len(arms)):
         rests[at] = level_of(recent, arms[at])
-    price = rest_bound(values)[1]
     return best_path(values, arms, rests, price, rounds + values.shape[1], _WIDTH)[:rounds]

@@ -20,8 +20,8 @@ from priming_gym.support.records import Records, records
 # and drops more good ones.
 _SURPRISE = 1.35
 
-# The exploration budget is this share of the rounds left. More writes off fewer good arms, and explores
-# longer. It is tuned for `_USUAL_ARMS`. Past the horizon, an eighth of `t` counts as left.
+# The exploration budget is this share of the rounds left. More writes off fewer good arms, and
+# explores longer. Past the horizon, an eighth of `t` counts as left.
 _BUDGET_SHARE, _USUAL_ARMS, _SHARE_ALWAYS_LEFT = 0.03, 20, 1 / 8
 
 # An arm with a gate of its own is best found early, while there is time to gain by it. A higher

@@ -15,8 +15,8 @@ from priming_gym.support.jit import kernel
 # A level is an untried edge if a neighbour has `_LOPSIDED` times its wins plus `_FEW_WINS`. Lower
 # values find a wider plateau sooner, and test more edges that are real.
 _LOPSIDED, _FEW_WINS = 4, 10
-# At `_VERY_LOPSIDED` times, it may even pay `_HIDDEN_RISE` times as much, whatever the shapes say. That
-# finds a peak that none of them fits, for a few plays in a thousand at most.
+# At `_VERY_LOPSIDED` times, it may even pay `_HIDDEN_RISE` times as much, whatever the shapes say.
+# That finds a peak that none of them fits, for a few plays in a thousand at most.
 _VERY_LOPSIDED, _HIDDEN_RISE = 500, 1.3
 
 # For a bound on each level.
