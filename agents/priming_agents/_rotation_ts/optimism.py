@@ -20,6 +20,7 @@ _LOPSIDED, _FEW_WINS = 4, 10
 _VERY_LOPSIDED, _HIDDEN_RISE = 500, 1.3
 
 # For a bound on each level.
+_LEVEL_WIDTH = 0.8  # scales it: more writes off fewer good levels, and explores longer
 _LEVEL_BUDGET = 4.0  # how many budgets the levels of an arm share
 _MISFIT = 0.05  # of the mean: how far a level may lie off any shape. More tries more near misses.
 _NEW_DRAW_SHARE = 0.04  # in the averages: more follows new data sooner, and is noisier
@@ -126,5 +127,5 @@ def bound_levels(posterior: Posterior, moments: Moments, budget: float, values: 
             noise = COIN_VARIANCE if posterior.shared[0].additive else mean * (1 - mean)
             strength = noise / doubt + plays
             mean += (wins[level] - plays * mean) / strength
-            z = math.sqrt(2 * math.log(1 + budget / strength))
+            z = _LEVEL_WIDTH * math.sqrt(2 * math.log(1 + budget / strength))
             values[arm, level] = min(max(mean + z * math.sqrt(noise / strength), 0.0), 1.0)
