@@ -46,8 +46,12 @@ _ENDS = (-0.2, 1.2)  # below 0: one sharp step; above 1: it runs to the last lev
 _CONCAVE, _CONVEX = (-3.0, 1.0), (1.0, -3.0)  # both below 0: it is straight
 _MOST_LOG_SLOPE = 3.0  # a knee starts up to e^3 times as steeply as a straight ramp
 
-# Redrawing escapes a wrong shape, and small steps refine a right one.
-_REDRAW_CHANCE, _LOG_SMALLEST_STEP = 1 / 3, -4.0
+# Bold proposals escape a wrong shape, and small ones refine a right one. The first three chances
+# add up: each includes the one before.
+_REDRAW_ALL, _REDRAW_FORM, _REDRAW_RAMP = 0.1, 0.2, 0.44
+_MOVE_FORM, _MOVE_FORM_WITH_SPIKES = 0.04, 0.15
+_LOG_SMALLEST_NUDGE = -4.0
+_KNOTS_NUDGED, _TRIES_FOR_A_USED_RAMP = 3, 8
 
 
 @kernel
@@ -138,16 +142,31 @@ def draw_genes(shape: Floats, start: int, stop: int, stream: Stream) -> None:
 
 @kernel
 def mutate(shape: Floats, prior: Prior, stream: Stream) -> None:
-    """Redraw the form, a ramp or a knot; or move some of its genes by a step of random size."""
-    part = below(stream, 1 + _N_RAMPS)
-    start, size = (FIRST_RAMP + (part - 1) * _RAMP_GENES, _RAMP_GENES) if part else (0, FIRST_RAMP)
-    if part and _form(shape).kind > 1 - prior.free:
-        start, size = _FIRST_KNOT + below(stream, _N_KNOTS), 1
-    if uniform(stream) < _REDRAW_CHANCE:
-        draw_genes(shape, start, start + size, stream)
-        return
-    step = math.exp(_LOG_SMALLEST_STEP * uniform(stream))
-    for gene in range(start, start + size):
-        if uniform(stream) < 0.5:
-            moved = shape[gene] + step * (2 * uniform(stream) - 1)
-            shape[gene] = 1 - abs(1 - abs(moved))  # reflected at both ends
+    """Redraw everything, the form or one ramp; or nudge genes by a step of random size."""
+    move, step = uniform(stream), math.exp(_LOG_SMALLEST_NUDGE * uniform(stream))
+    index = below(stream, 2 if uniform(stream) < 0.5 else _N_RAMPS)  # first ramps matter most
+    if uniform(stream) < (_MOVE_FORM_WITH_SPIKES if prior.spike else _MOVE_FORM):
+        gene = 1 + below(stream, FIRST_RAMP - 1 if prior.spike else 1)  # not the form's kind
+        draw_genes(shape, gene, FIRST_RAMP if move < 0.5 else gene + 1, stream)
+    elif move < _REDRAW_FORM:
+        draw_genes(shape, 0, N_GENES if move < _REDRAW_ALL else 1, stream)
+    elif _form(shape).kind > 1 - prior.free:
+        for _ in range(_KNOTS_NUDGED):
+            knot = _FIRST_KNOT + below(stream, _N_KNOTS)
+            shape[knot] = nudged(shape[knot], math.sqrt(step), stream)
+    elif move < _REDRAW_RAMP:
+        at = FIRST_RAMP + index * _RAMP_GENES
+        draw_genes(shape, at, at + _RAMP_GENES, stream)
+    else:
+        for _ in range(_TRIES_FOR_A_USED_RAMP):
+            if not _is_used(shape, prior, index):
+                index = below(stream, _N_RAMPS)
+        at = FIRST_RAMP + index * _RAMP_GENES
+        for gene in range(at + 1, at + _RAMP_GENES):  # all but `used`
+            if uniform(stream) < 0.5:
+                shape[gene] = nudged(shape[gene], step, stream)
+
+
+@kernel
+def nudged(gene: float, step: float, stream: Stream) -> float:
+    return 1 - abs(1 - abs(gene + step * (2 * uniform(stream) - 1)))  # reflected at both ends
