@@ -30,7 +30,7 @@ class States(NamedTuple):
 def new_states(memory: Memory, stay: Stay | None) -> States:
     depth, is_recency = min(memory.window, _MOST_DEPTH), memory.kind == RECENCY
     fitting = (n for n in range(depth + 1) if _sizes(depth, n).sum() <= _MOST_STATES)
-    bits = 0 if is_recency else max(fitting)
+    bits = 0 if is_recency else max(fitting, default=0)
     sizes = _sizes(depth, bits)
     first = np.concatenate([[0], np.cumsum(sizes)])
     position = np.repeat(np.arange(depth + 1), sizes)
