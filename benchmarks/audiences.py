@@ -16,8 +16,8 @@ import numpy as np
 
 import priming_agents
 import priming_bench
-from audiences_scenarios import KINDS, LARGE, MEDIUM, SMALL, Audience, drawn
-from measuring import best_times, print_markdown
+from common.audiences_scenarios import KINDS, LARGE, MEDIUM, SMALL, Audience, drawn
+from common.measuring import best_times, print_markdown
 from priming_gym import Model, best_sequence, sequence_value
 from priming_gym.sequences.caps import capped
 from priming_gym.stay import Stay

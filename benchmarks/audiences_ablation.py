@@ -16,8 +16,8 @@ import numpy as np
 import priming_agents
 import priming_bench
 from audiences import IMPRESSIONS, envs_of
-from audiences_scenarios import drawn
-from measuring import print_markdown
+from common.audiences_scenarios import drawn
+from common.measuring import print_markdown
 from priming_agents._audience import choosing, planning
 from priming_gym import Model, best_sequence
 from priming_gym.stay import Stay

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from measuring import print_markdown
+from common.measuring import print_markdown
 from priming_agents import AudienceTS
 from priming_agents._audience.pooled import PooledCappedThompson
 from priming_gym import Model, best_sequence

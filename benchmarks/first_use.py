@@ -11,7 +11,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from measuring import print_markdown, seconds
+from common.measuring import print_markdown, seconds
 
 RELEASE = "d2801d4"
 ROOT = Path(__file__).resolve().parent.parent

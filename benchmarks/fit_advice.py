@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from measuring import print_markdown
+from common.measuring import print_markdown
+from common.simulated_audiences import Audience, simulate, simulate_group, varied
 from priming_bench._plan.summary import sequence_summary
 from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.logs import experiment, fit
 from priming_gym.sequences.value import Reach
 from priming_gym.stay import Stay
 from priming_gym.support.sample_size import WORTH_FINDING
-from simulated_audiences import Audience, simulate, simulate_group, varied
 
 COUNTS = np.arange(11)
 GATES = [0.7**COUNTS, np.ones(11), (1 + COUNTS) ** -0.43, 0.85**COUNTS]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from measuring import print_markdown
+from common.measuring import print_markdown
 from priming_bench._plan import rules
 from priming_bench._plan.summary import sequence_summary, with_fallback
 from priming_gym import Model

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 import priming_agents
 import priming_bench
 import priming_gym
-from measuring import print_markdown
+from common.measuring import print_markdown
 from priming_bench._report.tables import with_margin
 from priming_bench._results.style import MARKERS, PALETTE
 from priming_gym.support.files import write_atomically

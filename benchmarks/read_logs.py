@@ -11,9 +11,9 @@ from pathlib import Path
 import duckdb
 import numpy as np
 
-from measuring import in_fresh_process, print_markdown
+from common.measuring import in_fresh_process, print_markdown
+from common.simulated_logs import simulate_log
 from priming_gym import PrimingEnv
-from simulated_logs import simulate_log
 
 LENGTH = 50
 MOMENT = "make_timestamp(1000000 * ts)"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import priming_bench
-from measuring import print_markdown
+from common.measuring import print_markdown
 from priming_bench._report.tables import with_margin
 
 PRESETS = ["wear-in", "wear-in-out"]

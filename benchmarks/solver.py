@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from measuring import print_markdown
+from common.measuring import print_markdown
 from priming_gym import PrimingEnv, solve
 
 COUNTS = np.arange(51)

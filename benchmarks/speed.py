@@ -19,7 +19,7 @@ from mabwiser.mab import MAB, LearningPolicy
 
 import priming_agents
 import priming_bench
-from measuring import best_times, in_fresh_process, print_markdown, seconds
+from common.measuring import best_times, in_fresh_process, print_markdown, seconds
 
 STEPS, ROUNDS, COPIES = 5_000, 1_000_000, 4096
 

@@ -16,8 +16,8 @@ import numpy as np
 import priming_agents
 import priming_bench
 import priming_gym
-from measuring import print_markdown
-from suite_scenarios import SCENARIOS, arguments
+from common.measuring import print_markdown
+from common.suite_scenarios import SCENARIOS, arguments
 
 SHORT, LONG, LONGEST = 5_000, 100_000, 1_000_000
 RIVALS = ["ucb1", "ucb2", "ucb-revisited", "moss", "se", "thompson", "random", "wi-ucb", "wiwo-ucb"]

@@ -12,11 +12,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-import memory_scenarios
 import priming_agents
 import priming_bench
 import priming_gym
-from measuring import print_markdown
+from common import memory_scenarios
+from common.measuring import print_markdown
 
 HORIZON, USERS, FEW_USERS = 20_000, 10, 5
 LATE_HORIZON, BATCHES = 5_000, (1, 20, 200)

@@ -11,7 +11,7 @@ import tomllib
 from pathlib import Path
 from unittest import mock
 
-from measuring import in_fresh_process, print_markdown
+from common.measuring import in_fresh_process, print_markdown
 from priming_bench._jobs.job import MOST_JOBS
 from priming_bench._jobs.measure import run_job
 from priming_bench._results.record import Failure

@@ -12,7 +12,12 @@ MOVED = {
     "priming_gym._benchmarks": "priming_gym.policies",
     "priming_gym._scenario": "priming_gym.scenario",
     "priming_gym._solver": "priming_gym.solver",
+    "priming_agents._rotation_ts.belief": "priming_agents._rotation_ts.upgrade",
+    "priming_agents._rotation_ts.planner": "priming_agents._rotation_ts.upgrade",
+    "priming_agents._rotation_ts.posterior": "priming_agents._rotation_ts.upgrade",
     # Release 0.2.0
+    "priming_agents._audience.learner": "priming_agents._audience.upgrade",
+    "priming_agents._audience.voting": "priming_agents._audience.upgrade",
     "priming_gym._adapter": "priming_gym.envs._adapter",
     "priming_gym._draws": "priming_gym.envs._draws",
     "priming_gym._env": "priming_gym.envs.single",

@@ -17,11 +17,17 @@ def new_chain(n_arms=2, window=2, memory="count"):
     return _gates.new_posterior(n_arms, Memory.of(memory, window), new_stream(0))
 
 
+def set_counts(chain, wins, losses):
+    chain.wins[:], chain.losses[:] = wins, losses
+    seen = chain.wins + chain.losses > 0
+    chain.arms["reach"][:] = (seen * np.arange(1, seen.shape[1] + 1)).max(axis=1)
+
+
 @pytest.mark.parametrize("additive", [False, True])
 def test_laplace_evidence_matches_the_integral(additive):
     chain, wins, losses = new_chain(1), np.array([3, 14, 5]), np.array([12, 9, 10])
     chain.gates[0], chain.log_gates[0], chain.shared["additive"] = GATE, np.log(GATE), additive
-    _gates.set_counts(chain, wins, losses)
+    set_counts(chain, wins, losses)
 
     def likelihood(mean):
         pays, plays = mean * GATE, wins + losses
@@ -52,8 +58,9 @@ def test_with_no_data_the_chain_keeps_its_prior():
 )
 def test_a_new_chain_finds_the_gate_in_much_data(memory, gate):
     chain, pays = new_chain(3, 10, memory), np.c_[[0.02, 0.05, 0.1]] * gate
-    _gates.set_counts(chain, 1e5 * pays, 1e5 * (1 - pays))
-    assert _gates.draw(chain, 1, 1000).values(0) == pytest.approx(pays, rel=0.06)
+    set_counts(chain, 1e5 * pays, 1e5 * (1 - pays))
+    drawn = _gates.draw(chain, 1, 1000)
+    assert drawn.means.T * drawn.gates[0, drawn.groups[0]] == pytest.approx(pays, rel=0.06)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +108,7 @@ def test_edits_stay_in_bounds_and_reach_every_cycle():
 def test_untried_levels_neither_get_a_claim_nor_inflate_the_means():
     means, plays = np.linspace(0.02, 0.1, 20), np.where(np.arange(11) < 3, 5000, 0)
     chain, wins = new_chain(20, 10), means[:, None] * plays
-    _gates.set_counts(chain, wins, plays - wins)
+    set_counts(chain, wins, plays - wins)
     belief = _gates.summarise(chain, 0.95)
     assert belief.means == pytest.approx(means, rel=0.1)
     assert (belief.gate_low[:, 3:] == 0).all() and (belief.gate_high[:, 3:] == 1).all()

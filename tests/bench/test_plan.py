@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import tomli_w
 
+from common.simulated_audiences import Audience, simulate
 from literal import KINDS, literal_level, random_memory
 from priming_bench._plan.summary import plan_summary
 from priming_gym import Model
@@ -12,7 +13,6 @@ from priming_gym.evidence import Evidence
 from priming_gym.logs import fit
 from priming_gym.sequences.value import Reach
 from priming_gym.stay import Stay
-from simulated_audiences import Audience, simulate
 
 
 def rules_of(summary):

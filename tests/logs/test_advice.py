@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import fit_advice
+from common.simulated_audiences import Audience, simulate, simulate_group
 from priming_gym.logs import fit
-from simulated_audiences import Audience, simulate, simulate_group
 
 WORN = 0.6 ** np.arange(11)
 BUSY = {"rate": 0.2, "stay": 12, "stickiness": 0.3}  # so that the advised sizes are small

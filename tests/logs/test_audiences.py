@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from common.simulated_audiences import Audience, simulate
 from priming_gym.logs import fit
-from simulated_audiences import Audience, simulate
 
 WORN = 0.8 ** np.arange(11)
 ROWS = 60_000

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from common.simulated_audiences import Audience, simulate_group
 from priming_gym.logs import experiment, fit
 from priming_gym.logs._experiment.gains import row_of
 from priming_gym.logs._experiment.groups import Group
-from simulated_audiences import Audience, simulate_group
 
 
 def log_of(**totals):

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from common.simulated_logs import simulate_log
 from priming_bench import fit
 from priming_gym import Model
 from priming_gym.logs._read import read_log
 from priming_gym.logs._read.options import ReadOptions
-from simulated_logs import simulate_log
 
 LOG = pd.DataFrame(simulate_log(Model([0.6, 0.4], [0.5, 1, 0.6], ["café", "007"]), 60, 40, seed=0))
 LOG["user_id"] = ["0" * (user % 2) + str(user // 2) for user in LOG["user_id"]]  # "7" is not "07"

@@ -11,6 +11,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 import fit_coverage
+from common.simulated_audiences import Audience, simulate
 from priming_bench._plan.summary import sequence_summary
 from priming_gym import Model, best_sequence
 from priming_gym.evidence import Evidence
@@ -22,7 +23,6 @@ from priming_gym.scenario import load_scenario
 from priming_gym.sequences.value import Reach
 from priming_gym.stay import Stay
 from priming_gym.support.shrinkage import rate_draws
-from simulated_audiences import Audience, simulate
 
 WORN = 0.6 ** np.arange(11)
 

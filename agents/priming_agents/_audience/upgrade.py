@@ -1,7 +1,5 @@
 """Opening what release 0.2.0 stored: state format 1, and its pickles of audience agents."""
 
-import sys
-import types
 from typing import Any
 
 import numpy as np
@@ -11,14 +9,12 @@ from priming_gym.limits import checked_window
 from priming_gym.support.checks import shown
 
 
+# `priming_gym._aliases` leads old pickles here for these two classes.
 class Learner:
     """Held the Markov chain. Only the evidence is carried over."""
 
 
-# Pickles name these classes where they were then.
-for _file, _name, _class in (("voting", "Policy", OldFields), ("learner", "Learner", Learner)):
-    _module = sys.modules[f"{__package__}.{_file}"] = types.ModuleType(f"{__package__}.{_file}")
-    setattr(_module, _name, _class)
+Policy = OldFields
 
 
 def from_format_1(old: dict[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The chain as Python uses it: set the counts, then draw means and gates."""
+"""Draws of the means and gates, for Python."""
 
 from typing import NamedTuple
 
@@ -21,24 +21,13 @@ class Draws(NamedTuple):
         """`[draw, level]`"""
         return self.gates[np.arange(len(self.gates)), self.groups[:, arm]].astype(np.float64)
 
-    def values(self, draw: int) -> Floats:
-        """`[arm, level]`: what a play pays, if that draw is the truth."""
-        return self.means[draw, :, None] * self.gates[draw, self.groups[draw]]
 
-
-def set_counts(posterior: Posterior, wins: Floats, losses: Floats) -> None:
-    """Replace all the data, `[arm, level]`, with whole counts or not."""
-    posterior.wins[:], posterior.losses[:] = wins, losses
-    seen = posterior.wins + posterior.losses > 0
-    posterior.arms["reach"][:] = (seen * np.arange(1, seen.shape[1] + 1)).max(axis=1)
-
-
-def draw(posterior: Posterior, n_draws: int, sweeps: int, odds_factor: float = 1.0) -> Draws:
-    """Move the chain on by `sweeps` before each draw. `sweep` explains `odds_factor`."""
+def draw(posterior: Posterior, n_draws: int, sweeps: int) -> Draws:
+    """Move the chain on by `sweeps` before each draw."""
     means = np.empty((n_draws, len(posterior.arms)))
     groups = np.empty(means.shape, np.int64)
     gates = np.empty((n_draws, *posterior.gates.shape), np.float32)
-    arguments = posterior, int(sweeps), float(odds_factor)
+    arguments = posterior, int(sweeps)
     advance = specialised(_advance, *arguments, np.empty(0))
     for index in range(n_draws):
         advance(*arguments, means[index])
@@ -47,11 +36,11 @@ def draw(posterior: Posterior, n_draws: int, sweeps: int, odds_factor: float = 1
 
 
 @kernel
-def _advance(posterior: Posterior, sweeps: int, odds_factor: float, means: Floats) -> None:
+def _advance(posterior: Posterior, sweeps: int, means: Floats) -> None:
     for arm in range(len(means)):
         refit(posterior, arm)
     for _ in range(sweeps):
-        sweep(posterior, odds_factor)
+        sweep(posterior, 1.0)
     for arm in range(len(means)):
         fit = posterior.arms[arm]
         means[arm] = beta(posterior.stream, fit.mean * fit.strength, (1 - fit.mean) * fit.strength)

@@ -1,25 +1,17 @@
 """Opening an agent that release 0.1.0 pickled."""
 
-import sys
-import types
-
 import numpy as np
 
-from priming_agents._gates import Belief
+from priming_agents import _gates
 from priming_agents._gates.shapes import FIRST_RAMP
 from priming_agents._rotation_ts.counted import State, new_state
 from priming_agents.base import OldFields
 from priming_gym.memory import Memory
 from priming_gym.memory.compiled import Recent
 
-# Pickles name these classes where they were then.
-for _file, _name, _class in (
-    ("posterior", "Posterior", OldFields),
-    ("planner", "Rotation", OldFields),
-    ("belief", "Belief", Belief),
-):
-    _module = sys.modules[f"{__package__}.{_file}"] = types.ModuleType(f"{__package__}.{_file}")
-    setattr(_module, _name, _class)
+# `priming_gym._aliases` leads old pickles here for these classes.
+Posterior = Rotation = OldFields
+Belief = _gates.Belief
 
 
 def upgraded(old: OldFields, memory: Memory, recent: Recent) -> State:

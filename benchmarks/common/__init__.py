@@ -1,0 +1,1 @@
+"""What the benchmark scripts and the tests share: simulators, lists of scenarios, and timing."""

@@ -1,0 +1,39 @@
+"""Writes examples/log.csv and examples/experiment.csv."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from common.simulated_audiences import Audience, simulate_group
+from common.simulated_logs import simulate_log
+from priming_bench._report.csv import csv_text
+from priming_gym import PrimingEnv
+
+
+def write_example(name: str, rows: Iterable[dict[str, Any]]) -> None:
+    (Path(__file__).parents[1] / "examples" / name).write_text(csv_text(rows).replace("\r\n", "\n"))
+
+
+if __name__ == "__main__":
+    names = ["boots", "jacket", "lamp", "stove", "tent"]
+    person = PrimingEnv(means=[0.4, 0.3, 0.1, 0.15, 0.25], arm_names=names).model
+    log = simulate_log(person, n_users=400, length=50, seed=0)
+    write_example(
+        "log.csv", (dict(zip(log, row, strict=True)) for row in zip(*log.values(), strict=True))
+    )
+    old = Audience(
+        0.6 ** np.arange(11), n_items=12, rate=0.2, stay=10, stickiness=0.6, feedback="next"
+    )
+    groups = {"control": old, "cap": replace(old, cap=1)}
+    logs = [
+        simulate_group(audience, 400, 0, at + 1).assign(variant=name)
+        for at, (name, audience) in enumerate(groups.items())
+    ]
+    both = pd.concat(logs).sort_values("ts", kind="stable")
+    write_example(
+        "experiment.csv", both.assign(user=both["user"].factorize()[0]).to_dict("records")
+    )
