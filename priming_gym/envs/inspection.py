@@ -90,18 +90,30 @@ def reports_expected_reward(env: Any) -> bool:
     """Whether `info["expected_reward"]`, if there is one, is the mean of the reward that is paid.
 
     It is not believed once it has passed through code that could change the reward, unless that
-    code's class says `keeps_expected_reward = True`.
+    code's class says `keeps_expected_reward = True`. A subclass's own `step` is such code.
     """
 
     def keeps_it(layer: Any) -> bool:
-        if hasattr(layer, "keeps_expected_reward"):
-            return bool(layer.keeps_expected_reward)
+        if (declared := _declares_it_kept(layer)) is not None:
+            return declared
         if isinstance(layer, ScenarioAdapter | gym.Wrapper | VectorWrapper):
             return _inherits(layer, _KEEPING_REWARDS, "step", "_draw_reward")
+        steps = [vars(kind)["step"] for kind in _classes_with("step", layer)]
+        if "step" in vars(layer) or (len(steps) > 1 and not _names_expected_reward(steps[0])):
+            return False
         # An env that holds another is a wrapper in all but name.
         return not any(isinstance(one, gym.Env | VectorEnv) for one in vars(layer).values())
 
     return all(keeps_it(layer) for layers in _stacks(env) for layer in layers)
+
+
+def expected_reward_needs_check(env: Any) -> bool:
+    """Whether it is reported by code that is not ours, and that nobody has vouched for."""
+    return reports_expected_reward(env) and not all(
+        _declares_it_kept(layer) or _inherits(layer, _KEEPING_REWARDS, "step")
+        for layers in _stacks(env)
+        for layer in layers
+    )
 
 
 def unchanged_scenario(env: Any) -> Scenario | None:
@@ -172,6 +184,32 @@ def _inherits(layer: Any, classes: set[str], *methods: str) -> bool:
         and not hasattr(method, "__wrapped__")
         for method in (getattr(layer, name) for name in methods if hasattr(layer, name))
     )
+
+
+def _declares_it_kept(layer: Any) -> bool | None:
+    """Its `keeps_expected_reward`. A class cannot vouch for the code of its subclasses."""
+    if (declared := getattr(layer, "keeps_expected_reward", None)) is None:
+        return None
+    owners = _classes_with("keeps_expected_reward", layer)
+    if not declared or not owners or "keeps_expected_reward" in vars(layer):
+        return bool(declared)
+    paying = (kind for name in ("step", "reward") for kind in _classes_with(name, layer))
+    return (
+        None
+        if any(kind is not owners[0] and issubclass(kind, owners[0]) for kind in paying)
+        else True
+    )
+
+
+def _classes_with(name: str, layer: Any) -> list[type]:
+    """Those of its classes that define `name`, subclasses first, less Gymnasium's blank ones."""
+    return [k for k in type(layer).__mro__ if name in vars(k) and k not in (gym.Env, VectorEnv)]
+
+
+def _names_expected_reward(step: Any) -> bool:
+    """A `step` that never names the key can only pass on what another wrote."""
+    constants = step.__code__.co_consts if hasattr(step, "__code__") else ()
+    return any("expected_reward" in (one if type(one) is tuple else [one]) for one in constants)
 
 
 def _single_space(env: Any, name: str) -> Any:

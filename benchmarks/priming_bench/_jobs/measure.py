@@ -14,9 +14,10 @@ from priming_bench._jobs.job import Job, version_of
 from priming_bench._results.record import NO_ARM, SUPPLIED, Failure, Record, Traffic
 from priming_bench._runs.audience import AudienceTrace, best_script, run_audience, scenario_of
 from priming_bench._runs.episode import STRETCH, new_rounds, play
+from priming_bench._runs.payments import Payments
 from priming_bench._workers.child import timed
 from priming_bench._workers.sources import OWN_DIGEST
-from priming_gym.envs.inspection import unchanged_scenario
+from priming_gym.envs.inspection import expected_reward_needs_check, unchanged_scenario
 from priming_gym.scenario import Scenario
 from priming_gym.support.checks import Floats, Ints
 
@@ -76,6 +77,7 @@ def _episode(env: Any, agent: Any, seed: int, rounds: Ints) -> tuple[Record, Int
     out = new_rounds(env, min(horizon, STRETCH))
     strip, ending = np.full_like(sampled, NO_ARM), np.full_like(last, NO_ARM)
     sums, start, reward, extremes, is_observed = np.zeros(len(rounds)), 0, 0.0, [], True
+    paid_sums, payments = np.zeros(len(rounds)), Payments()
     for stretch in play(env, agent, seed, out):
         _add_by_interval(sums, rounds, start, stretch.expected_rewards)
         for wanted, actions in ((sampled, strip), (last, ending)):
@@ -86,8 +88,10 @@ def _episode(env: Any, agent: Any, seed: int, rounds: Ints) -> tuple[Record, Int
         if not out.plays.size:  # a changed person, whose rewards are not known beforehand
             extremes += [float(stretch.rewards.min()), float(stretch.rewards.max())]
             is_observed &= np.array_equal(stretch.rewards, stretch.expected_rewards)
+            _add_by_interval(paid_sums, rounds, start - len(stretch.actions), stretch.rewards)
+            payments.add(stretch.rewards, stretch.expected_rewards)
     _check_finite(reward, sums.sum())
-    measured = {
+    measured: Record = {
         "observed_reward": reward,
         "rounds": rounds.tolist(),
         "expected_reward": np.cumsum(sums).tolist(),
@@ -99,6 +103,9 @@ def _episode(env: Any, agent: Any, seed: int, rounds: Ints) -> tuple[Record, Int
         measured["ended_after"] = start
     if extremes:
         measured |= {"reward_range": [min(extremes), max(extremes)], "as_paid": is_observed}
+    if payments.disagree and expected_reward_needs_check(env):
+        measured["expected_reward"] = np.cumsum(paid_sums).tolist()
+        measured |= {"as_paid": True, "rejected_total": payments.expected}
     return measured, out.plays
 
 
@@ -124,6 +131,9 @@ def _audience(job: Job, traffic: Traffic) -> Record:
         totals_by_then = each * trace.people * rounds / rounds[-1]
         benchmarks[SUPPLIED] = supplied(against, totals_by_then, rounds[-1])
     as_paid = np.isclose(trace.observed_reward, trace.expected_rewards[-1], rtol=1e-12, atol=0)
+    scoring: Record = {} if trace.scenario else {"as_paid": bool(as_paid)}
+    if trace.rejected_total is not None:
+        scoring["rejected_total"] = trace.rejected_total
     return {
         "seconds": seconds,
         "observed_reward": trace.observed_reward,
@@ -135,7 +145,7 @@ def _audience(job: Job, traffic: Traffic) -> Record:
         "last_actions": [],
         "audience": audience
         | {key: values[:MOST_POSITIONS].tolist() for key, values in by_position.items()},
-    } | ({} if trace.scenario else {"as_paid": bool(as_paid)})
+    } | scoring
 
 
 def _serve(spec: AgentSpec, job: Job, traffic: Traffic) -> AudienceTrace:

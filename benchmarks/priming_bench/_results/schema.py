@@ -38,6 +38,7 @@ _OPTIONAL = {
     "grid": dict,
     "agent_family": str,
     "reward_range": _NUMBERS,
+    "rejected_total": _NUMBER,
     "benchmark_digest": str,
 }
 _GRID = {"grid": {"scenario": str, "values": dict}}

@@ -12,8 +12,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import ArrayLike
 
+from priming_bench._runs.payments import Payments, warn_of_disagreement
 from priming_gym import BestSequence, Model, best_sequence
 from priming_gym.envs.inspection import (
+    expected_reward_needs_check,
     history_length,
     horizon_of,
     problem_of,
@@ -73,6 +75,8 @@ class AudienceTrace:
         opening: `[position, arm]`: what was shown at the first positions, late in the run.
         plays: `[arm, level]`: the impressions at each; empty unless there is a `scenario`.
         scenario: The env's, if it is Priming-v0 and nothing changes its actions or rewards.
+        rejected_total: That of the env's expected rewards, if it was so far from what was paid
+            that the rewards stand in for them.
     """
 
     reached: Ints
@@ -82,6 +86,7 @@ class AudienceTrace:
     opening: Ints
     plays: Ints
     scenario: Scenario | None
+    rejected_total: float | None = None
 
     @property
     def people(self) -> int:
@@ -127,8 +132,16 @@ def run_audience(
     # A vector env gives its copies consecutive seeds, so those of two runs must lie far apart.
     first = None if seed is None else whole_number("seed", seed, 0, LARGEST_SEED) << 32
     tally = _Tally(envs, impressions)
+    as_paid = _Tally(envs, impressions) if expected_reward_needs_check(envs) else None
+    payments = Payments()
     for batch in _batches(envs, agent, impressions, delay, first):
         tally.add(batch)
+        if as_paid:
+            as_paid.add(batch._replace(expected_rewards=batch.rewards))
+            payments.add(batch.rewards, batch.expected_rewards)
+    if as_paid and payments.disagree:
+        warn_of_disagreement()
+        return replace(as_paid.trace(), rejected_total=payments.expected)
     return tally.trace()
 
 

@@ -10,10 +10,12 @@ import numpy as np
 
 from priming_agents import Agent
 from priming_agents.base import allow_rewards_of, compiled_loop
+from priming_bench._runs.payments import Payments, warn_of_disagreement
 from priming_gym import PrimingEnv
 from priming_gym.envs.episode import Episode, Rounds, catch_up, episode_of
 from priming_gym.envs.inspection import (
     action_space_of,
+    expected_reward_needs_check,
     horizon_of,
     plain_env,
     problem_of,
@@ -34,8 +36,9 @@ class Trace:
     """One entry for each round.
 
     Attributes:
-        expected_rewards: The env's `info["expected_reward"]`. If it gives none, or if a wrapper
-            or a subclass could have changed the reward since, these are the rewards themselves.
+        expected_rewards: The env's `info["expected_reward"]`. If it gives none, if a wrapper or
+            a subclass could have changed the reward since, or (with a warning) if its total is
+            far from what was paid, these are the rewards themselves.
     """
 
     actions: Ints
@@ -61,7 +64,13 @@ def run(env: gym.Env[Any, Any], agent: Agent, seed: int | None = None) -> Trace:
     out = new_rounds(env, horizon_of(env) or _LONGEST_UNSTATED)
     played = sum(len(stretch.actions) for stretch in play(env, agent, seed, out))
     columns: Any = out.actions, out.rewards, out.expected_rewards
-    return Trace(*(one if played == len(one) else one[:played].copy() for one in columns))
+    trace = Trace(*(one if played == len(one) else one[:played].copy() for one in columns))
+    payments = Payments()
+    payments.add(trace.rewards, trace.expected_rewards)
+    if payments.disagree and expected_reward_needs_check(env):
+        warn_of_disagreement()
+        trace.expected_rewards[:] = trace.rewards
+    return trace
 
 
 def new_rounds(env: gym.Env[Any, Any], size: int) -> Rounds:
