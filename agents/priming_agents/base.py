@@ -139,7 +139,8 @@ def checked_reward(reward: Any, lowest: float = 0.0, highest: float = 1.0) -> fl
         raise ValueError(f"reward must be a finite number, got {shown(reward)}")
     raise ValueError(
         f"reward must be a number in [0, 1], got {shown(reward)}: map the rewards linearly into "
-        'that range, or use an agent that takes any, such as priming_agents.make("ucb1", env)'
+        "that range, as with gym.wrappers.TransformReward, or use ucb1 or moss, which take any "
+        "reward when compare or priming_agents.make builds them for your env"
     )
 
 

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 from priming_bench._results.columns import Columns
 from priming_bench._results.labels import labelled_apart
 from priming_bench._results.markup import MARKUPS
-from priming_bench._results.record import Failure, Record, Runs, grid_of, grouped
+from priming_bench._results.record import Failure, Record, Runs, by_scenario, grid_of, grouped
 from priming_bench._results.rows import flat_rows, summary_rows
 from priming_bench._results.sharing import LongArguments
 from priming_bench._results.table import paper_table
-from priming_gym.support.checks import shown, unknown
+from priming_bench._results.wording import describe
+from priming_gym.support.checks import printable, shown, unknown
 from priming_gym.support.forms import json_form
 
 if TYPE_CHECKING:
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 class Results:
     """The runs of a comparison or a sweep.
+
+    `print(results)` describes each scenario as the commands do, with any caveats on its scores.
 
     Attributes:
         records: One dict for each run; docs/stored-results.md lists the keys. Records share
@@ -30,6 +33,11 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results of {len(self.records)} runs>"
+
+    def __str__(self) -> str:
+        scenarios = by_scenario(self.records).items()
+        lines = [printable(f"{name}: {describe(agents)}") for name, agents in scenarios]
+        return "\n".join(lines) or repr(self)
 
     def rows(self) -> list[dict[str, Any]]:
         """One flat dict for each run, ready for `pandas.DataFrame`.
@@ -45,7 +53,8 @@ class Results:
         policies have `share` (of the benchmark's reward) and no regret, because the rounds
         that they learned from are not counted. An audience's agents all have a `share`, and are
         ranked by it. With no benchmark there is neither, and agents are ranked by `total_reward`,
-        which is what one person paid. An interval needs two runs, or it is None.
+        the reward summed over an episode (in an audience, the mean of that over its people). An
+        interval needs two runs, or it is None.
         """
         return list(summary_rows(self.records, LongArguments(), whole=True))
 
@@ -118,13 +127,22 @@ class RunError(RuntimeError):
 
     def __init__(self, results: Results, failures: Sequence[Failure]) -> None:
         self.results, self.failures = results, list(failures)
-        lines = [
-            f"{agent} failed in {len(failed)} run(s), first on {failed[0].scenario} "
-            f"with seed {failed[0].seed}: {failed[0].error}"
-            for agent, failed in grouped(self.failures, lambda failure: failure.agent).items()
-        ]
-        super().__init__("\n".join(lines))
+        message = failures_text(self.failures)
+        if results.records:
+            message += (
+                f"\nTo keep the other {len(results.records):,} run(s), use `except "
+                "priming_bench.RunError as error`: they are in `error.results`."
+            )
+        super().__init__(message)
         self.add_note(self.failures[0].traceback)
+
+
+def failures_text(failures: Sequence[Failure]) -> str:
+    return "\n".join(
+        f"{agent} failed in {len(failed)} run(s), first on {failed[0].scenario} "
+        f"with seed {failed[0].seed}: {failed[0].error}"
+        for agent, failed in grouped(failures, lambda failure: failure.agent).items()
+    )
 
 
 def _values_of(record: Record, key: str, columns: Columns) -> list[Any]:

@@ -19,6 +19,7 @@ from priming_bench._report.files import (
     is_page,
     swept_figure,
 )
+from priming_bench._results.caveats import warn_of_caveats
 from priming_bench._results.columns import Columns
 from priming_bench._results.results import Results, RunError
 from priming_bench._results.series import varied_options
@@ -97,6 +98,7 @@ def compare(
     if out is not None and results.records:
         write_records(folder / COMPARISON_FILE, results.records)
         write_up(results, page, folder, overwrite)
+    warn_of_caveats(results.records)
     if failures:
         raise RunError(results, failures)
     return results

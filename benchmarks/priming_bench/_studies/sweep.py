@@ -15,6 +15,7 @@ from priming_bench._jobs.job import MOST_JOBS, Job
 from priming_bench._jobs.settings import make_jobs
 from priming_bench._report import write_tables
 from priming_bench._report.files import check_output
+from priming_bench._results.caveats import warn_of_caveats
 from priming_bench._results.record import Traffic
 from priming_bench._results.results import Results, RunError
 from priming_bench._results.sharing import Sharing
@@ -71,6 +72,7 @@ def sweep(
         )
     if results.records:
         write_tables(results, folder)
+    warn_of_caveats(results.records)
     if failures:
         raise RunError(results, failures)
     return results

@@ -6,6 +6,7 @@ import re
 import sys
 import textwrap
 import tomllib
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from pathlib import Path
@@ -17,11 +18,12 @@ from rich.console import Console
 from rich.table import Table
 
 from priming_bench._report.tables import TextTable, ranking_tables
-from priming_bench._report.wording import describe
 from priming_bench._results.record import by_scenario
-from priming_bench._results.results import Results, RunError
+from priming_bench._results.results import Results, RunError, failures_text
 from priming_bench._results.rows import flat_rows, ranking
 from priming_bench._results.sharing import LongArguments
+from priming_bench._results.wording import describe
+from priming_bench._runs.payments import ScoreWarning
 from priming_gym.scenario import DEFAULTS, PRESETS
 from priming_gym.support.checks import printable, unknown
 from priming_gym.support.forms import check_depth, too_deep
@@ -97,10 +99,14 @@ def show(parts: Iterable[str | TextTable]) -> None:
 def show_results(work: Callable[[], Results], as_json: bool, closing: str) -> None:
     """Do the work and print its ranking. If runs failed, print the others and then raise."""
     try:
-        with contextlib.redirect_stdout(sys.stderr):  # whatever prints, the JSON stays whole
+        with (
+            contextlib.redirect_stdout(sys.stderr),  # whatever prints, the JSON stays whole
+            warnings.catch_warnings(action="ignore", category=ScoreWarning),  # it is said below
+        ):
             results, error = work(), None
     except RunError as failed:
         results, error = failed.results, failed
+        failed.args = (failures_text(failed.failures),)  # without the advice for Python
     if as_json:
         failures = [asdict(failure) for failure in error.failures] if error else []
         runs = list(flat_rows(results.records, LongArguments(), whole=False))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from priming_bench._envs.building import users_vary
+from priming_bench._results.caveats import early_ends, source_of_scores
 from priming_bench._results.record import SUPPLIED, Record, Runs, arguments_of, scored
 from priming_bench._results.rows import is_proven
 from priming_gym.memory import Memory
@@ -12,14 +13,7 @@ from priming_gym.stay import Stay
 def describe(agents: dict[str, Runs]) -> str:
     runs = [run for own in agents.values() for run in own]
     sentences = [_audience(runs) if "audience" in runs[0] else _one_person(runs[0])]
-    if early := [run["ended_after"] for run in runs if "ended_after" in run]:
-        sentences.append(
-            f"The env ended {len(early):,} of {len(runs):,} runs early, after a mean of "
-            f"{np.mean(early):,.0f} rounds. The rounds that were left count as paying nothing."
-        )
-    sentences += _benchmark(runs)
-    if all(run.get("as_paid") for run in runs):
-        sentences.append("Scores are the rewards that the env paid, not their expectations.")
+    sentences += early_ends(runs) + _benchmark(runs) + source_of_scores(runs)
     paid = [reward for run in runs for reward in run.get("reward_range", ())]
     if paid and (min(paid) < 0 or max(paid) > 1):
         sentences.append(
