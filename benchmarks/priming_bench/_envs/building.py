@@ -14,7 +14,18 @@ from gymnasium.wrappers import TimeLimit, TransformAction
 
 from priming_bench._workers.user_code import Code, import_factory, import_module
 from priming_gym.envs.inspection import action_space_of, copy_of, horizon_of
+from priming_gym.scenario import DEFAULTS
 from priming_gym.support.checks import shown, unknown
+
+# The keywords of gym.make("Priming-v0").
+_INNER = (
+    *DEFAULTS,
+    "scenario",
+    "observation",
+    "render_mode",
+    "max_episode_steps",
+    "disable_env_checker",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +126,9 @@ def _built(source: Any, options: dict[str, Any], seed: int, num_envs: int) -> An
     run = {key: offered[key] for key in offered if key in parameters and key not in fixed}
     if wraps := _wraps(creator, options):
         # It gets the keywords that it names, and the Priming-v0 inside gets the others.
+        known = dict.fromkeys([*(one for one in list(parameters)[1:] if one not in run), *_INNER])
+        for key in sorted(options.keys() - known):
+            raise unknown("argument of your wrapper or of Priming-v0", key, known)
         inner = EnvMaker({key: value for key, value in options.items() if key not in parameters})
         env = inner.vector(seed, num_envs) if wraps is VectorEnv else inner.single(seed)
         return make(env, **run, **{key: options[key] for key in options if key in parameters})

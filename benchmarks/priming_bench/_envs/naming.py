@@ -21,16 +21,24 @@ from priming_gym.support.checks import shown
 
 _OUR_IDS = ("Priming-v0", "PrimingBox-v0")
 
+NEW_INSTANCES = (
+    "For a new instance in each run, pass a function or a class that takes seed and builds "
+    "Priming-v0 with instance_seed=seed."
+)
+
 
 class Named(NamedTuple):
     label: str  # empty for a lambda, which is named after the env that it builds
     source: Any  # a `UsersEnv`, or what `load_scenario` takes
     observation: str = "history"
+    note: str = ""  # for the description, unless an argument chooses the instance
 
 
 def parse_scenario(scenario: Any, pool: WorkerPool, folder: Path | None = None) -> Named:
     """Files and modules are looked for in `folder`, and then in the working directory."""
     search = Search.of(pool, folder)
+    if isinstance(scenario, str | os.PathLike):
+        _refuse_python_file(str(scenario))
     if isinstance(scenario, str):
         return _from_text(scenario, search, folder or Path())
     if scenario is None or isinstance(scenario, os.PathLike):
@@ -40,7 +48,8 @@ def parse_scenario(scenario: Any, pool: WorkerPool, folder: Path | None = None) 
     if isinstance(scenario, gym.Env) and (env := plain_env(scenario)):
         instance = env.scenario.arguments["instance_seed"] or 0
         same = load_scenario(env.scenario, instance_seed=instance, horizon=horizon_of(scenario))
-        return Named("Priming-v0", same, env.observation_form)
+        is_drawn = same.arguments["means"] is None and not same.resample
+        return Named("Priming-v0", same, env.observation_form, NEW_INSTANCES * is_drawn)
     if isinstance(scenario, gym.Env | VectorEnv):
         return _from_object(name_of_env(scenario), scenario, search)
     if isinstance(scenario, EnvSpec):
@@ -66,6 +75,17 @@ def name_of_callable(function: Any) -> str:
         fixed = ", ".join(f"{key}={shown(value)}" for key, value in function.keywords.items())
         return name_of_callable(function.func) + f"({fixed})" * bool(fixed)
     return getattr(function, "__name__", type(function).__name__)
+
+
+def _refuse_python_file(text: str) -> None:
+    if found := re.fullmatch(r"(.+\.py)(?::([\w-]+))?", text):
+        path, name = Path(found[1]), found[2]
+        if name and not path.is_file():  # a package may have a module called py
+            return
+        raise ValueError(
+            f"{path} is Python code, not a scenario file: from its folder, name the env in it as "
+            f"{path.stem}:{name or 'NAME, where NAME is its class or a function that builds it'}"
+        )
 
 
 def _from_text(text: str, search: Search, folder: Path) -> Named:

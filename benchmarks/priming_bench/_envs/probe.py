@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from priming_bench._envs.building import UsersEnv
-from priming_bench._envs.naming import name_of_env
+from priming_bench._envs.naming import NEW_INSTANCES, name_of_env
 from priming_bench._workers.child import timed
 from priming_bench._workers.user_code import running
 from priming_gym.envs.inspection import Problem, problem_of, unchanged_scenario
@@ -27,6 +27,7 @@ class Probe(NamedTuple):
     num_envs: int | None = None  # of a vector env whose size cannot be chosen
     mean_length: float | None = None  # of its episodes, roughly
     has_unit_rewards: bool = True
+    note: str = ""  # for the description
 
 
 def probe(users: UsersEnv) -> Probe:
@@ -35,7 +36,8 @@ def probe(users: UsersEnv) -> Probe:
             env, other = (
                 stack.enter_context(contextlib.closing(users.build(0, n))) for n in (1, 2)
             )
-            return _probe(env, other)
+            found = _probe(env, other)
+            return found._replace(note=_on_instances(users, found))
     except (Exception, SystemExit) as error:
         problem = str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
         raise ValueError(f"cannot use the env of {users.name}: {problem}") from error
@@ -59,6 +61,21 @@ def _probe(env: Any, other: Any) -> Probe:
         mean_length=float(np.mean(lengths)) if lengths else None,
         has_unit_rewards=min(rewards) >= 0 and max(rewards) <= 1,
     )
+
+
+def _on_instances(users: UsersEnv, found: Probe) -> str:
+    """Says so if the run's seed does not reach the Priming-v0 inside."""
+    if not (first := found.problem.scenario) or first.resample:
+        return ""
+    is_drawn = first.arguments["means"] is None
+    if not (is_drawn or found.unchanged):  # a wrapper may draw tastes of its own
+        return ""
+    with contextlib.closing(users.build(1, 1)) as env:
+        second = problem_of(env).scenario
+    if not second or second.arguments != first.arguments:
+        return ""
+    is_meant = not is_drawn or users.options.get("instance_seed") is not None
+    return "All runs have the same instance of Priming-v0." + f" {NEW_INSTANCES}" * (not is_meant)
 
 
 def _play_at_random(env: Any, problem: Problem) -> tuple[list[int], list[float]]:

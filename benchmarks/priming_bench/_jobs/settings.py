@@ -88,6 +88,8 @@ def _of_ours(
     if is_as_given and abs(given - told) > 1e-9:
         notes.append(f"Agents are told the expected wear-in that the gate shows, {told:.3g}.")
 
+    if scenario.note and not overrides.keys() & {"instance_seed", "means", "resample"}:
+        notes.append(scenario.note)
     if loaded.stay is None:
         if asked:
             raise ValueError(
@@ -156,7 +158,7 @@ def _of_users_env(
     facts |= {"memory": inner.arguments["memory"]} if inner else {}
     envs = EnvMaker(options | facts, replace(users, horizon=horizon))
     against = "optimal" if against is None and model else against
-    return Setting(name, envs, against, traffic), found.has_unit_rewards
+    return Setting(name, envs, against, traffic, found.note), found.has_unit_rewards
 
 
 def _for_trained_users(arguments: dict[str, Any], specs: Sequence[AgentSpec]) -> dict[str, Any]:

@@ -83,5 +83,7 @@ def _lack(record: Record, metric: str) -> str | None:
     if metric == "regret" and record["protocol"] == TRAINED:
         return "it was trained beforehand"
     if metric == "share" and scored(record)["expected_reward"][-1] <= 0:
-        return "the benchmark earns nothing"
+        return (
+            f"the benchmark's reward, {scored(record)['expected_reward'][-1]:z.4g}, is not above 0"
+        )
     return None

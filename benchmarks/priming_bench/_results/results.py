@@ -1,6 +1,6 @@
 """What `compare`, `sweep` and `load_results` return."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any
 
 from priming_bench._results.columns import Columns
@@ -61,15 +61,13 @@ class Results:
     def where(self, **values: Any) -> "Results":
         """The runs with these values of arguments, of options, or of `scenario` and `agent`.
 
-        A set stands for any of its members. Agents that lack an option are kept.
+        A set or a list stands for any of its members, unless the list is itself some run's value.
+        Agents that lack an option are kept.
         """
         columns, kept = Columns(self._some()), self.records
         for key, wanted in values.items():
-            choices = [json_form(one) for one in (wanted if isinstance(wanted, set) else [wanted])]
             found = [_values_of(record, key, columns) for record in kept]
-            if not any(value in choices for own in found for value in own):
-                there = dict.fromkeys(shown(value) for own in found for value in own)
-                raise ValueError(f"no run has {key}={shown(wanted)}: there is {', '.join(there)}")
+            choices = _choices(key, wanted, [value for own in found for value in own])
             pairs = zip(kept, found, strict=True)
             kept = [one for one, own in pairs if not own or any(v in choices for v in own)]
         return Results(kept)
@@ -143,6 +141,18 @@ def failures_text(failures: Sequence[Failure]) -> str:
         f"with seed {failed[0].seed}: {failed[0].error}"
         for agent, failed in grouped(failures, lambda failure: failure.agent).items()
     )
+
+
+def _choices(key: str, wanted: Any, present: list[Any]) -> list[Any]:
+    """The values that `wanted` stands for, each of which some run must have."""
+    value = json_form(list(wanted) if isinstance(wanted, Set | range) else wanted)
+    are_several = isinstance(value, list) and (isinstance(wanted, Set) or value not in present)
+    choices = value if are_several and value else [value]
+    if missing := [one for one in choices if one not in present]:
+        lacking = wanted if missing == choices else missing[0]
+        there = ", ".join(dict.fromkeys(map(shown, present)))
+        raise ValueError(f"no run has {key}={shown(lacking)}: there is {there}")
+    return choices
 
 
 def _values_of(record: Record, key: str, columns: Columns) -> list[Any]:

@@ -1,6 +1,5 @@
 """The `fit` command."""
 
-import contextlib
 import json
 import shlex
 from pathlib import Path
@@ -21,6 +20,7 @@ from priming_bench.cli._common import (
 from priming_bench.cli._fit_output import fit_output
 from priming_bench.cli._reading import LogArgument, with_reading_flags
 from priming_gym.logs import MIN_ROWS
+from priming_gym.support.forms import check_depth, too_deep
 
 _MODEL = "The model"
 
@@ -99,7 +99,13 @@ def _whole_or_text(text: str) -> int | str:
 def _memory(text: str) -> Any:
     """Weights, as `3,2,1` or as JSON, become `{"weights": [...]}`. A name stays as it is."""
     for candidate in (text, f"[{text}]"):
-        with contextlib.suppress(ValueError):
-            if isinstance(value := json.loads(candidate), list | dict):
-                return {"weights": value} if isinstance(value, list) else value
+        try:
+            value = json.loads(candidate)
+        except RecursionError:
+            raise too_deep("--memory") from None
+        except ValueError:
+            continue
+        check_depth("--memory", value)
+        if isinstance(value, list | dict):
+            return {"weights": value} if isinstance(value, list) else value
     return text.strip()
