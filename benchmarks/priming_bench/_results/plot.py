@@ -10,6 +10,7 @@ from matplotlib.colors import is_color_like
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator, PercentFormatter
 
+from priming_bench._results.legend import AS_TEXT, legend_above_data, legend_beside
 from priming_bench._results.metrics import (
     chosen_metric,
     curves_of,
@@ -20,7 +21,7 @@ from priming_bench._results.metrics import (
 from priming_bench._results.record import Runs, natural_order
 from priming_bench._results.series import (
     Series,
-    check_agents,
+    keys_by_agent,
     series_names,
     series_over,
     value_text,
@@ -32,10 +33,10 @@ from priming_gym.support.plotting import plain_ticks, short_names
 
 Look = dict[str, Any]
 
-_AS_TEXT: Any = {"parse_math": False, "usetex": False}  # a name with dollar signs is no formula
 _LOG_SPAN = 30  # values that differ by this factor get a log axis
 _MOST_TICKS = 8
-_MOST_INSIDE = 5  # entries of a legend that lies over the axes
+_MOST_INSIDE = 5  # entries of a legend inside a new figure's axes
+_SIDE_BY_SIDE = 0.4  # the width of a category's points, where the next category is 1 away
 _SETTLED = 0.02  # of the rounds; a ratio is mostly noise before then
 
 
@@ -50,19 +51,20 @@ def plot(
     """In the caller's own Matplotlib style."""
     series, metric = series_over(records, x), chosen_metric(records, y, over_rounds=x is None)
     names, looks = series_names(series, labels), looks_for(series, colors)
-    beside: Look = {}
+    is_beside = axes is None and len(series) > _MOST_INSIDE
     if axes is None:
         from matplotlib import pyplot  # so that pyplot.show() and notebooks show it
 
         figure, axes = pyplot.subplots(layout="constrained")
-        if len(series) > _MOST_INSIDE:
+        if is_beside:
             figure.set_figwidth(figure.get_figwidth() + 0.08 * max(map(len, names)))
-            beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
     lines = draw(axes, series, x, metric, looks)
-    for line, name in zip(lines, names := list(map(printable, names)), strict=True):
-        line.set_label(name)
-    for text in axes.legend(lines, names, **beside).texts:
-        text.set(**_AS_TEXT)
+    for line, name in zip(lines, names, strict=True):
+        line.set_label(printable(name))
+    if is_beside:
+        legend_beside(axes, lines)
+    else:
+        legend_above_data(axes, lines)
     return axes
 
 
@@ -70,7 +72,7 @@ def looks_for(series: list[Series], colors: Mapping[str, Any] | None = None) -> 
     """A colour for each agent and a dash for each scenario; with one agent, a colour for each."""
     agents = [one.agent for one in series]
     scenarios = list(dict.fromkeys(one.scenario for one in series))
-    check_agents("colors", colors, agents)
+    keys = keys_by_agent("colors", colors, agents)
     for agent, colour in (colors or {}).items():
         if not is_color_like(colour):
             raise ValueError(f'the colour of {agent} must be such as "red", got {shown(colour)}')
@@ -80,7 +82,7 @@ def looks_for(series: list[Series], colors: Mapping[str, Any] | None = None) -> 
     by_agent, looks = agent_looks(agents), []
     for one in series:
         look = by_agent[one.agent] | (
-            {"color": colors[one.agent]} if colors and one.agent in colors else {}
+            {"color": colors[keys[one.agent]]} if colors and one.agent in keys else {}
         )
         dash = DASHES[scenarios.index(one.scenario) % len(DASHES)]
         looks.append(look | ({"linestyle": dash} if len(scenarios) > 1 else {}))
@@ -99,7 +101,7 @@ def draw(
         x = "impressions" if all("audience" in one for one in firsts) else "round"
     else:
         lines = _draw_points(axes, series, metric, looks)
-    axes.set_xlabel(printable(x), **_AS_TEXT)
+    axes.set_xlabel(printable(x), **AS_TEXT)
     axes.set_ylabel(metric_name(metric, firsts))
     if metric == "share":
         axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -132,12 +134,17 @@ def _draw_points(axes: Axes, series: list[Series], metric: str, looks: list[Look
     values = {repr(p.value): p.value for one in series if one.has_x for p in one.points}
     values = dict(sorted(values.items(), key=lambda item: natural_order(item[1])))
     places, lines = _place_values(axes, values), []
-    for one, look in zip(series, looks, strict=True):
+    # Nothing lies between two categories, but only a line's dashes can tell scenarios apart.
+    is_apart = not _are_numbers(values) and len({one.scenario for one in series}) == 1
+    step = _SIDE_BY_SIDE / len(series) * is_apart
+    for index, (one, look) in enumerate(zip(series, looks, strict=True)):
         found = [mean_and_margin(metric_curves(p.runs, metric)[:, -1]) for p in one.points]
         mean, margin = np.array(found).T
         if one.has_x:
-            at = [places[repr(point.value)] for point in one.points]
-            lines += axes.plot(at, mean, markersize=6, **look)
+            shift = step * (index - (len(series) - 1) / 2)
+            at = [places[repr(point.value)] + shift for point in one.points]
+            style: Look = look | ({"linestyle": "none"} if is_apart else {})
+            lines += axes.plot(at, mean, markersize=6, **style)
             axes.vlines(at, mean - margin, mean + margin, color=look["color"], linewidth=1)
         else:  # an agent without this option, as a level to compare with
             level: Look = look | {"marker": "", "linewidth": 1.2}
@@ -150,13 +157,18 @@ def _draw_points(axes: Axes, series: list[Series], metric: str, looks: list[Look
     return lines
 
 
+def _are_numbers(values: dict[str, Any]) -> bool:
+    return all(isinstance(one, Real) and not isinstance(one, bool) for one in values.values())
+
+
 def _place_values(axes: Axes, values: dict[str, Any]) -> dict[str, float]:
     """Numbers stand at their size, and anything else at equal steps."""
     numbers = list(values.values())
-    if not all(isinstance(one, Real) and not isinstance(one, bool) for one in numbers):
+    if not _are_numbers(values):
         texts = short_names(without_common_name([value_text(one) for one in numbers]), 24)
         slant: Look = {"rotation": 30, "ha": "right"} if sum(map(len, texts)) > 50 else {}
-        axes.set_xticks(range(len(texts)), texts, **_AS_TEXT, **slant)
+        axes.set_xticks(range(len(texts)), texts, **AS_TEXT, **slant)
+        axes.set_xlim(-0.5, len(texts) - 0.5)
         return {key: at for at, key in enumerate(values)}
     if len(numbers) > 2 and 0 < _LOG_SPAN * numbers[0] <= numbers[-1]:
         axes.set_xscale("log")

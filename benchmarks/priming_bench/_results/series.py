@@ -112,7 +112,7 @@ def short_scenario(record: Record, without: Collection[str]) -> str:
 
 def series_names(series: list[Series], labels: Mapping[str, str] | None) -> list[str]:
     """With the scenario only where there are several."""
-    check_agents("labels", labels, [one.agent for one in series])
+    labels = labels_by_agent(labels, [one.agent for one in series])
     several = len({one.scenario for one in series}) > 1
     scenarios = without_common_name([one.scenario for one in series])
     return [
@@ -133,11 +133,31 @@ def agent_name(agent: str, record: Record, labels: Mapping[str, str] | None) -> 
     return str((labels or {}).get(agent, agent + _REMARKS.get(record["protocol"], "")))
 
 
-def check_agents(name: str, given: Mapping[str, Any] | None, agents: list[str]) -> None:
+def labels_by_agent(labels: Mapping[str, str] | None, agents: list[str]) -> dict[str, str]:
+    """A family's name is replaced, and the options stay: "UCB2(alpha=0.1)"."""
+    keys = keys_by_agent("labels", labels, agents)
+    names = {agent: f"{(labels or {})[key]}{agent[len(key) :]}" for agent, key in keys.items()}
+    for name, own in grouped(dict.fromkeys(agents), lambda one: names.get(one, one)).items():
+        if len(own) > 1:
+            raise ValueError(
+                f"labels would show both {own[0]} and {own[1]} as {shown(name)}: "
+                "give each a name of its own"
+            )
+    return names
+
+
+def keys_by_agent(name: str, given: Mapping[str, Any] | None, agents: list[str]) -> dict[str, str]:
+    """For each agent that has one, its key in `given`: its own label, or else its family's."""
     if not isinstance(given, Mapping | None):
         raise ValueError(f"{name} must be a dict with agents as its keys, got {shown(given)}")
-    for key in (key for key in given or {} if key not in agents):
-        raise unknown(f"agent in {name}", key, dict.fromkeys(agents))
+    keys = {}
+    for key in sorted(given or {}, key=lambda one: len(str(one))):
+        own = [one for one in agents if one == key or one.startswith((f"{key}(", f"{key} ["))]
+        if not own:
+            families = [one.partition("(")[0] for one in agents if one.endswith(")")]
+            raise unknown(f"agent in {name}", key, dict.fromkeys([*agents, *families]))
+        keys |= dict.fromkeys(own, key)
+    return keys
 
 
 def value_text(value: Any) -> str:

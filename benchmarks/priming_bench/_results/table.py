@@ -18,7 +18,7 @@ from priming_bench._results.metrics import (
 from priming_bench._results.record import Runs, by_scenario, natural_order
 from priming_bench._results.series import (
     agent_name,
-    check_agents,
+    labels_by_agent,
     series_names,
     series_over,
     short_agents,
@@ -50,7 +50,7 @@ def _long(records: Runs, metric: str, labels: Mapping[str, str] | None) -> Table
     columns, varied, scores = Columns(records), varied_options(records), _Scores(records, metric)
     options = [column for column, name in columns.options.items() if name in varied]
     agents, scenarios = short_agents(records, varied), by_scenario(records)
-    check_agents("labels", labels, list(agents.values()))
+    labels = labels_by_agent(labels, list(agents.values()))
     swept = [columns.arguments[column] for column in columns.swept]
     names = {run["scenario"]: short_scenario(run, swept) for run in records}
     several = len(set(names.values())) > 1
