@@ -167,6 +167,17 @@ def test_a_factory_that_takes_a_seed_gets_each_runs():
     assert {row["benchmark_gain"] for row in fixed} == {usual[1]["benchmark_gain"]}
 
 
+def test_the_description_says_when_the_seed_does_not_choose_the_instance():
+    def person(**given):
+        return gym.make("Priming-v0", n_arms=3, horizon=5, **given)
+
+    for env in (person, person(), Scaled(person())):
+        said = str(compare(env, FIRST, **QUICK))
+        assert "the same instance" in said and "instance_seed=seed" in said
+    for env in (lambda seed: Scaled(person(instance_seed=seed)), Scaled):
+        assert "instance" not in str(compare(env, FIRST, horizon=5, **QUICK))
+
+
 @pytest.mark.parametrize(
     "halved",
     [Scaled(ours()), Halved(**PERSON), Holder(ours()), wrappers.TimeLimit(Scaled(ours()), 4)],
@@ -250,7 +261,11 @@ def test_a_supplied_benchmark_is_a_reward_or_an_agent_that_may_look():
 
 
 def test_an_episode_may_end_early_and_its_report_says_what_is_known(tmp_path):
-    results = compare(Quitting, {"stay": FIRST, "go": SECOND}, horizon=20, out=tmp_path, **QUICK)
+    with pytest.warns(UserWarning, match="ended 2 of 4 runs early") as caught:
+        results = compare(
+            Quitting, {"stay": FIRST, "go": SECOND}, horizon=20, out=tmp_path, **QUICK
+        )
+    assert caught[0].filename == __file__ and "ended 2 of 4 runs early" in str(results)
     assert totals(results) == {"stay": 20, "go": 1}
     assert results.records[1]["last_actions"] == [1] + [-1] * 19
     assert load_results(tmp_path).summary() == results.summary()
@@ -277,6 +292,11 @@ def test_the_usual_agents_are_those_that_can_take_the_env_and_its_rewards():
     assert results.records[0]["reward_range"] == [-3, 0]
     with pytest.raises(RunError, match="map the rewards linearly"):
         compare(Coins, "thompson", pay=-3, **QUICK)
+    with pytest.raises(RunError, match=r"(?s)ucb1 or moss.* 2 run.*error\.results") as caught:
+        compare(Coins, ["ucb1", "thompson"], pay=-3, **QUICK)
+    assert "Rewards ran from -3 to" in str(caught.value.results)
+    with pytest.raises(ValueError, match="the benchmark's reward, -10, is not above 0"):
+        compare(Coins, FIRST, benchmark=-1, **QUICK).table(y="share")
 
 
 def test_actions_that_do_not_start_at_zero():
@@ -309,6 +329,9 @@ def test_agents_get_the_observation_that_is_asked_for():
         (Coins, {"benchmark": "optimal"}, "optimal is a policy for an unchanged Priming-v0"),
         (Scaled(ours()), {"agents": "best-arm"}, "best-arm is a policy for an unchanged"),
         (Coins, {"pays": 1}, "Did you mean 'pay'"),
+        (lambda env, cost=0: env, {"cots": 1}, "'cots'. Did you mean 'cost'"),
+        (Scaled, {"n_arm": 3}, "Did you mean 'n_arms'"),
+        ("mine.py", {}, "as mine:NAME"),
         (Coins(), {"pay": 1}, "already built: pass a function"),
         (ours(), {"observation": "onehot"}, "Did you mean 'one-hot'"),
         (Scaled(ours()), {"horizon": 9}, "ends its episodes at 4 rounds"),

@@ -169,3 +169,31 @@ def test_a_users_agents_have_their_own_colours_and_labels():
 def test_mistakes_are_named(results, ask, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         ask(results)
+
+
+def test_a_familys_name_labels_all_its_variants(results):
+    labels = {"Mine": "Ours"}
+    assert "Ours(waste=2)" in drawn(results, "horizon", labels=labels, colors={"Mine": "red"})[1]
+    assert "Ours" in drawn(results.where(horizon=5), "waste", labels=labels)[1]
+    assert "Ours(waste=10)" in results.table(x="horizon", labels=labels)
+    for clash in ({"Mine(waste=2)": "A", "Mine(waste=10)": "A"}, {"Mine(waste=2)": "best-arm"}):
+        with pytest.raises(ValueError, match="a name of its own"):
+            results.table(x="horizon", labels=clash)
+
+
+def test_where_takes_a_list_of_values_or_a_value_that_is_a_list(results):
+    assert results.where(waste=[2]).records == results.where(waste=2).records
+    assert results.where(horizon=[5, 100], means=[1, 0]).records == results.records
+    with pytest.raises(ValueError, match="no run has horizon=7"):
+        results.where(horizon=[5, 7])
+
+
+@pytest.mark.parametrize("x", [None, "horizon", "scenario"])
+@pytest.mark.parametrize("size", [(6, 4), (3.3, 2.2)])
+def test_the_legend_covers_no_data_and_scenarios_are_not_joined(results, x, size):
+    axes = results.plot(x, ax=Figure(size).subplots())
+    axes.figure.draw_without_rendering()
+    legend = axes.get_legend().get_window_extent()
+    points = [axes.transData.transform(line.get_xydata()) for line in axes.lines]
+    assert legend.x0 >= axes.bbox.x1 or all((one[:, 1] < legend.y0).all() for one in points)
+    assert ({line.get_linestyle() for line in axes.lines} == {"None"}) == (x == "scenario")

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from priming_bench import fit
+from priming_bench.cli._fit import _memory
 from priming_gym import Model
 from priming_gym.logs._read import read_log
 from priming_gym.logs._read.options import ReadOptions
@@ -208,3 +209,9 @@ def test_the_log_is_never_overwritten(saved):
     path = saved(CLEAN)
     with pytest.raises(ValueError, match="the log itself"):
         fit(path, out=path)
+
+
+@pytest.mark.parametrize("depth", [40, 5000])
+def test_a_deeply_nested_memory_is_refused(depth):
+    with pytest.raises(ValueError, match="--memory has lists or tables nested"):
+        _memory("[" * depth + "]" * depth)
