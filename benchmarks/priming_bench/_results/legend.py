@@ -11,6 +11,7 @@ AS_TEXT: Any = {"parse_math": False, "usetex": False}  # a name with dollar sign
 
 _MOST_COLUMNS = 3
 _LEAST_FOR_DATA = 0.5  # of the axes' height or width
+_GAP = 0.02  # of their height
 
 
 def legend_beside(axes: Axes, lines: list[Line2D], **look: Any) -> Legend:
@@ -19,14 +20,14 @@ def legend_beside(axes: Axes, lines: list[Line2D], **look: Any) -> Legend:
 
 def legend_above_data(axes: Axes, lines: list[Line2D]) -> None:
     """Inside the axes, whose range grows to make room; or beside them, if it is too large."""
-    figure = axes.figure.canvas.figure  # type: ignore[union-attr]
+    figure = axes.figure.canvas.figure
     if has_layout := figure.get_layout_engine() is not None:
         figure.draw_without_rendering()  # which settles the axes' size
     for size in (None, "small", "x-small"):
-        for columns in range(min(len(lines), _MOST_COLUMNS), 0, -1):
+        for columns in range(1, _MOST_COLUMNS + 1):  # a narrow one best survives a new layout
             box = _box(axes, _legend(axes, lines, loc="upper left", ncols=columns, fontsize=size))
             if box.x1 <= 1 and box.y0 >= _LEAST_FOR_DATA:
-                _keep_data_below(axes, box.y0)
+                _keep_data_below(axes, box.y0 - _GAP)
                 return
     box = _box(axes, legend_beside(axes, lines, fontsize="x-small"))
     if not has_layout:  # nothing else would keep it on the figure

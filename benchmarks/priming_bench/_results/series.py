@@ -150,7 +150,7 @@ def keys_by_agent(name: str, given: Mapping[str, Any] | None, agents: list[str])
     """For each agent that has one, its key in `given`: its own label, or else its family's."""
     if not isinstance(given, Mapping | None):
         raise ValueError(f"{name} must be a dict with agents as its keys, got {shown(given)}")
-    keys = {}
+    keys: dict[str, str] = {}
     for key in sorted(given or {}, key=lambda one: len(str(one))):
         own = [one for one in agents if one == key or one.startswith((f"{key}(", f"{key} ["))]
         if not own:
