@@ -1,16 +1,17 @@
 """What `compare`, `sweep` and `load_results` return."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any
 
 from priming_bench._results.columns import Columns
 from priming_bench._results.labels import labelled_apart
 from priming_bench._results.markup import MARKUPS
-from priming_bench._results.record import Failure, Record, Runs, grid_of, grouped
+from priming_bench._results.record import Failure, Record, Runs, by_scenario, grid_of, grouped
 from priming_bench._results.rows import flat_rows, summary_rows
 from priming_bench._results.sharing import LongArguments
 from priming_bench._results.table import paper_table
-from priming_gym.support.checks import shown, unknown
+from priming_bench._results.wording import describe
+from priming_gym.support.checks import printable, shown, unknown
 from priming_gym.support.forms import json_form
 
 if TYPE_CHECKING:
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 class Results:
     """The runs of a comparison or a sweep.
+
+    `print(results)` describes each scenario as the commands do, with any caveats on its scores.
 
     Attributes:
         records: One dict for each run; docs/stored-results.md lists the keys. Records share
@@ -30,6 +33,11 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results of {len(self.records)} runs>"
+
+    def __str__(self) -> str:
+        scenarios = by_scenario(self.records).items()
+        lines = [printable(f"{name}: {describe(agents)}") for name, agents in scenarios]
+        return "\n".join(lines) or repr(self)
 
     def rows(self) -> list[dict[str, Any]]:
         """One flat dict for each run, ready for `pandas.DataFrame`.
@@ -45,22 +53,21 @@ class Results:
         policies have `share` (of the benchmark's reward) and no regret, because the rounds
         that they learned from are not counted. An audience's agents all have a `share`, and are
         ranked by it. With no benchmark there is neither, and agents are ranked by `total_reward`,
-        which is what one person paid. An interval needs two runs, or it is None.
+        the reward summed over an episode (in an audience, the mean of that over its people). An
+        interval needs two runs, or it is None.
         """
         return list(summary_rows(self.records, LongArguments(), whole=True))
 
     def where(self, **values: Any) -> "Results":
         """The runs with these values of arguments, of options, or of `scenario` and `agent`.
 
-        A set stands for any of its members. Agents that lack an option are kept.
+        A set or a list stands for any of its members, unless the list is itself some run's value.
+        Agents that lack an option are kept.
         """
         columns, kept = Columns(self._some()), self.records
         for key, wanted in values.items():
-            choices = [json_form(one) for one in (wanted if isinstance(wanted, set) else [wanted])]
             found = [_values_of(record, key, columns) for record in kept]
-            if not any(value in choices for own in found for value in own):
-                there = dict.fromkeys(shown(value) for own in found for value in own)
-                raise ValueError(f"no run has {key}={shown(wanted)}: there is {', '.join(there)}")
+            choices = _choices(key, wanted, [value for own in found for value in own])
             pairs = zip(kept, found, strict=True)
             kept = [one for one, own in pairs if not own or any(v in choices for v in own)]
         return Results(kept)
@@ -118,13 +125,34 @@ class RunError(RuntimeError):
 
     def __init__(self, results: Results, failures: Sequence[Failure]) -> None:
         self.results, self.failures = results, list(failures)
-        lines = [
-            f"{agent} failed in {len(failed)} run(s), first on {failed[0].scenario} "
-            f"with seed {failed[0].seed}: {failed[0].error}"
-            for agent, failed in grouped(self.failures, lambda failure: failure.agent).items()
-        ]
-        super().__init__("\n".join(lines))
+        message = failures_text(self.failures)
+        if results.records:
+            message += (
+                f"\nTo keep the other {len(results.records):,} run(s), use `except "
+                "priming_bench.RunError as error`: they are in `error.results`."
+            )
+        super().__init__(message)
         self.add_note(self.failures[0].traceback)
+
+
+def failures_text(failures: Sequence[Failure]) -> str:
+    return "\n".join(
+        f"{agent} failed in {len(failed)} run(s), first on {failed[0].scenario} "
+        f"with seed {failed[0].seed}: {failed[0].error}"
+        for agent, failed in grouped(failures, lambda failure: failure.agent).items()
+    )
+
+
+def _choices(key: str, wanted: Any, present: list[Any]) -> list[Any]:
+    """The values that `wanted` stands for, each of which some run must have."""
+    value = json_form(list(wanted) if isinstance(wanted, Set | range) else wanted)
+    are_several = isinstance(value, list) and (isinstance(wanted, Set) or value not in present)
+    choices = value if are_several and value else [value]
+    if missing := [one for one in choices if one not in present]:
+        lacking = wanted if missing == choices else missing[0]
+        there = ", ".join(dict.fromkeys(map(shown, present)))
+        raise ValueError(f"no run has {key}={shown(lacking)}: there is {there}")
+    return choices
 
 
 def _values_of(record: Record, key: str, columns: Columns) -> list[Any]:
