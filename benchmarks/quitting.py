@@ -13,7 +13,7 @@ import numpy as np
 
 import priming_agents
 import priming_bench
-from measuring import print_markdown
+from common.measuring import print_markdown
 from priming_bench._agents.best_settings import best_settings
 from priming_gym import Model, best_sequence
 from priming_gym.scenario import load_scenario

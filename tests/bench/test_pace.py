@@ -10,12 +10,12 @@ from statsmodels.stats import proportion
 
 import priming_agents
 import priming_bench
+from common.simulated_audiences import Audience, simulate
 from priming_bench._runs.audience import Script
 from priming_gym import best_sequence
 from priming_gym.logs import experiment, fit
 from priming_gym.scenario import load_scenario
 from priming_gym.sequences import quitting
-from simulated_audiences import Audience, simulate
 
 ONE_AD = {"means": [0.1], "gate": [1, 1], "fallback": 0.0, "quit": [0, 0.5], "stay": 4}
 

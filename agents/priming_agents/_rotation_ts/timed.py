@@ -1,28 +1,29 @@
-"""rotation-ts where the timing of plays matters, under a weighted memory or recency: hope for
-each level from many draws of the gates, and anneal the cycle from the actual history."""
+"""rotation-ts where the timing of plays matters, under a weighted memory or recency: bound
+each level's value from many draws of the gates, and plan from the actual history."""
 
 from typing import NamedTuple
 
+from priming_agents._rotation_ts.beam import plan_ahead
 from priming_agents._rotation_ts.core import (
     Core,
     advance,
     draw_gates,
+    end_draw_on_shortfall,
+    exploration_budget,
     hold_draw,
-    hope_budget,
     is_time_to_plan,
-    leave_if_let_down,
     new_core,
     next_action,
     start_plan,
     weigh_rewards,
 )
-from priming_agents._rotation_ts.hope import Moments, add_draw, hope_for_levels, new_moments
 from priming_agents._rotation_ts.lookahead import Search, improve, new_search
 from priming_agents._rotation_ts.noise import add_reward
+from priming_agents._rotation_ts.optimism import Moments, add_draw, bound_levels, new_moments
 from priming_agents._window import Halves
 from priming_agents.base import Rule
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
-from priming_gym.memory import Memory
+from priming_gym.memory import RECENCY, WEIGHTED, Memory
 from priming_gym.memory.compiled import Recent, level_of
 from priming_gym.support.jit import by_reference, inlined, kernel, template
 from priming_gym.support.random import Stream
@@ -31,11 +32,11 @@ from priming_gym.support.random import Stream
 _DRAWS = 8  # added to the averages at a time
 _HOLD_SHARE = 0.004  # of `t`: how long until the next ones
 _VALUES_PER_ROUND = 400  # big problems pause between plans, to keep to this many arms x levels
-_LEAST_WORK = 100_000  # for a plan, in rounds looked ahead
+_LEAST_WORK = 100_000  # for a plan under weights, in rounds looked ahead
 _WORK_PER_ROUND = 2_000  # more, for each round since the last plan,
 _MOST_ROUNDS = 500  # up to this many or the pause
 
-_STAY_WINDOWS = 1.3  # see `_STAY_SHARE`
+_PAYBACK_WINDOWS = 1.3  # see `_PAYBACK_SHARE`
 
 
 @by_reference
@@ -51,23 +52,44 @@ def new_state(memory: Memory, recent: Recent, horizon: int, stream: Stream) -> S
     return State(core, new_moments(core.values.shape), new_search(core.rotation, memory.window))
 
 
-@inlined
-def _choose(state: State) -> int:
-    core, moments, search = state.core, state.moments, state.search
+@template
+def _redraw_if_due(state: State) -> None:
+    core, moments = state.core, state.moments
     clock, posterior, values = core.clock[0], core.posterior, core.values
+    if clock.t >= clock.redraw_at:
+        weigh_rewards(core)
+        for _ in range(_DRAWS):
+            draw_gates(posterior, clock)
+            add_draw(posterior, moments)
+        bound_levels(posterior, moments, exploration_budget(clock, len(values)), values)
+        hold_draw(clock, 1 + _HOLD_SHARE * clock.t)
+
+
+@inlined
+def _choose_by_weight(state: State) -> int:
+    core = state.core
+    clock, values = core.clock[0], core.values
     if is_time_to_plan(clock):
-        n_arms, n_levels = values.shape
-        if clock.t >= clock.redraw_at:
-            weigh_rewards(core)
-            for _ in range(_DRAWS):
-                draw_gates(posterior, clock)
-                add_draw(posterior, moments)
-            hope_for_levels(posterior, moments, hope_budget(clock, n_arms), values)
-            hold_draw(clock, 1 + _HOLD_SHARE * clock.t)
+        _redraw_if_due(state)
         rounds = min(clock.t - clock.planned_at, max(_MOST_ROUNDS, clock.pause))
         work = _LEAST_WORK + _WORK_PER_ROUND * rounds
-        stay = start_plan(clock, _STAY_WINDOWS * n_levels)
-        improve(core.rotation, search, values, core.recent, stay, work, posterior.stream)
+        payback = start_plan(clock, _PAYBACK_WINDOWS * values.shape[1])
+        improve(
+            core.rotation, state.search, values, core.recent, payback, work, core.posterior.stream
+        )
+    return next_action(core)
+
+
+@inlined
+def _choose_by_rest(state: State) -> int:
+    core = state.core
+    clock = core.clock[0]
+    clock.stale |= clock.t >= clock.planned_at + core.rotation.place[0].length
+    if is_time_to_plan(clock):
+        _redraw_if_due(state)
+        start_plan(clock, 0)
+        rounds = max(clock.redraw_at - clock.t, clock.pause)
+        plan_ahead(core.rotation, core.values, core.recent, rounds, core.posterior.stream)
     return next_action(core)
 
 
@@ -79,8 +101,8 @@ def _advance(state: State, action: int) -> None:
 @template
 def _credit(state: State, action: int, level: int, reward: float) -> None:
     core = state.core
-    add_reward(core.tally, action, level, reward, 1.0)
-    leave_if_let_down(core, core.values[action, level], reward)
+    add_reward(core.tally, action, level, reward)
+    end_draw_on_shortfall(core, core.values[action, level], reward)
 
 
 @inlined
@@ -91,8 +113,17 @@ def _learn(state: State, action: int, reward: float) -> None:
 
 
 @kernel
-def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
+def _play_by_weight(state: State, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_choose_by_weight, _learn, state, episode, start, out)
 
 
-RULE, HALVES = Rule(_choose, _learn, _play), Halves(_advance, _credit)
+@kernel
+def _play_by_rest(state: State, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_choose_by_rest, _learn, state, episode, start, out)
+
+
+RULES = {
+    WEIGHTED: Rule(_choose_by_weight, _learn, _play_by_weight),
+    RECENCY: Rule(_choose_by_rest, _learn, _play_by_rest),
+}
+HALVES = Halves(_advance, _credit)
