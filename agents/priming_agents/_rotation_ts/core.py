@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._gates.posterior import Posterior, new_posterior, refit
+from priming_agents._gates.posterior import COIN_VARIANCE, Posterior, new_posterior, refit
 from priming_agents._gates.sampler import sweep
 from priming_agents._rotation_ts.noise import Tally, judge_noise, new_tally, weigh
 from priming_agents._rotation_ts.rotation import Rotation, new_rotation
@@ -17,8 +17,8 @@ from priming_gym.support.random import Stream
 from priming_gym.support.records import Records, records
 
 # A shortfall of this many standard deviations ends a draw early. Lower leaves a bad draw sooner,
-# and drops more good ones.
-_SURPRISE = 1.35
+# and drops more good ones. The slack, in rounds, keeps one or two misses from doing it.
+_SURPRISE, _SURPRISE_SLACK = 1.35, 2.0
 
 # The exploration budget is this share of the rounds left. More writes off fewer good arms, and
 # explores longer. Past the horizon, an eighth of `t` counts as left.
@@ -138,8 +138,9 @@ def advance(core: Core, action: int) -> None:
 def end_draw_on_shortfall(core: Core, expected: float, reward: float) -> None:
     """End the draw once the rewards since it fall well short of what was expected."""
     clock, additive = core.clock[0], core.posterior.shared[0].additive
+    unit = core.tally.noise[0].variance if additive else COIN_VARIANCE
     clock.rewards += 1
     clock.shortfall += expected - reward
-    clock.variance += core.tally.noise[0].variance if additive else expected * (1 - expected)
-    if clock.shortfall > _SURPRISE * math.sqrt(clock.variance):
+    clock.variance += unit if additive else expected * (1 - expected)
+    if clock.shortfall > _SURPRISE * math.sqrt(clock.variance + _SURPRISE_SLACK * unit):
         clock.redraw_at = clock.t

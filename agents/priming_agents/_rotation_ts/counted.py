@@ -30,8 +30,9 @@ from priming_gym.support.checks import Floats
 from priming_gym.support.jit import by_reference, inlined, kernel, template
 from priming_gym.support.random import Stream
 
-# A draw lasts this share of `t`. Longer saves time, and stays longer with a bad draw.
-_HOLD_SHARE = 0.025
+# A draw lasts this many windows, plus this share of `t`. Longer gives a wear-in time to show, and
+# stays longer with a bad draw.
+_HOLD_WINDOWS, _HOLD_SHARE = 0.42, 0.025
 _PAYBACK_WINDOWS = 2.2  # see `_PAYBACK_SHARE`
 # An arm is refitted when its data have grown by this share. Less reacts sooner, and takes longer.
 _REFIT_SHARE = 0.04
@@ -68,7 +69,7 @@ def _choose(state: State) -> int:
             draw_gates(posterior, clock)
             _anneal_on_estimates(core, gates)
             bound_all(posterior, exploration_budget(clock, n_arms), gates, values)
-            hold_draw(clock, 1 + _HOLD_SHARE * clock.t)
+            hold_draw(clock, _HOLD_WINDOWS * n_levels + _HOLD_SHARE * clock.t)
         payback = start_plan(clock, _PAYBACK_WINDOWS * n_levels)
         replan(core.rotation, values, core.recent, payback, fresh, posterior.stream)
     return next_action(core)

@@ -12,6 +12,8 @@ from priming_agents._gates.posterior import COIN_VARIANCE, Arm, Posterior
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import kernel
 
+_WIDTH = 0.92  # scales a mean's bound: more writes off fewer good arms, and explores longer
+_TIE_BREAK = 1e-4  # keeps arms in order when their bounds all reach 1
 # A level is an untried edge if a neighbour has `_LOPSIDED` times its wins plus `_FEW_WINS`. Lower
 # values find a wider plateau sooner, and test more edges that are real.
 _LOPSIDED, _FEW_WINS = 4, 10
@@ -41,10 +43,10 @@ def new_moments(shape: tuple[int, ...]) -> Moments:
 @kernel
 def _upper(mean: float, strength: float, budget: float) -> float:
     """An upper quantile, taken on the arcsine scale, where a rate's spread is even."""
-    z = math.sqrt(2 * math.log(1 + budget / strength))
+    z = _WIDTH * math.sqrt(2 * math.log(1 + budget / strength))
     angle = math.asin(math.sqrt(min(max(mean, 0.0), 1.0))) + z / (2 * math.sqrt(strength + 1))
     root = math.sin(min(angle, math.pi / 2))
-    return root * root
+    return root * root * (1 + _TIE_BREAK * angle)
 
 
 @kernel
