@@ -49,7 +49,10 @@ def checked_quit(quit: Any, window: int) -> Floats:
     """`[load]`, from one chance or from one for each load."""
     if not isinstance(quit, list | tuple | np.ndarray):
         return np.full(window + 1, number("quit", quit, 0, 1))
-    chances = probabilities("quit", quit)
+    try:
+        chances = probabilities("quit", quit)
+    except ValueError as error:
+        raise ValueError(f"{error}: write 2% as 0.02") from None
     if chances.shape != (window + 1,):
         raise ValueError(
             f"quit has the shape {chances.shape}, but the window is {window} rounds: give one "

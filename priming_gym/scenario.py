@@ -99,6 +99,7 @@ def load_scenario(
         preset = stored.pop("scenario", DEFAULT_SCENARIO)
         if not isinstance(preset, str) or preset not in PRESETS:
             raise check.unknown("preset", preset, PRESETS)
+        _refuse_misplaced(stored)
         table = stored.pop("evidence", None)
         scale = check.number("reward_scale", stored.pop("reward_scale", 1.0), 1e-300)
         as_stored = _override(DEFAULTS | PRESETS[preset], stored)
@@ -110,6 +111,15 @@ def load_scenario(
         return replace(loaded, evidence=evidence) if _items_of(loaded.model) == fitted else loaded
     except ValueError as error:
         raise ValueError(f"scenario {path}: {error}") from None
+
+
+def _refuse_misplaced(stored: dict[str, Any], path: str = "") -> None:
+    """In TOML, a line that is added at the end of a file falls into its last table."""
+    for key, value in stored.items():
+        if path and key in DEFAULTS and key != "gate":
+            raise ValueError(f"{key} is inside [{path[1:]}]: move it to the top of the file")
+        if isinstance(value, dict):
+            _refuse_misplaced(value, f"{path}.{key}")
 
 
 def _arguments_of(model: Model) -> dict[str, Any]:

@@ -98,6 +98,8 @@ def test_what_it_cannot_do_it_says():
     with pytest.raises(ValueError, match="cannot be retired"):
         agent.retire_arm("(fallback)")
     assert agent.impressions == 100
+    with pytest.warns(UserWarning, match="pass quit="):
+        agent.learn([[0, 0, 0]], [None], [0])
     with pytest.raises(ValueError, match="a window of rounds"):
         AudienceTS(2, span="24h", fallback=0)
     with pytest.warns(UserWarning, match="build it with fallback=0.0"):

@@ -47,7 +47,10 @@ def test_the_plan_opens_with_the_pace_and_draws_the_trade_off(command, tmp_path)
         "Send in every"
     )
     assert "needs quit and a fallback" in command("plan", "--plot", "pace.png").stderr
-    assert "add --fallback 0" in command("plan", "notifications", "--set", "fallback=none").stdout
+    assert command("plan", "notifications", "--set", "fallback=none").stdout.startswith(
+        "Add --fallback 0"
+    )
+    assert command("plan", "notifications", "--fallback", 0.2).stdout.startswith("Send nothing.")
 
 
 def test_the_flag_and_the_argument_are_one_fallback(command):
@@ -63,6 +66,8 @@ def test_quits_typed_into_a_fitted_scenario_keep_its_intervals(command, tmp_path
     (tmp_path / "mine.toml").write_text(text)
     plan = json.loads(command("plan", "mine.toml", "--json").stdout)["sequence"]
     assert plan["total_low"] < plan["total"] < plan["total_high"]
+    (tmp_path / "late.toml").write_text(text + "quit = 0.1\n")
+    assert "move it to the top" in command("plan", "late.toml").stderr
     assert command("report", "mine.toml").returncode == 0
     assert (tmp_path / "mine.html").read_text().count("image/svg") == 2
 
@@ -82,15 +87,19 @@ def test_a_paced_rival_keeps_its_pace(observation):
     envs = gym.make_vec(
         "Priming-v0", 1, scenario="notifications", quit=0, stay=50, observation=observation
     )
-    agent, seen, sent = priming_agents.make("thompson", envs, pace="3 in 7"), envs.reset()[0], []
+    agent, seen, sent = (
+        priming_agents.make("thompson", envs, pace="3 on, 4 off"),
+        envs.reset()[0],
+        [],
+    )
     for _ in range(21):
         (arms, _), before = agent.choose(seen), seen
         seen, rewards, *_ = envs.step(arms)
         agent.learn(before, arms, rewards)
         sent.append(int(arms[0] < 4))
     assert sent == [1, 1, 1, 0, 0, 0, 0] * 3
-    with pytest.raises(ValueError, match='pace must be like "2 in 5"'):
-        priming_agents.make("thompson", envs, pace="1 in 9")
+    with pytest.raises(ValueError, match='pace must be like "1 in 3"'):
+        priming_agents.make("thompson", envs, pace="2 in 5")
 
 
 def test_driving_people_away_does_not_look_good(tmp_path):
@@ -128,5 +137,9 @@ def test_quits_in_an_experiment_against_statsmodels(command, tmp_path):
     log.to_csv(tmp_path / "log.csv", index=False)
     printed = command("experiment", "log.csv", "--group", "arm", "--quit", "gone").stdout
     assert "20.0% of the people in new quit, against 10.0% in old: more" in printed
+    assert (
+        "the other way round"
+        in experiment(log.assign(gone=~quits), group="arm", quit="gone").verdict
+    )
     with pytest.raises(ValueError, match="holds 'maybe'"):
         experiment(log.assign(gone="maybe"), group="arm", quit="gone")

@@ -114,6 +114,8 @@ class Catalogue:
         return arms.astype(np.int64)
 
     def named(self, names: list[Any]) -> Ints:
+        if self.fallback is not None:  # as in a history
+            names = [self.names[self.fallback] if name is None else name for name in names]
         try:
             return np.array([self.number_of[str(name)] for name in names], np.int64)
         except KeyError as stranger:

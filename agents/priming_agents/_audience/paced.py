@@ -11,18 +11,20 @@ from priming_gym.support.checks import Floats, Ints, shown
 
 
 class Paced:
-    """At the pace "2 in 5", `agent` picks an item in 2 rounds in a row, and the next 3 go to the
+    """At the pace "2 on, 3 off", `agent` picks an item in 2 rounds in a row, and the next 3 go to the
     fallback, which is its last arm."""
 
     def __init__(self, agent: PooledAgent, pace: Any) -> None:
         self._agent, window = agent, agent.memory.window
-        parts = re.fullmatch(r"\s*(\d+)\s*(?:in|/)\s*(\d+)\s*", str(pace))
-        sends, rounds = map(int, parts.groups()) if parts else (0, 0)
-        self._run, self._rest = sends, rounds - sends
+        self._run = self._rest = 0
+        if parts := re.fullmatch(r"(\d+) on,? (\d+) off", str(pace)):
+            self._run, self._rest = map(int, parts.groups())
+        elif parts := re.fullmatch(r"1 in (\d+)", str(pace)):
+            self._run, self._rest = 1, int(parts[1]) - 1
         if not (0 < self._run <= window and 0 <= self._rest <= window):
             raise ValueError(
-                f'pace must be like "2 in 5", with at most {window} rounds of sending and as many '
-                f"of rest, got {shown(pace)}"
+                f'pace must be like "1 in 3" or "2 on, 3 off", and neither a run nor a rest may be '
+                f"longer than the window of {window}, got {shown(pace)}"
             )
 
     def choose(self, observations: Any) -> tuple[Ints, Floats]:

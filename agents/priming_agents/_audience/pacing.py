@@ -36,6 +36,7 @@ class Sending(NamedTuple):
     bits: int  # this and `first` are as in `States`
     first: Ints
     shares: Floats  # [segment, state]
+    expects_quits: bool
 
     def recent_sends(self, histories: Ints, n_arms: int) -> Flags:
         """`[person, age]`, as far back as the plan looks."""
@@ -102,7 +103,9 @@ class Pacer:
             if tried:
                 _, policy, shares[segment] = max(tried, key=lambda one: one[0])
             policies.append(policy if tried else plan_items(table)[0])
-        return policies, Sending(self.fallback, states.bits, states.first, shares)
+        return policies, Sending(
+            self.fallback, states.bits, states.first, shares, bool(quits.any())
+        )
 
     def _new_person(
         self, sends: Flags, quits: Floats, reach: Floats

@@ -159,6 +159,12 @@ class PooledAgent:
             reader.bands(histories),
             None if times is None else for_each("now", times, people),
         )
+        if quit is None and sending and sending.expects_quits:
+            warnings.warn(
+                "this agent knows that people quit, but learn was not told who did: pass quit=, "
+                "or those chances will stay as they are",
+                stacklevel=1,
+            )
         if quit is not None:
             quits = checked_quits(quit, played == reader.catalogue.fallback)
             if sending:

@@ -46,9 +46,7 @@ def _best_pace(scenario: Scenario, name: str, options: dict[str, Any]) -> dict[s
 
     cap, pace = max(itertools.product(caps, paces), key=lambda both: worth(*both))
     chosen = {"cap": cap.plays, "count_current": cap.count_current}
-    return {"pace": f"{pace.sends} in {pace.rounds}"} | (
-        chosen if options.get("cap") == "best" else {}
-    )
+    return {"pace": str(pace)} | (chosen if options.get("cap") == "best" else {})
 
 
 def _conventions(options: dict[str, Any]) -> list[bool]:

@@ -4,6 +4,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from priming_gym import Model
 from priming_gym.sequences.paces import EVERY_ROUND, Pace, paces_for
 from priming_gym.sequences.value import Reach, Route, total_of, weighted_plays
@@ -12,6 +14,7 @@ from priming_gym.support.files import check_writable, write_atomically
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LABELLED = 4  # points of the frontier
 _FINALISTS = 3  # the paces whose items are searched for in full, besides every round
 
 
@@ -40,6 +43,15 @@ def pace_of(model: Model, route: Route, reach: Reach) -> tuple[int, int]:
     return Fraction(weights @ is_item / weights.sum()).limit_denominator(longest).as_integer_ratio()
 
 
+def frontier(plan: dict[str, Any]) -> list[dict[str, Any]]:
+    """The fixed paces that no other beats in both reward and quits, fewest quits first."""
+    found: list[dict[str, Any]] = []
+    for one in sorted(plan["paces"], key=lambda one: (round(one["quit_share"], 9), -one["total"])):
+        if not found or one["total"] > found[-1]["total"]:
+            found.append(one)
+    return found
+
+
 def pace_figure(plan: dict[str, Any]) -> "Figure":
     """`plan` is the "sequence" of a summary. Call it inside `styled`."""
     from matplotlib.ticker import PercentFormatter
@@ -54,17 +66,16 @@ def pace_figure(plan: dict[str, Any]) -> "Figure":
     lines += axes.plot(
         plan["quit_share"], plan["total"], "*", color="#D55E00", markersize=17, zorder=1.9
     )
-    for one, point in zip(plan["paces"], points, strict=True):
-        pace = Pace(**one["pace"])
-        if one["pace"] == plan["best_pace"] or (pace.sends == 1 and pace.rounds in (1, 2, 4)):
-            label, rise = (
-                "every round" if pace == EVERY_ROUND else str(pace),
-                9 if one["pace"] == plan["best_pace"] else -15,
-            )
-            axes.plot(*point, "o", color="#0072B2")
-            axes.annotate(label, point, (0, rise), textcoords="offset points", ha="center")
+    best = frontier(plan)
+    spaced = np.linspace(len(best) - 1, 0, _LABELLED).round().astype(int)
+    for one in {id(one): one for one in (*(best[at] for at in spaced), plan["paces"][0])}.values():
+        pace, point = Pace(**one["pace"]), (one["quit_share"], one["total"])
+        axes.plot(*point, "o", color="#0072B2")
+        label = "every round" if pace == EVERY_ROUND else str(pace)
+        axes.annotate(label, point, (-7, 6), textcoords="offset points", ha="right", size=9)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    axes.margins(0.1)
+    axes.margins(0.18)
+    axes.set_xticks([tick for tick in axes.get_xticks() if 0 <= tick <= min(axes.get_xlim()[1], 1)])
     axes.set_ylim(0, 1.15 * plan["total"] or None)
     add_legend(figure, lines, ["a fixed pace", "the plan"])
     return figure

@@ -157,7 +157,9 @@ class _Comparison:
             for rule in [*rivals[:2], under_cap, *rivals[2:]]
         ]
         enough = AS_GOOD * self.scale * plan.value(model)
-        as_good = {rule["rule"] for rule in alternatives if rule[key] >= enough}
+        as_good = {
+            rule["rule"] for rule in alternatives if enough <= rule[key] <= enough / AS_GOOD**2
+        }
         simplest = next((name for name in _SIMPLEST_FIRST if name in as_good), None)
         routes = {rule.name: rule.route for rule in (*rivals, under_cap)}
         shares = np.bincount(plan.arms, plan.amounts) / plan.amounts.sum()
@@ -254,7 +256,9 @@ class _Comparison:
         # A cap by the clock has only one reading.
         caps = [one for one in options if not (span and one[0].count_current)]
         cap, route = max(caps, key=lambda one: round(self._value(one[1]), 12))
-        return cap, Rule("cap", f"best frequency cap: {cap.describe(model.window, span)}", route)
+        shows = (route.arms < model.n_items).any()
+        words = cap.describe(model.window, span) if shows else "show nothing"
+        return cap, Rule("cap", f"best frequency cap: {words}", route)
 
     def _plays(self, route: Route) -> Plays:
         return plays_of(self.model, route, self.reach)

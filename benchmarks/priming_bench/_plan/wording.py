@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from priming_bench._plan.paces import frontier
 from priming_bench._report.tables import TextTable
 from priming_gym.evidence import CANNOT_TELL
+from priming_gym.sequences.paces import Pace
 from priming_gym.support.wording import amount
 
 Plan = dict[str, Any]
@@ -43,10 +45,16 @@ def advice(summary: Plan, verbose: bool, for_a_page: bool = False) -> Iterator[s
     yield from _footnotes(plan)
     if verbose:
         yield from _sequence_table(plan) if is_sequence else ()
+        if "paces" in plan:
+            rows = [
+                [str(Pace(**one["pace"])), amount(one["total"], 4), f"{one['quit_share']:.1%}"]
+                for one in frontier(plan)
+            ]
+            yield TextTable("Fixed paces that no other beats", ["pace", "per person", "quit"], rows)
         arms = [
             [one["name"], amount(one["mean"], 4), f"{one['share']:.1%}"] for one in plan["arms"]
         ]
-        yield TextTable("Items in the plan", ["item", "mean", "share of showings"], arms)
+        yield TextTable("Items in the plan", ["item", "mean", "share of rounds"], arms)
         yield from ["", "For someone who never leaves, add --set stay=none."] * is_sequence
 
 
@@ -61,6 +69,12 @@ def _rule(plan: Plan, name: str) -> Plan:
 
 
 def _opening(plan: Plan, key: str, unit: str) -> Iterator[str]:
+    if (more := _rule(plan, "cap")[key] / (plan[key] or 1) - 1) > 0.005:
+        yield (
+            f"Add --fallback 0. A cap that leaves some slots empty earns {more:.0%} more than the "
+            "plan below, which must fill them all."
+        )
+        return
     if plan["simplest"] is None:
         rules = (rule for rule in plan["alternatives"] if rule["rule"] != "log")
         best = max(rules, key=lambda rule: rule[key])
@@ -82,8 +96,6 @@ def _opening(plan: Plan, key: str, unit: str) -> Iterator[str]:
     }[rule["rule"]]
     share = rule[key] / plan[key] if plan[key] else 1
     yield f"That earns {share:.1%} of what the best plan does: {_earned(rule, key, unit)}"
-    if round(share, 3) > 1:
-        yield "It leaves some slots empty, which the plan may do too if you add --fallback 0."
 
 
 def _pace(plan: Plan) -> Iterator[str]:
@@ -100,7 +112,7 @@ def _pace(plan: Plan) -> Iterator[str]:
     elif sends:
         yield f"Send in {'about ' * (not is_fixed)}{sends} of every {rounds} rounds{manner}."
     else:
-        yield "Send nothing, or hardly anything."
+        yield "Send hardly anything." if plan["arms"][1:] else "Send nothing."
     if is_fixed:
         yield f"Round by round: {_blocks_text(plan['best_pace_blocks'][:_FEW_BLOCKS])}, and so on."
     elif items := [arm for arm in plan["arms"] if arm["arm"] < plan["n_items"]]:
@@ -110,6 +122,9 @@ def _pace(plan: Plan) -> Iterator[str]:
     share = f"{rule['total'] / (plan['total'] or 1):.1%} of what the best plan does: " * is_fixed
     quits = f"Of 100 people, {100 * rule['quit_share']:.0f} quit."
     yield f"That earns {share}{_earned(rule, 'total', 'person')} {quits}"
+    if not is_fixed and sends:
+        fixed = max(one["total"] for one in plan["paces"]) / plan["total"]
+        yield f"The best fixed pace, {Pace(**plan['best_pace'])}, earns {fixed:.1%} as much."
 
 
 def _over_the_log(plan: Plan) -> Iterator[str]:
@@ -150,7 +165,7 @@ def _order(plan: Plan, is_sequence: bool, in_full: bool) -> str:
     order = _blocks_text(blocks)
     order += ", ... (--verbose has the rest)" * (len(blocks) < len(plan["blocks"]))
     if is_sequence:
-        return f"The best plan, for stays of {plan['impressions']:.3g} on average: {order}"
+        return f"The best plan, for stays of {amount(plan['impressions'])} on average: {order}"
     period = len(plan["cycle"])
     return f"Repeat every {period} rounds: {order}" if period > 1 else f"The best plan: {order}"
 

@@ -125,7 +125,7 @@ def experiment(
         )
     if read.rewards.min() == read.rewards.max() == 1:
         problems.append(f"Do not trust this yet: every row is a click. {ADD_THE_REST}")
-    cautions = list(cautions_on(groups, read))
+    cautions = list(cautions_on(groups, read, quit))
     base = groups.pop(control_among(names, control, group))
     rows = [row_of(one, base, comparisons=len(groups)) for one in (base, *groups)]
     if quit:

@@ -18,6 +18,7 @@ LOPSIDED = 0.001  # the p-value at which the split of people is not put down to 
 ADD_THE_REST = "Add a row with a reward of 0 for each person who is missing."
 _CONTROL = re.compile(r"(control|ctrl|baseline|old|current|default|off|false|a|0)(group)?")
 _MOST_GROUPS = 20
+_MOST_RETURNING = 0.1  # of those who quit
 _DOMINANT = 0.2  # the share of a group's total at which one person is named
 
 
@@ -108,7 +109,14 @@ def _quit_rows(read: Log, column: str | None) -> Any:
     return (values == 1)[codes]
 
 
-def cautions_on(groups: list[Group], read: Log) -> Iterator[str]:
+def cautions_on(groups: list[Group], read: Log, quit: str | None) -> Iterator[str]:
+    marked = _quit_rows(read, quit)
+    goes_on = marked[:-1] & ~marked[1:] & (read.users[:-1] == read.users[1:])
+    if goes_on.sum() > _MOST_RETURNING * sum(one.quits for one in groups):
+        yield (
+            f"Many people have unmarked rows after a quit. Is {quit!r} the other way round? It must "
+            "be 1 where someone quit."
+        )
     if 0 < read.rewards.min() < read.rewards.max():
         yield f"No row has a reward of 0. Were those who earned nothing left out? {ADD_THE_REST}"
     for one in groups:
