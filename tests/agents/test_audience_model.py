@@ -2,7 +2,9 @@
 
 import copy
 import datetime
+import time
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +14,8 @@ from priming_agents import AudienceTS
 from priming_agents._audience.counts import BANDS
 from priming_agents._audience.pooled import Rows
 from priming_agents._audience.posterior import RewardModel, overall_rate
+from priming_agents._audience.times import checked_span
+from priming_gym import Model
 
 GATE, FRESH, HOUR = np.array([1, 0.7, 0.5, 0.4]), np.full((1000, 3), -1), 3600
 
@@ -195,16 +199,79 @@ def test_a_stopped_servers_evidence_fades_and_is_not_merged_back(tmp_path):
         busy.merge(AudienceTS(2, 3))
 
 
-def test_a_clock_that_was_put_ahead_is_noticed_and_can_be_put_back(tmp_path):
+def test_a_clock_that_was_put_ahead_is_noticed_and_can_be_put_back(tmp_path, monkeypatch):
     agent, path = AudienceTS(2, 3, half_life="1h"), tmp_path / "state.json"
-    agent.learn([[]], [0], [1], now=datetime.datetime(2999, 1, 1))
-    with pytest.warns(UserWarning, match="count for nothing"):
+    with monkeypatch.context() as wrong:
+        wrong.setattr(time, "time", lambda: 3e10)
+        agent.learn([[]], [0], [1])
+    healthy = AudienceTS(2, 3, half_life="1h")
+    healthy.learn([[]], [1], [1])
+    with pytest.raises(ValueError, match="ahead of the wall clock.* backup"):
+        healthy.merge(agent)
+    assert sums(healthy)[0] == pytest.approx([0, 1])
+    with pytest.warns(UserWarning, match="count for nothing.* does not return: restore a backup"):
         agent.learn([[]], [1], [1])
     agent.save(path)
     AudienceTS.load(path, half_life=None).save(path)
     agent = AudienceTS.load(path, half_life="1h")
     agent.learn([[]], [1], [1])
-    assert sums(agent)[0] == pytest.approx([1, 1])
+    assert sums(agent)[0] == pytest.approx([1, 1], rel=0.01)
+    healthy.merge(agent)
+    assert sums(healthy)[0] == pytest.approx([1, 2], rel=0.01)
+
+
+@pytest.mark.parametrize("days", [8, 100, 365])
+def test_a_time_far_ahead_is_refused_before_it_ages_anything(days):
+    agent, now = AudienceTS(2, 3, half_life="7d"), time.time()
+    agent.learn([[]], [0], [1], now=now)
+    with pytest.raises(ValueError, match="ahead of the wall clock"):
+        agent.learn([[], []], [1, 1], [1, 1], now=[now + days * 24 * HOUR, now])
+    assert sums(agent)[0].tolist() == [1, 0]
+
+
+def test_a_simulation_may_run_ahead_steadily():
+    whole, in_steps = (AudienceTS(2, 3, half_life="1h") for _ in range(2))
+    times = time.time() + HOUR * np.arange(30)
+    whole.learn(FRESH[:30], [0] * 30, [1] * 30, now=times[::-1])
+    for now in times[:20]:
+        in_steps.learn([[]], [1], [1], now=now)
+    in_steps.merge(whole)
+    assert sums(in_steps)[0] == pytest.approx([2, 2 / 2**10], rel=1e-5)
+
+
+@pytest.mark.parametrize("batches", [[[60, 0]], [[60], [0]], [[0], [60]]])
+@pytest.mark.parametrize("is_warm", [True, False])
+def test_undated_evidence_is_dated_whatever_the_order(tmp_path, monkeypatch, batches, is_warm):
+    path, now, day = tmp_path / "state.json", 1.8e9, 24 * HOUR
+    monkeypatch.setattr(time, "time", lambda: now)
+    if is_warm:
+        model = Model([0.1, 0.2], GATE)
+        fit = SimpleNamespace(model=model, evidence=None, stay=None, reward_scale=1)
+        agent = AudienceTS.from_fit(fit, half_life="7d")
+    else:
+        agent = AudienceTS(2, 3)
+        agent.learn([[]], [0], [1])
+        agent.save(path)
+        agent = AudienceTS.load(path, half_life="7d")
+    before = sums(agent)[0, 0]
+    for ages in batches:
+        ones = [1] * len(ages)
+        agent.learn(FRESH[: len(ages)], ones, ones, now=now - day * np.array(ages))
+        agent.save(path)
+        agent = AudienceTS.load(path, half_life="2d" if agent.impressions % 2 else "3d")
+    assert sums(agent)[0, 0] == pytest.approx(before)
+    now += checked_span(agent.half_life)
+    agent.learn([[]], [1], [1])
+    assert sums(agent)[0, 0] == pytest.approx(before / 2)
+
+
+def test_a_new_span_keeps_the_dates_of_a_replay(tmp_path):
+    agent = AudienceTS(2, 3, half_life="7d")
+    agent.learn([[]], [0], [1], now=0)
+    agent.save(tmp_path / "state.json")
+    agent = AudienceTS.load(tmp_path / "state.json", half_life="1h")
+    agent.learn([[]], [1], [1], now=HOUR)
+    assert sums(agent)[0] == pytest.approx([1 / 2, 1])
 
 
 def serve(agent, draw, means, batches):

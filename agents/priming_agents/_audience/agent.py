@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from priming_agents._audience import drift, stored, thompson, upgrade
+from priming_agents._audience import drift, forgetting, stored, thompson, upgrade
 from priming_agents._audience.belief import belief_in
 from priming_agents._audience.catalogue import Catalogue, Name, checked_name
 from priming_agents._audience.counts import NO_SEGMENT, Counts
@@ -172,6 +172,8 @@ class AudienceTS(PooledAgent):
             ledger = self._ledger
             for source in sources:
                 self._settings.check_mergeable(source.settings)
+                if self._forgets_by_clock:
+                    forgetting.check_peer(source.ledger.clock, self._ledger.clock, self.half_life)
                 ledger = ledger.merged(source.ledger, resolve_forks)
             self._replan(ledger)
 
@@ -260,7 +262,7 @@ class AudienceTS(PooledAgent):
             ledger, clock, weights = self._ledger, None, np.ones(len(rows.arms))
             if self.half_life:
                 clocks = self._clocks(rows)
-                ledger = ledger.fading_from(float(clocks.min()))
+                ledger = self._dated(ledger).fading_from(float(clocks.min()))
                 clock = max(float(clocks.max()), ledger.clock or -np.inf)
                 weights = 0.5 ** (clock - clocks)
             sums = weights, weights * rows.rewards, weights * rows.rewards**2
@@ -276,7 +278,9 @@ class AudienceTS(PooledAgent):
             warnings.warn(
                 f"these impressions are over {_LONG_AGO} half-lives older than the latest that the "
                 "agent has learned, so they count for nothing: check the times given as now=. If "
-                "a wrong one put its clock ahead, load with half_life=None, save, and load again "
+                "a wrong one put its clock ahead, the evidence that it aged does not return: "
+                "restore a backup from before then. With no backup, set the clock back on every "
+                "server before any merges: save, load with half_life=None, save, and load again "
                 "with the half-life",
                 stacklevel=3,
             )
@@ -287,7 +291,14 @@ class AudienceTS(PooledAgent):
         if isinstance(self.half_life, float):
             return (self._ledger.clock or 0) + np.arange(1, n_rows + 1) / self.half_life
         times = np.full(n_rows, time.time()) if rows.times is None else rows.times
+        forgetting.check_times(times, self._ledger.clock, self.half_life)
         return times / checked_span(self.half_life)
+
+    def _dated(self, ledger: Ledger) -> Ledger:
+        """By the wall clock, as the time of a row would make the order of rows matter."""
+        if not self._forgets_by_clock:
+            return ledger
+        return ledger.fading_from(forgetting.wall_clock(self.half_life))
 
     def _is_due(self) -> bool:
         plan, clock = self._plan, self._ledger.clock
@@ -348,6 +359,7 @@ class AudienceTS(PooledAgent):
             self._plan = self._plan._replace(key=int(new_stream(None)[0]))
 
     def _replan(self, ledger: Ledger) -> None:
+        ledger = self._dated(ledger)
         total = ledger.total()
         counts = total.where(
             np.isin(total.arms, thompson.modelled(total, ledger.catalogue), kind="table")
@@ -394,6 +406,9 @@ def _changed(state: Stored, changes: dict[str, Any]) -> Stored:
             f"got {shown(list(new.segments))}"
         )
     if new.half_life != old.half_life:
+        if isinstance(old.half_life, str) and isinstance(new.half_life, str):
+            ratio = checked_span(old.half_life) / checked_span(new.half_life)
+            return Stored(new, state.ledger.rescaled(ratio), Counts(), state.stream)
         return Stored(new, state.ledger.undated(), Counts(), state.stream)
     return state._replace(settings=new)
 

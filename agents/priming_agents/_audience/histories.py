@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from priming_agents._audience.catalogue import NOTHING, SOMETHING_ELSE, Catalogue
 from priming_agents._audience.counts import NO_SEGMENT, bands_of
-from priming_agents._audience.times import seconds_of
+from priming_agents._audience.times import SKEW, seconds_of
 from priming_gym.memory import HALF_UP, RECENCY, TICK_BITS, Memory
 from priming_gym.support.checks import Floats, Ints, as_array, shown, unknown
 
@@ -20,7 +20,6 @@ Flags = NDArray[np.bool_]
 
 _ROWS = list | tuple | deque | np.ndarray
 _SHADE_UNDER = 1 - 1e-12  # so that a round includes its far end, as it does in `fit`
-_SKEW = 60.0  # seconds by which two clocks may disagree, or a round if that is longer
 
 
 class Histories(NamedTuple):
@@ -184,7 +183,7 @@ class Reader:
                     f"a history by the clock holds (name, time) pairs, got {shown(showing)}"
                 )
             age = (now - seconds_of(showing[1])) * rate
-            if age < -max(1, _SKEW * rate):
+            if age < -max(1, SKEW * rate):
                 raise ValueError(
                     f"{shown(showing)} is later than now={shown(now)}: give the history as it "
                     "was before the showing, with both times in seconds"

@@ -103,6 +103,18 @@ class Ledger:
         clock = self.clock
         return self._with_each(lambda tally: Tally(tally.counts_at(clock), tally.runs))
 
+    def rescaled(self, ratio: float) -> "Ledger":
+        """With the weights and dates that it has now, for a half-life `ratio` times shorter."""
+        latest = self.clock
+
+        def rescale(tally: Tally) -> Tally:
+            if tally.clock is None:
+                return tally
+            clock = tally.clock if latest is None else max(tally.clock, latest)
+            return Tally(tally.counts_at(clock), tally.runs, clock * ratio)
+
+        return self._with_each(rescale)
+
     def with_arms(self, catalogue: Catalogue) -> "Ledger":
         """`catalogue` must begin with its own arms."""
         return Ledger(catalogue, self.tallies, self.warm)

@@ -10,6 +10,8 @@ import numpy as np
 from priming_gym.support.checks import number, shown
 from priming_gym.support.spans import seconds_in
 
+SKEW = 60.0  # seconds by which two clocks may disagree
+
 _LATEST = 1e11  # seconds after 1970 reach this in the year 5138, and milliseconds did in 1973
 _LONGEST = 999_999_999  # seconds; a span's text holds nine digits
 
