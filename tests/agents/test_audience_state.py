@@ -417,3 +417,17 @@ def test_a_damaged_state_of_format_2_is_named(tmp_path, old, replacement):
     (tmp_path / "state.json").write_text(text.replace(old, replacement))
     with pytest.raises(ValueError, match="is damaged"):
         AudienceTS.load(tmp_path / "state.json")
+
+
+def test_saving_never_undoes_a_change_of_arms(tmp_path):
+    path, agent = tmp_path / "state.json", new()
+    agent.save(path)
+    for call, name in (("add_arms", "d"), ("retire_arms", "a"), ("add_arms", "a")):
+        other = AudienceTS.load(path)
+        getattr(other, call)([name])
+        other.save(path)
+        with pytest.raises(ValueError, match=f"the arm '{name}' was .* merge that file first"):
+            agent.save(path)
+        agent.merge(path)
+        agent.save(path)
+        assert (agent.arm_names, agent.retired) == (other.arm_names, other.retired)

@@ -341,6 +341,8 @@ def test_integer_ids(names, tmp_path):
     assert plays_of(agent).tolist() == [[0, 1, 0], [1, 2, 0], [0, 0, 1]]
     agent.retire_arm(307)
     assert (agent.retired, agent.add_arm(307), agent.add_arm(9000)) == ((names[2],), 2, 3)
+    agent.retire_arm(arms[0])  # a number, as choose returns it
+    assert agent.retired == (names[1],)
 
 
 def test_small_ids_are_never_taken_for_numbers():
@@ -349,7 +351,15 @@ def test_small_ids_are_never_taken_for_numbers():
     with pytest.raises(ValueError, match="ids as text"):
         agent.learn([[1, 1]], arms, [0])
     agent.learn([[1, 1]], [str(agent.arm_names[arm]) for arm in arms], [0])
-    agent.retire_arm(1)
+    for given in ([1], arms, [arms[0], "3"]):
+        with pytest.raises(ValueError, match="ids as text"):
+            agent.retire_arms(given)
+    with pytest.raises(ValueError, match="ids as text"):
+        agent.retire_arm(arms[0])
+    with pytest.raises(ValueError, match="ids as text"):
+        agent.learn([[]], np.array([arms[0]], object), [0])
+    agent.retire_arms([])
+    agent.retire_arm("1")
     assert (plays_of(agent)[0].tolist(), agent.retired) == ([0, 0, 1], (1,))
 
 

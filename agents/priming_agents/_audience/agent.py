@@ -154,7 +154,7 @@ class AudienceTS(PooledAgent):
 
     def save(self, path: File, *, overwrite: bool = False) -> None:
         """Write the state atomically. It takes `overwrite` to replace a file that is not a state,
-        or one that holds evidence which this agent lacks."""
+        or one that holds evidence or changes of arms which this agent lacks."""
         with self._locked():
             stored.write(Path(path).expanduser(), self._stored(), flag("overwrite", overwrite))
 
@@ -204,8 +204,7 @@ class AudienceTS(PooledAgent):
         arms = _listed("arms", arms)
         with self._locked():
             catalogue = self._ledger.catalogue
-            given = np.array(arms, object)
-            numbers = catalogue.named(arms) if catalogue.has_ids else catalogue.numbers(given)
+            numbers = catalogue.numbers(np.array(arms, object))
             self._replan(self._ledger.with_arms(catalogue.with_retired(numbers)))
 
     def belief(self, level: float = 0.95, *, segment: str | None = None) -> Belief:

@@ -86,18 +86,18 @@ class Catalogue:
 
     def numbers(self, arms: Any) -> Ints:
         """From an array of numbers, as `choose` gives them, or of names."""
-        if arms.dtype.kind == "O" and all(type(arm) is int for arm in arms):
-            arms = np.array(arms.tolist())
+        are_integers = [_is_integer(arm) for arm in arms] if arms.dtype.kind == "O" else [False]
+        if all(are_integers):
+            arms = np.array([*map(int, arms)])
         if len(arms) and arms.dtype.kind not in "iuUO":
             raise ValueError(f"arms must be integers or names, got {arms.dtype} values")
-        if arms.dtype.kind in "UO":
-            return self.named(arms.tolist())
-        if self.has_ids and self._ambiguous_id is not None:
+        has_integers = arms.dtype.kind in "iu" or any(are_integers)
+        if has_integers and self.has_ids and self._ambiguous_id is not None:
             raise ValueError(
                 f"{self._ambiguous_id} could be an arm's id or, as choose returns it, its number: "
                 "give the arms' ids as text, as in [str(agent.arm_names[arm]) for arm in arms]"
             )
-        if arms.max(initial=0) >= len(self) and self.are_ids(arms):
+        if arms.dtype.kind in "UO" or (arms.max(initial=0) >= len(self) and self.are_ids(arms)):
             return self.named(arms.tolist())
         if (is_bad := (arms < 0) | (arms >= len(self))).any():
             row = is_bad.argmax()
@@ -147,9 +147,13 @@ class Catalogue:
 def checked_name(name: Any) -> Name:
     if isinstance(name, str):
         return str(name)
-    if isinstance(name, Integral) and not isinstance(name, bool):
+    if _is_integer(name):
         return int(name)
     raise ValueError(
         f"an item's name must be a string or an integer id, got {shown(name)}"
         + ". Times need an agent with span=" * isinstance(name, tuple | list)
     )
+
+
+def _is_integer(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)

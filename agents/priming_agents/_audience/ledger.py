@@ -144,13 +144,17 @@ class Ledger:
         return Ledger(catalogue, tallies, warm)
 
     def lacks(self, other: "Ledger") -> str | None:
-        """In words, some evidence of `other` that is not in this ledger."""
+        """In words, some evidence or change of arms in `other` that is not in this ledger."""
         other = other._renumbered(self.catalogue.numbers_for(other.catalogue.names))
         for server, theirs in other.tallies.items():
             if not self.tallies.get(server, Tally()).holds_all_of(theirs):
                 return f"impressions of the server {server!r}"
         if other.warm and not (self.warm and _is_same_fit(self.warm.counts, other.warm.counts)):
             return "a warm start"
+        for name, switches in zip(other.catalogue.names, other.catalogue.switches, strict=True):
+            arm = self.catalogue.number_of.get(str(name))
+            if arm is None or self.catalogue.switches[arm] < switches:
+                return f"that the arm {name!r} was {'retired' if switches % 2 else 'added'}"
         return None
 
     def _renumbered(self, numbers: Ints) -> "Ledger":

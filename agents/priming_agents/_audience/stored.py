@@ -106,7 +106,7 @@ def _check_nothing_is_lost(path: Path, ledger: Ledger) -> None:
         raise ValueError(f"{error}. To replace that file, pass overwrite=True") from None
     if lacking:
         raise ValueError(
-            f"{path} holds evidence that this agent lacks ({lacking}): merge that file first, "
+            f"{path} holds something that this agent lacks ({lacking}): merge that file first, "
             "give each server a file of its own, or pass overwrite=True to discard it"
         )
 
