@@ -431,3 +431,14 @@ def test_saving_never_undoes_a_change_of_arms(tmp_path):
         agent.merge(path)
         agent.save(path)
         assert (agent.arm_names, agent.retired) == (other.arm_names, other.retired)
+
+
+def test_amounts_taught_to_a_fit_of_clicks_warn_once(tmp_path, recwarn):
+    AudienceTS.from_log(HERE.parents[1] / "examples/log.csv").save(tmp_path / "state.json")
+    clicks, model = AudienceTS.load(tmp_path / "state.json"), Model([0.1, 0.2], [1, 1])
+    revenue = SimpleNamespace(model=model, evidence=None, stay=None, reward_scale=30)
+    recwarn.clear()
+    AudienceTS.from_fit(revenue).learn([[]], [0], [25])
+    for reward in (1, 25, 40):
+        clicks.learn([[]], [0], [reward])
+    assert [str(one.message)[:14] for one in recwarn] == ["a reward of 25"]

@@ -444,3 +444,28 @@ def test_make_says_what_to_use():
     with pytest.raises(ValueError, match=r"needs rewards in \[0, 1\]"):
         priming_agents.make("audience-ts", audience(reward="normal(0.1)"))
     assert priming_agents.make("audience-ts", audience(2, vectorization_mode="sync")).n_arms == 4
+
+
+def test_only_the_first_unknown_item_is_reported():
+    agent = AudienceTS(arm_names=["a"], window=2)
+    with pytest.warns(UserWarning) as caught:
+        agent.choose([["x1", "x2"]], allowed=["a", "x3"])
+        agent.add_arm("b")
+        agent.choose([["x4"]])
+        agent.add_arm("x1")
+        agent.choose([[]], allowed=["a", "x5"])
+    assert [str(one.message).split()[2] for one in caught] == ["'x1'", "'x5'"]
+
+
+def test_a_time_that_has_no_use_names_every_way_out():
+    with pytest.raises(ValueError, match=r"drop now=.*half_life=.*span="):
+        AudienceTS(2, 3, half_life=5000).learn([[]], [0], [1], now=0)
+
+
+def test_a_half_life_that_may_be_misread_is_questioned():
+    for text, advice in (("1M", "months"), ("1.5 M", "months"), ("20000", "as a number")):
+        with pytest.raises(ValueError, match=advice):
+            AudienceTS(2, 3, half_life=text)
+    with pytest.warns(UserWarning, match='write "7d"'):
+        AudienceTS(2, 3, half_life=7)
+    assert AudienceTS(2, 3, half_life="1m").half_life == "60s"

@@ -23,7 +23,7 @@ from priming_agents._audience.posterior import MOST_BINS, RewardModel
 from priming_agents._audience.settings import Settings
 from priming_agents._audience.stored import Plan, Stored
 from priming_agents._audience.times import checked_span
-from priming_agents._audience.warm import warm_counts
+from priming_agents._audience.warm import is_of_clicks, warm_counts
 from priming_agents._gates import Belief
 from priming_gym import Model
 from priming_gym.limits import MAX_ARMS
@@ -48,7 +48,7 @@ _AS_SAVED: Any = ...
 _OWN_ATTRIBUTES = {
     *("_settings", "_exploration", "_forgets_by_clock", "_memory", "_model", "_planner"),
     *("_ledger", "_recent", "_drifted", "_plan", "_snapshot", "_server", "_token", "_state"),
-    *("_stream", "_is_seeded", "_lock", "_process"),
+    *("_stream", "_is_seeded", "_lock", "_process", "_warned_of_unit"),
     *("_learner", "_draws", "_serving"),
 }
 
@@ -99,6 +99,7 @@ class AudienceTS(PooledAgent):
         given = Settings(window, memory, stay, span, exploration, half_life, segments)  # type: ignore[arg-type]
         ledger = Ledger(_first_catalogue(n_arms, arm_names))
         self._resume(Stored(given.checked(), ledger, Counts()), server, seed)
+        forgetting.warn_if_tiny(self.half_life)
 
     @classmethod
     def from_fit(cls, fit: Any, **options: Any) -> Self:
@@ -137,13 +138,16 @@ class AudienceTS(PooledAgent):
     ) -> Self:
         """Go on from a saved state. A service should give the same `server` name each time.
 
-        `exploration` and `half_life` replace the saved ones, and `segments` may add to them.
+        `exploration` and `half_life` replace the saved ones, and `segments` lists the saved
+        ones and then any new ones.
         """
         state = stored.read(Path(path).expanduser())
         changes = {"exploration": exploration, "half_life": half_life, "segments": segments}
         state = _changed(state, {key: new for key, new in changes.items() if new is not _AS_SAVED})
         agent = cls.__new__(cls)
         agent._resume(state, server, seed)
+        if half_life is not _AS_SAVED:
+            forgetting.warn_if_tiny(agent.half_life)
         if server is None and len(state.ledger.tallies) >= _MANY_TALLIES:
             warnings.warn(
                 f"{path} grows with each restart, as the evidence of each is kept apart: "
@@ -273,6 +277,7 @@ class AudienceTS(PooledAgent):
             if self._is_due():
                 self._replan(self._ledger)
                 self._warn_of_drift()
+            self._warn_of_unit(float(rows.rewards.max()))
         if self._forgets_by_clock and weights.max() < 0.5**_LONG_AGO:
             warnings.warn(
                 f"these impressions are over {_LONG_AGO} half-lives older than the latest that the "
@@ -325,6 +330,17 @@ class AudienceTS(PooledAgent):
                 stacklevel=4,
             )
 
+    def _warn_of_unit(self, reward: float) -> None:
+        warm = self._ledger.warm
+        if reward > 1 and not self._warned_of_unit and warm and is_of_clicks(warm.counts):
+            self._warned_of_unit = True
+            warnings.warn(
+                f"a reward of {reward:g} was learned, but the warm start looks fitted on clicks of "
+                "0 or 1, so two units are mixed: start again, and either teach clicks or fit a log "
+                "whose rewards are in the unit that you teach",
+                stacklevel=4,
+            )
+
     def _stored(self) -> Stored:
         resume = (int(self._stream[0]), self._plan) if self._is_seeded else (None, None)
         return Stored(self._settings, self._ledger, self._recent, *resume)
@@ -340,6 +356,7 @@ class AudienceTS(PooledAgent):
         self._forgets_by_clock = isinstance(settings.half_life, str)
         self._server, self._token, self._recent = server, _new_token(), state.recent
         self._drifted: set[Name] = set()
+        self._warned_of_unit = False
         self._model = RewardModel(settings.window, len(settings.segments))
         self._memory = Memory.of(settings.memory, settings.window)
         stay = None if settings.stay is None else Stay.of(settings.stay)
@@ -377,6 +394,7 @@ class AudienceTS(PooledAgent):
         reader = Reader(catalogue, self._memory, settings.span, settings.segments)
         if hasattr(self, "_snapshot"):
             reader.has_seen_nothing = self._snapshot.reader.has_seen_nothing
+            reader.first_unknown = self._snapshot.reader.first_unknown
         snapshot = Snapshot.of(reader, np.concatenate([tried, new]), policies)
         self._ledger, self._plan, self._snapshot = ledger, plan, snapshot
 

@@ -1,7 +1,6 @@
 """The arms: their names and numbers, and which are in use."""
 
 import functools
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -75,13 +74,6 @@ class Catalogue:
     def find(self, name: Any) -> int:
         """The arm of that name. Any other is `SOMETHING_ELSE`, since a peer may have added it."""
         arm = self.number_of.get(name if type(name) is str else str(checked_name(name)))
-        if arm is None:
-            warnings.warn(
-                "an item is not one of the arms, so it is never chosen, and in a history it only "
-                "fills a round. If another server added it, merge that server's state. Otherwise "
-                "check its spelling against arm_names, or write None for it in a history",
-                stacklevel=1,  # so that it is shown once, whatever the names
-            )
         return SOMETHING_ELSE if arm is None else arm
 
     def numbers(self, arms: Any) -> Ints:

@@ -36,6 +36,7 @@ class Reader:
     span: float | None = None
     segment_names: tuple[str, ...] = ()
     has_seen_nothing: bool = False  # the caller writes NOTHING, and so not `n_arms`
+    first_unknown: str | None = None  # the item that it has warned of
 
     def histories(self, observations: Any, now: Floats | None) -> Histories:
         if self.span:
@@ -77,7 +78,7 @@ class Reader:
         rows = rows if is_nested else [rows]
         if len(rows) in (1, people) and self._are_names(rows):
             mask = np.zeros((len(rows), len(arms)), np.bool_)
-            places = place_of[[self.catalogue.find(name) for row in rows for name in row]]
+            places = place_of[[self._find(name) for row in rows for name in row]]
             owners = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
             mask[owners[places >= 0], places[places >= 0]] = True
             return mask
@@ -160,7 +161,21 @@ class Reader:
             return number_of[name]
         if isinstance(name, Real) and name == NOTHING and "-1" not in self.catalogue.number_of:
             return NOTHING
-        return SOMETHING_ELSE if name is None else self.catalogue.find(name)
+        return SOMETHING_ELSE if name is None else self._find(name)
+
+    def _find(self, name: Any) -> int:
+        """It warns of one unknown item, and of no other until that one has become an arm."""
+        arm, first = self.catalogue.find(name), self.first_unknown
+        if arm == SOMETHING_ELSE and (first is None or first in self.catalogue.number_of):
+            warnings.warn(
+                f"the item {shown(str(name))} is not one of the arms, so it is never chosen, and "
+                "in a history it only fills a round. If another server added it, merge that "
+                "server's state. Otherwise check its spelling against arm_names, or write None "
+                "for it in a history. Further unknown items are not reported",
+                stacklevel=1,
+            )
+            self.first_unknown = str(name)
+        return arm
 
     def _by_clock(self, rows: list[Any], now: Floats | None, span: float) -> Histories:
         if now is None:

@@ -142,7 +142,10 @@ class PooledAgent:
 
     def _times(self, now: Any) -> Floats | None:
         if now is not None and not (self._snapshot.reader.span or self._forgets_by_clock):
-            raise ValueError("now is for a window by the clock: build the agent with span=")
+            raise ValueError(
+                "this agent has no use for times: drop now=, or build an AudienceTS with a span "
+                'as its half-life (half_life="7d"), or with span= for a window by the clock'
+            )
         return None if now is None else checked_times(now)
 
     def _notice_fork(self) -> None:

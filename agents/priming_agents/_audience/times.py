@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from numbers import Real
 from typing import Any
 
@@ -27,6 +28,16 @@ def checked_span(span: Any, name: str = "span") -> float:
 
 def checked_half_life(half_life: Any) -> float | str | None:
     """A number of impressions, or a span as text in seconds."""
+    if isinstance(half_life, str) and re.fullmatch(r"[\d\s.]+M\s*", half_life):
+        raise ValueError(
+            f"half_life={shown(half_life)} could mean minutes, months or millions: write "
+            'minutes as "1min", a month as "30d", or impressions as a number such as 1_000_000'
+        )
+    if isinstance(half_life, str) and re.fullmatch(r"[\d\s.,_e+]+", half_life):
+        raise ValueError(
+            f"half_life={shown(half_life)} is text with no unit: give impressions as a number, "
+            'such as 20_000 without quotes, or a span such as "7d"'
+        )
     if isinstance(half_life, str | datetime.timedelta):
         seconds = number(
             "half_life, in seconds,", checked_span(half_life, "half_life"), 0, _LONGEST

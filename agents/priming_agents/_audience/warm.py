@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from priming_agents._audience.counts import Counts
+from priming_agents._audience.counts import REWARDS, SQUARES, Counts
 from priming_gym import Model
 from priming_gym.evidence import CANNOT_TELL, Evidence
 from priming_gym.support.checks import Floats
@@ -46,6 +46,12 @@ def warm_counts(model: Model, evidence: Evidence | None, reward_scale: float) ->
     plays *= lumps / reward_scale
     rewards = plays * reward_scale * means[:, None] * gate
     return Counts.of_table(plays, rewards, lumps * rewards)
+
+
+def is_of_clicks(warm: Counts) -> bool:
+    """Rewards of 0 or 1 equal their squares, which a fit estimates to within a few percent."""
+    rewards, squares = warm.sums[REWARDS].sum(), warm.sums[SQUARES].sum()
+    return bool(abs(squares - rewards) < 0.1 * rewards)
 
 
 def _lumps(model: Model, evidence: Evidence | None, reward_scale: float) -> Floats:
