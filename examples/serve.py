@@ -60,7 +60,7 @@ def start() -> AudienceTS:
     if agent.impressions > last:
         raise RuntimeError(f"{STATE} has learned rows that log.db lacks: restore both, or neither")
     agent.add_arms(ITEMS + shown)
-    agent.retire_arms(name for name in agent.arm_names if name not in ITEMS)
+    agent.retire_arms({*map(str, agent.arm_names)} - {*map(str, ITEMS)})
     agent.choose([[]])  # compiles, before a request has to wait for it
     return agent
 
@@ -121,4 +121,9 @@ def click(impression: Annotated[int, fastapi.Path(gt=0, lt=2**63)]) -> dict[str,
 def status() -> dict[str, Any]:
     agent = app.state.agent
     rates = dict(zip(agent.arm_names, agent.belief().means.tolist(), strict=True))
-    return {"worker": os.getpid(), "learned": agent.impressions, "rates": rates}
+    return {
+        "worker": os.getpid(),
+        "learned": agent.impressions,
+        "rates": rates,
+        "retired": agent.retired,
+    }

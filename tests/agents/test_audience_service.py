@@ -77,12 +77,14 @@ def visit(service, person, shown, clicked):
 @pytest.mark.skipif(sys.platform == "win32", reason="it kills a process group")
 def test_two_workers_survive_a_kill_without_losing_or_repeating_a_row(tmp_path):
     shown, clicked, state = [], set(), tmp_path / "state.json"
+    AudienceTS(arm_names=["boots", "lamp"], window=5, stay="geometric(8)").save(state)
 
     def saved_rows():
         return AudienceTS.load(state).impressions if state.exists() else 0
 
     with ThreadPoolExecutor() as pool, contextlib.closing(Service(tmp_path)) as service:
         service.wait_until_both_have_learned(0)
+        assert service.call("GET", "/status")[1]["retired"] == ["lamp"]  # it is not in ITEMS
         visits = [pool.submit(visit, service, one, shown, clicked) for one in ("ann", "bo", "o'c")]
         eventually(lambda: saved_rows() >= 50)
     for one in visits:
