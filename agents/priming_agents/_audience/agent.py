@@ -78,6 +78,7 @@ class AudienceTS(PooledAgent):
     _ledger: Ledger
     _recent: Counts
     _plan: Plan
+    _warned_of_unit: bool
     _looks_ahead = True
     _rewards = 1e100, "a reward must be 0 or more, and at most 1e100"  # its square must be finite
 
