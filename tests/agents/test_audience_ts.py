@@ -341,6 +341,8 @@ def test_integer_ids(names, tmp_path):
     assert plays_of(agent).tolist() == [[0, 1, 0], [1, 2, 0], [0, 0, 1]]
     agent.retire_arm(307)
     assert (agent.retired, agent.add_arm(307), agent.add_arm(9000)) == ((names[2],), 2, 3)
+    agent.retire_arm(arms[0])  # a number, as choose returns it
+    assert agent.retired == (names[1],)
 
 
 def test_small_ids_are_never_taken_for_numbers():
@@ -349,7 +351,15 @@ def test_small_ids_are_never_taken_for_numbers():
     with pytest.raises(ValueError, match="ids as text"):
         agent.learn([[1, 1]], arms, [0])
     agent.learn([[1, 1]], [str(agent.arm_names[arm]) for arm in arms], [0])
-    agent.retire_arm(1)
+    for given in ([1], arms, [arms[0], "3"]):
+        with pytest.raises(ValueError, match="ids as text"):
+            agent.retire_arms(given)
+    with pytest.raises(ValueError, match="ids as text"):
+        agent.retire_arm(arms[0])
+    with pytest.raises(ValueError, match="ids as text"):
+        agent.learn([[]], np.array([arms[0]], object), [0])
+    agent.retire_arms([])
+    agent.retire_arm("1")
     assert (plays_of(agent)[0].tolist(), agent.retired) == ([0, 0, 1], (1,))
 
 
@@ -434,3 +444,28 @@ def test_make_says_what_to_use():
     with pytest.raises(ValueError, match=r"needs rewards in \[0, 1\]"):
         priming_agents.make("audience-ts", audience(reward="normal(0.1)"))
     assert priming_agents.make("audience-ts", audience(2, vectorization_mode="sync")).n_arms == 4
+
+
+def test_only_the_first_unknown_item_is_reported():
+    agent = AudienceTS(arm_names=["a"], window=2)
+    with pytest.warns(UserWarning) as caught:
+        agent.choose([["x1", "x2"]], allowed=["a", "x3"])
+        agent.add_arm("b")
+        agent.choose([["x4"]])
+        agent.add_arm("x1")
+        agent.choose([[]], allowed=["a", "x5"])
+    assert [str(one.message).split()[2] for one in caught] == ["'x1'", "'x5'"]
+
+
+def test_a_time_that_has_no_use_names_every_way_out():
+    with pytest.raises(ValueError, match=r"drop now=.*half_life=.*span="):
+        AudienceTS(2, 3, half_life=5000).learn([[]], [0], [1], now=0)
+
+
+def test_a_half_life_that_may_be_misread_is_questioned():
+    for text, advice in (("1M", "months"), ("1.5 M", "months"), ("20000", "as a number")):
+        with pytest.raises(ValueError, match=advice):
+            AudienceTS(2, 3, half_life=text)
+    with pytest.warns(UserWarning, match='write "7d"'):
+        AudienceTS(2, 3, half_life=7)
+    assert AudienceTS(2, 3, half_life="1m").half_life == "60s"

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from priming_agents._audience import drift, stored, thompson, upgrade
+from priming_agents._audience import drift, forgetting, stored, thompson, upgrade
 from priming_agents._audience.belief import belief_in
 from priming_agents._audience.catalogue import Catalogue, Name, checked_name
 from priming_agents._audience.counts import NO_SEGMENT, Counts
@@ -25,7 +25,7 @@ from priming_agents._audience.posterior import MOST_BINS, RewardModel
 from priming_agents._audience.settings import Settings
 from priming_agents._audience.stored import Plan, Stored
 from priming_agents._audience.times import checked_span
-from priming_agents._audience.warm import warm_counts, warm_quits
+from priming_agents._audience.warm import is_of_clicks, warm_counts, warm_quits
 from priming_agents._gates import Belief
 from priming_gym import Model
 from priming_gym.limits import MAX_ARMS, fallback_name
@@ -51,7 +51,7 @@ _OWN_ATTRIBUTES = {
     *("_settings", "_exploration", "_forgets_by_clock", "_memory", "_model", "_planner"),
     "_pacer",
     *("_ledger", "_recent", "_drifted", "_plan", "_snapshot", "_server", "_token", "_state"),
-    *("_stream", "_is_seeded", "_lock", "_process"),
+    *("_stream", "_is_seeded", "_lock", "_process", "_warned_of_unit"),
     *("_learner", "_draws", "_serving"),
 }
 
@@ -84,6 +84,7 @@ class AudienceTS(PooledAgent):
     _recent: Counts
     _plan: Plan
     _pacer: Pacer | None
+    _warned_of_unit: bool
     _looks_ahead = True
     _rewards = 1e100, "a reward must be 0 or more, and at most 1e100"  # its square must be finite
 
@@ -110,6 +111,7 @@ class AudienceTS(PooledAgent):
             catalogue = Catalogue.of([*names, fallback_name(names)], fallback=len(names))
         ledger = Ledger(catalogue)
         self._resume(Stored(given.checked(), ledger, Counts()), server, seed)
+        forgetting.warn_if_tiny(self.half_life)
 
     @classmethod
     def from_fit(cls, fit: Any, **options: Any) -> Self:
@@ -159,13 +161,16 @@ class AudienceTS(PooledAgent):
     ) -> Self:
         """Go on from a saved state. A service should give the same `server` name each time.
 
-        `exploration` and `half_life` replace the saved ones, and `segments` may add to them.
+        `exploration` and `half_life` replace the saved ones, and `segments` lists the saved
+        ones and then any new ones.
         """
         state = stored.read(Path(path).expanduser())
         changes = {"exploration": exploration, "half_life": half_life, "segments": segments}
         state = _changed(state, {key: new for key, new in changes.items() if new is not _AS_SAVED})
         agent = cls.__new__(cls)
         agent._resume(state, server, seed)
+        if half_life is not _AS_SAVED:
+            forgetting.warn_if_tiny(agent.half_life)
         if server is None and len(state.ledger.tallies) >= _MANY_TALLIES:
             warnings.warn(
                 f"{path} grows with each restart, as the evidence of each is kept apart: "
@@ -193,7 +198,7 @@ class AudienceTS(PooledAgent):
 
     def save(self, path: File, *, overwrite: bool = False) -> None:
         """Write the state atomically. It takes `overwrite` to replace a file that is not a state,
-        or one that holds evidence which this agent lacks."""
+        or one that holds evidence or changes of arms which this agent lacks."""
         with self._locked():
             stored.write(Path(path).expanduser(), self._stored(), flag("overwrite", overwrite))
 
@@ -211,6 +216,8 @@ class AudienceTS(PooledAgent):
             ledger = self._ledger
             for source in sources:
                 self._settings.check_mergeable(source.settings)
+                if self._forgets_by_clock:
+                    forgetting.check_peer(source.ledger.clock, self._ledger.clock, self.half_life)
                 ledger = ledger.merged(source.ledger, resolve_forks)
             self._replan(ledger)
 
@@ -241,8 +248,7 @@ class AudienceTS(PooledAgent):
         arms = _listed("arms", arms)
         with self._locked():
             catalogue = self._ledger.catalogue
-            given = np.array(arms, object)
-            numbers = catalogue.named(arms) if catalogue.has_ids else catalogue.numbers(given)
+            numbers = catalogue.numbers(np.array(arms, object))
             self._replan(self._ledger.with_arms(catalogue.with_retired(numbers)))
 
     def belief(self, level: float = 0.95, *, segment: str | None = None) -> Belief:
@@ -300,7 +306,7 @@ class AudienceTS(PooledAgent):
             ledger, clock, weights = self._ledger, None, np.ones(len(rows.arms))
             if self.half_life:
                 clocks = self._clocks(rows)
-                ledger = ledger.fading_from(float(clocks.min()))
+                ledger = self._dated(ledger).fading_from(float(clocks.min()))
                 clock = max(float(clocks.max()), ledger.clock or -np.inf)
                 weights = 0.5 ** (clock - clocks)
             sums = weights, weights * rows.rewards, weights * rows.rewards**2
@@ -316,11 +322,14 @@ class AudienceTS(PooledAgent):
             if self._is_due():
                 self._replan(self._ledger)
                 self._warn_of_drift()
+            self._warn_of_unit(float(rows.rewards.max()))
         if self._forgets_by_clock and weights.max() < 0.5**_LONG_AGO:
             warnings.warn(
                 f"these impressions are over {_LONG_AGO} half-lives older than the latest that the "
                 "agent has learned, so they count for nothing: check the times given as now=. If "
-                "a wrong one put its clock ahead, load with half_life=None, save, and load again "
+                "a wrong one put its clock ahead, the evidence that it aged does not return: "
+                "restore a backup from before then. With no backup, set the clock back on every "
+                "server before any merges: save, load with half_life=None, save, and load again "
                 "with the half-life",
                 stacklevel=4,
             )
@@ -331,7 +340,14 @@ class AudienceTS(PooledAgent):
         if isinstance(self.half_life, float):
             return (self._ledger.clock or 0) + np.arange(1, n_rows + 1) / self.half_life
         times = np.full(n_rows, time.time()) if rows.times is None else rows.times
+        forgetting.check_times(times, self._ledger.clock, self.half_life)
         return times / checked_span(self.half_life)
+
+    def _dated(self, ledger: Ledger) -> Ledger:
+        """By the wall clock, as the time of a row would make the order of rows matter."""
+        if not self._forgets_by_clock:
+            return ledger
+        return ledger.fading_from(forgetting.wall_clock(self.half_life))
 
     def _is_due(self) -> bool:
         plan, clock = self._plan, self._ledger.clock
@@ -359,6 +375,17 @@ class AudienceTS(PooledAgent):
                 stacklevel=5,
             )
 
+    def _warn_of_unit(self, reward: float) -> None:
+        warm = self._ledger.warm
+        if reward > 1 and not self._warned_of_unit and warm and is_of_clicks(warm.counts):
+            self._warned_of_unit = True
+            warnings.warn(
+                f"a reward of {reward:g} was learned, but the warm start looks fitted on clicks of "
+                "0 or 1, so two units are mixed: start again, and either teach clicks or fit a log "
+                "whose rewards are in the unit that you teach",
+                stacklevel=5,
+            )
+
     def _stored(self) -> Stored:
         resume = (int(self._stream[0]), self._plan) if self._is_seeded else (None, None)
         return Stored(self._settings, self._ledger, self._recent, *resume)
@@ -374,6 +401,7 @@ class AudienceTS(PooledAgent):
         self._forgets_by_clock = isinstance(settings.half_life, str)
         self._server, self._token, self._recent = server, _new_token(), state.recent
         self._drifted: set[Name] = set()
+        self._warned_of_unit = False
         self._model = RewardModel(settings.window, len(settings.segments))
         self._memory = Memory.of(settings.memory, settings.window)
         stay = None if settings.stay is None else Stay.of(settings.stay)
@@ -395,6 +423,7 @@ class AudienceTS(PooledAgent):
             self._plan = self._plan._replace(key=int(new_stream(None)[0]))
 
     def _replan(self, ledger: Ledger) -> None:
+        ledger = self._dated(ledger)
         total = ledger.total()
         is_used = np.isin(total.arms, thompson.modelled(total, ledger.catalogue), kind="table")
         counts = total.where(is_used | (total.arms == ledger.catalogue.fallback))
@@ -421,6 +450,7 @@ class AudienceTS(PooledAgent):
         reader = Reader(catalogue, self._memory, settings.span, settings.segments)
         if hasattr(self, "_snapshot"):
             reader.has_seen_nothing = self._snapshot.reader.has_seen_nothing
+            reader.first_unknown = self._snapshot.reader.first_unknown
         snapshot = Snapshot.of(reader, np.concatenate([tried, new]), policies)._replace(
             sending=sending
         )
@@ -451,6 +481,9 @@ def _changed(state: Stored, changes: dict[str, Any]) -> Stored:
             f"got {shown(list(new.segments))}"
         )
     if new.half_life != old.half_life:
+        if isinstance(old.half_life, str) and isinstance(new.half_life, str):
+            ratio = checked_span(old.half_life) / checked_span(new.half_life)
+            return Stored(new, state.ledger.rescaled(ratio), Counts(), state.stream)
         return Stored(new, state.ledger.undated(), Counts(), state.stream)
     return state._replace(settings=new)
 

@@ -11,8 +11,8 @@ from priming_gym.support.checks import Floats, Ints, shown
 
 
 class Paced:
-    """At the pace "2 on, 3 off", `agent` picks an item in 2 rounds in a row, and the next 3 go to the
-    fallback, which is its last arm."""
+    """At the pace "2 on, 3 off", `agent` picks an item in 2 rounds in a row, and the next 3 go to
+    the fallback, which is its last arm."""
 
     def __init__(self, agent: PooledAgent, pace: Any) -> None:
         self._agent, window = agent, agent.memory.window

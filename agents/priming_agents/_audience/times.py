@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from numbers import Real
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 
 from priming_gym.support.checks import number, shown
 from priming_gym.support.spans import seconds_in
+
+SKEW = 60.0  # seconds by which two clocks may disagree
 
 _LATEST = 1e11  # seconds after 1970 reach this in the year 5138, and milliseconds did in 1973
 _LONGEST = 999_999_999  # seconds; a span's text holds nine digits
@@ -25,6 +28,16 @@ def checked_span(span: Any, name: str = "span") -> float:
 
 def checked_half_life(half_life: Any) -> float | str | None:
     """A number of impressions, or a span as text in seconds."""
+    if isinstance(half_life, str) and re.fullmatch(r"[\d\s.]+M\s*", half_life):
+        raise ValueError(
+            f"half_life={shown(half_life)} could mean minutes, months or millions: write "
+            'minutes as "1min", a month as "30d", or impressions as a number such as 1_000_000'
+        )
+    if isinstance(half_life, str) and re.fullmatch(r"[\d\s.,_e+]+", half_life):
+        raise ValueError(
+            f"half_life={shown(half_life)} is text with no unit: give impressions as a number, "
+            'such as 20_000 without quotes, or a span such as "7d"'
+        )
     if isinstance(half_life, str | datetime.timedelta):
         seconds = number(
             "half_life, in seconds,", checked_span(half_life, "half_life"), 0, _LONGEST

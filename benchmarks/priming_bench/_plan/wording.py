@@ -165,7 +165,7 @@ def _order(plan: Plan, is_sequence: bool, in_full: bool) -> str:
     order = _blocks_text(blocks)
     order += ", ... (--verbose has the rest)" * (len(blocks) < len(plan["blocks"]))
     if is_sequence:
-        return f"The best plan, for stays of {amount(plan['impressions'])} on average: {order}"
+        return f"The best plan, for stays of {plan['impressions']:,.4g} on average: {order}"
     period = len(plan["cycle"])
     return f"Repeat every {period} rounds: {order}" if period > 1 else f"The best plan: {order}"
 

@@ -24,7 +24,7 @@ _SIGNED_BYTES = 30_000  # which lie within the start of the file that is looked 
 # A table with a column added at either end is the user's.
 _OUR_TABLE = re.compile(
     rb"scenario,agent,protocol,(seed,benchmark,.+,release|benchmark,.+,reward_per_round)"
-    rb"(,impressions,[\w,]+(per_person|difference_high))?\n"
+    rb"(,impressions,[\w,]+(per_person|quit_share|difference_high))?\n"
 )
 _OUR_PAGE = re.compile(rb"<!doctype html>.{,400}img-src data:; style-src.+\.key \{", re.DOTALL)
 

@@ -114,8 +114,8 @@ def cautions_on(groups: list[Group], read: Log, quit: str | None) -> Iterator[st
     goes_on = marked[:-1] & ~marked[1:] & (read.users[:-1] == read.users[1:])
     if goes_on.sum() > _MOST_RETURNING * sum(one.quits for one in groups):
         yield (
-            f"Many people have unmarked rows after a quit. Is {quit!r} the other way round? It must "
-            "be 1 where someone quit."
+            f"Many people have unmarked rows after a quit. Is {quit!r} the other way round? It "
+            "must be 1 where someone quit."
         )
     if 0 < read.rewards.min() < read.rewards.max():
         yield f"No row has a reward of 0. Were those who earned nothing left out? {ADD_THE_REST}"
