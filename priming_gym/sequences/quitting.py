@@ -38,7 +38,7 @@ def _improved(model: Model, reach: Reach, start: Route, keeps_pace: bool) -> Rou
     best, stream, values = start, new_stream(0), model.means[:, None] * model.gate
     length = min(reach.length_until(FEW), MOST_POSITIONS)
     there = reach.first(length) * np.cumprod(1 - quit_chances(model, start.first(length)))
-    length = min(length, np.count_nonzero(there > FEW) + 2 * model.window)
+    length = min(length, int(np.count_nonzero(there > FEW)) + 2 * model.window)
     repeat_from = max(length, start.repeat_from)
     whole = Route(start.first(repeat_from + start.period), repeat_from)
 
@@ -46,7 +46,7 @@ def _improved(model: Model, reach: Reach, start: Route, keeps_pace: bool) -> Rou
     end = length + model.window
     arms, levels, weights = weighted_plays(model, whole, reach)
     left = max(float((1 - quit_chances(model, arms[:end])).prod()), 1e-300)
-    later = weights[end:] @ values[arms, levels][end:] / left
+    later = float(weights[end:] @ values[arms, levels][end:]) / left
     typical = float(weights @ values[arms, levels] / weights.sum()) or float(values.max())
     for run, heat in enumerate(HEATS + POLISHING_HEATS):
         first = (best if run >= len(HEATS) else start).first(end)

@@ -23,7 +23,7 @@ class Records(Protocol[Fields]):
     def __iter__(self) -> Iterator[Fields]: ...
 
 
-class _Row(np.void):
+class _Row(np.void):  # type: ignore[misc]  # final only in the stubs
     """A row for uncompiled code. NumPy's own would take `row.mean` for its method."""
 
     def __getattribute__(self, name: str) -> Any:

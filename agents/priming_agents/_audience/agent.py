@@ -127,7 +127,7 @@ class AudienceTS(PooledAgent):
             fitted.evidence,
             fitted.reward_scale,
         )
-        known = {"stay": fitted.stay, "span": evidence.span if evidence else None}
+        known: dict[str, Any] = {"stay": fitted.stay, "span": evidence.span if evidence else None}
         if fitted.model.fallback is not None:
             known["fallback"] = fitted.model.fallback * scale
         agent = cls(

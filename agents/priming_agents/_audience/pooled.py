@@ -102,7 +102,7 @@ class PooledAgent:
         people, masks = len(histories.arms), np.ones((1, len(arms)), np.bool_)
         if allowed is not None:
             masks = reader.mask(allowed, people, arms, place_of)
-        has_one = masks.any(axis=1)
+        has_one = np.asarray(masks.any(axis=1))
         if sending is None:
             if people and not has_one.all():
                 raise ValueError(

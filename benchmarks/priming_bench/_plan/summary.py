@@ -47,7 +47,7 @@ def plan_summary(
     elif model.fallback is not None:
         fallback = scale * model.fallback
     common = model, scale, evidence, Uncertainty(model, evidence) if evidence else None
-    summary = {
+    summary: dict[str, Any] = {
         "finding": evidence and evidence.finding,
         "verdict": evidence and evidence.verdict,
         "fallback": fallback,
