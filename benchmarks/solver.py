@@ -52,16 +52,16 @@ FAMILIES: dict[str, Callable[[np.random.Generator], dict[str, Any]]] = {
 }
 
 
-def row(name: str, users: list[dict[str, Any]]) -> list[str]:
+def row(name: str, instances: list[dict[str, Any]]) -> list[str]:
     gaps, times = [], []
-    for seed, user in enumerate(users):
-        model, start = PrimingEnv(instance_seed=seed, **user).model, time.perf_counter()
+    for seed, instance in enumerate(instances):
+        model, start = PrimingEnv(instance_seed=seed, **instance).model, time.perf_counter()
         plan = solve(model)
         times.append(time.perf_counter() - start)
         gaps.append(1 - plan.gain / plan.upper_bound)
     return [
         name,
-        f"{gaps.count(0)} of {len(users)}",
+        f"{gaps.count(0)} of {len(instances)}",
         f"{np.median(gaps):.2%}",
         f"{max(gaps):.2%}",
         f"{1000 * max(times):,.1f} ms",
@@ -83,5 +83,5 @@ def rows() -> Iterator[list[str]]:
 if __name__ == "__main__":
     for memory in ("count", "decay(3)", "recency"):  # loads the compiled code
         solve(PrimingEnv(gate=np.random.default_rng(0).random((20, 9)), memory=memory).model)
-    print_markdown(["users", "proven optimal", "median gap", "largest gap", "slowest"], rows())
+    print_markdown(["instances", "proven optimal", "median gap", "largest gap", "slowest"], rows())
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")

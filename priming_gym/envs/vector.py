@@ -87,7 +87,7 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
     def model(self) -> Model:
         """The user that all copies share. With `resample=True`, use `models`."""
         if self._scenario.resample:
-            raise AttributeError("with resample=True each copy has its own user: use .models")
+            raise AttributeError("with resample=True each copy has its own model: use .models")
         return self._scenario.model
 
     @property

@@ -180,7 +180,7 @@ def _for_trained_users(arguments: dict[str, Any], specs: Sequence[AgentSpec]) ->
     if not (known_users and users_vary(arguments)) or arguments["resample"]:
         return arguments
     if len(known_users) > 1:
-        raise ValueError("the models were trained on different users: set instance_seed")
+        raise ValueError("the models were trained on different instances: set instance_seed")
     return arguments | {"instance_seed": known_users.pop()}
 
 

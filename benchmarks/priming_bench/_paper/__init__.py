@@ -84,7 +84,7 @@ def _repeats_section(scenarios: Scenarios, folder: Path) -> Section:
     add_legend(figure, lines, [f"{n} optimal" for n in experiments.OPTIMAL_ARMS])
     section = Section(
         "Experiment 3: how often UCB1 repeats an arm",
-        "30 arms, 5,000 rounds, no priming. One user, whose top means are raised to a tie.",
+        "30 arms, 5,000 rounds, no priming. One instance, whose top means are raised to a tie.",
         [
             TextTable(
                 "Plays of the same arm in the last 15 rounds, ± 95%", ["optimal arms", "mean"], rows
