@@ -1,6 +1,6 @@
 """What an impression log says: `fit` estimates the person, and `experiment` compares groups."""
 
-from priming_gym.logs._count.levels import Recall as Recall
+from priming_gym.logs._count.levels import LevelRule as LevelRule
 from priming_gym.logs._experiment import Experiment, experiment
 from priming_gym.logs._fit import MIN_ROWS as MIN_ROWS
 from priming_gym.logs._fit import fit

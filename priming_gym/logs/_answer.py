@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._check.judgement import differs, like_first
-from priming_gym.logs._count.levels import Recall
+from priming_gym.logs._count.levels import LevelRule
 from priming_gym.logs._estimate.effects import Levels
 from priming_gym.memory import COUNT, RECENCY
 from priming_gym.posterior import Estimate, Posterior
@@ -15,7 +15,7 @@ from priming_gym.support.wording import ordinal, percent_within, ranges
 
 def effect(posterior: Posterior, levels: Levels, names: list[str], noun: str) -> str:
     """The first repeat, then the peak and the fall after it, where the intervals show them."""
-    recall, fresh, whose = levels.recall, levels.recall.memory.fresh_level, ""
+    level_rule, fresh, whose = levels.level_rule, levels.level_rule.memory.fresh_level, ""
     curve, shown = 0, posterior.shared()
     if not differs(shown, fresh).any():  # the items' effects cancel out
         curve, shown = int(differs(posterior, fresh).sum(axis=1).argmax()), posterior
@@ -23,7 +23,7 @@ def effect(posterior: Posterior, levels: Levels, names: list[str], noun: str) ->
     baseline = shown.baseline(fresh)
     relative = Estimate(*(part[curve] for part in shown.relative_to(baseline)))
 
-    by_exposure = recall.memory.by_exposure(np.flatnonzero(shown.measured))
+    by_exposure = level_rule.memory.by_exposure(np.flatnonzero(shown.measured))
     peak = by_exposure[relative.low[by_exposure].argmax()]
     before, after = np.split(by_exposure, np.flatnonzero(by_exposure == peak))
     under_peak = shown.relative_to(peak).high[curve]
@@ -37,42 +37,46 @@ def effect(posterior: Posterior, levels: Levels, names: list[str], noun: str) ->
         picked.append(differs(shown, fresh)[curve].argmax())
     told = [level for level in by_exposure if level in picked and level != baseline]
     parts = [
-        f"{showing(recall, level, in_full=not at)} gets "
+        f"{showing(level_rule, level, in_full=not at)} gets "
         + percent_within(*(part[level] for part in relative))
         for at, level in enumerate(told)
     ]
-    base = showing(recall, baseline, in_full=False)
+    base = showing(level_rule, baseline, in_full=False)
     parts[0] += f" of the {noun} of {base}"
     kind = ("Wear-out", "Wear-in", "Wear-out", "Wear-in, then wear-out")[rises + 2 * falls]
     return f"{kind}: {whose}{'; '.join(parts)}."
 
 
 def no_effect(posterior: Posterior, levels: Levels, noun: str) -> str:
-    recall, fresh, repeat = levels.recall, levels.recall.memory.fresh_level, levels.first_repeat
+    level_rule, fresh, repeat = (
+        levels.level_rule,
+        levels.level_rule.memory.fresh_level,
+        levels.first_repeat,
+    )
     assert repeat is not None
     _, low, high = (part[0, repeat] for part in posterior.shared().relative_to(fresh))
     text = (
-        f"No effect: {showing(recall, repeat)} gets {low:.0%} to {high:.0%} of the {noun} of "
+        f"No effect: {showing(level_rule, repeat)} gets {low:.0%} to {high:.0%} of the {noun} of "
         "a first showing."
     )
     if len(open_levels := np.flatnonzero(~like_first(posterior, fresh))):
         text += (
-            f" At a {recall.memory.level_name} of {ranges(open_levels)}, the log has too few rows "
-            "to rule out a change of a quarter."
+            f" At a {level_rule.memory.level_name} of {ranges(open_levels)}, the log has too "
+            "few rows to rule out a change of a quarter."
         )
     return text
 
 
-def showing(recall: Recall, level: Any, in_full: bool = True) -> str:
-    memory, within = recall.memory, f" within {recall.window_text}" * in_full
+def showing(level_rule: LevelRule, level: Any, in_full: bool = True) -> str:
+    memory, within = level_rule.memory, f" within {level_rule.window_text}" * in_full
     if level == memory.fresh_level:
         return "a first showing"
     if memory.kind == COUNT:
         return f"{ordinal(level + 1)} showing{within}"
     if memory.kind != RECENCY:
         return f"a repeat at a weighted count of {level}{within}"
-    if recall.span:
-        start, end = (span_text(recall.round_seconds * rounds) for rounds in (level, level + 1))
+    if level_rule.span:
+        start, end = (span_text(level_rule.round_seconds * rounds) for rounds in (level, level + 1))
         return f"a repeat after {start} to {end}" if level else f"a repeat within {end}"
     others = f"{level} other impression{'s' * int(level > 1)}"
     return f"a repeat after {others}" if level else "a repeat straight away"

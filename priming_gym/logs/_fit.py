@@ -16,9 +16,9 @@ from priming_gym.logs._check.habits import leaving_of
 from priming_gym.logs._check.search import search
 from priming_gym.logs._conclude import conclude
 from priming_gym.logs._count.impressions import Impressions, arrange, commonest_first
-from priming_gym.logs._count.recalls import Request
+from priming_gym.logs._count.level_rules import Request
 from priming_gym.logs._count.stays import fresh_total, person_spread, stay_pmf, stays_of
-from priming_gym.logs._estimate.comparisons import Workbench
+from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Levels
 from priming_gym.logs._estimate.joint import Arms
 from priming_gym.logs._estimate.terms import column_term
@@ -80,13 +80,13 @@ def fit(
     read = dataclasses.replace(read, users=None, items=None, tied=None)  # to free their memory
 
     adjusted = {name: column_term(data, name) for name in adjust}
-    bench = Workbench(data, leaving_of(data), adjusted)
-    recall, trials = search(bench, request, read.resolution)
-    levels = Levels.of(bench, recall)
+    estimator = Estimator(data, leaving_of(data), adjusted)
+    level_rule, trials = search(estimator, request, read.resolution)
+    levels = Levels.of(estimator, level_rule)
     given = set(map(key, [*adjust, *where]))
     others = {name: column for name, column in data.extras.items() if key(name) not in given}
     unadjusted = list(filter(_columns.is_setting, others))
-    conclusion = conclude(bench, levels, arms, per_item, max(len(trials), 1), unadjusted)
+    conclusion = conclude(estimator, levels, arms, per_item, max(len(trials), 1), unadjusted)
     group = _columns.group_column(others, data.people)
 
     finding, p_value, _ = conclusion.judgement
@@ -98,23 +98,23 @@ def fit(
     believed = posterior.without_curve() if finding == CANNOT_TELL else posterior
     means = [np.minimum(part, 1 if is_bounded else np.inf) for part in believed.means()]
     scale = 1.0 if is_bounded else float(rounded(1.001 * max(arms.unit, means[2].max())))
-    curves = [part[posterior.curve_of] for part in posterior.gate(recall.memory.fresh_level)]
+    curves = [part[posterior.curve_of] for part in posterior.gate(level_rule.memory.fresh_level)]
     gate = np.ones_like(curves[0]) if finding == CANNOT_TELL else curves[0].round(4)
 
-    cell_rows, cell_rewards = _cell_totals(bench, levels)
-    stays, logged_reward = stays_of(data, recall.span), data.mean_reward * arms.unit
-    if recall.span:
+    cell_rows, cell_rewards = _cell_totals(estimator, levels)
+    stays, logged_reward = stays_of(data, level_rule.span), data.mean_reward * arms.unit
+    if level_rule.span:
         shapes = np.tile(gate.mean(axis=0), (data.n_arms, 1))
         shapes[arms.order] = gate
         logged_reward *= _head_start(data, levels, stays, shapes, cell_rows, cell_rewards)
-    notes = _notes.on_counting(bench, levels, stays, read.columns, per_item)
+    notes = _notes.on_counting(estimator, levels, stays, read.columns, per_item)
     notes += [
         f"Allowing for {one.column!r} would not change the curve."
         for one in conclusion.left_out
         if not one.changes_curve
     ]
     result = Fit(
-        model=Model(rounded(means[0] / scale), gate, arms.names, memory=recall.memory),
+        model=Model(rounded(means[0] / scale), gate, arms.names, memory=level_rule.memory),
         gate=curves[0] if per_item else curves[0][0],
         gate_low=curves[1] if per_item else curves[1][0],
         gate_high=curves[2] if per_item else curves[2][0],
@@ -129,13 +129,13 @@ def fit(
         columns=read.columns,
         notes=(*read.notes, *notes),
         finding=finding,
-        verdict=verdict(bench, levels, conclusion, arms.names, noun, group),
+        verdict=verdict(estimator, levels, conclusion, arms.names, noun, group),
         comparison=conclusion.comparison,
         found=tuple(conclusion.study.found),
         means_low=means[1],
         means_high=means[2],
         logged_reward=min(logged_reward, scale),
-        span=recall.span,
+        span=level_rule.span,
         stay=stay_pmf(stays),
         cell_rows=cell_rows[arms.order],
         cell_rewards=cell_rewards[arms.order] * arms.unit,
@@ -145,7 +145,7 @@ def fit(
         level_rewards=cell_rewards.sum(axis=0) * arms.unit,
         dispersion=data.dispersion * arms.unit,
         person_spread=person_spread(data, stays),
-        leaving=float(bench.leaving.chance),
+        leaving=float(estimator.leaving.chance),
         _posterior=posterior,
     )
     if out is not None:
@@ -178,13 +178,13 @@ def _arranged(read: Log, in_slice: Any, min_rows: int) -> tuple[Impressions, Arm
     return arrange(read, in_slice, ranking, n_arms, unit), arms, item_rows[ranking[order]]
 
 
-def _cell_totals(bench: Workbench, levels: Levels) -> tuple[Ints, Any]:
+def _cell_totals(estimator: Estimator, levels: Levels) -> tuple[Ints, Any]:
     """`[arm, level]`: the rows and their rewards."""
-    shape = bench.data.n_arms, len(levels.bands)
-    cells = bench.drift["item"].codes.astype(np.intp) * shape[1] + levels.of_rows
+    shape = estimator.data.n_arms, len(levels.bands)
+    cells = estimator.drift["item"].codes.astype(np.intp) * shape[1] + levels.of_rows
     rows, rewards = (
         np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
-        for weights in (bench.in_slice, bench.rewards * bench.in_slice)
+        for weights in (estimator.in_slice, estimator.rewards * estimator.in_slice)
     )
     return rows.astype(np.int64), rewards
 
@@ -194,4 +194,4 @@ def _head_start(
 ) -> float:
     """How many times as much the log would have earned, had each stay begun afresh."""
     values = gate * (rewards.sum(axis=1) / (rows * gate).sum(axis=1).clip(1e-9))[:, None]
-    return fresh_total(data, stays, levels.recall.memory, values) / (values * rows).sum()
+    return fresh_total(data, stays, levels.level_rule.memory, values) / (values * rows).sum()

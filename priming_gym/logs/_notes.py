@@ -3,7 +3,7 @@
 import numpy as np
 
 from priming_gym.logs._count.stays import LONGEST_STAY
-from priming_gym.logs._estimate.comparisons import Workbench
+from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Levels
 from priming_gym.logs._estimate.item_gates import most_own_gates
 from priming_gym.logs._estimate.terms import MOST_VALUES
@@ -37,13 +37,13 @@ def count_arms(item_rows: Ints, min_rows: int, notes: list[str]) -> int:
 
 
 def on_counting(
-    bench: Workbench,
+    estimator: Estimator,
     levels: Levels,
     stays: Ints,
     columns: dict[str, str],
     per_item: bool,
 ) -> list[str]:
-    data, recall, notes = bench.data, levels.recall, []
+    data, level_rule, notes = estimator.data, levels.level_rule, []
     if "time" not in columns and "date" not in columns:
         notes.append("No time column is used, so file order counts and equal rows are all kept.")
     if data.visits is not None:
@@ -56,25 +56,25 @@ def on_counting(
                 else "in an unknown order. The gate takes all orders as equally likely."
             )
         )
-    if recall.span and recall.memory.kind == COUNT:
+    if level_rule.span and level_rule.memory.kind == COUNT:
         notes.append(
-            f"In the scenario, a stay is one person's impressions within {recall.window_text} "
-            f"(a mean of {stays.mean():.3g}), and its window of {recall.memory.window} rounds "
+            f"In the scenario, a stay is one person's impressions within {level_rule.window_text} "
+            f"(a mean of {stays.mean():.3g}), and its window of {level_rule.memory.window} rounds "
             "remembers them. The top count stands for that many or more."
         )
-    elif recall.span:
+    elif level_rule.span:
         notes.append(
-            f"In the scenario, one impression comes every {span_text(recall.round_seconds)}, so "
-            f"{recall.window_text} is a window of {recall.memory.window} rounds. A stay is one "
-            f"person's impressions within that span (a mean of {stays.mean():.3g})."
+            f"In the scenario, one impression comes every {span_text(level_rule.round_seconds)}, "
+            f"so {level_rule.window_text} is a window of {level_rule.memory.window} rounds. A stay "
+            f"is one person's impressions within that span (a mean of {stays.mean():.3g})."
         )
     if stays.max() > LONGEST_STAY:
         notes.append(f"Stays of over {LONGEST_STAY:,} impressions are written as that many.")
-    if bench.leaving.chance > 0:
+    if estimator.leaving.chance > 0:
         notes.append("The stays are as logged, so those that a click ended are cut short.")
     if per_item and data.n_arms > most_own_gates(levels) + 1:
         notes.append(f"Only the {most_own_gates(levels)} commonest items have their own gate.")
-    for name in bench.adjusted:
+    for name in estimator.adjusted:
         if (values := len(data.extras[name].names)) > MOST_VALUES:
             notes.append(f"The {values:,} values of {name!r} are pooled into {MOST_VALUES} groups.")
     return notes

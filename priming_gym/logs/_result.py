@@ -14,7 +14,7 @@ from priming_gym._model import Model
 from priming_gym.evidence import ASSOCIATION, CANNOT_TELL, Evidence
 from priming_gym.logs._check.holdout import LogLoss
 from priming_gym.logs._check.search import Trial
-from priming_gym.logs._count.levels import Recall
+from priming_gym.logs._count.levels import LevelRule
 from priming_gym.posterior import Posterior, rounded
 from priming_gym.scenario import FORMAT_VERSION
 from priming_gym.support.checks import Floats, Ints
@@ -109,7 +109,7 @@ class Fit:
     @property
     def level_meaning(self) -> str:
         """What a level measures, such as "showings in the previous 24h"."""
-        return Recall(self.model.memory, self.span).level_text
+        return LevelRule(self.model.memory, self.span).level_text
 
     @property
     def evidence(self) -> Evidence:

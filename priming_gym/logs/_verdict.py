@@ -8,14 +8,14 @@ from priming_gym.evidence import CANNOT_TELL, EFFECT
 from priming_gym.logs import _answer
 from priming_gym.logs._check import sizes, words
 from priming_gym.logs._conclude import Conclusion
-from priming_gym.logs._estimate.comparisons import Workbench
+from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Levels
 from priming_gym.support.sample_size import WORTH_FINDING
 from priming_gym.support.spans import UNITS
 
 
 def verdict(
-    bench: Workbench,
+    estimator: Estimator,
     levels: Levels,
     conclusion: Conclusion,
     names: list[str],
@@ -27,7 +27,7 @@ def verdict(
     if judgement.finding == CANNOT_TELL:
         lines = [f"This log cannot tell whether repeats matter: {judgement.cause}."]
     else:
-        lines = list(_finding(bench, levels, conclusion, names, noun))
+        lines = list(_finding(estimator, levels, conclusion, names, noun))
     if changing := [one.column for one in conclusion.left_out if one.changes_curve]:
         flags = " ".join(f"--adjust {shlex.quote(column)}" for column in changing)
         if judgement.cause == words.left_out(changing[0]) and len(changing) == 1:
@@ -35,9 +35,9 @@ def verdict(
         else:
             columns = " and ".join(map(repr, changing))
             lines.append(f"Allowing for {columns} changes the curve: fit again with {flags}.")
-    if late := sizes.late_repeats(bench, levels):
+    if late := sizes.late_repeats(estimator, levels):
         lines.append(
-            f"{late.rows:,} repeats came after the window of {levels.recall.window_text}, and "
+            f"{late.rows:,} repeats came after the window of {levels.level_rule.window_text}, and "
             f"count as first showings: --window {_window(late.reach, levels)} reaches "
             "9 in 10 of them or more."
         )
@@ -49,21 +49,21 @@ def verdict(
         )
     if judgement.cause in (words.TOO_FEW, words.NO_REPEATS):
         if not late:  # otherwise a longer window is the first thing to try
-            lines.append(_shortage(sizes.shortage(bench, levels, conclusion.study.guard)))
+            lines.append(_shortage(sizes.shortage(estimator, levels, conclusion.study.guard)))
     elif judgement.finding == CANNOT_TELL and not (
         group or changing or judgement.cause == words.ALL_ALIKE
     ):
-        lines += _experiments(bench, levels, noun)
+        lines += _experiments(estimator, levels, noun)
     return "\n".join(lines)
 
 
 def _finding(
-    bench: Workbench, levels: Levels, conclusion: Conclusion, names: list[str], noun: str
+    estimator: Estimator, levels: Levels, conclusion: Conclusion, names: list[str], noun: str
 ) -> Iterator[str]:
     finding, p, _ = conclusion.judgement
     assert p is not None
     chance = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
-    allowed = [*conclusion.study.found, *(f"the column {name!r}" for name in bench.adjusted)]
+    allowed = [*conclusion.study.found, *(f"the column {name!r}" for name in estimator.adjusted)]
     basis = f" Allowed for: {'; '.join(allowed)}." * bool(allowed)
     if finding == EFFECT:
         yield _answer.effect(conclusion.posterior, levels, names, noun)
@@ -82,16 +82,16 @@ def _shortage(short: sizes.Shortage) -> str:
     return text + ". That is enough to find a change of about 15%; a larger one shows sooner."
 
 
-def _experiments(bench: Workbench, levels: Levels, noun: str) -> Iterator[str]:
+def _experiments(estimator: Estimator, levels: Levels, noun: str) -> Iterator[str]:
     yield (
-        f"To settle it, draw two groups of {sizes.people_for_a_test(bench.data):,} people at "
+        f"To settle it, draw two groups of {sizes.people_for_a_test(estimator.data):,} people at "
         "random. Serve one by today's rule and one under a tighter frequency cap, for as long as "
         "this log ran. Then "
         f"priming-gym experiment finds a difference of {WORTH_FINDING:.0%} in {noun} per "
         "person 9 times in 10."
     )
     # Leaving at a click sorts people by taste even when their items are drawn at random.
-    if not bench.leaving.chance and (size := sizes.people_for_a_curve(bench.data, levels)):
+    if not estimator.leaving.chance and (size := sizes.people_for_a_curve(estimator.data, levels)):
         yield (
             f"For the curve itself, show {size[0]:,} people items drawn at random from "
             f"{size[1]} of yours, and fit their rows alone (--where COLUMN=VALUE)."
@@ -100,7 +100,7 @@ def _experiments(bench: Workbench, levels: Levels, noun: str) -> Iterator[str]:
 
 def _window(reach: float, levels: Levels) -> str:
     """As the flag takes it, rounded up."""
-    if not levels.recall.span:
+    if not levels.level_rule.span:
         return str(math.ceil(reach))
     unit = next((unit for unit in "dhm" if reach >= 3 * UNITS[unit]), "s")
     return f"{math.ceil(reach / UNITS[unit])}{unit}"

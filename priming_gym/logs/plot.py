@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from priming_gym._model import Model
 from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT, Evidence
-from priming_gym.logs._count.levels import Recall
+from priming_gym.logs._count.levels import LevelRule
 from priming_gym.posterior import Estimate, Posterior
 from priming_gym.support.plotting import add_legend, plain_ticks, short
 
@@ -25,7 +25,7 @@ def curve_figure(model: Model, evidence: Evidence) -> Figure:
     posterior = evidence.posterior
     assert posterior is not None
     baseline = posterior.baseline(model.memory.fresh_level)
-    level_text = Recall(model.memory, evidence.span).level_text
+    level_text = LevelRule(model.memory, evidence.span).level_text
     is_first = baseline == model.memory.fresh_level
     share = "a first showing" if is_first else f"{model.memory.level_name} {baseline}"
     drawn = "association" if evidence.finding == CANNOT_TELL else "adjusted"

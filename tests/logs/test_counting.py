@@ -6,7 +6,7 @@ import pytest
 
 from priming_gym.logs import fit
 from priming_gym.logs._count.impressions import arrange
-from priming_gym.logs._count.levels import Recall, levels_of, showings_ahead
+from priming_gym.logs._count.levels import LevelRule, levels_of, showings_ahead
 from priming_gym.logs._read import Log
 from priming_gym.memory import Memory
 
@@ -29,7 +29,7 @@ def in_time_order(data, values):
 def test_evenly_spaced_rows_get_the_memorys_own_levels(spec, gap):
     memory, items = Memory.of(spec, 5), np.random.default_rng(0).integers(3, size=(8, 40))
     data = arranged(np.repeat(range(8), 40), np.tile(np.arange(40) * (gap or 7), 8), items.ravel())
-    levels = levels_of(data, Recall(memory, gap and 5 * gap))
+    levels = levels_of(data, LevelRule(memory, gap and 5 * gap))
     assert in_time_order(data, levels) == np.ravel([memory.levels_along(r) for r in items]).tolist()
 
 
@@ -51,16 +51,16 @@ def test_slates_and_the_clock_against_a_literal_version(seed):
         return abs(row[1] - time) <= 6
 
     for span, is_near in [(None, few_rows_between), (6, soon)]:
-        recall = Recall(Memory.of("count", window), span)
+        level_rule = LevelRule(Memory.of("count", window), span)
         for counter, sign in [(levels_of, 1), (showings_ahead, -1)]:
             expected = [count(row, is_near, sign) for row in rows]
-            assert in_time_order(data, counter(data, recall)) == expected
+            assert in_time_order(data, counter(data, level_rule)) == expected
 
 
 def test_rows_with_coarse_times_count_toward_each_other_in_a_random_order():
     data = arranged(np.repeat(range(300), 3), np.zeros(900), np.tile([0, 0, 1], 300), 86_400)
     for span in (None, 86_400):
-        levels = levels_of(data, Recall(Memory.of("count", 2), span))
+        levels = levels_of(data, LevelRule(Memory.of("count", 2), span))
         assert np.bincount(levels).tolist() == [600, 300]
     assert np.bincount(data.positions[data.items == 1]) == pytest.approx([100] * 3, abs=30)
 

@@ -28,7 +28,7 @@ WORN = 0.6 ** np.arange(11)
 
 
 def inside(log, monkeypatch, **options):
-    """The workbench, the levels and the study of a fit."""
+    """The estimator, the levels and the study of a fit."""
     seen = []
     with monkeypatch.context() as patch:
         patch.setattr(_conclude, "judge", lambda *all: seen.append(all) or judgement.judge(*all))
@@ -52,8 +52,8 @@ def lumpy(people, seed):
 
 def test_the_regression_and_its_clustered_errors_against_statsmodels(monkeypatch):
     log = lumpy(300, 0)
-    bench, levels, _ = inside(log, monkeypatch, window=2)
-    ours, contrast = measure(bench, PLAIN, levels), np.array([[-1, 1, 0], [-1, 0, 1]])
+    estimator, levels, _ = inside(log, monkeypatch, window=2)
+    ours, contrast = measure(estimator, PLAIN, levels), np.array([[-1, 1, 0], [-1, 0, 1]])
     design = np.c_[np.eye(3)[log["ad"]], np.eye(3)[log["count"], 1:]]
     theirs = sm.GLM(log["click"].to_numpy(), design, sm.families.Poisson()).fit(
         cov_type="cluster", cov_kwds={"groups": log["user"].to_numpy(), "use_correction": False}
@@ -76,7 +76,7 @@ def test_people_whose_rows_are_not_independent_raise_no_alarms_and_widen_the_int
 def test_one_log_in_a_hundred_raises_a_false_alarm(monkeypatch):
     """One log's errors, with estimates drawn afresh around no effect."""
     log = simulate(Audience(stickiness=0.3), 12_000, 0)
-    bench, levels, study = inside(log, monkeypatch)
+    estimator, levels, study = inside(log, monkeypatch)
     effects = replace(study.guard, influence=0 * study.guard.influence)
     effects = replace(effects, unsettled=effects.independent)
     draws = np.random.default_rng(0).multivariate_normal(
@@ -85,7 +85,9 @@ def test_one_log_in_a_hundred_raises_a_false_alarm(monkeypatch):
     alarms = 0
     for logs in draws:
         drawn = replace(effects, logs=logs)
-        finding = judgement.judge(bench, levels, study._replace(effects=drawn, guard=drawn), 1)[0]
+        finding = judgement.judge(estimator, levels, study._replace(effects=drawn, guard=drawn), 1)[
+            0
+        ]
         alarms += finding == "effect"
     assert 15 <= alarms <= 45
 

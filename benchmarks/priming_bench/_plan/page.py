@@ -10,7 +10,7 @@ from priming_bench._report.fitted import item_table, level_table
 from priming_bench._report.page import Section, write_page
 from priming_bench._report.tables import TextTable
 from priming_gym.evidence import ASSOCIATION, CANNOT_TELL, Evidence
-from priming_gym.logs import Recall
+from priming_gym.logs import LevelRule
 from priming_gym.logs.plot import curve_figure
 from priming_gym.scenario import Scenario, load_scenario
 from priming_gym.support.files import legible
@@ -58,7 +58,7 @@ def _numbers(scenario: Scenario, evidence: Evidence) -> Section:
         section.text = (
             f"The log has {evidence.rows.sum():,} impressions of {evidence.people:,.0f} people. "
             "They are grouped below by their level, which is the "
-            f"{Recall(model.memory, evidence.span).level_text}. The raw rate is the mean reward "
+            f"{LevelRule(model.memory, evidence.span).level_text}. The raw rate is the mean reward "
             "of those rows. "
             + (
                 "The association allows for which item was shown, and for nothing about people."

@@ -7,7 +7,7 @@ import numpy as np
 from priming_bench._report.tables import TextTable
 from priming_gym import Model
 from priming_gym.evidence import CANNOT_TELL, EFFECT, Evidence
-from priming_gym.logs import Recall
+from priming_gym.logs import LevelRule
 from priming_gym.posterior import Estimate
 from priming_gym.support.wording import amount, percent_within
 
@@ -35,7 +35,7 @@ def level_table(model: Model, evidence: Any, in_full: bool) -> TextTable:
     measured = seen[posterior.measured[seen]]
     groups, title = (
         [[level] for level in seen],
-        f"Reward by {Recall(memory, evidence.span).level_text}",
+        f"Reward by {LevelRule(memory, evidence.span).level_text}",
     )
     if not in_full:
         if len(measured) > _MOST_LEVELS:  # closely at the low levels, where curves bend most

@@ -10,8 +10,8 @@ import numpy as np
 
 from priming_gym.logs._check.habits import own_mix_score
 from priming_gym.logs._count.impressions import Impressions, spread, totals_before
-from priming_gym.logs._count.levels import Recall, showings_ahead
-from priming_gym.logs._estimate.comparisons import EVERYONE, PAIR, PERSON, Workbench
+from priming_gym.logs._count.levels import LevelRule, showings_ahead
+from priming_gym.logs._estimate.comparisons import EVERYONE, PAIR, PERSON, Estimator
 from priming_gym.logs._estimate.effects import Levels
 from priming_gym.logs._estimate.regression import PROBE, Regression, Term
 from priming_gym.logs._estimate.terms import FREE
@@ -34,7 +34,7 @@ class Probed(NamedTuple):
     pair: Regression
 
 
-def future_probe(data: Impressions, recall: Recall) -> Term:
+def future_probe(data: Impressions, level_rule: LevelRule) -> Term:
     """How often the item comes within the window ahead; whether it comes next, ever again, and
     again after a break."""
     left, rows = data.visits_left[data.by_pair], np.arange(len(data), dtype=np.int32)
@@ -46,21 +46,23 @@ def future_probe(data: Impressions, recall: Recall) -> Term:
     again = visits_to_last > 0
     following = again & np.append(left[:-1] == left[1:] + 1, False)
     returns = visits_to_last > spread(pairs[1:] - 1, pairs) - rows
-    codes = np.minimum(showings_ahead(data, recall), _MOST_AHEAD)
+    codes = np.minimum(showings_ahead(data, level_rule), _MOST_AHEAD)
     for fact in (following, again, returns):
         codes = codes << 1 | (fact if meetings is None else spread(fact, meetings))
     return Term(codes, len(_CELLS), PROBE)
 
 
-def probed_in_any_order(bench: Workbench, levels: Levels, future: Term) -> Probed:
+def probed_in_any_order(estimator: Estimator, levels: Levels, future: Term) -> Probed:
     """Where a visit's order is unknown, a row's own level is a guess, and the probe could pass
     for what that misses. So the item's showings in the visit and their mean level stand in."""
-    meetings = _meetings(bench.data)
+    meetings = _meetings(estimator.data)
     sizes = np.diff(meetings)
     mean = np.rint(np.add.reduceat(levels.term.codes, meetings[:-1], dtype=np.int64) / sizes)
     codes = np.unique(mean * 8 + np.minimum(sizes, 7), return_inverse=True)[1].astype(np.uint16)
     terms = {"level": Term(spread(codes, meetings), int(codes.max()) + 1, FREE), "future": future}
-    return Probed(*(bench.fit(kind, levels.recall, terms) for kind in (EVERYONE, PERSON, PAIR)))
+    return Probed(
+        *(estimator.fit(kind, levels.level_rule, terms) for kind in (EVERYONE, PERSON, PAIR))
+    )
 
 
 def has_feedback(data: Impressions, fits: Probed) -> bool:

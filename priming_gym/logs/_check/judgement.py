@@ -14,7 +14,7 @@ from priming_gym.logs._check.significance import (
     p_of_effect,
 )
 from priming_gym.logs._check.study import Study
-from priming_gym.logs._estimate.comparisons import EVERYONE, SAME_CLICKS, SAME_TOTAL, Workbench
+from priming_gym.logs._estimate.comparisons import EVERYONE, SAME_CLICKS, SAME_TOTAL, Estimator
 from priming_gym.logs._estimate.effects import Effects, Levels, measure
 from priming_gym.logs._estimate.regression import PROBE
 from priming_gym.logs._estimate.terms import total_term
@@ -32,7 +32,7 @@ class Judgement(NamedTuple):
     cause: str = ""  # of "cannot tell"
 
 
-def judge(bench: Workbench, levels: Levels, study: Study, tries: int) -> Judgement:
+def judge(estimator: Estimator, levels: Levels, study: Study, tries: int) -> Judgement:
     """`tries` is how many windows and memories were compared, each a chance of a false alarm."""
     effects, guard = study.effects, study.guard
 
@@ -47,10 +47,12 @@ def judge(bench: Workbench, levels: Levels, study: Study, tries: int) -> Judgeme
         return blurred
     if (p := max(p, p_of(guard, slack=guard.comparison.slack))) >= SIGNIFICANCE:
         return blurred
-    if SAME_TOTAL in study.rungs and effects.comparison != SAME_TOTAL:
-        biases = _sorting_biases(bench, levels)
+    if SAME_TOTAL in study.by_comparison and effects.comparison != SAME_TOTAL:
+        biases = _sorting_biases(estimator, levels)
         beyond_sorting = max(p_of(effects, bias, _SORTING_SLACK) for bias in biases)
-        if (p := max(p, min(p_of(study.rungs[SAME_TOTAL]), beyond_sorting))) >= SIGNIFICANCE:
+        if (
+            p := max(p, min(p_of(study.by_comparison[SAME_TOTAL]), beyond_sorting))
+        ) >= SIGNIFICANCE:
             return blurred._replace(cause=words.SORTING)
     if effects.comparison == SAME_CLICKS and margin_of(effects, levels) > _WIDEST_UNDER_FEEDBACK:
         return blurred
@@ -59,7 +61,7 @@ def judge(bench: Workbench, levels: Levels, study: Study, tries: int) -> Judgeme
 
 def agreed(judgement: Judgement, posterior: Posterior, levels: Levels) -> Judgement:
     """A finding stands only if the intervals that are printed beside it say the same."""
-    fresh, repeat = levels.recall.memory.fresh_level, levels.first_repeat
+    fresh, repeat = levels.level_rule.memory.fresh_level, levels.first_repeat
     if judgement.finding == EFFECT:
         agrees = any(differs(one, fresh).any() for one in (posterior.shared(), posterior))
     elif judgement.finding == NO_EFFECT:
@@ -82,12 +84,12 @@ def like_first(posterior: Posterior, fresh_level: int) -> Any:
     return is_close.all(axis=0) & posterior.measured & posterior.measured[fresh_level]
 
 
-def _sorting_biases(bench: Workbench, levels: Levels) -> list[Floats]:
+def _sorting_biases(estimator: Estimator, levels: Levels) -> list[Floats]:
     """Those who like an item click it and leave, so those who see it again like it less. With
     tastes from a Gamma distribution, this is what that would add to the levels' logs."""
-    total, showings = total_term(bench.data)
-    fitted = measure(bench, EVERYONE, levels, total=total._replace(spread=PROBE)).regression
-    lost = bench.leaving.chance * bench.data.mean_reward * showings
+    total, showings = total_term(estimator.data)
+    fitted = measure(estimator, EVERYONE, levels, total=total._replace(spread=PROBE)).regression
+    lost = estimator.leaving.chance * estimator.data.mean_reward * showings
     return [
         fitted.leak("total", -np.log1p(variance * lost))[fitted.cells["level"]]
         for variance in _TASTE_VARIANCES

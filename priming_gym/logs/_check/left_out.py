@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from priming_gym.logs._check.significance import SIGNIFICANCE, p_of_agreement, p_of_effect
-from priming_gym.logs._estimate.comparisons import Workbench
+from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Effects, Levels, measure
 from priming_gym.logs._estimate.terms import column_term
 
@@ -15,7 +15,7 @@ class LeftOut(NamedTuple):
 
 
 def left_out(
-    bench: Workbench, levels: Levels, effects: Effects, columns: list[str], tries: int
+    estimator: Estimator, levels: Levels, effects: Effects, columns: list[str], tries: int
 ) -> list[LeftOut]:
     def shows(effects: Effects) -> bool:
         p = p_of_effect(effects, levels.dose)
@@ -23,8 +23,8 @@ def left_out(
 
     found = []
     for column in columns:
-        if (term := column_term(bench.data, column)).size > 1:
-            adjusted = measure(bench, effects.comparison, levels, left_out=term)
+        if (term := column_term(estimator.data, column)).size > 1:
+            adjusted = measure(estimator, effects.comparison, levels, left_out=term)
             moved = p_of_agreement(effects, adjusted, levels) < SIGNIFICANCE
             found.append(LeftOut(column, moved, moved and shows(effects) != shows(adjusted)))
     return found

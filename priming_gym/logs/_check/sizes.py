@@ -9,7 +9,7 @@ from priming_gym.limits import MAX_WINDOW
 from priming_gym.logs._check.significance import margin_of
 from priming_gym.logs._count.impressions import Impressions, paired, places
 from priming_gym.logs._count.levels import levels_of
-from priming_gym.logs._estimate.comparisons import Workbench
+from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import ENOUGH_PEOPLE, Effects, Levels
 from priming_gym.support.sample_size import people_to_find, rounded_up
 
@@ -35,8 +35,8 @@ class LateRepeats(NamedTuple):
     reach: float  # the window that takes in most of them, in impressions or seconds
 
 
-def shortage(bench: Workbench, levels: Levels, guard: Effects) -> Shortage:
-    data, fresh = bench.data, levels.rows[levels.recall.memory.fresh_level]
+def shortage(estimator: Estimator, levels: Levels, guard: Effects) -> Shortage:
+    data, fresh = estimator.data, levels.rows[levels.level_rule.memory.fresh_level]
     repeats, n_people = int(data.n_fitted - fresh), len(data.people) - 1
     if levels.first_repeat is None:
         return Shortage("repeats", 0, rounded_up(2 * _rows_for_a_level(data)), None)
@@ -66,7 +66,7 @@ def people_for_a_curve(data: Impressions, levels: Levels) -> tuple[int, int] | N
     """How many people to serve at random, and from how many items."""
     n_items = min(int(data.items.max()) + 1, _MOST_RANDOM_ITEMS)
     items = np.random.default_rng(0).integers(n_items, size=len(data), dtype=np.int32)
-    at_random = levels_of(paired(replace(data, items=items)), levels.recall)
+    at_random = levels_of(paired(replace(data, items=items)), levels.level_rule)
     random = levels._replace(rows=np.bincount(at_random, minlength=len(levels.rows)))
     if n_items == 1 or random.first_repeat is None:
         return None
@@ -75,25 +75,25 @@ def people_for_a_curve(data: Impressions, levels: Levels) -> tuple[int, int] | N
     return rounded_up(max(people, 5 * ENOUGH_PEOPLE)), n_items
 
 
-def late_repeats(bench: Workbench, levels: Levels) -> LateRepeats | None:
+def late_repeats(estimator: Estimator, levels: Levels) -> LateRepeats | None:
     """Only if they outnumber the repeats within the window."""
-    data, recall = bench.data, levels.recall
-    is_fresh = (levels.of_rows == recall.memory.fresh_level) & bench.in_slice
+    data, level_rule = estimator.data, levels.level_rule
+    is_fresh = (levels.of_rows == level_rule.memory.fresh_level) & estimator.in_slice
     within = data.n_fitted - np.count_nonzero(is_fresh)
     if len(data) - len(data.pairs) + 1 <= 2 * within and data.n_fitted == len(data):
         return None
     late = np.flatnonzero(is_fresh & (places(data.pairs) > 0))
-    clock = data.seconds if recall.span and data.seconds is not None else data.positions
+    clock = data.seconds if level_rule.span and data.seconds is not None else data.positions
     gaps = clock[data.by_pair[late]] - clock[data.by_pair[late - 1]]
-    gaps = gaps[gaps > (recall.span or recall.memory.window)]
-    gaps = gaps if recall.span else gaps[gaps <= MAX_WINDOW]
+    gaps = gaps[gaps > (level_rule.span or level_rule.memory.window)]
+    gaps = gaps if level_rule.span else gaps[gaps <= MAX_WINDOW]
     if len(gaps) <= within:
         return None
     return LateRepeats(len(gaps), float(np.quantile(gaps, _REACHED, method="higher")))
 
 
 def _growth(data: Impressions, levels: Levels) -> float:
-    rows = levels.rows[[levels.recall.memory.fresh_level, levels.first_repeat or 0]]
+    rows = levels.rows[[levels.level_rule.memory.fresh_level, levels.first_repeat or 0]]
     return float(_rows_for_a_level(data) * (1 / rows.clip(1)).sum())
 
 

@@ -12,7 +12,7 @@ from priming_gym.support.jit import compiled
 from priming_gym.support.spans import span_text
 
 
-class Recall(NamedTuple):
+class LevelRule(NamedTuple):
     """A memory, and how a log's rows fill its rounds. With a `span`, in seconds, its rounds
     divide that span evenly, and a round may hold any number of showings."""
 
@@ -46,45 +46,45 @@ class Recall(NamedTuple):
         return (self.span or 0) / self.memory.window
 
 
-def levels_of(data: Impressions, recall: Recall) -> Any:
+def levels_of(data: Impressions, level_rule: LevelRule) -> Any:
     """`[row]`, in the order `by_pair`. A slate's rows do not count toward each other, and
     afterwards all of them are as recent as its last."""
-    now, then = _clocks(data, recall, data.slates)
+    now, then = _clocks(data, level_rule, data.slates)
     now_by_pair = now[data.by_pair]
     return _levels(
-        data.pairs, now_by_pair, now_by_pair if then is now else then[data.by_pair], recall
+        data.pairs, now_by_pair, now_by_pair if then is now else then[data.by_pair], level_rule
     )
 
 
-def levels_in_another_order(data: Impressions, recall: Recall) -> Any:
+def levels_in_another_order(data: Impressions, level_rule: LevelRule) -> Any:
     """The same rows' levels, under a second draw of the order within each visit."""
     other, rows = reordered(data, seed=1)
     levels = np.empty(len(data), np.uint16)
-    levels[rows[other.by_pair]] = levels_of(other, recall)
+    levels[rows[other.by_pair]] = levels_of(other, level_rule)
     return levels[data.by_pair]
 
 
-def crowding(data: Impressions, recall: Recall) -> Any:
+def crowding(data: Impressions, level_rule: LevelRule) -> Any:
     """The level if every item were the same one. In the order `by_pair`."""
-    return _levels(data.people, *_clocks(data, recall, data.slates), recall)[data.by_pair]
+    return _levels(data.people, *_clocks(data, level_rule, data.slates), level_rule)[data.by_pair]
 
 
-def showings_ahead(data: Impressions, recall: Recall) -> Any:
+def showings_ahead(data: Impressions, level_rule: LevelRule) -> Any:
     """The count with time run backwards, of later visits only. In the order `by_pair`."""
-    if recall.span and data.stamps is not None:
+    if level_rule.span and data.stamps is not None:
         first = last = data.stamps
     else:
-        first, last = _clocks(data, recall, True)
+        first, last = _clocks(data, level_rule, True)
     backwards = data.by_pair[::-1]
     now = -last[backwards]
     then = now if first is last else -first[backwards]
-    counting = Recall(Memory.of("count", recall.memory.window), recall.span)
+    counting = LevelRule(Memory.of("count", level_rule.memory.window), level_rule.span)
     return _levels(len(data) - data.pairs[::-1], now, then, counting)[::-1]
 
 
-def _clocks(data: Impressions, recall: Recall, whole_visits: bool) -> tuple[Any, Any]:
+def _clocks(data: Impressions, level_rule: LevelRule, whole_visits: bool) -> tuple[Any, Any]:
     """When each row looks back, and when it is remembered to have been."""
-    if recall.span:
+    if level_rule.span:
         return data.seconds, data.seconds
     if whole_visits and data.visits is not None:
         first, last = data.visit_rows()
@@ -93,9 +93,9 @@ def _clocks(data: Impressions, recall: Recall, whole_visits: bool) -> tuple[Any,
     return rows, rows
 
 
-def _levels(starts: Any, now: Floats, then: Floats, recall: Recall) -> Any:
-    memory = recall.memory
-    rounds_per_unit = 1 / recall.round_seconds if recall.span else 1.0
+def _levels(starts: Any, now: Floats, then: Floats, level_rule: LevelRule) -> Any:
+    memory = level_rule.memory
+    rounds_per_unit = 1 / level_rule.round_seconds if level_rule.span else 1.0
     return _scan(starts, now, then, rounds_per_unit * (1 - 1e-12), memory.kind, memory.ticks)
 
 

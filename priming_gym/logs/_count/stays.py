@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._count.impressions import Impressions, paired
-from priming_gym.logs._count.levels import Recall, levels_of
+from priming_gym.logs._count.levels import LevelRule, levels_of
 from priming_gym.memory import Memory
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled
@@ -25,7 +25,7 @@ def fresh_total(data: Impressions, stays: Ints, memory: Memory, values: Floats) 
     """What the log's sequences earn at `values[arm, level]` if no stay remembers the one before.
     A plan has that head start in the scenario, and must not pass it off as a gain."""
     fresh = paired(replace(data, people=np.append(0, np.cumsum(stays)).astype(np.int32)))
-    earned = values[fresh.arms[fresh.by_pair], levels_of(fresh, Recall(memory))]
+    earned = values[fresh.arms[fresh.by_pair], levels_of(fresh, LevelRule(memory))]
     return float(earned @ fresh.in_slice[fresh.by_pair])
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from priming_gym.logs._count.impressions import Impressions, spread
-from priming_gym.logs._count.levels import Recall
+from priming_gym.logs._count.levels import LevelRule
 from priming_gym.logs._estimate import terms as make
 from priming_gym.logs._estimate.regression import Regression, Rows, Term, regress
 
@@ -51,7 +51,7 @@ class Leaving(NamedTuple):
 
 
 @dataclass(eq=False)
-class Workbench:
+class Estimator:
     """Fits one log under any comparison, and keeps what the fits share."""
 
     data: Impressions
@@ -60,9 +60,11 @@ class Workbench:
     _start: dict[str, Any] = field(default_factory=dict)  # the first fit of these levels, by term
     _sampled: tuple[Any, Any] = (None, None)  # the last levels, and their sample's weights
 
-    def fit(self, comparison: Comparison, recall: Recall, extra: dict[str, Term]) -> Regression:
+    def fit(
+        self, comparison: Comparison, level_rule: LevelRule, extra: dict[str, Term]
+    ) -> Regression:
         """`extra` holds the term "level", and any others."""
-        terms, levels = self.controls(comparison, recall) | extra, extra["level"]
+        terms, levels = self.controls(comparison, level_rule) | extra, extra["level"]
         if is_same := levels is self._sampled[0]:
             start = self._start
         else:
@@ -80,11 +82,11 @@ class Workbench:
             self._start = {name: fitted.effects(name) for name in terms}
         return fitted
 
-    def controls(self, comparison: Comparison, recall: Recall) -> dict[str, Term]:
+    def controls(self, comparison: Comparison, level_rule: LevelRule) -> dict[str, Term]:
         columns = {ADJUSTED + name: term for name, term in self.adjusted.items()}
         if comparison == PLAIN:
             return {"item": self.drift["item"]} | columns
-        terms = self.drift | columns | make.clock_terms(self.data, recall)
+        terms = self.drift | columns | make.clock_terms(self.data, level_rule)
         if comparison.within == "pair":
             del terms["item"]
         if comparison.within and self.leaving.visits:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym.logs._count.levels import Recall, levels_in_another_order, levels_of
-from priming_gym.logs._estimate.comparisons import Comparison, Workbench
+from priming_gym.logs._count.levels import LevelRule, levels_in_another_order, levels_of
+from priming_gym.logs._estimate.comparisons import Comparison, Estimator
 from priming_gym.logs._estimate.regression import PROBE, Regression, Term
 from priming_gym.logs._estimate.terms import FREE
 from priming_gym.memory import COUNT
@@ -20,7 +20,7 @@ _NEGLIGIBLE = 0.01  # the share of levels that may depend on an unknown order
 class Levels(NamedTuple):
     """A band is one level, or in a long window a few neighbours among the high ones."""
 
-    recall: Recall
+    level_rule: LevelRule
     of_rows: Any  # [row], in the order `by_pair`
     bands: Ints  # [level]
     term: Term  # of the bands
@@ -28,30 +28,33 @@ class Levels(NamedTuple):
     rows: Ints  # [level], of those that are fitted
 
     @classmethod
-    def of(cls, bench: Workbench, recall: Recall) -> "Levels":
-        levels, every = levels_of(bench.data, recall), np.arange(recall.memory.window + 1.0)
+    def of(cls, estimator: Estimator, level_rule: LevelRule) -> "Levels":
+        levels, every = (
+            levels_of(estimator.data, level_rule),
+            np.arange(level_rule.memory.window + 1.0),
+        )
         beyond = np.log(every.clip(_OWN_BANDS) / _OWN_BANDS) // np.log(_BAND_GROWTH)
         marks = np.append(np.minimum(every, _OWN_BANDS)[:-1] + beyond[:-1], np.inf)
         bands = np.unique(marks, return_inverse=True)[1]
         codes = levels if bands[-1] == every[-1] else bands.astype(np.uint16)[levels]
         size, other_order = int(bands[-1]) + 1, None
-        data = bench.data
+        data = estimator.data
         if (
             data.resolution
             and data.visits is not None
             and len(data.visits) < (1 - _NEGLIGIBLE) * len(data)
         ):
-            others = bands.astype(np.uint16)[levels_in_another_order(data, recall)]
+            others = bands.astype(np.uint16)[levels_in_another_order(data, level_rule)]
             if np.mean(others != codes) > _NEGLIGIBLE:
                 other_order = Term(others, size, PROBE)
-        rows = np.bincount(levels[bench.in_slice], minlength=len(every))
-        return cls(recall, levels, bands, Term(codes, size, FREE), other_order, rows)
+        rows = np.bincount(levels[estimator.in_slice], minlength=len(every))
+        return cls(level_rule, levels, bands, Term(codes, size, FREE), other_order, rows)
 
     @property
     def first_repeat(self) -> int | None:
         """The level that stands for repeats: the lowest count above 0, or under another memory
         the commonest level. None if nothing is repeated."""
-        memory = self.recall.memory
+        memory = self.level_rule.memory
         rows = self.rows * (np.arange(len(self.rows)) != memory.fresh_level)
         return int((rows > 0 if memory.kind == COUNT else rows).argmax()) if rows.any() else None
 
@@ -63,7 +66,7 @@ class Levels(NamedTuple):
     @property
     def dose(self) -> Floats:
         """`[band]`: grows with exposure, fastest at first, as most real effects do."""
-        return np.log1p(np.abs(self.centres - self.recall.memory.fresh_level))
+        return np.log1p(np.abs(self.centres - self.level_rule.memory.fresh_level))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,21 +107,25 @@ class Effects:
         return (self.people >= ENOUGH_PEOPLE) & (self.informative_clicks >= ENOUGH_CLICKS)
 
 
-def measure(bench: Workbench, comparison: Comparison, levels: Levels, **probes: Term) -> Effects:
+def measure(
+    estimator: Estimator, comparison: Comparison, levels: Levels, **probes: Term
+) -> Effects:
     if levels.other_order:
         probes["other_order"] = levels.other_order
-    fitted = bench.fit(comparison, levels.recall, {"level": levels.term} | probes)
+    fitted = estimator.fit(comparison, levels.level_rule, {"level": levels.term} | probes)
     cells, inverse, logs = fitted.cells["level"], fitted.inverse("level"), fitted.effects("level")
     used = fitted.rows.used
     clicks = np.bincount(
-        levels.term.codes, bench.rewards if used.all() else bench.rewards * used, levels.term.size
+        levels.term.codes,
+        estimator.rewards if used.all() else estimator.rewards * used,
+        levels.term.size,
     )
     expected = (clicks - fitted.residuals[:, cells].sum(axis=0)).clip(0)
     exposure = expected / np.exp(logs)
     exposure *= expected.sum() / max(exposure.sum(), 1e-300)
-    if comparison.within and 0 < bench.leaving.chance < 1:
+    if comparison.within and 0 < estimator.leaving.chance < 1:
         rates = np.exp(logs) * exposure.sum() / max(np.exp(logs) @ exposure, 1e-300)
-        logs = logs - _thinning(rates * clicks.sum() / max(used.sum(), 1), bench.leaving.chance)
+        logs = logs - _thinning(rates * clicks.sum() / max(used.sum(), 1), estimator.leaving.chance)
     return Effects(
         comparison=comparison,
         regression=fitted,

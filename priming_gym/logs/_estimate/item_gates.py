@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym.logs._estimate.comparisons import Workbench
+from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import ENOUGH_CLICKS, Levels
 from priming_gym.logs._estimate.gates import Curve
 from priming_gym.logs._estimate.regression import Regression, Term
@@ -22,9 +22,9 @@ def most_own_gates(levels: Levels) -> int:
     return _MOST_CELLS // levels.term.size
 
 
-def item_level_term(bench: Workbench, levels: Levels) -> Term:
+def item_level_term(estimator: Estimator, levels: Levels) -> Term:
     """The items past `most_own_gates` share one curve."""
-    arms = np.minimum(bench.data.arms, most_own_gates(levels))[bench.data.by_pair]
+    arms = np.minimum(estimator.data.arms, most_own_gates(levels))[estimator.data.by_pair]
     size = levels.term.size
     return Term((arms * size + levels.term.codes).astype(np.uint16), (int(arms.max()) + 1) * size)
 

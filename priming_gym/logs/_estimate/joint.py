@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym.logs._estimate.comparisons import ADJUSTED, Comparison, Workbench
+from priming_gym.logs._estimate.comparisons import ADJUSTED, Comparison, Estimator
 from priming_gym.logs._estimate.effects import Effects, Levels
 from priming_gym.logs._estimate.gates import shared_curve
 from priming_gym.logs._estimate.item_gates import ITEM_LEVEL, item_curves, item_level_term
@@ -24,21 +24,21 @@ class Arms:
     unit: float  # of the rewards that were fitted, in the log's own
 
 
-def by_item(bench: Workbench, comparison: Comparison, levels: Levels) -> Regression:
-    own = {"level": levels.term, ITEM_LEVEL: item_level_term(bench, levels)}
-    return bench.fit(comparison, levels.recall, own)
+def by_item(estimator: Estimator, comparison: Comparison, levels: Levels) -> Regression:
+    own = {"level": levels.term, ITEM_LEVEL: item_level_term(estimator, levels)}
+    return estimator.fit(comparison, levels.level_rule, own)
 
 
-def adjusted_weights(bench: Workbench, across_people: Regression) -> Floats:
+def adjusted_weights(estimator: Estimator, across_people: Regression) -> Floats:
     """`[row]`: what its adjusted columns do to the response, averaging 1; 0 outside the slice."""
-    weights = bench.in_slice.astype(np.float64)
-    for name, term in bench.adjusted.items():
+    weights = estimator.in_slice.astype(np.float64)
+    for name, term in estimator.adjusted.items():
         weights *= np.exp(across_people.effects(ADJUSTED + name))[term.codes]
-    return weights * (bench.data.n_fitted / weights.sum()) if bench.adjusted else weights
+    return weights * (estimator.data.n_fitted / weights.sum()) if estimator.adjusted else weights
 
 
 def posterior_of(
-    bench: Workbench,
+    estimator: Estimator,
     levels: Levels,
     effects: Effects,
     per_item: Regression | None,
@@ -46,7 +46,7 @@ def posterior_of(
     arms: Arms,
     is_flat: bool = False,
 ) -> Posterior:
-    curve, n_arms = shared_curve(effects, levels, is_flat), bench.data.n_arms
+    curve, n_arms = shared_curve(effects, levels, is_flat), estimator.data.n_arms
     points = levels.centres[curve.measured]
     to_levels = interpolation(points, np.arange(len(levels.bands)))
     curves = np.tile(curve.mean, (n_arms, 1))
@@ -54,7 +54,7 @@ def posterior_of(
     if per_item:
         own = item_curves(per_item, levels, curve, n_arms)
         curves, own["item_of"] = own["item_curves"][own["item_of"]], own["item_of"][arms.order]
-    totals = item_totals(bench, levels, curves @ to_levels, weights)
+    totals = item_totals(estimator, levels, curves @ to_levels, weights)
     return Posterior(
         measured=curve.measured[levels.bands],
         points=points,

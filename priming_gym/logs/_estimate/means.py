@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from priming_gym.logs._count.impressions import spread
-from priming_gym.logs._estimate.comparisons import Workbench
+from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Levels
 from priming_gym.support.checks import Floats
 
@@ -23,16 +23,16 @@ class Totals(NamedTuple):
     common_error: float
 
 
-def item_totals(bench: Workbench, levels: Levels, gate: Floats, weights: Floats) -> Totals:
+def item_totals(estimator: Estimator, levels: Levels, gate: Floats, weights: Floats) -> Totals:
     """`gate` is `[arm, level]`, and `weights` says what each row's adjusted columns do to it."""
-    data = bench.data
-    arms, starts = bench.drift["item"].codes, data.pairs[:-1]
+    data = estimator.data
+    arms, starts = estimator.drift["item"].codes, data.pairs[:-1]
     cells = arms.astype(np.intp) * gate.shape[1] + levels.of_rows
     openness = (gate + 1e-9).take(cells)  # so that every item has some exposure
     by_person = arms[starts].astype(np.int32), data.first_pairs
     clicks, showings = (
         csr_array((np.add.reduceat(values, starts), *by_person), (len(data.people) - 1, len(gate)))
-        for values in (bench.rewards * bench.in_slice, openness * weights)
+        for values in (estimator.rewards * estimator.in_slice, openness * weights)
     )
     rates = _person_rates(clicks, showings, data.dispersion)
     exposure: Any = np.bincount(cells, spread(rates, data.people) * weights, gate.size)

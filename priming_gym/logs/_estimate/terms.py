@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._count.impressions import Impressions, places, spread, totals_before
-from priming_gym.logs._count.levels import Recall, crowding
+from priming_gym.logs._count.levels import LevelRule, crowding
 from priming_gym.logs._estimate.regression import Term
 from priming_gym.logs._threads import together
 from priming_gym.support.checks import Floats
@@ -67,14 +67,14 @@ def drift_terms(data: Impressions) -> dict[str, Term]:
     return terms
 
 
-def clock_terms(data: Impressions, recall: Recall) -> dict[str, Term]:
+def clock_terms(data: Impressions, level_rule: LevelRule) -> dict[str, Term]:
     """A level by the clock rises with the time of day, and with a busy spell of any items."""
-    if not recall.span or data.seconds is None:
+    if not level_rule.span or data.seconds is None:
         return {}
     hours = (data.seconds[data.by_pair] // (2 * _HOUR) % 12).astype(np.uint16)
     terms = {"time of day": Term(hours, 12)}
     if np.mean(data.items == 0) < 0.75:  # otherwise a busy spell is the item's own repeats
-        terms["busy spell"] = _term(steps(crowding(data, recall), _FINE))
+        terms["busy spell"] = _term(steps(crowding(data, level_rule), _FINE))
     return terms
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from priming_gym.limits import checked_window
 from priming_gym.logs._count.impressions import Impressions
-from priming_gym.logs._count.levels import Recall
+from priming_gym.logs._count.levels import LevelRule
 from priming_gym.logs._count.stays import stays_of
 from priming_gym.memory import Memory
 from priming_gym.support.checks import shown
@@ -99,11 +99,11 @@ class Request:
         return ["count", "recency", *decays]
 
 
-def recall_of(window: Any, memory: Any, data: Impressions) -> Recall:
+def level_rule_of(window: Any, memory: Any, data: Impressions) -> LevelRule:
     """By the clock, a count needs room for the impressions in one span. Other memories need a
     round to be the usual time from one impression to the next."""
     if not isinstance(window, Span):
-        return Recall(Memory.of(memory, window))
+        return LevelRule(Memory.of(memory, window))
     span = window.seconds
     if isinstance(memory, dict):
         rounds = len(memory["weights"])
@@ -115,7 +115,7 @@ def recall_of(window: Any, memory: Any, data: Impressions) -> Recall:
         rounds = int(np.clip(round(span / length), 2, _MOST_ROUNDS))
     if isinstance(memory, Span):
         memory = f"decay({memory.seconds * rounds / span:.4g})"
-    return Recall(Memory.of(memory, rounds), span)
+    return LevelRule(Memory.of(memory, rounds), span)
 
 
 def _usual_gap(data: Impressions) -> float:
