@@ -60,7 +60,8 @@ def test_a_new_chain_finds_the_gate_in_much_data(memory, gate):
     chain, pays = new_chain(3, 10, memory), np.c_[[0.02, 0.05, 0.1]] * gate
     set_counts(chain, 1e5 * pays, 1e5 * (1 - pays))
     drawn = _gates.draw(chain, 1, 1000)
-    assert drawn.means.T * drawn.gates[0, drawn.groups[0]] == pytest.approx(pays, rel=0.06)
+    errors = drawn.means.T * drawn.gates[0, drawn.groups[0]] - pays
+    assert np.all(abs(errors) < np.maximum(0.06 * pays, 2 * np.sqrt(pays / 1e5)))  # it is one draw
 
 
 @pytest.mark.parametrize(

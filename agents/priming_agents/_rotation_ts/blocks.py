@@ -12,6 +12,7 @@ from priming_gym.support.random import Stream, below
 _RANDOM_PERIODS = 2  # tried after a new draw: more finds better cycles sooner, and takes longer
 _HEAT = 0.03  # as a share of the gain; more escapes local optima, less refines
 _TIE = 1e-9
+_OPEN = -1  # a slot with no arm yet
 
 
 @compiled
@@ -38,6 +39,8 @@ def replan(
         else:
             period = periods[attempt] if attempt < len(periods) else 2 + below(stream, 2 * slots)
             cycle = best_blocks(values, arms, period)
+            if period == len(playing) == slots:
+                _align(cycle, playing, arms, counts)
         new_gain = cycle_gain(values, cycle, counts)
         if new_gain <= gain * (1 + _TIE) and not (attempt == -2 and place.lost):
             continue
@@ -90,3 +93,26 @@ def _lead(
             leaving = leaving + 1 if leaving + 1 < period else 0
             total += lead
     return total / period
+
+
+@kernel
+def _align(cycle: Ints, playing: Ints, arms: Ints, counts: Ints) -> None:
+    """Reorder `cycle` to change as few slots of `playing` as can be. Both use only `arms`.
+
+    In a period of `N + 1` the order does not affect the counts.
+    """
+    for arm in arms:
+        counts[arm] = 0
+    for arm in cycle:
+        counts[arm] += 1
+    for position in range(len(cycle)):
+        arm = playing[position]
+        cycle[position] = arm if counts[arm] else _OPEN
+        counts[arm] -= counts[arm] > 0
+    position = 0
+    for arm in arms:
+        while counts[arm]:
+            if cycle[position] == _OPEN:
+                cycle[position] = arm
+                counts[arm] -= 1
+            position += 1

@@ -59,11 +59,13 @@ class _Parser:
         # A click that carries its impression's id needs nothing else.
         placed = ~self._is_click if table.has("join_on") else np.True_
         self._check_ids("user", users, _NO_USER, placed)
+        if self._needs.item and "item" in self._names:  # a broken page lacks its rewards too
+            self._check_ids("item", items, ("",), placed)
         rewards, totals = self._rewards_and_totals()
         if not self._needs.item:  # someone who was shown nothing has a row with no item or time
             placed = placed & ((rewards != 0) | self._is_click)
-        if "item" in self._names:
-            self._check_ids("item", items, ("",), placed)
+            if "item" in self._names:
+                self._check_ids("item", items, ("",), placed)
         times, has_seconds = self._times(placed)
         if not self._needs.item and (timeless := np.isnan(times)).any():
             times[timeless] = 0 if timeless.all() else np.nanmin(times)
