@@ -3,6 +3,8 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 OLDEST := .venv-minimums
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
+# The tests already fill every core, so more threads in BLAS and PyTorch would only wait for each other.
+test minimums: export OMP_NUM_THREADS = 1
 
 .PHONY: install demo test lint check docs minimums
 
