@@ -3,7 +3,7 @@
 import math
 
 from priming_agents._gates.posterior import PROPOSAL, Posterior, Shared, keep_trial, try_gate
-from priming_agents._gates.shapes import N_GENES, draw_genes, mutate, trace_gate
+from priming_agents._gates.shapes import N_GENES, draw_genes, mutate, nudged, trace_gate
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, below, uniform
@@ -16,6 +16,7 @@ _GATE_MOVES, _GATE_MOVES_PER_GROUP, _MOVES_PER_ARM, _MOST_ARM_MOVES = 30, 3, 2, 
 _FLAT_MEANS_CHANCE = 0.75
 _HIGHEST_LOG_ODDS, _LOWEST_LOG_ODDS = 2.0, -6.0  # centres from 88% to 0.2%
 _MOST_LOG_TIGHTNESS = 4.0
+_SMALL_STEP = 0.05  # a fresh proposal alone seldom lands on a tight prior, as rare clicks need
 
 _EVERY_GROUP = -1
 
@@ -94,7 +95,9 @@ def _move_arm(posterior: Posterior, arm: int, log_odds_of_split: float) -> None:
 @kernel
 def _move_prior_of_means(posterior: Posterior) -> None:
     shared, stream = posterior.shared[0], posterior.stream
-    centre, spread = uniform(stream), uniform(stream)
+    step = 1.0 if uniform(stream) < 0.5 else _SMALL_STEP
+    centre = nudged(shared.centre_gene, step, stream)
+    spread = nudged(shared.spread_gene, math.sqrt(step), stream)
     a, b = shared.a, shared.b
     shared.a = shared.b = 1.0
     if centre > _FLAT_MEANS_CHANCE:
