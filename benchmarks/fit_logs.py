@@ -105,8 +105,8 @@ def searched(row: int) -> list[str]:
 def per_item(_: int) -> list[str]:
     gates, fits = np.array(GATES * 2), []
     for seed in range(LOGS_BY_MEMORY):
-        user = Model(np.random.default_rng(seed).uniform(0.05, 0.4, len(gates)), gates)
-        fits.append(fit(pd.DataFrame(simulate_log(user, 10_000, 50, seed)), per_item=True))
+        person = Model(np.random.default_rng(seed).uniform(0.05, 0.4, len(gates)), gates)
+        fits.append(fit(pd.DataFrame(simulate_log(person, 10_000, 50, seed)), per_item=True))
     return [str(sum(one.finding == EFFECT for one in fits)), *accuracy(fits, [gates] * len(fits))]
 
 

@@ -59,12 +59,12 @@ def entries(preset: str) -> Iterator[tuple[str, Options]]:
 
 
 def leaderboard(preset: str) -> Iterator[list[str]]:
-    user = priming_gym.PrimingEnv(preset)
-    plan = priming_gym.solve(user.model)
-    bound = user.horizon * plan.upper_bound
+    env = priming_gym.PrimingEnv(preset)
+    plan = priming_gym.solve(env.model)
+    bound = env.horizon * plan.upper_bound
     yield ["`T` times the bound", f"{bound:,.0f}", "100%"]
     cycle = f"`T` times the best cycle found ({len(plan.cycle)} rounds)"
-    yield [cycle, f"{user.horizon * plan.gain:,.0f}", f"{plan.gain / plan.upper_bound:.1%}"]
+    yield [cycle, f"{env.horizon * plan.gain:,.0f}", f"{plan.gain / plan.upper_bound:.1%}"]
     scores = {}
     for name, options in entries(preset):
         written = ", ".join(f"{key}={value}" for key, value in options.items())

@@ -45,8 +45,8 @@ WORK = {
 
 
 def write_log(path: Path, rows: int, form: str) -> None:
-    user = PrimingEnv(means=np.linspace(0.05, 0.4, 10)).model
-    log = simulate_log(user, rows // LENGTH, LENGTH, 0)
+    person = PrimingEnv(means=np.linspace(0.05, 0.4, 10)).model
+    log = simulate_log(person, rows // LENGTH, LENGTH, 0)
     ids = "md5(user_id::VARCHAR)::UUID" if "UUID" in form else "user_id"
     with duckdb.connect() as database:
         database.register("log", log).execute("SET enable_progress_bar = false")

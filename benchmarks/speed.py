@@ -195,7 +195,7 @@ def whole_processes(folder: Path) -> Iterator[Row]:
         apart = max(threads.map(functools.partial(sweep, "half", 1), ["left", "right"]))
     for what, taken, target in (
         ("a sweep on two cores / on one", two, "1.7x or more"),
-        ("the machine's ceiling: two separate half sweeps at once", apart, ""),
+        ("the most that two cores give: two separate half sweeps at once", apart, ""),
     ):
         ratio = one / taken
         yield (

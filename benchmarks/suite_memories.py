@@ -18,7 +18,7 @@ import priming_gym
 from common import memory_scenarios
 from common.measuring import print_markdown
 
-HORIZON, USERS, FEW_USERS = 20_000, 10, 5
+HORIZON, INSTANCES, FEW_INSTANCES = 20_000, 10, 5
 LATE_HORIZON, BATCHES = 5_000, (1, 20, 200)
 SOME = ("wear-in-out", "recharging", "blocking", "decay, satiation", "decay, wear-in and out")
 
@@ -61,21 +61,21 @@ def share_in_batches(name: str, seed: int, batch: int) -> float:
 
 def family_rows() -> Iterator[list[str]]:
     for name in memory_scenarios.FAMILIES:
-        columns = np.transpose([shares(name, seed) for seed in range(USERS)])
+        columns = np.transpose([shares(name, seed) for seed in range(INSTANCES)])
         yield [name, *(f"{value:.1%}" for one in columns for value in (one.mean(), one.min()))]
 
 
 def wrong_memory_rows() -> Iterator[list[str]]:
     for name in SOME:
         told = ({}, *({"memory": memory} for memory in ("count", "recency", "decay(3)")))
-        columns = ([shares(name, seed, **one)[0] for seed in range(FEW_USERS)] for one in told)
+        columns = ([shares(name, seed, **one)[0] for seed in range(FEW_INSTANCES)] for one in told)
         yield [name, *(f"{np.mean(column):.0%}" for column in columns)]
 
 
 def late_rows() -> Iterator[list[str]]:
     for name in SOME[:2] + SOME[3:4]:
         columns = (
-            [share_in_batches(name, seed, size) for seed in range(USERS)] for size in BATCHES
+            [share_in_batches(name, seed, size) for seed in range(INSTANCES)] for size in BATCHES
         )
         yield [name, *(f"{np.mean(column):.1%}" for column in columns)]
 

@@ -1,4 +1,4 @@
-"""The user who tires of repeats: the model, the `Priming-v0` environment and its optimum."""
+"""The person who tires of repeats: the model, the `Priming-v0` environment and its optimum."""
 
 import gymnasium
 

@@ -40,8 +40,8 @@ def _last_switch() -> dict[str, Any]:
         ]
     )
     means = pays.max(axis=1)
-    user = {"means": means.tolist(), "gate": (pays / means[:, None]).tolist()}
-    return user | {"memory": "recency", "window": 8, "horizon": 3600}
+    person = {"means": means.tolist(), "gate": (pays / means[:, None]).tolist()}
+    return person | {"memory": "recency", "window": 8, "horizon": 3600}
 
 
 PRESETS: dict[str, dict[str, Any]] = {

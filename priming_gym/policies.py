@@ -17,12 +17,12 @@ from priming_gym.support.checks import Floats, Ints, shown, unknown
 BENCHMARKS = ("optimal", "paper", "best-arm", "coin", "alternate")
 
 _MOST_SUMS = 1 << 16
-_REGRET = "regret against a cycle"
+_REGRET = "regret against a rotation"
 
 
 @dataclass(frozen=True)
 class Benchmark:
-    """A policy that knows the user: it repeats `arms` in turn, or tosses a coin between two.
+    """A policy that knows the person: it repeats `arms` in turn, or tosses a coin between two.
 
     `proven` is false only for an optimal schedule that the solver could not prove optimal.
     """
@@ -129,5 +129,5 @@ def _coin_levels(memory: Memory) -> Iterator[Any]:
         yield np.bincount(sums >> TICK_BITS, chances, window + 1)
 
 
-# Every agent of a comparison meets the same user, one after another.
+# Every agent of a comparison meets the same instance, one after another.
 _solve_once = functools.lru_cache(maxsize=2)(solve)

@@ -147,8 +147,8 @@ class Posterior:
         """The level to compare the others with: a first showing, unless its response is too
         small or too unsure to divide by. Then the surest one."""
         errors = np.linalg.norm(self.to_levels.T @ self.curve_factor, axis=1).clip(_TINY)
-        sureness = self.curve @ self.to_levels / errors * self.measured
-        return fresh_level if sureness[fresh_level] > _SOUND_BASELINE else int(sureness.argmax())
+        z_scores = self.curve @ self.to_levels / errors * self.measured
+        return fresh_level if z_scores[fresh_level] > _SOUND_BASELINE else int(z_scores.argmax())
 
     @property
     def is_flat(self) -> bool:

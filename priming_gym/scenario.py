@@ -31,7 +31,7 @@ DEFAULTS: dict[str, Any] = {
     "n_arms": None,
     "means": None,
     "arm_names": None,
-    "instance_seed": None,  # user 0, but a comparison may pick one for each run
+    "instance_seed": None,  # instance 0, but a comparison may pick one for each run
     "resample": False,
     "window": 10,
     "horizon": 5000,
@@ -58,7 +58,7 @@ class Scenario:
     resample: bool
     reward: RewardLaw
     stay: Stay | None
-    evidence: Evidence | None = None  # a fitted file's, unless an override changed the user
+    evidence: Evidence | None = None  # a fitted file's, unless an override changed the person
     reward_scale: float = 1.0  # what a reward of 1 is worth in the unit of a fitted log
 
     @property

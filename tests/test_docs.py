@@ -68,7 +68,7 @@ def test_docstrings(package):
 def test_the_training_script(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["train_your_own.py", "8192"])
     names = runpy.run_path(str(ROOT / "examples/train_your_own.py"), run_name="__main__")
-    env = gym.make("Priming-v0", **names["USER"])
+    env = gym.make("Priming-v0", **names["PERSON"])
     observation, earned = env.reset(seed=0)[0], 0.0
     for _ in range(5000):
         observation, *_, info = env.step(

@@ -74,9 +74,9 @@ def _draw_curve(state: State, arm: int) -> None:
             factor[row, column] = math.sqrt(left) if is_last else left / factor[column, column]
         draw[row] = state.means[arm, row]
     for column in range(len(draw)):
-        shock = normal(state.stream)
+        deviate = normal(state.stream)
         for row in range(column, len(draw)):
-            draw[row] += factor[row, column] * shock
+            draw[row] += factor[row, column] * deviate
 
 
 @kernel

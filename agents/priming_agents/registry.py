@@ -104,7 +104,7 @@ def make(name: str, env: Any, seed: int | None = None, **options: Any) -> Any:
 
 
 def follow(benchmark: Benchmark, seed: int | None = None) -> Agent:
-    """An agent that plays a benchmark policy. Unlike those from `make`, it knows the user."""
+    """An agent that plays a benchmark policy. Unlike those from `make`, it knows the person."""
     if benchmark.by_coin:
         return UniformRandom(benchmark.model.n_arms, arms=benchmark.arms, seed=seed)
     return Schedule(benchmark.model.n_arms, benchmark.arms)

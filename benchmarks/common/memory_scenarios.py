@@ -110,5 +110,5 @@ FAMILIES: dict[str, Callable[[Draw], Arguments]] = {
 
 
 def arguments(name: str, seed: int) -> Arguments:
-    user = FAMILIES[name](np.random.default_rng([seed, 2]))
-    return user | {"window": user["gate"].shape[1] - 1}
+    instance = FAMILIES[name](np.random.default_rng([seed, 2]))
+    return instance | {"window": instance["gate"].shape[1] - 1}

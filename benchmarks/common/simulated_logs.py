@@ -10,7 +10,7 @@ from priming_gym import Model
 def simulate_log(
     model: Model, n_users: int, length: int, seed: int, targeting: bool = False
 ) -> dict[str, Any]:
-    """Each user has a keenness from 0.4 to 1.6 that scales their clicks, and a chance of seeing
+    """Each person has a keenness from 0.4 to 1.6 that scales their clicks, and a chance of seeing
     the last item again. With `targeting`, that chance rises with their keenness."""
     draw = np.random.default_rng(seed)
     keenness = draw.random(n_users)

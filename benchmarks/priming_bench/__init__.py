@@ -1,4 +1,4 @@
-"""Running, comparing, storing and reporting agents, and fitting a user to a log."""
+"""Running, comparing, storing and reporting agents, and fitting a person to a log."""
 
 from priming_bench._pages import report
 from priming_bench._results.results import Results, RunError

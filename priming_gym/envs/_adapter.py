@@ -16,7 +16,7 @@ RENDER_MODES = ["ansi", "rgb_array"]
 
 
 class _FixedArgument:
-    """Assigning it works as any attribute would, but says that the user has not changed."""
+    """Assigning it works as any attribute would, but says that the person has not changed."""
 
     def __init__(self, name: str) -> None:
         self._name = name

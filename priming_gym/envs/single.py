@@ -61,7 +61,7 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
         n_arms: 20 by default, with uniform means drawn from `instance_seed`.
         means: One for each arm; sets `n_arms`.
         arm_names: One for each arm.
-        instance_seed: Which user this is (0). `reset(seed=)` changes the noise alone.
+        instance_seed: Which instance this is (0). `reset(seed=)` changes the noise alone.
         resample: Draw new means at each reset (False).
         window: `N` (10).
         horizon: `T` (5000).
@@ -161,7 +161,7 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
 
     @property
     def model(self) -> Model:
-        """The user. For evaluation and planning; a learning agent must not look."""
+        """The person's model. For evaluation and planning; a learning agent must not look."""
         return self._model
 
     @property

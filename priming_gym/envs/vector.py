@@ -85,14 +85,14 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
 
     @property
     def model(self) -> Model:
-        """The user that all copies share. With `resample=True`, use `models`."""
+        """The model that all copies share. With `resample=True`, use `models`."""
         if self._scenario.resample:
             raise AttributeError("with resample=True each copy has its own model: use .models")
         return self._scenario.model
 
     @property
     def models(self) -> tuple[Model, ...]:
-        """Each copy's current user."""
+        """Each copy's current model."""
         if self._scenario.resample and self._started:
             keys = self._copies.keys.tolist()
             return tuple(_draws.resampled_model(self._scenario, key) for key in keys)

@@ -109,7 +109,7 @@ def fit(
         logged_reward *= _head_start(data, levels, stays, shapes, cell_rows, cell_rewards)
     notes = _notes.on_counting(estimator, levels, stays, read.columns, per_item)
     notes += [
-        f"Allowing for {one.column!r} would not change the curve."
+        f"Allowing for {one.column!r} would not change the response."
         for one in conclusion.left_out
         if not one.changes_curve
     ]

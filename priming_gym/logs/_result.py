@@ -42,7 +42,7 @@ class Fit:
         rows: The number of rows behind each estimate.
         item_rows: The number of rows of each arm.
         p_value: Of "the level has no effect"; None if the log cannot tell.
-        log_loss: `.priming` and `.no_priming`, on held-out users; None if there are too few.
+        log_loss: `.priming` and `.no_priming`, on held-out people; None if there are too few.
         comparison: Which rows were compared with which, in words.
         found: The habits of the audience and the server that the log shows, in words.
         span: The seconds in a window by the clock; otherwise None.

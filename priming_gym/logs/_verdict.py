@@ -34,7 +34,7 @@ def verdict(
             lines.append(f"Fit again with {flags}.")
         else:
             columns = " and ".join(map(repr, changing))
-            lines.append(f"Allowing for {columns} changes the curve: fit again with {flags}.")
+            lines.append(f"Allowing for {columns} changes the response: fit again with {flags}.")
     if late := sizes.late_repeats(estimator, levels):
         lines.append(
             f"{late.rows:,} repeats came after the window of {levels.level_rule.window_text}, and "
@@ -93,7 +93,7 @@ def _experiments(estimator: Estimator, levels: Levels, noun: str) -> Iterator[st
     # Leaving at a click sorts people by taste even when their items are drawn at random.
     if not estimator.leaving.chance and (size := sizes.people_for_a_curve(estimator.data, levels)):
         yield (
-            f"For the curve itself, show {size[0]:,} people items drawn at random from "
+            f"To measure the response itself, show {size[0]:,} people items drawn at random from "
             f"{size[1]} of yours, and fit their rows alone (--where COLUMN=VALUE)."
         )
 

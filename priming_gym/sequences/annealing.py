@@ -34,7 +34,7 @@ def annealed(
     weights: Floats,
     arms: Ints,
     free: int,
-    heat: float,
+    initial_temperature: float,
     work: float,
     stream: Stream,
 ) -> Ints:
@@ -50,13 +50,19 @@ def annealed(
     draft = Draft(
         values, weights, padded, earned, padded.copy(), earned.copy(), edited_at, padded.copy()
     )
-    _anneal(draft, memory.kind, memory.ticks, pad + free, heat, float(work), stream)
+    _anneal(draft, memory.kind, memory.ticks, pad + free, initial_temperature, float(work), stream)
     return draft.best[pad:]
 
 
 @kernel
 def _anneal(
-    draft: Draft, kind: int, ticks: Ints, end: int, heat: float, work: float, stream: Stream
+    draft: Draft,
+    kind: int,
+    ticks: Ints,
+    end: int,
+    initial_temperature: float,
+    work: float,
+    stream: Stream,
 ) -> None:
     arms, trial, window = draft.arms, draft.trial, len(ticks)
     done, move, below_best = 0, 0, 0.0
@@ -76,7 +82,7 @@ def _anneal(
                 change += draft.trial_earned[at] - draft.earned[at]
                 done += window
         done += 50 + 4 * len(affected)
-        temperature = heat * draft.weights[start] * _COOLING ** (done / work)
+        temperature = initial_temperature * draft.weights[start] * _COOLING ** (done / work)
         if change >= temperature * math.log(1 - uniform(stream)):
             for at in affected:
                 arms[at], draft.earned[at] = trial[at], draft.trial_earned[at]
@@ -110,7 +116,7 @@ def annealed_with_quitting(
     arms: Ints,
     free: int,
     keeps_pace: bool,
-    heat: float,
+    initial_temperature: float,
     work: float,
     stream: Stream,
 ) -> Ints:
@@ -129,7 +135,9 @@ def annealed_with_quitting(
         best=padded.copy(),
     )
     person = memory.kind, memory.ticks, model.n_items
-    _anneal_with_quitting(draft, *person, pad + free, keeps_pace, heat, float(work), stream)
+    _anneal_with_quitting(
+        draft, *person, pad + free, keeps_pace, initial_temperature, float(work), stream
+    )
     return draft.best[pad:]
 
 
@@ -141,7 +149,7 @@ def _anneal_with_quitting(
     n_items: int,
     end: int,
     keeps_pace: bool,
-    heat: float,
+    initial_temperature: float,
     work: float,
     stream: Stream,
 ) -> None:
@@ -162,7 +170,7 @@ def _anneal_with_quitting(
                 _worth_on_trial(draft, kind, ticks, n_items, start, last) - draft.to_come[start]
             )
             done += (last - start) * window
-            temperature = heat * draft.weights[start] * _COOLING ** (done / work)
+            temperature = initial_temperature * draft.weights[start] * _COOLING ** (done / work)
             if change >= temperature * math.log(1 - uniform(stream)):
                 done += last
                 total = _keep_trial(draft, window, start, last)

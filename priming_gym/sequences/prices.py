@@ -35,11 +35,12 @@ def price_bound(values: Floats, memory: Memory, weights: Floats, typical: float)
     if not is_level_exact:
         alone.append(ByPattern(values, memory, weights, bits))
     return min(
-        _proven(one, values, _steered(one, values, weights, typical, floor)) for one in alone
+        _proven(one, values, _subgradient_descent(one, values, weights, typical, floor))
+        for one in alone
     )
 
 
-def _steered(
+def _subgradient_descent(
     alone: ByLevel | ByPattern, values: Floats, weights: Floats, typical: float, floor: float
 ) -> Floats:
     """Raise the price where several arms want to play, and lower it where none does."""

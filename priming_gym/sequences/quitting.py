@@ -7,7 +7,13 @@ from priming_gym.sequences import histories
 from priming_gym.sequences.annealing import annealed_with_quitting
 from priming_gym.sequences.greedy import greedy
 from priming_gym.sequences.paces import EVERY_ROUND, Pace, paces_for
-from priming_gym.sequences.search import FEW, HEATS, MOST_POSITIONS, POLISHING_HEATS, work_for
+from priming_gym.sequences.search import (
+    FEW,
+    FINAL_TEMPERATURES,
+    MOST_POSITIONS,
+    TEMPERATURES,
+    work_for,
+)
 from priming_gym.sequences.value import Reach, Route, quit_chances, total_of, weighted_plays
 from priming_gym.solver.bounds import merged
 from priming_gym.support.random import new_stream
@@ -48,9 +54,9 @@ def _improved(model: Model, reach: Reach, start: Route, keeps_pace: bool) -> Rou
     left = max(float((1 - quit_chances(model, arms[:end])).prod()), 1e-300)
     later = float(weights[end:] @ values[arms, levels][end:]) / left
     typical = float(weights @ values[arms, levels] / weights.sum()) or float(values.max())
-    for run, heat in enumerate(HEATS + POLISHING_HEATS):
-        first = (best if run >= len(HEATS) else start).first(end)
-        how = length, keeps_pace, heat * typical, work_for(length, model.window), stream
+    for run, temperature in enumerate(TEMPERATURES + FINAL_TEMPERATURES):
+        first = (best if run >= len(TEMPERATURES) else start).first(end)
+        how = length, keeps_pace, temperature * typical, work_for(length, model.window), stream
         opening = annealed_with_quitting(model, reach.first(end), later, first, *how)[:length]
         route = Route(np.concatenate([opening, whole.arms[length:]]), repeat_from)
         best = max(best, route, key=lambda route: total_of(model, route, reach))

@@ -15,8 +15,8 @@ from priming_gym.support.random import new_stream
 FEW = 0.002  # positions that a smaller share of people reach are not searched
 MOST_POSITIONS = 1024
 _LONG_STAY = 8  # windows; from here on the best long-run cycle is a good start
-HEATS = (0.3, 0.1, 0.3, 0.1, 0.2, 0.05)  # of the mean reward
-POLISHING_HEATS = (0.05, 0.02)
+TEMPERATURES = (0.3, 0.1, 0.3, 0.1, 0.2, 0.05)  # of the mean reward
+FINAL_TEMPERATURES = (0.05, 0.02)
 _MOST_WORK, _WORK_PER_PAIR = 1e8, 4e4
 _MET = 1 - 1e-12
 
@@ -46,11 +46,11 @@ def search(model: Model, reach: Reach) -> tuple[Route, float]:
 
     stream, start, typical = new_stream(0), best, total(best) / reach.beyond(0) or peak
     work = work_for(length, memory.window)
-    for run, heat in enumerate(HEATS + POLISHING_HEATS):
-        start = best if run >= len(HEATS) else start
+    for run, temperature in enumerate(TEMPERATURES + FINAL_TEMPERATURES):
+        start = best if run >= len(TEMPERATURES) else start
         arms = start.first(len(weights))
         free = int(min(len(arms), reach.end)) if cycle is None else length
-        arms = annealed(values, memory, weights, arms, free, heat * typical, work, stream)
+        arms = annealed(values, memory, weights, arms, free, temperature * typical, work, stream)
         if cycle is None:
             route = Route(arms, length - 1)
         else:

@@ -1,4 +1,4 @@
-"""The best repeating schedule for a known user, with a proof of how good it is."""
+"""The best repeating schedule for a known person, with a proof of how good it is."""
 
 from dataclasses import dataclass
 

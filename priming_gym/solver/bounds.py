@@ -13,7 +13,7 @@ _PRICES = 40
 _LONGEST_EXACT_WINDOW, _ROUNDS_KEPT = 15, 13
 
 
-def ceilings(values: Floats, memory: Memory) -> Floats:
+def play_bounds(values: Floats, memory: Memory) -> Floats:
     """`[arm, i]`: the most that an arm's play number `i + 1` in `N + 1` rounds can pay.
 
     Its window holds `i` plays or more. At best they are where they count least.
@@ -26,18 +26,18 @@ def ceilings(values: Floats, memory: Memory) -> Floats:
 
 
 def window_bound(values: Floats, memory: Memory) -> float:
-    """Any `N + 1` rounds in a row earn at most the `N + 1` largest ceilings."""
+    """Any `N + 1` rounds in a row earn at most the `N + 1` largest `play_bounds`."""
     slots = values.shape[1]
-    return float(np.partition(ceilings(values, memory), -slots, axis=None)[-slots:].mean())
+    return float(np.partition(play_bounds(values, memory), -slots, axis=None)[-slots:].mean())
 
 
 def price_bound(values: Floats, memory: Memory, most_arms: int) -> float:
     """Charge a price for each play in place of "one arm per round", so arms decouple.
 
     The `most_arms` that gain most are solved over their own histories, and the others by their
-    ceilings.
+    `play_bounds`.
     """
-    tops, slots = ceilings(values, memory), values.shape[1]
+    tops, slots = play_bounds(values, memory), values.shape[1]
     spans, span_of = _level_spans(memory)
 
     def bound_and_slope(price: float) -> tuple[float, float]:

@@ -112,11 +112,11 @@ def anneal(
     start: Ints,
     longest: int,
     steps: int,
-    heat: float,
+    initial_temperature: float,
     stream: Stream,
     memory: Weighing | None = None,
 ) -> Ints:
-    """The best cycle met on a random walk of small edits from `start`, cooling from `heat`."""
+    """The best cycle met on a random walk of small edits from `start`, by simulated annealing."""
     counts, room = np.empty(len(values), np.int64), max(longest, len(start)) + 1
     current, trial = np.empty(room, np.int64), np.empty(room, np.int64)
     best = np.empty(room, np.int64)
@@ -126,7 +126,7 @@ def anneal(
     for step in range(steps):
         trial_length = _edit(current[:length], trial, arms, longest, stream)
         trial_gain = cycle_gain(values, trial[:trial_length], counts, memory)
-        temperature = heat * (1 - step / steps)
+        temperature = initial_temperature * (1 - step / steps)
         if (gain - trial_gain) * length <= -temperature * math.log(1 - uniform(stream)):
             current, trial, length, gain = trial, current, trial_length, trial_gain
             if gain > best_gain * (1 + 1e-12):

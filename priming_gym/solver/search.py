@@ -8,8 +8,8 @@ import numpy as np
 from priming_gym.memory import COUNT, RECENCY, WEIGHTED, Memory
 from priming_gym.memory.compiled import weighing_of
 from priming_gym.solver.bounds import (
-    ceilings,
     merged,
+    play_bounds,
     price_bound,
     priced_rounds,
     window_bound,
@@ -103,8 +103,8 @@ class Search:
         # Under weights, scoring each play takes a pass over the window.
         cost = longest * (self.window / 8 if self.memory.kind == WEIGHTED else 1)
         steps = int(_ANNEAL_WORK / (max(cost, longest) + 100))
-        for heat in (0.2, 0.05, 0.01, 0.002) * 2:
-            walk = longest, steps, heat, stream
+        for temperature in (0.2, 0.05, 0.01, 0.002) * 2:
+            walk = longest, steps, temperature, stream
             self._offer(anneal(self.values, self.arms, start, *walk, self._weighing))
             if self.exact:
                 return
@@ -141,9 +141,9 @@ class Search:
 
 
 def _shortlist(values: Floats, memory: Memory) -> Ints:
-    """The arms worth a search, strongest first: those with high ceilings or best at a level."""
+    """The arms worth a search, strongest first: those with high bounds or best at a level."""
     n_arms, slots = values.shape
-    tops = ceilings(values, memory)
+    tops = play_bounds(values, memory)
     order = np.argsort(-tops[:, 0], kind="stable")
     if n_arms > 100:
         keep = np.zeros(n_arms, bool)

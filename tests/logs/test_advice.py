@@ -67,7 +67,7 @@ def test_a_column_that_was_left_out_is_named_and_adjusting_for_it_gives_the_gate
     log = placed_lower(gate)
     first = fit(log)
     assert (first.finding, flags_in(first.verdict, "--adjust")) == (before, ["ad slot"])
-    assert "Allowing for 'device' would not change the curve." in first.notes
+    assert "Allowing for 'device' would not change the response." in first.notes
     second = fit(log, adjust=["ad slot"])
     assert second.finding == after and "--adjust" not in second.verdict
     assert second.gate[:3] == pytest.approx(gate[:3], abs=0.06)

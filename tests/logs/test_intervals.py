@@ -208,7 +208,9 @@ def test_a_rival_that_goes_past_the_log_gets_a_labelled_gain_too(command, tmp_pa
     gain = best_sequence(truth, 25).total / (0.42 * (1 + 24 / 2)) - 1
     assert gain / 2 < labelled["low"] < gain < labelled["high"] < 2 * gain
     printed = " ".join(command("plan", "--scenario", "mine.toml").stdout.split())
-    assert "if the curve stays as last measured" in printed and "never or hardly reached" in printed
+    assert (
+        "if the response stays as last measured" in printed and "never or hardly reached" in printed
+    )
 
 
 def test_the_raw_rates_are_what_sql_gives(clicks, command, tmp_path):

@@ -143,7 +143,7 @@ def test_tiles_of_one_brand_are_not_echoes(step):
 def test_an_id_with_most_of_a_small_log_is_named():
     log = audience(lengths=[30] * 7 + [790])
     found = read(log)
-    assert len(found.users) == 1000 and "User '7' has 79% of the rows" in found.notes[0]
+    assert len(found.users) == 1000 and "The id '7' has 79% of the rows" in found.notes[0]
     assert read(log, drop_user=7).notes[1:] == read(log, keep_users=True).notes == []
 
 
@@ -170,7 +170,7 @@ def test_a_time_that_gives_no_order():
     untimed = read(log.drop(columns="ts"))
     for times in (0, START, "1970-01-01", START + log["user_id"]):
         found = read(log.assign(ts=times))
-        assert same(found, untimed) and "'ts' is the same in all of a user's" in found.notes[0]
+        assert same(found, untimed) and "'ts' is the same in all of a person's" in found.notes[0]
     for dates in ("2024-01-31", np.where(log["user_id"] % 2, "2024-01-30", "2024-01-31")):
         assert read(log.assign(ts=dates)).resolution == 86_400
     with pytest.raises(ValueError, match="'ts' is the same in all of an item's rows"):

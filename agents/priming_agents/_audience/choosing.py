@@ -124,10 +124,10 @@ def _choose(
         vote(policy, history, ages[min(person, len(ages) - 1)], allowed, scratch)
         total, n_allowed = _weigh(policy.shares, history, scratch.weight), n_tried + n_new
         for_new = min(n_new / n_allowed, _MOST_FOR_NEW) if n_tried else 1.0
-        luck = uniform(stream)
-        if luck < exploration:
+        point = uniform(stream)
+        if point < exploration:
             chosen = _nth_allowed(allowed, below(stream, n_allowed))
-        elif luck < exploration + (1 - exploration) * for_new or not n_tried:
+        elif point < exploration + (1 - exploration) * for_new or not n_tried:
             chosen = _nth_allowed(allowed, n_tried + below(stream, n_new))
         else:
             chosen = scratch.vote[_by_weight(scratch.weight, total * uniform(stream))]

@@ -119,9 +119,9 @@ class PooledAgent:
         self, snapshot: Snapshot, histories: Histories, masks: Flags, segments: Any
     ) -> tuple[Ints, Floats]:
         (reader, arms, place_of, policies, _), people = snapshot, len(histories.arms)
-        luck = self._exploration, self._stream
+        randomness = self._exploration, self._stream
         if segments is None and not reader.segment_names:
-            places, chances = choosing.choose(policies[0], histories, place_of, masks, *luck)
+            places, chances = choosing.choose(policies[0], histories, place_of, masks, *randomness)
             return arms[places], chances
         segments = reader.segments(segments, people)
         places, chances = np.empty(people, np.int64), np.empty(people)
@@ -130,7 +130,7 @@ class PooledAgent:
             parts: tuple[Any, ...] = *histories, masks
             *own, mask = (one[rows] if len(one) > 1 else one for one in parts)
             policy = policies[segment - 1]
-            chosen = choosing.choose(policy, Histories(*own), place_of, mask, *luck)
+            chosen = choosing.choose(policy, Histories(*own), place_of, mask, *randomness)
             places[rows], chances[rows] = chosen
         return arms[places], chances
 
@@ -199,7 +199,7 @@ class PooledAgent:
         return self._lock
 
     def _start_as_copy(self) -> None:
-        """In a forked process, or after unpickling. Without a seed, a copy has its own luck."""
+        """In a forked process, or after unpickling. Without a seed, a copy is seeded afresh."""
         self._lock, self._process = threading.RLock(), os.getpid()
         if not self._is_seeded:
             self._stream = new_stream(None)

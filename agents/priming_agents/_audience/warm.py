@@ -8,18 +8,18 @@ from priming_gym.evidence import CANNOT_TELL, Evidence
 from priming_gym.support.checks import Floats, Ints
 
 _WIDTH_IN_ERRORS = 2 * 1.96  # of a 95% interval
-# A log is from another time and another server, so however large it is, this much doubt is added:
+# A log is from another time and another server, so at any size this standard error is added:
 # as a share of a mean, and of a gate's peak. With less, a stale fit would take longer to overturn.
-_DOUBT = 0.05
-_DOUBT_OF_A_GUESS = 0.3  # if the fit cannot tell, or the scenario has no evidence
+_ADDED_ERROR = 0.05
+_ERROR_OF_A_GUESS = 0.3  # if the fit cannot tell, or the scenario has no evidence
 
 
 def warm_counts(model: Model, evidence: Evidence | None, reward_scale: float) -> Counts:
     """In the log's own unit, in which the model's means are worth `reward_scale`."""
     means, gate = model.means, model.gate
     is_guess = evidence is None or evidence.finding == CANNOT_TELL
-    doubt = _DOUBT_OF_A_GUESS if is_guess else _DOUBT
-    mean_error, gate_error = doubt * np.maximum(means, means.mean() / 2), np.full(gate.shape, doubt)
+    added = _ERROR_OF_A_GUESS if is_guess else _ADDED_ERROR
+    mean_error, gate_error = added * np.maximum(means, means.mean() / 2), np.full(gate.shape, added)
     is_seen = np.ones(gate.shape, np.bool_)
     if evidence:
         width = evidence.gate_high - evidence.gate_low
@@ -34,18 +34,18 @@ def warm_counts(model: Model, evidence: Evidence | None, reward_scale: float) ->
     for_mean = _plays_for(means, mean_error)[:, None]
     for_gate = _plays_for(means[:, None] * gate, means[:, None] * gate_error) * is_seen
     if model.shares_gate and (evidence is None or evidence.gate.ndim == 1):
-        for_gate *= for_mean / for_mean.sum()  # the arms bear witness to it together
+        for_gate *= for_mean / for_mean.sum()  # the arms measure it together
     # Each play also tells of its arm's mean, which must end up just as sure as the fit is.
     told = (for_gate * gate).sum(axis=1, keepdims=True)
     plays = for_gate * np.minimum(for_mean / np.maximum(told, 1e-9), 1)
     best_seen = np.where(is_seen, gate, -1).argmax(axis=1)
     plays[np.arange(len(means)), best_seen] += np.maximum(for_mean - told, 0)[:, 0]
 
-    # That was for rewards of 0 or 1. Larger lumps take more plays to tell as much.
-    lumps = _lumps(model, evidence, reward_scale)[:, None]
-    plays *= lumps / reward_scale
+    # That was for rewards of 0 or 1. Larger rewards take more plays to tell as much.
+    dispersions = _dispersions(model, evidence, reward_scale)[:, None]
+    plays *= dispersions / reward_scale
     rewards = plays * reward_scale * means[:, None] * gate
-    return Counts.of_table(plays, rewards, lumps * rewards)
+    return Counts.of_table(plays, rewards, dispersions * rewards)
 
 
 def is_of_clicks(warm: Counts) -> bool:
@@ -54,7 +54,7 @@ def is_of_clicks(warm: Counts) -> bool:
     return bool(abs(squares - rewards) < 0.1 * rewards)
 
 
-def _lumps(model: Model, evidence: Evidence | None, reward_scale: float) -> Floats:
+def _dispersions(model: Model, evidence: Evidence | None, reward_scale: float) -> Floats:
     """`[arm]`: `E[y²] / E[y]`, which is a reward's variance over its mean, plus that mean."""
     if not (evidence and evidence.posterior and evidence.dispersion):
         return np.full(model.n_arms, reward_scale)
@@ -71,5 +71,5 @@ def _plays_for(rate: Floats, error: Floats) -> Floats:
 
 def warm_quits(chances: Floats) -> tuple[Ints, Floats, Floats]:
     """The loads, the share who quit at each, and the sends that make those shares a guess."""
-    errors = _DOUBT_OF_A_GUESS * np.maximum(chances, chances.mean() / 2)
+    errors = _ERROR_OF_A_GUESS * np.maximum(chances, chances.mean() / 2)
     return np.arange(len(chances)), chances, _plays_for(chances, errors)

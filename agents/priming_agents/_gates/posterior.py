@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from priming_agents._gates.prior import Prior, prior_for
-from priming_agents._gates.shapes import N_GENES
+from priming_agents._gates.shapes import N_PARAMETERS
 from priming_gym.memory import Memory
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import by_reference, inlined, kernel
@@ -25,10 +25,10 @@ _NEWTON_STEPS, _NEWTON_TOLERANCE = 40, 1e-3
 
 
 class Shared(Prior):
-    """What holds for all arms. Their means have a Beta(a, b) prior, which two genes stand for."""
+    """What holds for all arms. Their means have a Beta(a, b) prior, set by a centre and spread."""
 
     additive: bool  # the noise is Gaussian and the same at every mean, and not a coin's
-    centre_gene: float
+    centre_gene: float  # this and the next lie in [0, 1]; pickles hold these names
     spread_gene: float
     a: float
     b: float
@@ -56,7 +56,7 @@ class Posterior(NamedTuple):
     wins: Floats  # [arm, level]
     losses: Floats  # [arm, level]
     sizes: Ints  # [group]
-    shapes: Floats  # [group or PROPOSAL, gene]
+    shapes: Floats  # [group or PROPOSAL, parameter]
     gates: Floats  # [group or PROPOSAL, level]
     log_gates: Floats  # [group or PROPOSAL, level]
     stream: Stream
@@ -65,7 +65,7 @@ class Posterior(NamedTuple):
 def new_posterior(n_arms: int, memory: Memory, stream: Stream) -> Posterior:
     """It starts with one group, whose gate is flat."""
     n_groups, n_levels = min(n_arms, _MOST_GROUPS), memory.window + 1
-    sizes, shapes = np.zeros(n_groups, np.int64), np.full((n_groups + 1, N_GENES), 0.5)
+    sizes, shapes = np.zeros(n_groups, np.int64), np.full((n_groups + 1, N_PARAMETERS), 0.5)
     sizes[0], shapes[:, 0] = n_arms, 0
     return Posterior(
         shared=records(Shared, a=1.0, b=1.0, **prior_for(memory)),

@@ -3,7 +3,13 @@
 import math
 
 from priming_agents._gates.posterior import PROPOSAL, Posterior, Shared, keep_trial, try_gate
-from priming_agents._gates.shapes import N_GENES, draw_genes, mutate, nudged, trace_gate
+from priming_agents._gates.shapes import (
+    N_PARAMETERS,
+    draw_parameters,
+    propose,
+    random_step,
+    trace_gate,
+)
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, below, uniform
@@ -62,7 +68,7 @@ def _log_chance(concentration: float, n_groups: int, n_arms: int) -> float:
 @kernel
 def _move_gate(posterior: Posterior, group: int) -> None:
     _copy_row(posterior.shapes, group, PROPOSAL)
-    mutate(posterior.shapes[PROPOSAL], posterior.shared[0], posterior.stream)
+    propose(posterior.shapes[PROPOSAL], posterior.shared[0], posterior.stream)
     if not _trace_proposal(posterior, group) or _members_accept(posterior, group):
         _keep_proposal(posterior, group)
 
@@ -78,7 +84,7 @@ def _move_arm(posterior: Posterior, arm: int, log_odds_of_split: float) -> None:
             target += 1
         if target == len(sizes):
             return
-        draw_genes(posterior.shapes[PROPOSAL], 0, N_GENES, stream)
+        draw_parameters(posterior.shapes[PROPOSAL], 0, N_PARAMETERS, stream)
         _trace_proposal(posterior, own)
         _keep_proposal(posterior, target)  # the group stays empty unless the arm moves
         log_odds = log_odds_of_split
@@ -96,8 +102,8 @@ def _move_arm(posterior: Posterior, arm: int, log_odds_of_split: float) -> None:
 def _move_prior_of_means(posterior: Posterior) -> None:
     shared, stream = posterior.shared[0], posterior.stream
     step = 1.0 if uniform(stream) < 0.5 else _SMALL_STEP
-    centre = nudged(shared.centre_gene, step, stream)
-    spread = nudged(shared.spread_gene, math.sqrt(step), stream)
+    centre = random_step(shared.centre_gene, step, stream)
+    spread = random_step(shared.spread_gene, math.sqrt(step), stream)
     a, b = shared.a, shared.b
     shared.a = shared.b = 1.0
     if centre > _FLAT_MEANS_CHANCE:

@@ -1,7 +1,7 @@
 """Shapes of gates: flat, a product of a few ramps, or any curve at all; perhaps with a spike.
 
-A shape is a vector of genes in [0, 1]: those of its `_Form`, those of each `_Ramp`, and then the
-heights of a free curve's knots. The prior is uniform over genes, so redrawing or nudging some of
+A shape is a vector of parameters in [0, 1]: those of its `_Form`, those of each `_Ramp`, and then
+the heights of a free curve's knots. The prior is uniform over them, so redrawing or moving some of
 them is a symmetric proposal.
 """
 
@@ -32,9 +32,9 @@ class _Ramp(NamedTuple):
 
 _N_RAMPS = 4  # a rise, a fall, a second rise, a second fall
 _N_KNOTS = 15  # more would follow finer detail, and take more data to settle
-FIRST_RAMP, _RAMP_GENES = len(_Form._fields), len(_Ramp._fields)
-_FIRST_KNOT = FIRST_RAMP + _N_RAMPS * _RAMP_GENES
-N_GENES = _FIRST_KNOT + _N_KNOTS
+FIRST_RAMP, _PER_RAMP = len(_Form._fields), len(_Ramp._fields)
+_FIRST_KNOT = FIRST_RAMP + _N_RAMPS * _PER_RAMP
+N_PARAMETERS = _FIRST_KNOT + _N_KNOTS
 
 _FLOOR = 1e-3  # no gate closes fully, so no reward is ever impossible
 
@@ -50,8 +50,8 @@ _MOST_LOG_SLOPE = 3.0  # a knee starts up to e^3 times as steeply as a straight 
 # add up: each includes the one before.
 _REDRAW_ALL, _REDRAW_FORM, _REDRAW_RAMP = 0.1, 0.2, 0.44
 _MOVE_FORM, _MOVE_FORM_WITH_SPIKES = 0.04, 0.15
-_LOG_SMALLEST_NUDGE = -4.0
-_KNOTS_NUDGED, _TRIES_FOR_A_USED_RAMP = 3, 8
+_LOG_SMALLEST_STEP = -4.0
+_KNOTS_MOVED, _TRIES_FOR_A_USED_RAMP = 3, 8
 
 
 @kernel
@@ -86,7 +86,7 @@ def _form(shape: Floats) -> _Form:
 
 @inlined
 def _ramp(shape: Floats, index: int) -> _Ramp:
-    at = FIRST_RAMP + index * _RAMP_GENES
+    at = FIRST_RAMP + index * _PER_RAMP
     return _Ramp(shape[at], shape[at + 1], shape[at + 2], shape[at + 3], shape[at + 4])
 
 
@@ -97,10 +97,10 @@ def _is_used(shape: Floats, prior: Prior, index: int) -> bool:
 
 
 @inlined
-def _stretched(gene: float, ends: tuple[float, float]) -> float:
+def _stretched(parameter: float, ends: tuple[float, float]) -> float:
     """Uniform between `ends` and clipped to [0, 1], so that 0 and 1 have mass of their own."""
     low, high = ends
-    return min(max(low + gene * (high - low), 0.0), 1.0)
+    return min(max(low + parameter * (high - low), 0.0), 1.0)
 
 
 @inlined
@@ -135,38 +135,38 @@ def _trace_knots(shape: Floats, gate: Floats) -> None:
 
 
 @kernel
-def draw_genes(shape: Floats, start: int, stop: int, stream: Stream) -> None:
-    for gene in range(start, stop):
-        shape[gene] = uniform(stream)
+def draw_parameters(shape: Floats, start: int, stop: int, stream: Stream) -> None:
+    for parameter in range(start, stop):
+        shape[parameter] = uniform(stream)
 
 
 @kernel
-def mutate(shape: Floats, prior: Prior, stream: Stream) -> None:
-    """Redraw everything, the form or one ramp; or nudge genes by a step of random size."""
-    move, step = uniform(stream), math.exp(_LOG_SMALLEST_NUDGE * uniform(stream))
+def propose(shape: Floats, prior: Prior, stream: Stream) -> None:
+    """Redraw everything, the form or one ramp; or move parameters by a step of random size."""
+    move, step = uniform(stream), math.exp(_LOG_SMALLEST_STEP * uniform(stream))
     index = below(stream, 2 if uniform(stream) < 0.5 else _N_RAMPS)  # first ramps matter most
     if uniform(stream) < (_MOVE_FORM_WITH_SPIKES if prior.spike else _MOVE_FORM):
-        gene = 1 + below(stream, FIRST_RAMP - 1 if prior.spike else 1)  # not the form's kind
-        draw_genes(shape, gene, FIRST_RAMP if move < 0.5 else gene + 1, stream)
+        parameter = 1 + below(stream, FIRST_RAMP - 1 if prior.spike else 1)  # not the form's kind
+        draw_parameters(shape, parameter, FIRST_RAMP if move < 0.5 else parameter + 1, stream)
     elif move < _REDRAW_FORM:
-        draw_genes(shape, 0, N_GENES if move < _REDRAW_ALL else 1, stream)
+        draw_parameters(shape, 0, N_PARAMETERS if move < _REDRAW_ALL else 1, stream)
     elif _form(shape).kind > 1 - prior.free:
-        for _ in range(_KNOTS_NUDGED):
+        for _ in range(_KNOTS_MOVED):
             knot = _FIRST_KNOT + below(stream, _N_KNOTS)
-            shape[knot] = nudged(shape[knot], math.sqrt(step), stream)
+            shape[knot] = random_step(shape[knot], math.sqrt(step), stream)
     elif move < _REDRAW_RAMP:
-        at = FIRST_RAMP + index * _RAMP_GENES
-        draw_genes(shape, at, at + _RAMP_GENES, stream)
+        at = FIRST_RAMP + index * _PER_RAMP
+        draw_parameters(shape, at, at + _PER_RAMP, stream)
     else:
         for _ in range(_TRIES_FOR_A_USED_RAMP):
             if not _is_used(shape, prior, index):
                 index = below(stream, _N_RAMPS)
-        at = FIRST_RAMP + index * _RAMP_GENES
-        for gene in range(at + 1, at + _RAMP_GENES):  # all but `used`
+        at = FIRST_RAMP + index * _PER_RAMP
+        for parameter in range(at + 1, at + _PER_RAMP):  # all but `used`
             if uniform(stream) < 0.5:
-                shape[gene] = nudged(shape[gene], step, stream)
+                shape[parameter] = random_step(shape[parameter], step, stream)
 
 
 @kernel
-def nudged(gene: float, step: float, stream: Stream) -> float:
-    return 1 - abs(1 - abs(gene + step * (2 * uniform(stream) - 1)))  # reflected at both ends
+def random_step(parameter: float, step: float, stream: Stream) -> float:
+    return 1 - abs(1 - abs(parameter + step * (2 * uniform(stream) - 1)))  # reflected at both ends

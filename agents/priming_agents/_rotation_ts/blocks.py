@@ -10,7 +10,7 @@ from priming_gym.support.jit import compiled, kernel
 from priming_gym.support.random import Stream, below
 
 _RANDOM_PERIODS = 2  # tried after a new draw: more finds better cycles sooner, and takes longer
-_HEAT = 0.03  # as a share of the gain; more escapes local optima, less refines
+_TEMPERATURE = 0.03  # as a share of the gain; more escapes local optima, less refines
 _TIE = 1e-9
 _OPEN = -1  # a slot with no arm yet
 
@@ -66,7 +66,7 @@ def anneal_spare(rotation: Rotation, values: Floats, steps: int, stream: Stream)
     if gain >= cycle_gain(values, start, counts):
         start = playing
     arms = rotation.listed[: shortlist(rotation, values, start, stream)]
-    best = anneal(values, arms, start, len(rotation.spare), steps, _HEAT * gain, stream)
+    best = anneal(values, arms, start, len(rotation.spare), steps, _TEMPERATURE * gain, stream)
     place.spare_length = copy_cycle(best, rotation.spare)
 
 

@@ -18,7 +18,7 @@ from priming_gym.support.records import Records, records
 
 # A shortfall of this many standard deviations ends a draw early. Lower leaves a bad draw sooner,
 # and drops more good ones. The slack, in rounds, keeps one or two misses from doing it.
-_SURPRISE, _SURPRISE_SLACK = 1.35, 2.0
+_SHORTFALL_SDS, _SHORTFALL_SLACK = 1.35, 2.0
 
 # The exploration budget is this share of the rounds left. More writes off fewer good arms, and
 # explores longer. Past the horizon, an eighth of `t` counts as left.
@@ -142,5 +142,5 @@ def end_draw_on_shortfall(core: Core, expected: float, reward: float) -> None:
     clock.rewards += 1
     clock.shortfall += expected - reward
     clock.variance += unit if additive else expected * (1 - expected)
-    if clock.shortfall > _SURPRISE * math.sqrt(clock.variance + _SURPRISE_SLACK * unit):
+    if clock.shortfall > _SHORTFALL_SDS * math.sqrt(clock.variance + _SHORTFALL_SLACK * unit):
         clock.redraw_at = clock.t

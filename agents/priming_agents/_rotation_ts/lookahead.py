@@ -12,7 +12,7 @@ from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import by_reference, kernel
 from priming_gym.support.random import Stream, uniform
 
-_HEAT = 0.07  # as a share of a round's reward; more escapes local optima, less refines
+_TEMPERATURE = 0.07  # as a share of a round's reward; more escapes local optima, less refines
 _LONGEST_IN_WINDOWS = 2  # longer cycles can earn a little more, and are slower to search
 _WORK_OF_AN_EDIT = 30  # apart from judging it
 _MOST_WORK_OF_A_ROUND = 8.0  # long weighted windows take longer, or they would get no search at all
@@ -55,13 +55,13 @@ def improve(
     score = best = worth(values, current[:length], discount, recent, search)
     longest = _LONGEST_IN_WINDOWS * (window + 1)
     round_work = min(1 + window / 4, _MOST_WORK_OF_A_ROUND)
-    heat, left = _HEAT * score / payback, work
+    temperature, left = _TEMPERATURE * score / payback, work
     while left > 0:
         size = edit(current[:length], trial, longest, arms, stream)
         new = worth(values, trial[:size], discount, recent, search)
         left -= _WORK_OF_AN_EDIT + (size + window) * round_work
         loss = (score - new) * (1 - discount**length)  # for one lap
-        if loss <= -heat * left / work * math.log(1 - uniform(stream)):
+        if loss <= -temperature * left / work * math.log(1 - uniform(stream)):
             current, trial, length, score = trial, current, size, new
             if score > best * (1 + _TIE):
                 best, place.length = score, copy_cycle(current[:length], rotation.playing)

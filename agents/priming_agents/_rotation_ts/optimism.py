@@ -14,12 +14,12 @@ from priming_gym.support.jit import kernel
 
 _WIDTH = 0.92  # scales a mean's bound: more writes off fewer good arms, and explores longer
 _TIE_BREAK = 1e-4  # keeps arms in order when their bounds all reach 1
-# A level is an untried edge if a neighbour has `_LOPSIDED` times its wins plus `_FEW_WINS`. Lower
+# A level is an untried edge if a neighbour has `_RATIO` times its wins plus `_FEW_WINS`. Lower
 # values find a wider plateau sooner, and test more edges that are real.
-_LOPSIDED, _FEW_WINS = 4, 10
-# At `_VERY_LOPSIDED` times, it may even pay `_HIDDEN_RISE` times as much, whatever the shapes say.
+_RATIO, _FEW_WINS = 4, 10
+# At `_LARGE_RATIO` times, it may even pay `_HIDDEN_RISE` times as much, whatever the shapes say.
 # That finds a peak that none of them fits, for a few plays in a thousand at most.
-_VERY_LOPSIDED, _HIDDEN_RISE = 500, 1.3
+_LARGE_RATIO, _HIDDEN_RISE = 500, 1.3
 
 # For a bound on each level.
 _LEVEL_WIDTH = 0.8  # scales it: more writes off fewer good levels, and explores longer
@@ -66,8 +66,8 @@ def bound_all(posterior: Posterior, budget: float, gates: Floats, values: Floats
 
 @kernel
 def _widen_gates(posterior: Posterior, budget: float, gates: Floats) -> None:
-    """The drawn gates, with each well-tried level's height carried on to the next level for as
-    long as that level's own data allow it.
+    """The drawn gates, with each little-tried level raised to a much-tried neighbour's value, up
+    to the bound that its own rewards allow.
 
     Draws alone seldom find that a plateau is one level wider, and that small loss never ends.
     """
@@ -82,8 +82,8 @@ def _widen_gates(posterior: Posterior, budget: float, gates: Floats) -> None:
             ahead = _pooled(posterior, group, min(level + 1, last))
             height, own = drawn[level], max(wins, 0.0) + _FEW_WINS
             for near, wins_near in ((level - 1, wins_below), (level + 1, ahead[0])):
-                if budget and wins_near > _LOPSIDED * own:
-                    rise = _HIDDEN_RISE if wins_near > _VERY_LOPSIDED * own else 1.0
+                if budget and wins_near > _RATIO * own:
+                    rise = _HIDDEN_RISE if wins_near > _LARGE_RATIO * own else 1.0
                     height = max(height, rise * drawn[near])
             if plays and height > drawn[level]:
                 most = _upper((wins + 0.5) / (plays + 1), plays, budget) * plays / at_peak
@@ -125,9 +125,9 @@ def bound_levels(posterior: Posterior, moments: Moments, budget: float, values: 
         peak, wins, losses = posterior.arms[arm].mean, posterior.wins[arm], posterior.losses[arm]
         for level in range(values.shape[1]):
             mean, plays = moments.means[arm, level], wins[level] + losses[level]
-            doubt = max(moments.squares[arm, level] - mean * mean, 0.0) + (_MISFIT * peak) ** 2.0
+            variance = max(moments.squares[arm, level] - mean * mean, 0.0) + (_MISFIT * peak) ** 2.0
             noise = COIN_VARIANCE if posterior.shared[0].additive else mean * (1 - mean)
-            strength = noise / doubt + plays
+            strength = noise / variance + plays
             mean += (wins[level] - plays * mean) / strength
             z = _LEVEL_WIDTH * math.sqrt(2 * math.log(1 + budget / strength))
             values[arm, level] = min(max(mean + z * math.sqrt(noise / strength), 0.0), 1.0)

@@ -65,7 +65,7 @@ class TrainedPolicy:
 
     @property
     def instance_seed(self) -> int:
-        """The user that `train` trained it on; 0, the default user, for other models."""
+        """The instance that `train` trained it on; 0, the default instance, for other models."""
         return getattr(self.model, "priming_instance_seed", 0)
 
     def act(self, observation: Any) -> int:

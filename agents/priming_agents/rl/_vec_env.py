@@ -64,16 +64,16 @@ class SB3VecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         """As one env would have it: the spaces are not the batched ones."""
-        user: Any = self.env.unwrapped
+        inner: Any = self.env.unwrapped
         if attr_name == "model":
-            values = user.models
+            values = inner.models
         else:
-            values = [getattr(self if attr_name in _SPACES else user, attr_name)] * self.num_envs
+            values = [getattr(self if attr_name in _SPACES else inner, attr_name)] * self.num_envs
         return [values[index] for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        user: Any = self.env.unwrapped
-        fixed = {*user.scenario.arguments, *_SPACES, "observation", "model", "scenario"}
+        inner: Any = self.env.unwrapped
+        fixed = {*inner.scenario.arguments, *_SPACES, "observation", "model", "scenario"}
         if attr_name in fixed - {"horizon"}:
             warnings.warn(
                 f"set_attr cannot change {attr_name} of an env that is already made, and did "
@@ -82,7 +82,7 @@ class SB3VecEnv(VecEnv):
             )
             return
         self._require_all("set_attr", indices)
-        setattr(user, attr_name, value)
+        setattr(inner, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any

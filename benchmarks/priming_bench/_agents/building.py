@@ -25,8 +25,8 @@ def ready_for(spec: AgentSpec, envs: EnvMaker, code: Code | None) -> Iterator[di
     """Build and run the agent and the env inside this. It yields what `activated` does."""
     with running(code) as other_files:
         spec.import_code()
-        if envs.users and envs.users.source is None:
-            check_import(import_env, envs.users.name)
+        if envs.custom and envs.custom.source is None:
+            check_import(import_env, envs.custom.name)
         yield other_files
 
 

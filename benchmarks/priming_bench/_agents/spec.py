@@ -51,7 +51,7 @@ class AgentSpec:
             factory = self.factory or import_factory(self.name)
             return factory(env, **({"seed": seed} if _takes_seed(factory) else {}), **options)
         if self.protocol == ORACLE:
-            env.reset(seed=seed)  # with resample=True, this is what draws the run's user
+            env.reset(seed=seed)  # with resample=True, this is what draws the run's instance
             return priming_agents.follow(benchmark(env.unwrapped.model, self.name), seed)
         if self.protocol == TRAINED:
             from priming_agents.rl import train

@@ -61,7 +61,7 @@ def check_agents(specs: Sequence[AgentSpec], envs: EnvMaker, kind: str, pool: Wo
     # A user's factory may be slow, and a fault in it fails its own runs.
     for spec in (one for one in specs if one.uses_torch or not one.is_users):
         if refusal := refusals_of(spec, envs, [kind], pool).get(kind):
-            if envs.users and kind == AUDIENCE and "one person" in refusal:
+            if envs.custom and kind == AUDIENCE and "one person" in refusal:
                 refusal += (
                     ". Your env is an audience, since it is a vector env, has a stay, or was given "
                     "a number of impressions"
@@ -84,7 +84,7 @@ def refusals_of(
         serves_both = trained or spec.name in SCRIPTED
         return {AUDIENCE: alone} if AUDIENCE in kinds and not serves_both else {}
     by_name = bool(spec.code or envs.code)
-    as_object = bool(envs.users or (spec.factory and not spec.uses_torch))
+    as_object = bool(envs.custom or (spec.factory and not spec.uses_torch))
     try:
         call = _refusals, spec, envs, kinds, has_unit_rewards
         return pool.run(*call, by_name=by_name, as_object=as_object)

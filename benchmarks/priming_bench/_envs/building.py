@@ -29,7 +29,7 @@ _INNER = (
 
 
 @dataclass(frozen=True, eq=False)
-class UsersEnv:
+class CustomEnv:
     """An env, an id's spec, or something to call for an env; with the keywords for that call."""
 
     name: str
@@ -59,34 +59,34 @@ class EnvMaker:
     """Builds the envs of a setting. For a user's env, `arguments` only describe it."""
 
     arguments: dict[str, Any]
-    users: UsersEnv | None = None
+    custom: CustomEnv | None = None
 
     @property
     def code(self) -> Code | None:
-        return self.users.code if self.users else None
+        return self.custom.code if self.custom else None
 
     def single(self, seed: int) -> Any:
         """A user's vector env has no single form, and comes as it is."""
-        return self.users.build(seed, 1) if self.users else make_env(self.arguments, seed)
+        return self.custom.build(seed, 1) if self.custom else make_env(self.arguments, seed)
 
     def vector(self, seed: int, num_envs: int) -> Any:
-        if not self.users:
+        if not self.custom:
             arguments = _of_run(self.arguments, seed)
             return gym.make_vec("Priming-v0", num_envs, autoreset_mode="SameStep", **arguments)
-        if isinstance(first := self.users.build(seed, num_envs), VectorEnv):
+        if isinstance(first := self.custom.build(seed, num_envs), VectorEnv):
             return first
         others = [partial(self.single, seed)] * (num_envs - 1)
         return SyncVectorEnv([lambda: first, *others], autoreset_mode=AutoresetMode.SAME_STEP)
 
     def without_stay(self) -> "EnvMaker":
-        return self if self.users else replace(self, arguments=self.arguments | {"stay": None})
+        return self if self.custom else replace(self, arguments=self.arguments | {"stay": None})
 
 
 def make_env(arguments: dict[str, Any], seed: int) -> Any:
     return gym.make("Priming-v0", **_of_run(arguments, seed))
 
 
-def users_vary(arguments: dict[str, Any]) -> bool:
+def instances_vary(arguments: dict[str, Any]) -> bool:
     return arguments["resample"] or (
         arguments["means"] is None and arguments["instance_seed"] is None
     )

@@ -11,7 +11,7 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec, load_env_creator
 from gymnasium.vector import VectorEnv
 
-from priming_bench._envs.building import UsersEnv, import_env
+from priming_bench._envs.building import CustomEnv, import_env
 from priming_bench._workers.lookup import Search, digest_of_object
 from priming_bench._workers.pool import WorkerPool
 from priming_gym import Model
@@ -29,7 +29,7 @@ NEW_INSTANCES = (
 
 class Named(NamedTuple):
     label: str  # empty for a lambda, which is named after the env that it builds
-    source: Any  # a `UsersEnv`, or what `load_scenario` takes
+    source: Any  # a `CustomEnv`, or what `load_scenario` takes
     observation: str = "history"
     note: str = ""  # for the description, unless an argument chooses the instance
 
@@ -99,7 +99,7 @@ def _from_text(text: str, search: Search, folder: Path) -> Named:
         return _from_object(text, _resolved(gym.spec(text)), search)
     if re.fullmatch(r"[\w.]+:\w[\w./-]*", text) and not text.endswith(".toml"):
         code, source = search.find(text, import_env)
-        return Named(text, UsersEnv(text, source, code, code.digest))
+        return Named(text, CustomEnv(text, source, code, code.digest))
     if re.fullmatch(r"[\w./-]+-v\d+", text):
         raise ValueError(
             f"no env is registered as {text!r}: name the module that registers it too, "
@@ -110,7 +110,7 @@ def _from_text(text: str, search: Search, folder: Path) -> Named:
 
 def _from_object(name: str, source: Any, search: Search) -> Named:
     digest = digest_of_object(source) if search.is_stored else ""
-    return Named(name, UsersEnv(name or "the function", source, digest=digest))
+    return Named(name, CustomEnv(name or "the function", source, digest=digest))
 
 
 def _resolved(spec: EnvSpec) -> EnvSpec:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from priming_bench._envs.building import UsersEnv
+from priming_bench._envs.building import CustomEnv
 from priming_bench._envs.naming import NEW_INSTANCES, name_of_env
 from priming_bench._workers.child import timed
 from priming_bench._workers.user_code import running
@@ -30,17 +30,17 @@ class Probe(NamedTuple):
     note: str = ""  # for the description
 
 
-def probe(users: UsersEnv) -> Probe:
+def probe(custom: CustomEnv) -> Probe:
     try:
-        with running(users.code), timed(grace=60), contextlib.ExitStack() as stack:
+        with running(custom.code), timed(grace=60), contextlib.ExitStack() as stack:
             env, other = (
-                stack.enter_context(contextlib.closing(users.build(0, n))) for n in (1, 2)
+                stack.enter_context(contextlib.closing(custom.build(0, n))) for n in (1, 2)
             )
             found = _probe(env, other)
-            return found._replace(note=_on_instances(users, found))
+            return found._replace(note=_on_instances(custom, found))
     except (Exception, SystemExit) as error:
         problem = str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
-        raise ValueError(f"cannot use the env of {users.name}: {problem}") from error
+        raise ValueError(f"cannot use the env of {custom.name}: {problem}") from error
 
 
 def _probe(env: Any, other: Any) -> Probe:
@@ -63,18 +63,18 @@ def _probe(env: Any, other: Any) -> Probe:
     )
 
 
-def _on_instances(users: UsersEnv, found: Probe) -> str:
+def _on_instances(custom: CustomEnv, found: Probe) -> str:
     """Says so if the run's seed does not reach the Priming-v0 inside."""
     if not (first := found.problem.scenario) or first.resample:
         return ""
     is_drawn = first.arguments["means"] is None
     if not (is_drawn or found.unchanged):  # a wrapper may draw tastes of its own
         return ""
-    with contextlib.closing(users.build(1, 1)) as env:
+    with contextlib.closing(custom.build(1, 1)) as env:
         second = problem_of(env).scenario
     if not second or second.arguments != first.arguments:
         return ""
-    is_meant = not is_drawn or users.options.get("instance_seed") is not None
+    is_meant = not is_drawn or custom.options.get("instance_seed") is not None
     return "All runs have the same instance of Priming-v0." + f" {NEW_INSTANCES}" * (not is_meant)
 
 

@@ -43,7 +43,7 @@ class Setting:
     @functools.cached_property
     def labels(self) -> Record:
         """The part of a record that it decides."""
-        is_named, users = isinstance(self.against, str | None), self.envs.users
+        is_named, custom = isinstance(self.against, str | None), self.envs.custom
         labels: Record = {
             "scenario": swept_label(self.name, self.swept),
             "arguments": self.envs.arguments,
@@ -53,10 +53,10 @@ class Setting:
         }
         if isinstance(self.against, AgentSpec):
             labels["benchmark_digest"] = self.against.digest
-        if users:
+        if custom:
             # Its options are among the arguments, unless a fact about the env has the same name.
-            hidden = {k: v for k, v in users.options.items() if v != self.envs.arguments[k]}
-            labels["env"] = {"name": users.name, "digest": users.digest, "options": hidden}
+            hidden = {k: v for k, v in custom.options.items() if v != self.envs.arguments[k]}
+            labels["env"] = {"name": custom.name, "digest": custom.digest, "options": hidden}
         return labels
 
 
@@ -78,7 +78,7 @@ class Job:
 
     @property
     def is_users(self) -> bool:
-        return bool(self.setting.envs.users) or any(spec.is_users for spec in self.agents)
+        return bool(self.setting.envs.custom) or any(spec.is_users for spec in self.agents)
 
     @property
     def agents(self) -> list[AgentSpec]:

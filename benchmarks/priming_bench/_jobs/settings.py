@@ -1,6 +1,6 @@
 """From a request to jobs, with all that can be checked before any of them runs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from priming_bench._agents.suiting import (
     refusals_of,
     usual_agents,
 )
-from priming_bench._envs.building import EnvMaker, UsersEnv, users_vary
+from priming_bench._envs.building import CustomEnv, EnvMaker, instances_vary
 from priming_bench._envs.naming import Named
 from priming_bench._envs.probe import Probe, probe
 from priming_bench._jobs.benchmarks import Against
@@ -23,7 +23,7 @@ from priming_bench._workers.pool import ProcessDied, WorkerPool
 from priming_gym import Model
 from priming_gym.envs.observations import FORMS
 from priming_gym.limits import MAX_HORIZON, checked_horizon
-from priming_gym.scenario import DEFAULTS, load_scenario
+from priming_gym.scenario import DEFAULTS, Scenario, load_scenario
 from priming_gym.support.checks import unknown, whole_number
 from priming_gym.support.files import legible
 from priming_gym.support.forms import json_options
@@ -51,15 +51,11 @@ def make_jobs(
     overrides = overrides | (swept or {})
     asked = {key: overrides[key] for key in Traffic._fields if overrides.get(key) is not None}
     overrides = {key: value for key, value in overrides.items() if key not in Traffic._fields}
-    if isinstance(scenario.source, UsersEnv):
-        setting, unit_rewards = _of_users_env(
-            scenario, overrides, asked, specs or [], against, pool
-        )
+    request = scenario, overrides, asked, specs or [], against, pool
+    if isinstance(scenario.source, CustomEnv):
+        setting, unit_rewards = _of_custom_env(*request)
     else:
-        setting, unit_rewards = (
-            _of_ours(scenario, overrides, asked, specs or [], against, pool),
-            True,
-        )
+        setting, unit_rewards = _of_ours(*request), True
 
     kind, notes = AUDIENCE if setting.traffic else PERSON, [setting.note]
     if specs is None:
@@ -83,21 +79,11 @@ def _of_ours(
 ) -> Setting:
     if (observation := overrides.pop("observation", scenario.observation)) not in FORMS:
         raise unknown("observation", observation, FORMS)
-    loaded = load_scenario(scenario.source, **overrides)
-    if loaded.model.n_arms < 2:
-        raise ValueError("one arm leaves nothing to choose: add an arm, or use priming-gym plan")
-    if loaded.model.quit is not None and loaded.stay is None:  # they are an audience all the same
-        loaded = load_scenario(loaded, stay=loaded.horizon)
+    loaded = _loaded(scenario, overrides)
     seen = {} if observation == "history" else {"observation": observation}
-    envs = EnvMaker(_for_trained_users(loaded.arguments, specs) | seen)
-    against, traffic, notes = "optimal" if against is None else against, None, []
-    told, is_as_given = loaded.model.expected_wear_in, not overrides.keys() & {"gate", "wear_in"}
-    given = scenario.source.expected_wear_in if isinstance(scenario.source, Model) else told
-    if is_as_given and abs(given - told) > 1e-9:
-        notes.append(f"Agents are told the expected wear-in that the gate shows, {told:.3g}.")
-
-    if scenario.note and not overrides.keys() & {"instance_seed", "means", "resample"}:
-        notes.append(scenario.note)
+    envs = EnvMaker(_on_trained_instance(loaded.arguments, specs) | seen)
+    against = "optimal" if against is None else against
+    traffic, notes = None, list(_notes_on_model(scenario, loaded.model, overrides))
     if loaded.stay is None:
         if asked:
             raise ValueError(
@@ -118,7 +104,25 @@ def _of_ours(
     return Setting(scenario.label, envs, against, traffic, " ".join(notes))
 
 
-def _of_users_env(
+def _loaded(scenario: Named, overrides: dict[str, Any]) -> Scenario:
+    loaded = load_scenario(scenario.source, **overrides)
+    if loaded.model.n_arms < 2:
+        raise ValueError("one arm leaves nothing to choose: add an arm, or use priming-gym plan")
+    if loaded.model.quit is not None and loaded.stay is None:  # they are an audience all the same
+        return load_scenario(loaded, stay=loaded.horizon)
+    return loaded
+
+
+def _notes_on_model(scenario: Named, model: Model, overrides: dict[str, Any]) -> Iterator[str]:
+    told, is_as_given = model.expected_wear_in, not overrides.keys() & {"gate", "wear_in"}
+    given = scenario.source.expected_wear_in if isinstance(scenario.source, Model) else told
+    if is_as_given and abs(given - told) > 1e-9:
+        yield f"Agents are told the expected wear-in that the gate shows, {told:.3g}."
+    if scenario.note and not overrides.keys() & {"instance_seed", "means", "resample"}:
+        yield scenario.note
+
+
+def _of_custom_env(
     scenario: Named,
     overrides: dict[str, Any],
     asked: dict[str, Any],
@@ -131,11 +135,11 @@ def _of_users_env(
     if horizon is not None:
         overrides["horizon"] = horizon = checked_horizon(horizon)
     options = json_options(scenario.source.name, overrides)
-    users = replace(scenario.source, options=options, horizon=horizon)
+    custom = replace(scenario.source, options=options, horizon=horizon)
     try:
-        found: Probe = pool.run(probe, users, by_name=bool(users.code), as_object=True)
+        found: Probe = pool.run(probe, custom, by_name=bool(custom.code), as_object=True)
     except (ProcessDied, TimeoutError) as error:
-        raise ValueError(f"cannot use the env of {users.name}: {error}") from None
+        raise ValueError(f"cannot use the env of {custom.name}: {error}") from None
     name, (n_arms, window, stated, inner) = scenario.label or found.name, found.problem
     stay = inner and inner.lifetime
     is_audience = bool(asked or found.is_vector or stay)
@@ -170,18 +174,18 @@ def _of_users_env(
         raise ValueError(f"the benchmark {against} is for one person, and {name} is an audience")
     facts = {"n_arms": n_arms, "window": window, "horizon": horizon}
     facts |= {"memory": inner.arguments["memory"]} if inner else {}
-    envs = EnvMaker(options | facts, replace(users, horizon=horizon))
+    envs = EnvMaker(options | facts, replace(custom, horizon=horizon))
     against = "optimal" if against is None and model else against
     return Setting(name, envs, against, traffic, found.note), found.has_unit_rewards
 
 
-def _for_trained_users(arguments: dict[str, Any], specs: Sequence[AgentSpec]) -> dict[str, Any]:
-    known_users = {spec.trained_on for spec in specs} - {None}
-    if not (known_users and users_vary(arguments)) or arguments["resample"]:
+def _on_trained_instance(arguments: dict[str, Any], specs: Sequence[AgentSpec]) -> dict[str, Any]:
+    instances = {spec.trained_on for spec in specs} - {None}
+    if not (instances and instances_vary(arguments)) or arguments["resample"]:
         return arguments
-    if len(known_users) > 1:
+    if len(instances) > 1:
         raise ValueError("the models were trained on different instances: set instance_seed")
-    return arguments | {"instance_seed": known_users.pop()}
+    return arguments | {"instance_seed": instances.pop()}
 
 
 def _why_one_person(

@@ -121,7 +121,7 @@ def _alternation_section() -> Section:
         policies = [benchmark(model, name) for name in ("coin", "alternate", "optimal")]
         cycle = "".join("ABC"[arm] for arm in policies[-1].arms)
         rows.append([str(means), *(f"{policy.gain:.6f}" for policy in policies), cycle])
-    header = ["means of A, B, C", "coin", "alternating", "optimum", "optimal cycle"]
+    header = ["means of A, B, C", "coin", "alternating", "optimum", "optimal rotation"]
     return Section(
         "Alternating the top two arms is not optimal",
         "Exact values under wear-in-out. The best arm can take 7 rounds in 11 without wearing out.",

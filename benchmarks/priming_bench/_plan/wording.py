@@ -14,7 +14,7 @@ Plan = dict[str, Any]
 _FEW_BLOCKS, _MOST_BLOCKS, _FEW_ITEMS = 8, 200, 6
 _MOST_PEOPLE = 2_000_000
 _NEGLIGIBLE = 0.005  # a share of showings at unmeasured levels
-_AS_MEASURED = "if the curve stays as last measured"
+_AS_MEASURED = "if the response stays as last measured"
 
 
 def advice(summary: Plan, verbose: bool, for_a_page: bool = False) -> Iterator[str | TextTable]:

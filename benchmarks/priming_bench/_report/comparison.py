@@ -65,7 +65,7 @@ def comparison_section(
     if online and "regret_from" in scored(first):
         names = cause_names(is_recency)
         section.tables.append(_causes_table(online, names))
-        off_peak = "before or after its peak count"
+        off_peak = "at a level below or above that of its peak"
         if is_recency:
             off_peak = "after a longer or a shorter rest than its best"
         add(

@@ -33,10 +33,10 @@ def is_page(out: str | os.PathLike[str]) -> bool:
     return Path(out).suffix.lower() == ".html" and not Path(out).is_dir()
 
 
-def figure_names(is_audience: bool, benchmark: str | None, is_users_env: bool) -> list[str]:
+def figure_names(is_audience: bool, benchmark: str | None, is_custom_env: bool) -> list[str]:
     """Those that one scenario's section of the report may have."""
     names = ["position"] * is_audience + ["regret" if benchmark else "reward", "arms"]
-    return names + ["causes"] * (benchmark not in (None, SUPPLIED)) + ["gate"] * (not is_users_env)
+    return names + ["causes"] * (benchmark not in (None, SUPPLIED)) + ["gate"] * (not is_custom_env)
 
 
 def swept_figure(column: str) -> str:

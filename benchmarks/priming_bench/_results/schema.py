@@ -29,7 +29,7 @@ _OUR_ENV = {
     | dict.fromkeys(["wear_in", "wear_out", "count_current", "reward"], _ANY),
     "benchmark": str,
 }
-_USERS_ENV = {
+_CUSTOM_ENV = {
     "arguments": {"n_arms": int} | dict.fromkeys(["window", "horizon"], (int, NoneType)),
     "env": {"name": str, "digest": str, "options": dict},
 }
@@ -66,7 +66,7 @@ def fault_in(record: Any) -> str | None:
     names = [name] * bool(name) + ["paper"] * (is_policy and not is_audience)
     has_causes = is_policy and "quits" not in (record.get("audience") or ())
     more = [
-        _OUR_ENV if is_ours else _USERS_ENV,
+        _OUR_ENV if is_ours else _CUSTOM_ENV,
         {key: shape for key, shape in _OPTIONAL.items() if key in record},
         _GRID if record.get("grid") else {},
         {"benchmarks": dict.fromkeys(names, _POLICY if has_causes else _SUPPLIED)},

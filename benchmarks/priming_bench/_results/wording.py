@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from priming_bench._envs.building import users_vary
+from priming_bench._envs.building import instances_vary
 from priming_bench._results.caveats import early_ends, source_of_scores
 from priming_bench._results.record import SUPPLIED, Record, Runs, arguments_of, scored
 from priming_bench._results.rows import is_proven
@@ -46,7 +46,7 @@ def _one_person(run: Record) -> str:
     text = f"One person at a time: {_model(run)}, {run['arguments']['horizon']:,} rounds"
     if "env" in run:
         return f"{text}."
-    if users_vary(run["arguments"]):
+    if instances_vary(run["arguments"]):
         return f"{text}, a different instance in each run."
     return f"{text}, the same instance in all runs."
 
@@ -74,7 +74,7 @@ def _stays(run: Record) -> str:
     )
     if stay.survival(min(arguments["horizon"], 10**5) + 1)[-1] > 0.001:
         text += f", cut at {arguments['horizon']:,}"
-    return text + ", different means in each run" * users_vary(arguments)
+    return text + ", different means in each run" * instances_vary(arguments)
 
 
 def _benchmark(runs: Runs) -> list[str]:
@@ -101,7 +101,7 @@ def _benchmark(runs: Runs) -> list[str]:
     sentences = [f"Benchmark: {name if name == policy else f'{name} ({policy})'}."]
     if doubtful:
         sentences.append(
-            f"The schedule is not proven optimal in {count}, so the true regret may be higher."
+            f"The rotation is not proven optimal in {count}, so the true regret may be higher."
         )
     if short := [scored(run) for run in doubtful if "upper_bound" in scored(run)]:
         more = max(one["upper_bound"] - one["expected_reward"][-1] for one in short)

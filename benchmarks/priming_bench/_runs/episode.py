@@ -126,11 +126,11 @@ def _part(out: Rounds, start: int, stop: int) -> Rounds:
 
 
 def _play_compiled(
-    user: PrimingEnv, loop: Callable[[Episode, int, Rounds], None], out: Rounds
+    inner: PrimingEnv, loop: Callable[[Episode, int, Rounds], None], out: Rounds
 ) -> Iterator[Rounds]:
     """Compiled code cannot hear Ctrl-C, so it runs in bursts that are sized by the clock."""
-    episode, burst = episode_of(user), _FIRST_BURST
-    for start, stretch in _stretches(min(user.horizon, user.snapshot().stay), out):
+    episode, burst = episode_of(inner), _FIRST_BURST
+    for start, stretch in _stretches(min(inner.horizon, inner.snapshot().stay), out):
         done, size = 0, len(stretch.actions)
         while done < size:
             part, began = _part(stretch, done, done + burst), time.perf_counter()
@@ -139,7 +139,7 @@ def _play_compiled(
             done += len(part.actions)
             fitting = len(part.actions) * _BURST_SECONDS / (time.perf_counter() - began + 1e-7)
             burst = max(min(int(fitting), 16 * burst, STRETCH), 1)
-        catch_up(user, episode, start + size)
+        catch_up(inner, episode, start + size)
         yield _part(stretch, 0, size)
         if start + size == episode.end.item():
             return

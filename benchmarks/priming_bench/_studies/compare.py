@@ -117,5 +117,5 @@ def _figures(jobs: list[Job]) -> list[str]:
     varied = varied_options(labels)
     swept = [swept_figure(one) for one, name in Columns(labels).options.items() if name in varied]
     return swept + figure_names(
-        bool(setting.traffic), labels[0]["benchmark"], bool(setting.envs.users)
+        bool(setting.traffic), labels[0]["benchmark"], bool(setting.envs.custom)
     )

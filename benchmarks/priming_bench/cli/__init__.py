@@ -2,6 +2,7 @@
 
 import functools
 import importlib.metadata
+import inspect
 import io
 import os
 import sys
@@ -30,7 +31,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (compare, sweep, reproduce, fit, plan, experiment, report):
-    app.command(cls=GroupedHelp)(command)
+    # With no short help, Click cuts the description off at the end of one line.
+    app.command(cls=GroupedHelp, short_help=inspect.getdoc(command))(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -38,28 +38,31 @@ def future_probe(data: Impressions, level_rule: LevelRule) -> Term:
     """How often the item comes within the window ahead; whether it comes next, ever again, and
     again after a break."""
     left, rows = data.visits_left[data.by_pair], np.arange(len(data), dtype=np.int32)
-    meetings, pairs = _meetings(data), data.pairs
-    if meetings is not None:  # the facts are about later visits, so work on one row from each
-        left, rows = left[meetings[:-1]], rows[: len(meetings) - 1]
-        pairs = np.searchsorted(meetings, pairs)
+    visit_starts, pairs = _visit_starts(data), data.pairs
+    if visit_starts is not None:  # the facts are about later visits, so work on one row from each
+        left, rows = left[visit_starts[:-1]], rows[: len(visit_starts) - 1]
+        pairs = np.searchsorted(visit_starts, pairs)
     visits_to_last = left - spread(left[pairs[1:] - 1], pairs)
     again = visits_to_last > 0
     following = again & np.append(left[:-1] == left[1:] + 1, False)
     returns = visits_to_last > spread(pairs[1:] - 1, pairs) - rows
     codes = np.minimum(showings_ahead(data, level_rule), _MOST_AHEAD)
     for fact in (following, again, returns):
-        codes = codes << 1 | (fact if meetings is None else spread(fact, meetings))
+        codes = codes << 1 | (fact if visit_starts is None else spread(fact, visit_starts))
     return Term(codes, len(_CELLS), PROBE)
 
 
 def probed_in_any_order(estimator: Estimator, levels: Levels, future: Term) -> Probed:
     """Where a visit's order is unknown, a row's own level is a guess, and the probe could pass
     for what that misses. So the item's showings in the visit and their mean level stand in."""
-    meetings = _meetings(estimator.data)
-    sizes = np.diff(meetings)
-    mean = np.rint(np.add.reduceat(levels.term.codes, meetings[:-1], dtype=np.int64) / sizes)
+    visit_starts = _visit_starts(estimator.data)
+    sizes = np.diff(visit_starts)
+    mean = np.rint(np.add.reduceat(levels.term.codes, visit_starts[:-1], dtype=np.int64) / sizes)
     codes = np.unique(mean * 8 + np.minimum(sizes, 7), return_inverse=True)[1].astype(np.uint16)
-    terms = {"level": Term(spread(codes, meetings), int(codes.max()) + 1, FREE), "future": future}
+    terms = {
+        "level": Term(spread(codes, visit_starts), int(codes.max()) + 1, FREE),
+        "future": future,
+    }
     return Probed(
         *(estimator.fit(kind, levels.level_rule, terms) for kind in (EVERYONE, PERSON, PAIR))
     )
@@ -82,7 +85,7 @@ def has_feedback(data: Impressions, fits: Probed) -> bool:
     return returning > _SUPPORTING and _rise_cancels_wear_out(fits.pair)
 
 
-def _meetings(data: Impressions) -> Any:
+def _visit_starts(data: Impressions) -> Any:
     """Where each visit's showings of an item start in `by_pair`; None if no rows share a time."""
     if data.visits is None:
         return None

@@ -53,7 +53,7 @@ def is_personalised(data: Impressions) -> bool:
     """Does the server come back to each person's own items, or stay on them for longer?"""
     return (
         own_mix_score(data, beyond=_RETURNS_EXCESS) > _PLAIN
-        or _lingering(data, _sample(data)) > _PLAIN
+        or _persistence(data, _sample(data)) > _PLAIN
     )
 
 
@@ -94,15 +94,15 @@ def _unevenness(data: Impressions, rows: Any) -> float:
     return _z(_centred(repeated[:-1][later]) * _centred(repeated[1:][later]))
 
 
-def _lingering(data: Impressions, rows: Any) -> float:
+def _persistence(data: Impressions, rows: Any) -> float:
     """The z-score of a repeat after a repeat of the same item, beyond one after another's."""
     items, positions = data.items[rows], data.positions[rows]
     repeated, inside = items[1:] == items[:-1], positions[1:] > 0
     usual = np.bincount(items[:-1], repeated) / np.maximum(np.bincount(items[:-1], inside), 1)
-    surprise = (repeated - usual[items[:-1]])[2:]
+    residuals = (repeated - usual[items[:-1]])[2:]
     order = repeated[1:-1] * 1.0 - repeated[:-2]
     cases = (positions[3:] >= 3) & (order != 0)
-    return _z(_centred(surprise[cases]) * _centred(order[cases]))
+    return _z(_centred(residuals[cases]) * _centred(order[cases]))
 
 
 def _sample(data: Impressions, among: Any = True) -> Any:

@@ -17,7 +17,7 @@ _LEAST_RESPONSE = 0.01  # of the average, so that one click at a closed gate is 
 
 
 class LogLoss(NamedTuple):
-    """Per held-out row. `margin` is the 95% half-width of the difference, clustered by user."""
+    """Per held-out row. `margin` is the 95% half-width of the difference, clustered by person."""
 
     priming: float
     no_priming: float

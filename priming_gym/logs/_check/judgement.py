@@ -91,6 +91,6 @@ def _sorting_biases(estimator: Estimator, levels: Levels) -> list[Floats]:
     fitted = measure(estimator, EVERYONE, levels, total=total._replace(spread=PROBE)).regression
     lost = estimator.leaving.chance * estimator.data.mean_reward * showings
     return [
-        fitted.leak("total", -np.log1p(variance * lost))[fitted.cells["level"]]
+        fitted.omitted_variable_bias("total", -np.log1p(variance * lost))[fitted.cells["level"]]
         for variance in _TASTE_VARIANCES
     ]

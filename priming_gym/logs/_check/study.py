@@ -1,7 +1,7 @@
 """Choosing the comparison that suits a log.
 
 Comparisons are ordered from the most precise to the most careful. The estimate comes from
-the first that no later one contradicts. The guard is the last one whose danger the log
+the first that no later one contradicts. The guard is the last one whose confounder the log
 leaves open, and an effect must show there too.
 """
 
@@ -16,7 +16,7 @@ from priming_gym.logs._estimate.effects import Effects, Levels, measure
 from priming_gym.logs._estimate.terms import ITEM_DRIFT, SHARED_DRIFT
 from priming_gym.logs._threads import together
 
-# The p-value at which a comparison overrules earlier ones, by the other signs of its danger.
+# The p-value at which a comparison overrules earlier ones, by the other signs of its confounder.
 _KNOWN, _SUSPECTED, _UNSUSPECTED = 1.0, 0.05, 0.002
 _WORTH_SAYING = 0.001
 _CLICKS_KEPT = 0.25  # the share that comparisons within people need, after leaving takes its toll
@@ -24,7 +24,7 @@ _CLICKS_KEPT = 0.25  # the share that comparisons within people need, after leav
 
 class Refinement(NamedTuple):
     effects: Effects
-    danger: str  # what it guards against, which the earlier ones do not
+    confounder: str  # what it guards against, which the earlier ones do not
     overrules_at: float
 
 
@@ -45,7 +45,7 @@ def study(estimator: Estimator, levels: Levels) -> Study:
         if chosen is refinement.effects or refinement.overrules_at != _UNSUSPECTED:
             guard = refinement.effects
         if p < _WORTH_SAYING or refinement.overrules_at == _KNOWN:
-            found.append(refinement.danger)
+            found.append(refinement.confounder)
 
     p_of_drift = p_of_terms(chosen.regression, SHARED_DRIFT + ITEM_DRIFT)
     if estimator.leaving.chance:
@@ -78,8 +78,8 @@ def _refinements(estimator: Estimator, levels: Levels) -> tuple[Effects, list[Re
     )
     everyone = measure(estimator, compare.EVERYONE, levels, future=future)
 
-    def looking_back(comparison: Comparison, danger: str, overrules_at: float) -> Refinement:
-        return Refinement(measure(estimator, comparison, levels), danger, overrules_at)
+    def looking_back(comparison: Comparison, confounder: str, overrules_at: float) -> Refinement:
+        return Refinement(measure(estimator, comparison, levels), confounder, overrules_at)
 
     if (
         kept := estimator.rewards

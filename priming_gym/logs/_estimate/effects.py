@@ -142,9 +142,9 @@ def measure(
 def _mixing(fitted: Regression, exposure: Floats) -> Floats:
     """The true order is as unrelated to ours as another drawn at random. So a true gate shows in
     our levels as a gate in that other order would."""
-    leak = fitted.leak("other_order", np.eye(len(exposure)))[fitted.cells["level"]]
+    bias = fitted.omitted_variable_bias("other_order", np.eye(len(exposure)))[fitted.cells["level"]]
     shares = exposure / max(exposure.sum(), 1e-300)
-    return leak - shares @ leak + shares
+    return bias - shares @ bias + shares
 
 
 def _thinning(rates: Floats, leaving: float) -> Floats:

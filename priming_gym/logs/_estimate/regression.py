@@ -73,13 +73,13 @@ class Regression:
         cells = self.cells[term]
         return self.response(np.eye(len(self.logs), cells.stop - cells.start, -cells.start))
 
-    def leak(self, probe: str, values: Floats) -> Floats:
+    def omitted_variable_bias(self, probe: str, values: Floats) -> Floats:
         """How log effects of `values` in the probe's cells would show in the fitted terms."""
         return self.response(self.information[:, self.cells[probe]] @ values)
 
     def probe_score(self, probe: str, values: Any) -> float:
         """The z-score of a response that rises with `values`, one for each of the probe's cells."""
-        direction = -self.leak(probe, values)
+        direction = -self.omitted_variable_bias(probe, values)
         direction[self.cells[probe]] = values
         scores = self.residuals @ direction
         independent = direction @ self.information @ direction + self.precision @ direction**2

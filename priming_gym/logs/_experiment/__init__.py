@@ -12,7 +12,7 @@ from priming_gym.logs import _columns
 from priming_gym.logs._experiment.gains import answer, row_of
 from priming_gym.logs._experiment.groups import (
     ADD_THE_REST,
-    LOPSIDED,
+    MISMATCH_P,
     cautions_on,
     control_among,
     groups_of,
@@ -52,7 +52,7 @@ class Experiment:
 
     @property
     def split_passes(self) -> bool:
-        return self.split_p_value >= LOPSIDED
+        return self.split_p_value >= MISMATCH_P
 
     def rows(self) -> list[dict[str, Any]]:
         """A dict for each group, the control first.
@@ -115,7 +115,7 @@ def experiment(
     split_p = float(chdtrc(len(groups) - 1, ((people - expected) ** 2 / expected).sum()))
 
     problems = []
-    if split_p < LOPSIDED:
+    if split_p < MISMATCH_P:
         problems.append(lopsided(names, people, shares, split is None))
     if mixed > _MOST_MIXED * (people.sum() + mixed):
         problems.append(

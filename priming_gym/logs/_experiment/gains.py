@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import bdtr, stdtr, stdtrit
 
 from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
-from priming_gym.logs._experiment.groups import LOPSIDED, Group
+from priming_gym.logs._experiment.groups import MISMATCH_P, Group
 from priming_gym.support.sample_size import FEWEST_REWARDED, WORTH_FINDING, people_to_find
 
 
@@ -37,10 +37,10 @@ def row_of(group: Group, base: Group, comparisons: int) -> dict[str, Any]:
         p = 2 * stdtr(freedom, -abs(ratio - 1) / math.sqrt(ours + theirs))
         row["p_value"] = min(float(p) * comparisons, 1.0)  # Bonferroni's correction
         t = float(stdtrit(freedom, 1 - 0.025 / comparisons))
-        if (sureness := 1 - t**2 * theirs) > 0:  # otherwise the control's mean may be 0
-            margin = t * math.sqrt(ratio**2 * theirs + sureness * ours)
-            row["gain_low"] = max((ratio - margin) / sureness, 0) - 1
-            row["gain_high"] = (ratio + margin) / sureness - 1
+        if (denominator := 1 - t**2 * theirs) > 0:  # otherwise the control's mean may be 0
+            margin = t * math.sqrt(ratio**2 * theirs + denominator * ours)
+            row["gain_low"] = max((ratio - margin) / denominator, 0) - 1
+            row["gain_high"] = (ratio + margin) / denominator - 1
     return row
 
 
@@ -69,7 +69,7 @@ def _no_interval(group: Group, base: Group) -> str:
         return start + f"a few people have most of the reward of {base.name}."
     count = f"{thin.rewarded} of the {len(thin.totals):,} people in {thin.name} had any reward"
     share = len(thin.totals) / (len(thin.totals) + len(other.totals))
-    if bdtr(thin.rewarded, thin.rewarded + other.rewarded, share) < LOPSIDED:
+    if bdtr(thin.rewarded, thin.rewarded + other.rewarded, share) < MISMATCH_P:
         return (
             f"{count}, against {other.rewarded:,} of {len(other.totals):,} in {other.name}. Either "
             f"{thin.name} is far worse, or its rewards were not logged: check that first."

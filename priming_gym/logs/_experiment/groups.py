@@ -14,7 +14,7 @@ from priming_gym.logs._read.rewards import MISSING, reward_in
 from priming_gym.support.checks import Floats, number, shown
 from priming_gym.support.sample_size import FEWEST_REWARDED
 
-LOPSIDED = 0.001  # the p-value at which the split of people is not put down to chance
+MISMATCH_P = 0.001  # the p-value at which the split of people is not put down to chance
 ADD_THE_REST = "Add a row with a reward of 0 for each person who is missing."
 _CONTROL = re.compile(r"(control|ctrl|baseline|old|current|default|off|false|a|0)(group)?")
 _MOST_GROUPS = 20

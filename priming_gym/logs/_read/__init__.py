@@ -27,13 +27,13 @@ class Column(NamedTuple):
 
 @dataclass
 class Log:
-    """One entry for each impression, sorted by user and then by time."""
+    """One entry for each impression, sorted by person and then by time."""
 
     users: Any  # int32, numbered in the order of their ids
     items: Any  # int32, an index into `item_names`, which is sorted
     rewards: Floats
     seconds: Floats | None  # since the epoch; None if the log gives only an order
-    tied: Any  # bool: the same user and time as the row before
+    tied: Any  # bool: the same person and time as the row before
     item_names: list[str]
     columns: dict[str, str]
     rows_read: int

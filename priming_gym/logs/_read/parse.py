@@ -144,9 +144,11 @@ class _Parser:
     def _drop_named_users(self, users: Any) -> None:
         for name in self._options.dropped_users:
             if not (found := self._table.names("user", f"name = {literal(name)}")):
-                raise ValueError(f"--drop-user: no row has the user {shown(name)}")
+                raise ValueError(f"--drop-user: no row has the id {shown(name)}")
             theirs = users == next(iter(found))
-            self._notes.append(f"The {theirs.sum():,} rows of user {shown(name)} were left out.")
+            self._notes.append(
+                f"The {theirs.sum():,} rows with the id {shown(name)} were left out."
+            )
             self._used &= ~theirs
 
     def _check_decoded(self, column: str) -> None:

@@ -48,7 +48,7 @@ class Rows:
         return copy
 
     def sort(self) -> None:
-        """By user and time, and within a tie in a way that owes nothing to the file's order."""
+        """By person and time, and within a tie in a way that owes nothing to the file's order."""
         order, is_close = _nearly_sorted(self.users, self.times)
         self.keep(order)
         if not is_close.any():
@@ -66,7 +66,7 @@ class Rows:
         return bool(((self.rewards != 0) & (self.rewards != 1)).any())
 
     def tied(self) -> Any:
-        """Whether each row has the same user and time as the one before."""
+        """Whether each row has the same person and time as the one before."""
         return same_as_previous(self.users, self.times)
 
 
@@ -80,7 +80,7 @@ class About:
     rows_read: int
     has_times: bool  # false where file order stands in for them
     has_seconds: bool  # false where the times give only an order
-    busiest: dict[int, str]  # the ids of the users with the most rows
+    busiest: dict[int, str]  # the ids of the people with the most rows
     user_names: list[str]  # the ids of all, if columns were asked for by name
     extra_names: dict[str, list[str]]  # for each column of `Rows.extras`, its values
     notes: list[str] = field(default_factory=list)
@@ -120,9 +120,9 @@ def sorted_by(codes: Any, order: Ints | None = None) -> Ints:
 
 
 def _nearly_sorted(users: Any, times: Floats) -> tuple[Ints, Any]:
-    """The order by user and rounded time, and whether each row then ties with the one before.
+    """The order by person and rounded time, and whether each row then ties with the one before.
 
-    The time is rounded so that it fits in one integer with the user and the row's position.
+    The time is rounded so that it fits in one integer with the person and the row's position.
     """
     index_bits = len(users).bit_length()
     time_bits = min(_KEY_BITS - index_bits - int(users.max()).bit_length(), _MOST_TIME_BITS)

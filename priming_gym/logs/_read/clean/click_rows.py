@@ -15,7 +15,7 @@ _FEW = 20
 _SURELY_SEEN = 7  # of so many expected, none occurs once in a thousand times
 _NEARLY_ALL, _SELDOM = 0.9, 0.1
 _DOUBT = (
-    "nearly every click follows an unclicked row of the same user and item: if clicks are logged "
+    "nearly every click follows an unclicked row of the same person and item: if clicks are logged "
     "as rows of their own, add --click-rows, and if not, --no-click-rows"
 )
 
@@ -54,7 +54,7 @@ def _first_showings_go_unclicked(rows: Rows, clicked: Any, follows: Any) -> bool
 
 
 def _second_clicks(clicked: Any, places: Any) -> tuple[int, float]:
-    """How often a user's rows of an item begin 0, 1, 1, and how often they would by chance.
+    """How often a person's rows of an item begin 0, 1, 1, and how often they would by chance.
 
     With click rows that takes a double click, since only one of the three is an impression.
     """

@@ -57,7 +57,7 @@ def join_by_id(rows: Rows, about: About, options: ReadOptions) -> None:
 
 
 def join_by_time(rows: Rows, about: About, resolution: float, options: ReadOptions) -> None:
-    """Each click goes to the latest impression of that item to that user."""
+    """Each click goes to the latest impression of that item to that person."""
     stated = options.span("click_within")
     if stated is not None and not about.has_seconds:
         raise ValueError("--click-within needs clock times: check --time, or give --time-unit")
@@ -102,8 +102,8 @@ def _credit(rows: Rows, about: About, within: float, reach: float, options: Read
     if strays == clicks or (options.click_within is None and strays > too_many):
         otherwise = "" if options.clicks is not None else "; --no-click-rows if none has two rows"
         raise ValueError(
-            f"{strays:,} of {clicks:,} clicks follow no impression of that item to that user{span}"
-            f": check that their ids and time zones agree, or state the time with --click-within"
+            f"{strays:,} of {clicks:,} clicks follow no impression of that item to that person"
+            f"{span}: check that their ids and time zones agree, or state the time with --click-within"
             f"{otherwise}"
         )
     credited = _spread_over_ties(rows, targets[joined])
@@ -115,7 +115,7 @@ def _credit(rows: Rows, about: About, within: float, reach: float, options: Read
     np.maximum(rows.rewards, earned, out=rows.rewards)
     about.notes.append(
         f"{clicks - strays:,} clicks were joined to the latest impression of that item to that "
-        f"user{span} (--click-within); {strays:,} follow none, and were left out."
+        f"person{span} (--click-within); {strays:,} follow none, and were left out."
     )
     rows.keep(~rows.is_click)
 

@@ -52,7 +52,7 @@ def drop_echoes(rows: Rows, about: About, resolution: float, options: ReadOption
     if len(np.unique(rows.rest)) > _NEARLY_ALL * len(rows):  # as with a row number
         raise _doubt(within, f", though they differ in another column ({others})")
     about.notes.append(
-        f"Many rows repeat a user's item within {_text(within)}, but differ in another column "
+        f"Many rows repeat a person's item within {_text(within)}, but differ in another column "
         f"({others}), and are kept; if they are one impression logged twice, add "
         f"--echo-within {_text(within)}."
     )
@@ -68,7 +68,7 @@ def _text(within: float) -> str:
 
 def _doubt(within: float, though: str) -> ValueError:
     return ValueError(
-        f"far more rows than chance allows repeat a user's item within {_text(within)}{though}: "
+        f"far more rows than chance allows repeat a person's item within {_text(within)}{though}: "
         f"if they are one impression logged twice, add --echo-within {_text(within)}; if they "
         "are clicks, --click-rows; and if they are real, --echo-within 0"
     )
@@ -86,7 +86,7 @@ def _merge(rows: Rows, alike: Rows, within: float, about: About) -> None:
     rows.keep(~is_echo)
     when = f"within {span_text(within)}" if within else "at the same time"
     about.notes.append(
-        f"{is_echo.sum():,} echoes, which repeat a user's item {when}, were merged into the "
+        f"{is_echo.sum():,} echoes, which repeat a person's item {when}, were merged into the "
         "impression before; --echo-within 0 keeps them."
     )
 

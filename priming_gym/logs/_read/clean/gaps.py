@@ -22,7 +22,7 @@ def some_users(rows: Rows) -> Rows:
 
 
 def previous_showing(rows: Rows, among: Any = True) -> Ints:
-    """For sorted rows, the latest earlier row of `among` with the same user and item, or -1."""
+    """For sorted rows, the latest earlier row of `among` with the same person and item, or -1."""
     order = sorted_by(rows.items)
     places = np.arange(len(rows))
     starts = ~same_as_previous(rows.items[order], rows.users[order])
@@ -40,7 +40,7 @@ def time_since(rows: Rows, previous: Ints) -> Floats:
 
 
 def repeats_by_gap(rows: Rows) -> tuple[Floats, Any]:
-    """Gaps between a user's moments, and for each whether it led to an item of the moment before.
+    """Gaps between a person's moments, and for each whether it led to an item of the moment before.
 
     A moment counts once for each of its items, and each further row of it counts as a gap of 0.
     So the order within a moment, which is that of the names, decides nothing.

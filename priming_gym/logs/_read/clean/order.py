@@ -1,4 +1,4 @@
-"""A time that is fixed for each user or item, so that real repeats look like duplicates."""
+"""A time that is fixed for each person or item, so that real repeats look like duplicates."""
 
 from typing import Any
 
@@ -26,8 +26,8 @@ def gives_an_order(rows: Rows, name: str, options: ReadOptions, notes: list[str]
             )
         return True
     if EPOCH_SECONDS[0] < times[0] < EPOCH_SECONDS[1] and not (times % _DAY).any():
-        return True  # one day of each user, in an unknown order, which the estimate allows for
-    problem = f"{name!r} is the same in all of a user's rows, so it gives no order"
+        return True  # one day of each person, in an unknown order, which the estimate allows for
+    problem = f"{name!r} is the same in all of a person's rows, so it gives no order"
     if options.clicks is not None and rows.join_ids is None:
         raise ValueError(f"column {problem}: join the clicks by an id, with --join-on")
     notes.append(f"Column {problem}; --time names another.")

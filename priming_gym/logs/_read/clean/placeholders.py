@@ -11,12 +11,12 @@ _NOBODY = re.compile(
     r"(?i)[0-]{8,}|[f-]{16,}|\W*(unknown|anonymous|anon|undefined|guest|not.?set|opt(ed)?.?out"
     r"|missing|n/?a|nil|default|deleted|redacted|logged.?out)\W*|[-_?.]+"
 )
-_MAYBE_NOBODY = ("0", "-1", "0.0", "-1.0")  # which may also be the first user of many
-_PEERS = 30  # the next busiest users, who show how heavy the tail of real activity is
+_MAYBE_NOBODY = ("0", "-1", "0.0", "-1.0")  # which may also be the first person of many
+_PEERS = 30  # the next busiest people, who show how heavy the tail of real activity is
 _MOST = 5
 _NOTABLE_SHARE = 0.25  # of the rows
-_USUAL_SPREAD = 3  # an id that names nobody must hold this many times the median user's rows
-# How many times the next busiest user's rows an id must hold, and how seldom that is chance.
+_USUAL_SPREAD = 3  # an id that names nobody must hold this many times the median person's rows
+# How many times the next busiest person's rows an id must hold, and how seldom that is chance.
 _SUSPECT_NAME, _ANY_NAME = (3, 1e-2), (10, 1e-4)
 
 
@@ -26,13 +26,13 @@ def drop_placeholders(rows: Rows, about: About) -> None:
     names = [about.busiest[user] for user in ranked[:_MOST]]
     if len(ranked) == 1 and _NOBODY.fullmatch(names[0]):
         raise ValueError(
-            f"every row has the user {shown(names[0])}, which names nobody: choose another column "
+            f"every row has the id {shown(names[0])}, which names nobody: choose another column "
             "with --user, or give --keep-users if it is one person"
         )
     found = _placeholders(counts[ranked], names)
     for rank in found:
         about.notes.append(
-            f"User {shown(names[rank])} has {counts[ranked[rank]]:,} rows, against a median of "
+            f"The id {shown(names[rank])} has {counts[ranked[rank]]:,} rows, against a median of "
             f"{np.median(counts[ranked[max(found) + 1 :]]):,.0f}. It is taken for a placeholder "
             "that many people share, and left out; --keep-users keeps it."
         )
@@ -42,7 +42,7 @@ def drop_placeholders(rows: Rows, about: About) -> None:
     top, share = left[0], counts[left[0]] / len(rows)
     if _NOTABLE_SHARE < share < 1 and counts[top] > _USUAL_SPREAD * np.median(counts[left[1:]]):
         about.notes.append(
-            f"User {shown(about.busiest[top])} has {share:.0%} of the rows. If many people share "
+            f"The id {shown(about.busiest[top])} has {share:.0%} of the rows. If many people share "
             "that id, or it is a robot's, leave it out with --drop-user."
         )
 

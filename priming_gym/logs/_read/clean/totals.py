@@ -43,7 +43,7 @@ def expand_totals(rows: Rows, about: About) -> None:
     if not 0 < total <= _MOST_IMPRESSIONS:
         raise ValueError(
             f"column {name!r} adds up to {total:,.0f} impressions, and a fit takes from 1 to "
-            f"{_MOST_IMPRESSIONS:,}: check --impressions, or fit a sample of the users"
+            f"{_MOST_IMPRESSIONS:,}: check --impressions, or fit a sample of the people"
         )
     about.notes.append(
         f"{len(rows):,} rows of totals ({name!r}) stand for {total:,.0f} impressions; "

@@ -138,13 +138,13 @@ def _unusual(sample: Sample, kinds: dict[int, str | None], notes: list[str]) -> 
         listed = " or ".join(repr(names[at]) for at in doubtful)
         raise sample.error(
             f"{listed} may be the time of each impression: name it with --time, or give "
-            "--file-order if each user's rows are already in order"
+            "--file-order if each person's rows are already in order"
         )
     return []
 
 
 def _of_the_impression(sample: Sample, columns: list[int]) -> list[int]:
-    """Without those that are mostly empty, or that describe a user or an item."""
+    """Without those that are mostly empty, or that describe a person or an item."""
     rows = sample.source.head(PROBED) if columns else []
     filled = [at for at in columns if sum(bool(row[at].strip()) for row in rows) > len(rows) / 2]
     return sample.varying(filled)

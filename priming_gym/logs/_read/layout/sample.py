@@ -45,7 +45,7 @@ class Sample:
         return candidates(free, role, self.options) or ([] if is_optional else found)
 
     def varying(self, columns: list[int]) -> list[int]:
-        """Without those that are fixed for a user or an item, as a sign-up date or a price is."""
+        """Without those that are fixed for a person or an item, as a sign-up date or a price is."""
         rows = self.source.head(PROBED) if columns else []
         owners = [at for role in ("user", "item") for at in self.candidates(role)]
 
