@@ -1,4 +1,4 @@
-"""The figures in docs/audiences.md.
+"""The figures in docs/audience-ts.md, best-sequence.md and speed.md.
 
 Usage: python benchmarks/audiences.py [sequences] [shares] [robustness] [speed] [upkeep] [memory]
 
@@ -120,7 +120,7 @@ def robustness_row(habit: str) -> list[str]:
 
 
 def robustness() -> None:
-    print_markdown(["people", "fatigue", "both", "wear-in"], map(robustness_row, HABITS))
+    print_markdown(["people", "wear-out", "both", "wear-in"], map(robustness_row, HABITS))
 
 
 def speed() -> None:

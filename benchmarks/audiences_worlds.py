@@ -1,4 +1,4 @@
-"""audience-ts in worlds that the env does not make: the table in docs/audiences.md.
+"""audience-ts in worlds that the env does not make: the table in docs/audience-ts.md.
 
 Usage: python benchmarks/audiences_worlds.py [WORLD ...]
 
@@ -82,7 +82,7 @@ def audience_ts(world: World, seed: int) -> AudienceTS:
 
 @functools.cache
 def best_by_position(means: tuple[float, ...]) -> Floats:
-    """What the best sequence pays. Under fatigue it needs no more arms than these."""
+    """What the best sequence pays. Under wear-out it needs no more arms than these."""
     model = Model(np.sort(means)[-WINDOW - 1 :], GATE)
     arms = np.array(best_sequence(model, STAY).first(400))
     return model.means[arms] * GATE[model.memory.levels_along(arms)]

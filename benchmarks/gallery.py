@@ -63,7 +63,7 @@ def leaderboard(preset: str) -> Iterator[list[str]]:
     plan = priming_gym.solve(env.model)
     bound = env.horizon * plan.upper_bound
     yield ["`T` times the bound", f"{bound:,.0f}", "100%"]
-    cycle = f"`T` times the best cycle found ({len(plan.cycle)} rounds)"
+    cycle = f"`T` times the best rotation found ({len(plan.cycle)} rounds)"
     yield [cycle, f"{env.horizon * plan.gain:,.0f}", f"{plan.gain / plan.upper_bound:.1%}"]
     scores = {}
     for name, options in entries(preset):

@@ -37,8 +37,8 @@ FAMILIES: dict[str, Callable[[np.random.Generator], dict[str, Any]]] = {
     "per-arm bumps": lambda draw: {"gate": bumps(draw, (100, 1))},
     "per-arm random gates": lambda draw: {"gate": draw.random((100, 51))},
     "one shared bump": lambda draw: {"gate": bumps(draw, (1,))},
-    "`decay(4)`, fatigue": lambda draw: {"memory": "decay(4)", "gate": np.exp(-COUNTS / 15)},
-    "`decay(15)`, fatigue": lambda draw: {"memory": "decay(15)", "gate": np.exp(-COUNTS / 15)},
+    "`decay(4)`, wear-out": lambda draw: {"memory": "decay(4)", "gate": np.exp(-COUNTS / 15)},
+    "`decay(15)`, wear-out": lambda draw: {"memory": "decay(15)", "gate": np.exp(-COUNTS / 15)},
     "`decay(4)`, per-arm bumps": lambda draw: {"memory": "decay(4)", "gate": bumps(draw, (100, 1))},
     "`recency`, recharging": lambda draw: {
         "memory": "recency",

@@ -49,8 +49,28 @@ def test_page(page, command, tmp_path, monkeypatch):
                 done = command(*shlex.split(line, comments=True)[1:])
                 assert done.returncode == 0, done.stderr
                 printed = done.stdout
-    for link in re.findall(r"\]\(([^)#:]+)[#)]", text):
-        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+            assert anchor in slugs, f"{file}#{anchor}"
+
+
+def test_the_readmes_example_learns_what_it_says():
+    code, names = re.search(r"```python\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1], {}
+    exec(code, names)
+    assert sorted(names["agent"].rotation) == [0] * 7 + [1] * 4
+
+
+def test_the_readme_lists_every_page():
+    table = PAGES[0].read_text().partition("## Docs")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in table] == []
 
 
 @pytest.mark.parametrize("package", PACKAGES)

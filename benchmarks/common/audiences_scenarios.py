@@ -1,4 +1,4 @@
-"""The audiences behind docs/audiences.md. Click rates are uniform from 2% to 10%."""
+"""The audiences behind docs/audience-ts.md. Click rates are uniform from 2% to 10%."""
 
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ class Audience(NamedTuple):
 def by_count(window: int) -> dict[str, Floats]:
     count = np.arange(window + 1)
     return {
-        "fatigue": (1 + count) ** -0.43,
+        "wear-out": (1 + count) ** -0.43,
         "wear-in": (1 + count) / (window + 1),
         "both": np.interp(count * 5 / window, range(6), [0.3, 0.7, 1, 0.8, 0.4, 0.2]),
         "plateau": np.interp(count * 10 / window, [0, 3, 6, 10], [0.25, 1, 1, 0.2]),
@@ -39,21 +39,21 @@ def by_count(window: int) -> dict[str, Floats]:
 def by_rest(window: int) -> dict[str, Floats]:
     rest = np.arange(window + 1)
     return {
-        "fatigue": 1 - 0.8 * np.exp(-rest / 3),
+        "wear-out": 1 - 0.8 * np.exp(-rest / 3),
         "wear-in": np.interp(rest, [0, window], [1, 0.4]),
         "both": np.interp(rest, [0, 2, 3, window], [0.3, 1, 1, 0.5]),
     }
 
 
-SMALL = [Audience(4, 5, "count", gate, "geometric(8)") for gate in ("fatigue", "both", "wear-in")]
+SMALL = [Audience(4, 5, "count", gate, "geometric(8)") for gate in ("wear-out", "both", "wear-in")]
 MEDIUM = Audience(20, 10, "count", "plateau", "geometric(15)")
 LARGE = [
     Audience(50, 20, memory, gate, "geometric(20)")
     for memory in ("count", "decay(5)", {"weights": list(range(20, 0, -1))}, "recency")
-    for gate in ("fatigue", "wear-in", "both", *["thresholds"] * (memory != "recency"))
+    for gate in ("wear-out", "wear-in", "both", *["thresholds"] * (memory != "recency"))
 ]
 
-KINDS = ("fatigue", "wear-in", "both", "own gates", "both", "wear-in", "own gates", "none")
+KINDS = ("wear-out", "wear-in", "both", "own gates", "both", "wear-in", "own gates", "none")
 
 
 def drawn(seed: int) -> tuple[str, Model, Any]:
@@ -78,7 +78,7 @@ def _drawn_gate(kind: str, window: int, is_recency: bool, draw: np.random.Genera
     share, (first, last) = np.linspace(0, 1, window + 1), draw.uniform(0.15, 0.6, 2)
     gate = {
         "none": np.ones(window + 1),
-        "fatigue": last + (1 - last) * np.exp(-share / draw.uniform(0.1, 0.5)),
+        "wear-out": last + (1 - last) * np.exp(-share / draw.uniform(0.1, 0.5)),
         "wear-in": np.interp(share, [0, draw.uniform(0.3, 1)], [first, 1]),
         "both": np.interp(share, [0, draw.uniform(0.15, 0.5), 1], [first, 1, last]),
     }[kind]

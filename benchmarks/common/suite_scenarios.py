@@ -69,7 +69,7 @@ SCENARIOS: dict[str, Callable[[Draw], Arguments]] = {
     },
     "early wear-out": lambda draw: {"window": 12, "wear_in": None, "wear_out": "uniform(0,2)"},
     "smooth bump": lambda draw: {"n_arms": 10, "gate": _bump(20, 6, 4)},
-    "smooth fatigue": lambda draw: {"n_arms": 30, "gate": np.exp(-np.arange(31) / 10)},
+    "smooth wear-out": lambda draw: {"n_arms": 30, "gate": np.exp(-np.arange(31) / 10)},
     "two humps": lambda draw: {
         "n_arms": 5,
         "gate": np.maximum(0.7 * _bump(10, 1, 1), _bump(10, 7, 1.5)),

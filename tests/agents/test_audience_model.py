@@ -160,6 +160,7 @@ def test_bad_segments_and_half_lives():
             AudienceTS(2, 3, **{key: value})
 
 
+@pytest.mark.filterwarnings("ignore:half_life=.* counts impressions")
 def test_evidence_halves_with_each_half_life_of_impressions():
     whole, in_parts = (AudienceTS(2, 3, half_life=2) for _ in range(2))
     whole.learn([[]] * 5, [0, 1, 0, 1, 0], [8, 0, 4, 0, 2])
@@ -187,6 +188,7 @@ def test_by_the_clock_neither_order_nor_server_matters():
         assert agent.impressions == 90
 
 
+@pytest.mark.filterwarnings("ignore:half_life=.* counts impressions")
 def test_a_stopped_servers_evidence_fades_and_is_not_merged_back(tmp_path):
     stopped, busy = (AudienceTS(2, 3, half_life=100) for _ in range(2))
     stopped.learn(FRESH[:1], [0], [1])
@@ -241,6 +243,7 @@ def test_a_simulation_may_run_ahead_steadily():
 
 @pytest.mark.parametrize("batches", [[[60, 0]], [[60], [0]], [[0], [60]]])
 @pytest.mark.parametrize("is_warm", [True, False])
+@pytest.mark.filterwarnings("ignore:these impressions are over 20 half-lives older")
 def test_undated_evidence_is_dated_whatever_the_order(tmp_path, monkeypatch, batches, is_warm):
     path, now, day = tmp_path / "state.json", 1.8e9, 24 * HOUR
     monkeypatch.setattr(time, "time", lambda: now)

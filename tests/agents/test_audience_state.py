@@ -287,6 +287,7 @@ def test_of_servers_that_save_at_the_same_moment_only_one_succeeds(tmp_path):
 
 
 @pytest.mark.parametrize("half_life", [None, 100])
+@pytest.mark.filterwarnings("ignore:half_life=.* counts impressions")
 def test_a_copy_too_old_to_trace_is_judged_by_its_counts(half_life):
     agent, fork = (new(server="web", half_life=half_life) for _ in range(2))
     agent.learn([[]] * 3, ["a"] * 3, [0] * 3)

@@ -31,14 +31,22 @@ def test_it_ends_near_the_optimum(arguments):
     assert trace.expected_rewards[-10_000:].mean() > 0.98 * priming_gym.solve(model).gain
 
 
-def test_belief_covers_the_truth_and_leaves_the_agent_alone():
-    model, agent, trace = trained(means=[0.9, 0.6, 0.2])
+def test_the_intervals_of_its_belief_cover_the_truth():
+    env = gym.make("Priming-v0", means=[0.9, 0.6, 0.2])
+    model, means, gates = env.unwrapped.model, [], []
+    for seed in range(40):
+        agent = priming_agents.make("rotation-ts", env, seed=seed)
+        priming_bench.run(env, agent, seed=seed)
+        belief = agent.belief(0.95)
+        means.append((belief.means_low <= model.means) & (model.means <= belief.means_high))
+        # A drawn gate never closes fully, but stops at 0.001.
+        gates.append((belief.gate_low <= model.gate + 1e-3) & (model.gate <= belief.gate_high))
+    assert np.mean(means) > 0.88 and np.mean(gates) > 0.88
+
+
+def test_belief_is_narrow_and_leaves_the_agent_alone():
+    _, agent, trace = trained(means=[0.9, 0.6, 0.2])
     twin, belief = copy.deepcopy(agent), agent.belief(0.99)
-    assert (belief.means_low <= model.means).all() and (model.means <= belief.means_high).all()
-    assert (
-        np.mean((belief.gate_low - 0.02 <= model.gate) & (model.gate <= belief.gate_high + 0.02))
-        > 0.85
-    )
     assert belief.means_high[0] - belief.means_low[0] < 0.1
     assert set(agent.rotation) == set(trace.actions[-len(agent.rotation) :])
     env = gym.make("Priming-v0", n_arms=3)

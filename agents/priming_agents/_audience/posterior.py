@@ -1,4 +1,4 @@
-"""The model of rewards: a Poisson regression with normal priors. docs/audiences.md has the formula.
+"""The model of rewards: a Poisson regression with normal priors. See docs/audience-ts.md.
 
     log(rate / overall rate) = constant + gate[level] + segment + position        (shared)
                              + arm + arm_gate[level] + arm_segment                (each arm's own)

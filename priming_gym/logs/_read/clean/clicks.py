@@ -103,8 +103,8 @@ def _credit(rows: Rows, about: About, within: float, reach: float, options: Read
         otherwise = "" if options.clicks is not None else "; --no-click-rows if none has two rows"
         raise ValueError(
             f"{strays:,} of {clicks:,} clicks follow no impression of that item to that person"
-            f"{span}: check that their ids and time zones agree, or state the time with --click-within"
-            f"{otherwise}"
+            f"{span}: check that their ids and time zones agree, or state the time with "
+            f"--click-within{otherwise}"
         )
     credited = _spread_over_ties(rows, targets[joined])
     # A double click counts once, but two purchases add up. Where an impression's own row already
