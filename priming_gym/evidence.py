@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from priming_gym._model import Model
+from priming_gym.arrivals import Arrivals
 from priming_gym.posterior import Posterior
 from priming_gym.support.checks import Floats, as_array, number, probabilities, shown, unknown
 
@@ -17,6 +18,7 @@ ASSOCIATION = (
 _GATES = ("gate", "gate_low", "gate_high")
 _MEANS = ("means_low", "means_high")
 _NUMBERS = ("span", "people", "dispersion", "person_spread", "leaving")
+_TABLES = ("posterior", "arrivals")
 _BY_LEVEL = ("rows", "rewards")
 _REMEDY = "fit the log again, or delete the [evidence] table"
 
@@ -42,6 +44,7 @@ class Evidence:
     person_spread: float | None = None  # the CV of a stay's expected total, between people
     leaving: float | None = None  # the chance that a click ended a person's rows
     posterior: Posterior | None = None  # after "cannot tell", its curve is an association
+    arrivals: Arrivals | None = None  # with a span, unless stays are too far apart to matter
 
     def believed(self, model: Model) -> Posterior:
         """The posterior that a plan may rest on."""
@@ -85,7 +88,7 @@ class Evidence:
             for key, value in vars(self).items()
             if value is not None
         }
-        return table | ({"posterior": self.posterior.as_table()} if self.posterior else {})
+        return table | {key: table[key].as_table() for key in _TABLES if key in table}
 
     @classmethod
     def from_table(cls, table: Any, model: Model) -> "Evidence":
@@ -97,8 +100,9 @@ class Evidence:
 
 def _checked(table: Any, model: Model) -> dict[str, Any]:
     older = {field.name for field in fields(Evidence) if field.default is MISSING}
-    newer = {field.name for field in fields(Evidence)} - {"span"}
-    if not isinstance(table, dict) or table.keys() - {"span"} not in (older, newer):
+    optional = {"span", "arrivals"}
+    newer = {field.name for field in fields(Evidence)} - optional
+    if not isinstance(table, dict) or table.keys() - optional not in (older, newer):
         keys = newer if isinstance(table, dict) and "posterior" in table else older
         raise ValueError(
             f"[evidence] must have the keys {', '.join(sorted(keys))}, got {shown(table)}"
@@ -122,4 +126,8 @@ def _checked(table: Any, model: Model) -> dict[str, Any]:
         found[key] = array
     if "posterior" in table:
         found["posterior"] = Posterior.from_table(table["posterior"], *model.gate.shape)
+    if "arrivals" in table:
+        if not all(found.get(key) for key in ("span", "people", "dispersion")):
+            raise ValueError("[evidence.arrivals] needs a span, people and a dispersion above 0")
+        found["arrivals"] = Arrivals.from_table(table["arrivals"])
     return found

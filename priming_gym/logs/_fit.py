@@ -17,7 +17,13 @@ from priming_gym.logs._check.search import search
 from priming_gym.logs._conclude import conclude
 from priming_gym.logs._count.impressions import Impressions, arrange, commonest_first
 from priming_gym.logs._count.level_rules import Request
-from priming_gym.logs._count.stays import fresh_total, person_spread, stay_pmf, stays_of
+from priming_gym.logs._count.stays import (
+    arrivals_of,
+    fresh_total,
+    person_spread,
+    stay_pmf,
+    stays_of,
+)
 from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Levels
 from priming_gym.logs._estimate.joint import Arms
@@ -147,6 +153,7 @@ def fit(
         person_spread=person_spread(data, stays),
         leaving=float(estimator.leaving.chance),
         _posterior=posterior,
+        _arrivals=arrivals_of(data, stays, level_rule),
     )
     if out is not None:
         result.save(out, overwrite)

@@ -11,6 +11,7 @@ import numpy as np
 import tomli_w
 
 from priming_gym._model import Model
+from priming_gym.arrivals import Arrivals
 from priming_gym.evidence import ASSOCIATION, CANNOT_TELL, Evidence
 from priming_gym.logs._check.holdout import LogLoss
 from priming_gym.logs._check.search import Trial
@@ -92,6 +93,7 @@ class Fit:
     person_spread: float
     leaving: float
     _posterior: Posterior
+    _arrivals: Arrivals | None = None
 
     def __repr__(self) -> str:
         answer = self.verdict.partition("\n")[0]
@@ -134,6 +136,7 @@ class Fit:
             person_spread=float(rounded(self.person_spread)),
             leaving=float(rounded(self.leaving)),
             posterior=self._posterior,
+            arrivals=self._arrivals,
         )
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
@@ -173,7 +176,7 @@ class Fit:
         fields = {
             key: value.tolist() if isinstance(value, np.ndarray) else value
             for key, value in vars(self).items()
-            if key not in ("model", "_posterior")
+            if key not in ("model", "_posterior", "_arrivals")
         }
         return {
             "arm_names": list(self.model.arm_names),

@@ -164,7 +164,8 @@ def test_within_a_stay_a_cap_may_run_out_of_items():
 def test_the_plan_says_when_its_people_are_not_those_of_the_log(command, tmp_path):
     log = simulate(Audience(gate=0.6 ** np.arange(11), leaving="always"), 10_000, 0)
     fit(log, window="24h", out=tmp_path / "mine.toml")
-    notes = " ".join(json.loads(command("plan", "mine.toml", "--json").stdout)["notes"])
+    done = command("plan", "mine.toml", "--set", "stay=5", "--json")
+    notes = " ".join(json.loads(done.stdout)["notes"])
     assert "impressions within 24h" in notes and "of clicks ended" in notes
 
 

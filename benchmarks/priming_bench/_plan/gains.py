@@ -25,8 +25,12 @@ class Plays(NamedTuple):
 
 
 def plays_of(model: Model, route: Route, reach: Reach | None) -> Plays:
-    """With no `reach`, for a round in the long run. An arm past the model's is an empty slot."""
-    arms, levels, weights = weighted_plays(model, route, reach)
+    """With no `reach`, for a round in the long run."""
+    return counted_plays(model, *weighted_plays(model, route, reach))
+
+
+def counted_plays(model: Model, arms: Ints, levels: Ints, weights: Floats) -> Plays:
+    """An arm past the model's is a round left empty."""
     weights = weights * (arms < model.n_arms)
     codes = arms * (model.window + 1) + levels
     cells, cell_of = np.unique(codes[weights > 0], return_inverse=True)
@@ -82,7 +86,7 @@ class Uncertainty:
         )
 
     def of_the_log(self, value: float) -> Earnings:
-        """Its luck is the same luck that the means have, so much of it cancels in a gain."""
+        """Its noise is the same noise that the means have, so much of it cancels in a gain."""
         earned = value * self._draws.total
         return Earnings(earned, earned, {}, 0.0)
 

@@ -19,7 +19,7 @@ from priming_gym.support.plotting import rendered, styled
 _LIMITS = (
     "The intervals are 95%. They cover the log's noise, and the luck of picking the best of many "
     "items. They do not cover a wrong window or memory, nor a change in the items or the people.",
-    "The plan takes people to stay as long as they did in the log, unless they quit, and "
+    "The plan takes people to stay as long as the scenario says, unless they quit, and "
     "takes no item to tire them of another.",
 )
 

@@ -3,13 +3,15 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_bench._plan import gains
-from priming_bench._plan.gains import Earnings, Plays, Uncertainty, plays_of
+from priming_bench._plan.gains import Plays, Uncertainty, plays_of
 from priming_bench._plan.paces import fixed_paces, pace_of
+from priming_bench._plan.replay import replay_summary
+from priming_bench._plan.valuation import AS_GOOD, Valuation
 from priming_gym import Model, best_sequence, solve
 from priming_gym.evidence import Evidence
 from priming_gym.memory import COUNT
@@ -18,9 +20,6 @@ from priming_gym.sequences.greedy import greedy
 from priming_gym.sequences.paces import EVERY_ROUND
 from priming_gym.sequences.value import Reach, Route, quit_chances, quit_share
 from priming_gym.support.checks import number
-from priming_gym.support.sample_size import people_in_each
-
-AS_GOOD = 0.99  # the share of the plan's value that a simpler rule must earn to stand in for it
 
 _SIMPLEST_FIRST = ("best-arm", "every-round", "pace", "cap", "alternate", "soft-cap")
 _FEW_PEOPLE = 0.01  # a sequence is listed as far as this share of people get
@@ -39,8 +38,10 @@ def plan_summary(
     reach: Reach | None = None,
     fallback: float | None = None,
     scale: float = 1.0,
+    replay: bool = False,
 ) -> dict[str, Any]:
     """The long-run plan, unless people quit. Given a `reach`, "sequence" has the one for a person.
+    With `replay`, "replay" has the best simple rule at the log's own times.
     Rewards and `fallback` are in the log's unit, which is the model's times `scale`."""
     if fallback is not None:
         model = model.replace(fallback=number("--fallback", fallback, 0, scale) / scale)
@@ -56,6 +57,8 @@ def plan_summary(
         summary |= _Comparison(*common, None).rotation()
     if reach is not None:
         summary["sequence"] = _Comparison(*common, reach).sequence()
+    if replay and evidence:
+        summary["replay"] = replay_summary(model, evidence, scale)
     return summary
 
 
@@ -180,67 +183,31 @@ class _Comparison:
             "alternatives": alternatives,
         }
 
+    @cached_property
+    def _valuation(self) -> Valuation:
+        model, evidence, reach = self.model, self.evidence, self.reach
+        if reach is None:
+            return Valuation(model, self.scale, self.uncertainty)
+        dispersion, spread = 1.0, reach.spread
+        if evidence and evidence.dispersion is not None and evidence.person_spread is not None:
+            dispersion = evidence.dispersion / self.scale
+            spread = max(evidence.person_spread, spread)  # --set may have changed the stay
+        if model.quit is not None:
+            spread = max(spread, 1.0)  # quitting makes any stay about as varied as a geometric one
+        logged = evidence.logged_reward * reach.beyond(0) if evidence else 0.0
+        return Valuation(model, self.scale, self.uncertainty, logged, dispersion, spread)
+
     def _earned(self, route: Route | None, key: str) -> dict[str, Any]:
-        """`unseen_share` is the share of its showings at levels that the log did not measure."""
-        ends: list[Any] = [None] * 4
-        quits = self.model.quit is not None
-        if earnings := self._earnings(route):
-            ends = [*earnings.interval(), *gains.central(earnings.as_measured)]
-        names = [f"{key}_low", f"{key}_high", "as_measured_low", "as_measured_high"]
-        return {
-            key: self.scale * self._value(route),
-            **{name: end and self.scale * end for name, end in zip(names, ends, strict=True)},
-            "unseen_share": earnings and earnings.unmeasured_share,
-        } | (
-            {"quit_share": quit_share(self.model, route, self.reach)}
-            if quits and route and self.reach
-            else {}
-        )
+        earned = self._valuation.earned(route and self._plays(route), key)
+        if self.model.quit is not None and route and self.reach:
+            earned["quit_share"] = quit_share(self.model, route, self.reach)
+        return earned
 
     def _gain(self, plan: Route, rival: Route | None) -> dict[str, Any]:
-        """`improvement` is the claim, so it is 0 where the log does not support the estimate."""
-        values = self._value(plan), self._value(rival)
-        estimate = round(values[0] / values[1] - 1, 12) if values[1] else None
-        people = {"people_to_confirm": self._test_size(values) if estimate != 0 else None}
-        ours, theirs = self._earnings(plan), self._earnings(rival)
-        if not (ours and theirs):
-            return {"improvement": estimate} | people
-        low, high = gains.gain_bounds(ours, theirs)
-        ends = gains.gain_as_measured(ours, theirs)
-        return {
-            "improvement": estimate if low > 0 or high < 0 else 0.0,
-            "improvement_low": low,
-            "improvement_high": high,
-            "improvement_as_measured": {"estimate": estimate, "low": ends[0], "high": ends[1]},
-        } | people
+        return self._valuation.gain(self._plays(plan), rival and self._plays(rival))
 
-    def _test_size(self, values: tuple[float, float]) -> int | None:
-        """A person's reward varies with the luck of each impression, and with the person."""
-        if self.reach is None or values[0] == values[1]:
-            return None
-        evidence = self.evidence
-        if evidence and evidence.dispersion is not None and evidence.person_spread is not None:
-            noise, spread = evidence.dispersion / self.scale, evidence.person_spread
-            spread = max(spread, self.reach.spread)  # --set may have changed the stay
-        else:
-            noise, spread = 1.0, self.reach.spread
-        if self.model.quit is not None:
-            spread = max(spread, 1.0)  # quitting makes any stay about as varied as a geometric one
-        ours, theirs = (noise * value + (spread * value) ** 2 for value in values)
-        return people_in_each(values, (ours, theirs))
-
-    def _value(self, route: Route | None) -> float:
-        if route is not None:
-            return self._plays(route).value(self.model)
-        assert self.evidence and self.reach
-        return self.evidence.logged_reward * self.reach.beyond(0)
-
-    def _earnings(self, route: Route | None) -> Earnings | None:
-        if self.uncertainty is None:
-            return None
-        if route is None:
-            return self.uncertainty.of_the_log(self._value(None))
-        return self.uncertainty.earnings(self.model, self._plays(route))
+    def _value(self, route: Route) -> float:
+        return self._plays(route).value(self.model)
 
     def _best_item(self) -> Rule:
         model, items = self.model, slice(self.model.n_items)

@@ -20,7 +20,7 @@ _AS_MEASURED = "if the response stays as last measured"
 def advice(summary: Plan, verbose: bool, for_a_page: bool = False) -> Iterator[str | TextTable]:
     """A page has the finding elsewhere, and room for the whole order."""
     is_sequence, with_finding = "sequence" in summary, not for_a_page
-    plan = summary.get("sequence", summary)
+    plan = summary.get("replay") or summary.get("sequence", summary)
     key, unit = ("total", "person") if is_sequence else ("gain", "round")
     if "pace" in plan:
         yield from _pace(plan)
@@ -39,23 +39,39 @@ def advice(summary: Plan, verbose: bool, for_a_page: bool = False) -> Iterator[s
         if summary["finding"] and with_finding:
             yield "The fit's finding: " + _finding(summary["verdict"])
     yield ""
-    yield _order(plan, is_sequence, verbose or for_a_page)
+    if "replay" in summary:
+        yield from _replayed(plan, verbose)
+        return
+    # A pace says it all, and its order would run on for hundreds of rounds.
+    yield _order(plan, is_sequence, (verbose or for_a_page) and "pace" not in plan)
     yield _value(plan, key, unit)
-    yield _rule_table(plan, key, unit)
+    yield _rule_table(plan, key, unit, "Beside simpler rules")
     yield from _footnotes(plan)
     if verbose:
-        yield from _sequence_table(plan) if is_sequence else ()
         if "paces" in plan:
             rows = [
                 [str(Pace(**one["pace"])), amount(one["total"], 4), f"{one['quit_share']:.1%}"]
                 for one in frontier(plan)
             ]
             yield TextTable("Fixed paces that no other beats", ["pace", "per person", "quit"], rows)
+        yield from _sequence_table(plan) if is_sequence else ()
         arms = [
             [one["name"], amount(one["mean"], 4), f"{one['share']:.1%}"] for one in plan["arms"]
         ]
         yield TextTable("Items in the plan", ["item", "mean", "share of rounds"], arms)
         yield from ["", "For someone who never leaves, add --set stay=none."] * is_sequence
+
+
+def _replayed(plan: Plan, verbose: bool) -> Iterator[str | TextTable]:
+    yield (
+        f"The plan is the best of these rules, for the {plan['impressions']:,.4g} impressions that "
+        "a person had in the log on average."
+    )
+    yield _rule_table(plan, "total", "person", "The rules")
+    yield from _footnotes(plan)
+    if verbose:
+        rows = [[str(one["cap"]), amount(one["total"])] for one in plan["caps"]]
+        yield TextTable("Other caps", ["cap", "per person"], rows)
 
 
 def _finding(verdict: str) -> str:
@@ -69,9 +85,10 @@ def _rule(plan: Plan, name: str) -> Plan:
 
 
 def _opening(plan: Plan, key: str, unit: str) -> Iterator[str]:
-    if (more := _rule(plan, "cap")[key] / (plan[key] or 1) - 1) > 0.005:
+    is_replay = "caps" in plan
+    if not is_replay and (more := _rule(plan, "cap")[key] / (plan[key] or 1) - 1) > 0.005:
         yield (
-            f"Add --fallback 0. A cap that leaves some slots empty earns {more:.0%} more than the "
+            f"Add --fallback 0. A cap that leaves some rounds empty earns {more:.0%} more than the "
             "plan below, which must fill them all."
         )
         return
@@ -92,10 +109,11 @@ def _opening(plan: Plan, key: str, unit: str) -> Iterator[str]:
         f"Show the first of these that is under it: {order}.",
         "alternate": f"Alternate {' and '.join(items)}.",
         "soft-cap": "Use a soft cap: each time, show the item that would earn most, given how "
-        f"much the person has seen of it lately. The items come in this order: {order}.",
+        "much the person has seen of it lately. That is its mean times its gate, from the "
+        f"scenario. It uses these items: {order}.",
     }[rule["rule"]]
-    share = rule[key] / plan[key] if plan[key] else 1
-    yield f"That earns {share:.1%} of what the best plan does: {_earned(rule, key, unit)}"
+    share = f"{rule[key] / plan[key] if plan[key] else 1:.1%} of what the best plan does: "
+    yield f"That earns {share * (not is_replay)}{_earned(rule, key, unit)}"
 
 
 def _pace(plan: Plan) -> Iterator[str]:
@@ -196,9 +214,9 @@ def _is_open(plan: Plan, rule: Plan) -> bool:
     return bool(max(plan["unseen_share"], rule["unseen_share"]) >= _NEGLIGIBLE)
 
 
-def _rule_table(plan: Plan, key: str, unit: str) -> TextTable:
+def _rule_table(plan: Plan, key: str, unit: str, title: str) -> TextTable:
     is_fitted, quits, rows = plan[f"{key}_low"] is not None, "quit_share" in plan, []
-    header = ["rule", f"per {unit}", *["quit"] * quits, "plan gains"]
+    header = ["rule", f"per {unit}", *["quit"] * quits, "plan over it"]
     header += ["95% interval"] * is_fitted + ["test size"] * (key == "total")
 
     def earned(rule: Plan) -> list[str]:
@@ -216,11 +234,11 @@ def _rule_table(plan: Plan, key: str, unit: str) -> TextTable:
         if not _is_open(plan, rule):
             rows.append([name, *earned(rule), *_claim(estimate, *ends), people])
             continue
-        claim = "unknown" if ends[0] <= 0 <= ends[1] else "a gain" if ends[0] > 0 else "a loss"
+        claim = "not clear" if ends[0] <= 0 <= ends[1] else "more" if ends[0] > 0 else "less"
         rows.append([f"{name} *", *[""] * (1 + quits), claim, _interval(*ends)])
         rows.append([f"  {_AS_MEASURED}", *earned(rule), *_claim(estimate, low, high), people])
     filled = [(row + [""] * len(header))[: len(header)] for row in rows]
-    return TextTable("Beside simpler rules", header, filled)
+    return TextTable(title, header, filled)
 
 
 def _gain(gain: float | None) -> str:
@@ -230,7 +248,7 @@ def _gain(gain: float | None) -> str:
 def _claim(estimate: float | None, low: float, high: float) -> list[str]:
     if low == high == 0:
         return ["the same", ""]
-    return ["none shown" if low <= 0 <= high else _gain(estimate), _interval(low, high)]
+    return ["not clear" if low <= 0 <= high else _gain(estimate), _interval(low, high)]
 
 
 def _interval(low: float, high: float) -> str:
@@ -261,7 +279,11 @@ def _sequence_table(plan: Plan) -> Iterator[str | TextTable]:
         first, position = position + 1, position + block["rounds"]
         span = str(first) if first == position else f"{first} to {position}"
         rows.append([block["name"], span, f"{plan['reached'][first - 1]:.0%}"])
-    yield TextTable("What to show", ["show", "impression", "people still there"], rows)
+    yield TextTable(
+        "What to show",
+        ["show", "round" if "pace" in plan else "impression", "people still there"],
+        rows,
+    )
     if later := plan["reached"][position]:
         where = "--json" if len(blocks) > _MOST_BLOCKS else "priming_gym.best_sequence"
         yield f"{later:.1%} of people get further: {where} has more."

@@ -1,17 +1,21 @@
-"""How many impressions people got."""
+"""How many impressions people got, and when."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from priming_gym.arrivals import Arrivals
 from priming_gym.logs._count.impressions import Impressions, paired
 from priming_gym.logs._count.levels import LevelRule, levels_of
-from priming_gym.memory import Memory
+from priming_gym.memory import COUNT, Memory
+from priming_gym.posterior import rounded
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled
 
 LONGEST_STAY = 1_000  # longer ones are as good as endless, and would only fill the file
+_SAMPLED_ROWS, _FEWEST_SAMPLED, _MOST_SAMPLED = 20_000, 40, 1_000  # the last two are people
+_FEW_CARRIED_OVER = 0.01  # the share of stays that may start within a span of the one before
 
 
 def stays_of(data: Impressions, span: float | None) -> Ints:
@@ -34,6 +38,30 @@ def person_spread(data: Impressions, stays: Ints) -> float:
     keen the person is. It is what the totals vary beyond the luck of single impressions."""
     totals = np.add.reduceat(data.rewards * data.in_slice, np.cumsum(stays) - stays)
     return float(np.sqrt(max(totals.var() - data.dispersion * totals.mean(), 0)) / totals.mean())
+
+
+def arrivals_of(data: Impressions, stays: Ints, level_rule: LevelRule) -> Arrivals | None:
+    """None if the scenario's stays describe the log as well: a count's, and far apart.
+
+    People are picked in proportion to their rows, at even steps from the least busy to the most.
+    """
+    if not level_rule.span or data.seconds is None:
+        return None
+    starts, rows = np.cumsum(stays) - stays, np.diff(data.people)
+    later = np.setdiff1d(starts, data.people, assume_unique=True)
+    carried_over = data.seconds[later] - data.seconds[later - 1] <= level_rule.span
+    if level_rule.memory.kind == COUNT and carried_over.sum() < _FEW_CARRIED_OVER * len(stays):
+        return None
+    order = np.lexsort((rows, rows / np.diff(np.searchsorted(starts, data.people))))
+    usual = np.average(np.minimum(rows, LONGEST_STAY), weights=rows)
+    picks = int(np.clip(_SAMPLED_ROWS / usual, _FEWEST_SAMPLED, _MOST_SAMPLED))
+    places = np.searchsorted(np.cumsum(rows[order]), (np.arange(picks) + 0.5) * len(data) / picks)
+    places, times_picked = np.unique(places, return_counts=True)
+    gaps = []
+    for person in order[places]:
+        times = data.seconds[data.people[person] : data.people[person + 1]][:LONGEST_STAY]
+        gaps.append(rounded(np.diff(times, prepend=times[0]).clip(0, 2 * level_rule.span), 7))
+    return Arrivals(gaps, rounded(times_picked / picks), float(rounded(person_spread(data, rows))))
 
 
 def stay_pmf(stays: Ints) -> dict[str, Any]:

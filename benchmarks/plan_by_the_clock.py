@@ -1,0 +1,64 @@
+"""`plan` on fits with a window by the clock: the figures of docs/planning.md.
+
+An argument sets the number of logs.
+"""
+
+import sys
+from typing import Any
+
+import joblib
+import numpy as np
+
+from common.clock_audiences import Audience, Rule, draw_audience, log_of, rule_of, value_of
+from common.measuring import print_markdown
+from priming_bench._plan.summary import plan_summary
+from priming_gym import Model
+from priming_gym.logs import fit
+from priming_gym.sequences.value import Reach
+from priming_gym.stay import Stay
+
+ROWS, TRUTH_ROWS, CAPS = 100_000, 300_000, range(1, 9)
+
+
+def soft_cap(pays: Any) -> Rule:
+    items = np.arange(len(pays))
+    return lambda counts: pays[items, counts.clip(0, pays.shape[1] - 1)].argmax(axis=1)
+
+
+def advised(audience: Audience, model: Model, plan: dict[str, Any]) -> Rule:
+    rows = np.argsort([int(name) for name in model.arm_names])
+    if plan["simplest"] == "soft-cap":
+        return soft_cap((model.means[:, None] * model.gate)[rows])
+    cap = plan["best_cap"] if plan["simplest"] == "cap" else np.inf
+    return rule_of(audience, cap, np.argsort(-model.means[rows], kind="stable"))
+
+
+def trial(seed: int) -> list[float] | None:
+    audience = draw_audience(seed)
+    result = fit(log_of(audience, ROWS, seed), window="24h")
+    if result.finding != "effect":
+        return None
+    reach = Reach(Stay.of(result.stay), None)
+    plan = plan_summary(result.model, result.evidence, reach, replay=True)["replay"]
+    rules = [soft_cap(audience.means[:, None] * audience.gate)]
+    rules += [rule_of(audience, cap) for cap in CAPS]
+    earned, logged, *others = (
+        value_of(audience, rule, TRUTH_ROWS)
+        for rule in (advised(audience, result.model, plan), None, *rules)
+    )
+    claim, gain = plan["advice_over_log"]["improvement_as_measured"], earned / logged - 1
+    holds = claim["low"] <= gain <= claim["high"]
+    return [holds, abs(claim["estimate"] - gain), earned / max(earned, *others)]
+
+
+if __name__ == "__main__":
+    seeds = range(1, 1 + (int(sys.argv[1]) if sys.argv[1:] else 100))
+    trials = joblib.Parallel(-1)(map(joblib.delayed(trial), seeds))
+    holds, errors, shares = np.transpose([one for one in trials if one])
+    row = [
+        f"{len(holds)} of {len(seeds)}",
+        f"{holds.mean():.0%}",
+        f"{100 * np.median(errors):.1f} ({100 * errors.max():.1f})",
+        f"{shares.mean():.1%} ({shares.min():.1%})",
+    ]
+    print_markdown(['"effect"', "coverage", "error in the gain", "share of the best rule"], [row])
