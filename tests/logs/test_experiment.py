@@ -189,3 +189,23 @@ def test_fit_points_to_the_command_that_settles_a_test_of_caps(command, tmp_path
     rows = json.loads(command(*advised.split(), "--json").stdout)["rows"]
     totals = [one["click"].sum() / 400 for one in groups]
     assert [row["reward_per_person"] for row in rows] == pytest.approx(totals)
+
+
+def test_a_rate_is_not_taken_for_a_persons_reward():
+    table = pd.DataFrame({"user": range(60), "variant": ["control", "seldom"] * 30})
+    table = table.assign(sends=[20, 4] * 30, ctr=[0.1, 0.25] * 30)
+    with pytest.raises(ValueError, match=r"--impressions.*--impressions none"):
+        experiment(table, group="variant", reward="ctr")
+    for impressions, gain in (("sends", -0.5), ("none", 1.5)):
+        result = experiment(table, group="variant", reward="ctr", impressions=impressions)
+        assert result.rows()[1]["gain"] == pytest.approx(gain)
+
+
+@pytest.mark.parametrize(
+    ("name", "total"),
+    {"generated_revenue": 0.5, "electronics": 0.5, "meaningful": 0.5, "clickRate7d": 2}.items(),
+)
+def test_only_a_name_that_says_so_is_an_average_over_impressions(name, total):
+    table = pd.DataFrame({"user": range(60), "variant": ["control", "new"] * 30, name: 0.5})
+    result = experiment(table.assign(n=4), group="variant", reward=name, impressions="n")
+    assert result.rows()[0]["reward_per_person"] == pytest.approx(total)

@@ -166,7 +166,8 @@ def _check_clock(window: Any, data: Impressions, resolution: float) -> None:
     if data.seconds is None:
         raise ValueError(
             f"a window of {text} needs dates or epoch times, but the log gives only an order: "
-            "name such a column with --time, or give --window as a number of impressions"
+            "name such a column with --time, add --time-unit if it holds plain numbers (d for "
+            "days), or give --window as a number of impressions"
         )
     if window.seconds < resolution:
         raise ValueError(

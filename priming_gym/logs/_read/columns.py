@@ -83,9 +83,14 @@ def roles_in(row: Sequence[str], options: ReadOptions) -> int:
 
 
 def is_rate(name: str) -> bool:
-    return bool(re.search("ctr|rate", key(name)))
+    """By whole words, since "generated" and "electronics" hold those letters too."""
+    return bool({"ctr", "rate"} & set(_words(name))) or key(name).endswith(("ctr", "rate"))
 
 
 def is_average(name: str) -> bool:
     """In a row of totals, it is for each impression."""
-    return is_rate(name) or key(name).startswith(("avg", "average", "mean"))
+    return is_rate(name) or bool(re.match("avg|average|mean(?!ing)", key(name)))
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)]

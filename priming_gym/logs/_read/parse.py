@@ -196,6 +196,12 @@ class _Parser:
         totals = self._totals(rewards)
         if totals is not None and is_average(name):
             rewards *= totals
+        elif is_average(name) and not self._needs.item and self._options.impressions is None:
+            raise ValueError(
+                f"column {name!r} looks like an average, which would flatter a group that is shown "
+                "less: name the column that counts each row's impressions with --impressions, or "
+                "add the values up as they are with --impressions none"
+            )
         rewards = self._in_range(rewards, totals, name)
         problem = "is not a number, true/false or yes/no: choose another column with --reward"
         if self._table.parts[0].layout.separator:
