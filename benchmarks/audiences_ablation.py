@@ -27,9 +27,9 @@ SEEDS, OFF = range(1000, 1032), 1e-4
 FOR_PLANNING: dict[str, dict[str, Any]] = {
     "no indices": {"planning._PRICES": ()},
     "no rollouts": {"planning._OPENING": 0},
-    "no order of recent plays": {"states._MOST_STATES": 0},
+    "`V` ignores the order of recent showings": {"states._MOST_STATES": 0},
     "4 arms planned": {"planning._PLANNED": 4},
-    "5 rounds past a full window": {"planning._FARTHEST": 5},
+    "`V` looks 5 rounds past a full window": {"planning._FARTHEST": 5},
 }
 FOR_LEARNING: dict[str, dict[str, Any]] = {
     "one price, and never fewer arms": {"planning._PRICES": (0.9,), "planning._FEWER": ()},
@@ -37,11 +37,11 @@ FOR_LEARNING: dict[str, dict[str, Any]] = {
     "the full spread": {"thompson._SPREAD": 1},
     "half the spread": {"thompson._SPREAD": 0.3},
     "no arm is new": {"thompson._NEW_UNTIL": 0},
-    "no gates of their own": {"posterior._ARM_GATE": OFF},
-    "no position": {"posterior._POSITION_STEP": OFF},
+    "no term `h` for an arm's own gate": {"posterior._ARM_GATE": OFF},
+    "no term `v` for the position": {"posterior._POSITION_STEP": OFF},
     "variances not revised": {"posterior._PRIOR_WEIGHT": 1 / OFF},
     "priors twice as wide": {"posterior._GATE": 2, "posterior._ARM": 1, "posterior._ARM_GATE": 1},
-    "half the length": {"posterior._LENGTH": 0.25},
+    "half the Gaussian process's length": {"posterior._LENGTH": 0.25},
     "plans a quarter as often": {"agent._GROWTH": 0.25, "agent._MOST_ROWS": 40_000},
 }
 

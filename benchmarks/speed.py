@@ -135,7 +135,7 @@ def one_core() -> Iterator[Row]:
         other = stepping(gym.make("Priming-v0", memory=memory, gate=np.ones(11))), STEPS
         yield pair(f"`step` under `{memory}` / under a count", other, step, None)
     ours, theirs = ((vector_stepping(n), 50 * COPIES) for n in ("Priming-v0", "CartPole-v1"))
-    yield pair("vector step, a copy of 4,096 / CartPole's", ours, theirs, 1 / 3)
+    yield pair("vector step, for each of 4,096 copies / CartPole's", ours, theirs, 1 / 3)
     yield pair(
         "`run`, `ucb1` / MABWiser's", (episode("ucb1"), ROUNDS), (mabwiser_loop, 200), 1 / 1300
     )

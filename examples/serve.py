@@ -46,11 +46,12 @@ def transaction() -> Iterator[sqlite3.Connection]:
 
 def start() -> AudienceTS:
     FOLDER.mkdir(parents=True, exist_ok=True)
-    options: dict[str, Any] = {"half_life": "7d", "server": "site"}
     if STATE.exists():
-        agent = AudienceTS.load(STATE, **options)
+        agent, saved = AudienceTS.load(STATE, server="site"), json.loads(STATE.read_bytes())
+        if saved["span"] or agent.segments or saved.get("fallback") is not None:
+            raise RuntimeError(f"{STATE} has a span, segments or a fallback; this example has none")
     else:
-        agent = AudienceTS(arm_names=ITEMS, window=WINDOW, stay=STAY, **options)
+        agent = AudienceTS(arm_names=ITEMS, window=WINDOW, stay=STAY, half_life="7d", server="site")
     with transaction() as db:
         db.execute(SCHEMA)
         db.execute("CREATE INDEX IF NOT EXISTS by_person ON impressions (person, id)")
@@ -72,7 +73,8 @@ def learn_what_is_due(agent: AudienceTS) -> None:
         due = list(itertools.takewhile(lambda row: row[0] <= cutoff, rows))
     if due:
         times, histories, items, clicks = zip(*due, strict=True)
-        agent.learn([*map(json.loads, histories)], items, clicks, now=times)
+        now = times if isinstance(agent.half_life, str) else None  # only a span needs them
+        agent.learn([*map(json.loads, histories)], items, clicks, now=now)
         agent.save(STATE, overwrite=True)  # if another worker was ahead, its rows are still logged
 
 

@@ -75,7 +75,8 @@ def _weights(name: str, spec: Any, window: int, top: int, when_off: int) -> Floa
         if largest > top:
             raise ValueError(
                 f"{name}={shown(spec)} reaches {largest}, which does not fit window={window}: "
-                f"give a {name} that stays within 0..{top}, or a larger window"
+                f"give a {name} that stays within 0..{top}, or a larger window. If you gave no "
+                f'{name.partition("[")[0]}, this is the scenario\'s, which "none" switches off'
             )
 
     weights = np.zeros(top + 1)

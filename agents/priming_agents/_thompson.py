@@ -106,6 +106,11 @@ class Thompson(CompiledAgent):
 
 def checked_cap(cap: int | None, n_arms: int, window: int, count_current: bool) -> int:
     """Half the window by default, and never so low that every arm could be at it."""
+    if isinstance(cap, str) and cap == "best":
+        raise ValueError(
+            "cap=best is for an audience in compare: give a number, or try several with a grid, "
+            'such as {"name": "capped-thompson", "grid": {"cap": [2, 4, 6]}}'
+        )
     span = window + (not count_current)  # the rounds in a row that the cap applies to
     lowest = -(-span // n_arms)
     return whole_number(

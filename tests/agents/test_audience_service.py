@@ -5,6 +5,7 @@ import contextlib
 import http.client
 import json
 import os
+import runpy
 import signal
 import socket
 import sqlite3
@@ -114,3 +115,14 @@ def test_two_workers_survive_a_kill_without_losing_or_repeating_a_row(tmp_path):
         for cell, value in zip(cells, counts[key], strict=True):
             found[cell] += value
         assert found == pytest.approx(dict(expected), rel=1e-3)
+
+
+def test_it_keeps_a_saved_half_life_and_refuses_what_it_cannot_serve(tmp_path, monkeypatch):
+    monkeypatch.setenv("SERVE_FOLDER", str(tmp_path))
+    start = runpy.run_path(str(EXAMPLES / "serve.py"))["start"]
+    AudienceTS(arm_names=["boots", "hats"], half_life="1h").save(tmp_path / "state.json")
+    assert start().half_life == "3600s"
+    for option in ({"span": "24h"}, {"segments": ["a", "b"]}, {"fallback": 0}):
+        AudienceTS(2, **option).save(tmp_path / "state.json", overwrite=True)
+        with pytest.raises(RuntimeError, match="this example has none"):
+            start()

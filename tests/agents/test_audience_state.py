@@ -443,3 +443,19 @@ def test_amounts_taught_to_a_fit_of_clicks_warn_once(tmp_path, recwarn):
     for reward in (1, 25, 40):
         clicks.learn([[]], [0], [reward])
     assert [str(one.message)[:14] for one in recwarn] == ["a reward of 25"]
+
+
+def test_a_state_from_another_fit_is_not_advised_to_be_merged(tmp_path):
+    AudienceTS.from_fit("no-priming").save(path := tmp_path / "state.json")
+    refitted = AudienceTS.from_fit("wear-in")
+    with pytest.raises(ValueError, match=r"cannot be merged.*overwrite=True"):
+        refitted.save(path)
+    refitted.save(path, overwrite=True)
+    AudienceTS.load(path).merge(refitted)
+
+
+def test_a_window_in_the_wrong_place_is_sent_to_the_right_one():
+    with pytest.raises(ValueError, match='span="24h"'):
+        AudienceTS(3, window="24h")
+    with pytest.raises(TypeError, match="window comes from the fit"):
+        AudienceTS.from_fit("wear-in", window=5)

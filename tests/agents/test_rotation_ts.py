@@ -183,3 +183,13 @@ def test_under_recency_it_reaches_a_best_cycle_that_is_many_windows_long():
     best = priming_gym.solve(model)
     assert best.exact and trace.expected_rewards[-1500:].mean() > 0.97 * best.gain
     assert priming_gym.Benchmark(model, "", agent.rotation).gain > 0.97 * best.gain
+
+
+def test_its_rotation_follows_what_it_was_taught_before_it_has_acted():
+    draw = np.random.default_rng(0)
+    agent = priming_agents.RotationTS(3, 2, 1000, seed=0)
+    for arm, *history in draw.integers(3, size=(3000, 3)):
+        agent.update(arm, float(draw.random() < [0.1, 0.2, 0.9][arm]), np.array(history))
+    twin = copy.deepcopy(agent)
+    assert agent.rotation == (2,)
+    assert [agent.act(None) for _ in range(5)] == [twin.act(None) for _ in range(5)]

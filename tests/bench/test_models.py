@@ -65,3 +65,17 @@ def test_a_sweep_runs_a_custom_policys_file_as_it_is_now(tmp_path, monkeypatch):
     )
     (record,) = priming_bench.sweep(tmp_path / "grid.toml", tmp_path / "out", workers=1).records
     assert np.all(np.array(record["last_actions"]) == 2)
+
+
+def test_a_model_that_meets_another_person_than_its_own_is_named(tmp_path):
+    own = {"scenario": "wear-in", "means": [0.2, 0.4, 0.9], "horizon": 50}
+    rl.train("ppo", gym.make("Priming-v0", **own), steps=1, seed=0).save(
+        path := tmp_path / "own.zip"
+    )
+
+    def described(**scenario):
+        return str(compare(agents=[str(path)], runs=1, workers=1, **scenario))
+
+    assert "was trained on other" not in described(**own)
+    assert "was trained on other" in described(scenario="wear-in", n_arms=3, horizon=50)
+    assert "was trained on other" in described(**own | {"scenario": "wear-in-out"})

@@ -208,13 +208,17 @@ def test_it_is_believed_from_the_env_itself_and_from_a_wrapper_that_keeps_it():
 
 def test_an_audience_under_a_wrapper_is_scored_on_what_was_paid():
     person = PERSON | {"gate": [1, 1], "stay": 2}
-    for envs in (
-        wrappers.vector.TransformReward(gym.make_vec("Priming-v0", 2, **person), lambda r: r / 2),
-        gym.make_vec("Priming-v0", 2, "sync", wrappers=[Scaled], **person),
-    ):
+    native = wrappers.vector.TransformReward(
+        gym.make_vec("Priming-v0", 2, **person), lambda r: r / 2
+    )
+
+    def sync():  # the oldest Gymnasium cannot copy a built one
+        return gym.make_vec("Priming-v0", 2, "sync", wrappers=[Scaled], **person)
+
+    for envs, scenario in ((native, native), (sync(), sync)):
         trace = run_audience(envs, Always(envs), 8, seed=0)
         assert (trace.per_person, trace.scenario) == (pytest.approx(0.8), None)
-        (row,) = compare(envs, [Always], impressions=8, **QUICK).summary()
+        (row,) = compare(scenario, [Always], impressions=8, **QUICK).summary()
         assert (row["reward_per_person"], row["share"]) == (pytest.approx(0.8), None)
 
 

@@ -121,6 +121,8 @@ class AudienceTS(PooledAgent):
         are `stay`, `half_life`, `segments`, `fallback`, `exploration`, `server` and `seed`. A
         scenario's own `fallback` and `quit` carry over.
         """
+        for key in options.keys() & {"n_arms", "arm_names", "window", "memory"}:
+            raise TypeError(f"{key} comes from the fit: to change it, fit the log again")
         fitted = fit if hasattr(fit, "evidence") else load_scenario(fit)
         model, evidence, scale = (
             fitted.model.replace(fallback=None),

@@ -169,9 +169,9 @@ class Reader:
         if arm == SOMETHING_ELSE and (first is None or first in self.catalogue.number_of):
             warnings.warn(
                 f"the item {shown(str(name))} is not one of the arms, so it is never chosen, and "
-                "in a history it only fills a round. If another server added it, merge that "
-                "server's state. Otherwise check its spelling against arm_names, or write None "
-                "for it in a history. Further unknown items are not reported",
+                "in a history it counts as a round with no item. If another server added it, "
+                "merge that server's state. Otherwise check its spelling against arm_names, or "
+                "write None for it in a history. Further unknown items are not reported",
                 stacklevel=1,
             )
             self.first_unknown = str(name)

@@ -120,6 +120,11 @@ class Ledger:
         return Ledger(catalogue, self.tallies, self.warm)
 
     def merged(self, other: "Ledger", resolve_forks: bool = False) -> "Ledger":
+        if self.is_of_another_fit(other):
+            raise ValueError(
+                "these agents were started warm from different fits, whose logs may hold the same "
+                "rows: start every server from the same one"
+            )
         catalogue, numbers = self.catalogue.merged(other.catalogue)
         other, tallies = other._renumbered(numbers), dict(self.tallies)
         for server, theirs in other.tallies.items():
@@ -135,13 +140,14 @@ class Ledger:
                     f"Then merge with resolve_forks=True, which keeps the copy with "
                     f"{copies[1].rows:,} rows and drops the one with {copies[0].rows:,}"
                 )
-        if self.warm and other.warm and not _is_same_fit(self.warm.counts, other.warm.counts):
-            raise ValueError(
-                "these agents were started warm from different fits, whose logs may hold the same "
-                "rows: start every server from the same one"
-            )
         warm = max(filter(None, [self.warm, other.warm]), key=_precedence, default=None)
         return Ledger(catalogue, tallies, warm)
+
+    def is_of_another_fit(self, other: "Ledger") -> bool:
+        other = other._renumbered(self.catalogue.numbers_for(other.catalogue.names))
+        return bool(
+            self.warm and other.warm and not _is_same_fit(self.warm.counts, other.warm.counts)
+        )
 
     def lacks(self, other: "Ledger") -> str | None:
         """In words, some evidence or change of arms in `other` that is not in this ledger."""
@@ -149,7 +155,7 @@ class Ledger:
         for server, theirs in other.tallies.items():
             if not self.tallies.get(server, Tally()).holds_all_of(theirs):
                 return f"impressions of the server {server!r}"
-        if other.warm and not (self.warm and _is_same_fit(self.warm.counts, other.warm.counts)):
+        if other.warm and not self.warm:
             return "a warm start"
         for name, switches in zip(other.catalogue.names, other.catalogue.switches, strict=True):
             arm = self.catalogue.number_of.get(str(name))

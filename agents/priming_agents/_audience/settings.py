@@ -23,6 +23,11 @@ class Settings(NamedTuple):
     fallback: float | None
 
     def checked(self) -> "Settings":
+        if isinstance(self.window, str) and self.window[-1:].isalpha():
+            raise ValueError(
+                f"window is a number of rounds, got {shown(self.window)}: for a window by the "
+                'clock, give span, such as span="24h"'
+            )
         memory = Memory.of(self.memory, self.window)
         if self.fallback is not None and self.span is not None:
             raise ValueError(

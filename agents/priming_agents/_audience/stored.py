@@ -101,10 +101,15 @@ def _check_nothing_is_lost(path: Path, ledger: Ledger) -> None:
             "overwrite=True"
         )
     try:
-        lacking = ledger.lacks(read(path).ledger)
+        saved = read(path).ledger
     except ValueError as error:
         raise ValueError(f"{error}. To replace that file, pass overwrite=True") from None
-    if lacking:
+    if ledger.is_of_another_fit(saved):
+        raise ValueError(
+            f"{path} was started from another fit, and the two cannot be merged: to go on from "
+            "the new fit and discard that file, pass overwrite=True"
+        )
+    if lacking := ledger.lacks(saved):
         raise ValueError(
             f"{path} holds something that this agent lacks ({lacking}): merge that file first, "
             "give each server a file of its own, or pass overwrite=True to discard it"

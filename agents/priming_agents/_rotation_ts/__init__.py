@@ -66,6 +66,10 @@ class RotationTS(WindowedAgent):
         """The cycle that it is playing, which now and then is an experiment. Under recency it
         plans some rounds at a time, and this is the best cycle within what it would play."""
         core = self._state.core
+        if not core.clock["redraw_at"][0]:  # it has not planned yet, but may have been taught
+            ahead = copy.deepcopy(self)
+            ahead.act(None)
+            core = ahead._state.core
         cycle = core.rotation.playing[: core.rotation.place["length"][0]]
         if self._memory.kind == RECENCY:
             cycle = cycle_ahead(core.rotation, core.values, core.recent, core.posterior.stream)

@@ -22,6 +22,7 @@ from stable_baselines3.dqn.policies import DQNPolicy
 
 from priming_agents.rl._isolation import PrivateRandomness
 from priming_agents.rl._views import View
+from priming_agents.training_record import TrainedOn
 from priming_gym.support.checks import Floats, Ints, shown
 from priming_gym.support.files import write_atomically
 
@@ -66,7 +67,7 @@ class TrainedPolicy:
     @property
     def instance_seed(self) -> int:
         """The instance that `train` trained it on; 0, the default instance, for other models."""
-        return getattr(self.model, "priming_instance_seed", 0)
+        return TrainedOn.of(self.model).instance_seed
 
     def act(self, observation: Any) -> int:
         batch = observation if isinstance(observation, dict) else self._own([observation])

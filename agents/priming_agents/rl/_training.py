@@ -14,6 +14,7 @@ from priming_agents.rl._size import check_size
 from priming_agents.rl._trained import TrainedPolicy
 from priming_agents.rl._vec_env import SB3VecEnv
 from priming_agents.rl._views import View
+from priming_agents.training_record import digest_of_pays
 from priming_gym import PrimingEnv
 from priming_gym.envs.inspection import copy_of, problem_of
 from priming_gym.envs.vector import PrimingVectorEnv
@@ -63,6 +64,8 @@ def train(
         model.env.seed(int(np.random.SeedSequence(randomness.seed).generate_state(1, np.uint64)[0]))
         model.learn(steps)
     model.priming_instance_seed = (scenario and scenario.arguments["instance_seed"]) or 0
+    if scenario and not scenario.resample:
+        model.priming_digest = digest_of_pays(scenario.model)
     return TrainedPolicy(model)
 
 

@@ -17,6 +17,7 @@ from typing import Any
 
 import priming_agents
 from priming_agents.registry import RL_NAMES
+from priming_agents.training_record import TrainedOn
 from priming_bench._agents.spec import ONLINE, ORACLE, TRAINED, AgentSpec
 from priming_bench._envs.naming import name_of_callable
 from priming_bench._runs.episode import as_agent
@@ -175,10 +176,10 @@ def _from_file(spec: AgentSpec, search: Search) -> AgentSpec:
     )
 
 
-def _read_model(path: Path) -> tuple[bytes, int]:
+def _read_model(path: Path) -> tuple[bytes, TrainedOn]:
     from priming_agents.rl import load
 
-    trained_on = load(path).instance_seed
+    trained_on = TrainedOn.of(load(path).model)
     return path.read_bytes(), trained_on
 
 
@@ -191,7 +192,7 @@ def _from_object(agent: Any, search: Search) -> AgentSpec:
             factory = partial(_saved_model, content)
             digest = digest_of(content) if search.is_stored else ""
             return AgentSpec(
-                name, name, {}, TRAINED, digest, factory, trained_on=agent.instance_seed
+                name, name, {}, TRAINED, digest, factory, trained_on=TrainedOn.of(agent.model)
             )
         raise ValueError(
             f"each run needs a fresh agent, but {shown(agent)} is one already built: "

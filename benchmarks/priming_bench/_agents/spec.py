@@ -9,6 +9,7 @@ from typing import Any
 
 import priming_agents
 from priming_agents.registry import RL_NAMES
+from priming_agents.training_record import TrainedOn
 from priming_bench._workers.lookup import check_import
 from priming_bench._workers.user_code import Code, import_factory
 from priming_gym import benchmark
@@ -27,7 +28,7 @@ class AgentSpec:
     digest: str = ""
     factory: Callable[..., Any] | None = None
     code: Code | None = None  # `build` works only where this is `activated`
-    trained_on: int | None = None  # the instance seed that a frozen model knows
+    trained_on: TrainedOn | None = None  # for a frozen model
     family: str = ""  # the label that the user gave to the grid of options that it came from
 
     @property

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from priming_agents.training_record import digest_of_pays
 from priming_bench._agents.building import AUDIENCE, PERSON
 from priming_bench._agents.spec import ORACLE, AgentSpec
 from priming_bench._agents.suiting import (
@@ -83,7 +84,8 @@ def _of_ours(
     seen = {} if observation == "history" else {"observation": observation}
     envs = EnvMaker(_on_trained_instance(loaded.arguments, specs) | seen)
     against = "optimal" if against is None else against
-    traffic, notes = None, list(_notes_on_model(scenario, loaded.model, overrides))
+    traffic, notes = None, list(_notes_on_model(scenario, loaded, overrides))
+    notes += _notes_on_training(loaded, envs.arguments["instance_seed"], specs)
     if loaded.stay is None:
         if asked:
             raise ValueError(
@@ -113,13 +115,31 @@ def _loaded(scenario: Named, overrides: dict[str, Any]) -> Scenario:
     return loaded
 
 
-def _notes_on_model(scenario: Named, model: Model, overrides: dict[str, Any]) -> Iterator[str]:
-    told, is_as_given = model.expected_wear_in, not overrides.keys() & {"gate", "wear_in"}
+def _notes_on_model(scenario: Named, loaded: Scenario, overrides: dict[str, Any]) -> Iterator[str]:
+    told, is_as_given = loaded.model.expected_wear_in, not overrides.keys() & {"gate", "wear_in"}
     given = scenario.source.expected_wear_in if isinstance(scenario.source, Model) else told
     if is_as_given and abs(given - told) > 1e-9:
         yield f"Agents are told the expected wear-in that the gate shows, {told:.3g}."
     if scenario.note and not overrides.keys() & {"instance_seed", "means", "resample"}:
         yield scenario.note
+    if loaded.evidence and loaded.evidence.arrivals:
+        yield (
+            "The fit's window is by the clock, but here rounds come evenly and each stay starts "
+            "with nothing remembered. For figures at the log's own times, use priming-gym plan."
+        )
+
+
+def _notes_on_training(
+    loaded: Scenario, instance_seed: int | None, specs: Sequence[AgentSpec]
+) -> Iterator[str]:
+    for spec in specs:
+        if spec.trained_on and spec.trained_on.digest:
+            model = load_scenario(loaded, instance_seed=instance_seed).model
+            if loaded.resample or spec.trained_on.digest != digest_of_pays(model):
+                yield (
+                    f"{spec.label} was trained on other means, gates or memory than these. To "
+                    "score it on its own person, give the arguments of the env that it trained on."
+                )
 
 
 def _of_custom_env(
@@ -180,7 +200,7 @@ def _of_custom_env(
 
 
 def _on_trained_instance(arguments: dict[str, Any], specs: Sequence[AgentSpec]) -> dict[str, Any]:
-    instances = {spec.trained_on for spec in specs} - {None}
+    instances = {spec.trained_on.instance_seed for spec in specs if spec.trained_on}
     if not (instances and instances_vary(arguments)) or arguments["resample"]:
         return arguments
     if len(instances) > 1:

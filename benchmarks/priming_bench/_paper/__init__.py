@@ -107,7 +107,7 @@ def _wear_in_section(scenarios: Scenarios, folder: Path) -> Section:
     section = Section(
         "Experiment 4: WI-UCB as wear-in grows",
         "10 arms, window 20, 10,000 rounds, folded-normal wear-in. Benchmark: paper (best-arm).",
-        [TextTable("Regret, ± 95%", ["wear-in", "regret", "above first, paired"], rows)],
+        [TextTable("Regret, ± 95%", ["wear-in", "regret", "against top row"], rows)],
     )
     figure = regret_figure("WI-UCB as wear-in grows", runs, looks, "paper")
     section.add_figure(figure, folder, "experiment-4", "Mean regret, with 95% bands.")

@@ -29,7 +29,7 @@ def ranking_tables(ranking: list[dict[str, Any]]) -> list[TextTable]:
         tables.append(_reward_table("Reward while learning", online))
     elif online:
         style = ",.0f" if max(abs(row["regret"]) for row in online) >= 100 else ".2f"
-        header = ["agent", "runs", "regret", "95% interval", "above first, paired"]
+        header = ["agent", "runs", "regret", "95% interval", "against top row"]
         rows = [
             [
                 _name(row),
@@ -52,7 +52,7 @@ def ranking_tables(ranking: list[dict[str, Any]]) -> list[TextTable]:
 def _reward_table(title: str, ranked: list[dict[str, Any]], paired: bool = True) -> TextTable:
     style = style_for(row["total_reward"] for row in ranked)
     header = ["agent", "runs", "per person" if "people" in ranked[0] else "total reward"]
-    header += ["95% interval"] + ["against first, paired"] * paired
+    header += ["95% interval"] + ["against top row"] * paired
     rows = []
     for row in ranked:
         mean = format(row["total_reward"], "z" + style)
@@ -66,7 +66,7 @@ def _reward_table(title: str, ranked: list[dict[str, Any]], paired: bool = True)
 def _share_table(title: str, ranked: list[dict[str, Any]], paired: bool) -> TextTable:
     is_audience = "people" in ranked[0]
     header = ["agent", "runs", "share" if paired else "share of benchmark", "95% interval"]
-    header += ["against first, paired"] * paired + ["per person"] * is_audience
+    header += ["against top row"] * paired + ["per person"] * is_audience
     rows = []
     for row in ranked:
         share = "n/a" if row["share"] is None else f"{row['share']:.1%}"

@@ -101,12 +101,13 @@ def _benchmark(runs: Runs) -> list[str]:
     sentences = [f"Benchmark: {name if name == policy else f'{name} ({policy})'}."]
     if doubtful:
         sentences.append(
-            f"The rotation is not proven optimal in {count}, so the true regret may be higher."
+            f"The rotation is not proven optimal in {count}, so an agent might beat it, and "
+            "regret against the very best policy may be higher."
         )
     if short := [scored(run) for run in doubtful if "upper_bound" in scored(run)]:
         more = max(one["upper_bound"] - one["expected_reward"][-1] for one in short)
         sentences.append(
-            "It is the best in the long run, but this horizon is short for the window: another "
-            f"sequence may earn up to {more:.3g} more, so regret can be negative."
+            "It is chosen for the long run, and this horizon is short for the window: another "
+            f"sequence may earn up to {more:.3g} more."
         )
     return sentences

@@ -26,7 +26,7 @@ def plan(
     settings: SetOption = None,
     fallback: Annotated[
         float | None,
-        typer.Option(metavar="VALUE", help="What a slot earns if it is left to something else."),
+        typer.Option(metavar="VALUE", help="What a round earns if no item is shown."),
     ] = None,
     plot: Annotated[
         Path | None,
