@@ -17,9 +17,10 @@ ASSOCIATION = (
 
 _GATES = ("gate", "gate_low", "gate_high")
 _MEANS = ("means_low", "means_high")
-_NUMBERS = ("span", "people", "dispersion", "person_spread", "leaving")
+_NUMBERS = ("span", "people", "dispersion", "person_spread", "leaving", "slate_share")
 _TABLES = ("posterior", "arrivals")
 _BY_LEVEL = ("rows", "rewards")
+_ROUNDING = 1e-3
 _REMEDY = "fit the log again, or delete the [evidence] table"
 
 
@@ -44,7 +45,16 @@ class Evidence:
     person_spread: float | None = None  # the CV of a stay's expected total, between people
     leaving: float | None = None  # the chance that a click ended a person's rows
     posterior: Posterior | None = None  # after "cannot tell", its curve is an association
+    slate_share: float = 0.0  # of rows, those that were shown at once with an earlier one
     arrivals: Arrivals | None = None  # with a span, unless stays are too far apart to matter
+
+    def describes(self, model: Model) -> bool:
+        """False if the file's means or gate were edited after the fit. Format 2 cannot tell."""
+        if self.posterior is None:
+            return True
+        low, high = self.means_low * (1 - _ROUNDING), self.means_high * (1 + _ROUNDING)
+        has_means = ((low <= model.means) & (model.means <= high)).all()
+        return bool(has_means and np.allclose(model.gate, self.gate, rtol=0, atol=_ROUNDING))
 
     def believed(self, model: Model) -> Posterior:
         """The posterior that a plan may rest on."""
@@ -100,7 +110,7 @@ class Evidence:
 
 def _checked(table: Any, model: Model) -> dict[str, Any]:
     older = {field.name for field in fields(Evidence) if field.default is MISSING}
-    optional = {"span", "arrivals"}
+    optional = {"span", "slate_share", "arrivals"}
     newer = {field.name for field in fields(Evidence)} - optional
     if not isinstance(table, dict) or table.keys() - optional not in (older, newer):
         keys = newer if isinstance(table, dict) and "posterior" in table else older

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -108,6 +109,13 @@ def load_scenario(
             return loaded
         fitted = _items_of(_build(as_stored).model if overrides else loaded.model)
         evidence = Evidence.from_table(table, fitted)
+        if not evidence.describes(fitted):
+            warnings.warn(
+                f"the means or the gate in {path} were changed after the fit, so its [evidence] is "
+                "not used: undo the change, or delete that table and those under it",
+                stacklevel=2,
+            )
+            return loaded
         return replace(loaded, evidence=evidence) if _items_of(loaded.model) == fitted else loaded
     except ValueError as error:
         raise ValueError(f"scenario {path}: {error}") from None

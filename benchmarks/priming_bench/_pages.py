@@ -15,15 +15,17 @@ def report(
     out: str | os.PathLike[str] | None = None,
     *,
     overwrite: bool = False,
+    fallback: float | None = None,
 ) -> Path:
     """Write a self-contained HTML page, and return its path.
 
     Args:
         results: `Results` or the folder that holds them, whose figures and tables are also
-            written beside the page; or a scenario file, for its finding, curve and plan.
+            written beside the page; or a scenario file, for its finding and its plan.
         out: A folder or an ".html" path. By default the results' own folder, or NAME.html beside
             a scenario file.
         overwrite: Replace even files that priming-gym did not write.
+        fallback: For a scenario's plan, what a round earns if no item is shown.
     """
     if not isinstance(results, Results):
         source = Path(results)
@@ -32,11 +34,13 @@ def report(
 
             page = _page_in(out or source.parent, f"{source.stem}.html")
             check_page(page, overwrite)
-            write_advice(source, page)
+            write_advice(source, page, fallback)
             return page
         refuse_a_log(source, "results or a scenario")
         out = out or (source.parent if source.is_file() else source)
         results = load_results(results)
+    if fallback is not None:
+        raise ValueError("a fallback is for a scenario's plan, and these are results: drop it")
     if out is None:
         raise ValueError("report needs somewhere to write: pass out=, a folder")
     page = _page_in(out, PAGE)

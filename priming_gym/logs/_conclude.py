@@ -79,5 +79,5 @@ def _cause(judgement: Judgement, result: Study, plain: Effects, levels: Levels) 
     if is_precise(everyone, levels):
         return judgement.cause
     if margin_of(everyone, levels) > _IN_STEP * margin_of(plain, levels):
-        return words.IN_STEP
+        return words.IN_STEP + words.TRY_THE_CLOCK * (not levels.level_rule.span)
     return judgement.cause if result.guard.comparison.past else words.TOO_FEW

@@ -153,6 +153,7 @@ def fit(
         person_spread=person_spread(data, stays),
         leaving=float(estimator.leaving.chance),
         _posterior=posterior,
+        slate_share=data.slate_share,
         _arrivals=arrivals_of(data, stays, level_rule),
     )
     if out is not None:

@@ -58,13 +58,13 @@ def on_counting(
         )
     if level_rule.span and level_rule.memory.kind == COUNT:
         notes.append(
-            f"In the scenario, a stay is one person's impressions within {level_rule.window_text} "
-            f"(a mean of {stays.mean():.3g}), and its window of {level_rule.memory.window} rounds "
-            "remembers them. The top count stands for that many or more."
+            f"The scenario file counts rounds. There, a stay is one person's impressions within "
+            f"{level_rule.window_text} (a mean of {stays.mean():.3g}), and a count of "
+            f"{level_rule.memory.window} stands for that many or more."
         )
     elif level_rule.span:
         notes.append(
-            f"In the scenario, one impression comes every {span_text(level_rule.round_seconds)}, "
+            f"The scenario file counts time in rounds of {span_text(level_rule.round_seconds)}, "
             f"so {level_rule.window_text} is a window of {level_rule.memory.window} rounds. A stay "
             f"is one person's impressions within that span (a mean of {stays.mean():.3g})."
         )

@@ -55,6 +55,7 @@ class Fit:
         dispersion: A reward's variance over its mean.
         person_spread: The coefficient of variation of a stay's expected total, between people.
         leaving: The chance that a click ended a person's rows.
+        slate_share: The share of rows that were shown at once with an earlier one.
         trials: How each window and memory did, if several were compared.
         columns: The column that was used for each role.
         notes: What was skipped, changed or left out, in words.
@@ -93,6 +94,7 @@ class Fit:
     person_spread: float
     leaving: float
     _posterior: Posterior
+    slate_share: float = 0.0
     _arrivals: Arrivals | None = None
 
     def __repr__(self) -> str:
@@ -136,6 +138,7 @@ class Fit:
             person_spread=float(rounded(self.person_spread)),
             leaving=float(rounded(self.leaving)),
             posterior=self._posterior,
+            slate_share=float(rounded(self.slate_share)),
             arrivals=self._arrivals,
         )
 

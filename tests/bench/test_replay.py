@@ -1,14 +1,20 @@
 """Under a window by the clock, `plan` values rules at the log's own times."""
 
 import json
+import tomllib
+import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+import tomli_w
 
 import priming_bench
 from common.clock_audiences import draw_audience, log_of, rule_of, value_of
 from priming_bench._plan import plan_for
+from priming_bench._plan.replay import replay_summary
+from priming_bench._plan.wording import advice
 from priming_gym import Model
 from priming_gym.arrivals import Arrivals
 from priming_gym.logs import fit
@@ -18,20 +24,23 @@ from priming_gym.sequences.replay import NO_CAP, Replay
 FROZEN = Path(__file__).parent / "formats" / "scenario-v3-clock.toml"
 
 
-def literally(model, times, span, scores, cap):
+def literally(model, times, span, scores, cap, part):
     shown, levels = [], []
+    weights = model.memory.ticks / model.memory.ticks.sum() * model.window
     for now in times:
-        ages = [max(np.ceil((now - then) * model.window / span) - 1, 0) for then in times]
-        recent = [(arm, int(age)) for arm, age in zip(shown, ages, strict=False)]
         options = {}
         for arm in range(model.n_arms):
-            own = [age for one, age in recent if one == arm and age < model.window]
+            ages = np.array(
+                [now - then for one, then in zip(shown, times, strict=False) if one == arm]
+            )
+            rounds = (
+                np.ceil(ages[(ages > 0) & (ages <= span)] * model.window / span).astype(int) - 1
+            )
             if model.memory.spec == "recency":
-                level = min(own, default=model.window)
+                level = min(rounds, default=model.window)
             else:
-                weights = model.memory.ticks / model.memory.ticks.sum() * model.window
-                level = min(int(weights[own].sum() + 0.5), model.window)
-            if len(own) < cap or arm == model.n_items:
+                level = min(int(weights[rounds].sum() + 0.5), model.window)
+            if (0 not in ages and (ages <= part * span).sum() < cap) or arm == model.n_items:
                 options[arm] = level
         arm = max(options, key=lambda arm: scores[arm, options[arm]], default=model.n_arms)
         shown.append(arm)
@@ -41,19 +50,18 @@ def literally(model, times, span, scores, cap):
 
 @pytest.mark.parametrize("memory", ["count", "recency", "decay(2)"])
 @pytest.mark.parametrize("fallback", [None, 0.1])
-@pytest.mark.parametrize("cap", [1, 2, NO_CAP])
-def test_it_equals_a_literal_replay(memory, fallback, cap):
+@pytest.mark.parametrize(("cap", "part"), [(1, 1), (2, 1), (1, 0.25), (NO_CAP, 1)])
+def test_it_equals_a_literal_replay(memory, fallback, cap, part):
     draw = np.random.default_rng(0)
     model = Model(draw.random(3), draw.random((3, 5)), memory=memory, fallback=fallback)
-    # Whole gaps, so that some showings tie and some are exactly one span old.
+    # Whole gaps, so that some showings share a slate and some are exactly one span old.
     gaps = [np.append(0.0, draw.integers(0, 5, size)) for size in (40, 0, 25)]
     replay = Replay(model, Arrivals(gaps, np.array([2.0, 1, 1]), 0), span=8)
     scores = model.means[:, None] * model.gate
-    expected = np.hstack([literally(model, one.cumsum(), 8, scores, cap) for one in gaps])
-    assert np.array_equal(replay.run(scores, cap), expected)
+    expected = np.hstack([literally(model, one.cumsum(), 8, scores, cap, part) for one in gaps])
+    assert np.array_equal(replay.run(scores, cap, part), expected)
     assert replay.weights[[0, 41]] == pytest.approx([0.5 / 41, 0.25])
-    never_binds = replay.run(scores, replay.most_in_a_window)
-    assert np.array_equal(never_binds, replay.run(scores))
+    assert np.array_equal(replay.run(scores, replay.most_within(part), part), replay.run(scores))
 
 
 @pytest.fixture(scope="module")
@@ -80,14 +88,15 @@ def test_the_advice_and_its_gain_are_right_when_people_come_back_within_the_span
 def test_the_text_and_the_page_give_the_replay(fitted, command, tmp_path):
     printed = " ".join(command("plan", fitted[1], "--verbose").stdout.split())
     assert printed.startswith("Use a frequency cap for each item: at most 4 in 24h.")
-    assert "proven" not in printed and "Other caps" in printed
-    assert command("report", fitted[1], "--out", "page.html").returncode == 0
-    assert "valued at the log" in (tmp_path / "page.html").read_text()
+    assert "proven" not in printed and "All caps that were tried" in printed
+    assert command("report", fitted[1], "--fallback", 0.9, "--out", "page.html").returncode == 0
+    page = (tmp_path / "page.html").read_text()
+    assert "valued at the log" in page and "Show nothing: the fallback earns more" in page
 
 
 def test_figures_that_forget_between_stays_say_so(fitted, command):
     summary = json.loads(command("plan", fitted[1], "--set", "stay=5", "--json").stdout)
-    assert "replay" not in summary and "can be far off" in " ".join(summary["notes"])
+    assert "replay" not in summary and "can be far off" in summary["cautions"][0]
     results = priming_bench.compare(fitted[1], ["best-arm"], runs=1, impressions=100, workers=1)
     assert "use priming-gym plan" in str(results)
 
@@ -105,3 +114,40 @@ def test_a_stored_sample_of_times_opens_and_damage_is_named(tmp_path):
     )
     with pytest.raises(ValueError, match="a list of gaps for each weight"):
         load_scenario(damaged)
+
+
+def test_a_slate_is_filled_with_distinct_items(tmp_path):
+    draw, means = np.random.default_rng(0), np.array([0.5, 0.4, 0.3, 0.2, 0.1])
+    items = draw.random((1000 * 10, 5)).argsort(axis=1)[:, :2].ravel()
+    hours = draw.integers(72 * 3600, size=1000 * 10).repeat(2)
+    log = pd.DataFrame({"user": np.arange(1000).repeat(20), "ts": 1.7e9 + hours, "ad": items})
+    log["click"] = draw.random(len(log)) < means[items]
+    fit(log, window="24h", out=(path := tmp_path / "clock.toml"))
+    summary = plan_for(load_scenario(path), path)
+    assert next(advice(summary, False)) == "Always fill a slate in this order: 0, 1."
+    assert summary["replay"]["total"] == pytest.approx(10 * (0.5 + 0.4), rel=0.04)
+    fit(log, out=(path := tmp_path / "counted.toml"))
+    assert "may repeat an item within a slate" in next(
+        advice(plan_for(load_scenario(path), path), False)
+    )
+
+
+def test_under_recency_a_cap_may_count_over_less_than_the_span():
+    fitted = load_scenario(FROZEN)
+    rested = np.arange(fitted.model.window + 1) >= fitted.model.window / 4
+    model = Model([0.5] * 3, rested * 1.0, memory="recency")
+    caps = replay_summary(model, fitted.evidence, 1.0)
+    assert caps["best_cap"] == 1 and 4 * 3600 <= caps["cap_seconds"] <= 8 * 3600
+
+
+@pytest.mark.parametrize("key", ["means", "gate"])
+def test_a_fit_is_no_evidence_for_numbers_that_were_edited(key, tmp_path):
+    table = tomllib.loads(FROZEN.read_text())
+    table[key][1] /= 2
+    (path := tmp_path / "edited.toml").write_text(tomli_w.dumps(table))
+    with pytest.warns(UserWarning, match="changed after the fit"):
+        assert load_scenario(path).evidence is None
+    del table["evidence"]
+    path.write_text(tomli_w.dumps(table))
+    with warnings.catch_warnings(action="error"):
+        load_scenario(path)

@@ -11,6 +11,8 @@ from priming_gym.scenario import PRESETS, Scenario, load_scenario
 from priming_gym.sequences.value import Reach
 from priming_gym.support.spans import span_text
 
+_MANY_IN_SLATES = 0.05  # as a share of rows
+
 
 def plan_for(
     loaded: Scenario, source: str | os.PathLike[str], fallback: float | None = None
@@ -23,7 +25,8 @@ def plan_for(
     summary = plan_summary(
         loaded.model, loaded.evidence, reach, fallback, loaded.reward_scale, replay
     )
-    return summary | {"notes": _notes(source, loaded, fallback, replay)}
+    cautions = list(_cautions(loaded.evidence)) if loaded.evidence and not replay else []
+    return summary | {"cautions": cautions, "notes": _notes(source, loaded, fallback, replay)}
 
 
 def _has_the_logs_times(loaded: Scenario, source: str | os.PathLike[str]) -> bool:
@@ -42,9 +45,10 @@ def _notes(
 ) -> list[str]:
     notes = []
     if loaded.evidence is None and source not in PRESETS:
-        if load_scenario(source).evidence:
+        if stored := load_scenario(source).evidence:
             notes.append(
                 "--set changed the fitted person, so the log is no evidence for this plan."
+                + " Its window now counts rounds, and not time." * bool(stored.span)
             )
         elif Path(source).expanduser().read_bytes().startswith(b"# Fitted to "):
             notes.append(
@@ -56,8 +60,12 @@ def _notes(
             "This file has no posterior, so its intervals are rough, and its best items may be "
             "flattered by luck: fit the log again."
         )
-    if loaded.evidence:
-        notes += _on_the_clock(loaded.evidence, replay)
+    if loaded.evidence and loaded.evidence.span and not replay:
+        notes.append(
+            'The window is by the clock, so "per person" here covers only a person\'s impressions '
+            f"within {span_text(loaded.evidence.span)}. Every rule, and what the log did, is taken "
+            "to start with nothing remembered. A test needs each person for that long."
+        )
     if loaded.evidence and (leaving := loaded.evidence.leaving):
         notes.append(
             f"About {leaving:.0%} of clicks ended a person's rows, but the plan takes people to "
@@ -68,29 +76,30 @@ def _notes(
     if loaded.model.quit is not None:
         notes += _on_quitting(loaded, fallback)
     elif loaded.model.n_arms == 1 and fallback is None:
-        notes.append("For one item's best cap, add --fallback with what a round earns otherwise.")
+        notes.append(
+            "For one item's best cap, add --fallback with what you earn by not showing it."
+        )
     return notes
 
 
-def _on_the_clock(evidence: Evidence, replay: bool) -> Iterator[str]:
-    if replay:
+def _cautions(evidence: Evidence) -> Iterator[str]:
+    """What a plan without a replay leaves out, and could be wrong by. It is read first."""
+    if evidence.arrivals:
         yield (
-            "The window is by the clock, so each rule is valued at the log's own times. A rule "
-            "that is not listed might earn more. A test needs each person for as long as the log "
-            "had them."
+            "This plan ignores the log's own times, so its advice and gains can be far off. To use "
+            "those times, leave the stay and the horizon as fitted, and set no quit."
         )
-    elif evidence.span:
+    elif evidence.span and evidence.posterior is None:
         yield (
-            f"The window is by the clock, so here a person stands for one person's impressions "
-            f'within {span_text(evidence.span)}, starting with nothing remembered. So does "what '
-            'the log did". A test needs each person for that long.'
+            "This plan ignores the log's own times, so its advice and gains can be far off. To use "
+            "those times, fit the log again."
         )
-        if evidence.arrivals or evidence.posterior is None:
-            yield (
-                "People who come back sooner still remember, so these gains and this advice can "
-                "be far off for them. To allow for that, plan "
-                + ("with the fit's own stay, and no quit." if evidence.arrivals else "a new fit.")
-            )
+    elif evidence.slate_share >= _MANY_IN_SLATES:
+        yield (
+            "The log has slates, but this plan shows one item at a time, and may repeat an item "
+            "within a slate. So its gains can be far too high. To plan for slates, fit with a "
+            "window by the clock, such as --window 24h."
+        )
 
 
 def _on_quitting(loaded: Scenario, fallback: float | None) -> Iterator[str]:

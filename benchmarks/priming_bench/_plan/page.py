@@ -24,9 +24,9 @@ _LIMITS = (
 )
 
 
-def write_advice(source: Path, page: Path) -> None:
+def write_advice(source: Path, page: Path, fallback: float | None = None) -> None:
     scenario = load_scenario(source)
-    summary, evidence = plan_for(scenario, source), scenario.evidence
+    summary, evidence = plan_for(scenario, source, fallback), scenario.evidence
     advice = _section("The advice", wording.advice(summary, False, for_a_page=True))
     if "paces" in summary.get("sequence", ()):
         with styled():

@@ -8,10 +8,13 @@ from priming_bench._plan.gains import Plays, Uncertainty, counted_plays
 from priming_bench._plan.valuation import AS_GOOD, Valuation
 from priming_gym import Model
 from priming_gym.evidence import Evidence
+from priming_gym.memory import COUNT
 from priming_gym.sequences.replay import NO_CAP, Replay
+from priming_gym.support.checks import Floats
 from priming_gym.support.spans import span_text
 
 _MOST_CAPS = 40  # above about 12, they are tried at even ratios
+_PARTS = 1, 1 / 2, 1 / 3, 1 / 4, 1 / 6, 1 / 8, 1 / 12  # of the span; a cap may count over any
 
 
 def replay_summary(model: Model, evidence: Evidence, scale: float) -> dict[str, Any]:
@@ -29,22 +32,27 @@ def replay_summary(model: Model, evidence: Evidence, scale: float) -> dict[str, 
         person_spread=evidence.arrivals.person_spread,
     )
 
-    def played(scores: Any, cap: int = NO_CAP) -> Plays:
-        return counted_plays(model, *replay.run(scores, cap), impressions * replay.weights)
+    def played(scores: Any, cap: int = NO_CAP, part: float = 1.0) -> Plays:
+        return counted_plays(model, *replay.run(scores, cap, part), impressions * replay.weights)
 
-    # Any arm on its own goes through the same levels.
+    # With no cap, each item goes through the same levels whenever it is the favourite.
     pays, alone = model.means[:, None] * model.gate, played(0.0)
-    best = int((pays[: model.n_items, alone.levels] @ alone.amounts).argmax())
-    most = replay.most_in_a_window
-    caps = np.unique(np.geomspace(1, most, _MOST_CAPS).round().astype(int)).tolist()
-    capped = {cap: played(model.means[:, None], cap) for cap in caps}
-    cap = max(reversed(caps), key=lambda cap: round(valuation.value(capped[cap]), 12))
-    words = f"at most {cap} in {span_text(evidence.span)}"
-    if not (capped[cap].arms < model.n_items).any():
+    earned = pays[:, alone.levels] @ alone.amounts
+    earned[model.n_items :] = -1  # the fallback fills only what the items cannot
+    always = played(earned[:, None])
+    favourites = _items(model, always, earned)
+    caps = {
+        (cap, part * evidence.span): played(model.means[:, None], cap, part)
+        for part in (_PARTS[:1] if model.memory.kind == COUNT else _PARTS)
+        for cap in _caps_up_to(replay.most_within(part))
+    }
+    cap, within = max(caps, key=lambda key: (round(valuation.value(caps[key]), 12), key))
+    words = f"at most {cap} in {span_text(within)}"
+    if not (caps[cap, within].arms < model.n_items).any():
         words = "show nothing"
     rules = {  # the simplest first
-        "best-arm": (f"always {model.arm_names[best]}", alone._replace(arms=alone.arms + best)),
-        "cap": (f"best frequency cap: {words}", capped[cap]),
+        "best-arm": (f"always {favourites[0]}{' first' * (len(favourites) > 1)}", always),
+        "cap": (f"best frequency cap: {words}", caps[cap, within]),
         "soft-cap": ("soft cap: whatever pays most now", played(pays)),
     }
 
@@ -56,9 +64,14 @@ def replay_summary(model: Model, evidence: Evidence, scale: float) -> dict[str, 
         "simplest": simplest,
         "advice_over_log": valuation.gain(plan, None),
         "best_cap": cap,
-        "caps": [{"cap": cap, "total": scale * valuation.value(capped[cap])} for cap in caps],
+        "cap_seconds": within,
+        "caps": [
+            {"cap": cap, "seconds": seconds, "total": scale * valuation.value(plays)}
+            for (cap, seconds), plays in caps.items()
+        ],
         "alternatives": [
-            {"rule": name, "description": description, "items": _items(model, plays)}
+            {"rule": name, "description": description}
+            | {"items": favourites if plays is always else _items(model, plays, model.means)}
             | valuation.earned(plays, "total")
             | valuation.gain(plan, plays)
             for name, (description, plays) in (rules | {"log": ("what the log did", None)}).items()
@@ -66,7 +79,12 @@ def replay_summary(model: Model, evidence: Evidence, scale: float) -> dict[str, 
     }
 
 
-def _items(model: Model, plays: Plays | None) -> list[str]:
-    """Those that it shows, highest mean first."""
+def _caps_up_to(most: int) -> list[int]:
+    caps: list[int] = np.unique(np.geomspace(1, most, _MOST_CAPS).round().astype(int)).tolist()
+    return caps
+
+
+def _items(model: Model, plays: Plays | None, scores: Floats) -> list[str]:
+    """Those that it shows, highest score first."""
     arms = [] if plays is None else np.unique(plays.arms).tolist()
-    return [model.arm_names[arm] for arm in sorted(arms, key=lambda arm: -model.means[arm])]
+    return [model.arm_names[arm] for arm in sorted(arms, key=lambda arm: -scores[arm])]

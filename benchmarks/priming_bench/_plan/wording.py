@@ -7,6 +7,7 @@ from priming_bench._plan.paces import frontier
 from priming_bench._report.tables import TextTable
 from priming_gym.evidence import CANNOT_TELL
 from priming_gym.sequences.paces import Pace
+from priming_gym.support.spans import span_text
 from priming_gym.support.wording import amount
 
 Plan = dict[str, Any]
@@ -22,6 +23,7 @@ def advice(summary: Plan, verbose: bool, for_a_page: bool = False) -> Iterator[s
     is_sequence, with_finding = "sequence" in summary, not for_a_page
     plan = summary.get("replay") or summary.get("sequence", summary)
     key, unit = ("total", "person") if is_sequence else ("gain", "round")
+    yield from summary.get("cautions", ())
     if "pace" in plan:
         yield from _pace(plan)
         if summary["finding"] == CANNOT_TELL:
@@ -70,8 +72,18 @@ def _replayed(plan: Plan, verbose: bool) -> Iterator[str | TextTable]:
     yield _rule_table(plan, "total", "person", "The rules")
     yield from _footnotes(plan)
     if verbose:
-        rows = [[str(one["cap"]), amount(one["total"])] for one in plan["caps"]]
-        yield TextTable("Other caps", ["cap", "per person"], rows)
+        rows = [
+            [f"{one['cap']} in {span_text(one['seconds'])}", amount(one["total"])]
+            for one in plan["caps"]
+        ]
+        yield TextTable("All caps that were tried", ["at most", "per person"], rows)
+    yield ""
+    yield (
+        "The window is by the clock, so each rule is valued at the log's own times. A rule that is "
+        "not listed might earn more. A showing that is exactly as old as a cap's span still "
+        "counts, which matters if impressions come at regular times: then fit with a --window of "
+        "so many impressions instead. A test needs each person for as long as the log had them."
+    )
 
 
 def _finding(verdict: str) -> str:
@@ -103,15 +115,21 @@ def _opening(plan: Plan, key: str, unit: str) -> Iterator[str]:
     rule = _rule(plan, plan["simplest"])
     items = rule["items"]
     order = ", ".join(items[:_FEW_ITEMS]) + ", and so on" * (len(items) > _FEW_ITEMS)
-    yield {
-        "best-arm": f"Always show {items[0]}.",
+    sentences = {
+        "best-arm": f"Always show {items[0]}."
+        if len(items) == 1
+        else f"Always fill a slate in this order: {order}.",
         "cap": f"Use a frequency cap for each item: {rule['description'].partition(': ')[2]}. "
         f"Show the first of these that is under it: {order}.",
         "alternate": f"Alternate {' and '.join(items)}.",
         "soft-cap": "Use a soft cap: each time, show the item that would earn most, given how "
         "much the person has seen of it lately. That is its mean times its gate, from the "
         f"scenario. It uses these items: {order}.",
-    }[rule["rule"]]
+    }
+    if rule["description"].endswith("show nothing"):
+        yield "Show nothing: the fallback earns more than any item."
+    else:
+        yield sentences[rule["rule"]]
     share = f"{rule[key] / plan[key] if plan[key] else 1:.1%} of what the best plan does: "
     yield f"That earns {share * (not is_replay)}{_earned(rule, key, unit)}"
 
@@ -261,7 +279,7 @@ def _footnotes(plan: Plan) -> Iterator[str]:
     )
     if starred := [rule for rule in plan["alternatives"] if _is_open(plan, rule)]:
         share = max(one["unseen_share"] for one in (plan, *starred))
-        who = "The plan" if share == plan["unseen_share"] else "The rule"
+        who = "The plan" if share == plan["unseen_share"] else "A marked rule"
         yield (
             f"* {who} makes up to {share:.0%} of its showings at levels that the log never or "
             "hardly reached. The first interval allows for any response there."

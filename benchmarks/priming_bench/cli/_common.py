@@ -44,6 +44,9 @@ SetOption = Annotated[
         f"'stay=geometric(8)'. Repeatable. The keys: {', '.join(DEFAULTS)}.",
     ),
 ]
+FallbackOption = Annotated[
+    float | None, typer.Option(metavar="VALUE", help="What a round earns if no item is shown.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]
 VerboseOption = Annotated[bool, typer.Option("--verbose", help="Print every table in full.")]
 WhereOption = Annotated[

@@ -30,7 +30,7 @@ def fit_output(result: Fit, verbose: bool) -> Iterator[str | TextTable]:
     for chosen in (trial for trial in result.trials if trial.chosen):
         yield (
             f"Chosen: a window of {chosen.window}, with --memory {shlex.quote(chosen.memory)}. Of "
-            f"{len(result.trials)} choices, none predicted held-out people clearly better."
+            f"{len(result.trials)} choices, no other predicted held-out people clearly better."
         )
     if verbose:
         yield f"Compared: {result.comparison}."

@@ -8,6 +8,7 @@ import typer
 from priming_bench._plan import plan_for, wording
 from priming_bench._plan.paces import write_pace_figure
 from priming_bench.cli._common import (
+    FallbackOption,
     JsonOption,
     OverwriteOption,
     ScenarioOption,
@@ -24,10 +25,7 @@ def plan(
     file: Annotated[str | None, typer.Argument(help="The same as --scenario.")] = None,
     scenario: ScenarioOption = DEFAULT_SCENARIO,
     settings: SetOption = None,
-    fallback: Annotated[
-        float | None,
-        typer.Option(metavar="VALUE", help="What a round earns if no item is shown."),
-    ] = None,
+    fallback: FallbackOption = None,
     plot: Annotated[
         Path | None,
         typer.Option(

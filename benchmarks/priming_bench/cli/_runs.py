@@ -11,6 +11,7 @@ from priming_bench._agents.suiting import AUDIENCE_AGENTS, DEFAULT_AGENTS
 from priming_bench._jobs.settings import DEFAULT_BATCH_SIZE, DEFAULT_DELAY, DEFAULT_IMPRESSIONS
 from priming_bench._studies.compare import destination
 from priming_bench.cli._common import (
+    FallbackOption,
     JsonOption,
     OutOption,
     OverwriteOption,
@@ -135,10 +136,11 @@ def report(
     out: Annotated[
         Path | None, typer.Option(help="A folder or an .html path.  [default: beside RESULTS]")
     ] = None,
+    fallback: FallbackOption = None,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Write one self-contained HTML page from stored results, or on a fit and its plan."""
-    say(f"Wrote {priming_bench.report(results, out, overwrite=overwrite)}")
+    say(f"Wrote {priming_bench.report(results, out, overwrite=overwrite, fallback=fallback)}")
 
 
 def reproduce(

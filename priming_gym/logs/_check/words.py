@@ -20,8 +20,9 @@ ALL_ALIKE = (
 )
 IN_STEP = (
     "repeats rise in step with position or time, so interest that fades by itself would look "
-    "the same (if the log has times, try a window by the clock, such as --window 24h)"
+    "the same"
 )
+TRY_THE_CLOCK = " (if the log has times, try a window by the clock, such as --window 24h)"
 SORTING = (
     "people leave when they click, so those who see an item again may be those who like it less, "
     "and the fall is no steeper than that could explain"

@@ -37,6 +37,11 @@ class Impressions:
         """A visit's rows were shown at once."""
         return self.visits is not None and not self.resolution
 
+    @property
+    def slate_share(self) -> float:
+        """Of the rows, those that were shown at once with an earlier one."""
+        return 1 - (len(self.visits) - 1) / len(self) if self.slates else 0.0
+
     @cached_property
     def n_arms(self) -> int:
         return int(self.arms.max()) + 1

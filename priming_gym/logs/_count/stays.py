@@ -15,7 +15,7 @@ from priming_gym.support.jit import compiled
 
 LONGEST_STAY = 1_000  # longer ones are as good as endless, and would only fill the file
 _SAMPLED_ROWS, _FEWEST_SAMPLED, _MOST_SAMPLED = 20_000, 40, 1_000  # the last two are people
-_FEW_CARRIED_OVER = 0.01  # the share of stays that may start within a span of the one before
+_NEGLIGIBLE = 0.01  # a share of stays that start within a span of the last, or of rows in slates
 
 
 def stays_of(data: Impressions, span: float | None) -> Ints:
@@ -41,7 +41,8 @@ def person_spread(data: Impressions, stays: Ints) -> float:
 
 
 def arrivals_of(data: Impressions, stays: Ints, level_rule: LevelRule) -> Arrivals | None:
-    """None if the scenario's stays describe the log as well: a count's, and far apart.
+    """None if the scenario's stays describe the log as well: a count's, with no slates, and far
+    apart.
 
     People are picked in proportion to their rows, at even steps from the least busy to the most.
     """
@@ -50,7 +51,8 @@ def arrivals_of(data: Impressions, stays: Ints, level_rule: LevelRule) -> Arriva
     starts, rows = np.cumsum(stays) - stays, np.diff(data.people)
     later = np.setdiff1d(starts, data.people, assume_unique=True)
     carried_over = data.seconds[later] - data.seconds[later - 1] <= level_rule.span
-    if level_rule.memory.kind == COUNT and carried_over.sum() < _FEW_CARRIED_OVER * len(stays):
+    misfit = max(carried_over.sum() / len(stays), data.slate_share)
+    if level_rule.memory.kind == COUNT and misfit < _NEGLIGIBLE:
         return None
     order = np.lexsort((rows, rows / np.diff(np.searchsorted(starts, data.people))))
     usual = np.average(np.minimum(rows, LONGEST_STAY), weights=rows)

@@ -164,7 +164,9 @@ class _Parser:
             raise self._error(role, int(rows.argmax()), _LOST_DIGITS)
         if found := self._table.names(role, f"lower(name) IN [{', '.join(map(literal, missing))}]"):
             rows = np.isin(codes, list(found)) & needed
-            self._reject(role, rows, f"names no {role}: fill it in, or {SKIP}")
+            self._reject(
+                role, rows, f"names no {role.replace('user', 'person')}: fill it in, or {SKIP}"
+            )
 
     def _texts(self, role: str) -> tuple[list[str], Any]:
         """The column's texts, and each row's place among them."""
