@@ -66,8 +66,8 @@ def advice(summary: Plan, verbose: bool, for_a_page: bool = False) -> Iterator[s
 
 def _replayed(plan: Plan, verbose: bool) -> Iterator[str | TextTable]:
     yield (
-        f"The plan is the best of these rules, for the {plan['impressions']:,.4g} impressions that "
-        "a person had in the log on average."
+        "The plan is the simplest rule below that is within 1% of the best. A person has "
+        f"{plan['impressions']:,.4g} impressions, as they did in the log on average."
     )
     yield _rule_table(plan, "total", "person", "The rules")
     yield from _footnotes(plan)

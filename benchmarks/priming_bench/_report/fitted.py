@@ -60,7 +60,11 @@ def item_table(model: Model, evidence: Evidence, scale: float, in_full: bool) ->
         ]
         for arm in best
     ]
-    header = ["item", "rate at its peak" if evidence.finding == EFFECT else "rate", "95% interval"]
+    header = [
+        "item",
+        "mean (rate at its peak)" if evidence.finding == EFFECT else "rate",
+        "95% interval",
+    ]
     if evidence.gate.ndim == 2 and evidence.finding == EFFECT:
         header += [f"peak {model.memory.level_name}", "its lowest, of the peak"]
         for row, arm in zip(rows, best, strict=True):
