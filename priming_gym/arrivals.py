@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym.support.checks import Floats, as_array, number, shown
+from priming_gym.support.checks import Floats, non_negative, number, shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,7 @@ class Arrivals:
 
 
 def _amounts(key: str, value: Any) -> Floats:
-    array = as_array(name := f"evidence.arrivals.{key}", value)
-    is_list = array.ndim == 1 and len(array) and array.dtype.kind in "if"
-    if not (is_list and (np.isfinite(array) & (array >= 0)).all()):
+    array = non_negative(name := f"evidence.arrivals.{key}", value)
+    if array.ndim != 1 or not len(array):
         raise ValueError(f"{name} must be numbers of 0 or more, got {shown(value)}")
-    return array.astype(np.float64)
+    return np.asarray(array, np.float64)

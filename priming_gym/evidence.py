@@ -8,7 +8,7 @@ import numpy as np
 from priming_gym._model import Model
 from priming_gym.arrivals import Arrivals
 from priming_gym.posterior import Posterior
-from priming_gym.support.checks import Floats, as_array, number, probabilities, shown, unknown
+from priming_gym.support.checks import Floats, non_negative, number, probabilities, shown, unknown
 
 EFFECT, NO_EFFECT, CANNOT_TELL = FINDINGS = ("effect", "no effect", "cannot tell")
 ASSOCIATION = (
@@ -126,11 +126,7 @@ def _checked(table: Any, model: Model) -> dict[str, Any]:
     by_level = model.gate[0].shape
     shapes = dict.fromkeys(_MEANS, (model.means.shape,)) | dict.fromkeys(_BY_LEVEL, (by_level,))
     for key in table.keys() & {*_MEANS, *_GATES, *_BY_LEVEL}:
-        array = (as_array if key in _BY_LEVEL else probabilities)(f"evidence.{key}", table[key])
-        if array.dtype.kind not in "if" or not (np.isfinite(array) & (array >= 0)).all():
-            raise ValueError(
-                f"evidence.{key} must be numbers of 0 or more, got {shown(table[key])}"
-            )
+        array = (non_negative if key in _BY_LEVEL else probabilities)(f"evidence.{key}", table[key])
         if array.shape not in shapes.get(key, (model.gate.shape, by_level)):
             raise ValueError(f"evidence.{key} has shape {array.shape}, which does not fit {model}")
         found[key] = array
