@@ -13,6 +13,7 @@ import tomli_w
 import priming_bench
 from common.clock_audiences import draw_audience, log_of, rule_of, value_of
 from priming_bench._plan import plan_for
+from priming_bench._plan.gains import Uncertainty
 from priming_bench._plan.replay import replay_summary
 from priming_bench._plan.wording import advice
 from priming_gym import Model
@@ -136,7 +137,7 @@ def test_under_recency_a_cap_may_count_over_less_than_the_span():
     fitted = load_scenario(FROZEN)
     rested = np.arange(fitted.model.window + 1) >= fitted.model.window / 4
     model = Model([0.5] * 3, rested * 1.0, memory="recency")
-    caps = replay_summary(model, fitted.evidence, 1.0)
+    caps = replay_summary(model, 1.0, fitted.evidence, Uncertainty(model, fitted.evidence))
     assert caps["best_cap"] == 1 and 4 * 3600 <= caps["cap_seconds"] <= 8 * 3600
 
 

@@ -260,8 +260,9 @@ class AudienceTS(PooledAgent):
         """
         ledger, reader = self._ledger, self._snapshot.reader
         number = NO_SEGMENT if segment is None else int(reader.segments([segment], 1)[0])
-        belief = belief_in(self._model, ledger.total(), ledger.catalogue, level, number)
-        return self._pacer.added_to(belief, ledger.total(), level) if self._pacer else belief
+        total = ledger.total()
+        belief = belief_in(self._model, total, ledger.catalogue, level, number)
+        return self._pacer.added_to(belief, total, level) if self._pacer else belief
 
     @property
     def arm_names(self) -> tuple[Any, ...]:

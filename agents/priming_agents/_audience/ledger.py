@@ -144,10 +144,10 @@ class Ledger:
         return Ledger(catalogue, tallies, warm)
 
     def is_of_another_fit(self, other: "Ledger") -> bool:
-        other = other._renumbered(self.catalogue.numbers_for(other.catalogue.names))
-        return bool(
-            self.warm and other.warm and not _is_same_fit(self.warm.counts, other.warm.counts)
-        )
+        if not (self.warm and other.warm):
+            return False
+        numbers = self.catalogue.numbers_for(other.catalogue.names)
+        return not _is_same_fit(self.warm.counts, other.warm.counts.renumbered(numbers))
 
     def lacks(self, other: "Ledger") -> str | None:
         """In words, some evidence or change of arms in `other` that is not in this ledger."""

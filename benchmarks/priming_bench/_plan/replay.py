@@ -17,7 +17,9 @@ _MOST_CAPS = 40  # above about 12, they are tried at even ratios
 _PARTS = 1, 1 / 2, 1 / 3, 1 / 4, 1 / 6, 1 / 8, 1 / 12  # of the span; a cap may count over any
 
 
-def replay_summary(model: Model, evidence: Evidence, scale: float) -> dict[str, Any]:
+def replay_summary(
+    model: Model, scale: float, evidence: Evidence, uncertainty: Uncertainty | None
+) -> dict[str, Any]:
     """For one person over the whole log. The plan is the simplest rule as good as any."""
     assert evidence.arrivals and evidence.span and evidence.people and evidence.dispersion
     assert evidence.rewards is not None
@@ -26,7 +28,7 @@ def replay_summary(model: Model, evidence: Evidence, scale: float) -> dict[str, 
     valuation = Valuation(
         model,
         scale,
-        Uncertainty(model, evidence),
+        uncertainty,
         logged=evidence.rewards.sum() / evidence.people / scale,
         dispersion=evidence.dispersion / scale,
         person_spread=evidence.arrivals.person_spread,

@@ -47,7 +47,8 @@ def plan_summary(
         model = model.replace(fallback=number("--fallback", fallback, 0, scale) / scale)
     elif model.fallback is not None:
         fallback = scale * model.fallback
-    common = model, scale, evidence, Uncertainty(model, evidence) if evidence else None
+    uncertainty = Uncertainty(model, evidence) if evidence else None
+    common = model, scale, evidence, uncertainty
     summary: dict[str, Any] = {
         "finding": evidence and evidence.finding,
         "verdict": evidence and evidence.verdict,
@@ -58,7 +59,7 @@ def plan_summary(
     if reach is not None:
         summary["sequence"] = _Comparison(*common, reach).sequence()
     if replay and evidence:
-        summary["replay"] = replay_summary(model, evidence, scale)
+        summary["replay"] = replay_summary(model, scale, evidence, uncertainty)
     return summary
 
 

@@ -65,11 +65,12 @@ def run(env: gym.Env[Any, Any], agent: Agent, seed: int | None = None) -> Trace:
     played = sum(len(stretch.actions) for stretch in play(env, agent, seed, out))
     columns: Any = out.actions, out.rewards, out.expected_rewards
     trace = Trace(*(one if played == len(one) else one[:played].copy() for one in columns))
-    payments = Payments()
-    payments.add(trace.rewards, trace.expected_rewards)
-    if payments.disagree and expected_reward_needs_check(env):
-        warn_of_disagreement()
-        trace.expected_rewards[:] = trace.rewards
+    if expected_reward_needs_check(env):
+        payments = Payments()
+        payments.add(trace.rewards, trace.expected_rewards)
+        if payments.disagree:
+            warn_of_disagreement()
+            trace.expected_rewards[:] = trace.rewards
     return trace
 
 
