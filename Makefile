@@ -38,6 +38,5 @@ docs: install
 minimums:
 	$(PYTHON) -m venv $(OLDEST)
 	$(OLDEST)/bin/python tests/minimums.py > $(OLDEST)/constraints.txt
-	$(OLDEST)/bin/pip install --quiet -c constraints-dev.txt -c $(OLDEST)/constraints.txt \
-		-e ".[rl,cluster,dev]"
+	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/constraints.txt -e ".[rl,cluster,dev]"
 	NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST)/cache $(OLDEST)/bin/$(PYTEST)
