@@ -47,7 +47,11 @@ def test_sb3_takes_the_env_by_name_and_in_subprocesses():
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize(
     "more",
-    [{"resample": True}, {"stay": "geometric(5)", "memory": "decay(2)", "observation": "counts"}],
+    [
+        {"resample": True},
+        {"stay": "geometric(5)", "memory": "decay(2)", "observation": "counts"},
+        {"fallback": 0.1, "quit": 0.3},
+    ],
 )
 def test_the_adapter_equals_sb3s_own_vec_env(mode, more):
     arguments = {"n_arms": 3, "horizon": 7} | more
@@ -61,6 +65,13 @@ def test_the_adapter_equals_sb3s_own_vec_env(mode, more):
             for info in step[3]:
                 info.get("episode", {}).pop("t", None)
         np.testing.assert_equal(*steps)
+
+
+def test_a_monitor_can_record_who_quit():
+    copies = rl.SB3VecEnv(gym.make_vec("Priming-v0", 2, n_arms=2, fallback=0.0, quit=1.0, stay=1))
+    monitor = VecMonitor(copies, info_keywords=("quit",))
+    monitor.reset()
+    assert [info["episode"]["quit"] for info in monitor.step(np.array([0, 2]))[3]] == [True, False]
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -10,7 +10,6 @@ from stable_baselines3.common.vec_env import VecEnv
 from priming_gym.envs.vector import PrimingVectorEnv
 from priming_gym.support.checks import shown
 
-_INFO_KEYS = ("expected_reward", "count", "level")
 _SPACES = ("observation_space", "action_space")
 
 
@@ -105,6 +104,9 @@ class SB3VecEnv(VecEnv):
 
 def _info_columns(batch: dict[str, Any]) -> dict[str, Any]:
     """Same-step autoreset files a last step's info apart, and leaves 0 in its place."""
-    parts = batch, batch.get("final_info", {})
-    found = {key: [part[key] for part in parts if key in part] for key in _INFO_KEYS}
-    return {key: sum(columns) for key, columns in found.items() if columns}
+    columns: dict[str, Any] = {}
+    for part in (batch, batch.get("final_info", {})):
+        for key, column in part.items():
+            if f"_{key}" in part and isinstance(column, np.ndarray) and key != "final_obs":
+                columns[key] = np.where(part[f"_{key}"], column, columns.get(key, column))
+    return columns
