@@ -19,8 +19,8 @@ import priming_bench
 from common.audiences_scenarios import KINDS, LARGE, MEDIUM, SMALL, Audience, drawn
 from common.measuring import best_times, print_markdown
 from priming_gym import Model, best_sequence, sequence_value
-from priming_gym.sequences.caps import capped
-from priming_gym.stay import Stay
+from priming_gym.person.stay import Stay
+from priming_gym.planning.rules import capped
 from priming_gym.support.checks import Floats
 
 BATCH, IMPRESSIONS, SEEDS = 1000, 200_000, range(2000, 2048)

@@ -20,7 +20,7 @@ from common.audiences_scenarios import drawn
 from common.measuring import print_markdown
 from priming_agents._audience import choosing, planning
 from priming_gym import Model, best_sequence
-from priming_gym.stay import Stay
+from priming_gym.person.stay import Stay
 from priming_gym.support.checks import Floats
 
 SEEDS, OFF = range(1000, 1032), 1e-4
@@ -63,7 +63,7 @@ def share_learned(seed: int) -> float:
 def share_if_known(seed: int) -> float:
     """Of the plan for the true model, over a person's first 150 impressions."""
     _, model, stay = drawn(seed)
-    values, reach = model.means[:, None] * model.gate, Stay.of(stay).survival(150)
+    values, reach = model.values, Stay.of(stay).survival(150)
     planner = planning.Planner(model.memory, Stay.of(stay), np.arange(model.window + 1))
     policy, _ = planner.plan(np.tile(values / values.max(), (choosing.DRAWS, 1, 1)), True)
     ages, allowed = np.arange(model.window)[::-1].copy(), np.ones(model.n_arms, np.bool_)

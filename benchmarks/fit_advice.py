@@ -16,11 +16,11 @@ import pandas as pd
 
 from common.measuring import print_markdown
 from common.simulated_audiences import Audience, simulate, simulate_group, varied
-from priming_bench._plan.summary import sequence_summary
-from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
+from priming_gym.advice.summary import sequence_summary
 from priming_gym.logs import experiment, fit
-from priming_gym.sequences.value import Reach
-from priming_gym.stay import Stay
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
+from priming_gym.person.stay import Stay
+from priming_gym.planning.value import Survival
 from priming_gym.support.sample_size import WORTH_FINDING
 
 COUNTS = np.arange(11)
@@ -88,7 +88,7 @@ def more_data(seed: int, **fixed: Any) -> bool | None:
 def a_test_of_the_plan(seed: int, **fixed: Any) -> bool | None:
     audience = varied(seed, **{"gate": GATES[seed % len(GATES)]} | fixed)
     result = fit(simulate(audience, ROWS, seed))
-    plan = sequence_summary(result.model, result.evidence, Reach(Stay.of(result.stay), None))
+    plan = sequence_summary(result.model, result.evidence, Survival(Stay.of(result.stay), None))
     (rule,) = (rule for rule in plan["alternatives"] if rule["rule"] == "log")
     if not rule["improvement"] or rule["people_to_confirm"] > MOST_PEOPLE:
         return None

@@ -12,14 +12,13 @@ import numpy as np
 import pandas as pd
 
 from common.measuring import print_markdown
-from priming_bench._plan.summary import sequence_summary
 from priming_gym import Model
-from priming_gym.evidence import CANNOT_TELL
+from priming_gym.advice.summary import sequence_summary
 from priming_gym.logs import Fit, fit
-from priming_gym.sequences.caps import Cap, capped
-from priming_gym.sequences.greedy import greedy
-from priming_gym.sequences.value import Reach, Route, total_of
-from priming_gym.stay import Stay
+from priming_gym.person.evidence import CANNOT_TELL
+from priming_gym.person.stay import Stay
+from priming_gym.planning.rules import Cap, capped, greedy
+from priming_gym.planning.value import ArmSequence, Survival, total_of
 
 WINDOW, BEST = 10, 3
 PRICE = 40.0  # the mean amount of a purchase
@@ -112,15 +111,15 @@ def fit_hits(world: World, result: Fit) -> Hits:
 def plan_hits(world: World, result: Fit) -> Hits:
     """A rule that goes past the measured levels is judged as labelled: by a truth whose curve
     stays as it was last measured."""
-    model, reach = result.model, Reach(Stay.of(result.stay), None)
+    model, reach = result.model, Survival(Stay.of(result.stay), None)
     truth = _fitted_arms(world, result)
     measured = np.flatnonzero(result.evidence.believed(model).measured)
     gate = np.interp(np.arange(WINDOW + 1), measured, truth.gate[0, measured])
     truth = Model(truth.means, gate, memory=truth.memory, fallback=0.0)  # for a cap's empty slots
     plan = sequence_summary(model, result.evidence, reach, result.reward_scale)
-    value = total_of(truth, Route(np.array(plan["order"]), 0), reach)
+    value = total_of(truth, ArmSequence(np.array(plan["order"]), 0), reach)
     routes = {
-        "best-arm": Route.cycle(model.arm_names.index(plan["alternatives"][0]["items"][0])),
+        "best-arm": ArmSequence.cycle(model.arm_names.index(plan["alternatives"][0]["items"][0])),
         "soft-cap": greedy(model, len(plan["order"])),
         "cap": dict(capped(model, may_run_out=True))[
             Cap(plan["best_cap"], plan["cap_count_current"])

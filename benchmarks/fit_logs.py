@@ -16,9 +16,9 @@ from common.measuring import print_markdown
 from common.simulated_audiences import HABITS, simulate, varied
 from common.simulated_logs import simulate_log
 from priming_gym import Model, PrimingEnv
-from priming_gym.evidence import CANNOT_TELL, EFFECT, FINDINGS
 from priming_gym.logs import Fit, fit
-from priming_gym.memory import Memory
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT, FINDINGS
+from priming_gym.person.memory import Memory
 
 ROWS, WELL_FILLED, CLOSE = 200_000, 5_000, 0.07
 LOGS_ALONE, LOGS_IN_PAIRS, LOGS_BY_MEMORY = 20, 5, 10

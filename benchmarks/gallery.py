@@ -80,7 +80,7 @@ def draw_curves(preset: str) -> None:
     with styled():
         figure, axes = new_axes(preset, "rounds of rest", "expected reward", 3.2)
         lines = []
-        for arm, curve in enumerate(model.means[:, None] * model.gate):
+        for arm, curve in enumerate(model.values):
             look: Options = {"color": PALETTE[arm], "marker": MARKERS[arm], "markersize": 5}
             every = max(model.window // 6, 1)
             lines += axes.plot(curve, markevery=(arm % every, every), **look)

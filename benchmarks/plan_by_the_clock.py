@@ -11,11 +11,11 @@ import numpy as np
 
 from common.clock_audiences import Audience, Rule, draw_audience, log_of, rule_of, value_of
 from common.measuring import print_markdown
-from priming_bench._plan.summary import plan_summary
 from priming_gym import Model
+from priming_gym.advice.summary import plan_summary
 from priming_gym.logs import fit
-from priming_gym.sequences.value import Reach
-from priming_gym.stay import Stay
+from priming_gym.person.stay import Stay
+from priming_gym.planning.value import Survival
 
 ROWS, TRUTH_ROWS, CAPS = 100_000, 300_000, range(1, 9)
 
@@ -28,7 +28,7 @@ def soft_cap(pays: Any) -> Rule:
 def advised(audience: Audience, model: Model, plan: dict[str, Any]) -> Rule:
     rows = np.argsort([int(name) for name in model.arm_names])
     if plan["simplest"] == "soft-cap":
-        return soft_cap((model.means[:, None] * model.gate)[rows])
+        return soft_cap(model.values[rows])
     cap = plan["best_cap"] if plan["simplest"] == "cap" else np.inf
     return rule_of(audience, cap, np.argsort(-model.means[rows], kind="stable"))
 
@@ -38,7 +38,7 @@ def trial(seed: int) -> list[float] | None:
     result = fit(log_of(audience, ROWS, seed), window="24h")
     if result.finding != "effect":
         return None
-    reach = Reach(Stay.of(result.stay), None)
+    reach = Survival(Stay.of(result.stay), None)
     plan = plan_summary(result.model, result.evidence, reach, replay=True)["replay"]
     rules = [soft_cap(audience.means[:, None] * audience.gate)]
     rules += [rule_of(audience, cap) for cap in CAPS]

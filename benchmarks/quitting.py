@@ -16,10 +16,10 @@ import priming_bench
 from common.measuring import print_markdown
 from priming_bench._agents.best_settings import best_settings
 from priming_gym import Model, best_sequence
-from priming_gym.scenario import load_scenario
-from priming_gym.sequences.quitting import search
-from priming_gym.sequences.value import Reach, total_of
-from priming_gym.stay import Stay
+from priming_gym.person.scenario import load_scenario
+from priming_gym.person.stay import Stay
+from priming_gym.planning.sequences.quitting import search
+from priming_gym.planning.value import Survival, total_of
 
 IMPRESSIONS, BATCH = 400_000, 1000
 KINDS = ("mild", "steep", "stepped", "unrelated to load")
@@ -71,7 +71,7 @@ def searching(kind: str, seeds: range) -> Iterator[str]:
     for seed in seeds:
         model, stay = drawn(kind, seed)
         model = model.replace(means=np.sort(model.means[:-1])[::-1])
-        reach = Reach(Stay.of(stay), None)
+        reach = Survival(Stay.of(stay), None)
         shares.append(
             total_of(model, search(model, reach)[0], reach) / best_sequence(model, stay).total
         )

@@ -2,13 +2,13 @@
 
 import gymnasium
 
-from priming_gym import _aliases
-from priming_gym._model import Model
+from priming_gym import aliases
+from priming_gym.envs.observations import CountObservation
 from priming_gym.envs.single import PrimingEnv
-from priming_gym.envs.wrappers import CountObservation
-from priming_gym.policies import Benchmark, benchmark
-from priming_gym.sequences import BestSequence, best_sequence, sequence_value
-from priming_gym.solver import Plan, solve
+from priming_gym.person.model import Model
+from priming_gym.planning.benchmarks import Benchmark, benchmark
+from priming_gym.planning.rotations import Plan, solve
+from priming_gym.planning.sequences import BestSequence, best_sequence, sequence_value
 
 __all__ = [
     "Benchmark",
@@ -34,4 +34,4 @@ for _id, _arguments in {"Priming-v0": {}, "PrimingBox-v0": {"observation": "one-
         disable_env_checker=True,
     )
 
-_aliases.install()
+aliases.install()

@@ -3,7 +3,7 @@
 from priming_agents._audience.agent import AudienceTS
 from priming_agents._bounds import wi_ucb_bound, wiwo_ucb_bound
 from priming_agents._fixed import Schedule, UniformRandom
-from priming_agents._gates import Belief
+from priming_agents._gates.belief import Belief
 from priming_agents._isi_combucb1 import ISICombUCB1
 from priming_agents._moss import MOSS
 from priming_agents._recovering_gp import RecoveringGP
@@ -16,6 +16,7 @@ from priming_agents._ucb_revisited import UCBRevisited
 from priming_agents._wi_ucb import WIUCB, WIWOUCB
 from priming_agents.base import Agent
 from priming_agents.registry import NAMES, follow, make
+from priming_gym import aliases
 
 __all__ = [
     "MOSS",
@@ -41,3 +42,5 @@ __all__ = [
     "wi_ucb_bound",
     "wiwo_ucb_bound",
 ]
+
+aliases.install()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from priming_gym.limits import checked_horizon, checked_means, checked_window
+from priming_gym.person.limits import checked_horizon, checked_means, checked_window
 from priming_gym.support.checks import Floats, number
 
 

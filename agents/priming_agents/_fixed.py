@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents.base import CompiledAgent, OldFields, Rule
+from priming_agents.base import CompiledAgent, Rule
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
-from priming_gym.limits import arm_indices
+from priming_gym.person.limits import arm_indices
 from priming_gym.support.checks import Ints
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, below, new_stream
-
-_State = OldFields  # for pickles of release 0.1.0
 
 
 class Choices(NamedTuple):
@@ -59,6 +57,7 @@ def _play_cycle(state: Cycle, episode: Episode, start: int, out: Rounds) -> None
 class UniformRandom(CompiledAgent):
     """Picks uniformly among `arms`, which is all of them by default."""
 
+    _state: Choices
     _rule = Rule(_draw, _ignore, _play_at_random)
 
     def __init__(
@@ -68,13 +67,11 @@ class UniformRandom(CompiledAgent):
         choices = arm_indices("arms", range(self.n_arms) if arms is None else arms, self.n_arms)
         self._state = Choices(choices, new_stream(seed))
 
-    def _upgrade(self, old: OldFields) -> None:
-        self._state = Choices(*old[1:])
-
 
 class Schedule(CompiledAgent):
     """Plays `cycle` over and over."""
 
+    _state: Cycle
     _rule = Rule(_current, _move_on, _play_cycle)
 
     def __init__(self, n_arms: int, cycle: Sequence[int]) -> None:
@@ -84,7 +81,3 @@ class Schedule(CompiledAgent):
     def reset(self) -> None:
         """A new episode starts the cycle again."""
         self._state.position[0] = 0
-
-    def _upgrade(self, old: OldFields) -> None:
-        now, arms, _ = old
-        self._state = Cycle(arms, np.array(now["position"].tolist()))

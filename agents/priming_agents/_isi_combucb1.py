@@ -102,6 +102,7 @@ class ISICombUCB1(CompiledAgent):
     `t` counts blocks.
     """
 
+    _state: State
     _rule = Rule(_choose, _learn, _play)
 
     def __init__(self, n_arms: int, *, block: int = 4, seed: int | None = None) -> None:

@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents.base import CompiledAgent, OldFields, Rule, best_arm
+from priming_agents.base import CompiledAgent, Rule, best_arm
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
-from priming_gym.limits import checked_horizon
+from priming_gym.person.limits import checked_horizon
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, new_stream
-
-_State = OldFields  # for pickles of release 0.1.0
 
 
 class State(NamedTuple):
@@ -45,6 +43,7 @@ def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
 class MOSS(CompiledAgent):
     """Plays each arm once, then the highest `mean + sqrt(max(ln(T / (K n)), 0) / n)`."""
 
+    _state: State
     _rule = Rule(_choose, _learn, _play)
 
     def __init__(self, n_arms: int, horizon: int, *, seed: int | None = None) -> None:
@@ -56,6 +55,3 @@ class MOSS(CompiledAgent):
             scores=np.full(self.n_arms, np.inf),
             stream=new_stream(seed),
         )
-
-    def _upgrade(self, old: OldFields) -> None:
-        self._state = State(*old)

@@ -10,13 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents.base import CompiledAgent, OldFields
-from priming_gym.limits import MAX_WINDOW
+from priming_agents.base import CompiledAgent
+from priming_gym.person.limits import MAX_WINDOW
 from priming_gym.support.checks import Floats, Ints, flag, number, shown, whole_number
 from priming_gym.support.random import Stream, new_stream
 from priming_gym.support.records import Records, records
-
-_State = OldFields  # for pickles of release 0.1.0
 
 _LONGEST = 2**60  # no run gets this far, so the table of phases cannot run out
 
@@ -134,20 +132,6 @@ class PhasedAgent(CompiledAgent):
     def phase_lengths(self) -> tuple[int, ...]:
         """`n_1, n_2, ...`: the rounds that an active candidate has had by the end of a phase."""
         return tuple(self._phases.lengths[1:].tolist())
-
-    def _upgrade(self, old: OldFields) -> None:
-        (now,), (_, tolerances), active, (plays, totals), stream = old
-        indices, by_pairs = np.arange(len(plays)), now["mode"] > 0
-        first, second = pairs_at(indices, self.n_arms) if by_pairs else (indices, indices)
-        phases = new_phases(first, second, vars(self).pop("_lengths")[1:], 0)
-        phases.stream[:] = stream
-        phases.now["phase"][0], phases.now["playing"][0] = now["phase"], now["candidate"]
-        phases.now["n_active"][0] = now["n_active"]
-        phases.now["tolerance"][0] = tolerances[now["phase"]]
-        phases.candidates["plays"][:], phases.candidates["total"][:] = plays, totals
-        if now["phase"] > 1:
-            phases.candidates["active"][:] = np.isin(indices, active[: now["n_active"]])
-        self._state = self._phases = phases
 
 
 class PhasedArmAgent(PhasedAgent):

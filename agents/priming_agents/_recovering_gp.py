@@ -9,7 +9,7 @@ from priming_agents._lookahead import checked_length, next_sequence
 from priming_agents._window import Halves, WindowedAgent
 from priming_agents.base import Rule
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
-from priming_gym.memory.compiled import Recent, level_in, level_of, remember
+from priming_gym.person.memory.compiled import Recent, level_in, level_of, remember
 from priming_gym.support.checks import Floats, Ints, flag, number, unknown
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, new_stream, normal
@@ -159,6 +159,7 @@ class RecoveringGP(WindowedAgent):
         noise_variance: Of a reward. The default suits the published instances; a coin has 0.25.
     """
 
+    _state: State
     _rule = Rule(_choose, _learn, _play)
     _halves = Halves(_advance, _credit)
 

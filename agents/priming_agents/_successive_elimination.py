@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from priming_agents._phases import order_of_play
-from priming_agents.base import CompiledAgent, OldFields, Rule
+from priming_agents.base import CompiledAgent, Rule
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
-from priming_gym.limits import checked_horizon
+from priming_gym.person.limits import checked_horizon
 from priming_gym.support.checks import Floats, Ints, number
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.records import Records, records
-
-_State = OldFields  # for pickles of release 0.1.0
 
 
 class Progress:
@@ -75,6 +73,7 @@ class SuccessiveElimination(CompiledAgent):
     `shuffle` takes the arms in a random order drawn from `seed`. Nothing else is random.
     """
 
+    _state: State
     _rule = Rule(_choose, _learn, _play)
 
     def __init__(
@@ -97,8 +96,3 @@ class SuccessiveElimination(CompiledAgent):
     @property
     def active(self) -> list[int]:
         return sorted(self._state.active[: self._state.now["n_active"][0]].tolist())
-
-    def _upgrade(self, old: OldFields) -> None:
-        now, *arrays = old
-        progress = records(Progress, **{name: now[name] for name in now.dtype.names})
-        self._state = State(progress, *arrays)

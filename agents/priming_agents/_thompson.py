@@ -5,14 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from priming_agents._window import Halves, WindowedAgent
-from priming_agents.base import CompiledAgent, OldFields, Rule, best_arm
+from priming_agents.base import CompiledAgent, Rule, best_arm
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
-from priming_gym.memory.compiled import Recent, remember
+from priming_gym.person.memory.compiled import Recent, remember
 from priming_gym.support.checks import Floats, flag, whole_number
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, beta, new_stream, uniform
-
-_State = _CappedState = OldFields  # for pickles of release 0.1.0
 
 
 class State(NamedTuple):
@@ -93,15 +91,13 @@ def _flat_prior(n_arms: int, seed: int | None) -> State:
 class Thompson(CompiledAgent):
     """Plays the arm with the highest draw from its Beta posterior."""
 
+    _state: State
     _rule = Rule(_choose, _learn, _play)
     _needs_unit_rewards = True
 
     def __init__(self, n_arms: int, *, seed: int | None = None) -> None:
         super().__init__(n_arms)
         self._state = _flat_prior(self.n_arms, seed)
-
-    def _upgrade(self, old: OldFields) -> None:
-        self._state = State(*old)
 
 
 def checked_cap(cap: int | None, n_arms: int, window: int, count_current: bool) -> int:
@@ -131,6 +127,7 @@ class CappedThompson(WindowedAgent):
             had fewer than `cap` of the previous `window` rounds.
     """
 
+    _state: CappedState
     _rule = Rule(_choose_capped, _learn_capped, _play_capped)
     _halves = Halves(_advance, _credit)
     _needs_unit_rewards = True
@@ -148,8 +145,3 @@ class CappedThompson(WindowedAgent):
         count_current = flag("count_current", count_current)
         cap = checked_cap(cap, self.n_arms, self._memory.window, count_current)
         self._state = CappedState(_flat_prior(self.n_arms, seed), self._recent, cap, count_current)
-
-    def _upgrade(self, old: OldFields) -> None:
-        posterior, _, cap = old
-        self._upgrade_window()
-        self._state = CappedState(State(*posterior), self._recent, cap, True)

@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents.base import CompiledAgent, OldFields, Rule, best_arm
+from priming_agents.base import CompiledAgent, Rule, best_arm
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, new_stream
 from priming_gym.support.records import Records, records
-
-_State = OldFields  # for pickles of release 0.1.0
 
 
 class Arm:
@@ -54,14 +52,10 @@ def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
 class UCB1(CompiledAgent):
     """Plays each arm once, then the highest `mean + sqrt(2 ln t / n)` after `t` rounds."""
 
+    _state: State
     _rule = Rule(_choose, _learn, _play)
 
     def __init__(self, n_arms: int, *, seed: int | None = None) -> None:
         super().__init__(n_arms)
         arms = records(Arm, self.n_arms, mean=np.inf)
         self._state = State(np.zeros(1, np.int64), arms, np.zeros(self.n_arms), new_stream(seed))
-
-    def _upgrade(self, old: OldFields) -> None:
-        now, (plays, total, mean, width, scores), stream = old
-        arms = records(Arm, self.n_arms, plays=plays, total=total, mean=mean, width=width)
-        self._state = State(np.array(now["t"].tolist()), arms, scores.copy(), stream)

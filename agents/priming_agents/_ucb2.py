@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents.base import CompiledAgent, OldFields, Rule, best_arm
+from priming_agents.base import CompiledAgent, Rule, best_arm
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.support.checks import Floats, number
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, new_stream
 from priming_gym.support.records import Records, records
-
-_State = OldFields  # for pickles of release 0.1.0
 
 
 class Progress:
@@ -79,6 +77,7 @@ def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
 class UCB2(CompiledAgent):
     """Plays the most promising arm for a whole epoch; its epochs grow by `1 + alpha`."""
 
+    _state: State
     _rule = Rule(_choose, _learn, _play)
 
     def __init__(self, n_arms: int, *, alpha: float = 0.1, seed: int | None = None) -> None:
@@ -89,9 +88,3 @@ class UCB2(CompiledAgent):
             scores=np.full(self.n_arms, np.inf),
             stream=new_stream(seed),
         )
-
-    def _upgrade(self, old: OldFields) -> None:
-        now, (plays, total, epoch, tau, scores), stream = old
-        progress = records(Progress, **{name: now[name] for name in now.dtype.names})
-        arms = records(Arm, self.n_arms, plays=plays, total=total, epoch=epoch, tau=tau)
-        self._state = State(progress, arms, scores.copy(), stream)

@@ -7,9 +7,9 @@ import numpy as np
 
 from priming_agents._phases import PhasedArmAgent, Phases, new_phases, order_of_play
 from priming_agents._wi_ucb import eliminate, estimate, play, start_next_phase, the_arm
-from priming_agents.base import OldFields, Rule
+from priming_agents.base import Rule
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
-from priming_gym.limits import checked_horizon
+from priming_gym.person.limits import checked_horizon
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import inlined, kernel
 
@@ -46,6 +46,7 @@ class UCBRevisited(PhasedArmAgent):
     `shuffle` takes the arms in a random order drawn from `seed`.
     """
 
+    _state: State
     _rule = Rule(_choose, _learn, _play)
 
     def __init__(
@@ -64,7 +65,3 @@ class UCBRevisited(PhasedArmAgent):
         table = np.zeros(len(self._phases.lengths))
         table[: len(tolerances) - 1] = tolerances[:-1]
         self._state = State(self._phases, table)
-
-    def _upgrade(self, old: OldFields) -> None:
-        super()._upgrade(old)
-        self._state = State(self._phases, old[1][1].copy())

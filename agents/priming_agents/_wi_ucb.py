@@ -17,9 +17,9 @@ from priming_agents._phases import (
     pairs_at,
     paper_lengths,
 )
-from priming_agents.base import OldFields, Rule
+from priming_agents.base import Rule
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
-from priming_gym.limits import checked_horizon, checked_window
+from priming_gym.person.limits import checked_horizon, checked_window
 from priming_gym.support.checks import flag
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import below
@@ -139,6 +139,7 @@ class WIUCB(PhasedArmAgent):
         shuffle: Take the arms in a random order drawn from `seed`, not in index order.
     """
 
+    _state: Phases
     _rule = Rule(the_arm, _learn, _play_arms)
 
     def __init__(
@@ -166,6 +167,8 @@ class WIWOUCB(PhasedAgent):
     place of the coin. Only the pairs that phase 1 can reach within `horizon` are stored, so a
     run far past the horizon chooses among those.
     """
+
+    _state: Phases
 
     def __init__(
         self,
@@ -211,7 +214,3 @@ class WIWOUCB(PhasedAgent):
         played = table["plays"] > 0
         columns = (table[key][played].tolist() for key in ("first", "second", "total", "plays"))
         return {(i, j): total / plays for i, j, total, plays in zip(*columns, strict=True)}
-
-    def _upgrade(self, old: OldFields) -> None:
-        self._alternate = bool(old[0]["mode"][0] == 2)
-        super()._upgrade(old)

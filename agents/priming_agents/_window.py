@@ -8,15 +8,13 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from priming_agents.base import CompiledAgent, OldFields, checked_reward
+from priming_agents.base import CompiledAgent, checked_reward
 from priming_gym.envs.observations import Encoding
-from priming_gym.limits import arm_index
-from priming_gym.memory import Memory
-from priming_gym.memory.compiled import Recent, history_of, level_of, new_recent
+from priming_gym.person.limits import arm_index
+from priming_gym.person.memory import Memory
+from priming_gym.person.memory.compiled import Recent, history_of, level_of, new_recent
 from priming_gym.support.checks import Ints, shown
 from priming_gym.support.jit import kernel, specialised
-
-Window = OldFields  # for pickles of release 0.1.0
 
 _MOST_WAITING = 100_000  # for one arm; older rewards are given up
 _OVERTAKES = 8  # rewards that so many prompt ones have overtaken are given up
@@ -37,6 +35,7 @@ class WindowedAgent(CompiledAgent):
     """
 
     _halves: ClassVar[Halves]
+    _recent: Recent
     _unanswered: int | None  # the last action chosen, until it is played or paid
     _waiting: dict[int, deque[int]]  # each arm's levels that have had no reward yet
     _overtakes: int  # prompt rewards since none was last missing
@@ -153,11 +152,6 @@ class WindowedAgent(CompiledAgent):
 
     def _is_stock(self) -> bool:
         return super()._is_stock() and not self._waiting
-
-    def _upgrade_window(self) -> None:
-        """From a pickle of release 0.1.0."""
-        ring, _, oldest = vars(self).pop("_window")
-        self._watch(Memory.of("count", len(ring)), np.roll(ring, -oldest[0]))
 
     @functools.cached_property
     def _holds(self) -> Callable[[Recent, Ints], bool]:

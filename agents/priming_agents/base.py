@@ -14,9 +14,10 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from priming_gym.envs.episode import Episode, Rounds
 from priming_gym.envs.inspection import unchanged_scenario
-from priming_gym.limits import MAX_ARMS, arm_index
+from priming_gym.person.limits import MAX_ARMS, arm_index
 from priming_gym.support.checks import Floats, shown, whole_number
 from priming_gym.support.jit import inlined, specialised
+from priming_gym.support.pickling import Versioned
 from priming_gym.support.random import Stream, below
 
 
@@ -34,7 +35,8 @@ class Rule(NamedTuple):
     play: Callable[[Any, Episode, int, Rounds], None]
 
 
-class CompiledAgent:
+class CompiledAgent(Versioned):
+    _old_pickles = "priming_agents._old_pickles"
     _rule: ClassVar[Rule]
     _needs_unit_rewards: ClassVar[bool] = False
     _state: Any
@@ -87,29 +89,6 @@ class CompiledAgent:
     @functools.cached_property
     def _learn(self) -> Callable[[Any, int, float], None]:
         return specialised(self._rule.learn, self._state, 0, 0.0)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            key: value
-            for key, value in vars(self).items()
-            if not isinstance(getattr(type(self), key, None), functools.cached_property)
-        }
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if isinstance(self._state, OldFields):
-            self._upgrade(self._state)
-
-    def _upgrade(self, old: "OldFields") -> None:
-        """Rebuild `_state` from that of release 0.1.0."""
-        raise NotImplementedError
-
-
-class OldFields(tuple[Any, ...]):
-    """What a named tuple pickled by release 0.1.0 opens as: its fields, in their old order."""
-
-    def __new__(cls, *fields: Any) -> "OldFields":
-        return super().__new__(cls, fields)
 
 
 def compiled_loop(agent: Any) -> Callable[[Episode, int, Rounds], None] | None:

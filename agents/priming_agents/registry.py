@@ -25,7 +25,7 @@ from priming_agents._wi_ucb import WIUCB, WIWOUCB
 from priming_agents.base import Agent, allow_rewards_of
 from priming_gym import Benchmark
 from priming_gym.envs.inspection import Problem, problem_of
-from priming_gym.scenario import DEFAULTS
+from priming_gym.person.scenario import DEFAULTS
 from priming_gym.support.checks import unknown
 
 _BANDITS: dict[str, Any] = {

@@ -19,5 +19,5 @@ class TrainedOn(NamedTuple):
 
 def digest_of_pays(model: Model) -> str:
     """Of what each arm pays at each level. Rounded, so that other machines get the same."""
-    pays = (model.means[:, None] * model.gate).round(9)
+    pays = model.values.round(9)
     return hashlib.sha256(pays.tobytes() + str(model.memory).encode()).hexdigest()[:16]

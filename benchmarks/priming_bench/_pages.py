@@ -7,7 +7,7 @@ from priming_bench._report import write_up
 from priming_bench._report.files import PAGE, check_page, is_page
 from priming_bench._results.results import Results
 from priming_bench._results.store import load_results
-from priming_gym.scenario import refuse_a_log
+from priming_gym.person.scenario import refuse_a_log
 
 
 def report(
@@ -30,7 +30,7 @@ def report(
     if not isinstance(results, Results):
         source = Path(results)
         if source.suffix.lower() == ".toml" and not source.is_dir():
-            from priming_bench._plan.page import write_advice  # Matplotlib is slow to import
+            from priming_gym.advice.page import write_advice  # Matplotlib is slow to import
 
             page = _page_in(out or source.parent, f"{source.stem}.html")
             check_page(page, overwrite)

@@ -8,9 +8,10 @@ from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
 
-from priming_gym.scenario import DEFAULTS, Scenario, load_scenario
+from priming_gym.person.scenario import DEFAULTS, Scenario, load_scenario
 from priming_gym.support.checks import shown, unknown
 from priming_gym.support.forms import json_form
+from priming_gym.support.pickling import Versioned
 
 RENDER_MODES = ["ansi", "rgb_array"]
 
@@ -36,7 +37,8 @@ class _FixedArgument:
         vars(env)[self._name] = value
 
 
-class ScenarioAdapter:
+class ScenarioAdapter(Versioned):
+    _old_pickles = "priming_gym._old_pickles"
     _scenario: Scenario
     _spec: EnvSpec | None = None
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym._model import Model
-from priming_gym.scenario import Scenario
+from priming_gym.person.model import Model
+from priming_gym.person.scenario import Scenario
 from priming_gym.support.checks import Ints
 from priming_gym.support.noise import bits, uniforms
 

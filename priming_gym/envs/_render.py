@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from priming_gym._model import Model
-from priming_gym.memory import WEIGHTED, load_in
+from priming_gym.person.memory import COUNT, RECENCY, load_in
+from priming_gym.person.model import Model
 from priming_gym.support.checks import Ints, printable
 
 _MOST_ROWS = 20
@@ -34,7 +34,7 @@ def render(mode: str, model: Model, history: Ints, t: int, horizon: int) -> Any:
     if model.quit is not None:
         load = load_in(history, model.n_items)
         title += f". Load {load}, so a showing risks a quit of {model.quit[load]:.1%}"
-    heading = "level" if model.memory.kind == WEIGHTED else model.memory.level_name
+    heading = model.memory.level_name if model.memory.kind in (COUNT, RECENCY) else "level"
     return (_text if mode == "ansi" else _picture)(title, rows, history, heading)
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from priming_gym._distributions import BERNOULLI, CONSTANT, NORMAL, RewardLaw
 from priming_gym.envs._draws import AMOUNT_AT, QUIT_AT
+from priming_gym.person.distributions import BERNOULLI, CONSTANT, NORMAL, RewardLaw
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, beta, bits_at, normal, uniform_at
 

@@ -4,10 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym._distributions import RewardLaw
 from priming_gym.envs._rewards import draw_quit, draw_reward
 from priming_gym.envs.single import PrimingEnv
-from priming_gym.memory.compiled import Recent, history_of, level_of, load_of, new_recent, remember
+from priming_gym.person.distributions import RewardLaw
+from priming_gym.person.memory.compiled import (
+    Recent,
+    history_of,
+    level_of,
+    load_of,
+    new_recent,
+    remember,
+)
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import template
 from priming_gym.support.random import Stream

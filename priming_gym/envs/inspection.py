@@ -11,7 +11,7 @@ from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 from priming_gym.envs._adapter import ScenarioAdapter, warn_if_past_horizon
 from priming_gym.envs.single import PrimingEnv
-from priming_gym.scenario import Scenario
+from priming_gym.person.scenario import Scenario
 from priming_gym.support.checks import shown
 
 # Classes whose `step` and `reset` pass actions and rewards on as they are. Names stand for them,

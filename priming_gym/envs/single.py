@@ -8,8 +8,6 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from priming_gym._distributions import BERNOULLI, CONSTANT
-from priming_gym._model import Model
 from priming_gym.envs import _draws
 from priming_gym.envs._adapter import (
     RENDER_MODES,
@@ -19,9 +17,11 @@ from priming_gym.envs._adapter import (
     warn_of_unknown_options,
 )
 from priming_gym.envs.observations import Encoding
-from priming_gym.limits import arm_index
-from priming_gym.memory import COUNT, History
-from priming_gym.scenario import DEFAULT_SCENARIO
+from priming_gym.person.distributions import BERNOULLI, CONSTANT
+from priming_gym.person.limits import arm_index
+from priming_gym.person.memory import COUNT, History
+from priming_gym.person.model import Model
+from priming_gym.person.scenario import DEFAULT_SCENARIO
 from priming_gym.support.checks import MAX_SEED, Ints, whole_number
 
 
@@ -94,6 +94,7 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
     _end: int
     _history: History
     _observe: Callable[[], Any]
+    _snapshot: Snapshot  # only in a pickle
 
     def __init__(
         self,
@@ -224,10 +225,8 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
         model = self._model
         self._n_arms, self._horizon = model.n_arms, self._scenario.horizon
         self._family, self._reports_level = self._scenario.reward.family, model.memory.kind != COUNT
-        self._n_items, self._paces = (
-            model.n_items,
-            model.fallback is not None or model.quit is not None,
-        )
+        self._n_items = model.n_items
+        self._paces = model.fallback is not None or model.quit is not None
         self._means = model.means.tolist()
         self._gates: list[Any] = (
             [model.gate[0].tolist()] * model.n_arms
@@ -235,22 +234,11 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
             else [row.data for row in model.gate]
         )
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _attributes_to_pickle(self) -> dict[str, Any]:
         rebuilt = ("_gates", "_history", "_noise", "_quit_noise", "_observe")
         kept = {key: value for key, value in vars(self).items() if key not in rebuilt}
-        return kept | {"_snapshot": tuple(self.snapshot())}
+        return kept | {"_snapshot": self.snapshot()}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state if "_snapshot" in state else _upgraded(state))
+    def _after_unpickling(self) -> None:
         self._prepare_for_steps()
-        self.resume(Snapshot(*vars(self).pop("_snapshot")))
-
-
-def _upgraded(state: dict[str, Any]) -> dict[str, Any]:
-    """From a pickle of release 0.1.0."""
-    stay = 0 if state["_keyed_by"] is None else _draws.NEVER
-    snapshot = state["_key"], state.pop("_block_end"), stay, np.array(state.pop("_recent"))
-    for unused in ("_block", "_upcoming", "_noise_left", "_counts", "_is_bernoulli"):
-        del state[unused]
-    encoding = Encoding("history", state["_n_arms"], state["_model"].window)
-    return state | {"_snapshot": snapshot, "_encoding": encoding}
+        self.resume(vars(self).pop("_snapshot"))

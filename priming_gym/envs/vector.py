@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -11,7 +11,6 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from priming_gym._model import Model
 from priming_gym.envs import _draws
 from priming_gym.envs._adapter import (
     ScenarioAdapter,
@@ -20,17 +19,30 @@ from priming_gym.envs._adapter import (
     warn_if_past_horizon,
     warn_of_unknown_options,
 )
+from priming_gym.envs._draws import MEANS_AT
 from priming_gym.envs._render import render
-from priming_gym.envs._vector_step import Copies, step_copies
+from priming_gym.envs._rewards import draw_reward
 from priming_gym.envs.observations import Encoding
 from priming_gym.envs.single import PrimingEnv
-from priming_gym.limits import MAX_HORIZON
-from priming_gym.memory import COUNT, load_in
-from priming_gym.scenario import DEFAULT_SCENARIO
+from priming_gym.person.distributions import RewardLaw
+from priming_gym.person.limits import MAX_HORIZON
+from priming_gym.person.memory import COUNT, load_in
+from priming_gym.person.memory.compiled import count_in, level_in
+from priming_gym.person.model import Model
+from priming_gym.person.scenario import DEFAULT_SCENARIO
 from priming_gym.support.checks import MAX_SEED, Floats, Ints, shown, unknown, whole_number
+from priming_gym.support.jit import compiled, kernel
 from priming_gym.support.noise import uniforms
+from priming_gym.support.random import Stream, uniform_at
 
 _MOST_HISTORY = 10**8  # copies times window
+
+
+class Copies(NamedTuple):
+    keys: Any  # [copy] uint64
+    rounds: Ints  # [copy]
+    histories: Any  # [copy, round] int16, which holds every arm and keeps many copies in cache
+    scratch: Stream
 
 
 class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
@@ -44,6 +56,8 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
     """
 
     metadata = PrimingEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    _copies: Copies
 
     def __init__(
         self,
@@ -157,19 +171,6 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
         copies = zip(self.models, self._copies.histories, self._copies.rounds.tolist(), strict=True)
         return tuple(render(self.render_mode, *copy, self._scenario.horizon) for copy in copies)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_any_ended" in state:  # pickled by release 0.1.0
-            model, rounds = state["_scenario"].model, state["_copies"].rounds
-            del state["_any_ended"]
-            state |= {
-                "_spec": state.pop("spec", None),
-                "_encoding": Encoding("history", model.n_arms, model.window),
-                "_stays": np.full(len(rounds), _draws.NEVER),
-                "_ended": rounds == state["horizon"],
-                "_assigned_generator": None,
-            }
-        vars(self).update(state)
-
     def _play(self, actions: Ints) -> tuple[Any, dict[str, Any]]:
         """The rewards, and the columns of the infos."""
         scenario, model = self._scenario, self._scenario.model
@@ -270,3 +271,53 @@ def _checked_mode(mode: Any) -> AutoresetMode:
         return AutoresetMode(mode)
     except ValueError:
         raise unknown("autoreset_mode", mode, [mode.value for mode in AutoresetMode]) from None
+
+
+@compiled
+def step_copies(
+    keys: Any,
+    rounds: Ints,
+    histories: Any,
+    scratch: Stream,
+    actions: Ints,
+    means: Floats,
+    gates: Floats,
+    memory_kind: int,
+    ticks: Ints,
+    family: int,
+    parameter: float,
+    resample: bool,
+) -> tuple[Floats, Floats, Ints, Ints]:
+    """`PrimingEnv.step` for each copy: the rewards, expected rewards, counts and levels.
+
+    Each stage is a loop of its own, so that it vectorises.
+    """
+    n, law = len(actions), RewardLaw(family, parameter)
+    rewards, expected, counts = np.empty(n), np.empty(n), np.empty(n, np.int64)
+    for copy in range(n):
+        counts[copy] = count_in(histories[copy], actions[copy])
+    levels = counts
+    if memory_kind != COUNT:
+        levels = np.empty(n, np.int64)
+        for copy in range(n):
+            levels[copy] = level_in(memory_kind, ticks, histories[copy], 0, actions[copy])
+
+    for copy in range(n):
+        action, key = np.uint64(actions[copy]), keys[copy]  # unsigned indices need no wrapping
+        mean = uniform_at(key, MEANS_AT + actions[copy]) if resample else means[action]
+        gate = gates[action, np.uint64(levels[copy])]
+        rewards[copy] = draw_reward(law, mean, gate, key, rounds[copy], scratch)
+        expected[copy] = mean * gate
+        rounds[copy] += 1
+
+    _remember(histories.reshape(-1), histories.shape[1], actions)
+    return rewards, expected, counts, levels
+
+
+@kernel
+def _remember(slots: Any, window: int, actions: Ints) -> None:
+    """One long shift moves every history at once; each one's last slot is then overwritten."""
+    for slot in range(len(slots) - 1):
+        slots[slot] = slots[slot + 1]
+    for copy in range(len(actions)):
+        slots[copy * window + window - 1] = actions[copy]

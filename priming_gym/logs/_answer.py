@@ -5,15 +5,14 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._check.judgement import differs, like_first
-from priming_gym.logs._count.levels import LevelRule
 from priming_gym.logs._estimate.effects import Levels
-from priming_gym.memory import COUNT, RECENCY
-from priming_gym.posterior import Estimate, Posterior
+from priming_gym.person.memory import COUNT, RECENCY, LevelRule
+from priming_gym.person.posterior import Estimate, FitPosterior
 from priming_gym.support.spans import span_text
 from priming_gym.support.wording import ordinal, percent_within, ranges
 
 
-def effect(posterior: Posterior, levels: Levels, names: list[str], noun: str) -> str:
+def effect(posterior: FitPosterior, levels: Levels, names: list[str], noun: str) -> str:
     """The first repeat, then the peak and the fall after it, where the intervals show them."""
     level_rule, fresh, whose = levels.level_rule, levels.level_rule.memory.fresh_level, ""
     curve, shown = 0, posterior.shared()
@@ -47,7 +46,7 @@ def effect(posterior: Posterior, levels: Levels, names: list[str], noun: str) ->
     return f"{kind}: {whose}{'; '.join(parts)}."
 
 
-def no_effect(posterior: Posterior, levels: Levels, noun: str) -> str:
+def no_effect(posterior: FitPosterior, levels: Levels, noun: str) -> str:
     level_rule, fresh, repeat = (
         levels.level_rule,
         levels.level_rule.memory.fresh_level,
@@ -76,7 +75,7 @@ def showing(level_rule: LevelRule, level: Any, in_full: bool = True) -> str:
     if memory.kind != RECENCY:
         return f"a repeat at a weighted count of {level}{within}"
     if level_rule.span:
-        start, end = (span_text(level_rule.round_seconds * rounds) for rounds in (level, level + 1))
+        start, end = (span_text(level_rule.round_length * rounds) for rounds in (level, level + 1))
         return f"a repeat after {start} to {end}" if level else f"a repeat within {end}"
     others = f"{level} other impression{'s' * int(level > 1)}"
     return f"a repeat after {others}" if level else "a repeat straight away"

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.logs._check import holdout, words
 from priming_gym.logs._check.judgement import Judgement, agreed, judge
 from priming_gym.logs._check.left_out import LeftOut, left_out
@@ -12,14 +11,15 @@ from priming_gym.logs._estimate.comparisons import EVERYONE, PLAIN, Estimator
 from priming_gym.logs._estimate.effects import Effects, Levels, measure
 from priming_gym.logs._estimate.item_gates import ITEM_LEVEL
 from priming_gym.logs._estimate.joint import Arms, adjusted_weights, by_item, posterior_of
-from priming_gym.posterior import Posterior
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
+from priming_gym.person.posterior import FitPosterior
 
 _IN_STEP = 2  # how many times wider allowing for drift makes the margin, when it is to blame
 
 
 class Conclusion(NamedTuple):
     judgement: Judgement
-    posterior: Posterior  # after "cannot tell", of the plain association
+    posterior: FitPosterior  # after "cannot tell", of the plain association
     study: Study
     comparison: str
     left_out: list[LeftOut]

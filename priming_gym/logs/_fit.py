@@ -8,9 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym._model import Model
-from priming_gym.evidence import CANNOT_TELL
-from priming_gym.limits import MAX_HORIZON
 from priming_gym.logs import _columns, _notes
 from priming_gym.logs._check.habits import leaving_of
 from priming_gym.logs._check.search import search
@@ -32,7 +29,10 @@ from priming_gym.logs._read import Log, read_log, refuse_as_output
 from priming_gym.logs._read.columns import key
 from priming_gym.logs._result import Fit, check_output
 from priming_gym.logs._verdict import verdict
-from priming_gym.posterior import Posterior, rounded
+from priming_gym.person.evidence import CANNOT_TELL
+from priming_gym.person.limits import MAX_HORIZON
+from priming_gym.person.model import Model
+from priming_gym.person.posterior import FitPosterior, rounded
 from priming_gym.support.checks import Floats, Ints, flag, whole_number
 
 MIN_ROWS = 100
@@ -97,7 +97,7 @@ def fit(
 
     finding, p_value, _ = conclusion.judgement
     # As the file will have it, so that `plan` meets the same draws.
-    posterior = Posterior.from_table(
+    posterior = FitPosterior.from_table(
         conclusion.posterior.as_table(), len(arms.names), len(levels.rows)
     )
     conclusion = conclusion._replace(posterior=posterior)

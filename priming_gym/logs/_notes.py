@@ -7,7 +7,7 @@ from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Levels
 from priming_gym.logs._estimate.item_gates import most_own_gates
 from priming_gym.logs._estimate.terms import MOST_VALUES
-from priming_gym.memory import COUNT
+from priming_gym.person.memory import COUNT
 from priming_gym.support.checks import Ints
 from priming_gym.support.spans import span_text
 
@@ -64,7 +64,7 @@ def on_counting(
         )
     elif level_rule.span:
         notes.append(
-            f"The scenario file counts time in rounds of {span_text(level_rule.round_seconds)}, "
+            f"The scenario file counts time in rounds of {span_text(level_rule.round_length)}, "
             f"so {level_rule.window_text} is a window of {level_rule.memory.window} rounds. A stay "
             f"is one person's impressions within that span (a mean of {stays.mean():.3g})."
         )

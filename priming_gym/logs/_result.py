@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from priming_gym._model import Model
-from priming_gym.arrivals import Arrivals
-from priming_gym.evidence import ASSOCIATION, CANNOT_TELL, Evidence
 from priming_gym.logs._check.holdout import LogLoss
 from priming_gym.logs._check.search import Trial
-from priming_gym.logs._count.levels import LevelRule
-from priming_gym.posterior import Posterior, rounded
-from priming_gym.scenario import FORMAT_VERSION
+from priming_gym.person.evidence import ASSOCIATION, CANNOT_TELL, Arrivals, Evidence
+from priming_gym.person.memory import LevelRule
+from priming_gym.person.model import Model
+from priming_gym.person.posterior import FitPosterior, rounded
+from priming_gym.person.scenario import FORMAT_VERSION
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.files import check_writable, write_atomically
 
@@ -93,7 +92,7 @@ class Fit:
     dispersion: float
     person_spread: float
     leaving: float
-    _posterior: Posterior
+    _posterior: FitPosterior
     slate_share: float = 0.0
     _arrivals: Arrivals | None = None
 

@@ -4,12 +4,12 @@ import math
 import shlex
 from collections.abc import Iterator
 
-from priming_gym.evidence import CANNOT_TELL, EFFECT
 from priming_gym.logs import _answer
 from priming_gym.logs._check import sizes, words
 from priming_gym.logs._conclude import Conclusion
 from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Levels
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT
 from priming_gym.support.sample_size import WORTH_FINDING
 from priming_gym.support.spans import UNITS
 

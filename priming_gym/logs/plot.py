@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from priming_gym._model import Model
-from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT, Evidence
-from priming_gym.logs._count.levels import LevelRule
-from priming_gym.posterior import Estimate, Posterior
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT, Evidence
+from priming_gym.person.memory import LevelRule
+from priming_gym.person.model import Model
+from priming_gym.person.posterior import Estimate, FitPosterior
 from priming_gym.support.plotting import add_legend, plain_ticks, short
 
 _MOST_ITEMS = 9
@@ -59,7 +59,7 @@ def curve_figure(model: Model, evidence: Evidence) -> Figure:
     return figure
 
 
-def _draw_curve(axes: Any, posterior: Posterior, curve: Estimate, gate: Any) -> list[Any]:
+def _draw_curve(axes: Any, posterior: FitPosterior, curve: Estimate, gate: Any) -> list[Any]:
     at = np.flatnonzero(posterior.measured)
     value, low, high = (part[at] for part in curve)
     spans = np.abs([value - low, high - value])

@@ -1,14 +1,17 @@
-"""Users' files: telling their encoding, and writing them so that a failure loses nothing."""
+"""Users' files: reading them however an editor saved them, and writing so as to lose nothing."""
 
 import codecs
 import contextlib
 import os
 import re
+import tomllib
 import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
-from priming_gym.support.checks import flag
+from priming_gym.support.checks import MAX_SEED, flag, too_new, whole_number
+from priming_gym.support.forms import check_depth, too_deep
 
 _ENOUGH_TO_RECOGNISE = 1 << 16  # bytes from the start of a file
 
@@ -96,3 +99,30 @@ def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
+    """The file's keys, less `format_version` (1 when absent), which must not be too new."""
+    try:
+        table = tomllib.loads(_decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeError:
+        raise ValueError(f"{path} is not text in a known encoding: save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    except RecursionError:
+        raise too_deep(str(path)) from None
+    check_depth(str(path), table)
+    if not table:
+        raise ValueError(f"{path} is empty: write its settings in it, or save it again")
+    version = whole_number(f"format_version in {path}", table.pop("format_version", 1), 1, MAX_SEED)
+    if version > newest_version:
+        raise too_new(path, version, newest_version)
+    return table
+
+
+def _decode(data: bytes) -> str:
+    if encoding := marked_encoding(data):
+        return data.decode(encoding)
+    return mended(data.decode(errors="surrogateescape"))

@@ -1,5 +1,6 @@
 """Lengths of time written as text, such as "24h"."""
 
+import datetime
 import re
 from typing import Any
 
@@ -9,12 +10,19 @@ UNITS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86_400.
 
 
 def seconds_in(name: str, span: Any) -> float:
-    """The length of a span such as "30m". Only 0 needs no unit."""
-    text = str(span).strip().lower()
-    parts = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([a-z]+)", "0s" if text == "0" else text)
-    if not parts or parts[2] not in UNITS:
+    """The length of a timedelta, or of text such as "30m". Only 0 needs no unit."""
+    if isinstance(span, datetime.timedelta):
+        return span.total_seconds()
+    text = str(span).strip()
+    parts = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([A-Za-z]+)", "0s" if text == "0" else text)
+    if not parts or parts[2].lower() not in UNITS:
         raise ValueError(f"{name} must be a span such as 500ms, 30m, 24h or 7d, got {shown(span)}")
-    return float(parts[1]) * UNITS[parts[2]]
+    if parts[2] == "M":
+        raise ValueError(
+            f"{name} is {shown(span)}, which could mean minutes, months or millions: write minutes "
+            f"as {parts[1]}min, a month as 30d, and a number in full"
+        )
+    return float(parts[1]) * UNITS[parts[2].lower()]
 
 
 def span_text(seconds: float) -> str:

@@ -21,6 +21,14 @@ def ordinal(place: int) -> str:
     return f"{'an' if word[0] in 'e8' or place in (11, 18) else 'a'} {word}"
 
 
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def ranges(numbers: Iterable[int]) -> str:
     """
     >>> ranges([0, 3, 4, 5])

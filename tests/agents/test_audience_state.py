@@ -15,8 +15,8 @@ import pytest
 from priming_agents import AudienceTS
 from priming_agents._audience.pooled import PooledThompson
 from priming_gym import Model
-from priming_gym.evidence import Evidence
 from priming_gym.logs import fit
+from priming_gym.person.evidence import Evidence
 
 HERE = Path(__file__).parent
 FRESH = [[]] * 1000

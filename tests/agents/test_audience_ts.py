@@ -16,7 +16,7 @@ from priming_agents import AudienceTS
 from priming_agents._audience import states
 from priming_agents._audience.pooled import Rows
 from priming_gym import Model, best_sequence, sequence_value
-from priming_gym.memory import Memory
+from priming_gym.person.memory import Memory
 
 BOTH = [0.3, 0.7, 1, 0.8, 0.4, 0.2]
 

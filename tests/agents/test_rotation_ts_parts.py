@@ -6,8 +6,8 @@ from scipy.integrate import quad
 from priming_agents import _gates
 from priming_agents._gates import posterior, sampler
 from priming_agents._rotation_ts import edits, lookahead, noise, rotation
-from priming_gym.memory import Memory
-from priming_gym.memory.compiled import new_recent
+from priming_gym.person.memory import Memory
+from priming_gym.person.memory.compiled import new_recent
 from priming_gym.support.random import new_stream
 
 GATE = np.array([0.3, 1.0, 0.6])
@@ -85,7 +85,7 @@ def test_what_a_reward_is_worth_in_tosses(rewards, tosses):
 def test_the_worth_of_a_cycle_is_that_of_playing_it(spec):
     draw, memory = np.random.default_rng(0), Memory.of(spec, 5)
     scratch = rotation.new_rotation(4, 5)
-    search = lookahead.new_search(scratch, 5)
+    search = lookahead.new_lookahead(scratch, 5)
     for _ in range(100):
         values, history = draw.random((4, 6)), draw.integers(0, 5, 5)
         cycle, recent = draw.integers(0, 4, draw.integers(1, 13)), new_recent(memory, 4, history)

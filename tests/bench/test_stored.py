@@ -13,7 +13,7 @@ import priming_bench
 from priming_bench import compare, load_results, report, sweep
 from priming_bench._report.files import check_output
 from priming_bench._results.store import write_records
-from priming_gym.scenario import load_scenario
+from priming_gym.person.scenario import load_scenario
 
 FORMATS = Path(__file__).parent / "formats"  # written by past releases: never regenerate them
 SMALL = {"agents": "ucb1", "runs": 1, "horizon": 4, "n_arms": 2, "workers": 1}

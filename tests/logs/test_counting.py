@@ -6,9 +6,9 @@ import pytest
 
 from priming_gym.logs import fit
 from priming_gym.logs._count.impressions import arrange
-from priming_gym.logs._count.levels import LevelRule, levels_of, showings_ahead
+from priming_gym.logs._count.levels import levels_of, showings_ahead
 from priming_gym.logs._read import Log
-from priming_gym.memory import Memory
+from priming_gym.person.memory import LevelRule, Memory
 
 MEMORIES = ["count", "recency", "decay(1.5)", {"weights": [0, 3, 1, 0, 2]}]
 

@@ -11,8 +11,8 @@ import pytest
 from common.simulated_logs import simulate_log
 from priming_bench import fit
 from priming_gym import Benchmark, Model, PrimingEnv, solve
-from priming_gym.evidence import Evidence
-from priming_gym.scenario import load_scenario
+from priming_gym.person.evidence import Evidence
+from priming_gym.person.scenario import load_scenario
 
 USER = PrimingEnv(means=np.linspace(0.05, 0.4, 10)).model
 UNPRIMED = Model(USER.means, np.ones(11))

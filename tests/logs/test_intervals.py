@@ -12,16 +12,16 @@ from scipy import stats
 
 import fit_coverage
 from common.simulated_audiences import Audience, simulate
-from priming_bench._plan.summary import sequence_summary
 from priming_gym import Model, best_sequence
-from priming_gym.evidence import Evidence
+from priming_gym.advice.summary import sequence_summary
 from priming_gym.logs import _conclude, fit
 from priming_gym.logs._check import judgement
 from priming_gym.logs._estimate.comparisons import PLAIN
 from priming_gym.logs._estimate.effects import measure
-from priming_gym.scenario import load_scenario
-from priming_gym.sequences.value import Reach
-from priming_gym.stay import Stay
+from priming_gym.person.evidence import Evidence
+from priming_gym.person.scenario import load_scenario
+from priming_gym.person.stay import Stay
+from priming_gym.planning.value import Survival
 from priming_gym.support.shrinkage import rate_draws
 
 WORN = 0.6 ** np.arange(11)
@@ -133,7 +133,7 @@ def test_the_best_of_many_equal_items_is_not_flattered():
     count = log.groupby(["user", "ad"]).cumcount().clip(upper=1)
     log["click"] = 1 * (np.random.default_rng(0).random(len(log)) < 0.1 * 0.4**count)
     result = fit(log, window=30)
-    plan = sequence_summary(result.model, result.evidence, Reach(Stay.of(30), None))
+    plan = sequence_summary(result.model, result.evidence, Survival(Stay.of(30), None))
     assert log.groupby("ad")["click"].mean().max() > 0.125
     assert (
         plan["total_low"] < min(3, plan["total"])
@@ -163,7 +163,7 @@ def test_the_unit_changes_nothing_but_the_unit(clicks, unit, tmp_path):
         assert getattr(scaled, name) == pytest.approx(getattr(plain, name), abs=2e-3)
     for name in ("means", "means_low", "means_high"):
         assert getattr(scaled, name) == pytest.approx(unit * getattr(plain, name), rel=5e-3)
-    stored, reach = load_scenario(tmp_path / "mine.toml"), Reach(Stay.of(10), None)
+    stored, reach = load_scenario(tmp_path / "mine.toml"), Survival(Stay.of(10), None)
     ours = sequence_summary(stored.model, stored.evidence, reach, stored.reward_scale)
     theirs = sequence_summary(plain.model, plain.evidence, reach)
     for name in ("total", "total_low", "total_high"):
@@ -201,7 +201,7 @@ def test_a_rival_that_goes_past_the_log_gets_a_labelled_gain_too(command, tmp_pa
         Audience(gate=truth.gate[0], n_items=12, stickiness=0.4, cap=2, rate=0.3), 20_000, 0
     )
     result = fit(log, out=tmp_path / "mine.toml")
-    plan = sequence_summary(result.model, result.evidence, Reach(Stay.of(result.stay), None))
+    plan = sequence_summary(result.model, result.evidence, Survival(Stay.of(result.stay), None))
     always = plan["alternatives"][0]
     assert always["improvement"] == 0 and always["unseen_share"] == pytest.approx(23 / 25)
     labelled = always["improvement_as_measured"]

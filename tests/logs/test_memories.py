@@ -7,8 +7,8 @@ import pytest
 from common.simulated_audiences import Audience, simulate
 from priming_gym import sequence_value
 from priming_gym.logs import fit
-from priming_gym.memory import Memory
-from priming_gym.scenario import load_scenario
+from priming_gym.person.memory import Memory
+from priming_gym.person.scenario import load_scenario
 
 LEVELS, HOUR = np.arange(11), 3600
 WORN, RESTED = 0.75**LEVELS, 1 - 0.7 * 0.6**LEVELS

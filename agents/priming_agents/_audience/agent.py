@@ -26,12 +26,12 @@ from priming_agents._audience.settings import Settings
 from priming_agents._audience.stored import Plan, Stored
 from priming_agents._audience.times import checked_span
 from priming_agents._audience.warm import is_of_clicks, warm_counts, warm_quits
-from priming_agents._gates import Belief
+from priming_agents._gates.belief import Belief
 from priming_gym import Model
-from priming_gym.limits import MAX_ARMS, fallback_name
-from priming_gym.memory import Memory
-from priming_gym.scenario import load_scenario
-from priming_gym.stay import Stay
+from priming_gym.person.limits import MAX_ARMS, fallback_name
+from priming_gym.person.memory import Memory
+from priming_gym.person.scenario import load_scenario
+from priming_gym.person.stay import Stay
 from priming_gym.support.checks import Floats, flag, shown, whole_number
 from priming_gym.support.forms import json_form
 from priming_gym.support.random import new_stream

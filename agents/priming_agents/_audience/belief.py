@@ -6,9 +6,14 @@ import numpy as np
 
 from priming_agents._audience.catalogue import Catalogue
 from priming_agents._audience.counts import PLAYS, REWARDS, SQUARES, Counts
-from priming_agents._audience.posterior import Posterior, RewardModel, dispersion, overall_rate
+from priming_agents._audience.posterior import (
+    AudiencePosterior,
+    RewardModel,
+    dispersion,
+    overall_rate,
+)
 from priming_agents._audience.thompson import modelled
-from priming_agents._gates import Belief
+from priming_agents._gates.belief import Belief
 from priming_gym.support.checks import Floats, Ints, number
 
 _UNKNOWN_UNTIL = 5  # a level is unknown until it would have paid so often at the overall rate
@@ -39,7 +44,7 @@ def belief_in(
 
 
 def _peaks_and_gates(
-    model: RewardModel, posterior: Posterior, segment: int, bins: Ints, level: float
+    model: RewardModel, posterior: AudiencePosterior, segment: int, bins: Ints, level: float
 ) -> tuple[Floats, Floats]:
     """The estimate, low and high of each arm's peak `[3, arm]`, and of its gate `[3, arm, bin]`.
 
@@ -53,7 +58,9 @@ def _peaks_and_gates(
     peaks, gates = [], []
     for start in range(0, len(posterior.own), _ARMS_AT_ONCE):  # all at once might not fit in memory
         some = (part[start : start + _ARMS_AT_ONCE] for part in posterior[2:])
-        logs = model.draw(Posterior(*posterior[:2], *some), noise[:, :size], noise[:, size:])
+        logs = model.draw(
+            AudiencePosterior(*posterior[:2], *some), noise[:, :size], noise[:, size:]
+        )
         logs = np.ascontiguousarray(logs[:, :, segment, bins].mT, np.float32)  # [arm, bin, draw]
         centres, tops = logs.mean(axis=2), logs.max(axis=1)
         peak, lowest = centres.max(axis=1), (centres - errors * logs.std(axis=2)).max(axis=1)

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from priming_gym.limits import MAX_ARMS
+from priming_gym.person.limits import MAX_ARMS
 from priming_gym.support.checks import Ints, shown, unknown, whole_number
 
 Name = str | int

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from priming_agents._audience.catalogue import NOTHING
 from priming_agents._audience.histories import Flags, Histories
 from priming_agents._audience.states import with_play
-from priming_gym.memory import HALF_UP, TICK_BITS
+from priming_gym.person.memory import HALF_UP, TICK_BITS
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel, specialised
 from priming_gym.support.random import Stream, below, uniform

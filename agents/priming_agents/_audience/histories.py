@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from priming_agents._audience.catalogue import NOTHING, SOMETHING_ELSE, Catalogue
 from priming_agents._audience.counts import NO_SEGMENT, bands_of
 from priming_agents._audience.times import SKEW, seconds_of
-from priming_gym.memory import HALF_UP, RECENCY, TICK_BITS, Memory
+from priming_gym.person.memory import HALF_UP, RECENCY, TICK_BITS, Memory
 from priming_gym.support.checks import Floats, Ints, as_array, shown, unknown
 
 Flags = NDArray[np.bool_]

@@ -7,7 +7,7 @@ import numpy as np
 from priming_agents._audience.pooled import PooledAgent, Rows
 from priming_agents._window import Halves, WindowedAgent
 from priming_agents.base import Rule
-from priming_gym.memory.compiled import Recent, history_of, level_of, remember
+from priming_gym.person.memory.compiled import Recent, history_of, level_of, remember
 
 
 class State(NamedTuple):

@@ -18,9 +18,9 @@ from priming_agents._audience.planning import indices_of_sending
 from priming_agents._audience.posterior import RewardModel, overall_rate
 from priming_agents._audience.states import new_states
 from priming_agents._audience.thompson import SPREAD
-from priming_agents._gates import Belief
-from priming_gym.memory import Memory
-from priming_gym.stay import Stay
+from priming_agents._gates.belief import Belief
+from priming_gym.person.memory import Memory
+from priming_gym.person.stay import Stay
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.noise import uniforms
 from priming_gym.support.random import Stream, uniform

@@ -23,8 +23,8 @@ from priming_agents._audience.choosing import (
 )
 from priming_agents._audience.histories import Flags
 from priming_agents._audience.states import States, new_states
-from priming_gym.memory import RECENCY, Memory
-from priming_gym.stay import Stay
+from priming_gym.person.memory import RECENCY, Memory
+from priming_gym.person.stay import Stay
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel
 

@@ -22,9 +22,8 @@ from priming_agents._audience.histories import (
 )
 from priming_agents._audience.pacing import Sending
 from priming_agents._thompson import checked_cap
-from priming_agents.base import OldFields
-from priming_gym.limits import MAX_ARMS, arm_indices, checked_window
-from priming_gym.memory import Memory
+from priming_gym.person.limits import MAX_ARMS, arm_indices, checked_window
+from priming_gym.person.memory import Memory
 from priming_gym.support.checks import Floats, Ints, flag, whole_number
 from priming_gym.support.random import Stream, new_stream
 
@@ -303,6 +302,3 @@ class PooledCappedThompson(PooledThompson):
         ticks = self.memory.ticks.copy()
         ticks[-1] *= not self._count_current  # the oldest round makes way for the current one
         return self._greedy(draws - 2 * (np.arange(len(ticks) + 1) >= self._cap), ticks)
-
-
-Serving = OldFields  # for pickles of release 0.2.0

@@ -49,7 +49,7 @@ class Terms(NamedTuple):
         return (squares + _PRIOR_WEIGHT * self.prior) / (degrees + _PRIOR_WEIGHT)
 
 
-class Posterior(NamedTuple):
+class AudiencePosterior(NamedTuple):
     """Laplace's approximation: a normal distribution around the mode."""
 
     shared: Floats  # [coefficient]: the mode
@@ -80,7 +80,7 @@ class RewardModel:
         self._shared = Terms.of((BANDS, len(shapes)), *shared)
         self._own = Terms.of((len(shapes),), *own)
 
-    def fit(self, table: Floats) -> Posterior:
+    def fit(self, table: Floats) -> AudiencePosterior:
         """From `Counts.table`. Newton's method, with the variances revised after each step."""
         weights = 1 / dispersions(table)[:, None, None]
         observed, exposure = table[REWARDS] * weights, table[PLAYS] * weights * overall_rate(table)
@@ -97,7 +97,7 @@ class RewardModel:
                 break
         return found
 
-    def draw(self, posterior: Posterior, shared_noise: Floats, own_noise: Floats) -> Floats:
+    def draw(self, posterior: AudiencePosterior, shared_noise: Floats, own_noise: Floats) -> Floats:
         """`log(rate / overall rate)` in the first band, as `[arm, draw, segment, bin]`.
 
         The noise is standard normal: `[draw, coefficient]` and `[arm or 1, draw, coefficient]`.
@@ -110,7 +110,7 @@ class RewardModel:
 
     def _step(
         self, weights: Floats, targets: Floats, shared_variance: Floats, own_variance: Floats
-    ) -> tuple[Posterior, tuple[Floats, Floats]]:
+    ) -> tuple[AudiencePosterior, tuple[Floats, Floats]]:
         """Weighted ridge regression, with each arm's coefficients eliminated (Schur's complement).
 
         `targets` are the working responses times their `weights`, both shaped as a table's sums.
@@ -133,7 +133,7 @@ class RewardModel:
             self._own.revised(own_variance, own, own_doubts),
         )
         roots = np.linalg.cholesky(covariance), np.linalg.cholesky(own_covariance)
-        return Posterior(shared, roots[0], own, roots[1], coupling), revised
+        return AudiencePosterior(shared, roots[0], own, roots[1], coupling), revised
 
 
 def dispersion(table: Floats) -> float:

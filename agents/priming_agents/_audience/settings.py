@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from priming_agents._audience.times import checked_half_life, checked_span
-from priming_gym.memory import Memory
-from priming_gym.stay import Stay
+from priming_gym.person.memory import Memory
+from priming_gym.person.stay import Stay
 from priming_gym.support.checks import number, shown
 from priming_gym.support.forms import is_off
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_gym.memory import HALF_UP, RECENCY, TICK_BITS, Memory
-from priming_gym.stay import Stay
+from priming_gym.person.memory import HALF_UP, RECENCY, TICK_BITS, Memory
+from priming_gym.person.stay import Stay
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined
 

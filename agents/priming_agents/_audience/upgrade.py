@@ -4,17 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from priming_agents.base import OldFields
-from priming_gym.limits import checked_window
+from priming_gym.person.limits import checked_window
 from priming_gym.support.checks import shown
 
 
-# `priming_gym._aliases` leads old pickles here for these two classes.
+# `priming_gym.aliases` leads old pickles here for this class.
 class Learner:
     """Held the Markov chain. Only the evidence is carried over."""
-
-
-Policy = OldFields
 
 
 def from_format_1(old: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from priming_agents._audience.counts import REWARDS, SQUARES, Counts
 from priming_gym import Model
-from priming_gym.evidence import CANNOT_TELL, Evidence
+from priming_gym.person.evidence import CANNOT_TELL, Evidence
 from priming_gym.support.checks import Floats, Ints
 
 _WIDTH_IN_ERRORS = 2 * 1.96  # of a 95% interval

@@ -1,12 +1,16 @@
 """What has been learned, summarised from a copy of the chain."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from priming_agents._gates.draws import draw
-from priming_agents._gates.posterior import Posterior
+from priming_agents._gates.posterior import GatePosterior, refit
+from priming_agents._gates.sampler import sweep
 from priming_gym.support.checks import Floats, Ints, number
+from priming_gym.support.jit import kernel, specialised
+from priming_gym.support.random import beta
 
 _DRAWS, _SWEEPS_PER_DRAW = 200, 10  # more of either steadies the intervals, and takes longer
 _FEWEST_WINS = 5  # a level is known once its plays would have won this often at the overall rate
@@ -14,7 +18,7 @@ _FEWEST_WINS = 5  # a level is known once its plays would have won this often at
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """Posterior medians and credible intervals: `[arm]` for means, `[arm, level]` for gates.
+    """GatePosterior medians and credible intervals: `[arm]` for means, `[arm, level]` for gates.
 
     Rewards show only mean x gate, so each gate is scaled to peak at 1, and a mean is what the
     arm pays at its peak. A level that was hardly tried cannot be that peak: it takes the nearest
@@ -32,11 +36,11 @@ class Belief:
     quit_high: Floats | None = None
 
 
-def summarise(posterior: Posterior, level: float) -> Belief:
+def summarise(posterior: GatePosterior, level: float) -> Belief:
     """`level` is the chance that an interval should hold. `posterior` is left as it is."""
     level = number("level", level, 0.5, 0.99)
     quantiles = [0.5, (1 - level) / 2, (1 + level) / 2]
-    draws = draw(Posterior(*(np.array(part) for part in posterior)), _DRAWS, _SWEEPS_PER_DRAW)
+    draws = draw(GatePosterior(*(np.array(part) for part in posterior)), _DRAWS, _SWEEPS_PER_DRAW)
     n_arms, n_levels = posterior.wins.shape
     known = _known_levels(posterior)
     nearest = np.abs(np.arange(n_levels)[:, None] - known).argmin(axis=1)
@@ -51,8 +55,42 @@ def summarise(posterior: Posterior, level: float) -> Belief:
     return Belief(means[0], means[1], means[2], gate, low, high)
 
 
-def _known_levels(posterior: Posterior) -> Ints:
+def _known_levels(posterior: GatePosterior) -> Ints:
     """Or, if none is known yet, those with the most plays."""
     plays = (posterior.wins + posterior.losses).sum(axis=0)
     rate = (max(posterior.wins.sum(), 0) + 1) / (plays.sum() + 2)
     return np.flatnonzero(plays >= min(_FEWEST_WINS / rate, plays.max()))
+
+
+class Draws(NamedTuple):
+    means: Floats  # [draw, arm]
+    groups: Ints  # [draw, arm]
+    gates: NDArray[np.float32]  # [draw, group, level]
+
+    def gates_of(self, arm: int) -> Floats:
+        """`[draw, level]`"""
+        return self.gates[np.arange(len(self.gates)), self.groups[:, arm]].astype(np.float64)
+
+
+def draw(posterior: GatePosterior, n_draws: int, sweeps: int) -> Draws:
+    """Move the chain on by `sweeps` before each draw."""
+    means = np.empty((n_draws, len(posterior.arms)))
+    groups = np.empty(means.shape, np.int64)
+    gates = np.empty((n_draws, *posterior.gates.shape), np.float32)
+    arguments = posterior, int(sweeps)
+    advance = specialised(_advance, *arguments, np.empty(0))
+    for index in range(n_draws):
+        advance(*arguments, means[index])
+        groups[index], gates[index] = posterior.arms["group"], posterior.gates
+    return Draws(means, groups, gates)
+
+
+@kernel
+def _advance(posterior: GatePosterior, sweeps: int, means: Floats) -> None:
+    for arm in range(len(means)):
+        refit(posterior, arm)
+    for _ in range(sweeps):
+        sweep(posterior, 1.0)
+    for arm in range(len(means)):
+        fit = posterior.arms[arm]
+        means[arm] = beta(posterior.stream, fit.mean * fit.strength, (1 - fit.mean) * fit.strength)

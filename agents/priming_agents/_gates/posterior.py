@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._gates.prior import Prior, prior_for
-from priming_agents._gates.shapes import N_PARAMETERS
-from priming_gym.memory import Memory
+from priming_agents._gates.shapes import N_PARAMETERS, Prior, prior_for
+from priming_gym.person.memory import Memory
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import by_reference, inlined, kernel
 from priming_gym.support.random import Stream
@@ -48,7 +47,7 @@ class Arm:
 
 
 @by_reference
-class Posterior(NamedTuple):
+class GatePosterior(NamedTuple):
     """One state of a Markov chain. Arms fall into groups, each with a gate of its own."""
 
     shared: Records[Shared]  # [1]
@@ -62,12 +61,12 @@ class Posterior(NamedTuple):
     stream: Stream
 
 
-def new_posterior(n_arms: int, memory: Memory, stream: Stream) -> Posterior:
+def new_posterior(n_arms: int, memory: Memory, stream: Stream) -> GatePosterior:
     """It starts with one group, whose gate is flat."""
     n_groups, n_levels = min(n_arms, _MOST_GROUPS), memory.window + 1
     sizes, shapes = np.zeros(n_groups, np.int64), np.full((n_groups + 1, N_PARAMETERS), 0.5)
     sizes[0], shapes[:, 0] = n_arms, 0
-    return Posterior(
+    return GatePosterior(
         shared=records(Shared, a=1.0, b=1.0, **prior_for(memory)),
         arms=records(Arm, n_arms, mean=0.5, strength=2.0),
         wins=np.zeros((n_arms, n_levels)),
@@ -81,7 +80,7 @@ def new_posterior(n_arms: int, memory: Memory, stream: Stream) -> Posterior:
 
 
 @kernel
-def refit(posterior: Posterior, arm: int) -> None:
+def refit(posterior: GatePosterior, arm: int) -> None:
     """Bring an arm's fit up to date with its data."""
     try_gate(posterior, arm, posterior.arms[arm].group)
     keep_trial(posterior.arms[arm])
@@ -93,7 +92,7 @@ def keep_trial(arm: Arm) -> None:
 
 
 @kernel
-def try_gate(posterior: Posterior, arm: int, group: int) -> float:
+def try_gate(posterior: GatePosterior, arm: int, group: int) -> float:
     """Make `arm`'s trial fit, under `group`'s gate. Returns its gain in log evidence."""
     shared, own = posterior.shared[0], posterior.arms[arm]
     wins, losses, gate = posterior.wins[arm], posterior.losses[arm], posterior.gates[group]

@@ -2,7 +2,7 @@
 
 import math
 
-from priming_agents._gates.posterior import PROPOSAL, Posterior, Shared, keep_trial, try_gate
+from priming_agents._gates.posterior import PROPOSAL, GatePosterior, Shared, keep_trial, try_gate
 from priming_agents._gates.shapes import (
     N_PARAMETERS,
     draw_parameters,
@@ -28,7 +28,7 @@ _EVERY_GROUP = -1
 
 
 @kernel
-def sweep(posterior: Posterior, odds_factor: float) -> None:
+def sweep(posterior: GatePosterior, odds_factor: float) -> None:
     """Move the chain on; the fits must be up to date. `odds_factor` multiplies the prior odds that
     an arm has a gate of its own."""
     stream, sizes, n_arms = posterior.stream, posterior.sizes, len(posterior.arms)
@@ -66,7 +66,7 @@ def _log_chance(concentration: float, n_groups: int, n_arms: int) -> float:
 
 
 @kernel
-def _move_gate(posterior: Posterior, group: int) -> None:
+def _move_gate(posterior: GatePosterior, group: int) -> None:
     _copy_row(posterior.shapes, group, PROPOSAL)
     propose(posterior.shapes[PROPOSAL], posterior.shared[0], posterior.stream)
     if not _trace_proposal(posterior, group) or _members_accept(posterior, group):
@@ -74,7 +74,7 @@ def _move_gate(posterior: Posterior, group: int) -> None:
 
 
 @kernel
-def _move_arm(posterior: Posterior, arm: int, log_odds_of_split: float) -> None:
+def _move_arm(posterior: GatePosterior, arm: int, log_odds_of_split: float) -> None:
     """Propose a new group of its own, or the group of another arm."""
     stream, sizes, arms = posterior.stream, posterior.sizes, posterior.arms
     own = arms[arm].group
@@ -99,7 +99,7 @@ def _move_arm(posterior: Posterior, arm: int, log_odds_of_split: float) -> None:
 
 
 @kernel
-def _move_prior_of_means(posterior: Posterior) -> None:
+def _move_prior_of_means(posterior: GatePosterior) -> None:
     shared, stream = posterior.shared[0], posterior.stream
     step = 1.0 if uniform(stream) < 0.5 else _SMALL_STEP
     centre = random_step(shared.centre_gene, step, stream)
@@ -118,7 +118,7 @@ def _move_prior_of_means(posterior: Posterior) -> None:
 
 
 @kernel
-def _members_accept(posterior: Posterior, group: int) -> bool:
+def _members_accept(posterior: GatePosterior, group: int) -> bool:
     """Judge the proposed gate on a group's arms, or the proposed prior on `_EVERY_GROUP`'s.
     If it is accepted, they keep their new fits."""
     arms, every, change = posterior.arms, group == _EVERY_GROUP, 0.0
@@ -139,7 +139,7 @@ def _accepts(stream: Stream, log_ratio: float) -> bool:
 
 
 @kernel
-def _trace_proposal(posterior: Posterior, like: int) -> bool:
+def _trace_proposal(posterior: GatePosterior, like: int) -> bool:
     """Fill in the proposed gate. False if it is just group `like`'s."""
     gates, log_gates = posterior.gates, posterior.log_gates
     trace_gate(posterior.shapes[PROPOSAL], posterior.shared[0], gates[PROPOSAL])
@@ -153,7 +153,7 @@ def _trace_proposal(posterior: Posterior, like: int) -> bool:
 
 
 @kernel
-def _keep_proposal(posterior: Posterior, group: int) -> None:
+def _keep_proposal(posterior: GatePosterior, group: int) -> None:
     _copy_row(posterior.shapes, PROPOSAL, group)
     _copy_row(posterior.gates, PROPOSAL, group)
     _copy_row(posterior.log_gates, PROPOSAL, group)

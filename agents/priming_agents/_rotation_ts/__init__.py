@@ -10,19 +10,16 @@ import warnings
 from types import ModuleType
 from typing import Any
 
-from priming_agents._gates import Belief, summarise
+from priming_agents._gates.belief import Belief, summarise
 from priming_agents._rotation_ts import counted, timed
 from priming_agents._rotation_ts.beam import cycle_ahead
 from priming_agents._rotation_ts.noise import weigh_all
-from priming_agents._rotation_ts.upgrade import upgraded
 from priming_agents._window import Halves, WindowedAgent
-from priming_agents.base import OldFields, Rule
-from priming_gym.limits import checked_horizon
-from priming_gym.memory import COUNT, RECENCY
-from priming_gym.solver import tidy_cycle
+from priming_agents.base import Rule
+from priming_gym.person.limits import checked_horizon
+from priming_gym.person.memory import COUNT, RECENCY
+from priming_gym.planning.rotations import tidy_cycle
 from priming_gym.support.random import new_stream
-
-_State = OldFields  # for pickles of release 0.1.0
 
 _LARGEST_REWARD = 1e100  # the sums of squares must not overflow
 _REWARDS_TO_WARN, _ERRORS_TO_WARN = 32, 6.0
@@ -104,7 +101,7 @@ class RotationTS(WindowedAgent):
 
     @property
     def _rule(self) -> Rule:  # type: ignore[override]
-        return counted.RULE if self._method is counted else timed.RULES[self._memory.kind]
+        return timed.RULE_BY_REST if self._memory.kind == RECENCY else self._method.RULE
 
     @property
     def _halves(self) -> Halves:  # type: ignore[override]
@@ -127,7 +124,3 @@ class RotationTS(WindowedAgent):
                 "to lie in [0, 1] and cannot rank arms beyond that: rescale the rewards",
                 stacklevel=3,
             )
-
-    def _upgrade(self, old: OldFields) -> None:
-        self._upgrade_window()
-        self._state = upgraded(old, self._memory, self._recent)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from priming_agents._rotation_ts.rotation import Rotation, copy_cycle, shortlist
-from priming_gym.memory.compiled import Recent, Weighing, level_of
-from priming_gym.solver.rests import (
+from priming_gym.person.memory.compiled import Recent, Weighing, level_of
+from priming_gym.planning.rotations.rests import (
     best_cycle_in,
     best_path,
     profit_alone,

@@ -3,8 +3,8 @@
 import math
 
 from priming_agents._rotation_ts.rotation import Rotation, copy_cycle, shortlist
-from priming_gym.memory.compiled import Recent
-from priming_gym.solver.rotations import anneal, best_blocks, cycle_gain
+from priming_gym.person.memory.compiled import Recent
+from priming_gym.planning.rotations.cycles import anneal, best_blocks, cycle_gain
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled, kernel
 from priming_gym.support.random import Stream, below

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._gates.posterior import COIN_VARIANCE, Posterior, new_posterior, refit
+from priming_agents._gates.posterior import COIN_VARIANCE, GatePosterior, new_posterior, refit
 from priming_agents._gates.sampler import sweep
 from priming_agents._rotation_ts.noise import Tally, judge_noise, new_tally, weigh
 from priming_agents._rotation_ts.rotation import Rotation, new_rotation
-from priming_gym.memory import Memory
-from priming_gym.memory.compiled import Recent, remember
+from priming_gym.person.memory import Memory
+from priming_gym.person.memory.compiled import Recent, remember
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import by_reference, inlined, kernel, template
 from priming_gym.support.random import Stream
@@ -55,7 +55,7 @@ class Core(NamedTuple):
     clock: Records[Clock]  # [1]
     recent: Recent
     tally: Tally
-    posterior: Posterior
+    posterior: GatePosterior
     rotation: Rotation
     values: Floats  # [arm, level]: what the planner takes a play to be worth
 
@@ -91,7 +91,7 @@ def weigh_rewards(core: Core) -> None:
 
 
 @kernel
-def draw_gates(posterior: Posterior, clock: Clock) -> None:
+def draw_gates(posterior: GatePosterior, clock: Clock) -> None:
     rounds = _ODDS_ROUNDS
     earliness = (clock.horizon + rounds) / (min(clock.t, clock.horizon) + rounds)
     unplayed = max(clock.rewards - (clock.t - clock.drawn_at), 0)

@@ -24,8 +24,8 @@ from priming_agents._rotation_ts.optimism import bound_all, bound_arm
 from priming_agents._window import Halves
 from priming_agents.base import Rule
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
-from priming_gym.memory import Memory
-from priming_gym.memory.compiled import Recent
+from priming_gym.person.memory import Memory
+from priming_gym.person.memory.compiled import Recent
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import by_reference, inlined, kernel, template
 from priming_gym.support.random import Stream

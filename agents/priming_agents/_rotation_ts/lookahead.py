@@ -1,4 +1,4 @@
-"""Planning under a weighted memory: anneal the cycle on what it earns from now on."""
+"""Planning under any memory: anneal the cycle on what it earns from now on."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from priming_agents._rotation_ts.edits import edit
 from priming_agents._rotation_ts.rotation import Rotation, copy_cycle, shortlist
-from priming_gym.memory.compiled import Recent, level_in
+from priming_gym.person.memory.compiled import Recent, level_in
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import by_reference, kernel
 from priming_gym.support.random import Stream, uniform
@@ -20,21 +20,20 @@ _TIE = 1e-12
 
 
 @by_reference
-class Search(NamedTuple):
+class Lookahead(NamedTuple):
     trial: Ints  # [position]: the cycle being judged
     line: Ints  # [round]: the history, oldest first, and then the trial's plays
-    unused: Ints  # pickles of release 0.2.0 have a third field
 
 
-def new_search(rotation: Rotation, window: int) -> Search:
-    sizes = len(rotation.playing), 2 * window + len(rotation.playing), 0
-    return Search(*(np.zeros(size, np.int64) for size in sizes))
+def new_lookahead(rotation: Rotation, window: int) -> Lookahead:
+    longest = len(rotation.playing)
+    return Lookahead(np.zeros(longest, np.int64), np.zeros(2 * window + longest, np.int64))
 
 
 @kernel
 def improve(
     rotation: Rotation,
-    search: Search,
+    search: Lookahead,
     values: Floats,
     recent: Recent,
     payback: float,
@@ -68,14 +67,14 @@ def improve(
 
 
 @kernel
-def note_history(search: Search, recent: Recent) -> None:
+def note_history(search: Lookahead, recent: Recent) -> None:
     window = len(recent.ring)
     for slot in range(window):
         search.line[slot] = recent.ring[(recent.oldest[0] + slot) % window]
 
 
 @kernel
-def worth(values: Floats, cycle: Ints, discount: float, recent: Recent, search: Search) -> float:
+def worth(values: Floats, cycle: Ints, discount: float, recent: Recent, search: Lookahead) -> float:
     """The discounted reward of repeating `cycle` for ever, after the history that was noted."""
     window, period = len(recent.ring), len(cycle)
     total = before_laps = 0.0

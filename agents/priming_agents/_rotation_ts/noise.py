@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._gates.posterior import COIN_VARIANCE, Posterior
+from priming_agents._gates.posterior import COIN_VARIANCE, GatePosterior
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import by_reference, inlined, kernel
 from priming_gym.support.records import Records, records
@@ -75,7 +75,7 @@ def judge_noise(tally: Tally) -> bool:
 
 
 @kernel
-def weigh(tally: Tally, posterior: Posterior, arm: int) -> None:
+def weigh(tally: Tally, posterior: GatePosterior, arm: int) -> None:
     """Turn an arm's rewards into the posterior's wins and losses."""
     noise, additive = tally.noise[0], posterior.shared[0].additive
     tally.unfitted[arm] = 0
@@ -98,7 +98,7 @@ def weigh(tally: Tally, posterior: Posterior, arm: int) -> None:
 
 
 @kernel
-def weigh_all(tally: Tally, posterior: Posterior) -> None:
+def weigh_all(tally: Tally, posterior: GatePosterior) -> None:
     posterior.shared[0].additive = judge_noise(tally)
     for arm in range(len(posterior.arms)):
         weigh(tally, posterior, arm)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._gates.posterior import COIN_VARIANCE, Arm, Posterior
+from priming_agents._gates.posterior import COIN_VARIANCE, Arm, GatePosterior
 from priming_gym.support.checks import Floats
 from priming_gym.support.jit import kernel
 
@@ -58,14 +58,14 @@ def bound_arm(fit: Arm, budget: float, gates: Floats, values: Floats) -> None:
 
 
 @kernel
-def bound_all(posterior: Posterior, budget: float, gates: Floats, values: Floats) -> None:
+def bound_all(posterior: GatePosterior, budget: float, gates: Floats, values: Floats) -> None:
     _widen_gates(posterior, budget, gates)
     for arm in range(len(values)):
         bound_arm(posterior.arms[arm], budget, gates, values[arm])
 
 
 @kernel
-def _widen_gates(posterior: Posterior, budget: float, gates: Floats) -> None:
+def _widen_gates(posterior: GatePosterior, budget: float, gates: Floats) -> None:
     """The drawn gates, with each little-tried level raised to a much-tried neighbour's value, up
     to the bound that its own rewards allow.
 
@@ -92,7 +92,7 @@ def _widen_gates(posterior: Posterior, budget: float, gates: Floats) -> None:
 
 
 @kernel
-def _pooled(posterior: Posterior, group: int, level: int) -> tuple[float, float, float]:
+def _pooled(posterior: GatePosterior, group: int, level: int) -> tuple[float, float, float]:
     """The group's wins and plays at `level`, and what those plays would pay at the gate's peak."""
     wins = plays = at_peak = 0.0
     for arm in range(len(posterior.arms)):
@@ -105,7 +105,7 @@ def _pooled(posterior: Posterior, group: int, level: int) -> tuple[float, float,
 
 
 @kernel
-def add_draw(posterior: Posterior, moments: Moments) -> None:
+def add_draw(posterior: GatePosterior, moments: Moments) -> None:
     means, squares = moments
     for arm in range(len(means)):
         fit = posterior.arms[arm]
@@ -117,7 +117,7 @@ def add_draw(posterior: Posterior, moments: Moments) -> None:
 
 
 @kernel
-def bound_levels(posterior: Posterior, moments: Moments, budget: float, values: Floats) -> None:
+def bound_levels(posterior: GatePosterior, moments: Moments, budget: float, values: Floats) -> None:
     """An upper quantile for each arm and level. The draws serve as its prior and its own data
     update that, so with enough data it is right even where no shape fits."""
     budget *= _LEVEL_BUDGET / values.shape[1]

@@ -17,14 +17,14 @@ from priming_agents._rotation_ts.core import (
     start_plan,
     weigh_rewards,
 )
-from priming_agents._rotation_ts.lookahead import Search, improve, new_search
+from priming_agents._rotation_ts.lookahead import Lookahead, improve, new_lookahead
 from priming_agents._rotation_ts.noise import add_reward
 from priming_agents._rotation_ts.optimism import Moments, add_draw, bound_levels, new_moments
 from priming_agents._window import Halves
 from priming_agents.base import Rule
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
-from priming_gym.memory import RECENCY, WEIGHTED, Memory
-from priming_gym.memory.compiled import Recent, level_of
+from priming_gym.person.memory import Memory
+from priming_gym.person.memory.compiled import Recent, level_of
 from priming_gym.support.jit import by_reference, inlined, kernel, template
 from priming_gym.support.random import Stream
 
@@ -43,13 +43,13 @@ _PAYBACK_WINDOWS = 1.3  # see `_PAYBACK_SHARE`
 class State(NamedTuple):
     core: Core
     moments: Moments
-    search: Search
+    search: Lookahead
 
 
 def new_state(memory: Memory, recent: Recent, horizon: int, stream: Stream) -> State:
     pause = len(recent.counts) * memory.window // _VALUES_PER_ROUND
     core = new_core(memory, recent, horizon, pause, stream)
-    return State(core, new_moments(core.values.shape), new_search(core.rotation, memory.window))
+    return State(core, new_moments(core.values.shape), new_lookahead(core.rotation, memory.window))
 
 
 @template
@@ -66,7 +66,7 @@ def _redraw_if_due(state: State) -> None:
 
 
 @inlined
-def _choose_by_weight(state: State) -> int:
+def _choose(state: State) -> int:
     core = state.core
     clock, values = core.clock[0], core.values
     if is_time_to_plan(clock):
@@ -113,8 +113,8 @@ def _learn(state: State, action: int, reward: float) -> None:
 
 
 @kernel
-def _play_by_weight(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose_by_weight, _learn, state, episode, start, out)
+def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
+    play_rounds(_choose, _learn, state, episode, start, out)
 
 
 @kernel
@@ -122,8 +122,6 @@ def _play_by_rest(state: State, episode: Episode, start: int, out: Rounds) -> No
     play_rounds(_choose_by_rest, _learn, state, episode, start, out)
 
 
-RULES = {
-    WEIGHTED: Rule(_choose_by_weight, _learn, _play_by_weight),
-    RECENCY: Rule(_choose_by_rest, _learn, _play_by_rest),
-}
+RULE = Rule(_choose, _learn, _play)
+RULE_BY_REST = Rule(_choose_by_rest, _learn, _play_by_rest)
 HALVES = Halves(_advance, _credit)

@@ -20,7 +20,7 @@ from priming_agents.rl._isolation import PrivateRandomness
 from priming_agents.rl._settings import ONLINE, build, settings_for
 from priming_agents.rl._size import check_size
 from priming_agents.rl._views import View
-from priming_gym.limits import arm_index, checked_horizon
+from priming_gym.person.limits import arm_index, checked_horizon
 from priming_gym.support.checks import shown
 
 _ROUNDS_A_REPORT = 1000  # with verbose=1 or tensorboard_log
@@ -46,7 +46,6 @@ class OnlineLearner:
         model: The SB3 model.
     """
 
-    # On the class, since learners pickled by release 0.1.0 lack them.
     _was_reset = False
     _is_first = False  # whether `_observation` began its episode
     _last_due = 0  # the round at which DQN's last collection ended

@@ -18,8 +18,8 @@ from priming_agents.training_record import digest_of_pays
 from priming_gym import PrimingEnv
 from priming_gym.envs.inspection import copy_of, problem_of
 from priming_gym.envs.vector import PrimingVectorEnv
-from priming_gym.limits import MAX_HORIZON
-from priming_gym.memory import RECENCY
+from priming_gym.person.limits import MAX_HORIZON
+from priming_gym.person.memory import RECENCY
 from priming_gym.support.checks import shown, whole_number
 
 _WINDOWS_AN_EPISODE = 3

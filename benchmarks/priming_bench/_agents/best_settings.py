@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from priming_gym import sequence_value
-from priming_gym.scenario import Scenario
-from priming_gym.sequences.caps import Cap, capped
-from priming_gym.sequences.paces import Pace, paces_for
+from priming_gym.person.scenario import Scenario
+from priming_gym.planning.rules import Cap, Pace, capped, paces_for
 
 
 def best_settings(scenario: Scenario, name: str, options: dict[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from priming_bench._runs.audience import Script, best_script, scenario_of, serve
 from priming_bench._runs.episode import as_agent
 from priming_bench._workers.lookup import check_import
 from priming_bench._workers.user_code import Code, running
-from priming_gym.scenario import Scenario
+from priming_gym.person.scenario import Scenario
 
 PERSON, AUDIENCE = "person", "audience"
 SCRIPTED = ("optimal", "best-arm")

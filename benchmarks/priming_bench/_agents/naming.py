@@ -25,7 +25,7 @@ from priming_bench._workers.lookup import Search, digest_of_object
 from priming_bench._workers.pool import WorkerPool
 from priming_bench._workers.sources import digest_of
 from priming_bench._workers.user_code import Code, import_factory
-from priming_gym.policies import BENCHMARKS
+from priming_gym.planning.benchmarks import BENCHMARKS
 from priming_gym.support.checks import missing_extra, shown, unknown, whole_number
 from priming_gym.support.files import legible
 from priming_gym.support.forms import json_form, json_options, with_options

@@ -14,7 +14,7 @@ from gymnasium.wrappers import TimeLimit, TransformAction
 
 from priming_bench._workers.user_code import Code, import_factory, import_module
 from priming_gym.envs.inspection import action_space_of, copy_of, horizon_of
-from priming_gym.scenario import DEFAULTS
+from priming_gym.person.scenario import DEFAULTS
 from priming_gym.support.checks import shown, unknown
 
 # The keywords of gym.make("Priming-v0").

@@ -16,7 +16,7 @@ from priming_bench._workers.lookup import Search, digest_of_object
 from priming_bench._workers.pool import WorkerPool
 from priming_gym import Model
 from priming_gym.envs.inspection import horizon_of, layers_of, plain_env
-from priming_gym.scenario import DEFAULT_SCENARIO, PRESETS, load_scenario
+from priming_gym.person.scenario import DEFAULT_SCENARIO, PRESETS, load_scenario
 from priming_gym.support.checks import shown
 
 _OUR_IDS = ("Priming-v0", "PrimingBox-v0")

@@ -12,7 +12,7 @@ from priming_bench._envs.naming import NEW_INSTANCES, name_of_env
 from priming_bench._workers.child import timed
 from priming_bench._workers.user_code import running
 from priming_gym.envs.inspection import Problem, problem_of, unchanged_scenario
-from priming_gym.scenario import Scenario
+from priming_gym.person.scenario import Scenario
 
 _FEWEST_STEPS = 300
 _LONGEST_EPISODE = 100_000  # that is waited for, if the env does not state a horizon

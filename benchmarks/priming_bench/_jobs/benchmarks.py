@@ -11,8 +11,8 @@ from priming_bench._runs.audience import AudienceTrace, best_script
 from priming_bench._runs.causes import regret_tables
 from priming_bench._workers.pool import WorkerPool
 from priming_gym import Benchmark, Model, benchmark
-from priming_gym.policies import BENCHMARKS
-from priming_gym.scenario import Scenario
+from priming_gym.person.scenario import Scenario
+from priming_gym.planning.benchmarks import BENCHMARKS
 from priming_gym.support.checks import Ints, shown, unknown
 
 # A policy's name, a reward, an agent to play, or None for the optimum if that is known.

@@ -18,7 +18,7 @@ from priming_bench._runs.payments import Payments
 from priming_bench._workers.child import timed
 from priming_bench._workers.sources import OWN_DIGEST
 from priming_gym.envs.inspection import expected_reward_needs_check, unchanged_scenario
-from priming_gym.scenario import Scenario
+from priming_gym.person.scenario import Scenario
 from priming_gym.support.checks import Floats, Ints
 
 MOST_POSITIONS = 100  # of a stay, in a record

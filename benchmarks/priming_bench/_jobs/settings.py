@@ -23,8 +23,8 @@ from priming_bench._results.record import Traffic
 from priming_bench._workers.pool import ProcessDied, WorkerPool
 from priming_gym import Model
 from priming_gym.envs.observations import FORMS
-from priming_gym.limits import MAX_HORIZON, checked_horizon
-from priming_gym.scenario import DEFAULTS, Scenario, load_scenario
+from priming_gym.person.limits import MAX_HORIZON, checked_horizon
+from priming_gym.person.scenario import DEFAULTS, Scenario, load_scenario
 from priming_gym.support.checks import unknown, whole_number
 from priming_gym.support.files import legible
 from priming_gym.support.forms import json_options

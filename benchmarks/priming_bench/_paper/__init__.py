@@ -15,8 +15,7 @@ from priming_bench._report import write_tables
 from priming_bench._report.comparison import comparison_section, looks_of, write_report
 from priming_bench._report.figures import regret_figure
 from priming_bench._report.files import PAGE, PERSON_FIGURES, check_output
-from priming_bench._report.page import Section
-from priming_bench._report.tables import TextTable, with_margin
+from priming_bench._report.tables import with_margin
 from priming_bench._results.metrics import regret_curves
 from priming_bench._results.record import by_scenario
 from priming_bench._results.results import RunError
@@ -24,7 +23,9 @@ from priming_bench._results.store import RUNS_FOLDER
 from priming_bench._results.style import MARKERS
 from priming_gym import PrimingEnv, benchmark
 from priming_gym.support.checks import whole_number
+from priming_gym.support.page import Section
 from priming_gym.support.plotting import add_legend, new_axes, styled
+from priming_gym.support.tables import TextTable
 
 # One agent under rising settings: shades of one hue, not the agents' colours.
 _SHADES = ["#B8A9D9", "#8B70C0", "#5B3A9B", "#25104F"]

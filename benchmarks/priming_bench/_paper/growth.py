@@ -17,13 +17,14 @@ from priming_bench._paper.experiments import (
     at_horizon,
     scaled_agent,
 )
-from priming_bench._report.page import Section
-from priming_bench._report.tables import TextTable, with_margin
+from priming_bench._report.tables import with_margin
 from priming_bench._results.metrics import mean_and_margin, regret_curves
 from priming_bench._results.record import Runs
 from priming_bench._results.style import Looks
 from priming_gym.support.checks import Floats
+from priming_gym.support.page import Section
 from priming_gym.support.plotting import add_legend, new_axes, plain_ticks
+from priming_gym.support.tables import TextTable
 
 Scenarios = dict[str, dict[str, Runs]]
 

@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from priming_bench._report.figures import Arms, add_arm_legend, draw_arms
-from priming_bench._report.tables import TextTable
 from priming_bench._results.metrics import mean_and_margin
 from priming_bench._results.record import Runs
 from priming_bench._results.style import Looks
 from priming_gym.support.checks import Floats
 from priming_gym.support.plotting import add_legend, short_names
+from priming_gym.support.tables import TextTable
 
 BEST = "best sequence"
 

@@ -16,8 +16,7 @@ from priming_bench._report.figures import (
     reward_figure,
     strip_figure,
 )
-from priming_bench._report.page import Section, write_page
-from priming_bench._report.tables import TextTable, ranking_tables
+from priming_bench._report.tables import ranking_tables
 from priming_bench._results.record import Record, Runs, scored
 from priming_bench._results.results import Results
 from priming_bench._results.rows import ranking
@@ -25,6 +24,8 @@ from priming_bench._results.style import Looks, agent_looks
 from priming_bench._results.wording import describe
 from priming_bench._runs.causes import CAUSES, cause_names
 from priming_gym import Model
+from priming_gym.support.page import Section, write_page
+from priming_gym.support.tables import TextTable
 
 
 def looks_of(results: Results) -> Looks:

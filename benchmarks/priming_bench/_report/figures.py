@@ -21,7 +21,7 @@ from priming_bench._results.record import NO_ARM, SUPPLIED, Runs, scored
 from priming_bench._results.style import MARKERS, PALETTE, Looks
 from priming_bench._runs.causes import CAUSES
 from priming_gym import Model
-from priming_gym.memory import COUNT, RECENCY
+from priming_gym.person.memory import COUNT, RECENCY
 from priming_gym.support.checks import Floats
 from priming_gym.support.plotting import add_legend, new_axes, plain_ticks, short, short_names
 

@@ -3,15 +3,15 @@
 from pathlib import Path
 
 from priming_bench._report.files import swept_figure
-from priming_bench._report.page import Section
-from priming_bench._report.tables import TextTable
 from priming_bench._results.columns import Columns
 from priming_bench._results.metrics import chosen_metric
 from priming_bench._results.plot import draw, looks_for
 from priming_bench._results.record import Runs
 from priming_bench._results.series import series_names, series_over, varied_options
 from priming_bench._results.table import paper_table
+from priming_gym.support.page import Section
 from priming_gym.support.plotting import add_legend, new_axes
+from priming_gym.support.tables import TextTable
 
 _MOST_LINES = 20  # that a figure can keep apart
 

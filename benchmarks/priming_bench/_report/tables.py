@@ -1,7 +1,7 @@
 """A ranking as rows of text, for the terminal and the report alike."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -9,12 +9,7 @@ from priming_bench._agents.spec import ORACLE, TRAINED
 from priming_bench._results.metrics import mean_and_margin
 from priming_bench._results.record import SUPPLIED
 from priming_bench._results.table import style_for
-
-
-class TextTable(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[list[str]]
+from priming_gym.support.tables import TextTable
 
 
 def ranking_tables(ranking: list[dict[str, Any]]) -> list[TextTable]:

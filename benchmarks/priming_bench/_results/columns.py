@@ -3,7 +3,7 @@
 from typing import Any
 
 from priming_bench._results.record import Record, Runs, Traffic, arguments_of, grid_of, traffic_of
-from priming_gym.scenario import DEFAULTS
+from priming_gym.person.scenario import DEFAULTS
 
 _SCORES = {
     *("scenario", "agent", "protocol", "seed", "benchmark", "proven", "runs", "people"),

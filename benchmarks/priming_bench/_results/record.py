@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from priming_gym.scenario import DEFAULTS
+from priming_gym.person.scenario import DEFAULTS
 from priming_gym.support.checks import shown
 
 Record = dict[str, Any]

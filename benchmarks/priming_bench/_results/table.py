@@ -8,7 +8,6 @@ import numpy as np
 
 from priming_bench._agents.spec import ONLINE
 from priming_bench._results.columns import Columns
-from priming_bench._results.markup import Cell, Score, Table
 from priming_bench._results.metrics import (
     chosen_metric,
     mean_and_margin,
@@ -27,6 +26,7 @@ from priming_bench._results.series import (
     varied_options,
     without_common_name,
 )
+from priming_gym.support.tables import Cell, Score, Table
 
 _DIGITS = 4  # of the largest mean
 

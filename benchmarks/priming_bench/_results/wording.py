@@ -6,8 +6,8 @@ from priming_bench._envs.building import instances_vary
 from priming_bench._results.caveats import early_ends, source_of_scores
 from priming_bench._results.record import SUPPLIED, Record, Runs, arguments_of, scored
 from priming_bench._results.rows import is_proven
-from priming_gym.memory import Memory
-from priming_gym.stay import Stay
+from priming_gym.person.memory import Memory
+from priming_gym.person.stay import Stay
 
 
 def describe(agents: dict[str, Runs]) -> str:

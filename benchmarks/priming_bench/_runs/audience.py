@@ -23,8 +23,8 @@ from priming_gym.envs.inspection import (
     reports_expected_reward,
     unchanged_scenario,
 )
-from priming_gym.limits import MAX_HORIZON
-from priming_gym.scenario import Scenario
+from priming_gym.person.limits import MAX_HORIZON
+from priming_gym.person.scenario import Scenario
 from priming_gym.support.checks import Floats, Ints, shown, whole_number
 
 LARGEST_SEED = 2**32 - 1  # what SB3 can take
@@ -48,7 +48,7 @@ class Script:
 
     def rewards(self, model: Model, length: int) -> Floats:
         """`[position]`: what it is expected to earn there."""
-        return (model.means[:, None] * model.gate)[self.plays(model, length)]
+        return model.values[self.plays(model, length)]
 
     def plays(self, model: Model, length: int) -> tuple[Ints, Ints]:
         """The arm and its level, at each position."""

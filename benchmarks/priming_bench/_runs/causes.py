@@ -15,7 +15,7 @@ def regret_tables(model: Model) -> dict[str, Floats]:
     and by wear-out if it is more exposed. Under recency, a longer rest is less exposure.
     """
     peak = np.broadcast_to((model.means * model.gate.max(axis=1))[:, None], model.gate.shape)
-    shortfall, turned = model.means[:, None] * model.gate - peak, model.memory.by_exposure
+    shortfall, turned = model.values - peak, model.memory.by_exposure
     early = turned(np.arange(model.window + 1) < turned(model.gate).argmax(axis=1)[:, None])
     return dict(zip(CAUSES, (peak, shortfall * early, shortfall * ~early), strict=True))
 

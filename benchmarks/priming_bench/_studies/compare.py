@@ -25,7 +25,7 @@ from priming_bench._results.results import Results, RunError
 from priming_bench._results.series import varied_options
 from priming_bench._results.store import COMPARISON_FILE, write_records
 from priming_bench._runs.audience import LARGEST_SEED
-from priming_gym.scenario import DEFAULT_SCENARIO
+from priming_gym.person.scenario import DEFAULT_SCENARIO
 from priming_gym.support.checks import whole_number
 
 

@@ -22,9 +22,9 @@ from priming_bench._results.sharing import Sharing
 from priming_bench._results.store import RUNS_FOLDER
 from priming_bench._runs.audience import LARGEST_SEED
 from priming_bench._workers.pool import WorkerPool
-from priming_gym.scenario import DEFAULT_SCENARIO
+from priming_gym.person.scenario import DEFAULT_SCENARIO
 from priming_gym.support.checks import shown, unknown, whole_number
-from priming_gym.support.toml import read_toml
+from priming_gym.support.files import read_toml
 
 FORMAT_VERSION = 1
 

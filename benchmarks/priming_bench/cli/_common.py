@@ -17,16 +17,17 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from priming_bench._report.tables import TextTable, ranking_tables
+from priming_bench._report.tables import ranking_tables
 from priming_bench._results.record import by_scenario
 from priming_bench._results.results import Results, RunError, failures_text
 from priming_bench._results.rows import flat_rows, ranking
 from priming_bench._results.sharing import LongArguments
 from priming_bench._results.wording import describe
 from priming_bench._runs.payments import ScoreWarning
-from priming_gym.scenario import DEFAULTS, PRESETS
+from priming_gym.person.scenario import DEFAULTS, PRESETS
 from priming_gym.support.checks import printable, unknown
 from priming_gym.support.forms import check_depth, too_deep
+from priming_gym.support.tables import TextTable
 
 _PARAGRAPH_WIDTH = 100
 # A command, or flags with their values: each stays on one line.

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 import typer
 
 import priming_gym.logs
-from priming_bench._report.tables import TextTable
 from priming_bench.cli._common import (
     JsonOption,
     WhereOption,
@@ -14,6 +13,7 @@ from priming_bench.cli._common import (
     where_from,
 )
 from priming_bench.cli._reading import LogArgument, with_reading_flags
+from priming_gym.support.tables import TextTable
 from priming_gym.support.wording import amount
 
 _HEADER = ["group", "people", "rows each", "reward each", "95% interval", "gain", "its interval"]

@@ -3,10 +3,10 @@
 import shlex
 from collections.abc import Iterator
 
-from priming_bench._report.fitted import item_table, level_table, own_curve_tables
-from priming_bench._report.tables import TextTable
-from priming_gym.evidence import CANNOT_TELL
+from priming_gym.advice.fit_tables import item_table, level_table, own_curve_tables
 from priming_gym.logs import Fit
+from priming_gym.person.evidence import CANNOT_TELL
+from priming_gym.support.tables import TextTable
 
 
 def fit_output(result: Fit, verbose: bool) -> Iterator[str | TextTable]:

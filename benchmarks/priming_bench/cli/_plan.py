@@ -5,8 +5,6 @@ from typing import Annotated
 
 import typer
 
-from priming_bench._plan import plan_for, wording
-from priming_bench._plan.paces import write_pace_figure
 from priming_bench.cli._common import (
     FallbackOption,
     JsonOption,
@@ -18,7 +16,9 @@ from priming_bench.cli._common import (
     print_json,
     show,
 )
-from priming_gym.scenario import DEFAULT_SCENARIO, load_scenario
+from priming_gym.advice import plan_for, wording
+from priming_gym.advice.paces import write_pace_figure
+from priming_gym.person.scenario import DEFAULT_SCENARIO, load_scenario
 
 
 def plan(

@@ -24,7 +24,7 @@ from priming_bench.cli._common import (
     say,
     show_results,
 )
-from priming_gym.scenario import DEFAULT_SCENARIO, PRESETS
+from priming_gym.person.scenario import DEFAULT_SCENARIO, PRESETS
 
 
 def compare(

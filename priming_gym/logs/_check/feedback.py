@@ -10,11 +10,12 @@ import numpy as np
 
 from priming_gym.logs._check.habits import own_mix_score
 from priming_gym.logs._count.impressions import Impressions, spread, totals_before
-from priming_gym.logs._count.levels import LevelRule, showings_ahead
+from priming_gym.logs._count.levels import showings_ahead
 from priming_gym.logs._estimate.comparisons import EVERYONE, PAIR, PERSON, Estimator
 from priming_gym.logs._estimate.effects import Levels
 from priming_gym.logs._estimate.regression import PROBE, Regression, Term
 from priming_gym.logs._estimate.terms import FREE
+from priming_gym.person.memory import LevelRule
 
 _STRONG, _SUPPORTING, _HINT = 3.5, 2.5, 1.5  # z-scores
 _OFFSETTING = 0.3  # the share of a wear-out that a rise with position must cancel

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.logs._check import words
 from priming_gym.logs._check.significance import (
     SIGNIFICANCE,
@@ -18,7 +17,8 @@ from priming_gym.logs._estimate.comparisons import EVERYONE, SAME_CLICKS, SAME_T
 from priming_gym.logs._estimate.effects import Effects, Levels, measure
 from priming_gym.logs._estimate.regression import PROBE
 from priming_gym.logs._estimate.terms import total_term
-from priming_gym.posterior import Posterior
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
+from priming_gym.person.posterior import FitPosterior
 from priming_gym.support.checks import Floats
 
 _WIDEST_UNDER_FEEDBACK = 0.04  # a margin; beyond it, the past leaves too little to compare
@@ -59,7 +59,7 @@ def judge(estimator: Estimator, levels: Levels, study: Study, tries: int) -> Jud
     return Judgement(EFFECT, p)
 
 
-def agreed(judgement: Judgement, posterior: Posterior, levels: Levels) -> Judgement:
+def agreed(judgement: Judgement, posterior: FitPosterior, levels: Levels) -> Judgement:
     """A finding stands only if the intervals that are printed beside it say the same."""
     fresh, repeat = levels.level_rule.memory.fresh_level, levels.first_repeat
     if judgement.finding == EFFECT:
@@ -71,13 +71,13 @@ def agreed(judgement: Judgement, posterior: Posterior, levels: Levels) -> Judgem
     return judgement if agrees else Judgement(CANNOT_TELL, None, words.TOO_FEW)
 
 
-def differs(posterior: Posterior, fresh_level: int) -> Any:
+def differs(posterior: FitPosterior, fresh_level: int) -> Any:
     """`[curve, level]`: the interval leaves out the response at the baseline."""
     _, low, high = posterior.relative_to(posterior.baseline(fresh_level))
     return ((low > 1) | (high < 1)) & posterior.measured
 
 
-def like_first(posterior: Posterior, fresh_level: int) -> Any:
+def like_first(posterior: FitPosterior, fresh_level: int) -> Any:
     """`[level]`: the intervals rule out a large change from a first showing."""
     _, low, high = posterior.relative_to(fresh_level)
     is_close = (low > 1 - WIDEST_MARGIN) & (high < 1 / (1 - WIDEST_MARGIN))

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 from priming_gym.logs._check.holdout import log_loss, losses_with
 from priming_gym.logs._check.study import study
 from priming_gym.logs._count.level_rules import Request, level_rule_of
-from priming_gym.logs._count.levels import LevelRule
 from priming_gym.logs._estimate.comparisons import EVERYONE, PLAIN, Estimator
 from priming_gym.logs._estimate.effects import Levels, measure
+from priming_gym.person.memory import LevelRule
 from priming_gym.support.checks import Floats
 
 

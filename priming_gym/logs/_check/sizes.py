@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_gym.limits import MAX_WINDOW
 from priming_gym.logs._check.significance import margin_of
 from priming_gym.logs._count.impressions import Impressions, paired, places
 from priming_gym.logs._count.levels import levels_of
 from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import ENOUGH_PEOPLE, Effects, Levels
+from priming_gym.person.limits import MAX_WINDOW
 from priming_gym.support.sample_size import people_to_find, rounded_up
 
 # Of a repeat's response over a first showing's. A change is then either significant or small

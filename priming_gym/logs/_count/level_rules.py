@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym.limits import checked_window
 from priming_gym.logs._count.impressions import Impressions
-from priming_gym.logs._count.levels import LevelRule
 from priming_gym.logs._count.stays import stays_of
-from priming_gym.memory import Memory
+from priming_gym.person.limits import checked_window
+from priming_gym.person.memory import LevelRule, Memory
 from priming_gym.support.checks import shown
 from priming_gym.support.forms import json_form
 from priming_gym.support.spans import seconds_in, span_text

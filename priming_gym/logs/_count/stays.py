@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym.arrivals import Arrivals
 from priming_gym.logs._count.impressions import Impressions, paired
-from priming_gym.logs._count.levels import LevelRule, levels_of
-from priming_gym.memory import COUNT, Memory
-from priming_gym.posterior import rounded
+from priming_gym.logs._count.levels import levels_of
+from priming_gym.person.evidence import Arrivals
+from priming_gym.person.memory import COUNT, LevelRule, Memory
+from priming_gym.person.posterior import rounded
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled
 

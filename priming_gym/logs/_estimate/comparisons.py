@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from priming_gym.logs._count.impressions import Impressions, spread
-from priming_gym.logs._count.levels import LevelRule
 from priming_gym.logs._estimate import terms as make
 from priming_gym.logs._estimate.regression import Regression, Rows, Term, regress
+from priming_gym.person.memory import LevelRule
 
 ADJUSTED = "column "  # begins the name of such a term, as a column too may be called "position"
 _BUCKETS = 500

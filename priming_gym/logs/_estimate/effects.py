@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym.logs._count.levels import LevelRule, levels_in_another_order, levels_of
+from priming_gym.logs._count.levels import levels_in_another_order, levels_of
 from priming_gym.logs._estimate.comparisons import Comparison, Estimator
 from priming_gym.logs._estimate.regression import PROBE, Regression, Term
 from priming_gym.logs._estimate.terms import FREE
-from priming_gym.memory import COUNT
+from priming_gym.person.memory import COUNT, LevelRule
 from priming_gym.support.checks import Floats, Ints
 
 ENOUGH_PEOPLE, ENOUGH_CLICKS = 20, 20

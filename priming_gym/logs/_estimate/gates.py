@@ -6,7 +6,7 @@ import numpy as np
 
 from priming_gym.logs._estimate.effects import ENOUGH_PEOPLE, Effects, Levels
 from priming_gym.logs._estimate.smoothing import Smoothed, smooth
-from priming_gym.posterior import interpolation
+from priming_gym.person.posterior import interpolation
 from priming_gym.support.checks import Floats
 
 _FEW_CLICKS = 50

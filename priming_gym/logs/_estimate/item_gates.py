@@ -9,7 +9,7 @@ from priming_gym.logs._estimate.effects import ENOUGH_CLICKS, Levels
 from priming_gym.logs._estimate.gates import Curve
 from priming_gym.logs._estimate.regression import Regression, Term
 from priming_gym.logs._estimate.smoothing import smooth
-from priming_gym.posterior import factor_of
+from priming_gym.person.posterior import factor_of
 from priming_gym.support.checks import Floats
 
 ITEM_LEVEL = "item by level"
@@ -30,7 +30,7 @@ def item_level_term(estimator: Estimator, levels: Levels) -> Term:
 
 
 def item_curves(fitted: Regression, levels: Levels, shared: Curve, n_arms: int) -> dict[str, Any]:
-    """The `item_` fields of a `Posterior`. `fitted` has the term `ITEM_LEVEL`."""
+    """The `item_` fields of a `FitPosterior`. `fitted` has the term `ITEM_LEVEL`."""
     x, n_own = levels.centres[shared.measured], min(most_own_gates(levels), n_arms)
     own = _own_curves(fitted, np.interp(levels.centres, x, shared.mean))
     raw, variance, exposure = (part[:n_own, shared.measured] for part in own)

@@ -11,7 +11,7 @@ from priming_gym.logs._estimate.gates import shared_curve
 from priming_gym.logs._estimate.item_gates import ITEM_LEVEL, item_curves, item_level_term
 from priming_gym.logs._estimate.means import item_totals
 from priming_gym.logs._estimate.regression import Regression
-from priming_gym.posterior import Posterior, factor_of, interpolation
+from priming_gym.person.posterior import FitPosterior, factor_of, interpolation
 from priming_gym.support.checks import Floats, Ints
 
 
@@ -45,7 +45,7 @@ def posterior_of(
     weights: Floats,
     arms: Arms,
     is_flat: bool = False,
-) -> Posterior:
+) -> FitPosterior:
     curve, n_arms = shared_curve(effects, levels, is_flat), estimator.data.n_arms
     points = levels.centres[curve.measured]
     to_levels = interpolation(points, np.arange(len(levels.bands)))
@@ -55,7 +55,7 @@ def posterior_of(
         own = item_curves(per_item, levels, curve, n_arms)
         curves, own["item_of"] = own["item_curves"][own["item_of"]], own["item_of"][arms.order]
     totals = item_totals(estimator, levels, curves @ to_levels, weights)
-    return Posterior(
+    return FitPosterior(
         measured=curve.measured[levels.bands],
         points=points,
         curve=curve.mean,

@@ -15,7 +15,7 @@ _POOLED_CLICKS = 100  # an item's own dispersion outweighs that of all items fro
 
 
 class Totals(NamedTuple):
-    """As in `Posterior`, by arm. The rare items share the last."""
+    """As in `FitPosterior`, by arm. The rare items share the last."""
 
     rewards: Floats
     exposure: Floats  # [arm, level]

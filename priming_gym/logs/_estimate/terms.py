@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._count.impressions import Impressions, places, spread, totals_before
-from priming_gym.logs._count.levels import LevelRule, crowding
+from priming_gym.logs._count.levels import crowding
 from priming_gym.logs._estimate.regression import Term
 from priming_gym.logs._threads import together
+from priming_gym.person.memory import LevelRule
 from priming_gym.support.checks import Floats
 
 FREE = 3.0  # a prior so wide that it only keeps a cell with no clicks finite

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.logs import _columns
 from priming_gym.logs._experiment.gains import answer, row_of
 from priming_gym.logs._experiment.groups import (
@@ -21,6 +20,7 @@ from priming_gym.logs._experiment.groups import (
 )
 from priming_gym.logs._experiment.quits import on_quits, quits_of
 from priming_gym.logs._read import read_log
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.support.checks import shown
 
 _MOST_MIXED = 0.01  # the share of people in two groups that is too small to sway a result

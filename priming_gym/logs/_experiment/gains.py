@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr, stdtr, stdtrit
 
-from priming_gym.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.logs._experiment.groups import MISMATCH_P, Group
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.support.sample_size import FEWEST_REWARDED, WORTH_FINDING, people_to_find
 
 

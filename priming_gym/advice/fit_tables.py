@@ -1,0 +1,101 @@
+"""A fit as rows of text, for the terminal and the report alike."""
+
+from typing import Any
+
+import numpy as np
+
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT, Evidence
+from priming_gym.person.memory import LevelRule
+from priming_gym.person.model import Model
+from priming_gym.person.posterior import Estimate
+from priming_gym.support.tables import TextTable
+from priming_gym.support.wording import amount, percent_within
+
+_MOST_LEVELS, _MOST_ITEMS = 11, 5
+
+
+def level_table(model: Model, evidence: Any, in_full: bool) -> TextTable:
+    """The raw rate is rewards over rows. The adjusted one is what the whole log would have
+    earned for an impression, had they all been at that level."""
+    posterior, memory = evidence.posterior.shared(), model.memory
+    baseline = posterior.baseline(memory.fresh_level)
+    relative = Estimate(*(part[0] for part in posterior.relative_to(baseline)))
+    mean = evidence.rewards.sum() / evidence.rows.sum()
+    adjusted = mean * posterior.curve @ posterior.to_levels
+
+    def row(levels: Any) -> list[str]:
+        first, rows = levels[0], evidence.rows[levels].sum()
+        name = str(first) if len(levels) == 1 else f"{first} to {levels[-1]}"
+        raw = [name, f"{rows:,}", amount(evidence.rewards[levels].sum() / rows)]
+        if not posterior.measured[first]:
+            return [*raw, "too few", ""]
+        return [*raw, amount(adjusted[first]), _share(relative, first, baseline)]
+
+    seen = np.flatnonzero(evidence.rows)
+    measured = seen[posterior.measured[seen]]
+    groups, title = (
+        [[level] for level in seen],
+        f"Reward by {LevelRule(memory, evidence.span).level_text}",
+    )
+    if not in_full:
+        if len(measured) > _MOST_LEVELS:  # closely at the low levels, where curves bend most
+            places = np.linspace(0, 1, _MOST_LEVELS) ** 1.7 * (len(measured) - 1)
+            picked = np.maximum(places.round().astype(int), np.arange(_MOST_LEVELS))
+            measured, title = measured[picked], f"{title} (some levels)"
+        ends = seen[seen < measured[0]], seen[seen > measured[-1]]
+        groups = [one for one in (ends[0], *measured[:, None], ends[1]) if len(one)]
+    curve = "association" if evidence.finding == CANNOT_TELL else "adjusted rate"
+    header = [memory.level_name, "rows", "raw rate", curve, _against(model, baseline)]
+    return TextTable(title, header, [row(levels) for levels in groups])
+
+
+def item_table(model: Model, evidence: Evidence, scale: float, in_full: bool) -> TextTable:
+    best = np.argsort(-model.means, kind="stable")[: None if in_full else _MOST_ITEMS]
+    rows = [
+        [
+            model.arm_names[arm],
+            amount(scale * model.means[arm]),
+            f"{amount(scale * evidence.means_low[arm])} to "
+            f"{amount(scale * evidence.means_high[arm])}",
+        ]
+        for arm in best
+    ]
+    header = [
+        "item",
+        "mean (rate at its peak)" if evidence.finding == EFFECT else "rate",
+        "95% interval",
+    ]
+    if evidence.gate.ndim == 2 and evidence.finding == EFFECT:
+        header += [f"peak {model.memory.level_name}", "its lowest, of the peak"]
+        for row, arm in zip(rows, best, strict=True):
+            row += [str(model.gate[arm].argmax()), f"{model.gate[arm].min():.0%}"]
+    every = len(best) == model.n_arms
+    title = "Items" if every else f"The best {len(best)} of {model.n_arms:,} items"
+    return TextTable(title, header, rows)
+
+
+def own_curve_tables(model: Model, evidence: Any) -> list[TextTable]:
+    """One for each item, if it has a gate of its own."""
+    posterior = evidence.posterior
+    if posterior.item_curves is None:
+        return []
+    baseline = posterior.baseline(model.memory.fresh_level)
+    relative, tables = posterior.relative_to(baseline), []
+    for arm in np.argsort(-model.means, kind="stable"):
+        own = Estimate(*(part[posterior.curve_of[arm]] for part in relative))
+        rows = [[str(at), _share(own, at, baseline)] for at in np.flatnonzero(posterior.measured)]
+        header = [model.memory.level_name, _against(model, baseline)]
+        tables.append(TextTable(model.arm_names[arm], header, rows))
+    return tables
+
+
+def _share(relative: Estimate, level: Any, baseline: int) -> str:
+    return "100%" if level == baseline else percent_within(*(part[level] for part in relative))
+
+
+def _against(model: Model, baseline: int) -> str:
+    memory = model.memory
+    base = (
+        "a first showing" if baseline == memory.fresh_level else f"{memory.level_name} {baseline}"
+    )
+    return f"of {base} (95% interval)"

@@ -1,0 +1,121 @@
+"""What a sequence earns, and how sure its gain over another is."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from priming_gym.person.evidence import Evidence
+from priming_gym.person.model import Model
+from priming_gym.person.posterior import DRAWS
+from priming_gym.planning.value import ArmSequence, Survival, weighted_plays
+from priming_gym.support.checks import Floats, Ints
+
+Ends = tuple[float, float]
+
+
+class Plays(NamedTuple):
+    """How often each arm is shown at each level: for a round, or for a person."""
+
+    arms: Ints  # [cell]
+    levels: Ints  # [cell]
+    amounts: Floats  # [cell]
+
+    def value(self, model: Model) -> float:
+        return float(self.amounts @ (model.means[self.arms] * model.gate[self.arms, self.levels]))
+
+
+def plays_of(model: Model, route: ArmSequence, reach: Survival | None) -> Plays:
+    """With no `reach`, for a round in the long run."""
+    return counted_plays(model, *weighted_plays(model, route, reach))
+
+
+def counted_plays(model: Model, arms: Ints, levels: Ints, weights: Floats) -> Plays:
+    """An arm past the model's is a round left empty."""
+    weights = weights * (arms < model.n_arms)
+    codes = arms * (model.window + 1) + levels
+    cells, cell_of = np.unique(codes[weights > 0], return_inverse=True)
+    amounts: Any = np.bincount(cell_of, weights[weights > 0])
+    return Plays(*np.divmod(cells, model.window + 1), amounts)
+
+
+class Earnings(NamedTuple):
+    """What a rule earns in each of the posterior's draws."""
+
+    as_measured: Floats  # [draw]: if the curve stays as it was last measured
+    known: Floats  # [draw]: at the measured levels alone
+    at_stake: dict[tuple[int, int], Floats]  # for each curve and other level, at a gate of 1
+    unmeasured_share: float  # of its showings
+
+    def bounded(self, open_gates: Any) -> Floats:
+        """With a gate of 1 at those curves and levels, and of 0 at the other unmeasured ones."""
+        return self.known + sum(self.at_stake[at] for at in self.at_stake if at in open_gates)
+
+    def interval(self) -> Ends:
+        highest = np.maximum(self.bounded(self.at_stake), self.as_measured)
+        return central(self.known)[0], central(highest)[1]
+
+
+class Uncertainty:
+    """The people that a log allows. Arms past those of the fit, such as a fallback, are certain."""
+
+    def __init__(self, fitted: Model, evidence: Evidence) -> None:
+        fitted = fitted.replace(fallback=None)
+        self._posterior = evidence.believed(fitted)
+        self._draws = self._posterior.draws
+        # On the scenario's scale: its means are these draws' medians.
+        self._means = self._draws.means * (fitted.means / self._posterior.means().value)
+
+    def earnings(self, model: Model, plays: Plays) -> Earnings:
+        posterior, unmeasured = self._posterior, 0.0
+        at_stake: dict[tuple[int, int], Any] = {}
+        known, carried_on = np.zeros((2, DRAWS))
+        for arm, level, amount in zip(*plays, strict=True):
+            if arm >= len(posterior.rewards):
+                known += amount * model.means[arm]
+                continue
+            curve, at_peak = posterior.curve_of[arm], amount * self._means[:, arm]
+            earned = at_peak * (self._draws.curves[:, curve] @ posterior.to_levels[:, level])
+            if posterior.measured[level]:
+                known += earned
+            else:
+                carried_on += at_peak if posterior.is_flat else earned
+                at_stake[curve, level] = at_stake.get((curve, level), 0) + at_peak
+                unmeasured += amount
+        return Earnings(
+            known + carried_on, known, at_stake, float(unmeasured / plays.amounts.sum())
+        )
+
+    def of_the_log(self, value: float) -> Earnings:
+        """Its noise is the same noise that the means have, so much of it cancels in a gain."""
+        earned = value * self._draws.total
+        return Earnings(earned, earned, {}, 0.0)
+
+
+def gain_as_measured(plan: Earnings, rival: Earnings) -> Ends:
+    return central(_gain(plan.as_measured, rival.as_measured))
+
+
+def gain_bounds(plan: Earnings, rival: Earnings) -> Ends:
+    """Each unmeasured level is taken at 0 or at 1, whichever is worse for that end."""
+    ratio = 1 + np.median(_gain(plan.as_measured, rival.as_measured))
+    gates = plan.at_stake.keys() | rival.at_stake.keys()
+    favourable = {
+        at
+        for at in gates
+        if np.mean(plan.at_stake.get(at, 0)) > ratio * np.mean(rival.at_stake.get(at, 0))
+    }
+    low, high = (
+        central(_gain(plan.bounded(open_gates), rival.bounded(open_gates)))
+        for open_gates in (gates - favourable, favourable)
+    )
+    carried_on = gain_as_measured(plan, rival)
+    return min(low[0], carried_on[0]), max(high[1], carried_on[1])
+
+
+def central(draws: Floats) -> Ends:
+    low, high = np.quantile(draws, [0.025, 0.975])
+    return float(low), float(high)
+
+
+def _gain(ours: Floats, theirs: Floats) -> Floats:
+    return ((ours + 1e-12) / (theirs + 1e-12) - 1).round(9)

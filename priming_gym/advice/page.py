@@ -1,0 +1,84 @@
+"""One page on a scenario, for a colleague: the finding, the curve, the advice and its limits."""
+
+from collections.abc import Iterable
+from importlib.metadata import version
+from pathlib import Path
+
+from priming_gym.advice import plan_for, wording
+from priming_gym.advice.fit_tables import item_table, level_table
+from priming_gym.advice.paces import pace_figure
+from priming_gym.logs.plot import curve_figure
+from priming_gym.person.evidence import ASSOCIATION, CANNOT_TELL, Evidence
+from priming_gym.person.memory import LevelRule
+from priming_gym.person.scenario import Scenario, load_scenario
+from priming_gym.support.files import legible
+from priming_gym.support.page import Section, write_page
+from priming_gym.support.plotting import rendered, styled
+from priming_gym.support.tables import TextTable
+
+_LIMITS = (
+    "The intervals are 95%. They cover the log's noise, and the luck of picking the best of many "
+    "items. They do not cover a wrong window or memory, nor a change in the items or the people.",
+    "The plan takes people to stay as long as the scenario says, unless they quit, and "
+    "takes no item to tire them of another.",
+)
+
+
+def write_advice(source: Path, page: Path, fallback: float | None = None) -> None:
+    scenario = load_scenario(source)
+    summary, evidence = plan_for(scenario, source, fallback), scenario.evidence
+    advice = _section("The advice", wording.advice(summary, False, for_a_page=True))
+    if "paces" in summary.get("sequence", ()):
+        with styled():
+            svg = rendered(pace_figure(summary["sequence"]), "svg")
+        advice.embed(svg, "Reward per person against the share who quit, at each pace.")
+    if evidence is None:
+        limits = ["This scenario has no evidence from a log, so it is taken to be exactly true."]
+        sections = [advice]
+    else:
+        limits = [ASSOCIATION, *_LIMITS]
+        sections = [_finding(scenario, evidence), advice, _numbers(scenario, evidence)]
+    sections.append(_section("Limits", [*summary["notes"], *limits]))
+    footer = f"Made by priming-gym {version('priming-gym')} from {legible(source.name)}."
+    write_page(page, "Do repeats matter, and what should be shown?", sections, {}, footer)
+
+
+def _finding(scenario: Scenario, evidence: Evidence) -> Section:
+    section = Section("The finding", evidence.verdict)
+    if evidence.rows is not None:
+        with styled():
+            svg = rendered(curve_figure(scenario.model.replace(fallback=None), evidence), "svg")
+        section.embed(svg, "How the response changes with recent showings.")
+    return section
+
+
+def _numbers(scenario: Scenario, evidence: Evidence) -> Section:
+    model, section = scenario.model.replace(fallback=None), Section("The numbers", "")
+    if evidence.rows is not None:
+        section.text = (
+            f"The log has {evidence.rows.sum():,} impressions of {evidence.people:,.0f} people. "
+            "They are grouped below by their level, which is the "
+            f"{LevelRule(model.memory, evidence.span).level_text}. The raw rate is the mean reward "
+            "of those rows. "
+            + (
+                "The association allows for which item was shown, and for nothing about people."
+                if evidence.finding == CANNOT_TELL
+                else "The adjusted rate allows for which item was shown, and to whom and when."
+            )
+        )
+        section.tables.append(level_table(model, evidence, in_full=False))
+    section.tables.append(item_table(model, evidence, scenario.reward_scale, in_full=False))
+    return section
+
+
+def _section(title: str, parts: Iterable[str | TextTable]) -> Section:
+    section, lines = Section(title, ""), []
+    for part in parts:
+        if isinstance(part, TextTable):
+            section.tables.append(part)
+        elif part and section.tables:
+            section.footnotes.append(part)
+        elif part:
+            lines.append(part)
+    section.text = "\n".join(lines)
+    return section

@@ -1,0 +1,99 @@
+"""Upper bounds on the long-run reward of any policy. docs/optimum.md has the arguments."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from priming_gym.person.memory import COUNT, RECENCY, Memory
+from priming_gym.planning.rotations.histories import best_history_cycle, play_patterns
+from priming_gym.support.checks import Floats, Ints
+
+_PRICES = 40
+_LONGEST_EXACT_WINDOW, _ROUNDS_KEPT = 15, 13
+
+
+def play_bounds(values: Floats, memory: Memory) -> Floats:
+    """`[arm, i]`: the most that an arm's play number `i + 1` in `N + 1` rounds can pay.
+
+    Its window holds `i` plays or more. At best they are where they count least.
+    """
+    if memory.kind == RECENCY:
+        return np.maximum.accumulate(values, axis=1)[:, ::-1]
+    from_level = np.maximum.accumulate(values[:, ::-1], axis=1)[:, ::-1]
+    lightest = memory.ticks[::-1].argsort().argsort()
+    return from_level[:, memory.level_from(lightest < np.arange(memory.window + 1)[:, None])]
+
+
+def window_bound(values: Floats, memory: Memory) -> float:
+    """Any `N + 1` rounds in a row earn at most the `N + 1` largest `play_bounds`."""
+    slots = values.shape[1]
+    return float(np.partition(play_bounds(values, memory), -slots, axis=None)[-slots:].mean())
+
+
+def price_bound(values: Floats, memory: Memory, most_arms: int) -> float:
+    """Charge a price for each play in place of "one arm per round", so arms decouple.
+
+    The `most_arms` that gain most are solved over their own histories, and the others by their
+    `play_bounds`.
+    """
+    tops, slots = play_bounds(values, memory), values.shape[1]
+    spans, span_of = _level_spans(memory)
+
+    def bound_and_slope(price: float) -> tuple[float, float]:
+        profits = np.maximum(tops - price, 0).sum(axis=1) / slots
+        shares = (tops > price).sum(axis=1) / slots
+        for arm in np.argsort(-profits)[: min(most_arms, np.count_nonzero(profits))]:
+            play = np.array([values[arm, low : high + 1].max() for low, high in spans]) - price
+            cycle, profit = best_history_cycle(np.array([0 * play, play]), span_of, 60)
+            if profit < profits[arm]:
+                profits[arm], shares[arm] = profit, cycle.mean()
+        return price + profits.sum(), 1 - shares.sum()
+
+    return _lowest(bound_and_slope, 0.0, float(values.max()))[0]
+
+
+def priced_rounds(memory: Memory) -> int:
+    """How many recent rounds `price_bound` follows; 0 where it would be of no use."""
+    if memory.window <= _LONGEST_EXACT_WINDOW:
+        return memory.window
+    return 0 if memory.kind == COUNT else _ROUNDS_KEPT
+
+
+def merged(values: Floats, memory: Memory) -> Floats:
+    """One arm that pays at least as much as any mix of these.
+
+    Each of them is no more exposed than they are together.
+    """
+    return memory.by_exposure(np.maximum.accumulate(memory.by_exposure(values.max(axis=0))))
+
+
+def _level_spans(memory: Memory) -> tuple[Ints, Any]:
+    """The lowest and highest level that an arm's recent plays allow, whatever came before them:
+    the distinct spans, and the one for each `[history, rest or play]`."""
+    recent = play_patterns(priced_rounds(memory))
+    older = np.zeros((len(recent), memory.window - recent.shape[1]), np.bool_)
+    ends = [memory.level_from(np.hstack([before, recent])) for before in (older, ~older)]
+    spans, span_of = np.unique(np.sort(ends, axis=0).T, axis=0, return_inverse=True)
+    return spans, np.repeat(span_of.reshape(-1, 1), 2, axis=1).astype(np.uint16)
+
+
+def _lowest(
+    bound_and_slope: Callable[[float], tuple[float, float]], low: float, high: float
+) -> tuple[float, float]:
+    """The minimum of a bound that is convex in the price, and where: by cutting planes."""
+    (at_low, low_slope), (at_high, high_slope) = bound_and_slope(low), bound_and_slope(high)
+    best = min((at_low, low), (at_high, high))
+    for _ in range(_PRICES):
+        if low_slope >= 0:
+            break
+        price = (at_high - at_low + low_slope * low - high_slope * high) / (low_slope - high_slope)
+        at_price, slope = bound_and_slope(price)
+        best = min(best, (at_price, price))
+        if at_price <= at_low + low_slope * (price - low) + 1e-12:
+            break
+        if slope < 0:
+            low, at_low, low_slope = price, at_price, slope
+        else:
+            high, at_high, high_slope = price, at_price, slope
+    return float(best[0]), float(best[1])

@@ -1,0 +1,132 @@
+"""What to show first, second, third, to people who leave, with a proof of how good it is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from priming_gym.person.limits import MAX_HORIZON, arm_indices, checked_horizon
+from priming_gym.person.model import Model
+from priming_gym.person.stay import Stay
+from priming_gym.planning.sequences import histories
+from priming_gym.planning.value import ArmSequence, Survival, total_of
+from priming_gym.support.checks import shown, whole_number
+from priming_gym.support.forms import is_off
+
+_NEXT_TO_NOBODY = 1e-12
+_MOST_LISTED = 10_000
+_EXACT_WITHIN = 1e-9
+
+
+@dataclass(frozen=True, repr=False)
+class BestSequence:
+    """
+    Attributes:
+        arms: What to show at each position, up to the longest stay. For a geometric stay it runs
+            until fewer than one person in 10^12 is left. It may stop at 10,000 positions.
+        repeat_from: Whoever outstays `arms` is shown `arms[repeat_from:]` over and over.
+        total: The exact expected reward from one person, however long they stay.
+        upper_bound: No policy earns more than this from one person.
+        exact: The two meet, so the sequence is optimal.
+    """
+
+    arms: tuple[int, ...]
+    repeat_from: int
+    total: float
+    upper_bound: float
+    exact: bool
+
+    def first(self, length: int) -> tuple[int, ...]:
+        """The arms for the first `length` positions, be that more than `arms` or fewer."""
+        route = ArmSequence(np.array(self.arms), self.repeat_from)
+        return tuple(route.first(whole_number("length", length, 0, MAX_HORIZON)).tolist())
+
+    def __repr__(self) -> str:
+        arms = ", ".join([*map(str, self.arms[:20]), *["..."] * (len(self.arms) > 20)])
+        return (
+            f"BestSequence(arms=({arms}), total={self.total:.6g}, "
+            f"upper_bound={self.upper_bound:.6g}, exact={self.exact})"
+        )
+
+
+def best_sequence(model: Model, stay: Any, horizon: int | None = None) -> BestSequence:
+    """Find the sequence that earns most from a person. The work is limited, so check `exact`.
+
+    Args:
+        model: With `quit`, the total allows for those who quit before their stay is over.
+        stay: A number of impressions, "geometric(mean)" or `{"pmf": [...]}`.
+        horizon: Cuts longer stays short, as an env's does.
+
+    >>> best_sequence(Model([0.9, 0.5], [1.0, 0.5, 0.1]), stay=4)
+    BestSequence(arms=(0, 1, 1, 0), total=2.55, upper_bound=2.55, exact=True)
+    """
+    reach = _checked_reach("best_sequence", model, stay, horizon)
+    order = _contenders(model, reach)
+    ranked = Model(model.means[order], model.gate[order], memory=model.memory)
+    if model.quit is not None:  # only then is the fallback more than another arm
+        items = order[order < model.n_items]
+        order = np.append(items, np.arange(model.n_items, model.n_arms))
+        ranked = model.replace(means=model.means[items], gate=model.gate[items], arm_names=None)
+    route, bound = _route_and_bound(ranked, reach)
+    route = _listed(ArmSequence(order[route.arms], route.repeat_from), reach)
+    total = total_of(model, route, reach)
+    exact = bound is None or total >= bound * (1 - _EXACT_WITHIN)
+    arms = tuple(route.arms.tolist())
+    return BestSequence(arms, route.repeat_from, total, total if exact else bound or 0.0, exact)
+
+
+def sequence_value(
+    model: Model, arms: Sequence[int], stay: Any, horizon: int | None = None, repeat_from: int = 0
+) -> float:
+    """The exact expected reward from a person who is shown `arms`, and then `arms[repeat_from:]`
+    over and over. `stay` and `horizon` are as for `best_sequence`.
+
+    >>> sequence_value(Model([0.5, 0.25], [1.0, 0.5]), [0], stay="geometric(2)")
+    0.75
+    """
+    reach = _checked_reach("sequence_value", model, stay, horizon)
+    indices = arm_indices("arms", arms, model.n_arms)
+    repeat_from = whole_number("repeat_from", repeat_from, 0, len(indices) - 1)
+    return total_of(model, ArmSequence(indices, repeat_from), reach)
+
+
+def _checked_reach(caller: str, model: Any, stay: Any, horizon: Any) -> Survival:
+    if not isinstance(model, Model):
+        raise TypeError(f"{caller} takes a Model, such as env.unwrapped.model, got {shown(model)}")
+    if is_off(stay):
+        endless = "use solve(model)" if model.quit is None else "give the horizon as the stay"
+        raise ValueError(
+            f'{caller} needs a stay, such as 5 or "geometric(8)": for a person who never leaves, '
+            + endless
+        )
+    return Survival(Stay.of(stay), None if horizon is None else checked_horizon(horizon))
+
+
+def _contenders(model: Model, reach: Survival) -> np.ndarray:
+    """The arms that may be needed, highest peak first. If all share a gate, then a stay of `n`
+    needs only the best `n`: any other could hand its plays to one of those that has none."""
+    order = np.argsort(-model.means * model.gate.max(axis=1), kind="stable")
+    if model.shares_gate and model.fallback is None:
+        return order[: int(min(reach.end, len(order)))]
+    return order
+
+
+def _route_and_bound(model: Model, reach: Survival) -> tuple[ArmSequence, float | None]:
+    """The bound is None if the route is known to be the best."""
+    if model.n_arms == 1:
+        return ArmSequence(np.zeros(1, np.int64), 0), None
+    if route := histories.best_route(model, reach):
+        return route, None
+    # Imported here to keep Numba out of `import priming_gym`.
+    from priming_gym.planning.sequences import quitting, search
+
+    return (search if model.quit is None else quitting).search(model, reach)
+
+
+def _listed(route: ArmSequence, reach: Survival) -> ArmSequence:
+    """The same sequence for everyone who can be there, written out as `BestSequence.arms` is."""
+    if reach.end <= max(len(route.arms), _MOST_LISTED if reach.stay.longest else 0):
+        return ArmSequence(route.first(int(reach.end)), 0)
+    length = max(min(reach.length_until(_NEXT_TO_NOBODY), _MOST_LISTED), len(route.arms))
+    return ArmSequence(route.first(length), length - route.period)

@@ -1,0 +1,125 @@
+"""What a sequence earns from one person, who may leave at any point."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from priming_gym.person.model import Model
+from priming_gym.person.stay import Stay
+from priming_gym.support.checks import Floats, Ints
+
+
+class ArmSequence(NamedTuple):
+    """An endless sequence: `arms`, and then `arms[repeat_from:]` over and over."""
+
+    arms: Ints
+    repeat_from: int
+
+    @classmethod
+    def cycle(cls, *arms: int) -> "ArmSequence":
+        return cls(np.array(arms, np.int64), 0)
+
+    @property
+    def period(self) -> int:
+        return len(self.arms) - self.repeat_from
+
+    def first(self, length: int) -> Ints:
+        again = np.resize(self.arms[self.repeat_from :], max(length - len(self.arms), 0))
+        return np.concatenate([self.arms[:length], again])
+
+
+@dataclass(frozen=True)
+class Survival:
+    """The share of people who get as far as each position, from 0."""
+
+    stay: Stay
+    horizon: int | None
+
+    @property
+    def end(self) -> float:
+        """Nobody gets this many impressions and then another. It may be infinite."""
+        return min(self.stay.longest or math.inf, self.horizon or math.inf)
+
+    @property
+    def staying(self) -> float:
+        """The chance of one more impression, unless the stay is a pmf."""
+        return 1.0 if self.stay.longest else 1 - 1 / self.stay.mean
+
+    @property
+    def spread(self) -> float:
+        """The coefficient of variation of a stay; for a geometric one, with no horizon."""
+        if not isinstance(self.stay.spec, dict):
+            return 0.0 if self.stay.longest else math.sqrt(self.staying)
+        reached = self.first(int(self.end))
+        squares = reached @ (2 * np.arange(len(reached)) + 1)
+        return math.sqrt(max(squares / reached.sum() ** 2 - 1, 0))
+
+    def first(self, length: int) -> Floats:
+        return self.stay.survival(length) * (np.arange(length) < self.end)
+
+    def length_until(self, share: float) -> int:
+        """How many positions more than `share` of people reach."""
+        if self.stay.longest is None:
+            return int(min(math.ceil(math.log(share) / math.log(self.staying)), self.end))
+        if isinstance(self.stay.spec, dict):
+            return int(np.count_nonzero(self.first(self.stay.longest) > share))
+        return int(self.end)
+
+    def every(self, period: int, start: int, kept: float = 1.0) -> Floats:
+        """`[phase]`: the sum over the positions `start + phase`, that plus `period`, and so on.
+        Of the people who start a lap, only the share `kept` start the next."""
+        if isinstance(self.stay.spec, dict):
+            later = self.first(int(self.end))[start:]
+            laps, phases = np.divmod(np.arange(len(later)), period)
+            return np.bincount(phases, later * kept**laps, period).astype(np.float64)
+        positions = start + np.arange(period)
+        terms = np.maximum(np.ceil((self.end - positions) / period), 0)
+        rate = 0.0 if self.stay.longest else math.log1p(-1 / self.stay.mean)
+        if not (lap := rate * period + math.log(max(kept, 1e-300))):
+            return terms
+        return np.exp(rate * positions) * np.expm1(lap * terms) / np.expm1(lap)
+
+    def beyond(self, start: int) -> float:
+        """The impressions that a person gets from position `start` on, on average."""
+        return float(self.every(1, start)[0])
+
+
+def weighted_plays(
+    model: Model, route: ArmSequence, reach: Survival | None
+) -> tuple[Ints, Ints, Floats]:
+    """The arms, levels and weights of a few plays that stand for the whole route: for a person
+    or, with no `reach`, for a round in the long run.
+
+    Exact, as the levels repeat once the window holds nothing but the repeating part.
+    """
+    settled = route.repeat_from + model.window
+    arms = route.first(settled + route.period)
+    if reach is None:
+        weights = np.append(np.zeros(settled), np.full(route.period, 1 / route.period))
+    else:
+        staying = 1 - quit_chances(model, arms)
+        laps = reach.every(route.period, settled, float(staying[settled:].prod()))
+        weights = np.append(reach.first(settled), laps) * np.cumprod([1, *staying[:-1]])
+    return arms, model.memory.levels_along(arms), weights
+
+
+def total_of(model: Model, route: ArmSequence, reach: Survival) -> float:
+    arms, levels, weights = weighted_plays(model, route, reach)
+    return float(weights @ (model.means[arms] * model.gate[arms, levels]))
+
+
+def quit_chances(model: Model, arms: Ints) -> Floats:
+    """`[position]`: the chance of quitting there, for someone who got that far."""
+    if model.quit is None:
+        return np.zeros(len(arms))
+    is_item = arms < model.n_items
+    before = np.concatenate([np.zeros(model.window + 1, np.int64), np.cumsum(is_item)])
+    return model.quit[before[model.window : -1] - before[: len(arms)]] * is_item
+
+
+def quit_share(model: Model, route: ArmSequence, reach: Survival) -> float:
+    """The share of people who quit."""
+    arms, _, weights = weighted_plays(model, route, reach)
+    return float(weights @ quit_chances(model, arms))

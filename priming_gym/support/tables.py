@@ -1,0 +1,97 @@
+"""A table in LaTeX or in Markdown, with users' names kept as plain text."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from priming_gym.support.checks import printable
+
+
+class TextTable(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+class Score(NamedTuple):
+    mean: str
+    margin: str  # empty for one run
+    is_best: bool
+
+    def __str__(self) -> str:
+        return self.mean + f" ± {self.margin}" * bool(self.margin)
+
+
+Cell = str | Score
+
+
+class Table(NamedTuple):
+    header: list[str]
+    blocks: list[list[list[Cell]]]  # of rows, with a rule between two blocks
+    n_names: int  # the first columns, which are aligned left
+
+
+_LATEX = {
+    **{letter: "\\" + letter for letter in "&%$#_{}"},
+    # In braces, so that they join no ligature, and are no argument of the \\ before them.
+    **{letter: "{" + letter + "}" for letter in "[]*`"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "'": r"\textquotesingle{}",
+}
+# pdfLaTeX has these letters only in formulas. The other capitals look like Latin ones.
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+_NAMES = {letter: unicodedata.name(letter).split()[-1].replace("MD", "MBD") for letter in _GREEK}
+_LATEX |= {
+    one: f"$\\{name.lower() if one.islower() else name.title()}$" for one, name in _NAMES.items()
+}
+
+# An underscore inside a word starts no emphasis.
+_MARKDOWN = re.compile(r"[][\\`*<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
+
+
+def latex(table: Table) -> str:
+    """A `tabular` with the rules of the booktabs package."""
+
+    def line(cells: list[Cell] | list[str]) -> str:
+        return " & ".join(map(_latex_cell, cells)) + r" \\"
+
+    columns = "l" * table.n_names + "r" * (len(table.header) - table.n_names)
+    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", line(table.header)]
+    for block in table.blocks:
+        lines += [r"\midrule", *map(line, block)]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def markdown(table: Table) -> str:
+    rule = ["---"] * table.n_names + ["---:"] * (len(table.header) - table.n_names)
+    rows = [list(map(_markdown_cell, row)) for block in table.blocks for row in block]
+    lines = [list(map(_markdown_cell, table.header)), rule, *rows]
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+
+
+MARKUPS = {"latex": latex, "markdown": markdown}
+
+
+def _latex_cell(cell: Cell) -> str:
+    if isinstance(cell, str):
+        text = "".join(_LATEX.get(letter, letter) for letter in printable(cell))
+        return re.sub(r"([-,])(?=\1)", r"\1{}", text)  # "--" would become a dash
+    mean, margin = (part.replace(",", "{,}").replace("%", r"\%") for part in cell[:2])
+    return (
+        "$"
+        + (rf"\mathbf{{{mean}}}" if cell.is_best else mean)
+        + rf" \pm {margin}" * bool(margin)
+        + "$"
+    )
+
+
+def _markdown_cell(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return _MARKDOWN.sub(r"\\\g<0>", printable(cell))
+    return str(cell._replace(mean=f"**{cell.mean}**") if cell.is_best else cell)

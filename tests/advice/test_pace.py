@@ -1,0 +1,145 @@
+"""People who quit, in `plan`, `compare` and `experiment`."""
+
+import json
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from statsmodels.stats import proportion
+
+import priming_agents
+import priming_bench
+from common.simulated_audiences import Audience, simulate
+from priming_bench._runs.audience import Script
+from priming_gym import best_sequence
+from priming_gym.logs import experiment, fit
+from priming_gym.person.scenario import load_scenario
+from priming_gym.planning.sequences import quitting
+
+ONE_AD = {"means": [0.1], "gate": [1, 1], "fallback": 0.0, "quit": [0, 0.5], "stay": 4}
+
+
+@pytest.fixture(autouse=True)
+def short_search(monkeypatch):
+    monkeypatch.setattr(quitting, "work_for", lambda *_: 2e5)
+
+
+def settings(arguments):
+    return [part for key, value in arguments.items() for part in ("--set", f"{key}={value}")]
+
+
+def test_a_plan_by_hand(command):
+    """Resting in between loses nobody, and the last round may as well be sent."""
+    plan = json.loads(command("plan", *settings(ONE_AD), "--json").stdout)["sequence"]
+    assert (plan["total"], plan["quit_share"]) == pytest.approx((0.3, 0.5))
+    rules = {rule["rule"]: (rule["total"], rule["quit_share"]) for rule in plan["alternatives"]}
+    assert rules["every-round"] == pytest.approx((0.1 * (1 + 1 + 0.5 + 0.25), 0.875))
+    paces = {tuple(one["pace"].values())[:2]: one["total"] for one in plan["paces"]}
+    assert paces[1, 2] == pytest.approx(0.2)
+
+
+def test_the_plan_opens_with_the_pace_and_draws_the_trade_off(command, tmp_path):
+    printed = command("plan", "notifications", "--plot", "pace.png").stdout
+    assert printed.startswith("Send in 3 of every 7 rounds: 3 in a row, then 4 off.")
+    assert (tmp_path / "pace.png").read_bytes().startswith(b"\x89PNG")
+    assert command("plan", "notifications", "--set", "quit=0.003").stdout.startswith(
+        "Send in every"
+    )
+    assert "needs quit and a fallback" in command("plan", "--plot", "pace.png").stderr
+    assert command("plan", "notifications", "--set", "fallback=none").stdout.startswith(
+        "Add --fallback 0"
+    )
+    assert command("plan", "notifications", "--fallback", 0.2).stdout.startswith("Send nothing.")
+
+
+def test_the_flag_and_the_argument_are_one_fallback(command):
+    person = settings({"means": [0.1], "gate": [1, 0.7, 0.3], "stay": 6})
+    by_flag = command("plan", *person, "--fallback", 0.04, "--json").stdout
+    assert by_flag == command("plan", *person, "--set", "fallback=0.04", "--json").stdout != ""
+
+
+def test_quits_typed_into_a_fitted_scenario_keep_its_intervals(command, tmp_path):
+    log = simulate(Audience(gate=[1, 0.6, 0.4], n_items=3, rate=0.3), 6_000, 0)
+    fit(log, window=2, out=tmp_path / "mine.toml")
+    text = "fallback = 0.0\nquit = [0.0, 0.05, 0.3]\n" + (tmp_path / "mine.toml").read_text()
+    (tmp_path / "mine.toml").write_text(text)
+    plan = json.loads(command("plan", "mine.toml", "--json").stdout)["sequence"]
+    assert plan["total_low"] < plan["total"] < plan["total_high"]
+    (tmp_path / "late.toml").write_text(text + "quit = 0.1\n")
+    assert "move it to the top" in command("plan", "late.toml").stderr
+    assert command("report", "mine.toml").returncode == 0
+    assert (tmp_path / "mine.html").read_text().count("image/svg") == 2
+
+
+def test_the_best_sequence_earns_and_loses_in_the_env_what_the_plan_says(command):
+    plan = json.loads(command("plan", "notifications", "--json").stdout)["sequence"]
+    best = best_sequence(load_scenario("notifications").model, "geometric(60)")
+    envs = gym.make_vec("Priming-v0", 4000, scenario="notifications")
+    trace = priming_bench.run_audience(envs, Script(best.arms, best.repeat_from), 400_000, seed=0)
+    assert trace.per_person == pytest.approx(plan["total"], rel=0.03)
+    assert trace.share == pytest.approx(1, abs=0.03)
+    assert trace.quits / trace.people == pytest.approx(plan["quit_share"], abs=0.012)
+
+
+@pytest.mark.parametrize("observation", ["history", "one-hot"])
+def test_a_paced_rival_keeps_its_pace(observation):
+    envs = gym.make_vec(
+        "Priming-v0", 1, scenario="notifications", quit=0, stay=50, observation=observation
+    )
+    agent, seen, sent = (
+        priming_agents.make("thompson", envs, pace="3 on, 4 off"),
+        envs.reset()[0],
+        [],
+    )
+    for _ in range(21):
+        (arms, _), before = agent.choose(seen), seen
+        seen, rewards, *_ = envs.step(arms)
+        agent.learn(before, arms, rewards)
+        sent.append(int(arms[0] < 4))
+    assert sent == [1, 1, 1, 0, 0, 0, 0] * 3
+    with pytest.raises(ValueError, match='pace must be like "1 in 3"'):
+        priming_agents.make("thompson", envs, pace="2 in 5")
+
+
+def test_driving_people_away_does_not_look_good(tmp_path):
+    agents = ["thompson", "thompson(pace=best)"]
+    results = priming_bench.compare(
+        "notifications", agents, runs=1, impressions=15_000, workers=1, out=tmp_path
+    )
+    paced, hasty = results.summary()
+    assert hasty["agent"] == "thompson" and hasty["reward_per_round"] > paced["reward_per_round"]
+    assert hasty["share"] < 0.5 < paced["share"]
+    assert hasty["quit_share"] > 0.7 > 0.3 > paced["quit_share"]
+    assert "<th>quit</th>" in priming_bench.report(results, tmp_path).read_text().replace(
+        ' scope="col"', ""
+    )
+    assert priming_bench.load_results(tmp_path).summary() == results.summary()
+
+
+@pytest.mark.parametrize("stay", ["geometric(60)", None])
+def test_one_persons_agents_say_why_they_do_not_compare(stay):
+    with pytest.raises(ValueError, match="ucb1 serves one person at a time"):
+        priming_bench.compare("notifications", ["ucb1"], stay=stay)
+
+
+def test_quits_in_an_experiment_against_statsmodels(command, tmp_path):
+    user, round_ = np.indices((600, 4)).reshape(2, -1)
+    quits = (round_ == 3) & (user % 300 < np.where(user < 300, 30, 60))
+    log = pd.DataFrame({"user": user, "arm": np.where(user < 300, "old", "new"), "gone": quits})
+    log["click"] = np.random.default_rng(0).integers(2, size=len(log))
+    old, new = experiment(log, group="arm", quit="gone").rows()
+    assert (old["quits"], new["quit_share"], new["quits_per_row"]) == (30, 0.2, 0.05)
+    wilson = proportion.proportion_confint(60, 300, method="wilson")
+    assert (new["quit_share_low"], new["quit_share_high"]) == pytest.approx(wilson)
+    newcombe = proportion.confint_proportions_2indep(60, 300, 30, 300, method="newcomb")
+    assert (new["quit_difference_low"], new["quit_difference_high"]) == pytest.approx(newcombe)
+    log.to_csv(tmp_path / "log.csv", index=False)
+    printed = command("experiment", "log.csv", "--group", "arm", "--quit", "gone").stdout
+    assert "20.0% of the people in new quit, against 10.0% in old: more" in printed
+    assert (
+        "the other way round"
+        in experiment(log.assign(gone=~quits), group="arm", quit="gone").verdict
+    )
+    with pytest.raises(ValueError, match="holds 'maybe'"):
+        experiment(log.assign(gone="maybe"), group="arm", quit="gone")

@@ -1,0 +1,175 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tomli_w
+
+from common.simulated_audiences import Audience, simulate
+from literal import KINDS, literal_level, random_memory
+from priming_gym import Model
+from priming_gym.advice.summary import plan_summary
+from priming_gym.logs import fit
+from priming_gym.person.evidence import Evidence
+from priming_gym.person.stay import Stay
+from priming_gym.planning.value import Survival
+
+
+def rules_of(summary):
+    return {rule["rule"]: rule for rule in summary["alternatives"]}
+
+
+def served(model, choose, rounds):
+    """An ad server's expected rewards, round by round."""
+    shown, rewards = [], []
+    for _ in range(rounds):
+        pays = [
+            mean * model.gate[arm, literal_level(model, shown, arm)]
+            for arm, mean in enumerate(model.means)
+        ]
+        shown.append(choose(shown, pays))
+        rewards.append(pays[shown[-1]])
+    return np.array(rewards)
+
+
+def evidence_for(model, gate_error, mean_error=0.0, finding="effect", unseen=()):
+    gate = model.gate[0]
+    low, high = (gate - gate_error).clip(0, 1), (gate + gate_error).clip(0, 1)
+    low[list(unseen)], high[list(unseen)] = 0, 1
+    means = model.means - mean_error, model.means + mean_error
+    return Evidence(finding, "Because.", *means, gate, low, high, 0.05)
+
+
+def test_the_command(command):
+    lines = command(
+        "plan",
+        "--set",
+        "means=0.9,0.5,0.4",
+        "--set",
+        'arm_names=["[red]tea", "b", "c"]',
+        "--verbose",
+    ).stdout.splitlines()
+    assert lines[0].startswith("Use a frequency cap for each item: show if under 7 of the last 10.")
+    assert [line for line in lines if line.startswith("Re")] == [
+        "Repeat every 11 rounds: [red]tea x7, then b x4",
+        "Reward per round: 0.754545 (proven optimal)",
+    ]
+    words = [" ".join(line.split()) for line in lines]
+    assert "[red]tea 0.9000 63.6%" in words
+    assert "always [red]tea 0.180000 +319%" in words
+    assert "best cap: show if under 7 of the last 10 0.754545 +0.0%" in words
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_rule_against_an_ad_server(seed, kind):
+    draw = np.random.default_rng(seed)
+    means, memory = np.sort(draw.random(4))[::-1], random_memory(kind, 4, draw)
+    model = Model(means, draw.random((4, 5)), memory=memory)
+    summary = plan_summary(model, reach=Survival(Stay.of("geometric(2)"), None))
+
+    def capped(cap, back):
+        return lambda shown, _: next(a for a in range(4) if shown[-back:].count(a) < cap)
+
+    rivals = {
+        "cap": [capped(c, back) for back in (3, 4) for c in range(back // 4 + 1, back + 2)],
+        "best-arm": [lambda *_, arm=arm: arm for arm in range(4)],
+        "soft-cap": [lambda _, pays: int(np.argmax(pays))],
+    }
+    for rule, servers in rivals.items():
+        rewards = np.array([served(model, choose, 40) for choose in servers])
+        for_a_person = rules_of(summary["sequence"])[rule]
+        assert for_a_person["total"] == pytest.approx((rewards @ 0.5 ** np.arange(40)).max())
+        assert for_a_person["improvement"] >= 0
+        if rule != "soft-cap":
+            assert rules_of(summary)[rule]["gain"] == pytest.approx(rewards[:, 20:].mean(1).max())
+
+
+def test_a_cap_that_is_as_good_as_the_plan_is_said_to_be():
+    cap = rules_of(plan_summary(Model([0.1] * 3, [1.0, 0.5, 0.25])))["cap"]
+    assert (cap["gain"], cap["improvement"]) == (pytest.approx(0.1), 0)
+
+
+def test_one_ad_gets_its_best_cap_from_a_fallback():
+    model = Model([0.1], [1, 0.7, 0.49, 0.3, 0.2, 0.1])
+    sequence = plan_summary(model, reach=Survival(Stay.of(6), None), fallback=0.04)["sequence"]
+    assert sequence["order"] == [0, 0, 0, 1, 1, 1]
+    assert sequence["best_cap"] == 3  # 0.1, 0.07 and 0.049 beat the fallback
+    assert sequence["total"] == pytest.approx(0.219 + 3 * 0.04)
+    assert rules_of(sequence)["cap"]["total"] == pytest.approx(sequence["total"])
+    with pytest.raises(ValueError, match="--fallback must be a number from 0 to 1"):
+        plan_summary(model, fallback=5)
+
+
+def test_an_interval_by_hand():
+    """Alternating earns 0.1, and staying on one arm 0.1 times a gate from 0.4 to 0.6."""
+    model = Model([0.1, 0.1], [1, 0.5])
+    always = rules_of(plan_summary(model, evidence_for(model, np.array([0, 0.1]))))["best-arm"]
+    assert always["improvement"] == pytest.approx(1)
+    ends = always["improvement_low"], always["improvement_high"]
+    assert ends == pytest.approx((1 / 0.6 - 1, 1 / 0.4 - 1), abs=0.03)
+
+
+@pytest.mark.parametrize("doubt", [{"gate_error": 0.3}, {"gate_error": 0.01, "unseen": [2]}])
+def test_a_gain_that_the_log_does_not_support_is_not_claimed(doubt):
+    model = Model([0.1, 0.1, 0.1], [1, 0.9, 0.8])
+    always = rules_of(plan_summary(model, evidence_for(model, **doubt)))["best-arm"]
+    assert always["improvement"] == 0
+    assert always["improvement_low"] <= 0 and always["improvement_high"] > 0.25
+
+
+def test_the_finding_travels_in_the_file(command, tmp_path):
+    model = Model([0.1, 0.099], [1.0, 1, 1])
+    evidence = evidence_for(model, 0.05, 0.01, "no effect").as_table()
+    stored = {"means": [0.1, 0.099], "gate": [1, 1, 1], "stay": 3, "evidence": evidence}
+    (tmp_path / "mine.toml").write_text(tomli_w.dumps(stored))
+    printed = " ".join(command("plan", "--scenario", "mine.toml", "--verbose").stdout.split())
+    assert printed.startswith("Always show arm 0.") and "The fit's finding: Because." in printed
+    assert "arm 0 1 to 3 100%" in printed
+    assert "what the log did 0.150 +100%" in printed
+    changed = json.loads(
+        command("plan", "--scenario", "mine.toml", "--set", "gate=1,0,0", "--json").stdout
+    )
+    assert changed["finding"] is None and "no evidence" in changed["notes"][0]
+
+
+def test_the_page_for_a_colleague_keeps_names_as_text(command, tmp_path):
+    log = simulate(Audience(gate=0.6 ** np.arange(11), rate=0.3), 6_000, 0)
+    log["ad"] = "<script>$x$" + log["ad"]
+    result = fit(log, out=tmp_path / "mine.toml")
+    assert command("report", "mine.toml").stdout == "Wrote mine.html\n"
+    page = (tmp_path / "mine.html").read_text()
+    assert "<script>" not in page and "&lt;script&gt;$x$ad000" in page
+    for part in (result.verdict.splitlines()[0], "The advice", "association only", "image/svg"):
+        assert part in page
+    (tmp_path / "mine.html").write_text("mine")
+    assert "--overwrite" in command("report", "mine.toml").stderr
+    assert (tmp_path / "mine.html").read_text() == "mine"
+
+
+def test_a_scenario_of_format_3_still_opens_with_its_intervals(command):
+    """Never regenerate it."""
+    path = Path(__file__).parents[1] / "bench/formats" / "scenario-v3.toml"
+    plan = json.loads(command("plan", "--scenario", path, "--json").stdout)["sequence"]
+    assert [plan["total_low"], plan["total_high"]] == pytest.approx([17.11, 19.44], rel=0.01)
+
+
+def test_within_a_stay_a_cap_may_run_out_of_items():
+    model = Model([0.2, 0.15, 0.1], [1, 0.5] + [0.1] * 9)
+    for stay in (6, 7):  # the seventh slot is left empty
+        cap = rules_of(plan_summary(model, reach=Survival(Stay.of(stay), None))["sequence"])["cap"]
+        assert cap["total"] == pytest.approx(1.5 * 0.45) and "under 2 of" in cap["description"]
+
+
+def test_the_plan_says_when_its_people_are_not_those_of_the_log(command, tmp_path):
+    log = simulate(Audience(gate=0.6 ** np.arange(11), leaving="always"), 10_000, 0)
+    fit(log, window="24h", out=tmp_path / "mine.toml")
+    done = command("plan", "mine.toml", "--set", "stay=5", "--json")
+    notes = " ".join(json.loads(done.stdout)["notes"])
+    assert "impressions within 24h" in notes and "of clicks ended" in notes
+
+
+@pytest.mark.parametrize("name", ["plan", "report"])
+def test_a_log_in_place_of_a_scenario_is_sent_to_fit(name, command, tmp_path):
+    (tmp_path / "log.csv").write_text("user,ad,click")
+    assert "priming-gym fit log.csv --out mine.toml" in command(name, "log.csv").stderr
