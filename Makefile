@@ -4,9 +4,9 @@ INSTALLED := .venv/.installed
 OLDEST := .venv-minimums
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
 # The tests already fill every core, so more threads in BLAS and PyTorch would only wait for each other.
-test minimums: export OMP_NUM_THREADS = 1
+test calibration minimums: export OMP_NUM_THREADS = 1
 
-.PHONY: install demo test lint check docs minimums
+.PHONY: install demo test calibration lint check docs minimums
 
 install: $(INSTALLED)
 
@@ -20,7 +20,10 @@ demo: install
 		--agents rotation-ts,capped-thompson,thompson,ucb1,wi-ucb,wiwo-ucb,ppo
 
 test: install
-	$(BIN)/$(PYTEST)
+	$(BIN)/$(PYTEST) -m "not calibration"
+
+calibration: install
+	$(BIN)/$(PYTEST) -m calibration
 
 lint: install
 	$(BIN)/ruff check .
@@ -28,7 +31,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-check: lint test
+check: lint test calibration
 
 docs: install
 	$(BIN)/python docs/api.py build/api

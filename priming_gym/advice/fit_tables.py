@@ -8,13 +8,13 @@ from priming_gym.person.evidence import CANNOT_TELL, EFFECT, Evidence
 from priming_gym.person.memory import LevelRule
 from priming_gym.person.model import Model
 from priming_gym.person.posterior import Estimate
-from priming_gym.support.tables import TextTable
+from priming_gym.support.tables import Table
 from priming_gym.support.wording import amount, percent_within
 
 _MOST_LEVELS, _MOST_ITEMS = 11, 5
 
 
-def level_table(model: Model, evidence: Any, in_full: bool) -> TextTable:
+def level_table(model: Model, evidence: Any, in_full: bool) -> Table:
     """The raw rate is rewards over rows. The adjusted one is what the whole log would have
     earned for an impression, had they all been at that level."""
     posterior, memory = evidence.posterior.shared(), model.memory
@@ -46,10 +46,10 @@ def level_table(model: Model, evidence: Any, in_full: bool) -> TextTable:
         groups = [one for one in (ends[0], *measured[:, None], ends[1]) if len(one)]
     curve = "association" if evidence.finding == CANNOT_TELL else "adjusted rate"
     header = [memory.level_name, "rows", "raw rate", curve, _against(model, baseline)]
-    return TextTable(title, header, [row(levels) for levels in groups])
+    return Table(title, header, [row(levels) for levels in groups])
 
 
-def item_table(model: Model, evidence: Evidence, scale: float, in_full: bool) -> TextTable:
+def item_table(model: Model, evidence: Evidence, scale: float, in_full: bool) -> Table:
     best = np.argsort(-model.means, kind="stable")[: None if in_full else _MOST_ITEMS]
     rows = [
         [
@@ -71,10 +71,10 @@ def item_table(model: Model, evidence: Evidence, scale: float, in_full: bool) ->
             row += [str(model.gate[arm].argmax()), f"{model.gate[arm].min():.0%}"]
     every = len(best) == model.n_arms
     title = "Items" if every else f"The best {len(best)} of {model.n_arms:,} items"
-    return TextTable(title, header, rows)
+    return Table(title, header, rows)
 
 
-def own_curve_tables(model: Model, evidence: Any) -> list[TextTable]:
+def own_curve_tables(model: Model, evidence: Any) -> list[Table]:
     """One for each item, if it has a gate of its own."""
     posterior = evidence.posterior
     if posterior.item_curves is None:
@@ -85,7 +85,7 @@ def own_curve_tables(model: Model, evidence: Any) -> list[TextTable]:
         own = Estimate(*(part[posterior.curve_of[arm]] for part in relative))
         rows = [[str(at), _share(own, at, baseline)] for at in np.flatnonzero(posterior.measured)]
         header = [model.memory.level_name, _against(model, baseline)]
-        tables.append(TextTable(model.arm_names[arm], header, rows))
+        tables.append(Table(model.arm_names[arm], header, rows))
     return tables
 
 

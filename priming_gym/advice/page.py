@@ -14,7 +14,7 @@ from priming_gym.person.scenario import Scenario, load_scenario
 from priming_gym.support.files import legible
 from priming_gym.support.page import Section, write_page
 from priming_gym.support.plotting import rendered, styled
-from priming_gym.support.tables import TextTable
+from priming_gym.support.tables import Table
 
 _LIMITS = (
     "The intervals are 95%. They cover the log's noise, and the luck of picking the best of many "
@@ -71,10 +71,10 @@ def _numbers(scenario: Scenario, evidence: Evidence) -> Section:
     return section
 
 
-def _section(title: str, parts: Iterable[str | TextTable]) -> Section:
+def _section(title: str, parts: Iterable[str | Table]) -> Section:
     section, lines = Section(title, ""), []
     for part in parts:
-        if isinstance(part, TextTable):
+        if isinstance(part, Table):
             section.tables.append(part)
         elif part and section.tables:
             section.footnotes.append(part)

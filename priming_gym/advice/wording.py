@@ -7,7 +7,7 @@ from priming_gym.advice.paces import frontier
 from priming_gym.person.evidence import CANNOT_TELL
 from priming_gym.planning.rules import Pace
 from priming_gym.support.spans import span_text
-from priming_gym.support.tables import TextTable
+from priming_gym.support.tables import Table
 from priming_gym.support.wording import amount
 
 Plan = dict[str, Any]
@@ -18,7 +18,7 @@ _NEGLIGIBLE = 0.005  # a share of showings at unmeasured levels
 _AS_MEASURED = "if the response stays as last measured"
 
 
-def advice(summary: Plan, verbose: bool, for_a_page: bool = False) -> Iterator[str | TextTable]:
+def advice(summary: Plan, verbose: bool, for_a_page: bool = False) -> Iterator[str | Table]:
     """A page has the finding elsewhere, and room for the whole order."""
     is_sequence, with_finding = "sequence" in summary, not for_a_page
     plan = summary.get("replay") or summary.get("sequence", summary)
@@ -55,16 +55,16 @@ def advice(summary: Plan, verbose: bool, for_a_page: bool = False) -> Iterator[s
                 [str(Pace(**one["pace"])), amount(one["total"], 4), f"{one['quit_share']:.1%}"]
                 for one in frontier(plan)
             ]
-            yield TextTable("Fixed paces that no other beats", ["pace", "per person", "quit"], rows)
+            yield Table("Fixed paces that no other beats", ["pace", "per person", "quit"], rows)
         yield from _sequence_table(plan) if is_sequence else ()
         arms = [
             [one["name"], amount(one["mean"], 4), f"{one['share']:.1%}"] for one in plan["arms"]
         ]
-        yield TextTable("Items in the plan", ["item", "mean", "share of rounds"], arms)
+        yield Table("Items in the plan", ["item", "mean", "share of rounds"], arms)
         yield from ["", "For someone who never leaves, add --set stay=none."] * is_sequence
 
 
-def _replayed(plan: Plan, verbose: bool) -> Iterator[str | TextTable]:
+def _replayed(plan: Plan, verbose: bool) -> Iterator[str | Table]:
     yield (
         "The plan is the simplest rule below that is within 1% of the best. A person has "
         f"{plan['impressions']:,.4g} impressions, as they did in the log on average."
@@ -76,7 +76,7 @@ def _replayed(plan: Plan, verbose: bool) -> Iterator[str | TextTable]:
             [f"{one['cap']} in {span_text(one['seconds'])}", amount(one["total"])]
             for one in plan["caps"]
         ]
-        yield TextTable("All caps that were tried", ["at most", "per person"], rows)
+        yield Table("All caps that were tried", ["at most", "per person"], rows)
     yield ""
     yield (
         "The window is by the clock, so each rule is valued at the log's own times. A rule that is "
@@ -232,7 +232,7 @@ def _is_open(plan: Plan, rule: Plan) -> bool:
     return bool(max(plan["unseen_share"], rule["unseen_share"]) >= _NEGLIGIBLE)
 
 
-def _rule_table(plan: Plan, key: str, unit: str, title: str) -> TextTable:
+def _rule_table(plan: Plan, key: str, unit: str, title: str) -> Table:
     is_fitted, quits, rows = plan[f"{key}_low"] is not None, "quit_share" in plan, []
     header = ["rule", f"per {unit}", *["quit"] * quits, "plan over it"]
     header += ["95% interval"] * is_fitted + ["test size"] * (key == "total")
@@ -256,7 +256,7 @@ def _rule_table(plan: Plan, key: str, unit: str, title: str) -> TextTable:
         rows.append([f"{name} *", *[""] * (1 + quits), claim, _interval(*ends)])
         rows.append([f"  {_AS_MEASURED}", *earned(rule), *_claim(estimate, low, high), people])
     filled = [(row + [""] * len(header))[: len(header)] for row in rows]
-    return TextTable(title, header, filled)
+    return Table(title, header, filled)
 
 
 def _gain(gain: float | None) -> str:
@@ -291,13 +291,13 @@ def _footnotes(plan: Plan) -> Iterator[str]:
         )
 
 
-def _sequence_table(plan: Plan) -> Iterator[str | TextTable]:
+def _sequence_table(plan: Plan) -> Iterator[str | Table]:
     blocks, rows, position = plan["blocks"], [], 0
     for block in blocks[:_MOST_BLOCKS]:
         first, position = position + 1, position + block["rounds"]
         span = str(first) if first == position else f"{first} to {position}"
         rows.append([block["name"], span, f"{plan['reached'][first - 1]:.0%}"])
-    yield TextTable(
+    yield Table(
         "What to show",
         ["show", "round" if "pace" in plan else "impression", "people still there"],
         rows,

@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 
 from priming_gym.support.files import write_atomically
 from priming_gym.support.plotting import rendered, save
-from priming_gym.support.tables import TextTable
+from priming_gym.support.tables import Table
 
 
 @dataclass
 class Section:
     title: str
     text: str
-    tables: list[TextTable] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
     figures: list[tuple[str, str]] = field(default_factory=list)
     footnotes: list[str] = field(default_factory=list)  # to the tables
     drawn: set[str] = field(default_factory=set)  # the figures' names

@@ -1,34 +1,33 @@
-"""A table in LaTeX or in Markdown, with users' names kept as plain text."""
+"""A table, and its LaTeX and Markdown, in which users' names stay plain text."""
 
 import re
 import unicodedata
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from priming_gym.support.checks import printable
 
 
-class TextTable(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-
-
 class Score(NamedTuple):
     mean: str
     margin: str  # empty for one run
-    is_best: bool
+    is_best: bool = False
 
     def __str__(self) -> str:
-        return self.mean + f" ± {self.margin}" * bool(self.margin)
+        return f"{self.mean} ± {self.margin}" if self.margin else self.mean
 
 
 Cell = str | Score
 
 
 class Table(NamedTuple):
-    header: list[str]
-    blocks: list[list[list[Cell]]]  # of rows, with a rule between two blocks
-    n_names: int  # the first columns, which are aligned left
+    """The terminal and the page show it too."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    n_names: int = 1  # the first columns, which are aligned left
+    blocks: Collection[int] = (0,)  # the rows that start a block, under a rule in LaTeX
 
 
 _LATEX = {
@@ -58,19 +57,21 @@ _MARKDOWN = re.compile(r"[][\\`*<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
 def latex(table: Table) -> str:
     """A `tabular` with the rules of the booktabs package."""
 
-    def line(cells: list[Cell] | list[str]) -> str:
+    def line(cells: Sequence[Cell]) -> str:
         return " & ".join(map(_latex_cell, cells)) + r" \\"
 
     columns = "l" * table.n_names + "r" * (len(table.header) - table.n_names)
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", line(table.header)]
-    for block in table.blocks:
-        lines += [r"\midrule", *map(line, block)]
+    for index, row in enumerate(table.rows):
+        if index in table.blocks:
+            lines.append(r"\midrule")
+        lines.append(line(row))
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 
 
 def markdown(table: Table) -> str:
     rule = ["---"] * table.n_names + ["---:"] * (len(table.header) - table.n_names)
-    rows = [list(map(_markdown_cell, row)) for block in table.blocks for row in block]
+    rows = [list(map(_markdown_cell, row)) for row in table.rows]
     lines = [list(map(_markdown_cell, table.header)), rule, *rows]
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
@@ -83,12 +84,9 @@ def _latex_cell(cell: Cell) -> str:
         text = "".join(_LATEX.get(letter, letter) for letter in printable(cell))
         return re.sub(r"([-,])(?=\1)", r"\1{}", text)  # "--" would become a dash
     mean, margin = (part.replace(",", "{,}").replace("%", r"\%") for part in cell[:2])
-    return (
-        "$"
-        + (rf"\mathbf{{{mean}}}" if cell.is_best else mean)
-        + rf" \pm {margin}" * bool(margin)
-        + "$"
-    )
+    if cell.is_best:
+        mean = rf"\mathbf{{{mean}}}"
+    return rf"${mean} \pm {margin}$" if margin else f"${mean}$"
 
 
 def _markdown_cell(cell: Cell) -> str:

@@ -33,7 +33,7 @@ def test_a_known_user_is_recovered():
     assert "depends on recent repeats" in result.verdict
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_intervals_cover():
     fits = [fit(frame(USER, 400, seed=seed)) for seed in range(16)]
     covered = [(one.gate_low <= USER.gate[0]) & (USER.gate[0] <= one.gate_high) for one in fits]

@@ -63,7 +63,7 @@ def test_the_regression_and_its_clustered_errors_against_statsmodels(monkeypatch
     assert covariance == pytest.approx(theirs.cov_params()[3:, 3:], rel=0.03)
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_people_whose_rows_are_not_independent_raise_no_alarms_and_widen_the_intervals():
     fits = [fit(lumpy(250, seed), window=2) for seed in range(20)]
     assert sum(one.finding != "no effect" for one in fits) <= 1
@@ -92,7 +92,7 @@ def test_one_log_in_a_hundred_raises_a_false_alarm(monkeypatch):
     assert 15 <= alarms <= 45
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_intervals_hold_the_truth_and_their_own_estimates():
     hits = []
     for seed in range(40):

@@ -25,7 +25,7 @@ from priming_gym import PrimingEnv, benchmark
 from priming_gym.support.checks import whole_number
 from priming_gym.support.page import Section
 from priming_gym.support.plotting import add_legend, new_axes, styled
-from priming_gym.support.tables import TextTable
+from priming_gym.support.tables import Table
 
 # One agent under rising settings: shades of one hue, not the agents' colours.
 _SHADES = ["#B8A9D9", "#8B70C0", "#5B3A9B", "#25104F"]
@@ -87,7 +87,7 @@ def _repeats_section(scenarios: Scenarios, folder: Path) -> Section:
         "Experiment 3: how often UCB1 repeats an arm",
         "30 arms, 5,000 rounds, no priming. One instance, whose top means are raised to a tie.",
         [
-            TextTable(
+            Table(
                 "Plays of the same arm in the last 15 rounds, ± 95%", ["optimal arms", "mean"], rows
             )
         ],
@@ -108,7 +108,7 @@ def _wear_in_section(scenarios: Scenarios, folder: Path) -> Section:
     section = Section(
         "Experiment 4: WI-UCB as wear-in grows",
         "10 arms, window 20, 10,000 rounds, folded-normal wear-in. Benchmark: paper (best-arm).",
-        [TextTable("Regret, ± 95%", ["wear-in", "regret", "against top row"], rows)],
+        [Table("Regret, ± 95%", ["wear-in", "regret", "against top row"], rows)],
     )
     figure = regret_figure("WI-UCB as wear-in grows", runs, looks, "paper")
     section.add_figure(figure, folder, "experiment-4", "Mean regret, with 95% bands.")
@@ -126,5 +126,5 @@ def _alternation_section() -> Section:
     return Section(
         "Alternating the top two arms is not optimal",
         "Exact values under wear-in-out. The best arm can take 7 rounds in 11 without wearing out.",
-        [TextTable("Long-run reward per round", header, rows)],
+        [Table("Long-run reward per round", header, rows)],
     )

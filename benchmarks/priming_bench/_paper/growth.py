@@ -24,7 +24,7 @@ from priming_bench._results.style import Looks
 from priming_gym.support.checks import Floats
 from priming_gym.support.page import Section
 from priming_gym.support.plotting import add_legend, new_axes, plain_ticks
-from priming_gym.support.tables import TextTable
+from priming_gym.support.tables import Table
 
 Scenarios = dict[str, dict[str, Runs]]
 
@@ -113,7 +113,7 @@ def _mean_bound(runs: Runs) -> float:
 
 def _growth_table(
     benchmark: str, horizons: list[int], finals: dict[str, Floats], bound: Floats | None
-) -> TextTable:
+) -> Table:
     def exponent(regrets: Floats) -> str:
         slope = growth_exponent(horizons[-_FITTED:], regrets[-_FITTED:])
         return "n/a" if slope is None else f"{slope:.2f}"
@@ -143,10 +143,10 @@ def _growth_table(
         "exponent",
         f"{ours} ahead from",
     ]
-    return TextTable(f"Regret against the {benchmark} benchmark, ± 95%", header, rows)
+    return Table(f"Regret against the {benchmark} benchmark, ± 95%", header, rows)
 
 
-def _phase_scale_table(agent: str, by_horizon: dict[int, dict[str, Runs]]) -> TextTable:
+def _phase_scale_table(agent: str, by_horizon: dict[int, dict[str, Runs]]) -> Table:
     horizons = [horizon for horizon in SCALED_HORIZONS if horizon in by_horizon]
     labels = {1.0: agent} | {scale: scaled_agent(agent, scale) for scale in PHASE_SCALES}
     rows = [
@@ -157,7 +157,7 @@ def _phase_scale_table(agent: str, by_horizon: dict[int, dict[str, Runs]]) -> Te
         for scale, label in labels.items()
     ]
     header = ["phase_scale", *(f"T = {horizon:,}" for horizon in horizons)]
-    return TextTable(f"{agent} with shorter phases, against the paper benchmark", header, rows)
+    return Table(f"{agent} with shorter phases, against the paper benchmark", header, rows)
 
 
 def _log_figure(

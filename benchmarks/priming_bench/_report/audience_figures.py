@@ -12,7 +12,7 @@ from priming_bench._results.record import Runs
 from priming_bench._results.style import Looks
 from priming_gym.support.checks import Floats
 from priming_gym.support.plotting import add_legend, short_names
-from priming_gym.support.tables import TextTable
+from priming_gym.support.tables import Table
 
 BEST = "best sequence"
 
@@ -44,14 +44,14 @@ def position_figure(agents: dict[str, Runs], looks: Looks) -> Figure:
     return figure
 
 
-def position_table(agents: dict[str, Runs]) -> TextTable:
+def position_table(agents: dict[str, Runs]) -> Table:
     best, there, curves = _by_position(agents)
     listed = [position - 1 for position in _LISTED if position <= len(there)]
     means = [*best.items(), *((agent, curve.mean(axis=0)) for agent, curve in curves.items())]
     rows = [[name, *(f"{mean[at]:#.3g}" for at in listed)] for name, mean in means]
     rows.append(["people still there", *(f"{there[at]:.0%}" for at in listed)])
     header = ["impression", *(str(at + 1) for at in listed)]
-    return TextTable("Reward by position in the stay", header, rows)
+    return Table("Reward by position in the stay", header, rows)
 
 
 def opening_figure(arms: Arms, runs: dict[str, dict[str, Any]]) -> Figure:

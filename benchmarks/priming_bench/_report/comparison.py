@@ -25,7 +25,7 @@ from priming_bench._results.wording import describe
 from priming_bench._runs.causes import CAUSES, cause_names
 from priming_gym import Model
 from priming_gym.support.page import Section, write_page
-from priming_gym.support.tables import TextTable
+from priming_gym.support.tables import Table
 
 
 def looks_of(results: Results) -> Looks:
@@ -113,6 +113,6 @@ def _model_of(run: Record) -> Model:
     return env.unwrapped.model
 
 
-def _causes_table(rows: list[dict], names: Sequence[str]) -> TextTable:
+def _causes_table(rows: list[dict], names: Sequence[str]) -> Table:
     body = [[row["agent"], *(f"{row[f'regret_from_{c}']:z,.1f}" for c in CAUSES)] for row in rows]
-    return TextTable("Regret by cause", ["agent", *names], body)
+    return Table("Regret by cause", ["agent", *names], body)

@@ -11,7 +11,6 @@ from priming_bench._results.series import series_names, series_over, varied_opti
 from priming_bench._results.table import paper_table
 from priming_gym.support.page import Section
 from priming_gym.support.plotting import add_legend, new_axes
-from priming_gym.support.tables import TextTable
 
 _MOST_LINES = 20  # that a figure can keep apart
 
@@ -27,9 +26,8 @@ def swept_columns(records: Runs) -> list[str]:
 
 
 def swept_section(records: Runs, column: str, folder: Path) -> Section:
-    header, blocks, _ = paper_table(records, column, None, None)
-    rows = [list(map(str, row)) for block in blocks for row in block]
-    section = Section(f"By {column}", "", [TextTable("Means, ± 95%", header, rows)])
+    table = paper_table(records, column, None, None)._replace(title="Means, ± 95%")
+    section = Section(f"By {column}", "", [table])
     series, (figure, axes) = series_over(records, column), new_axes(section.title, "", "")
     lines = draw(axes, series, column, chosen_metric(records, None), looks_for(series))
     add_legend(figure, lines, series_names(series, None))

@@ -9,10 +9,10 @@ from priming_bench._agents.spec import ORACLE, TRAINED
 from priming_bench._results.metrics import mean_and_margin
 from priming_bench._results.record import SUPPLIED
 from priming_bench._results.table import style_for
-from priming_gym.support.tables import TextTable
+from priming_gym.support.tables import Table
 
 
-def ranking_tables(ranking: list[dict[str, Any]]) -> list[TextTable]:
+def ranking_tables(ranking: list[dict[str, Any]]) -> list[Table]:
     """One table for each protocol, since their figures cannot be compared."""
     online = [row for row in ranking if row["protocol"] != TRAINED]
     trained = [row for row in ranking if row["protocol"] == TRAINED]
@@ -35,7 +35,7 @@ def ranking_tables(ranking: list[dict[str, Any]]) -> list[TextTable]:
             ]
             for row in online
         ]
-        tables.append(TextTable("Regret while learning", header, rows))
+        tables.append(Table("Regret while learning", header, rows))
     title = "Trained beforehand, then frozen"
     if trained and trained[0]["share"] is None:
         tables.append(_reward_table(title, trained, paired=False))
@@ -44,7 +44,7 @@ def ranking_tables(ranking: list[dict[str, Any]]) -> list[TextTable]:
     return tables
 
 
-def _reward_table(title: str, ranked: list[dict[str, Any]], paired: bool = True) -> TextTable:
+def _reward_table(title: str, ranked: list[dict[str, Any]], paired: bool = True) -> Table:
     style = style_for(row["total_reward"] for row in ranked)
     header = ["agent", "runs", "per person" if "people" in ranked[0] else "total reward"]
     header += ["95% interval"] + ["against top row"] * paired
@@ -55,10 +55,10 @@ def _reward_table(title: str, ranked: list[dict[str, Any]], paired: bool = True)
         if paired:
             difference = _difference(row, style, "total_reward_difference")
             rows[-1].append("" if row is ranked[0] else difference)
-    return _with_quits(TextTable(title, header, rows), ranked)
+    return _with_quits(Table(title, header, rows), ranked)
 
 
-def _share_table(title: str, ranked: list[dict[str, Any]], paired: bool) -> TextTable:
+def _share_table(title: str, ranked: list[dict[str, Any]], paired: bool) -> Table:
     is_audience = "people" in ranked[0]
     header = ["agent", "runs", "share" if paired else "share of benchmark", "95% interval"]
     header += ["against top row"] * paired + ["per person"] * is_audience
@@ -70,16 +70,16 @@ def _share_table(title: str, ranked: list[dict[str, Any]], paired: bool) -> Text
             rows[-1].append("" if row is ranked[0] else _difference(row, ".1%", "share_difference"))
         if is_audience:
             rows[-1].append(f"{row['reward_per_person']:#.4g}")
-    return _with_quits(TextTable(title, header, rows), ranked)
+    return _with_quits(Table(title, header, rows), ranked)
 
 
-def _with_quits(table: TextTable, ranked: list[dict[str, Any]]) -> TextTable:
+def _with_quits(table: Table, ranked: list[dict[str, Any]]) -> Table:
     if "quit_share" not in ranked[0]:
         return table
     rows = [
         [*cells, f"{row['quit_share']:.1%}"] for cells, row in zip(table.rows, ranked, strict=True)
     ]
-    return TextTable(table.title, [*table.header, "quit"], rows)
+    return Table(table.title, [*table.header, "quit"], rows)
 
 
 def _name(row: dict[str, Any]) -> str:

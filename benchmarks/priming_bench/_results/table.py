@@ -1,5 +1,6 @@
 """The results as a table for a paper, before it is written in any markup."""
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -70,7 +71,9 @@ def _long(records: Runs, metric: str, labels: Mapping[str, str] | None) -> Table
             rows.append(([order.index(agent), *map(natural_order, own)], cells))
         blocks.append([cells for _, cells in sorted(rows, key=lambda row: row[0])])
     header = ["scenario"] * several + [*columns.swept, "agent"]
-    return Table([*header, *options, "runs", metric_name(metric, records)], blocks, len(header))
+    return _in_blocks(
+        [*header, *options, "runs", metric_name(metric, records)], blocks, len(header)
+    )
 
 
 def _wide(records: Runs, x: str, metric: str, labels: Mapping[str, str] | None) -> Table:
@@ -97,7 +100,12 @@ def _wide(records: Runs, x: str, metric: str, labels: Mapping[str, str] | None) 
         blocks.setdefault(one.scenario, []).append(row)
     texts = [value_text(value) for value in values.values()]
     header = without_common_name(texts) if x == "scenario" else [f"{x}={text}" for text in texts]
-    return Table([metric_name(metric, records), *header], list(blocks.values()), 1)
+    return _in_blocks([metric_name(metric, records), *header], list(blocks.values()), 1)
+
+
+def _in_blocks(header: list[str], blocks: list[list[list[Cell]]], n_names: int) -> Table:
+    starts = list(itertools.accumulate(map(len, blocks), initial=0))
+    return Table("", header, [row for block in blocks for row in block], n_names, starts)
 
 
 def _text(value: Any) -> str:

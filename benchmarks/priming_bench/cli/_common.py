@@ -2,20 +2,15 @@
 
 import contextlib
 import json
-import re
 import sys
-import textwrap
 import tomllib
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
 from priming_bench._report.tables import ranking_tables
 from priming_bench._results.record import by_scenario
@@ -25,13 +20,9 @@ from priming_bench._results.sharing import LongArguments
 from priming_bench._results.wording import describe
 from priming_bench._runs.payments import ScoreWarning
 from priming_gym.person.scenario import DEFAULTS, PRESETS
-from priming_gym.support.checks import printable, unknown
+from priming_gym.support.checks import unknown
 from priming_gym.support.forms import check_depth, too_deep
-from priming_gym.support.tables import TextTable
-
-_PARAGRAPH_WIDTH = 100
-# A command, or flags with their values: each stays on one line.
-_TO_COPY = re.compile(r"(priming-gym \w+ (LOG )?)?--\S+ ('[^']*'|\S+)( --\S+ ('[^']*'|\S+))*")
+from priming_gym.support.terminal import say, show
 
 ScenarioOption = Annotated[
     str, typer.Option(help=f"{', '.join(PRESETS)}, or the path of a TOML file.")
@@ -68,38 +59,6 @@ SchedulerOption = Annotated[
 ]
 
 
-def say(text: str = "") -> None:
-    """Markup is off, so that a name such as "[red]" prints as it is."""
-    _console().print(printable(text), soft_wrap=True)
-
-
-def print_table(table: TextTable) -> None:
-    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for index, heading in enumerate(table.header):
-        grid.add_column(
-            heading, justify="right" if index else "left", overflow="fold", no_wrap=index > 0
-        )
-    for row in table.rows:
-        grid.add_row(*map(printable, row))
-    say()
-    say(table.title)
-    _console().print(grid)
-
-
-def show(parts: Iterable[str | TextTable]) -> None:
-    """Tables, and paragraphs that are wrapped between words."""
-    for part in parts:
-        if isinstance(part, TextTable):
-            print_table(part)
-            continue
-        width = min(_console().width, _PARAGRAPH_WIDTH)
-        for line in part.splitlines() or [""]:
-            joined = _TO_COPY.sub(lambda found: found[0].replace(" ", "\0"), printable(line))
-            lines = textwrap.wrap(joined, width, break_long_words=False, break_on_hyphens=False)
-            for piece in lines or [""]:
-                say(piece.replace("\0", " "))
-
-
 def show_results(work: Callable[[], Results], as_json: bool, closing: str) -> None:
     """Do the work and print its ranking. If runs failed, print the others and then raise."""
     try:
@@ -121,17 +80,11 @@ def show_results(work: Callable[[], Results], as_json: bool, closing: str) -> No
     elif results.records:
         for name, agents in by_scenario(results.records).items():
             say(f"{name}: {describe(agents)}")
-            for table in ranking_tables(ranking(agents)):
-                print_table(table)
+            show(ranking_tables(ranking(agents)))
             say()
         say(closing)
     if error:
         raise error
-
-
-def _console() -> Console:
-    width = None if sys.stdout.isatty() else 200
-    return Console(markup=False, emoji=False, highlight=False, width=width)
 
 
 def print_json(value: Any) -> None:

@@ -5,15 +5,10 @@ from typing import Annotated, Any
 import typer
 
 import priming_gym.logs
-from priming_bench.cli._common import (
-    JsonOption,
-    WhereOption,
-    print_json,
-    show,
-    where_from,
-)
+from priming_bench.cli._common import JsonOption, WhereOption, print_json, where_from
 from priming_bench.cli._reading import LogArgument, with_reading_flags
-from priming_gym.support.tables import TextTable
+from priming_gym.support.tables import Table
+from priming_gym.support.terminal import show
 from priming_gym.support.wording import amount
 
 _HEADER = ["group", "people", "rows each", "reward each", "95% interval", "gain", "its interval"]
@@ -60,8 +55,8 @@ def experiment(
     show(
         [
             result.verdict,
-            TextTable("A person's reward is the sum of their rows", _HEADER, rows),
-            *([TextTable("Quits", _QUITS, list(map(_quit_cells, result.rows())))] if quit else []),
+            Table("A person's reward is the sum of their rows", _HEADER, rows),
+            *([Table("Quits", _QUITS, list(map(_quit_cells, result.rows())))] if quit else []),
             "",
             *["The groups' sizes pass the check of the split."] * result.split_passes,
             f"Columns: {columns}.",

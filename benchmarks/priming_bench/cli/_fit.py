@@ -8,19 +8,12 @@ from typing import Annotated, Any
 import typer
 
 import priming_bench
-from priming_bench.cli._common import (
-    JsonOption,
-    VerboseOption,
-    WhereOption,
-    print_json,
-    say,
-    show,
-    where_from,
-)
+from priming_bench.cli._common import JsonOption, VerboseOption, WhereOption, print_json, where_from
 from priming_bench.cli._fit_output import fit_output
 from priming_bench.cli._reading import LogArgument, with_reading_flags
 from priming_gym.logs import MIN_ROWS
 from priming_gym.support.forms import check_depth, too_deep
+from priming_gym.support.terminal import say, show
 
 _MODEL = "The model"
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from priming_gym.advice.fit_tables import item_table, level_table, own_curve_tables
 from priming_gym.logs import Fit
 from priming_gym.person.evidence import CANNOT_TELL
-from priming_gym.support.tables import TextTable
+from priming_gym.support.tables import Table
 
 
-def fit_output(result: Fit, verbose: bool) -> Iterator[str | TextTable]:
+def fit_output(result: Fit, verbose: bool) -> Iterator[str | Table]:
     model, evidence = result.model, result.evidence
     yield result.verdict
     if result.finding != CANNOT_TELL:
@@ -42,7 +42,7 @@ def fit_output(result: Fit, verbose: bool) -> Iterator[str | TextTable]:
         )
 
 
-def _trials_table(result: Fit) -> TextTable:
+def _trials_table(result: Fit) -> Table:
     rows = [
         [
             trial.window,
@@ -53,4 +53,4 @@ def _trials_table(result: Fit) -> TextTable:
         for trial in result.trials
     ]
     header = ["window", "memory", "log loss", "behind the chosen"]
-    return TextTable("Tried on held-out people", header, rows)
+    return Table("Tried on held-out people", header, rows)

@@ -14,11 +14,11 @@ from priming_bench.cli._common import (
     VerboseOption,
     overrides_from,
     print_json,
-    show,
 )
 from priming_gym.advice import plan_for, wording
 from priming_gym.advice.paces import write_pace_figure
 from priming_gym.person.scenario import DEFAULT_SCENARIO, load_scenario
+from priming_gym.support.terminal import show
 
 
 def plan(

@@ -20,11 +20,10 @@ from priming_bench.cli._common import (
     TimeLimitOption,
     WorkersOption,
     overrides_from,
-    print_table,
-    say,
     show_results,
 )
 from priming_gym.person.scenario import DEFAULT_SCENARIO, PRESETS
+from priming_gym.support.terminal import say, show
 
 
 def compare(
@@ -156,7 +155,6 @@ def reproduce(
 
     for section in run_experiments(out, runs, longest, workers, scheduler, overwrite):
         say(f"== {section.title}")
-        for table in section.tables:
-            print_table(table)
+        show(section.tables)
         say()
     say(f"Wrote {out / 'report.html'}, with the figures and tables beside it.")
