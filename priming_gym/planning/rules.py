@@ -1,17 +1,23 @@
 """Simple rules: frequency caps, fixed paces, and showing whatever pays most now."""
 
 import math
+import re
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from priming_gym.person.memory import History
 from priming_gym.person.model import Model
 from priming_gym.planning.value import ArmSequence
+from priming_gym.support.checks import Ints, shown
 from priming_gym.support.spans import span_text
 
 _MOST_CAPS = 100  # in a longer window, caps are tried at even ratios
+_LONGEST_SPREAD = 7  # rounds, of an evenly spread pace that sends more than once
+_MOST_LENGTHS = 12  # of a run of sends, or of a rest; in a longer window they go by even ratios
 
 
 class Cap(NamedTuple):
@@ -56,10 +62,6 @@ def capped(
                 yield Cap(cap, count_current), ArmSequence(arms, 0)
 
 
-_LONGEST_SPREAD = 7  # rounds, of an evenly spread pace that sends more than once
-_MOST_LENGTHS = 12  # of a run of sends, or of a rest; in a longer window they go by even ratios
-
-
 class Pace(NamedTuple):
     """`sends` of every `rounds`, starting with the first: in a row, or evenly spread."""
 
@@ -67,8 +69,58 @@ class Pace(NamedTuple):
     rounds: int
     in_a_row: bool = True
 
+    @classmethod
+    def of(cls, text: Any) -> "Pace":
+        """
+        >>> Pace.of("2 in 5").pattern
+        (True, False, False, True, False)
+        """
+        if parts := re.fullmatch(r"([1-9]\d*) on,? (\d+) off", str(text)):
+            run, rest = map(int, parts.groups())
+            return cls(run, run + rest) if rest else EVERY_ROUND
+        if parts := re.fullmatch(r"([1-9]\d*) in ([1-9]\d*)", str(text)):
+            sends, rounds = Fraction(*map(int, parts.groups())).as_integer_ratio()
+            if sends <= rounds:
+                return cls(sends, rounds, in_a_row=sends == 1)
+        raise ValueError(
+            f'pace must be like "1 in 3", "2 in 5" or "2 on, 3 off", got {shown(text)}'
+        )
+
+    @property
+    def pattern(self) -> tuple[bool, ...]:
+        return tuple(map(self.sends_at, range(self.rounds)))
+
     def sends_at(self, position: Any) -> Any:
-        return position * (1 if self.in_a_row else self.sends) % self.rounds < self.sends
+        step = 1 if self.in_a_row else self.sends
+        return position * step % self.rounds < self.sends
+
+    @property
+    def shortest_window(self) -> int:
+        """The fewest recent rounds that always tell whether a send is due."""
+        if self.in_a_row:
+            return max(self.sends, self.rounds - self.sends)
+        return self.rounds - 1
+
+    def check_window(self, window: int) -> None:
+        if window < self.shortest_window:
+            raise ValueError(
+                f'the last {window} rounds do not tell when the pace "{self}" is due to send: '
+                f"give a window of {self.shortest_window} or more, or a shorter pace"
+            )
+
+    def next_sends(self, histories: Ints, n_items: int) -> NDArray[np.bool_]:
+        """`[person]`: whether a send is due after `histories[person, round]`, in which the fallback
+        is `n_items`. Someone who is off the pace joins it where their latest rounds fit best."""
+        window = histories.shape[1]
+        item, fallback, empty = -1, 0, 1
+        is_due = self.sends_at(np.arange(window + self.rounds))
+        on_pace = np.append(np.full(window, empty), np.where(is_due, item, fallback))
+        before = np.lib.stride_tricks.sliding_window_view(on_pace[:-1], window)  # [position, round]
+        distinct, which = np.unique(np.sign(histories - n_items), axis=0, return_inverse=True)
+        positions = [
+            np.cumprod((before == one)[:, ::-1], axis=1).sum(axis=1).argmax() for one in distinct
+        ]
+        return is_due[np.array(positions, np.int64)][which.ravel()]
 
     def __str__(self) -> str:
         if self.in_a_row and self.sends > 1:
@@ -80,14 +132,14 @@ EVERY_ROUND = Pace(1, 1)
 
 
 def paces_for(window: int) -> list[Pace]:
-    """Those worth a try. A run or a rest that is longer than the window gains nothing by it."""
+    """Those that the window can keep. A person remembers no more, so the others gain nothing."""
     lengths = np.arange(1, window + 1)
     if window > _MOST_LENGTHS:
         lengths = np.unique(np.geomspace(1, window, _MOST_LENGTHS).round().astype(int))
     in_a_row = [Pace(run, run + rest) for run in lengths.tolist() for rest in lengths.tolist()]
     spread = [
         Pace(sends, rounds, in_a_row=False)
-        for rounds in range(1, _LONGEST_SPREAD + 1)
+        for rounds in range(1, min(_LONGEST_SPREAD, window + 1) + 1)
         for sends in range(2, rounds - 1)
         if math.gcd(sends, rounds) == 1
     ]

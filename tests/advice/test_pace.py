@@ -99,7 +99,7 @@ def test_a_paced_rival_keeps_its_pace(observation):
         sent.append(int(arms[0] < 4))
     assert sent == [1, 1, 1, 0, 0, 0, 0] * 3
     with pytest.raises(ValueError, match='pace must be like "1 in 3"'):
-        priming_agents.make("thompson", envs, pace="2 in 5")
+        priming_agents.make("thompson", envs, pace="often")
 
 
 def test_driving_people_away_does_not_look_good(tmp_path):
