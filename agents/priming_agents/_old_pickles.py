@@ -18,11 +18,13 @@ from priming_agents import (
     _ucb2,
     _ucb_revisited,
 )
+from priming_agents._audience.paced import Paced
 from priming_agents._gates.shapes import FIRST_RAMP
 from priming_agents._rotation_ts import RotationTS, counted
 from priming_agents._rotation_ts.lookahead import Lookahead
 from priming_agents._wi_ucb import WIWOUCB
 from priming_gym.person.memory import Memory
+from priming_gym.planning.rules import Pace
 from priming_gym.support.records import records
 
 
@@ -41,7 +43,10 @@ class OldSearch:
 
 
 def upgrade(agent: Any) -> None:
-    if isinstance(agent._state, OldFields):
+    if isinstance(agent, Paced):
+        old = vars(agent)
+        agent._pace = Pace.of(f"{old.pop('_run')} on, {old.pop('_rest')} off")
+    elif isinstance(agent._state, OldFields):
         if "_window" in vars(agent):
             ring, _, oldest = vars(agent).pop("_window")
             agent._watch(Memory.of("count", len(ring)), np.roll(ring, -oldest[0]))

@@ -9,6 +9,7 @@ import pytest
 import priming_agents
 import priming_bench
 from priming_agents import AudienceTS
+from priming_gym.planning.rules import paces_for
 
 QUIT = np.array([0.01, 0.02, 0.2, 0.4])
 
@@ -106,3 +107,27 @@ def test_what_it_cannot_do_it_says():
         AudienceTS(2, 1).learn([[0]], [0], [0], quit=[True])
     with pytest.raises(ValueError, match="give it the vector env"):
         priming_agents.make("audience-ts", gym.make("Priming-v0", scenario="notifications"))
+
+
+@pytest.mark.parametrize(
+    ("window", "observation"), [(1, "history"), (4, "one-hot"), (6, "history")]
+)
+def test_a_paced_rival_keeps_every_pace_that_plan_can_advise(window, observation):
+    person = {"means": [0.5, 0.4], "gate": [1] * (window + 1), "fallback": 0.0}
+    envs = gym.make_vec("Priming-v0", 2, observation=observation, **person)
+    for pace in paces_for(window):
+        agent = priming_agents.make("thompson", envs, seed=0, pace=str(pace))
+        seen, rounds = envs.reset(seed=0)[0], window + 2 * len(pace.pattern)
+        for is_due in np.resize(pace.pattern, rounds):
+            arms, _ = agent.choose(seen)
+            assert ((arms < 2) == is_due).all(), pace
+            seen = envs.step(arms)[0]
+
+
+def test_a_paced_rival_reads_any_form_of_history_and_refuses_a_pace_that_it_cannot_keep():
+    envs = gym.make_vec("Priming-v0", 2, means=[0.5, 0.4], gate=[1] * 3, fallback=0.0)
+    agent = priming_agents.make("thompson", envs, pace="1 in 3")
+    for histories in ([[-1, -1], [-1, 0], [2, 2]], [[], ["arm 0"], [None, None]]):
+        assert (agent.choose(histories)[0] < 2).tolist() == [True, False, True]
+    with pytest.raises(ValueError, match="a window of 4 or more"):
+        priming_agents.make("thompson", envs, pace="2 in 5")
