@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 from scipy.integrate import quad
 
-from priming_agents import _gates
-from priming_agents._gates import posterior, sampler
+from priming_agents._gates import belief, posterior, sampler
 from priming_agents._rotation_ts import edits, lookahead, noise, rotation
 from priming_gym.person.memory import Memory
 from priming_gym.person.memory.compiled import new_recent
@@ -14,7 +13,7 @@ GATE = np.array([0.3, 1.0, 0.6])
 
 
 def new_chain(n_arms=2, window=2, memory="count"):
-    return _gates.new_posterior(n_arms, Memory.of(memory, window), new_stream(0))
+    return posterior.new_posterior(n_arms, Memory.of(memory, window), new_stream(0))
 
 
 def set_counts(chain, wins, losses):
@@ -59,7 +58,7 @@ def test_with_no_data_the_chain_keeps_its_prior():
 def test_a_new_chain_finds_the_gate_in_much_data(memory, gate):
     chain, pays = new_chain(3, 10, memory), np.c_[[0.02, 0.05, 0.1]] * gate
     set_counts(chain, 1e5 * pays, 1e5 * (1 - pays))
-    drawn = _gates.draw(chain, 1, 1000)
+    drawn = belief.draw(chain, 1, 1000)
     errors = drawn.means.T * drawn.gates[0, drawn.groups[0]] - pays
     assert np.all(abs(errors) < np.maximum(0.06 * pays, 2 * np.sqrt(pays / 1e5)))  # it is one draw
 
@@ -110,6 +109,6 @@ def test_untried_levels_neither_get_a_claim_nor_inflate_the_means():
     means, plays = np.linspace(0.02, 0.1, 20), np.where(np.arange(11) < 3, 5000, 0)
     chain, wins = new_chain(20, 10), means[:, None] * plays
     set_counts(chain, wins, plays - wins)
-    belief = _gates.summarise(chain, 0.95)
-    assert belief.means == pytest.approx(means, rel=0.1)
-    assert (belief.gate_low[:, 3:] == 0).all() and (belief.gate_high[:, 3:] == 1).all()
+    found = belief.summarise(chain, 0.95)
+    assert found.means == pytest.approx(means, rel=0.1)
+    assert (found.gate_low[:, 3:] == 0).all() and (found.gate_high[:, 3:] == 1).all()
