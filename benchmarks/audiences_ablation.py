@@ -34,15 +34,15 @@ FOR_PLANNING: dict[str, dict[str, Any]] = {
 FOR_LEARNING: dict[str, dict[str, Any]] = {
     "one price, and never fewer arms": {"planning._PRICES": (0.9,), "planning._FEWER": ()},
     "draws of equal weight": {"planning._LEAST_SHARE": 1e3},
-    "the full spread": {"thompson._SPREAD": 1},
-    "half the spread": {"thompson._SPREAD": 0.3},
-    "no arm is new": {"thompson._NEW_UNTIL": 0},
+    "the full spread": {"replanning.SPREAD": 1},
+    "half the spread": {"replanning.SPREAD": 0.3},
+    "no arm is new": {"replanning._NEW_UNTIL": 0},
     "no term `h` for an arm's own gate": {"posterior._ARM_GATE": OFF},
     "no term `v` for the position": {"posterior._POSITION_STEP": OFF},
     "variances not revised": {"posterior._PRIOR_WEIGHT": 1 / OFF},
     "priors twice as wide": {"posterior._GATE": 2, "posterior._ARM": 1, "posterior._ARM_GATE": 1},
     "half the Gaussian process's length": {"posterior._LENGTH": 0.25},
-    "plans a quarter as often": {"agent._GROWTH": 0.25, "agent._MOST_ROWS": 40_000},
+    "plans a quarter as often": {"replanning._GROWTH": 0.25, "replanning._MOST_ROWS": 40_000},
 }
 
 
@@ -64,8 +64,8 @@ def share_if_known(seed: int) -> float:
     """Of the plan for the true model, over a person's first 150 impressions."""
     _, model, stay = drawn(seed)
     values, reach = model.values, Stay.of(stay).survival(150)
-    planner = planning.Planner(model.memory, Stay.of(stay), np.arange(model.window + 1))
-    policy, _ = planner.plan(np.tile(values / values.max(), (choosing.DRAWS, 1, 1)), True)
+    planner = planning.Planner(model.memory, Stay.of(stay), np.arange(model.window + 1), True)
+    policy, _ = planner.plan(np.tile(values / values.max(), (choosing.DRAWS, 1, 1)))
     ages, allowed = np.arange(model.window)[::-1].copy(), np.ones(model.n_arms, np.bool_)
     scratch, shown = choosing.new_scratch(model.n_arms, 0), [-1] * model.window
     for _ in reach:

@@ -15,7 +15,7 @@ import numpy as np
 
 from common.measuring import print_markdown
 from priming_agents import AudienceTS
-from priming_agents._audience.pooled import PooledCappedThompson
+from priming_agents._audience.rivals import PooledCappedThompson
 from priming_gym import Model, best_sequence
 from priming_gym.support.checks import Floats
 

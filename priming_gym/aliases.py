@@ -18,8 +18,8 @@ MOVED = {
     "priming_agents._rotation_ts.planner": "priming_agents._old_pickles",
     "priming_agents._rotation_ts.posterior": "priming_agents._old_pickles",
     # Release 0.2.0
-    "priming_agents._audience.learner": "priming_agents._audience.upgrade",
-    "priming_agents._audience.voting": "priming_agents._audience.upgrade",
+    "priming_agents._audience.learner": "priming_agents._old_pickles",
+    "priming_agents._audience.voting": "priming_agents._old_pickles",
     "priming_agents._gates.draws": "priming_agents._gates.belief",
     "priming_agents._rotation_ts.hope": "priming_agents._rotation_ts.optimism",
     "priming_bench._runs.jobs": "priming_bench._results.record",
@@ -34,6 +34,7 @@ MOVED = {
     "priming_gym.episode": "priming_gym.envs.episode",
     "priming_gym.observations": "priming_gym.envs.observations",
     # Release 0.3.0
+    "priming_agents._audience.paced": "priming_agents._audience.rivals",
     "priming_gym._distributions": "priming_gym.person.distributions",
     "priming_gym._model": "priming_gym.person.model",
     "priming_gym._presets": "priming_gym.person.presets",
@@ -54,6 +55,7 @@ MOVED = {
 }
 
 _OLD_FIELDS = "priming_agents._old_pickles.OldFields"
+_RIVALS = "priming_agents._audience.rivals"
 
 # Each old name is under the present name of its module.
 RENAMED = {
@@ -72,8 +74,12 @@ RENAMED = {
     "priming_agents._window.Window": _OLD_FIELDS,
     # Release 0.2.0
     "priming_agents._audience.pooled.Serving": _OLD_FIELDS,
-    "priming_agents._audience.upgrade.Policy": _OLD_FIELDS,
+    "priming_agents._old_pickles.Learner": "priming_agents._old_pickles.OldObject",
+    "priming_agents._old_pickles.Policy": _OLD_FIELDS,
     # Release 0.3.0
+    "priming_agents._audience.pooled.PooledCappedThompson": f"{_RIVALS}.PooledCappedThompson",
+    "priming_agents._audience.pooled.PooledRandom": f"{_RIVALS}.PooledRandom",
+    "priming_agents._audience.pooled.PooledThompson": f"{_RIVALS}.PooledThompson",
     "priming_agents._gates.posterior.Posterior": "priming_agents._gates.posterior.GatePosterior",
     "priming_agents._rotation_ts.lookahead.Search": "priming_agents._old_pickles.OldSearch",
     "priming_gym.person.posterior.Posterior": "priming_gym.person.posterior.FitPosterior",

@@ -18,7 +18,8 @@ from priming_agents import (
     _ucb2,
     _ucb_revisited,
 )
-from priming_agents._audience.paced import Paced
+from priming_agents._audience.agent import AudienceTS
+from priming_agents._audience.rivals import Paced, Rival
 from priming_agents._gates.shapes import FIRST_RAMP
 from priming_agents._rotation_ts import RotationTS, counted
 from priming_agents._rotation_ts.lookahead import Lookahead
@@ -42,15 +43,60 @@ class OldSearch:
         return Lookahead(trial, line)
 
 
+class OldObject:
+    """What an instance of a class that is gone opens as."""
+
+
 def upgrade(agent: Any) -> None:
-    if isinstance(agent, Paced):
-        old = vars(agent)
-        agent._pace = Pace.of(f"{old.pop('_run')} on, {old.pop('_rest')} off")
-    elif isinstance(agent._state, OldFields):
-        if "_window" in vars(agent):
-            ring, _, oldest = vars(agent).pop("_window")
+    old = vars(agent)
+    if isinstance(agent, AudienceTS):
+        if "_learner" in old:
+            _audience_ts_from_0_2_0(old)
+    elif isinstance(agent, Rival):
+        _rival(old)
+    elif isinstance(agent, Paced):
+        old["_pace"] = Pace.of(f"{old.pop('_run')} on, {old.pop('_rest')} off")
+    elif "_randomness" in old:  # an `OnlineLearner`, whose module needs PyTorch
+        old.update({"_was_reset": False, "_is_first": False, "_last_due": 0} | old)
+    elif isinstance(old.get("_state"), OldFields):
+        if "_window" in old:
+            ring, _, oldest = old.pop("_window")
             agent._watch(Memory.of("count", len(ring)), np.roll(ring, -oldest[0]))
         agent._state = _state_from_0_1_0(agent, agent._state)
+
+
+def _audience_ts_from_0_2_0(old: dict[str, Any]) -> None:
+    """Only the evidence is carried over, as a state of format 1."""
+    ledger = vars(old["_ledger"])
+    switches = ledger["switches"]
+
+    def table(tally: Any) -> dict[str, Any]:
+        plays = dict(zip(switches, tally.plays, strict=True))
+        rewards = dict(zip(switches, tally.rewards, strict=True))
+        return {"runs": tally.runs, "plays": plays, "rewards": rewards}
+
+    content = old["_settings"] | {
+        "format_version": 1,
+        "arms": [{"name": name, "switches": count} for name, count in switches.items()],
+        "warm_start": ledger["warm"] and table(ledger["warm"]),
+        "servers": {server: table(tally) for server, tally in ledger["tallies"].items()},
+        "stream": int(old["_stream"][0]) if old["_is_seeded"] else None,
+    }
+    old["_state"] = {"content": content, "server": ledger["server"]}
+    for gone in ("_memory", "_planner", "_learner", "_draws", "_serving"):
+        del old[gone]
+
+
+def _rival(old: dict[str, Any]) -> None:
+    """Its arms and draws were kept only in what `choose` read."""
+    if "_serving" in old:  # release 0.2.0
+        reader, is_active, (_, _, values, *_) = old.pop("_serving")
+        n_arms, arms, values = len(is_active), np.flatnonzero(is_active), values[is_active]
+        old["_is_seeded"] = True
+    else:
+        reader, arms, _, (policy,), _ = old.pop("_snapshot")
+        n_arms, values = len(reader.catalogue), policy.values
+    old.update(_n_arms=n_arms, _window=reader.memory.window, _arms=arms, _draws=values[:, 0].T)
 
 
 def _state_from_0_1_0(agent: Any, old: OldFields) -> Any:

@@ -9,8 +9,12 @@ import numpy as np
 
 from priming_agents._audience.agent import AudienceTS, SoftCap
 from priming_agents._audience.one_person import OnePerson
-from priming_agents._audience.paced import Paced
-from priming_agents._audience.pooled import PooledCappedThompson, PooledRandom, PooledThompson
+from priming_agents._audience.rivals import (
+    Paced,
+    PooledCappedThompson,
+    PooledRandom,
+    PooledThompson,
+)
 from priming_agents._fixed import Schedule, UniformRandom
 from priming_agents._isi_combucb1 import ISICombUCB1
 from priming_agents._moss import MOSS

@@ -11,11 +11,10 @@ import pytest
 from scipy import optimize
 
 from priming_agents import AudienceTS
-from priming_agents._audience.counts import BANDS
-from priming_agents._audience.pooled import Rows
+from priming_agents._audience.counts import BANDS, Rows
 from priming_agents._audience.posterior import RewardModel, overall_rate
-from priming_agents._audience.times import checked_span
 from priming_gym import Model
+from priming_gym.support.spans import seconds_in
 
 GATE, FRESH, HOUR = np.array([1, 0.7, 0.5, 0.4]), np.full((1000, 3), -1), 3600
 
@@ -263,7 +262,7 @@ def test_undated_evidence_is_dated_whatever_the_order(tmp_path, monkeypatch, bat
         agent.save(path)
         agent = AudienceTS.load(path, half_life="2d" if agent.impressions % 2 else "3d")
     assert sums(agent)[0, 0] == pytest.approx(before)
-    now += checked_span(agent.half_life)
+    now += seconds_in("half_life", agent.half_life)
     agent.learn([[]], [1], [1])
     assert sums(agent)[0, 0] == pytest.approx(before / 2)
 

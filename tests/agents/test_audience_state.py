@@ -4,16 +4,19 @@ import copy
 import json
 import os
 import pickle
+import pickletools
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
+import priming_agents
 from priming_agents import AudienceTS
-from priming_agents._audience.pooled import PooledThompson
+from priming_agents._audience.rivals import PooledThompson
 from priming_gym import Model
 from priming_gym.logs import fit
 from priming_gym.person.evidence import Evidence
@@ -95,6 +98,22 @@ def test_a_copy_keeps_what_a_subclass_added():
     agent.owner, agent._notes = "shop", [1]
     twin = pickle.loads(pickle.dumps(agent))
     assert (twin.owner, twin._notes) == ("shop", [1])
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("audience-ts", {}), ("random", {"arms": [1]}), ("capped-thompson", {"pace": "1 in 2"})],
+)
+def test_a_pickle_has_a_version_and_names_no_class_but_the_agents(name, options):
+    envs = gym.make_vec("Priming-v0", 2, means=[0.2, 0.8], gate=[1, 1, 0], fallback=0.0)
+    agent, (histories, arms, rewards) = priming_agents.make(name, envs, 0, **options), batch(0)
+    agent.learn(histories, arms, rewards)
+    pickled = pickle.dumps(agent)
+    words = {word for _, word, _ in pickletools.genops(pickled) if isinstance(word, str)}
+    assert {word for word in words if word.startswith("priming_")} == {type(agent).__module__}
+    assert np.array_equal(pickle.loads(pickled).choose(histories), agent.choose(histories))
+    with pytest.raises(ValueError, match="upgrade priming-gym"):
+        agent.__setstate__(agent.__getstate__() | {"format_version": 99})
 
 
 def test_arms_merge_by_name():

@@ -14,7 +14,7 @@ import priming_bench
 from literal import KINDS, literal_level, random_memory
 from priming_agents import AudienceTS
 from priming_agents._audience import states
-from priming_agents._audience.pooled import Rows
+from priming_agents._audience.counts import Rows
 from priming_gym import Model, best_sequence, sequence_value
 from priming_gym.person.memory import Memory
 
@@ -463,9 +463,15 @@ def test_a_time_that_has_no_use_names_every_way_out():
 
 
 def test_a_half_life_that_may_be_misread_is_questioned():
-    for text, advice in (("1M", "months"), ("1.5 M", "months"), ("20000", "as a number")):
-        with pytest.raises(ValueError, match=advice):
-            AudienceTS(2, 3, half_life=text)
+    with pytest.raises(ValueError, match="as a number"):
+        AudienceTS(2, 3, half_life="20000")
     with pytest.warns(UserWarning, match='write "7d"'):
         AudienceTS(2, 3, half_life=7)
     assert AudienceTS(2, 3, half_life="1m").half_life == "60s"
+
+
+@pytest.mark.parametrize("argument", ["span", "half_life"])
+@pytest.mark.parametrize("text", ["1M", "1.5 M"])
+def test_a_capital_m_is_no_unit_of_time(argument, text):
+    with pytest.raises(ValueError, match=f"{argument} is '{text}', which could mean minutes"):
+        AudienceTS(2, 3, **{argument: text})

@@ -1,59 +1,35 @@
 """audience-ts, and the soft cap that is the same agent with no look ahead."""
 
 import datetime
-import functools
+import inspect
 import os
-import time
 import uuid
 import warnings
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from priming_agents._audience import drift, forgetting, stored, thompson, upgrade
+from priming_agents._audience import stored, warm
 from priming_agents._audience.belief import belief_in
 from priming_agents._audience.catalogue import Catalogue, Name, checked_name
-from priming_agents._audience.counts import NO_SEGMENT, Counts
-from priming_agents._audience.histories import Reader
-from priming_agents._audience.ledger import Ledger, Tally
-from priming_agents._audience.pacing import Pacer
-from priming_agents._audience.planning import Planner
-from priming_agents._audience.pooled import PooledAgent, Rows, Snapshot
-from priming_agents._audience.posterior import MOST_BINS, RewardModel
+from priming_agents._audience.counts import NO_SEGMENT, Counts, Rows
+from priming_agents._audience.forgetting import Forgetting
+from priming_agents._audience.ledger import Ledger
+from priming_agents._audience.monitor import Monitor
+from priming_agents._audience.pooled import PooledAgent
+from priming_agents._audience.replanning import Plan, Replanner
 from priming_agents._audience.settings import Settings
-from priming_agents._audience.stored import Plan, Stored
-from priming_agents._audience.times import checked_span
-from priming_agents._audience.warm import is_of_clicks, warm_counts, warm_quits
+from priming_agents._audience.stored import File, Stored
 from priming_agents._gates.belief import Belief
-from priming_gym import Model
-from priming_gym.person.limits import MAX_ARMS, fallback_name
-from priming_gym.person.memory import Memory
 from priming_gym.person.scenario import load_scenario
-from priming_gym.person.stay import Stay
-from priming_gym.support.checks import Floats, flag, shown, whole_number
-from priming_gym.support.forms import json_form
+from priming_gym.support.checks import flag, shown
 from priming_gym.support.random import new_stream
 
-File = str | os.PathLike[str]
 Span = float | str | datetime.timedelta
 
-# It plans again when the rows have grown by this share, but after no fewer and no more than these;
-# and when this share of a half-life has passed.
-_GROWTH, _FEWEST_ROWS, _MOST_ROWS, _FADING = 0.06, 10, 10_000, 0.1
-_LONG_AGO = 20  # half-lives
 _MANY_TALLIES = 100
-_MOST_CELLS = MAX_ARMS * MOST_BINS  # which bounds the memory that any state takes to load
 _AS_SAVED: Any = ...
-# A pickle holds the saved state in place of these. The last row is from release 0.2.0.
-_OWN_ATTRIBUTES = {
-    *("_settings", "_exploration", "_forgets_by_clock", "_memory", "_model", "_planner"),
-    "_pacer",
-    *("_ledger", "_recent", "_drifted", "_plan", "_snapshot", "_server", "_token", "_state"),
-    *("_stream", "_is_seeded", "_lock", "_process", "_warned_of_unit"),
-    *("_learner", "_draws", "_serving"),
-}
 
 
 class AudienceTS(PooledAgent):
@@ -79,12 +55,15 @@ class AudienceTS(PooledAgent):
     >>> agent.learn([["shoes", "shoes"], []], arms, [0, 1])
     """
 
-    _model: RewardModel
-    _ledger: Ledger
-    _recent: Counts
-    _plan: Plan
-    _pacer: Pacer | None
-    _warned_of_unit: bool
+    _settings: Settings
+    _ledger: Ledger  # the arms and the evidence
+    _plan: Plan  # the evidence as of the last replanning
+    _replanner: Replanner
+    _forgetting: Forgetting
+    _monitor: Monitor
+    _server: str | None
+    _token: str  # of this process, which tells its evidence from a copy's
+
     _looks_ahead = True
     _rewards = 1e100, "a reward must be 0 or more, and at most 1e100"  # its square must be finite
 
@@ -105,13 +84,9 @@ class AudienceTS(PooledAgent):
         seed: int | None = None,
     ) -> None:
         given = Settings(window, memory, stay, span, exploration, half_life, segments, fallback)  # type: ignore[arg-type]
-        catalogue = _first_catalogue(n_arms, arm_names)
-        if fallback is not None:
-            names = catalogue.names
-            catalogue = Catalogue.of([*names, fallback_name(names)], fallback=len(names))
-        ledger = Ledger(catalogue)
-        self._resume(Stored(given.checked(), ledger, Counts()), server, seed)
-        forgetting.warn_if_tiny(self.half_life)
+        catalogue = Catalogue.first(n_arms, arm_names, has_fallback=fallback is not None)
+        self._resume(Stored(given.checked(), Ledger(catalogue), Counts()), server, seed)
+        self._forgetting.warn_if_tiny()
 
     @classmethod
     def from_fit(cls, fit: Any, **options: Any) -> Self:
@@ -124,21 +99,9 @@ class AudienceTS(PooledAgent):
         for key in options.keys() & {"n_arms", "arm_names", "window", "memory"}:
             raise TypeError(f"{key} comes from the fit: to change it, fit the log again")
         fitted = fit if hasattr(fit, "evidence") else load_scenario(fit)
-        model, evidence, scale = (
-            fitted.model.replace(fallback=None),
-            fitted.evidence,
-            fitted.reward_scale,
-        )
-        known: dict[str, Any] = {"stay": fitted.stay, "span": evidence.span if evidence else None}
-        if fitted.model.fallback is not None:
-            known["fallback"] = fitted.model.fallback * scale
-        agent = cls(
-            window=model.window, memory=model.memory, arm_names=model.arm_names, **known | options
-        )
-        warm = warm_counts(model, evidence, scale)
-        if model.quit is not None and agent._pacer:
-            warm += agent._pacer.counts_of(*warm_quits(model.quit[: agent._pacer.n_loads]))
-        agent._replan(Ledger(agent._ledger.catalogue, warm=Tally(warm)))
+        agent = cls(**warm.arguments_from(fitted) | options)
+        start = warm.warm_start(fitted, agent._replanner.pacer)
+        agent._replan(Ledger(agent._ledger.catalogue, warm=start))
         return agent
 
     @classmethod
@@ -166,13 +129,13 @@ class AudienceTS(PooledAgent):
         `exploration` and `half_life` replace the saved ones, and `segments` lists the saved
         ones and then any new ones.
         """
-        state = stored.read(Path(path).expanduser())
-        changes = {"exploration": exploration, "half_life": half_life, "segments": segments}
-        state = _changed(state, {key: new for key, new in changes.items() if new is not _AS_SAVED})
+        given = {"exploration": exploration, "half_life": half_life, "segments": segments}
+        changes = {key: value for key, value in given.items() if value is not _AS_SAVED}
+        state = stored.read(path).with_settings(changes)
         agent = cls.__new__(cls)
         agent._resume(state, server, seed)
-        if half_life is not _AS_SAVED:
-            forgetting.warn_if_tiny(agent.half_life)
+        if "half_life" in changes:
+            agent._forgetting.warn_if_tiny()
         if server is None and len(state.ledger.tallies) >= _MANY_TALLIES:
             warnings.warn(
                 f"{path} grows with each restart, as the evidence of each is kept apart: "
@@ -202,7 +165,7 @@ class AudienceTS(PooledAgent):
         """Write the state atomically. It takes `overwrite` to replace a file that is not a state,
         or one that holds evidence or changes of arms which this agent lacks."""
         with self._locked():
-            stored.write(Path(path).expanduser(), self._stored(), flag("overwrite", overwrite))
+            stored.write(path, self._stored(), flag("overwrite", overwrite))
 
     def merge(self, *others: "AudienceTS | File", resolve_forks: bool = False) -> None:
         """Take in the evidence and arms of other agents, or of their saved states.
@@ -213,13 +176,15 @@ class AudienceTS(PooledAgent):
             resolve_forks: Where two processes learned different things under one server's name,
                 as after restoring a backup, keep the copy with more rows and drop the other.
         """
-        sources, resolve_forks = [*map(_state_of, others)], flag("resolve_forks", resolve_forks)
+        sources, resolve_forks = (
+            [*map(_stored_state_of, others)],
+            flag("resolve_forks", resolve_forks),
+        )
         with self._locked():
             ledger = self._ledger
             for source in sources:
                 self._settings.check_mergeable(source.settings)
-                if self._forgets_by_clock:
-                    forgetting.check_peer(source.ledger.clock, self._ledger.clock, self.half_life)
+                self._forgetting.check_peer(source.ledger.clock, self._ledger.clock)
                 ledger = ledger.merged(source.ledger, resolve_forks)
             self._replan(ledger)
 
@@ -260,9 +225,9 @@ class AudienceTS(PooledAgent):
         """
         ledger, reader = self._ledger, self._snapshot.reader
         number = NO_SEGMENT if segment is None else int(reader.segments([segment], 1)[0])
-        total = ledger.total()
-        belief = belief_in(self._model, total, ledger.catalogue, level, number)
-        return self._pacer.added_to(belief, total, level) if self._pacer else belief
+        model, pacer, total = self._replanner.model, self._replanner.pacer, ledger.total()
+        belief = belief_in(model, total, ledger.catalogue, level, number)
+        return pacer.added_to(belief, total, level) if pacer else belief
 
     @property
     def arm_names(self) -> tuple[Any, ...]:
@@ -294,104 +259,35 @@ class AudienceTS(PooledAgent):
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.n_arms} arms, {self.impressions:,} impressions>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        with self._locked():
-            state = {"content": stored.content_of(self._stored()), "server": self._server}
-        return _added_attributes(vars(self)) | {"_state": state}
-
-    def __setstate__(self, attributes: dict[str, Any]) -> None:
-        state = attributes.get("_state") or upgrade.from_pickle(attributes)
-        vars(self).update(_added_attributes(attributes))
-        self._resume(stored.stored_in(state["content"], "this pickle"), state["server"], None)
-
     def _credit(self, rows: Rows) -> None:
         with self._locked():
-            ledger, clock, weights = self._ledger, None, np.ones(len(rows.arms))
-            if self.half_life:
-                clocks = self._clocks(rows)
-                ledger = self._dated(ledger).fading_from(float(clocks.min()))
-                clock = max(float(clocks.max()), ledger.clock or -np.inf)
-                weights = 0.5 ** (clock - clocks)
-            sums = weights, weights * rows.rewards, weights * rows.rewards**2
-            batch = Counts.of(rows.arms, rows.segments, rows.bands, rows.levels, sums)
-            if pacer := self._pacer:
-                batch, sent = batch.where(batch.arms != pacer.fallback), rows.arms != pacer.fallback
-                if rows.loads is not None and rows.quits is not None:
-                    batch += pacer.counts_of(rows.loads[sent], rows.quits[sent], weights[sent])
+            ledger, weights, clock = self._forgetting.weigh(self._ledger, rows)
+            pacer = self._replanner.pacer
+            batch = pacer.counts_of(rows, weights) if pacer else rows.counts(weights)
             server = self._server or self._token
             self._ledger = ledger.with_rows(server, self._token, batch, len(weights), clock)
             if not self.half_life:
-                self._recent += batch
-            if self._is_due():
+                self._monitor.recent += batch
+            if self._plan.is_outdated(self._ledger):
                 self._replan(self._ledger)
-                self._warn_of_drift()
-            self._warn_of_unit(float(rows.rewards.max()))
-        if self._forgets_by_clock and weights.max() < 0.5**_LONG_AGO:
-            warnings.warn(
-                f"these impressions are over {_LONG_AGO} half-lives older than the latest that the "
-                "agent has learned, so they count for nothing: check the times given as now=. If "
-                "a wrong one put its clock ahead, the evidence that it aged does not return: "
-                "restore a backup from before then. With no backup, set the clock back on every "
-                "server before any merges: save, load with half_life=None, save, and load again "
-                "with the half-life",
-                stacklevel=4,
-            )
+                self._monitor.warn_of_drift(self._plan.counts, ledger.catalogue)
+            self._monitor.warn_of_unit(ledger.warm, float(rows.rewards.max()))
+        self._forgetting.warn_if_faded(weights)
 
-    def _clocks(self, rows: Rows) -> Floats:
-        """When each was shown, in half-lives."""
-        n_rows = len(rows.arms)
-        if isinstance(self.half_life, float):
-            return (self._ledger.clock or 0) + np.arange(1, n_rows + 1) / self.half_life
-        times = np.full(n_rows, time.time()) if rows.times is None else rows.times
-        forgetting.check_times(times, self._ledger.clock, self.half_life)
-        return times / checked_span(self.half_life)
+    def _replan(self, ledger: Ledger) -> None:
+        ledger = self._forgetting.dated(ledger)
+        self._serve(ledger, Plan.of(ledger, self._plan.key))
 
-    def _dated(self, ledger: Ledger) -> Ledger:
-        """By the wall clock, as the time of a row would make the order of rows matter."""
-        if not self._forgets_by_clock:
-            return ledger
-        return ledger.fading_from(forgetting.wall_clock(self.half_life))
-
-    def _is_due(self) -> bool:
-        plan, clock = self._plan, self._ledger.clock
-        new_rows = self._ledger.rows - plan.rows
-        has_faded = clock is not None and (plan.clock is None or clock - plan.clock >= _FADING)
-        enough = 0 if has_faded else min(_GROWTH * plan.rows, _MOST_ROWS)
-        return new_rows >= max(enough, _FEWEST_ROWS)
-
-    def _warn_of_drift(self) -> None:
-        catalogue, shape = self._ledger.catalogue, (self._model.n_segments, self._model.bin_of)
-        both = self._recent, self._plan.counts
-        recent, total = (one.table(catalogue.live, *shape) for one in both)
-        if not drift.is_enough(recent, total):
-            return
-        self._recent = Counts()
-        changes = drift.plain_changes(recent, total)
-        ratios = {catalogue.names[catalogue.live[row]]: ratio for row, ratio in changes.items()}
-        if names := [name for name in ratios if name not in self._drifted]:
-            self._drifted.update(names)
-            warnings.warn(
-                f"{shown(names[0])} now pays {ratios[names[0]]:.2g} times what it did"
-                + f", and {len(names) - 1} more have changed" * (len(names) > 1)
-                + ". This agent never forgets, so it will be slow to follow: retire what is "
-                "broken, or save it and go on from load(path, half_life=...)",
-                stacklevel=5,
-            )
-
-    def _warn_of_unit(self, reward: float) -> None:
-        warm = self._ledger.warm
-        if reward > 1 and not self._warned_of_unit and warm and is_of_clicks(warm.counts):
-            self._warned_of_unit = True
-            warnings.warn(
-                f"a reward of {reward:g} was learned, but the warm start looks fitted on clicks of "
-                "0 or 1, so two units are mixed: start again, and either teach clicks or fit a log "
-                "whose rewards are in the unit that you teach",
-                stacklevel=5,
-            )
+    def _serve(self, ledger: Ledger, plan: Plan) -> None:
+        """Nothing changes if the plan cannot be made."""
+        snapshot = self._replanner.snapshot(ledger.catalogue, plan)
+        self._ledger, self._plan, self._snapshot = ledger, plan, snapshot
 
     def _stored(self) -> Stored:
-        resume = (int(self._stream[0]), self._plan) if self._is_seeded else (None, None)
-        return Stored(self._settings, self._ledger, self._recent, *resume)
+        state = Stored(self._settings, self._ledger, self._monitor.recent)
+        if self._is_seeded:
+            return state._replace(stream=int(self._stream[0]), plan=self._plan)
+        return state
 
     def _resume(self, state: Stored, server: str | None, seed: int | None) -> None:
         if server is not None and not (isinstance(server, str) and server):
@@ -399,24 +295,17 @@ class AudienceTS(PooledAgent):
         super().__init__(seed)
         if is_resumed := seed is None and state.stream is not None:
             self._stream[0], self._is_seeded = state.stream, True
+        self._server, self._token = server, _new_token()
         self._settings = settings = state.settings
         self._exploration = settings.exploration
-        self._forgets_by_clock = isinstance(settings.half_life, str)
-        self._server, self._token, self._recent = server, _new_token(), state.recent
-        self._drifted: set[Name] = set()
-        self._warned_of_unit = False
-        self._model = RewardModel(settings.window, len(settings.segments))
-        self._memory = Memory.of(settings.memory, settings.window)
-        stay = None if settings.stay is None else Stay.of(settings.stay)
-        self._planner = Planner(self._memory, stay, self._model.bin_of)
-        self._pacer, fallback = None, state.ledger.catalogue.fallback
-        if fallback is not None and settings.fallback is not None:
-            self._pacer = Pacer(self._memory, stay, fallback, settings.fallback)
-        # The draws have a key of their own, so that choosing changes nothing of what it learns.
-        self._plan = Plan(int(self._stream[0]), 0, None, Counts())
+        self._forgetting = Forgetting.of(settings.half_life)
+        self._forgets_by_clock = self._forgetting.seconds is not None
+        self._replanner = Replanner(settings, state.ledger.catalogue, self._looks_ahead)
+        self._monitor = Monitor(self._replanner.model, state.recent)
         if is_resumed and state.plan:
             self._serve(state.ledger, state.plan)
         else:
+            self._plan = Plan(int(self._stream[0]), 0, None, Counts())
             self._replan(state.ledger)
 
     def _start_as_copy(self) -> None:
@@ -425,39 +314,17 @@ class AudienceTS(PooledAgent):
         if not self._is_seeded:
             self._plan = self._plan._replace(key=int(new_stream(None)[0]))
 
-    def _replan(self, ledger: Ledger) -> None:
-        ledger = self._dated(ledger)
-        total = ledger.total()
-        is_used = np.isin(total.arms, thompson.modelled(total, ledger.catalogue), kind="table")
-        counts = total.where(is_used | (total.arms == ledger.catalogue.fallback))
-        self._serve(ledger, Plan(self._plan.key, ledger.rows, ledger.clock, counts))
+    def _attributes_to_pickle(self) -> dict[str, Any]:
+        """What `save` writes, and whatever a subclass or a caller has added."""
+        own = inspect.get_annotations(PooledAgent) | inspect.get_annotations(AudienceTS)
+        added = {name: value for name, value in vars(self).items() if name not in own}
+        with self._locked():
+            content = stored.content_of(self._stored())
+        return added | {"_state": {"content": content, "server": self._server}}
 
-    def _serve(self, ledger: Ledger, plan: Plan) -> None:
-        catalogue, model, settings = ledger.catalogue, self._model, self._settings
-        if len(catalogue.live) * (1 + model.n_segments) * model.n_bins > _MOST_CELLS:
-            raise ValueError(
-                f"{len(catalogue.live):,} arms in use are too many for {model.n_segments} segments "
-                f"and a window of {settings.window}: use fewer of one of those"
-            )
-        seed = [plan.key, plan.rows]
-        tried, new, values, scale = thompson.draws(model, plan.counts, catalogue, seed)
-        if self._pacer:
-            plan_items = functools.partial(self._planner.plan, looks_ahead=self._looks_ahead)
-            given = values, scale, model.bin_of, plan.counts, [*seed, 1]
-            policies, sending = self._pacer.plan(plan_items, self._planner.reach, *given)
-        else:
-            policies, sending = (
-                [self._planner.plan(one, self._looks_ahead)[0] for one in values],
-                None,
-            )
-        reader = Reader(catalogue, self._memory, settings.span, settings.segments)
-        if hasattr(self, "_snapshot"):
-            reader.has_seen_nothing = self._snapshot.reader.has_seen_nothing
-            reader.first_unknown = self._snapshot.reader.first_unknown
-        snapshot = Snapshot.of(reader, np.concatenate([tried, new]), policies)._replace(
-            sending=sending
-        )
-        self._ledger, self._plan, self._snapshot = ledger, plan, snapshot
+    def _after_unpickling(self) -> None:
+        state = vars(self).pop("_state")
+        self._resume(stored.stored_in(state["content"], "this pickle"), state["server"], None)
 
 
 class SoftCap(AudienceTS):
@@ -466,36 +333,11 @@ class SoftCap(AudienceTS):
     _looks_ahead = False
 
 
-def _first_catalogue(n_arms: Any, arm_names: Any) -> Catalogue:
-    names = json_form(list(arm_names) if isinstance(arm_names, range) else arm_names)
-    if n_arms is None and isinstance(names, list):
-        n_arms = len(names)
-    n_arms = whole_number("n_arms (or the number of arm_names)", n_arms, 1, MAX_ARMS)
-    if isinstance(names, list) and len(names) == n_arms:
-        return Catalogue.of(names)
-    return Catalogue.of(Model(np.ones(n_arms), [1, 1], names).arm_names)
-
-
-def _changed(state: Stored, changes: dict[str, Any]) -> Stored:
-    old, new = state.settings, state.settings._replace(**changes).checked()
-    if new.segments[: len(old.segments)] != old.segments:
-        raise ValueError(
-            f"segments must begin with the saved ones, {shown(list(old.segments))}, "
-            f"got {shown(list(new.segments))}"
-        )
-    if new.half_life != old.half_life:
-        if isinstance(old.half_life, str) and isinstance(new.half_life, str):
-            ratio = checked_span(old.half_life) / checked_span(new.half_life)
-            return Stored(new, state.ledger.rescaled(ratio), Counts(), state.stream)
-        return Stored(new, state.ledger.undated(), Counts(), state.stream)
-    return state._replace(settings=new)
-
-
-def _state_of(source: Any) -> Stored:
+def _stored_state_of(source: Any) -> Stored:
     if isinstance(source, AudienceTS):
         return source._stored()
     if isinstance(source, str | os.PathLike):
-        return stored.read(Path(source).expanduser())
+        return stored.read(source)
     raise TypeError(f"merge takes agents or the paths of their states, got {shown(source)}")
 
 
@@ -503,11 +345,6 @@ def _listed(name: str, values: Any) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise ValueError(f"{name} must be a list, got {shown(values)}")
     return list(values)
-
-
-def _added_attributes(attributes: dict[str, Any]) -> dict[str, Any]:
-    """Those that a subclass or a caller has added."""
-    return {key: value for key, value in attributes.items() if key not in _OWN_ATTRIBUTES}
 
 
 def _new_token() -> str:

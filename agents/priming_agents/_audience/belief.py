@@ -12,7 +12,7 @@ from priming_agents._audience.posterior import (
     dispersion,
     overall_rate,
 )
-from priming_agents._audience.thompson import modelled
+from priming_agents._audience.replanning import modelled_arms
 from priming_agents._gates.belief import Belief
 from priming_gym.support.checks import Floats, Ints, number
 
@@ -24,9 +24,9 @@ def belief_in(
     model: RewardModel, counts: Counts, catalogue: Catalogue, level: float, segment: int
 ) -> Belief:
     level = number("level", level, 0.5, 0.99)
-    arms = modelled(counts, catalogue)
+    arms = modelled_arms(counts, catalogue)
     # The last row has no evidence, and stands for the retired arms that were left out.
-    table = counts.table(np.append(arms, len(catalogue)), model.n_segments, model.bin_of)
+    table = model.table(counts, np.append(arms, len(catalogue)))
     row_of = np.full(len(catalogue), len(arms))
     row_of[arms] = np.arange(len(arms))
     rate, unit = overall_rate(table), dispersion(table)

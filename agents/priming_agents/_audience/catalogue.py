@@ -8,8 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from priming_gym.person.limits import MAX_ARMS
+from priming_gym import Model
+from priming_gym.person.limits import MAX_ARMS, fallback_name
 from priming_gym.support.checks import Ints, shown, unknown, whole_number
+from priming_gym.support.forms import json_form
 
 Name = str | int
 
@@ -48,6 +50,20 @@ class Catalogue:
             raise ValueError(f"arm_names must be distinct, but {shown(twice)} is there twice")
         switches = np.zeros(len(names), np.int64) if switches is None else switches
         return cls(names, switches, first_size or len(names), number_of, fallback)
+
+    @classmethod
+    def first(cls, n_arms: Any, arm_names: Any, has_fallback: bool) -> Self:
+        """From an agent's arguments, of which one may be left out."""
+        names = json_form(list(arm_names) if isinstance(arm_names, range) else arm_names)
+        if n_arms is None and isinstance(names, list):
+            n_arms = len(names)
+        n_arms = whole_number("n_arms (or the number of arm_names)", n_arms, 1, MAX_ARMS)
+        if not (isinstance(names, list) and len(names) == n_arms):
+            names = Model(np.ones(n_arms), [1, 1], names).arm_names  # the env's default, or error
+        items = cls.of(names)
+        if has_fallback:
+            return cls.of([*items.names, fallback_name(items.names)], fallback=n_arms)
+        return items
 
     def __post_init__(self) -> None:
         if not len(self.live):
@@ -156,10 +172,8 @@ def checked_name(name: Any) -> Name:
         return str(name)
     if _is_integer(name):
         return int(name)
-    raise ValueError(
-        f"an item's name must be a string or an integer id, got {shown(name)}"
-        + ". Times need an agent with span=" * isinstance(name, tuple | list)
-    )
+    advice = ". Times need an agent with span=" if isinstance(name, tuple | list) else ""
+    raise ValueError(f"an item's name must be a string or an integer id, got {shown(name)}{advice}")
 
 
 def _is_integer(value: Any) -> bool:

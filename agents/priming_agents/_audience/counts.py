@@ -5,9 +5,10 @@ A cell is an arm, shown to a segment, in a band of positions in the stay, at a l
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from priming_gym.support.checks import Floats, Ints
 
@@ -99,3 +100,20 @@ class Counts:
             for row in own.sums
         ]
         return np.array(sums, float).reshape(3, len(arms), BANDS, -1)
+
+
+class Rows(NamedTuple):
+    """Impressions to learn from, after their checks."""
+
+    arms: Ints
+    levels: Ints
+    rewards: Floats
+    segments: Ints | int = 0
+    bands: Ints | int = 0
+    times: Floats | None = None  # in seconds
+    loads: Ints | None = None  # these two only if it is told who quit
+    quits: NDArray[np.bool_] | None = None
+
+    def counts(self, weights: Floats) -> Counts:
+        sums = weights, weights * self.rewards, weights * self.rewards**2
+        return Counts.of(self.arms, self.segments, self.bands, self.levels, sums)

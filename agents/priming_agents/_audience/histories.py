@@ -1,5 +1,7 @@
-"""Reading what a caller hands over: histories, masks, arms, segments and rewards."""
+"""Reading what a caller hands over: histories, masks, arms, segments, times and rewards."""
 
+import datetime
+import math
 import warnings
 from collections import deque
 from collections.abc import Iterable, Mapping, Set
@@ -12,12 +14,14 @@ from numpy.typing import NDArray
 
 from priming_agents._audience.catalogue import NOTHING, SOMETHING_ELSE, Catalogue
 from priming_agents._audience.counts import NO_SEGMENT, bands_of
-from priming_agents._audience.times import SKEW, seconds_of
 from priming_gym.person.memory import HALF_UP, RECENCY, TICK_BITS, Memory
 from priming_gym.support.checks import Floats, Ints, as_array, shown, unknown
 
 Flags = NDArray[np.bool_]
 
+SKEW = 60.0  # seconds by which two clocks may disagree
+
+_LATEST = 1e11  # seconds after 1970 reach this in the year 5138, and milliseconds did in 1973
 _ROWS = list | tuple | deque | np.ndarray
 _SHADE_UNDER = 1 - 1e-12  # so that a round includes its far end, as it does in `fit`
 
@@ -197,7 +201,7 @@ class Reader:
                 raise ValueError(
                     f"a history by the clock holds (name, time) pairs, got {shown(showing)}"
                 )
-            age = (now - seconds_of(showing[1])) * rate
+            age = (now - _seconds_since_1970(showing[1])) * rate
             if age < -max(1, SKEW * rate):
                 raise ValueError(
                     f"{shown(showing)} is later than now={shown(now)}: give the history as it "
@@ -210,7 +214,25 @@ class Reader:
 
 def checked_times(now: Any) -> Floats:
     """In seconds: one for all, or one for each person."""
-    return np.array([*map(seconds_of, as_array("now", now))] if np.ndim(now) else seconds_of(now))
+    if np.ndim(now):
+        return np.array([_seconds_since_1970(time) for time in as_array("now", now)])
+    return np.array(_seconds_since_1970(now))
+
+
+def _seconds_since_1970(time: Any) -> float:
+    """A datetime with no zone is in UTC."""
+    if isinstance(time, np.datetime64):
+        time = (time - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    elif isinstance(time, datetime.datetime):
+        time = time.replace(tzinfo=time.tzinfo or datetime.UTC).timestamp()
+    if not (isinstance(time, Real) and math.isfinite(time)):
+        raise ValueError(f"a time must be a datetime or a number of seconds, got {shown(time)}")
+    if abs(float(time)) > _LATEST:
+        raise ValueError(
+            f"the time {shown(time)} is too large to be in seconds: if it is in milliseconds, "
+            "divide it by 1,000"
+        )
+    return float(time)
 
 
 def for_each(name: str, values: Any, people: int) -> Any:

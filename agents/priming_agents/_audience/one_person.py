@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._audience.pooled import PooledAgent, Rows
+from priming_agents._audience.counts import Rows
+from priming_agents._audience.pooled import PooledAgent
 from priming_agents._window import Halves, WindowedAgent
 from priming_agents.base import Rule
 from priming_gym.person.memory.compiled import Recent, history_of, level_of, remember
@@ -35,6 +36,7 @@ def _learn(state: State, action: int, reward: float) -> None:
 class OnePerson(WindowedAgent):
     """Serves people one after another. `pooled` is the agent behind it."""
 
+    _state: State
     _rule = Rule(_choose, _learn, NotImplemented)
     _halves = Halves(_advance, _credit)
     _needs_unit_rewards = True

@@ -4,7 +4,6 @@ Quits are one more Poisson regression, of a single arm whose level is the load. 
 planned as one arm is: by value iteration over the pattern of recent sends.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,12 +11,11 @@ import numpy as np
 
 from priming_agents._audience.catalogue import NOTHING
 from priming_agents._audience.choosing import DRAWS, Policy
-from priming_agents._audience.counts import NO_SEGMENT, PLAYS, Counts
+from priming_agents._audience.counts import NO_SEGMENT, PLAYS, Counts, Rows
 from priming_agents._audience.histories import Flags
-from priming_agents._audience.planning import indices_of_sending
-from priming_agents._audience.posterior import RewardModel, overall_rate
+from priming_agents._audience.planning import Planner, indices_of_sending
+from priming_agents._audience.posterior import SPREAD, RewardModel, overall_rate
 from priming_agents._audience.states import new_states
-from priming_agents._audience.thompson import SPREAD
 from priming_agents._gates.belief import Belief
 from priming_gym.person.memory import Memory
 from priming_gym.person.stay import Stay
@@ -56,91 +54,95 @@ class Sending(NamedTuple):
         self, items: Ints, item_chances: Floats, sending: Floats, stream: Stream
     ) -> tuple[Ints, Floats]:
         sent = uniforms(int(uniform(stream) * 2**53), np.arange(len(items))) < sending
-        return np.where(sent, items, self.fallback), np.where(
-            sent, sending * item_chances, 1 - sending
-        )
+        arms = np.where(sent, items, self.fallback)
+        return arms, np.where(sent, sending * item_chances, 1 - sending)
+
+
+class Outcome(NamedTuple):
+    """A pace and the items for it, as tried on a new person."""
+
+    earned: float  # summed over the draws
+    policy: Policy
+    shares: Floats  # [state]: of the draws that send
 
 
 class Pacer:
-    def __init__(self, memory: Memory, stay: Stay | None, fallback: int, value: float) -> None:
-        self._memory, self.fallback, self._value = memory, fallback, value
-        self._states = new_states(Memory.of("count", memory.window), stay, _MOST_STAYING)
+    """`value` is what a round of the arm `fallback` pays."""
+
+    def __init__(self, planner: Planner, stay: Stay | None, fallback: int, value: float) -> None:
+        self._planner, self._fallback, self._value = planner, fallback, value
+        self._states = new_states(Memory.of("count", planner.memory.window), stay, _MOST_STAYING)
         self.n_loads = len(self._states.staying)
         self._model = RewardModel(self.n_loads - 1, 0)
 
-    def counts_of(self, loads: Ints, quits: Any, weights: Floats) -> Counts:
+    def counts_of(self, rows: Rows, weights: Floats) -> Counts:
+        """Those of the items, and the quits if they were told."""
+        counts, sent = rows.counts(weights), rows.arms != self._fallback
+        counts = counts.where(counts.arms != self._fallback)
+        if rows.loads is None or rows.quits is None:
+            return counts
+        return counts + self.quit_counts(rows.loads[sent], rows.quits[sent], weights[sent])
+
+    def quit_counts(self, loads: Ints, quits: Any, weights: Floats) -> Counts:
         """Sends and quits are kept as the fallback's plays and rewards, so they merge and fade
         as any others do."""
-        return Counts.of(self.fallback, NO_SEGMENT, 0, loads, (weights, *[weights * quits] * 2))
+        sums = weights, weights * quits, weights * quits
+        return Counts.of(self._fallback, NO_SEGMENT, 0, loads, sums)
 
     def plan(
-        self,
-        plan_items: Callable[..., tuple[Policy, Floats]],
-        reach: Floats,
-        values: Floats,
-        scale: Floats,
-        bin_of: Ints,
-        counts: Counts,
-        seed: list[int],
+        self, values: Floats, units: Floats, counts: Counts, seed: list[int]
     ) -> tuple[list[Policy], Sending]:
-        """For each segment, the pace and then the items for it. `values` and `scale` are as in
-        `Drawn`, and `reach` is the planner's."""
+        """For each segment, the pace and the items. `values` and `units` are as in `Drawn`."""
         states, quits = self._states, self._quit_draws(counts, DRAWS, SPREAD, seed)
-        policies, shares = [], np.ones((len(values), len(states.level)))
-        for segment, (table, unit) in enumerate(zip(values, scale[:, :, 0], strict=True)):
-            tried = []
-            for pays in self._pay_curves(table[..., bin_of]) if table.size else ():
-                most = max((unit * pays).max(), self._value)
-                sends = (
-                    indices_of_sending(states, unit * pays / most, 1 - quits, self._value / most)
-                    > 0
-                )
-                sent, there, left = self._new_person(sends, quits, reach)
-                policy, totals = plan_items(table, reach=there * sent)
-                earned = unit[:, 0] * totals + self._value * (there * ~sent).sum(axis=1)
-                # Those who are left at the end of the trial are worth about as much again.
-                tried.append(((earned / (1 - left)).sum(), policy, sends.mean(axis=1)))
-            if tried:
-                _, policy, shares[segment] = max(tried, key=lambda one: one[0])
-            policies.append(policy if tried else plan_items(table)[0])
-        return policies, Sending(
-            self.fallback, states.bits, states.first, shares, bool(quits.any())
-        )
+        best = [self._best_outcome(*segment, quits) for segment in zip(values, units, strict=True)]
+        shares = np.array([outcome.shares for outcome in best])
+        sending = Sending(self._fallback, states.bits, states.first, shares, bool(quits.any()))
+        return [outcome.policy for outcome in best], sending
 
-    def _new_person(
-        self, sends: Flags, quits: Floats, reach: Floats
-    ) -> tuple[Flags, Floats, Floats]:
+    def _best_outcome(self, values: Floats, unit: Floats, quits: Floats) -> Outcome:
+        if not values.size:  # every item is new, so it always sends
+            return Outcome(0.0, self._planner.plan(values)[0], np.ones(len(self._states.level)))
+        curves = self._pay_curves(values[..., self._planner.bin_of])
+        outcomes = (self._outcome(values, unit, unit * pays, quits) for pays in curves)
+        return max(outcomes, key=lambda outcome: outcome.earned)
+
+    def _outcome(self, values: Floats, unit: Floats, pays: Floats, quits: Floats) -> Outcome:
+        """Plan the pace as if a send paid `pays[draw, load]`, and then the items for that pace."""
+        most = max(pays.max(), self._value)
+        sends = indices_of_sending(self._states, pays / most, 1 - quits, self._value / most) > 0
+        sent, there, left = self._new_person(sends, quits)
+        policy, totals = self._planner.plan(values, reach=there * sent)
+        earned = unit[:, 0] * totals + self._value * (there * ~sent).sum(axis=1)
+        # Those who are left at the end of the trial are worth about as much again.
+        return Outcome((earned / (1 - left)).sum(), policy, sends.mean(axis=1))
+
+    def _new_person(self, sends: Flags, quits: Floats) -> tuple[Flags, Floats, Floats]:
         """`[draw, position]`: whether it sends, and the chance that they are there; and `[draw]`,
         the chance that they are still there after that."""
-        states, draws, kept = self._states, np.arange(DRAWS), np.ones(DRAWS)
+        states, reach = self._states, self._planner.reach
+        draws, kept = np.arange(DRAWS), np.ones(DRAWS)
         sent, there = np.zeros((DRAWS, len(reach)), np.bool_), np.empty((DRAWS, len(reach)))
         for position in range(len(reach)):
             recent = sent[:, :position][:, : -self.n_loads : -1]
-            sent[:, position] = sends[
-                _state_of(recent, recent.shape[1], states.bits, states.first), draws
-            ]
-            there[:, position] = reach[position] * kept
+            state = _state_of(recent, recent.shape[1], states.bits, states.first)
+            sent[:, position], there[:, position] = sends[state, draws], reach[position] * kept
             kept = kept * (1 - sent[:, position] * quits[draws, recent.sum(axis=1)])
         return sent, there, kept * reach[-1] * states.staying[-1]
 
     def _quit_draws(self, counts: Counts, size: int, spread: float, seed: Any) -> Floats:
         """`[draw, load]`. Nobody quits until it has been told whether they do."""
-        model = self._model
-        table = counts.table(np.array([self.fallback]), 0, model.bin_of)
+        table = self._model.table(counts, np.array([self._fallback]))
         if not table[PLAYS].any():
-            return np.zeros((size, model.n_bins))
-        posterior, normal = model.fit(table), np.random.default_rng(seed).normal
-        noise = (
-            normal(0, spread, (size, one.shape[-1])) for one in (posterior.shared, posterior.own)
-        )
-        return np.minimum(overall_rate(table) * np.exp(model.draw(posterior, *noise)[0, :, 0]), 1)
+            return np.zeros((size, self._model.n_bins))
+        logs = self._model.sample(table, size, spread, seed)[0, :, 0]
+        return np.minimum(overall_rate(table) * np.exp(logs), 1)
 
     def added_to(self, belief: Belief, counts: Counts, level: float) -> Belief:
         """With the fallback's own row, and the chances of quitting."""
         for means in (belief.means, belief.means_low, belief.means_high):
-            means[self.fallback] = self._value
+            means[self._fallback] = self._value
         for gate in (belief.gate, belief.gate_low, belief.gate_high):
-            gate[self.fallback] = 1
+            gate[self._fallback] = 1
         draws = self._quit_draws(counts, _BELIEF_DRAWS, 1.0, 0)
         quit, low, high = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
         return replace(belief, quit=quit, quit_low=low, quit_high=high if high.any() else high + 1)
@@ -149,10 +151,11 @@ class Pacer:
         """Two guesses at what a send pays, `[draw, load]`: the last of so many greedy sends in a
         row and one more, and the mean of those. The truth depends on how the items are rotated."""
         draws, arms = np.arange(DRAWS)[:, None], np.arange(values.shape[1])
-        played = np.zeros((DRAWS, len(arms), self._memory.window), np.bool_)
+        memory = self._planner.memory
+        played = np.zeros((DRAWS, len(arms), memory.window), np.bool_)
         pays = np.empty((DRAWS, self.n_loads))
         for load in range(self.n_loads):
-            now = values[draws, arms, self._memory.level_from(played)]
+            now = values[draws, arms, memory.level_from(played)]
             pays[:, load] = now.max(axis=1)
             played = np.dstack([played[..., 1:], arms == now.argmax(axis=1)[:, None]])
         return pays, pays.cumsum(axis=1) / np.arange(1, self.n_loads + 1)

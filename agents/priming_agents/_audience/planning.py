@@ -58,9 +58,9 @@ class Pays(NamedTuple):
 
 
 class Planner:
-    def __init__(self, memory: Memory, stay: Stay | None, bin_of: Ints) -> None:
+    def __init__(self, memory: Memory, stay: Stay | None, bin_of: Ints, looks_ahead: bool) -> None:
         states = new_states(memory, stay)
-        self._memory, self._bin_of = memory, bin_of
+        self.memory, self.bin_of, self._looks_ahead = memory, bin_of, looks_ahead
         self._states = states._replace(level=bin_of[states.level])
         staying = self._states.staying[-1] or _FAINT
         self._rounds = min(math.ceil(math.log(_FAINT) / math.log(staying)), _FARTHEST)
@@ -68,9 +68,7 @@ class Planner:
         reach = stay.survival(length) if stay else staying ** np.arange(length)
         self.reach = np.array(reach[reach > _FAINT / 3], np.float64)
 
-    def plan(
-        self, values: Floats, looks_ahead: bool, reach: Floats | None = None
-    ) -> tuple[Policy, Floats]:
+    def plan(self, values: Floats, reach: Floats | None = None) -> tuple[Policy, Floats]:
         """From `values[draw, arm, bin]`, which are at most 1, with what each draw then earns from
         a new person. `reach` is as in `Trial`, if some rounds show nothing."""
         if not values.size:
@@ -78,25 +76,23 @@ class Planner:
         reach = np.tile(self.reach, (DRAWS, 1)) if reach is None else reach
         ranking = np.argsort(-values.max(axis=2), axis=1, kind="stable")
         arm_at, draws = ranking[:, :_PLANNED], np.arange(DRAWS)[:, None]  # [draw, rank]
-        by_rank, trial = (
-            self._greedy(values[draws, arm_at]),
-            self._new_trial(arm_at.shape[1], reach),
-        )
+        by_rank = self._greedy(values[draws, arm_at])
+        trial = self._new_trial(arm_at.shape[1], reach)
         policy = self._greedy(values)
-        if looks_ahead:
+        if self._looks_ahead:
             by_rank = self._far_sighted(by_rank, trial)
             policy = _with_plans(policy, by_rank, arm_at)
         totals = _totals(by_rank, trial)
-        shown = arm_at[draws, trial.shown[:, self._memory.window :].clip(0)]
+        shown = arm_at[draws, trial.shown[:, self.memory.window :].clip(0)]
         policy.shares[:] = _LEAST_SHARE
         np.add.at(policy.shares, (shown, draws), reach / _showings(trial)[:, None])
         return policy, totals
 
     def _greedy(self, values: Floats) -> Policy:
-        return greedy_policy(values, self._memory.kind == RECENCY, self._memory.ticks, self._bin_of)
+        return greedy_policy(values, self.memory.kind == RECENCY, self.memory.ticks, self.bin_of)
 
     def _new_trial(self, n_arms: int, reach: Floats) -> Trial:
-        ages = np.arange(self._memory.window - 1, -1, -1)
+        ages = np.arange(self.memory.window - 1, -1, -1)
         shown = np.full((DRAWS, len(ages) + len(self.reach)), NOTHING)
         return Trial(reach, ages, np.ones(n_arms, np.bool_), shown, new_scratch(n_arms, 0))
 
@@ -112,7 +108,7 @@ class Planner:
                 best[wins], prices[wins], sizes[wins] = totals[wins], tried[wins], size
         policy = self._priced(greedy, prices)
         policy.later[policy.page] *= ranks[:, None, None] < sizes
-        length = min(self._memory.window, len(self.reach), _OPENING)
+        length = min(self.memory.window, len(self.reach), _OPENING)
         openings = np.zeros((DRAWS, length), np.int64)
         _open(policy, trial, openings)
         return policy._replace(openings=openings)

@@ -1,16 +1,16 @@
-"""What all agents for an audience share, and the rivals that know nothing of gates."""
+"""What all agents for an audience share: checked `choose` and `learn`, threads, and copies."""
 
 import os
 import threading
 import warnings
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from priming_agents._audience import choosing
-from priming_agents._audience.catalogue import NOTHING, SOMETHING_ELSE, Catalogue
-from priming_agents._audience.choosing import DRAWS, Policy, greedy_policy
+from priming_agents._audience.catalogue import NOTHING, SOMETHING_ELSE
+from priming_agents._audience.choosing import Policy
+from priming_agents._audience.counts import Rows
 from priming_agents._audience.histories import (
     Flags,
     Histories,
@@ -21,15 +21,10 @@ from priming_agents._audience.histories import (
     for_each,
 )
 from priming_agents._audience.pacing import Sending
-from priming_agents._thompson import checked_cap
-from priming_gym.person.limits import MAX_ARMS, arm_indices, checked_window
 from priming_gym.person.memory import Memory
-from priming_gym.support.checks import Floats, Ints, flag, whole_number
+from priming_gym.support.checks import Floats, Ints
+from priming_gym.support.pickling import Versioned
 from priming_gym.support.random import Stream, new_stream
-
-# Draws are taken as if there were this many times the data. At 1 it would be Thompson sampling by
-# the book, which explores more than pays; much higher writes off a good arm too easily.
-_SHARPNESS = 2.0
 
 
 class Snapshot(NamedTuple):
@@ -39,34 +34,27 @@ class Snapshot(NamedTuple):
     arms: Ints  # [place]: those in use
     place_of: Ints  # [anything that a history holds]
     policies: list[Policy]  # one for each segment, or one for all
-    sending: Sending | None = None  # if there is a fallback
+    sending: Sending | None  # if there is a fallback
 
     @classmethod
-    def of(cls, reader: Reader, arms: Ints, policies: list[Policy]) -> "Snapshot":
+    def of(
+        cls, reader: Reader, arms: Ints, policies: list[Policy], sending: Sending | None = None
+    ) -> "Snapshot":
         n_arms = len(reader.catalogue)
         place_of = np.full(n_arms + 3, SOMETHING_ELSE)  # the last two are for negative indices
         place_of[arms], place_of[[n_arms, NOTHING]] = np.arange(len(arms)), NOTHING
-        return cls(reader, arms, place_of, policies)
+        return cls(reader, arms, place_of, policies, sending)
 
 
-class Rows(NamedTuple):
-    """Impressions to learn from, after their checks."""
-
-    arms: Ints
-    levels: Ints
-    rewards: Floats
-    segments: Ints | int = 0
-    bands: Ints | int = 0
-    times: Floats | None = None  # in seconds
-    loads: Ints | None = None  # these two only if it is told who quit
-    quits: Flags | None = None
-
-
-class PooledAgent:
+class PooledAgent(Versioned):
+    _old_pickles = "priming_agents._old_pickles"
     _snapshot: Snapshot
     _stream: Stream
-    _exploration = 0.0
-    _forgets_by_clock = False
+    _is_seeded: bool
+    _lock: Any
+    _process: int  # the id of the one that made the lock
+    _exploration: float = 0.0
+    _forgets_by_clock: bool = False
     _rewards = 1.0, "this agent takes rewards from 0 to 1: audience-ts takes any unit"
 
     def __init__(self, seed: int | None) -> None:
@@ -203,102 +191,6 @@ class PooledAgent:
         if not self._is_seeded:
             self._stream = new_stream(None)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_lock"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if old := vars(self).pop("_serving", None):  # from release 0.2.0
-            reader, active, policy = old
-            self._is_seeded = True
-            self._serve_blindly(len(active), reader.memory, np.flatnonzero(active))
-            values, ticks = policy[2].transpose(2, 0, 1)[:, active], policy[1]
-            self._snapshot.policies[0] = self._greedy(values, ticks)
-        self._start_as_copy()
-
-    def _serve_blindly(self, n_arms: int, memory: Memory, arms: Ints | None = None) -> None:
-        n_arms = whole_number("n_arms", n_arms, 1, MAX_ARMS)
-        reader = Reader(Catalogue.of(f"arm {arm}" for arm in range(n_arms)), memory)
-        arms = np.arange(n_arms) if arms is None else arms
-        policy = self._greedy(np.zeros((DRAWS, len(arms), memory.window + 1)), memory.ticks)
-        self._snapshot = Snapshot.of(reader, arms, [policy])
-
-    @staticmethod
-    def _greedy(values: Floats, ticks: Ints) -> Policy:
-        return greedy_policy(values, False, ticks, np.arange(len(ticks) + 1))
-
-
-class PooledRandom(PooledAgent):
-    """Picks uniformly among `arms`, which is all of them by default."""
-
-    _exploration = 1.0
-
-    def __init__(
-        self,
-        n_arms: int,
-        window: int,
-        *,
-        arms: Sequence[int] | None = None,
-        seed: int | None = None,
-    ) -> None:
-        super().__init__(seed)
-        n_arms = whole_number("n_arms", n_arms, 1, MAX_ARMS)
-        chosen = None if arms is None else np.unique(arm_indices("arms", arms, n_arms))
-        self._serve_blindly(n_arms, Memory.of("count", window), chosen)
-
-    def learn(self, observations: Any, arms: Any, rewards: Any, **options: Any) -> None:
-        """It has no use for rewards, so it takes any."""
-
-
-class PooledThompson(PooledAgent):
-    """Thompson sampling with one Beta posterior for each arm, over all people and levels."""
-
-    def __init__(self, n_arms: int, window: int, *, seed: int | None = None) -> None:
-        super().__init__(seed)
-        self._serve_blindly(n_arms, Memory.of("count", window))
-        self._generator = np.random.default_rng(self._stream)
-        self._wins, self._plays = np.zeros((2, self.n_arms))
-        self._redraw()
-
-    def _credit(self, rows: Rows) -> None:
-        with self._locked():
-            self._wins += np.bincount(rows.arms, rows.rewards, self.n_arms)
-            self._plays += np.bincount(rows.arms, minlength=self.n_arms)
-            self._redraw()
-
-    def _start_as_copy(self) -> None:
-        super()._start_as_copy()
-        if not self._is_seeded:
-            self._generator = np.random.default_rng(self._stream)
-
-    def _redraw(self) -> None:
-        wins, losses = _SHARPNESS * self._wins, _SHARPNESS * (self._plays - self._wins)
-        draws = self._generator.beta(1 + wins, 1 + losses, (DRAWS, self.n_arms))
-        self._snapshot = self._snapshot._replace(policies=[self._policy_for(draws[..., None])])
-
-    def _policy_for(self, draws: Floats) -> Policy:
-        return self._greedy(draws.repeat(self.memory.window + 1, 2), self.memory.ticks)
-
-
-class PooledCappedThompson(PooledThompson):
-    """The same, with `CappedThompson`'s cap held for each person. It is broken only for someone
-    who is at the cap of every arm that they are allowed."""
-
-    def __init__(
-        self,
-        n_arms: int,
-        window: int,
-        *,
-        cap: int | None = None,
-        count_current: bool = True,
-        seed: int | None = None,
-    ) -> None:
-        n_arms, window = whole_number("n_arms", n_arms, 2, MAX_ARMS), checked_window(window)
-        self._count_current = flag("count_current", count_current)
-        self._cap = checked_cap(cap, n_arms, window, self._count_current)
-        super().__init__(n_arms, window, seed=seed)
-
-    def _policy_for(self, draws: Floats) -> Policy:
-        ticks = self.memory.ticks.copy()
-        ticks[-1] *= not self._count_current  # the oldest round makes way for the current one
-        return self._greedy(draws - 2 * (np.arange(len(ticks) + 1) >= self._cap), ticks)
+    def _attributes_to_pickle(self) -> dict[str, Any]:
+        rebuilt = "_lock", "_process", "_snapshot"
+        return {name: value for name, value in vars(self).items() if name not in rebuilt}

@@ -8,14 +8,17 @@ Newton's method solves one small system for each arm and one for all, in time li
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._audience.counts import BANDS, PLAYS, REWARDS, SQUARES
+from priming_agents._audience.counts import BANDS, PLAYS, REWARDS, SQUARES, Counts
 from priming_gym.support.checks import Floats, Ints
 
 MOST_BINS = 64  # in a longer window, neighbouring levels share a rate
+# Of the posterior's spread, in the draws that the agent acts on. At 1 this is Thompson sampling by
+# the book, which explores more than pays when there are many arms.
+SPREAD = 0.6
 
 # The prior standard deviation of each term, on the log scale, before the data revise it.
 _CONSTANT, _GATE, _SEGMENT, _POSITION_STEP = 2.0, 1.0, 0.5, 0.1
@@ -80,8 +83,18 @@ class RewardModel:
         self._shared = Terms.of((BANDS, len(shapes)), *shared)
         self._own = Terms.of((len(shapes),), *own)
 
+    def table(self, counts: Counts, arms: Ints) -> Floats:
+        return counts.table(arms, self.n_segments, self.bin_of)
+
+    def sample(self, table: Floats, size: int, spread: float, seed: Any) -> Floats:
+        """`size` draws, as `draw` gives them, from the posterior with its spread scaled."""
+        posterior, normal = self.fit(table), np.random.default_rng(seed).normal
+        n_arms, n_own = posterior.own.shape
+        shared_noise = normal(0, spread, (size, len(posterior.shared)))
+        return self.draw(posterior, shared_noise, normal(0, spread, (n_arms, size, n_own)))
+
     def fit(self, table: Floats) -> AudiencePosterior:
-        """From `Counts.table`. Newton's method, with the variances revised after each step."""
+        """Newton's method, with the variances revised after each step."""
         weights = 1 / dispersions(table)[:, None, None]
         observed, exposure = table[REWARDS] * weights, table[PLAYS] * weights * overall_rate(table)
         logs = np.log((observed + 0.5) / (exposure + 0.5))

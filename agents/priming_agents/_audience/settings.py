@@ -1,15 +1,19 @@
 """The arguments that shape an agent, checked, and in JSON's types."""
 
+import datetime
+import math
+import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from priming_agents._audience.times import checked_half_life, checked_span
 from priming_gym.person.memory import Memory
 from priming_gym.person.stay import Stay
 from priming_gym.support.checks import number, shown
 from priming_gym.support.forms import is_off
+from priming_gym.support.spans import seconds_in
 
 _MOST_SEGMENTS = 20
+_LONGEST_HALF_LIFE = 999_999_999  # seconds; a span's text holds nine digits
 
 
 class Settings(NamedTuple):
@@ -38,9 +42,9 @@ class Settings(NamedTuple):
             memory.window,
             memory.spec,
             None if is_off(self.stay) else Stay.of(self.stay).spec,
-            None if self.span is None else checked_span(self.span),
+            None if self.span is None else _checked_span("span", self.span),
             number("exploration", self.exploration, 0, 1),
-            checked_half_life(self.half_life),
+            _checked_half_life(self.half_life),
             _checked_segments(self.segments),
             None if self.fallback is None else number("fallback", self.fallback, 0),
         )
@@ -57,6 +61,25 @@ class Settings(NamedTuple):
                     f"is {shown(ours)}: "
                     + (f"load both with the same {key}=" if can_change else "their levels differ")
                 )
+
+
+def _checked_span(name: str, span: Any, longest: float = math.inf) -> float:
+    """In seconds."""
+    if isinstance(span, str | datetime.timedelta):
+        span = seconds_in(name, span)
+    return number(f"{name}, in seconds,", span, 1e-3, longest)
+
+
+def _checked_half_life(half_life: Any) -> float | str | None:
+    """A number of impressions, or a span as text in seconds."""
+    if isinstance(half_life, str) and re.fullmatch(r"[\d\s.,_e+]+", half_life):
+        raise ValueError(
+            f"half_life={shown(half_life)} is text with no unit: give impressions as a number, "
+            'such as 20_000 without quotes, or a span such as "7d"'
+        )
+    if isinstance(half_life, str | datetime.timedelta):
+        return f"{_checked_span('half_life', half_life, _LONGEST_HALF_LIFE):.15g}s"
+    return None if half_life is None else number("half_life, in impressions,", half_life, 1)
 
 
 def _checked_segments(segments: Any) -> tuple[str, ...]:

@@ -10,28 +10,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._audience import upgrade
+from priming_agents._audience import old_states
 from priming_agents._audience.catalogue import Catalogue
 from priming_agents._audience.counts import BANDS, PLAYS, Counts
+from priming_agents._audience.forgetting import Forgetting
 from priming_agents._audience.ledger import Ledger, Tally
+from priming_agents._audience.replanning import Plan
 from priming_agents._audience.settings import Settings
 from priming_gym.support.checks import MAX_SEED, Ints, number, shown, too_new, whole_number
 from priming_gym.support.files import is_replaceable, write_atomically
+
+File = str | os.PathLike[str]
 
 FORMAT_VERSION = 2
 
 _FORMAT = "priming-gym audience state"
 _CELL, _SUMS = ("arm", "segment", "band", "level"), ("plays", "rewards", "squares")
 _LARGEST = 2**53
-
-
-class Plan(NamedTuple):
-    """What the policy in use was made from. With the same `key`, it can be made again."""
-
-    key: int
-    rows: int
-    clock: float | None
-    counts: Counts
 
 
 class Stored(NamedTuple):
@@ -41,8 +36,21 @@ class Stored(NamedTuple):
     stream: int | None = None  # this and `plan` are only of an agent that was given a seed
     plan: Plan | None = None
 
+    def with_settings(self, changes: dict[str, Any]) -> "Stored":
+        old, new = self.settings, self.settings._replace(**changes).checked()
+        if new.segments[: len(old.segments)] != old.segments:
+            raise ValueError(
+                f"segments must begin with the saved ones, {shown(list(old.segments))}, "
+                f"got {shown(list(new.segments))}"
+            )
+        if new.half_life == old.half_life:
+            return self._replace(settings=new)
+        ledger = Forgetting.of(new.half_life).converted(self.ledger, Forgetting.of(old.half_life))
+        return Stored(new, ledger, Counts(), self.stream)
 
-def write(path: Path, stored: Stored, overwrite: bool) -> None:
+
+def write(file: File, stored: Stored, overwrite: bool) -> None:
+    path = Path(file).expanduser()
     text = json.dumps(content_of(stored), separators=(",", ":"), allow_nan=False) + "\n"
     with _only_writer_in(path.parent):
         if not overwrite:
@@ -50,7 +58,8 @@ def write(path: Path, stored: Stored, overwrite: bool) -> None:
         write_atomically(path, text)
 
 
-def read(path: Path) -> Stored:
+def read(file: File) -> Stored:
+    path = Path(file).expanduser()
     try:
         content = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
@@ -86,7 +95,7 @@ def stored_in(content: dict[str, Any], source: object) -> Stored:
     if version > FORMAT_VERSION:
         raise too_new(source, version, FORMAT_VERSION)
     try:
-        return _parsed(upgrade.from_format_1(content) if version == 1 else content)
+        return _parsed(old_states.upgraded(content, version))
     except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
         problem = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
         raise ValueError(f"{source} is damaged ({problem}): use an earlier copy") from None
@@ -145,7 +154,6 @@ def _columns_of(counts: Counts) -> dict[str, list[float]]:
 
 
 def _parsed(content: dict[str, Any]) -> Stored:
-    content = {"fallback": None} | content
     settings = Settings(*(content[key] for key in Settings._fields)).checked()
     names, switches = content["arms"], _numbers_in("switches", content["switches"], _LARGEST)
     if not isinstance(names, list) or len(names) != len(switches):

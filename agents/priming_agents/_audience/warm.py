@@ -1,11 +1,15 @@
 """A warm start: the plays and rewards that would say as much as a fit does, and no more."""
 
+from typing import Any
+
 import numpy as np
 
-from priming_agents._audience.counts import REWARDS, SQUARES, Counts
+from priming_agents._audience.counts import Counts
+from priming_agents._audience.ledger import Tally
+from priming_agents._audience.pacing import Pacer
 from priming_gym import Model
 from priming_gym.person.evidence import CANNOT_TELL, Evidence
-from priming_gym.support.checks import Floats, Ints
+from priming_gym.support.checks import Floats
 
 _WIDTH_IN_ERRORS = 2 * 1.96  # of a 95% interval
 # A log is from another time and another server, so at any size this standard error is added:
@@ -14,7 +18,31 @@ _ADDED_ERROR = 0.05
 _ERROR_OF_A_GUESS = 0.3  # if the fit cannot tell, or the scenario has no evidence
 
 
-def warm_counts(model: Model, evidence: Evidence | None, reward_scale: float) -> Counts:
+def arguments_from(fitted: Any) -> dict[str, Any]:
+    """Those of the agent that a `Fit` or a scenario settles."""
+    model = fitted.model
+    return {
+        "arm_names": model.arm_names[: model.n_items],
+        "window": model.window,
+        "memory": model.memory,
+        "stay": fitted.stay,
+        "span": fitted.evidence.span if fitted.evidence else None,
+        "fallback": None if model.fallback is None else model.fallback * fitted.reward_scale,
+    }
+
+
+def warm_start(fitted: Any, pacer: Pacer | None) -> Tally:
+    """A scenario's chances of quitting count as a guess."""
+    model = fitted.model.replace(fallback=None)
+    counts = _reward_counts(model, fitted.evidence, fitted.reward_scale)
+    if model.quit is not None and pacer:
+        chances = model.quit[: pacer.n_loads]
+        errors = _ERROR_OF_A_GUESS * np.maximum(chances, chances.mean() / 2)
+        counts += pacer.quit_counts(np.arange(len(chances)), chances, _plays_for(chances, errors))
+    return Tally(counts)
+
+
+def _reward_counts(model: Model, evidence: Evidence | None, reward_scale: float) -> Counts:
     """In the log's own unit, in which the model's means are worth `reward_scale`."""
     means, gate = model.means, model.gate
     is_guess = evidence is None or evidence.finding == CANNOT_TELL
@@ -48,12 +76,6 @@ def warm_counts(model: Model, evidence: Evidence | None, reward_scale: float) ->
     return Counts.of_table(plays, rewards, dispersions * rewards)
 
 
-def is_of_clicks(warm: Counts) -> bool:
-    """Rewards of 0 or 1 equal their squares, which a fit estimates to within a few percent."""
-    rewards, squares = warm.sums[REWARDS].sum(), warm.sums[SQUARES].sum()
-    return bool(abs(squares - rewards) < 0.1 * rewards)
-
-
 def _dispersions(model: Model, evidence: Evidence | None, reward_scale: float) -> Floats:
     """`[arm]`: `E[y²] / E[y]`, which is a reward's variance over its mean, plus that mean."""
     if not (evidence and evidence.posterior and evidence.dispersion):
@@ -67,9 +89,3 @@ def _plays_for(rate: Floats, error: Floats) -> Floats:
     """The plays that give a Poisson `rate` this standard error."""
     variance = np.maximum(rate, error)  # a rate near 0 may be `error` in truth
     return np.divide(variance, error**2, out=np.zeros(variance.shape), where=error > 0)
-
-
-def warm_quits(chances: Floats) -> tuple[Ints, Floats, Floats]:
-    """The loads, the share who quit at each, and the sends that make those shares a guess."""
-    errors = _ERROR_OF_A_GUESS * np.maximum(chances, chances.mean() / 2)
-    return np.arange(len(chances)), chances, _plays_for(chances, errors)

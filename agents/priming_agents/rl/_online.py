@@ -22,6 +22,7 @@ from priming_agents.rl._size import check_size
 from priming_agents.rl._views import View
 from priming_gym.person.limits import arm_index, checked_horizon
 from priming_gym.support.checks import shown
+from priming_gym.support.pickling import Versioned
 
 _ROUNDS_A_REPORT = 1000  # with verbose=1 or tensorboard_log
 _LARGEST_REWARD = float(np.finfo(np.float32).max)
@@ -34,7 +35,7 @@ class _Spaces(gym.Env[Any, Any]):
         self.observation_space, self.action_space = observation_space, action_space
 
 
-class OnlineLearner:
+class OnlineLearner(Versioned):
     """Learns while it plays, from the same `horizon` rounds that a bandit agent gets.
 
     Args:
@@ -46,9 +47,7 @@ class OnlineLearner:
         model: The SB3 model.
     """
 
-    _was_reset = False
-    _is_first = False  # whether `_observation` began its episode
-    _last_due = 0  # the round at which DQN's last collection ended
+    _old_pickles = "priming_agents._old_pickles"
 
     def __init__(
         self,
@@ -73,6 +72,9 @@ class OnlineLearner:
         self._observation: Any = None
         self._decision: tuple[Any, ...] = ()
         self._played: tuple[int, float] | None = None
+        self._was_reset = False
+        self._is_first = False  # whether `_observation` began its episode
+        self._last_due = 0  # the round at which DQN's last collection ended
 
     def act(self, observation: Any) -> int:
         if not self.model.observation_space.contains(observation):
@@ -120,7 +122,7 @@ class OnlineLearner:
             return int(model._sample_action(model.learning_starts)[0][0])
         with torch.no_grad():
             starts = torch.tensor([float(self._is_first)])
-            memory = (model._last_lstm_states, starts) if _is_recurrent(model) else ()
+            memory = (model._last_lstm_states, starts) if isinstance(model, RecurrentPPO) else ()
             action, *rest = model.policy(torch.as_tensor(batch), *memory)
         self._decision = int(action), *rest
         return self._decision[0]
@@ -176,7 +178,3 @@ class OnlineLearner:
             buffer.compute_returns_and_advantage(last_values=last_value, dones=np.array([was_last]))
             model.train()
             buffer.reset()
-
-
-def _is_recurrent(model: Any) -> bool:
-    return isinstance(model, RecurrentPPO)

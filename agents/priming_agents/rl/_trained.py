@@ -25,6 +25,7 @@ from priming_agents.rl._views import View
 from priming_agents.training_record import TrainedOn
 from priming_gym.support.checks import Floats, Ints, shown
 from priming_gym.support.files import write_atomically
+from priming_gym.support.pickling import Versioned
 
 # SB3's files name the policy's class, but not the algorithm's.
 _BY_POLICY = {
@@ -37,7 +38,7 @@ _BY_POLICY = {
 _BY_SETTING = {"clip_range": stable_baselines3.PPO, "cg_max_steps": sb3_contrib.TRPO}
 
 
-class TrainedPolicy:
+class TrainedPolicy(Versioned):
     """Any SB3 model as an agent: it plays its most likely action and learns nothing.
 
     A model that was trained on one-hot observations or on counts also takes histories.
@@ -48,6 +49,8 @@ class TrainedPolicy:
     Attributes:
         model: The SB3 model.
     """
+
+    _old_pickles = "priming_agents._old_pickles"
 
     def __init__(self, model: Any, env: Any = None) -> None:
         if not isinstance(model.action_space, gym.spaces.Discrete):

@@ -9,11 +9,12 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from priming_gym.envs.vector import PrimingVectorEnv
 from priming_gym.support.checks import shown
+from priming_gym.support.pickling import Versioned
 
 _SPACES = ("observation_space", "action_space")
 
 
-class SB3VecEnv(VecEnv):
+class SB3VecEnv(Versioned, VecEnv):
     """Hands `gym.make_vec("Priming-v0", ...)` to Stable-Baselines3.
 
     An ended episode restarts in the same step, as SB3 expects, whatever the env's autoreset
@@ -23,6 +24,8 @@ class SB3VecEnv(VecEnv):
     >>> env.reset().shape
     (4, 10)
     """
+
+    _old_pickles = "priming_agents._old_pickles"
 
     def __init__(self, env: VectorEnv) -> None:
         if not isinstance(getattr(env, "unwrapped", None), PrimingVectorEnv):

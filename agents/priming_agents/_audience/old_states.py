@@ -1,4 +1,4 @@
-"""Opening what release 0.2.0 stored: state format 1, and its pickles of audience agents."""
+"""Opening the states that earlier releases saved."""
 
 from typing import Any
 
@@ -8,13 +8,13 @@ from priming_gym.person.limits import checked_window
 from priming_gym.support.checks import shown
 
 
-# `priming_gym.aliases` leads old pickles here for this class.
-class Learner:
-    """Held the Markov chain. Only the evidence is carried over."""
+def upgraded(content: dict[str, Any], version: int) -> dict[str, Any]:
+    """In the present format, in which a state with no fallback may leave that key out."""
+    return {"fallback": None} | (_from_format_1(content) if version == 1 else content)
 
 
-def from_format_1(old: dict[str, Any]) -> dict[str, Any]:
-    """As format 2. It kept no squares or positions, so its rewards count as clicks, and its
+def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
+    """Release 0.2.0 kept no squares or positions, so its rewards count as clicks, and its
     impressions as first ones."""
     names, n_levels = [arm["name"] for arm in old["arms"]], checked_window(old["window"]) + 1
     number_of = {name: arm for arm, name in enumerate(names)}
@@ -44,23 +44,3 @@ def from_format_1(old: dict[str, Any]) -> dict[str, Any]:
         "recent": tally({"plays": {}, "rewards": {}})["counts"],
         "plan": None,
     }
-
-
-def from_pickle(old: dict[str, Any]) -> dict[str, Any]:
-    """The attributes of an `AudienceTS`, as it is pickled now, but with its state in format 1."""
-    ledger = vars(old["_ledger"])
-
-    def table(tally: Any) -> dict[str, Any]:
-        by_name = (
-            zip(ledger["switches"], one, strict=True) for one in (tally.plays, tally.rewards)
-        )
-        return {"runs": tally.runs, "plays": dict(next(by_name)), "rewards": dict(next(by_name))}
-
-    content = old["_settings"] | {
-        "format_version": 1,
-        "arms": [{"name": name, "switches": count} for name, count in ledger["switches"].items()],
-        "warm_start": ledger["warm"] and table(ledger["warm"]),
-        "servers": {server: table(tally) for server, tally in ledger["tallies"].items()},
-        "stream": int(old["_stream"][0]) if old["_is_seeded"] else None,
-    }
-    return {"content": content, "server": ledger["server"]}
