@@ -60,13 +60,19 @@ class Encoding:
         if values.shape == (self.window,) and values.dtype.kind in "iu":
             return values
         if values.shape == (self.window * (self.n_arms + 1),):
-            slots = values.reshape(self.window, -1)
-            history = slots.argmax(axis=1)
-            is_one_hot = (slots == (history[:, None] == np.arange(self.n_arms + 1))).all()
-            return history if is_one_hot else None
+            return from_one_hot(values, self.n_arms, self.window)
         if values.shape == (self.n_arms,) and values.dtype.kind == "f" and not values.any():
             return np.full(self.window, self.n_arms)
         return None
+
+
+def from_one_hot(observations: Any, n_arms: int, window: int) -> Ints | None:
+    """The histories `[..., round]` that these encode. None if they are not one-hot."""
+    if observations.shape[-1] != window * (n_arms + 1):
+        return None
+    slots = observations.reshape(*observations.shape[:-1], window, n_arms + 1)
+    histories = slots.argmax(axis=-1)
+    return histories if (slots == (histories[..., None] == np.arange(n_arms + 1))).all() else None
 
 
 class CountObservation(

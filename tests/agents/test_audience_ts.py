@@ -16,6 +16,7 @@ from priming_agents import AudienceTS
 from priming_agents._audience import states
 from priming_agents._audience.counts import Rows
 from priming_gym import Model, best_sequence, sequence_value
+from priming_gym.logs import fit
 from priming_gym.person.memory import Memory
 
 BOTH = [0.3, 0.7, 1, 0.8, 0.4, 0.2]
@@ -155,8 +156,8 @@ def test_the_planners_states_follow_a_history(memory, window):
         state = table.after[state, int(play), int(dropped)]
         played.append(play)
         code = 0
-        for age in np.flatnonzero(played[: -window - 1 : -1])[::-1]:
-            code = states.with_play.py_func(code, age, table.bits, memory == "recency")
+        for age in np.flatnonzero(played[: -window - 1 : -1]):
+            code = states.with_play.py_func(code, age, table.bits, memory.kind)
         assert state == table.first[min(position, window)] + code
         assert table.level[state] == memory.level_from(np.array(played[-window:]))
 
@@ -185,7 +186,7 @@ def test_other_items_fill_the_window():
     assert plays_of(agent)[0].tolist() == [1, 1, 0]
 
 
-@pytest.mark.parametrize(("memory", "levels"), [("count", [2, 3, 1]), ("recency", [1, 0, 0])])
+@pytest.mark.parametrize(("memory", "levels"), [("count", [2, 3, 0]), ("recency", [1, 0, 3])])
 def test_a_window_by_the_clock(memory, levels):
     agent = AudienceTS(arm_names=["a", "b", "c"], window=3, stay=4, memory=memory, span="3h")
     now = datetime.datetime(2025, 3, 1, 12, tzinfo=datetime.UTC)
@@ -200,14 +201,57 @@ def test_a_window_by_the_clock(memory, levels):
         agent.choose([[("a", now.timestamp() + 7200)]], now=now)
 
 
+@pytest.mark.parametrize("memory", ["count", "recency", "decay(1h)"])
+def test_by_the_clock_its_levels_are_those_of_fit(memory, tmp_path):
+    """Each history includes the row's own slate, and many showings are at the end of a round."""
+    draw, rows, histories = np.random.default_rng(0), [], []
+    for person in range(150):
+        places = np.sort(draw.choice(20, 8, replace=False)).tolist()
+        showings = [("ab"[place % 2], 1_700_000_000 + 1800 * (place // 2)) for place in places]
+        for item, time in showings:
+            rows.append((person, time, item, draw.random()))
+            histories.append([showing for showing in showings if showing[1] <= time])
+    lines = ["user,time,item,reward", *(",".join(map(str, row)) for row in rows)]
+    (tmp_path / "log.csv").write_text("\n".join(lines))
+    found = fit(tmp_path / "log.csv", window="3h", memory=memory)
+    model, (_, times, items, rewards) = found.model, zip(*rows, strict=True)
+    agent = AudienceTS(2, model.window, memory=model.memory, arm_names=model.arm_names, span="3h")
+    agent.learn(histories, items, rewards, now=times)
+    assert plays_of(agent).tolist() == found.cell_rows.tolist()
+
+
+@pytest.mark.parametrize("memory", ["count", "recency", "decay(1)"])
+def test_a_showing_at_the_same_instant_does_not_change_the_choice(memory):
+    model = Model([0.9, 0.6], [1, 0.1, 0.1], memory=memory)
+    if memory == "recency":
+        model = model.replace(gate=[0.1, 0.1, 1])
+    agent = taught(model, 1, span="2h", exploration=0)
+    histories = [[], [("arm 0", 5000)], [("arm 0", 4999)]]
+    assert agent.choose(histories, now=5000)[0].tolist() == [0, 0, 1]
+
+
+def test_another_kind_of_memory_is_planned_for_exactly_or_refused():
+    class Streak(Memory):
+        def level_from(self, played):
+            return played[..., ::-1].cumprod(axis=-1).sum(axis=-1)
+
+    table, state, levels = states.new_states(Streak("streak", -1, np.ones(4, int)), None), 0, []
+    for play in (1, 1, 0, 1, 1, 1, 1, 1):
+        state = table.after[state, play, 0]
+        levels.append(table.level[state])
+    assert levels == [1, 2, 0, 1, 2, 3, 4, 4]
+    with pytest.raises(ValueError, match="the memory streak in a window as long as 11"):
+        states.new_states(Streak("streak", -1, np.ones(11, int)), None)
+
+
 @pytest.mark.parametrize("span", ["5s", "24h"])
-def test_no_showing_is_ignored_for_its_time(span):
+def test_a_showing_from_a_clock_that_runs_ahead_counts(span):
     agent, now = AudienceTS(arm_names=["a", "b"], window=5, span=span), 1_700_000_000
     agent.learn([[("a", now)], [("a", now + 1)], [("a", now + 30)]], ["a"] * 3, [0] * 3, now=now)
     for then, given in [(1000 * now, now), (now, 1000 * now), (1000 * now, 1000 * now + 500)]:
         with pytest.raises(ValueError, match="milliseconds"):
             agent.learn([[("a", then)]], ["a"], [0], now=given)
-    assert plays_of(agent)[0].tolist() == [0, 3, 0, 0, 0, 0]
+    assert plays_of(agent)[0].tolist() == [1, 2, 0, 0, 0, 0]
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from priming_agents._audience.catalogue import NOTHING
 from priming_agents._audience.histories import Flags, Histories
 from priming_agents._audience.states import with_play
-from priming_gym.person.memory import HALF_UP, TICK_BITS
+from priming_gym.person.memory import COUNT
+from priming_gym.person.memory.compiled import fold, level_of_trace
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel, specialised
 from priming_gym.support.random import Stream, below, uniform
@@ -29,8 +30,8 @@ _MOST_WEIGHED = 50  # slots of a history; a product of many more would underflow
 class Policy(NamedTuple):
     """A draw votes for the arm with the highest index: `values` plus `later`."""
 
-    is_recency: bool
-    ticks: Ints  # [age], as in `Memory`
+    kind: int  # this and `ticks` are as in `Memory`
+    ticks: Ints  # [age]
     bin_of: Ints  # [level]
     values: Singles  # [arm, bin, draw]
     bits: int  # this and `first` are as in `States`
@@ -44,7 +45,7 @@ class Policy(NamedTuple):
 class Scratch(NamedTuple):
     """Working space for one person."""
 
-    ticks: Ints  # [arm]: summed over its plays, or under recency 1 + its rest; 0 between people
+    trace: Ints  # [arm]: see `fold`; 0 between people
     code: Ints  # [arm]: see `with_play`; 0 between people
     bin: Ints  # [arm]
     top: Singles  # [draw]
@@ -53,10 +54,10 @@ class Scratch(NamedTuple):
     history: Ints  # [slot], as places
 
 
-def greedy_policy(values: Floats, is_recency: bool, ticks: Ints, bin_of: Ints) -> Policy:
+def greedy_policy(values: Floats, kind: int, ticks: Ints, bin_of: Ints) -> Policy:
     """From `values[draw, arm, bin]`, with no thought for later rounds."""
     return Policy(
-        is_recency,
+        kind,
         np.array(ticks),
         bin_of,
         values=np.array(values.transpose(1, 2, 0), np.float32, order="C"),
@@ -70,10 +71,10 @@ def greedy_policy(values: Floats, is_recency: bool, ticks: Ints, bin_of: Ints) -
 
 
 def new_scratch(n_arms: int, n_slots: int) -> Scratch:
-    ticks, code, bins = np.zeros((3, n_arms), np.int64)
+    trace, code, bins = np.zeros((3, n_arms), np.int64)
     top, votes = np.zeros(DRAWS, np.float32), np.zeros(DRAWS, np.int32)
     weights, history = np.zeros(DRAWS), np.zeros(n_slots, np.int64)
-    return Scratch(ticks, code, bins, top, votes, weights, history)
+    return Scratch(trace, code, bins, top, votes, weights, history)
 
 
 def choose(
@@ -96,7 +97,7 @@ def choose(
 @functools.cache
 def _chooser() -> Callable[..., Any]:
     row, table = np.arange(2), np.eye(2, dtype=int)
-    policy = greedy_policy(np.ones((DRAWS, 2, 2)), False, row, row)
+    policy = greedy_policy(np.ones((DRAWS, 2, 2)), COUNT, row, row)
     given = policy, table, table, row, table > 0, 0.0, np.zeros(1, np.uint64), new_scratch(2, 2)
     return specialised(_choose, *given, row, np.zeros(2))
 
@@ -193,13 +194,9 @@ def vote(policy: Policy, history: Ints, ages: Ints, allowed: Flags, scratch: Scr
     for draw in range(DRAWS):
         top[draw] = -np.inf
     for arm in range(len(policy.page)):
-        ticks, state = scratch.ticks[arm], first + scratch.code[arm]
-        scratch.ticks[arm] = scratch.code[arm] = 0
-        if policy.is_recency:
-            level = ticks - 1 if ticks else window
-        else:
-            level = min((ticks + HALF_UP) >> TICK_BITS, window)
-        scratch.bin[arm] = policy.bin_of[level]
+        trace, state = scratch.trace[arm], first + scratch.code[arm]
+        scratch.trace[arm] = scratch.code[arm] = 0
+        scratch.bin[arm] = policy.bin_of[level_of_trace(policy.kind, window, trace)]
         if allowed[arm]:
             now, later = policy.values[arm, scratch.bin[arm]], policy.later[policy.page[arm], state]
             for draw in range(len(top)):
@@ -212,19 +209,16 @@ def vote(policy: Policy, history: Ints, ages: Ints, allowed: Flags, scratch: Scr
 
 @inlined
 def _read(policy: Policy, history: Ints, ages: Ints, scratch: Scratch) -> int:
-    """Fill in `scratch.ticks` and `scratch.code`, and return the person's position."""
+    """Fill in `scratch.trace` and `scratch.code`, and return the person's position."""
     n_arms, depth, position = len(policy.page), len(policy.first) - 2, 0
-    for slot in range(len(history)):
+    for slot in range(len(history) - 1, -1, -1):
         arm, since = history[slot], len(history) - 1 - slot
-        position += position > 0 or arm != NOTHING
+        position = position if arm == NOTHING else since + 1
         if 0 <= arm < n_arms:
-            if policy.is_recency:
-                scratch.ticks[arm] = 1 + ages[slot]
-            else:
-                scratch.ticks[arm] += policy.ticks[ages[slot]]
+            trace = scratch.trace[arm]
+            scratch.trace[arm] = fold(policy.kind, policy.ticks, trace, ages[slot], True)
             if since < depth:
-                code = with_play(scratch.code[arm], since, policy.bits, policy.is_recency)
-                scratch.code[arm] = code
+                scratch.code[arm] = with_play(scratch.code[arm], since, policy.bits, policy.kind)
     return position
 
 

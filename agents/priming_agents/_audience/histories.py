@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import operator
 import warnings
 from collections import deque
 from collections.abc import Iterable, Mapping, Set
@@ -14,8 +15,11 @@ from numpy.typing import NDArray
 
 from priming_agents._audience.catalogue import NOTHING, SOMETHING_ELSE, Catalogue
 from priming_agents._audience.counts import NO_SEGMENT, bands_of
-from priming_gym.person.memory import HALF_UP, RECENCY, TICK_BITS, Memory
+from priming_gym.envs.observations import from_one_hot
+from priming_gym.person.memory import AT_ONCE, LevelRule, Memory, age_of
+from priming_gym.person.memory.compiled import fold, level_of_trace
 from priming_gym.support.checks import Floats, Ints, as_array, shown, unknown
+from priming_gym.support.jit import kernel
 
 Flags = NDArray[np.bool_]
 
@@ -23,7 +27,6 @@ SKEW = 60.0  # seconds by which two clocks may disagree
 
 _LATEST = 1e11  # seconds after 1970 reach this in the year 5138, and milliseconds did in 1973
 _ROWS = list | tuple | deque | np.ndarray
-_SHADE_UNDER = 1 - 1e-12  # so that a round includes its far end, as it does in `fit`
 
 
 class Histories(NamedTuple):
@@ -44,7 +47,7 @@ class Reader:
 
     def histories(self, observations: Any, now: Floats | None) -> Histories:
         if self.span:
-            return self._by_clock(_rows_of(observations), now, self.span)
+            return self._by_clock(_rows_of(observations), now)
         window, has_ids = self.memory.window, self.catalogue.has_ids
         ages = np.arange(window - 1, -1, -1)[None]
         if has_ids or not (
@@ -58,16 +61,12 @@ class Reader:
 
     def levels(self, histories: Histories, arms: Ints) -> Ints:
         """The level at which each person met their arm."""
-        played, window = histories.arms == arms[:, None], self.memory.window
-        if self.memory.kind == RECENCY:
-            return np.where(played, histories.ages, window).min(axis=1)
-        ticks = (played * self.memory.ticks[histories.ages]).sum(axis=1)
-        return np.minimum((ticks + HALF_UP) >> TICK_BITS, window)
+        levels = np.empty(len(arms), np.int64)
+        _fill_levels(self.memory.kind, self.memory.ticks, *histories, arms, levels)
+        return levels
 
     def bands(self, histories: Histories) -> Ints:
-        """Of each person's position in their stay, as far as their history tells."""
-        is_shown = (histories.arms != NOTHING) & (histories.arms != len(self.catalogue))
-        return bands_of(is_shown.sum(axis=1), self.memory.window)
+        return bands_of(positions_in(histories.arms, len(self.catalogue)), self.memory.window)
 
     def mask(self, allowed: Any, people: int, arms: Ints, place_of: Ints) -> Flags:
         """`[person or 1, place]`, for these `arms`. `place_of[arm]` is negative for the others."""
@@ -126,10 +125,8 @@ class Reader:
 
     def _numbered(self, array: Any) -> Ints:
         n_arms, window = len(self.catalogue), self.memory.window
-        if array.ndim == 2 and array.shape[1] == window * (n_arms + 1):
-            slots = array.reshape(len(array), window, n_arms + 1)
-            if (slots == (slots.argmax(axis=2)[..., None] == np.arange(n_arms + 1))).all():
-                return slots.argmax(axis=2)
+        if array.ndim == 2 and (histories := from_one_hot(array, n_arms, window)) is not None:
+            return histories
         if array.ndim != 2 or array.shape[1] != window or array.dtype.kind not in "iu":
             raise ValueError(
                 f"observations must have a row for each person, of their last {window} arms as "
@@ -181,35 +178,56 @@ class Reader:
             self.first_unknown = str(name)
         return arm
 
-    def _by_clock(self, rows: list[Any], now: Floats | None, span: float) -> Histories:
+    def _by_clock(self, rows: list[Any], now: Floats | None) -> Histories:
         if now is None:
             raise ValueError("this agent's window is by the clock: pass now=, the time of showing")
         times = for_each("now", now, len(rows)).tolist()
-        rate = self.memory.window / span * _SHADE_UNDER
-        recent = [self._recent(*one, rate) for one in zip(rows, times, strict=True)]
+        window, round_length = self.memory.window, LevelRule(self.memory, self.span).round_length
+        recent = [_remembered(*one, window, round_length) for one in zip(rows, times, strict=True)]
         width = max([1, *map(len, recent)])
         ages = np.zeros((len(rows), width), np.int64)
         for person, showings in enumerate(recent):
-            ages[person, width - len(showings) :] = [max(int(age), 0) for age, _ in showings]
-        return Histories(self._padded([[name for _, name in one] for one in recent], width), ages)
+            ages[person, width - len(showings) :] = [age for age, _, _ in showings]
+        names = [[name for _, _, name in showings] for showings in recent]
+        return Histories(self._padded(names, width), ages)
 
-    def _recent(self, row: Any, now: float, rate: float) -> list[tuple[float, Any]]:
-        """`(age in rounds, name)` of the showings in the window, oldest first."""
-        showings = []
-        for showing in row:
-            if not isinstance(showing, tuple | list | np.ndarray) or len(showing) != 2:
-                raise ValueError(
-                    f"a history by the clock holds (name, time) pairs, got {shown(showing)}"
-                )
-            age = (now - _seconds_since_1970(showing[1])) * rate
-            if age < -max(1, SKEW * rate):
-                raise ValueError(
-                    f"{shown(showing)} is later than now={shown(now)}: give the history as it "
-                    "was before the showing, with both times in seconds"
-                )
-            if age < self.memory.window:
-                showings.append((age, showing[0]))
-        return sorted(showings, key=lambda showing: -showing[0])
+
+def positions_in(histories: Ints, n_arms: int) -> Ints:
+    """Each person's position in their stay, as far as their history tells."""
+    return ((histories != NOTHING) & (histories != n_arms)).sum(axis=1)
+
+
+@kernel
+def _fill_levels(
+    kind: int, ticks: Ints, histories: Ints, ages: Ints, arms: Ints, levels: Ints
+) -> None:
+    for person in range(len(arms)):
+        trace, own_ages = 0, ages[min(person, len(ages) - 1)]
+        for slot in range(len(own_ages) - 1, -1, -1):
+            played = histories[person, slot] == arms[person]
+            trace = fold(kind, ticks, trace, own_ages[slot], played)
+        levels[person] = level_of_trace(kind, len(ticks), trace)
+
+
+def _remembered(
+    history: Any, now: float, window: int, round_length: float
+) -> list[tuple[int, float, Any]]:
+    """The age, time and name of each showing that a person remembers `now`, oldest first."""
+    showings, latest = [], now + max(round_length, SKEW)
+    for showing in history:
+        if not isinstance(showing, tuple | list | np.ndarray) or len(showing) != 2:
+            raise ValueError(
+                f"a history by the clock holds (name, time) pairs, got {shown(showing)}"
+            )
+        if (then := _seconds_since_1970(showing[1])) > latest:
+            raise ValueError(
+                f"{shown(showing)} is later than now={shown(now)}: give the history as it was "
+                "before the showing, with both times in seconds"
+            )
+        age = age_of(now, then, round_length)
+        if age != AT_ONCE and age < window:
+            showings.append((age, then, showing[0]))
+    return sorted(showings, key=operator.itemgetter(1))
 
 
 def checked_times(now: Any) -> Floats:

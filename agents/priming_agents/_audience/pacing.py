@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._audience.catalogue import NOTHING
 from priming_agents._audience.choosing import DRAWS, Policy
 from priming_agents._audience.counts import NO_SEGMENT, PLAYS, Counts, Rows
-from priming_agents._audience.histories import Flags
+from priming_agents._audience.histories import Flags, positions_in
 from priming_agents._audience.planning import Planner, indices_of_sending
 from priming_agents._audience.posterior import SPREAD, RewardModel, overall_rate
 from priming_agents._audience.states import new_states
@@ -44,11 +43,10 @@ class Sending(NamedTuple):
     def chances(self, histories: Ints, n_arms: int, segments: Ints, exploration: float) -> Floats:
         """`[person]`: of sending."""
         sends = self.recent_sends(histories, n_arms)
-        positions = ((histories != NOTHING) & (histories != n_arms)).sum(axis=1)
-        states = _state_of(sends, np.minimum(positions, sends.shape[1]), self.bits, self.first)
-        return (
-            exploration / 2 + (1 - exploration) * self.shares[np.maximum(segments - 1, 0), states]
-        )
+        positions = np.minimum(positions_in(histories, n_arms), sends.shape[1])
+        states = _state_of(sends, positions, self.bits, self.first)
+        shares = self.shares[np.maximum(segments - 1, 0), states]
+        return exploration / 2 + (1 - exploration) * shares
 
     def decide(
         self, items: Ints, item_chances: Floats, sending: Floats, stream: Stream

@@ -23,7 +23,7 @@ from priming_agents._audience.choosing import (
 )
 from priming_agents._audience.histories import Flags
 from priming_agents._audience.states import States, new_states
-from priming_gym.person.memory import RECENCY, Memory
+from priming_gym.person.memory import Memory
 from priming_gym.person.stay import Stay
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel
@@ -89,7 +89,7 @@ class Planner:
         return policy, totals
 
     def _greedy(self, values: Floats) -> Policy:
-        return greedy_policy(values, self.memory.kind == RECENCY, self.memory.ticks, self.bin_of)
+        return greedy_policy(values, self.memory.kind, self.memory.ticks, self.bin_of)
 
     def _new_trial(self, n_arms: int, reach: Floats) -> Trial:
         ages = np.arange(self.memory.window - 1, -1, -1)

@@ -12,7 +12,7 @@ from priming_agents._audience.histories import Reader
 from priming_agents._audience.pooled import PooledAgent, Snapshot
 from priming_agents._thompson import checked_cap
 from priming_gym.person.limits import MAX_ARMS, arm_indices, checked_window
-from priming_gym.person.memory import Memory
+from priming_gym.person.memory import COUNT, WEIGHTED, Memory
 from priming_gym.planning.rules import Pace
 from priming_gym.support.checks import Floats, Ints, flag, whole_number
 from priming_gym.support.pickling import Versioned
@@ -47,9 +47,8 @@ class Rival(PooledAgent):
 
     def _policy(self, memory: Memory) -> Policy:
         levels = np.arange(memory.window + 1)
-        return greedy_policy(
-            self._draws[..., None].repeat(len(levels), 2), False, memory.ticks, levels
-        )
+        values = self._draws[..., None].repeat(len(levels), axis=2)
+        return greedy_policy(values, COUNT, memory.ticks, levels)
 
     def _after_unpickling(self) -> None:
         self._start_as_copy()
@@ -114,7 +113,7 @@ class PooledCappedThompson(PooledThompson):
         if self._count_current:  # the oldest round makes way for the current one
             ticks[-1] = 0
         values = np.where(levels < self._cap, self._draws[..., None], self._draws[..., None] - 2)
-        return greedy_policy(values, False, ticks, levels)
+        return greedy_policy(values, WEIGHTED, ticks, levels)
 
 
 class Paced(Versioned):

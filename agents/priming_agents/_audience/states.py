@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_gym.person.memory import HALF_UP, RECENCY, TICK_BITS, Memory
+from priming_gym.person.memory import RECENCY, Memory, level_of_trace
 from priming_gym.person.stay import Stay
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined
@@ -42,9 +42,7 @@ def new_states(memory: Memory, stay: Stay | None, most_staying: float = _MOST_ST
         after[:, 0] = (next_first + np.where(older, older + 1, 0) % (depth + 1))[:, None]
         after[:, 1] = next_first[:, None] + 1
     else:
-        ticks = (latest[:, None] >> np.arange(bits) & 1) @ memory.ticks[:bits]
-        ticks += older * (memory.ticks[bits:depth].sum() // max(depth - bits, 1))
-        level = (ticks + HALF_UP) >> TICK_BITS
+        level = _levels(memory, latest[:, None] >> np.arange(bits) & 1, older, depth)
         dropping = (position == depth) * older / max(depth - bits, 1)
         for played, dropped in np.ndindex(2, 2):
             aged, kept = np.divmod(2 * latest + played, 1 << bits)
@@ -54,11 +52,26 @@ def new_states(memory: Memory, stay: Stay | None, most_staying: float = _MOST_ST
 
 
 @inlined
-def with_play(code: int, age: int, bits: int, is_recency: bool) -> int:
-    """A state less the first of its position, given that for the arm's plays before this one."""
-    if is_recency:
-        return age + 1
+def with_play(code: int, age: int, bits: int, kind: int) -> int:
+    """A state less the first of its position, given that for the arm's plays since this one."""
+    if kind == RECENCY:
+        return code if code else age + 1
     return code + (1 << min(age, bits))
+
+
+def _levels(memory: Memory, played: Ints, older: Ints, depth: int) -> Ints:
+    """From `played[state, age]` for the latest rounds, and the number of `older` plays."""
+    bits, window = played.shape[1], memory.window
+    if bits == window:
+        return memory.level_from(played[:, ::-1] == 1)
+    if memory.is_sum:  # each older play counts for the mean of those rounds' weights
+        older_ticks = memory.ticks[bits:depth].sum() // (depth - bits)
+        traces = played @ memory.ticks[:bits] + older * older_ticks
+        return np.array([level_of_trace(memory.kind, window, trace) for trace in traces.tolist()])
+    raise ValueError(
+        f"audience-ts cannot plan for the memory {memory} in a window as long as {window}: "
+        "use a window of 10 or less"
+    )
 
 
 def _sizes(depth: int, bits: int) -> Ints:

@@ -1,5 +1,5 @@
-"""rotation-ts where the timing of plays matters, under a weighted memory or recency: bound
-each level's value from many draws of the gates, and plan from the actual history."""
+"""rotation-ts under any memory: bound each level's value from many draws of the gates, and plan
+from the actual history. Recency has a faster planner of its own."""
 
 from typing import NamedTuple
 

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from priming_gym.envs.observations import Encoding
+from priming_gym.envs.observations import Encoding, from_one_hot
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,9 @@ class View:
         if observations.ndim != 2 or observations.dtype.kind not in "iuf":
             return None
         width, size = self.n_arms + 1, observations.shape[1]
-        if size % width == 0 and self.fits(self.n_arms, size // width):
-            slots = observations.reshape(len(observations), -1, width)
-            histories = slots.argmax(axis=2)
-            if (slots == (histories[..., None] == np.arange(width))).all():
-                return histories
+        histories = from_one_hot(observations, self.n_arms, self.window or size // width)
+        if histories is not None:
+            return histories
         is_history = observations.dtype.kind != "f" and self.fits(self.n_arms, size)
         if is_history and ((observations >= 0) & (observations < width)).all():
             return observations.astype(np.int64)
