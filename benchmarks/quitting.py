@@ -14,7 +14,7 @@ import numpy as np
 import priming_agents
 import priming_bench
 from common.measuring import print_markdown
-from priming_bench._agents.best_settings import best_settings
+from priming_bench._recipes.best_settings import best_settings
 from priming_gym import Model, best_sequence
 from priming_gym.person.scenario import load_scenario
 from priming_gym.person.stay import Stay

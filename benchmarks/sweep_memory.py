@@ -14,6 +14,7 @@ from unittest import mock
 from common.measuring import in_fresh_process, print_markdown
 from priming_bench._jobs.job import MOST_JOBS
 from priming_bench._jobs.measure import run_job
+from priming_bench._recipes.recipe import Search
 from priming_bench._results.record import Failure
 from priming_bench._results.store import RunStore
 from priming_bench._studies.sweep import _jobs
@@ -24,7 +25,7 @@ def fill(folder: Path, runs: int) -> None:
     """The worst case: one agent, so that no two runs share a benchmark's curve."""
     grid = f'agents = ["ucb1"]\nseeds = {runs}'
     (folder / "grid.toml").write_text(grid)
-    jobs, store = _jobs(tomllib.loads(grid), folder, WorkerPool()), RunStore(folder)
+    jobs, store = _jobs(tomllib.loads(grid), Search(WorkerPool(), folder)), RunStore(folder)
     measured = run_job(jobs[0])
     assert not isinstance(measured, Failure)
     with mock.patch.object(os, "fsync"):

@@ -62,7 +62,7 @@ def run_batch(
 
 def _check_size(jobs: Sequence[Job]) -> None:
     """A long window or many arms make a record larger, and so count as part of another run."""
-    arguments = (job.setting.envs.arguments for job in jobs)
+    arguments = (job.setting.env.arguments for job in jobs)
     sizes = ((one["window"] or 0, one["n_arms"]) for one in arguments)
     weight = sum(1 + max(window - 30, 0) / 400 + 0.4 * (n_arms > 256) for window, n_arms in sizes)
     if weight > MOST_JOBS:

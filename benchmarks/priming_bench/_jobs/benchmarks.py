@@ -1,42 +1,15 @@
 """What regret is measured against: a policy of the model, or what the user supplies."""
 
-import math
-from numbers import Real
-from pathlib import Path
 from typing import Any
 
-from priming_bench._agents.naming import parse_agents
-from priming_bench._agents.spec import AgentSpec
+from priming_bench._recipes.agents import AgentRecipe
 from priming_bench._runs.audience import AudienceTrace, best_script
 from priming_bench._runs.causes import regret_tables
-from priming_bench._workers.pool import WorkerPool
 from priming_gym import Benchmark, Model, benchmark
 from priming_gym.person.scenario import Scenario
-from priming_gym.planning.benchmarks import BENCHMARKS
-from priming_gym.support.checks import Ints, shown, unknown
-
-# A policy's name, a reward, an agent to play, or None for the optimum if that is known.
-Against = str | float | AgentSpec | None
+from priming_gym.support.checks import Ints
 
 _MOST_HEADROOM = 0.01  # over the best cycle, for it to count as proven best in one episode
-
-
-def parse_benchmark(given: Any, pool: WorkerPool, folder: Path | None = None) -> Against:
-    if given is None or (isinstance(given, str) and given in BENCHMARKS):
-        return given
-    if isinstance(given, str) and ":" not in given and not given.endswith(".zip"):
-        try:
-            given = float(given)
-        except ValueError:
-            raise unknown("benchmark", given, [*BENCHMARKS, "a number", "module:factory"]) from None
-    if isinstance(given, Real):
-        if isinstance(given, bool) or not math.isfinite(given):
-            raise ValueError(f"a benchmark's reward must be a finite number, got {shown(given)}")
-        return float(given)
-    first, *others = parse_agents([given], pool, folder)
-    if others:
-        raise ValueError(f"a benchmark is one agent, got {shown(given)}")
-    return first
 
 
 def of_policy(model: Model, name: str, rounds: Ints, plays: Ints) -> dict[str, Any]:
@@ -88,9 +61,9 @@ def of_best_sequence(
     return part, totals, {"best_by_position": rewards, "best_arms": plays[0][: len(trace.opening)]}
 
 
-def supplied(against: float | AgentSpec, totals: Any, n_rounds: int) -> dict[str, Any]:
+def supplied(against: float | AgentRecipe, totals: Any, n_rounds: int) -> dict[str, Any]:
     return {
-        "policy": against.label if isinstance(against, AgentSpec) else f"{against:g}",
+        "policy": against.label if isinstance(against, AgentRecipe) else f"{against:g}",
         "proven": False,
         "gain": float(totals[-1] / n_rounds),
         "expected_reward": totals.tolist(),

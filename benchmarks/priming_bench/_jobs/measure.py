@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from priming_bench._agents.building import for_audience, for_person, ready_for
-from priming_bench._agents.spec import AgentSpec
 from priming_bench._jobs.benchmarks import of_best_sequence, of_policy, supplied
 from priming_bench._jobs.job import Job, version_of
+from priming_bench._recipes.agents import AgentRecipe, ready_for
 from priming_bench._results.record import NO_ARM, SUPPLIED, Failure, Record, Traffic
 from priming_bench._runs.audience import AudienceTrace, best_script, run_audience, scenario_of
 from priming_bench._runs.episode import STRETCH, new_rounds, play
@@ -35,10 +34,10 @@ def run_job(job: Job) -> Record | Failure:
             raise ImportError(
                 f"this worker has priming-gym {ours}: install {job.setting.release} there"
             )
-        with ready_for(job.agent, job.setting.envs, job.code) as other_files:
+        with ready_for(job.agent, job.setting.env, job.code) as other_files:
             traffic = job.setting.traffic
             measured = _audience(job, traffic) if traffic else _one_person(job)
-        packages = _PACKAGES + _RL_PACKAGES * job.agent.uses_torch
+        packages = _PACKAGES + _RL_PACKAGES if job.agent.uses_torch else _PACKAGES
         versions = {"python": platform.python_version()} | {p: version_of(p) for p in packages}
         made_by = {"versions": versions, "build": OWN_DIGEST, "agent_files": dict(other_files)}
         return measured | made_by
@@ -47,12 +46,12 @@ def run_job(job: Job) -> Record | Failure:
 
 
 def _one_person(job: Job) -> Record:
-    envs, against, seed = job.setting.envs, job.setting.against, job.seed
-    horizon, started = envs.arguments["horizon"], time.perf_counter()
+    recipe, against, seed = job.setting.env, job.setting.against, job.seed
+    horizon, started = recipe.arguments["horizon"], time.perf_counter()
     rounds = _checkpoints(horizon)
-    with contextlib.closing(envs.single(seed)) as env, timed():
+    with contextlib.closing(recipe.single(seed)) as env, timed():
         # On an env of its own, so that a factory cannot disturb the scored one.
-        agent = for_person(job.agent, envs.single(seed), seed)
+        agent = job.agent.for_person(recipe.single(seed), seed)
         measured, plays = _episode(env, agent, seed, rounds)
     measured["seconds"] = time.perf_counter() - started
     benchmarks = {}
@@ -60,10 +59,10 @@ def _one_person(job: Job) -> Record:
         _known(unchanged_scenario(env))
         names = dict.fromkeys([against, "paper"])
         benchmarks = {name: of_policy(env.unwrapped.model, name, rounds, plays) for name in names}
-    elif isinstance(against, AgentSpec):
+    elif isinstance(against, AgentRecipe):
         # A benchmark may know the person, so it is given the very env that it plays.
-        with contextlib.closing(envs.single(seed)) as env, timed():
-            best, _ = _episode(env, for_person(against, env, seed), seed, rounds)
+        with contextlib.closing(recipe.single(seed)) as env, timed():
+            best, _ = _episode(env, against.for_person(env, seed), seed, rounds)
         benchmarks[SUPPLIED] = supplied(against, np.array(best["expected_reward"]), horizon)
     elif against is not None:
         benchmarks[SUPPLIED] = supplied(against, against * rounds, horizon)
@@ -127,7 +126,7 @@ def _audience(job: Job, traffic: Traffic) -> Record:
     elif against is not None:
         # People may stay longer with one policy than another, so each is judged for each person.
         each: Any = against
-        if isinstance(against, AgentSpec):
+        if isinstance(against, AgentRecipe):
             each = _serve(against, job, traffic).per_person
         totals_by_then = each * trace.people * rounds / rounds[-1]
         benchmarks[SUPPLIED] = supplied(against, totals_by_then, rounds[-1])
@@ -149,13 +148,13 @@ def _audience(job: Job, traffic: Traffic) -> Record:
     } | scoring
 
 
-def _serve(spec: AgentSpec, job: Job, traffic: Traffic) -> AudienceTrace:
-    maker, (impressions, batch_size, delay) = job.setting.envs, traffic
-    with contextlib.closing(maker.vector(job.seed, batch_size)) as envs:
+def _serve(recipe: AgentRecipe, job: Job, traffic: Traffic) -> AudienceTrace:
+    env, (impressions, batch_size, delay) = job.setting.env, traffic
+    with contextlib.closing(env.vector(job.seed, batch_size)) as envs:
         if job.setting.against == "optimal":
             best_script(_known(scenario_of(envs)))  # solving is not held against the time limit
         with timed():
-            agent = for_audience(spec, maker, job.seed, batch_size)
+            agent = recipe.for_audience(env, job.seed, batch_size)
             trace = run_audience(envs, agent, impressions, delay=delay, seed=job.seed)
     _check_finite(trace.observed_reward, trace.expected_rewards[-1])
     return trace

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from priming_bench._agents.naming import parse_agents
-from priming_bench._envs.naming import Named
 from priming_bench._jobs.batch import run_batch
 from priming_bench._jobs.execute import new_pool
 from priming_bench._jobs.settings import make_jobs
 from priming_bench._paper import experiments
 from priming_bench._paper.growth import Scenarios, growth_figures, growth_section
+from priming_bench._recipes.agent_names import parse_agents
+from priming_bench._recipes.env_names import priming_env
+from priming_bench._recipes.recipe import Search
 from priming_bench._report import write_tables
 from priming_bench._report.comparison import comparison_section, looks_of, write_report
 from priming_bench._report.figures import regret_figure
@@ -50,8 +51,8 @@ def reproduce(
     with new_pool(workers, None, scheduler) as pool:
         jobs = []
         for label, preset, arguments, agents, against in experiments.all_settings(horizons):
-            specs = parse_agents(agents, pool)
-            jobs += make_jobs(Named(label, preset), arguments, specs, seeds, against, pool)
+            env, recipes = priming_env(label, preset), parse_agents(agents, Search(pool))
+            jobs += make_jobs(env, arguments, recipes, seeds, against, pool)
         results, failures = run_batch(jobs, pool, folder=folder, scheduler=scheduler, progress=True)
     if failures:
         raise RunError(results, failures)

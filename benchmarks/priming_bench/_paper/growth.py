@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from priming_agents import wi_ucb_bound, wiwo_ucb_bound
-from priming_bench._envs.building import make_env
 from priming_bench._paper.experiments import (
     BASELINES,
     PAPER_AGENTS,
@@ -17,6 +16,7 @@ from priming_bench._paper.experiments import (
     at_horizon,
     scaled_agent,
 )
+from priming_bench._recipes.envs import make_env
 from priming_bench._report.tables import with_margin
 from priming_bench._results.metrics import mean_and_margin, regret_curves
 from priming_bench._results.record import Runs

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from priming_bench._agents.spec import TRAINED
-from priming_bench._envs.building import make_env
+from priming_bench._recipes.agents import TRAINED
+from priming_bench._recipes.envs import make_env
 from priming_bench._report.audience_figures import opening_figure, position_figure, position_table
 from priming_bench._report.figures import (
     Arms,

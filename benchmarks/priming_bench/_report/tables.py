@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from priming_bench._agents.spec import ORACLE, TRAINED
+from priming_bench._recipes.agents import ORACLE, TRAINED
 from priming_bench._results.metrics import mean_and_margin
 from priming_bench._results.record import SUPPLIED
 from priming_bench._results.table import style_for

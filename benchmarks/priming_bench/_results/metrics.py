@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from priming_bench._agents.spec import TRAINED
+from priming_bench._recipes.agents import TRAINED
 from priming_bench._results.record import Record, Runs, scored
 from priming_gym.support.checks import Floats, unknown
 

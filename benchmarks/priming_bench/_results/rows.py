@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from priming_bench._agents.spec import ONLINE, ORACLE, TRAINED
+from priming_bench._recipes.agents import PROTOCOLS, TRAINED
 from priming_bench._results.columns import Columns
 from priming_bench._results.metrics import mean_and_margin
 from priming_bench._results.record import Record, Runs, Traffic, by_scenario, scored, traffic_of
@@ -52,7 +52,7 @@ def ranking(agents: dict[str, Runs]) -> list[Row]:
         return run["benchmark_reward"] - run["expected_reward"]
 
     def rank(agent: str) -> tuple[Any, ...]:
-        protocol = [ONLINE, ORACLE, TRAINED].index(rows[agent][0]["protocol"])
+        protocol = PROTOCOLS.index(rows[agent][0]["protocol"])
         return protocol, np.mean([loss(run) for run in rows[agent]]), agent
 
     order = sorted(rows, key=rank)

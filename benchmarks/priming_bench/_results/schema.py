@@ -3,7 +3,7 @@
 from types import NoneType
 from typing import Any
 
-from priming_bench._agents.spec import ONLINE, ORACLE, TRAINED
+from priming_bench._recipes.agents import PROTOCOLS
 from priming_bench._results.record import SUPPLIED
 from priming_bench._runs.causes import CAUSES
 
@@ -78,7 +78,7 @@ def fault_in(record: Any) -> str | None:
     curves = [record, *(record["benchmarks"][name] for name in names)]
     if {len(one["expected_reward"]) for one in curves} != {len(record["rounds"]) or None}:
         return "expected_reward does not match rounds"
-    return None if record["protocol"] in (ONLINE, ORACLE, TRAINED) else "its protocol is unknown"
+    return None if record["protocol"] in PROTOCOLS else "its protocol is unknown"
 
 
 def _fault(value: Any, shape: Any, name: str) -> str | None:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from priming_bench._agents.spec import ORACLE, TRAINED
+from priming_bench._recipes.agents import ORACLE, TRAINED
 from priming_bench._results.columns import Columns
 from priming_bench._results.record import (
     Record,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from priming_bench._agents.spec import ONLINE
+from priming_bench._recipes.agents import ONLINE
 from priming_bench._results.columns import Columns
 from priming_bench._results.metrics import (
     chosen_metric,

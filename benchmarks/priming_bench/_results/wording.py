@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from priming_bench._envs.building import instances_vary
+from priming_bench._recipes.envs import instances_vary
 from priming_bench._results.caveats import early_ends, source_of_scores
 from priming_bench._results.record import SUPPLIED, Record, Runs, arguments_of, scored
 from priming_bench._results.rows import is_proven

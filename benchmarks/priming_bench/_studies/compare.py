@@ -4,13 +4,13 @@ import os
 from pathlib import Path
 from typing import Any
 
-from priming_bench._agents.naming import parse_agents
-from priming_bench._envs.naming import parse_scenario
 from priming_bench._jobs.batch import run_batch
-from priming_bench._jobs.benchmarks import parse_benchmark
 from priming_bench._jobs.execute import new_pool
 from priming_bench._jobs.job import MOST_JOBS, Job
 from priming_bench._jobs.settings import make_jobs
+from priming_bench._recipes.agent_names import parse_agents, parse_benchmark
+from priming_bench._recipes.env_names import parse_scenario
+from priming_bench._recipes.recipe import Search
 from priming_bench._report import write_up
 from priming_bench._report.files import (
     PAGE,
@@ -86,10 +86,10 @@ def compare(
     seed = whole_number("seed", seed, 0, LARGEST_SEED - runs + 1)
     overrides |= {"impressions": impressions, "batch_size": batch_size, "delay": delay}
     with new_pool(workers, time_limit, scheduler) as pool:
-        specs = None if agents is None else parse_agents(agents, pool)
-        seeds = range(seed, seed + runs)
-        named, against = parse_scenario(scenario, pool), parse_benchmark(benchmark, pool)
-        jobs = make_jobs(named, overrides, specs, seeds, against, pool)
+        search = Search(pool)
+        recipes = None if agents is None else parse_agents(agents, search)
+        env, against = parse_scenario(scenario, search), parse_benchmark(benchmark, search)
+        jobs = make_jobs(env, overrides, recipes, range(seed, seed + runs), against, pool)
         if out is not None:
             page, folder = destination(out)
             figures = _figures(jobs)
@@ -116,6 +116,4 @@ def _figures(jobs: list[Job]) -> list[str]:
     labels = [job.record({}) for job in jobs if job.seed == jobs[0].seed]
     varied = varied_options(labels)
     swept = [swept_figure(one) for one, name in Columns(labels).options.items() if name in varied]
-    return swept + figure_names(
-        bool(setting.traffic), labels[0]["benchmark"], bool(setting.envs.custom)
-    )
+    return swept + figure_names(bool(setting.traffic), labels[0]["benchmark"], setting.env.is_users)

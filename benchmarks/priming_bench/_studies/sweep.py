@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from priming_bench._agents.naming import grid_points, parse_agents
-from priming_bench._envs.naming import parse_scenario
 from priming_bench._jobs.batch import run_batch
-from priming_bench._jobs.benchmarks import parse_benchmark
 from priming_bench._jobs.execute import new_pool
 from priming_bench._jobs.job import MOST_JOBS, Job
 from priming_bench._jobs.settings import make_jobs
+from priming_bench._recipes.agent_names import grid_points, parse_agents, parse_benchmark
+from priming_bench._recipes.env_names import parse_scenario
+from priming_bench._recipes.recipe import Search
 from priming_bench._report import write_tables
 from priming_bench._report.files import check_output
 from priming_bench._results.caveats import warn_of_caveats
@@ -21,7 +21,6 @@ from priming_bench._results.results import Results, RunError
 from priming_bench._results.sharing import Sharing
 from priming_bench._results.store import RUNS_FOLDER
 from priming_bench._runs.audience import LARGEST_SEED
-from priming_bench._workers.pool import WorkerPool
 from priming_gym.person.scenario import DEFAULT_SCENARIO
 from priming_gym.support.checks import shown, unknown, whole_number
 from priming_gym.support.files import read_toml
@@ -64,7 +63,7 @@ def sweep(
     check_output(folder, overwrite, folder / RUNS_FOLDER / "KEY.json")
     with new_pool(workers, time_limit, scheduler) as pool:
         try:
-            jobs = _jobs(table, beside, pool)
+            jobs = _jobs(table, Search(pool, beside))
         except ValueError as error:
             raise ValueError(f"{source}: {error}") from error.__cause__
         results, failures = run_batch(
@@ -78,7 +77,7 @@ def sweep(
     return results
 
 
-def _jobs(table: dict[str, Any], folder: Path, pool: WorkerPool) -> list[Job]:
+def _jobs(table: dict[str, Any], search: Search) -> list[Job]:
     for key in table:
         if key not in _DEFAULTS:
             raise unknown("key", key, _DEFAULTS)
@@ -97,16 +96,16 @@ def _jobs(table: dict[str, Any], folder: Path, pool: WorkerPool) -> list[Job]:
     listed = table["scenarios"]
     if not (scenarios := listed if isinstance(listed, list | tuple) else [listed]):
         raise ValueError("scenarios is empty: list presets, TOML files or envs of your own")
-    specs = None if table["agents"] is None else parse_agents(table["agents"], pool, folder)
-    seeds, against = _seeds(table["seeds"]), parse_benchmark(table["benchmark"], pool, folder)
-    size = len(scenarios) * len(points) * len(seeds) * (len(specs) if specs else 1)
+    agents = None if table["agents"] is None else parse_agents(table["agents"], search)
+    seeds, against = _seeds(table["seeds"]), parse_benchmark(table["benchmark"], search)
+    size = len(scenarios) * len(points) * len(seeds) * (len(agents) if agents else 1)
     whole_number("the number of runs in the grid", size, 1, MOST_JOBS)
 
     jobs, sharing = [], Sharing()
-    named = [parse_scenario(scenario, pool, folder) for scenario in scenarios]
-    for scenario, point in itertools.product(named, points):
-        own = make_jobs(scenario, fixed, specs, seeds, against, pool, point)
-        sharing.share_values(own[0].setting.envs.arguments)
+    envs = [parse_scenario(scenario, search) for scenario in scenarios]
+    for env, point in itertools.product(envs, points):
+        own = make_jobs(env, fixed, agents, seeds, against, search.pool, point)
+        sharing.share_values(own[0].setting.env.options)
         jobs += own
     return jobs
 

@@ -18,7 +18,8 @@ import priming_gym
 
 _GYM, _AGENTS = Path(priming_gym.__file__).parent, Path(priming_agents.__file__).parent
 _BENCH = Path(__file__).parents[1]
-_RUNNER = [_BENCH / name for name in ("_agents", "_envs", "_jobs", "_runs", "_workers")]
+_RUNNER = [_BENCH / name for name in ("_jobs", "_recipes", "_runs", "_workers")]
+_NOT_IN_RUNS = (_GYM / "advice", _GYM / "logs")
 _NOT_THE_USERS = (_GYM, _AGENTS, _BENCH, Path(sysconfig.get_path("stdlib")))
 
 
@@ -42,7 +43,7 @@ OWN_DIGEST = digest_of_files(
     file
     for folder in (_GYM, _AGENTS, *_RUNNER)
     for file in sorted(folder.rglob("[!.]*.py"), key=lambda file: file.parts)
-    if not file.is_relative_to(_GYM / "logs")
+    if not any(map(file.is_relative_to, _NOT_IN_RUNS))
 )
 
 

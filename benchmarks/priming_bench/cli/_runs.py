@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 import priming_bench
-from priming_bench._agents.suiting import AUDIENCE_AGENTS, DEFAULT_AGENTS
-from priming_bench._jobs.settings import DEFAULT_BATCH_SIZE, DEFAULT_DELAY, DEFAULT_IMPRESSIONS
+from priming_bench._jobs.job import DEFAULT_BATCH_SIZE, DEFAULT_DELAY, DEFAULT_IMPRESSIONS
+from priming_bench._jobs.suiting import AUDIENCE_AGENTS, DEFAULT_AGENTS
 from priming_bench._studies.compare import destination
 from priming_bench.cli._common import (
     FallbackOption,

@@ -1,19 +1,17 @@
 """How users name the env of a comparison: a scenario, an env, an id, or something to call."""
 
-import dataclasses
 import os
 import re
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec, load_env_creator
 from gymnasium.vector import VectorEnv
 
-from priming_bench._envs.building import CustomEnv, import_env
-from priming_bench._workers.lookup import Search, digest_of_object
-from priming_bench._workers.pool import WorkerPool
+from priming_bench._recipes.envs import EnvRecipe
+from priming_bench._recipes.recipe import Search, name_of_callable
 from priming_gym import Model
 from priming_gym.envs.inspection import horizon_of, layers_of, plain_env
 from priming_gym.person.scenario import DEFAULT_SCENARIO, PRESETS, load_scenario
@@ -27,29 +25,21 @@ NEW_INSTANCES = (
 )
 
 
-class Named(NamedTuple):
-    label: str  # empty for a lambda, which is named after the env that it builds
-    source: Any  # a `CustomEnv`, or what `load_scenario` takes
-    observation: str = "history"
-    note: str = ""  # for the description, unless an argument chooses the instance
-
-
-def parse_scenario(scenario: Any, pool: WorkerPool, folder: Path | None = None) -> Named:
-    """Files and modules are looked for in `folder`, and then in the working directory."""
-    search = Search.of(pool, folder)
+def parse_scenario(scenario: Any, search: Search) -> EnvRecipe:
     if isinstance(scenario, str | os.PathLike):
         _refuse_python_file(str(scenario))
     if isinstance(scenario, str):
-        return _from_text(scenario, search, folder or Path())
+        return _from_text(scenario, search)
     if scenario is None or isinstance(scenario, os.PathLike):
-        return Named(str(scenario or DEFAULT_SCENARIO), scenario)
+        return priming_env(str(scenario or DEFAULT_SCENARIO), scenario)
     if isinstance(scenario, Model):
-        return Named(repr(scenario), scenario)
+        return priming_env(repr(scenario), scenario)
     if isinstance(scenario, gym.Env) and (env := plain_env(scenario)):
         instance = env.scenario.arguments["instance_seed"] or 0
         same = load_scenario(env.scenario, instance_seed=instance, horizon=horizon_of(scenario))
+        recipe = priming_env("Priming-v0", same, env.observation_form)
         is_drawn = same.arguments["means"] is None and not same.resample
-        return Named("Priming-v0", same, env.observation_form, NEW_INSTANCES * is_drawn)
+        return replace(recipe, note=NEW_INSTANCES) if is_drawn else recipe
     if isinstance(scenario, gym.Env | VectorEnv):
         return _from_object(name_of_env(scenario), scenario, search)
     if isinstance(scenario, EnvSpec):
@@ -62,19 +52,17 @@ def parse_scenario(scenario: Any, pool: WorkerPool, folder: Path | None = None) 
     )
 
 
+def priming_env(label: str, scenario: Any, observation: str = "history") -> EnvRecipe:
+    """`scenario` is what `load_scenario` takes."""
+    return EnvRecipe(label, "Priming-v0", {"scenario": scenario, "observation": observation})
+
+
 def name_of_env(env: Any) -> str:
     """That of its outermost class that is the user's, or else its id or its own class."""
     kinds = [type(layer) for layer in layers_of(env)]
     theirs = [one for one in kinds if not one.__module__.startswith(("gymnasium.", "priming_gym."))]
     spec = env.unwrapped.spec
     return theirs[0].__name__ if theirs else spec.id if spec else kinds[-1].__name__
-
-
-def name_of_callable(function: Any) -> str:
-    if isinstance(function, partial):
-        fixed = ", ".join(f"{key}={shown(value)}" for key, value in function.keywords.items())
-        return name_of_callable(function.func) + f"({fixed})" * bool(fixed)
-    return getattr(function, "__name__", type(function).__name__)
 
 
 def _refuse_python_file(text: str) -> None:
@@ -88,34 +76,33 @@ def _refuse_python_file(text: str) -> None:
         )
 
 
-def _from_text(text: str, search: Search, folder: Path) -> Named:
+def _from_text(text: str, search: Search) -> EnvRecipe:
     if text in PRESETS:
-        return Named(text, text)
-    if (folder / text).is_file():
-        return Named(text, folder / text)
+        return priming_env(text, text)
+    if search.path(text).is_file():
+        return priming_env(text, search.path(text))
     if text in _OUR_IDS:
-        return Named(text, DEFAULT_SCENARIO, **gym.spec(text).kwargs)
+        return priming_env(text, DEFAULT_SCENARIO, **gym.spec(text).kwargs)
     if text in gym.registry:
         return _from_object(text, _resolved(gym.spec(text)), search)
     if re.fullmatch(r"[\w.]+:\w[\w./-]*", text) and not text.endswith(".toml"):
-        code, source = search.find(text, import_env)
-        return Named(text, CustomEnv(text, source, code, code.digest))
+        return search.with_code(EnvRecipe(text, text))
     if re.fullmatch(r"[\w./-]+-v\d+", text):
         raise ValueError(
             f"no env is registered as {text!r}: name the module that registers it too, "
             f"as in mine:{text}"
         )
-    return Named(text, text)
+    return priming_env(text, text)
 
 
-def _from_object(name: str, source: Any, search: Search) -> Named:
-    digest = digest_of_object(source) if search.is_stored else ""
-    return Named(name, CustomEnv(name or "the function", source, digest=digest))
+def _from_object(label: str, source: Any, search: Search) -> EnvRecipe:
+    """A lambda has no label, and is later named after the env that it builds."""
+    return search.with_digest(EnvRecipe(label, label or "the function", source=source))
 
 
 def _resolved(spec: EnvSpec) -> EnvSpec:
     """With its class in place of the class's name, so that the code can travel to a worker."""
     if isinstance(spec.entry_point, str):
         creator: Any = load_env_creator(spec.entry_point)
-        return dataclasses.replace(spec, entry_point=creator)
+        return replace(spec, entry_point=creator)
     return spec

@@ -1,6 +1,8 @@
 """Building the env of a run: Priming-v0 from its arguments, or a user's own."""
 
 import inspect
+import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -12,7 +14,8 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
 from gymnasium.wrappers import TimeLimit, TransformAction
 
-from priming_bench._workers.user_code import Code, import_factory, import_module
+from priming_bench._recipes.recipe import Recipe
+from priming_bench._workers.user_code import import_module
 from priming_gym.envs.inspection import action_space_of, copy_of, horizon_of
 from priming_gym.person.scenario import DEFAULTS
 from priming_gym.support.checks import shown, unknown
@@ -29,61 +32,62 @@ _INNER = (
 
 
 @dataclass(frozen=True, eq=False)
-class CustomEnv:
-    """An env, an id's spec, or something to call for an env; with the keywords for that call."""
+class EnvRecipe(Recipe):
+    """`options` are the keywords of Priming-v0, or of what builds the user's env.
 
-    name: str
-    source: Any = None  # None if `name` is "module:name", which works only where `code` is active
-    code: Code | None = None
-    digest: str = ""
-    options: dict[str, Any] = field(default_factory=dict)
-    horizon: int | None = None  # where the bench cuts its episodes
+    A user's `source` is an env, an id's spec, or something to call for an env.
+    """
 
-    def build(self, seed: int, num_envs: int) -> Any:
-        """A single or a vector env, whichever the source gives."""
-        source = import_env(self.name) if self.source is None else self.source
-        env = _built(source, self.options, seed, num_envs)
-        if not isinstance(env, gym.Env | VectorEnv):
-            raise ValueError(f"{self.name} must return a Gymnasium env, got {shown(env)}")
-        if isinstance(env, VectorEnv):
-            return env
-        if start := int((actions := action_space_of(env)).start):
-            env = TransformAction(env, partial(_shifted, start), gym.spaces.Discrete(actions.n))
-        if self.horizon and self.horizon < (horizon_of(env) or self.horizon + 1):
-            return TimeLimit(env, self.horizon)
-        return env
-
-
-@dataclass(frozen=True, eq=False)
-class EnvMaker:
-    """Builds the envs of a setting. For a user's env, `arguments` only describe it."""
-
-    arguments: dict[str, Any]
-    custom: CustomEnv | None = None
+    facts: dict[str, Any] = field(default_factory=dict)  # what a user's env was found to have
+    note: str = ""  # for the description, unless an argument chooses the instance
 
     @property
-    def code(self) -> Code | None:
-        return self.custom.code if self.custom else None
+    def arguments(self) -> dict[str, Any]:
+        return self.options | self.facts
 
     def single(self, seed: int) -> Any:
         """A user's vector env has no single form, and comes as it is."""
-        return self.custom.build(seed, 1) if self.custom else make_env(self.arguments, seed)
+        return self.users_env(seed, 1) if self.is_users else make_env(self.options, seed)
 
     def vector(self, seed: int, num_envs: int) -> Any:
-        if not self.custom:
-            arguments = _of_run(self.arguments, seed)
-            return gym.make_vec("Priming-v0", num_envs, autoreset_mode="SameStep", **arguments)
-        if isinstance(first := self.custom.build(seed, num_envs), VectorEnv):
+        if not self.is_users:
+            return _make_vector_env(self.options, seed, num_envs)
+        if isinstance(first := self.users_env(seed, num_envs), VectorEnv):
             return first
         others = [partial(self.single, seed)] * (num_envs - 1)
         return SyncVectorEnv([lambda: first, *others], autoreset_mode=AutoresetMode.SAME_STEP)
 
-    def without_stay(self) -> "EnvMaker":
-        return self if self.custom else replace(self, arguments=self.arguments | {"stay": None})
+    def users_env(self, seed: int, num_envs: int) -> Any:
+        """A single or a vector env, whichever the source gives."""
+        env = _built(self.load(), self.options, seed, num_envs)
+        if isinstance(env, VectorEnv):
+            return env
+        if not isinstance(env, gym.Env):
+            raise ValueError(f"{self.name} must return a Gymnasium env, got {shown(env)}")
+        actions, horizon = action_space_of(env), self.arguments.get("horizon")
+        if start := int(actions.start):
+            env = TransformAction(env, partial(operator.add, start), gym.spaces.Discrete(actions.n))
+        if horizon and horizon < (horizon_of(env) or math.inf):
+            return TimeLimit(env, horizon)
+        return env
+
+    def without_stay(self) -> "EnvRecipe":
+        return self if self.is_users else replace(self, options=self.options | {"stay": None})
+
+    def _import(self) -> Any:
+        """The name is that of an attribute of the module, or an id that the module registers."""
+        module, attribute = import_module(self.name), self.name.partition(":")[2]
+        if isinstance(found := getattr(module, attribute, None), gym.Env | VectorEnv):
+            return found
+        if attribute in gym.registry:
+            return _registered_by(module, attribute)
+        if not attribute.isidentifier():
+            raise unknown(f"env id after importing {module.__name__}", attribute, gym.registry)
+        return super()._import()
 
 
 def make_env(arguments: dict[str, Any], seed: int) -> Any:
-    return gym.make("Priming-v0", **_of_run(arguments, seed))
+    return gym.make("Priming-v0", **_with_instance(arguments, seed))
 
 
 def instances_vary(arguments: dict[str, Any]) -> bool:
@@ -92,16 +96,9 @@ def instances_vary(arguments: dict[str, Any]) -> bool:
     )
 
 
-def import_env(name: str) -> Any:
-    """What "module:name" stands for: an attribute of the module, or an id that it registers."""
-    module, attribute = import_module(name), name.partition(":")[2]
-    if isinstance(found := getattr(module, attribute, None), gym.Env | VectorEnv):
-        return found
-    if attribute in gym.registry:
-        return _registered_by(module, attribute)
-    if not attribute.isidentifier():
-        raise unknown(f"env id after importing {module.__name__}", attribute, gym.registry)
-    return import_factory(name)
+def _make_vector_env(arguments: dict[str, Any], seed: int, num_envs: int) -> Any:
+    arguments = _with_instance(arguments, seed)
+    return gym.make_vec("Priming-v0", num_envs, autoreset_mode="SameStep", **arguments)
 
 
 @cache
@@ -110,7 +107,7 @@ def _registered_by(module: ModuleType, env_id: str) -> EnvSpec:
     return gym.spec(env_id)
 
 
-def _of_run(arguments: dict[str, Any], seed: int) -> dict[str, Any]:
+def _with_instance(arguments: dict[str, Any], seed: int) -> dict[str, Any]:
     """The run's seed is also the instance's, unless the scenario names an instance."""
     return arguments | ({"instance_seed": seed} if arguments.get("instance_seed") is None else {})
 
@@ -124,21 +121,21 @@ def _built(source: Any, options: dict[str, Any], seed: int, num_envs: int) -> An
     parameters = inspect.signature(creator).parameters
     offered = {"seed": seed, "num_envs": num_envs}
     run = {key: offered[key] for key in offered if key in parameters and key not in fixed}
-    if wraps := _wraps(creator, options):
+    named = {key: value for key, value in options.items() if key in parameters}
+    if wraps := _kind_wrapped_by(creator, options):
         # It gets the keywords that it names, and the Priming-v0 inside gets the others.
         known = dict.fromkeys([*(one for one in list(parameters)[1:] if one not in run), *_INNER])
         for key in sorted(options.keys() - known):
             raise unknown("argument of your wrapper or of Priming-v0", key, known)
-        inner = EnvMaker({key: value for key, value in options.items() if key not in parameters})
-        env = inner.vector(seed, num_envs) if wraps is VectorEnv else inner.single(seed)
-        return make(env, **run, **{key: options[key] for key in options if key in parameters})
-    if not any(one.kind is one.VAR_KEYWORD for one in parameters.values()):
-        for key in options.keys() - {*parameters, "horizon"}:
-            raise unknown(
-                "argument of your env", key, (one for one in parameters if one not in run)
-            )
-        options = {key: value for key, value in options.items() if key in parameters}
-    return make(**run, **options)
+        inner = {key: value for key, value in options.items() if key not in parameters}
+        if wraps is VectorEnv:
+            return make(_make_vector_env(inner, seed, num_envs), **run, **named)
+        return make(make_env(inner, seed), **run, **named)
+    if any(one.kind is one.VAR_KEYWORD for one in parameters.values()):
+        return make(**run, **options)
+    for key in options.keys() - {*parameters, "horizon"}:
+        raise unknown("argument of your env", key, (one for one in parameters if one not in run))
+    return make(**run, **named)
 
 
 def _copied(env: Any, options: dict[str, Any]) -> Any:
@@ -159,7 +156,7 @@ def _creator_of(spec: EnvSpec) -> Callable[..., Any]:
     return spec.entry_point
 
 
-def _wraps(creator: Any, options: dict[str, Any]) -> type | None:
+def _kind_wrapped_by(creator: Any, options: dict[str, Any]) -> type | None:
     """The kind of env that `creator` must be given first, if it is a wrapper."""
     first = next(iter(inspect.signature(creator).parameters.values()), None)
     if (
@@ -173,7 +170,3 @@ def _wraps(creator: Any, options: dict[str, Any]) -> type | None:
     if first.name == "envs" or VectorWrapper in bases:
         return VectorEnv
     return gym.Env if first.name == "env" or gym.Wrapper in bases else None
-
-
-def _shifted(start: int, arm: Any) -> Any:
-    return arm + start

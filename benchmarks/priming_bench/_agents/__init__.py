@@ -1,1 +1,0 @@
-"""Naming the agents of a comparison, and building them."""
