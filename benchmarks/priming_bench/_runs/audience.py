@@ -5,7 +5,7 @@ import functools
 import inspect
 import json
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -181,6 +181,7 @@ def _best_once(model: Model, stay: str, horizon: int) -> BestSequence:
 class _Batch(NamedTuple):
     """One entry for each impression."""
 
+    observations: Any
     positions: Ints
     arms: Ints
     levels: Ints | None
@@ -192,61 +193,86 @@ class _Batch(NamedTuple):
 def _batches(
     envs: VectorEnv, agent: Any, impressions: int, delay: int, seed: int | None
 ) -> Iterator[_Batch]:
-    mode = AutoresetMode(envs.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP))
-    observations: Any = envs.reset(seed=seed)[0]
-    positions = np.zeros(envs.num_envs, np.int64)
-    restarting, served = np.zeros(envs.num_envs, np.bool_), np.ones(envs.num_envs, np.bool_)
-    late: deque[Callable[[], Any] | None] = deque()
-    hears_quits = _hears_quits(agent)
-    believed, has_levels = reports_expected_reward(envs), bool(unchanged_scenario(envs))
-    may_never_end, waited = horizon_of(envs) is None, 0
-    histories = _own_histories(envs, agent)
-    while True:
-        is_open = impressions > 0
-        served = ~restarting if is_open else served & (positions > 0)
-        if not (is_open or served.any()):
-            return
-        seen = _rows(observations if histories is None else histories, served)
-        actions = np.zeros(envs.num_envs, np.int64)
-        if served.any():
-            actions[served] = _choose(agent, seen, positions[served])
-        arms = actions[served]
-        observations, paid, terminated, truncated, infos = envs.step(actions)
-        rewards, expected = paid[served], _column(infos, "expected_reward") if believed else None
-        levels = _column(infos, "level", "count") if has_levels else None
-        quits = None if (column := _column(infos, "quit")) is None else column[served] > 0
-        yield _Batch(
-            positions[served],
-            arms,
-            None if levels is None else levels[served],
-            rewards,
-            rewards if expected is None else expected[served],
-            quits,
-        )
+    crowd, teacher = _Crowd(envs, agent, seed), _Teacher(agent, delay)
+    while impressions > 0:
+        batch = crowd.serve(~crowd.restarting)
+        impressions -= len(batch.arms)
+        yield batch
+        teacher.step(batch)
 
-        impressions -= len(arms)
-        teaches = is_open and len(arms) and not isinstance(agent, Script)
-        more = {"quit": quits} if hears_quits and quits is not None else {}
-        late.append(
-            functools.partial(agent.learn, seen, arms, rewards, **more) if teaches else None
-        )
-        if len(late) > delay and (due := late.popleft()):
-            due()
-        left = terminated | truncated
-        waited = 0 if is_open or left[served].any() else waited + 1
+    # Nobody new is served, and nothing new is taught, while the last people finish their stays.
+    staying, may_never_end, waited = crowd.positions > 0, horizon_of(envs) is None, 0
+    while staying.any():
+        yield crowd.serve(staying)
+        teacher.step(None)
+        left = staying & (crowd.positions == 0)
+        staying &= ~left
+        waited = 0 if left.any() else waited + 1
         if may_never_end and waited > _LONGEST_WAIT:
             raise ValueError(
                 f"nobody has left in {_LONGEST_WAIT:,} steps: an audience's episodes must end, "
                 "so give each copy of the env a TimeLimit"
             )
-        positions = np.where(left | restarting, 0, positions + 1)
-        if histories is not None:
-            histories = np.column_stack([histories[:, 1:], actions])
-            histories[positions == 0] = agent.n_arms
-        if mode is AutoresetMode.NEXT_STEP:
-            restarting = left
-        elif mode is AutoresetMode.DISABLED and left.any():
-            observations = envs.reset(options={"reset_mask": left})[0]
+
+
+class _Crowd:
+    """The people in the copies of a vector env, under any of its ways to reset a copy."""
+
+    def __init__(self, envs: VectorEnv, agent: Any, seed: int | None) -> None:
+        self._envs, self._agent = envs, agent
+        self._mode = AutoresetMode(envs.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP))
+        self._observations: Any = envs.reset(seed=seed)[0]
+        self._histories = _own_histories(envs, agent)
+        self._has_expected = reports_expected_reward(envs)
+        self._has_levels = unchanged_scenario(envs) is not None
+        self.positions = np.zeros(envs.num_envs, np.int64)  # in each one's stay
+        self.restarting = np.zeros(envs.num_envs, np.bool_)  # the next step only resets these
+
+    def serve(self, served: Any) -> _Batch:
+        """Step every copy, with the agent's arms for those that are `served`."""
+        seen = _rows(self._observations if self._histories is None else self._histories, served)
+        positions, actions = self.positions[served], np.zeros_like(self.positions)
+        if served.any():
+            actions[served] = _choose(self._agent, seen, positions)
+        self._observations, rewards, terminated, truncated, infos = self._envs.step(actions)
+        expected = _column(infos, served, "expected_reward") if self._has_expected else None
+        quits = _column(infos, served, "quit")
+        batch = _Batch(
+            observations=seen,
+            positions=positions,
+            arms=actions[served],
+            levels=_column(infos, served, "level", "count") if self._has_levels else None,
+            rewards=rewards[served],
+            expected_rewards=rewards[served] if expected is None else expected,
+            quits=None if quits is None else quits > 0,
+        )
+        self._move_on(actions, terminated | truncated)
+        return batch
+
+    def _move_on(self, actions: Ints, left: Any) -> None:
+        self.positions = np.where(left | self.restarting, 0, self.positions + 1)
+        if self._histories is not None:
+            self._histories = np.column_stack([self._histories[:, 1:], actions])
+            self._histories[self.positions == 0] = self._agent.n_arms
+        if self._mode is AutoresetMode.NEXT_STEP:
+            self.restarting = left
+        elif self._mode is AutoresetMode.DISABLED and left.any():
+            self._observations = self._envs.reset(options={"reset_mask": left})[0]
+
+
+class _Teacher:
+    """Tells the agent of each batch, `delay` steps after it was served."""
+
+    def __init__(self, agent: Any, delay: int) -> None:
+        self._agent, self._delay, self._hears_quits = agent, delay, _hears_quits(agent)
+        self._waiting: deque[_Batch | None] = deque()
+
+    def step(self, batch: _Batch | None) -> None:
+        self._waiting.append(batch)
+        due = self._waiting.popleft() if len(self._waiting) > self._delay else None
+        if due and len(due.arms) and not isinstance(self._agent, Script):
+            more = {"quit": due.quits} if self._hears_quits and due.quits is not None else {}
+            self._agent.learn(due.observations, due.arms, due.rewards, **more)
 
 
 def _own_histories(envs: VectorEnv, agent: Any) -> Ints | None:
@@ -286,11 +312,11 @@ def _choose(agent: Any, observations: Any, positions: Ints) -> Ints:
     return arms
 
 
-def _column(infos: dict[str, Any], *keys: str) -> Any:
+def _column(infos: dict[str, Any], wanted: Any, *keys: str) -> Any:
     """The first of `keys` that is there. Same-step autoreset files a last step's info apart."""
     for key in keys:
         if parts := [part[key] for part in (infos, infos.get("final_info", {})) if key in part]:
-            return sum(parts)
+            return sum(parts)[wanted]
     return None
 
 
