@@ -10,13 +10,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
-import joblib
 import numpy as np
 
 import priming_agents
 import priming_bench
 import priming_gym
-from common.measuring import print_markdown
+from common.measuring import in_parallel, print_markdown
 from common.suite_scenarios import SCENARIOS, arguments
 
 SHORT, LONG, LONGEST = 5_000, 100_000, 1_000_000
@@ -35,9 +34,7 @@ def total_reward(instance: dict[str, Any], entry: Entry, horizon: int) -> float:
 
 
 def each(function: Any, instances: list[dict[str, Any]], *more: Any) -> Any:
-    return np.array(
-        joblib.Parallel(-1)(joblib.delayed(function)(instance, *more) for instance in instances)
-    )
+    return np.array(in_parallel(function, instances, *map(itertools.repeat, more)))
 
 
 def best_gain(instance: dict[str, Any]) -> float:

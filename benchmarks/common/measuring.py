@@ -1,10 +1,16 @@
-"""Timing and printing shared by the benchmark scripts."""
+"""Timing, sharing out work and printing, for the benchmark scripts."""
 
+import functools
+import multiprocessing
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
+
+from priming_bench._workers.pool import usable_cores
 
 _PEAK = "\nprint(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
 
@@ -26,6 +32,17 @@ def in_fresh_process(code: str) -> tuple[list[str], float]:
     done = subprocess.run([sys.executable, "-c", code + _PEAK], stdout=subprocess.PIPE, check=True)
     *words, peak = done.stdout.decode().split()
     return words, int(peak) / 1024
+
+
+def in_parallel(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+    """As `map`, on all cores."""
+    return list(_processes().map(function, *arguments))
+
+
+@functools.cache
+def _processes() -> ProcessPoolExecutor:
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the processes already fill every core
+    return ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn"))
 
 
 def print_markdown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

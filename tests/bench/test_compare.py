@@ -14,6 +14,7 @@ import priming_agents
 import priming_bench
 import priming_gym
 from priming_bench import compare
+from priming_bench._workers.pool import usable_cores
 
 
 def test_regret_and_intervals_against_runs_by_hand():
@@ -82,6 +83,26 @@ def test_one_worker_runs_a_function_in_this_process():
     assert seeds == [0, 1, 7]
     with pytest.raises(priming_bench.RunError, match="cannot pickle.* module:factory"):
         compare(agents=[watched], runs=1, horizon=5, workers=1, time_limit=9)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="affinity and cgroups are Linux's")
+@pytest.mark.parametrize(
+    ("files", "cores"),
+    [
+        ({}, 8),
+        ({"cpu.max": "max 100000\n"}, 8),
+        ({"cpu.max": "250000 100000\n"}, 3),
+        ({"cpu.max": "1600000 100000\n"}, 8),
+        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, 8),
+        ({"cpu/cpu.cfs_quota_us": "50000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 1),
+    ],
+)
+def test_the_cores_are_those_of_the_affinity_and_the_quota(tmp_path, monkeypatch, files, cores):
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: set(range(8)))
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    assert usable_cores(tmp_path) == cores
 
 
 def test_the_version(command):

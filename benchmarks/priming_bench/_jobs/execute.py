@@ -7,12 +7,10 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
-import joblib
-
 from priming_bench._jobs.job import Job
 from priming_bench._jobs.measure import run_job
 from priming_bench._results.record import Failure, Record
-from priming_bench._workers.pool import CannotSend, ProcessDied, WorkerPool, pack
+from priming_bench._workers.pool import CannotSend, ProcessDied, WorkerPool, pack, usable_cores
 from priming_gym.support.checks import import_extra, number, whole_number
 
 Outcomes = Generator[tuple[int, Record | Failure], None, None]
@@ -27,7 +25,7 @@ def new_pool(
 ) -> WorkerPool:
     if scheduler is not None and workers is not None:
         raise ValueError("a cluster has its own workers: give scheduler or workers, not both")
-    cores = joblib.cpu_count()
+    cores = usable_cores()
     size = cores if workers is None else whole_number("workers", workers, 1, 1024)
     if time_limit is not None:
         time_limit = number("time_limit (in seconds)", time_limit, 0.001)
@@ -49,16 +47,18 @@ def _run_alone(job: Job, pool: WorkerPool) -> Record | Failure:
     is_ours = not (job.is_users or job.agent.uses_torch)
     if pool.may_work_here if is_object else is_ours and pool.time_limit is None:
         return run_job(job)
-    outcome = _run_apart(job, pool)
-    unsent = isinstance(outcome, Failure) and outcome.error.startswith(CannotSend.__name__)
-    return run_job(job) if unsent and is_object and pool.time_limit is None else outcome
+    return _run_apart(job, pool, here_if_unsent=is_object and pool.time_limit is None)
 
 
-def _run_apart(job: Job, pool: WorkerPool) -> Record | Failure:
+def _run_apart(job: Job, pool: WorkerPool, here_if_unsent: bool = False) -> Record | Failure:
     try:
         return pool.call(run_job, job, users_code=job.is_users)
-    except (ProcessDied, TimeoutError, CannotSend) as error:
+    except (ProcessDied, TimeoutError) as error:
         return job.failure(error)
+    except CannotSend as error:
+        if not here_if_unsent:
+            return job.failure(error)
+    return run_job(job)
 
 
 def _on_cores(jobs: Sequence[Job], pool: WorkerPool) -> Outcomes:
