@@ -13,8 +13,8 @@ import priming_agents
 import priming_bench
 import priming_gym
 from common.measuring import print_markdown
-from priming_bench._report.tables import with_margin
-from priming_bench._results.style import MARKERS, PALETTE
+from priming_bench._results.metrics import with_margin
+from priming_bench._results.plot import MARKERS, PALETTE
 from priming_gym.support.files import write_atomically
 from priming_gym.support.plotting import add_legend, new_axes, rendered, styled
 

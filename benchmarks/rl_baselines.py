@@ -11,7 +11,7 @@ import numpy as np
 
 import priming_bench
 from common.measuring import print_markdown
-from priming_bench._report.tables import with_margin
+from priming_bench._results.metrics import with_margin
 
 PRESETS = ["wear-in", "wear-in-out"]
 BUDGETS = {"ppo": 500_000, "dqn": 500_000, "recurrent-ppo": 500_000}

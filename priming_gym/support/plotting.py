@@ -1,4 +1,4 @@
-"""The look shared by all figures, and saving them."""
+"""The look shared by all figures, their legends, and saving them."""
 
 import contextlib
 import copy
@@ -14,12 +14,17 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.transforms import Bbox
 
 from priming_gym.support.checks import printable
 from priming_gym.support.files import write_atomically
 from priming_gym.support.fonts import NO_FONT, drawable, fonts_for
+
+AS_TEXT: Any = {"parse_math": False, "usetex": False}  # a name with dollar signs is no formula
 
 _SETTINGS: Any = {
     "font.size": 11,
@@ -30,12 +35,14 @@ _SETTINGS: Any = {
     "axes.axisbelow": True,
     "grid.color": "#E5E5E5",
     "legend.frameon": False,
-    "text.parse_math": False,  # a name with dollar signs is not a formula
-    "text.usetex": False,
+    **{f"text.{key}": value for key, value in AS_TEXT.items()},
     "svg.fonttype": "none",
     "pdf.fonttype": 42,  # TrueType, since publishers refuse Type 3 fonts
     "svg.hashsalt": "priming-gym",
 }
+_MOST_COLUMNS = 3  # of a legend inside the axes
+_LEAST_FOR_DATA = 0.5  # of the axes' height or width
+_GAP = 0.02  # of their height
 _DPI = 130
 _MAKER = "priming-gym"
 # A PDF names its maker at its end, and files are told by their start. So ours replace the comment
@@ -77,6 +84,28 @@ def add_legend(figure: Figure, handles: list[Any], labels: Iterable[str]) -> Non
     columns = max(1, min(4, 66 // (max(map(_width, names)) + 6)))
     figure.set_figheight(figure.get_figheight() + 0.24 * -(-len(names) // columns))
     figure.legend(handles, names, loc="outside lower center", ncols=columns, fontsize=10)
+
+
+def add_legend_beside(axes: Axes, lines: list[Line2D], **look: Any) -> Legend:
+    return _legend_of(axes, lines, bbox_to_anchor=(1, 1), frameon=False, **look)
+
+
+def add_legend_above_data(axes: Axes, lines: list[Line2D]) -> None:
+    """For a figure that is the caller's. Inside the axes, whose range grows to make room; or
+    beside them, if it is too large."""
+    figure = axes.figure.canvas.figure
+    if has_layout := figure.get_layout_engine() is not None:
+        figure.draw_without_rendering()  # which settles the axes' size
+    for size in (None, "small", "x-small"):
+        for columns in range(1, _MOST_COLUMNS + 1):  # a narrow one best survives a new layout
+            box = _box_of(_legend_of(axes, lines, ncols=columns, fontsize=size), axes)
+            if box.x1 <= 1 and box.y0 >= _LEAST_FOR_DATA:
+                _keep_data_below(axes, box.y0 - _GAP)
+                return
+    box = _box_of(add_legend_beside(axes, lines, fontsize="x-small"), axes)
+    if not has_layout:  # nothing else would keep it on the figure
+        left, bottom, width, height = axes.get_position().bounds
+        axes.set_position((left, bottom, width * max(2 - box.x1, _LEAST_FOR_DATA), height))
 
 
 def plain_ticks(axes: Axes) -> None:
@@ -158,3 +187,25 @@ def _width(name: str) -> int:
     """In Latin letters, in the PNG or the SVG, whichever is wider."""
     wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in name)
     return max(len(name) + wide, len(drawable(name)))
+
+
+def _legend_of(axes: Axes, lines: list[Line2D], **look: Any) -> Legend:
+    legend = axes.legend(lines, [str(line.get_label()) for line in lines], loc="upper left", **look)
+    for text in legend.texts:
+        text.set(**AS_TEXT)
+    return legend
+
+
+def _box_of(legend: Legend, axes: Axes) -> Bbox:
+    return legend.get_window_extent().transformed(axes.transAxes.inverted())
+
+
+def _keep_data_below(axes: Axes, height: float) -> None:
+    """By the data's limits and not the view's, so that shared axes still scale to all of theirs."""
+    left = axes.get_xlim()[0]
+    axes.get_ylim()  # applies any pending autoscaling
+    to_axes = axes.transData + axes.transAxes.inverted()
+    top = to_axes.transform((left, axes.dataLim.y1))[1]
+    if top > height:
+        axes.update_datalim([to_axes.inverted().transform((0, top / height))], updatex=False)
+        axes.autoscale_view(scalex=False)

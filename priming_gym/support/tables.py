@@ -1,5 +1,6 @@
 """A table, and its LaTeX and Markdown, in which users' names stay plain text."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
@@ -12,6 +13,16 @@ class Score(NamedTuple):
     mean: str
     margin: str  # empty for one run
     is_best: bool = False
+
+    @classmethod
+    def of(cls, mean: float, margin: float, style: str, signed: bool = False) -> "Score":
+        """A margin of NaN is left out.
+
+        >>> print(Score.of(1200.4, 31, ",.0f"), Score.of(0.25, math.nan, ".1%", signed=True))
+        1,200 ± 31 +25.0%
+        """
+        sign = "+" if signed else ""
+        return cls(f"{mean:{sign}z{style}}", "" if math.isnan(margin) else f"{margin:z{style}}")
 
     def __str__(self) -> str:
         return f"{self.mean} ± {self.margin}" if self.margin else self.mean
@@ -28,6 +39,7 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[Cell]]
     n_names: int = 1  # the first columns, which are aligned left
     blocks: Collection[int] = (0,)  # the rows that start a block, under a rule in LaTeX
+    subjects: Sequence[str] = ()  # whom each row is about, for the page to show their colour
 
 
 _LATEX = {

@@ -13,8 +13,8 @@ from scipy import stats
 
 from priming_agents import Schedule
 from priming_bench import Results, compare, load_results, report, sweep
+from priming_bench._results.plot import PALETTE
 from priming_bench._results.record import natural_order
-from priming_bench._results.style import PALETTE
 
 FORMATS = Path(__file__).parent / "formats"
 # Arm 1 pays nothing, so its plays are the regret.

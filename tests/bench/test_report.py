@@ -7,7 +7,9 @@ import pytest
 
 import priming_bench
 from priming_bench._paper.growth import crossing, growth_exponent
-from priming_bench._results.style import agent_looks
+from priming_bench._results.plot import agent_looks
+from priming_gym.support.page import Section, write_page
+from priming_gym.support.tables import Table
 
 NAMES = ["<script>x</script>", r"$\frac{$", "_日本語\x1b"]
 
@@ -33,6 +35,14 @@ def test_each_agent_keeps_a_colour_of_its_own():
     looks = agent_looks(["mine", "ucb1", "rotation-ts", "yours"])
     assert looks["ucb1"] == agent_looks(["ucb1"])["ucb1"]
     assert len({look["color"] for look in looks.values()}) == 4
+
+
+def test_a_row_on_the_page_has_its_agents_colour_whatever_it_is_called(tmp_path):
+    table = Table("", ["agent"], [["ucb1, renamed"], ["ucb1"]], subjects=["ucb1", "nobody"])
+    sections = [Section("", "", [table, Table("", ["arm"], [["ucb1"]])])]
+    write_page(tmp_path / "page.html", "", sections, {"ucb1": "red"}, "")
+    keyed = re.findall(r'background: (\w+)"></span>([^<]*)', (tmp_path / "page.html").read_text())
+    assert keyed == [("red", "ucb1, renamed")]
 
 
 def test_exponents_and_crossings():

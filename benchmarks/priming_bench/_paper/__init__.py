@@ -13,15 +13,14 @@ from priming_bench._recipes.agent_names import parse_agents
 from priming_bench._recipes.env_names import priming_env
 from priming_bench._recipes.recipe import Search
 from priming_bench._report import write_tables
-from priming_bench._report.comparison import comparison_section, looks_of, write_report
-from priming_bench._report.figures import regret_figure
+from priming_bench._report.figures import curves_figure
 from priming_bench._report.files import PAGE, PERSON_FIGURES, check_output
-from priming_bench._report.tables import with_margin
-from priming_bench._results.metrics import regret_curves
+from priming_bench._report.sections import comparison_section, looks_of, write_report
+from priming_bench._results.metrics import regret_curves, with_margin
+from priming_bench._results.plot import MARKERS
 from priming_bench._results.record import by_scenario
 from priming_bench._results.results import RunError
 from priming_bench._results.store import RUNS_FOLDER
-from priming_bench._results.style import MARKERS
 from priming_gym import PrimingEnv, benchmark
 from priming_gym.support.checks import whole_number
 from priming_gym.support.page import Section
@@ -111,7 +110,7 @@ def _wear_in_section(scenarios: Scenarios, folder: Path) -> Section:
         "10 arms, window 20, 10,000 rounds, folded-normal wear-in. Benchmark: paper (best-arm).",
         [Table("Regret, ± 95%", ["wear-in", "regret", "against top row"], rows)],
     )
-    figure = regret_figure("WI-UCB as wear-in grows", runs, looks, "paper")
+    figure = curves_figure("WI-UCB as wear-in grows", runs, looks)
     section.add_figure(figure, folder, "experiment-4", "Mean regret, with 95% bands.")
     return section
 

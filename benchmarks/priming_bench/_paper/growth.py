@@ -17,10 +17,9 @@ from priming_bench._paper.experiments import (
     scaled_agent,
 )
 from priming_bench._recipes.envs import make_env
-from priming_bench._report.tables import with_margin
-from priming_bench._results.metrics import mean_and_margin, regret_curves
+from priming_bench._results.metrics import mean_and_margin, regret_curves, with_margin
+from priming_bench._results.plot import Looks
 from priming_bench._results.record import Runs
-from priming_bench._results.style import Looks
 from priming_gym.support.checks import Floats
 from priming_gym.support.page import Section
 from priming_gym.support.plotting import add_legend, new_axes, plain_ticks
@@ -143,7 +142,9 @@ def _growth_table(
         "exponent",
         f"{ours} ahead from",
     ]
-    return Table(f"Regret against the {benchmark} benchmark, ± 95%", header, rows)
+    return Table(
+        f"Regret against the {benchmark} benchmark, ± 95%", header, rows, subjects=[*finals]
+    )
 
 
 def _phase_scale_table(agent: str, by_horizon: dict[int, dict[str, Runs]]) -> Table:

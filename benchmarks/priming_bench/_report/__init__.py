@@ -24,15 +24,14 @@ from priming_gym.support.files import write_atomically
 
 def write_up(results: Results, page: Path, folder: Path, overwrite: bool) -> None:
     # Imported here to keep Matplotlib out of worker processes.
-    from priming_bench._report.comparison import comparison_section, looks_of, write_report
-    from priming_bench._report.swept import swept_columns, swept_section
+    from priming_bench._report import sections as parts
     from priming_gym.support.plotting import styled
 
-    scenarios, looks = by_scenario(results.records), looks_of(results)
+    scenarios, looks = by_scenario(results.records), parts.looks_of(results)
     prefixes = {name: f"{at}-" * (len(scenarios) > 1) for at, name in enumerate(scenarios, start=1)}
     firsts, swept = (
         {run["scenario"]: run for run in results.records},
-        swept_columns(results.records),
+        parts.swept_columns(results.records),
     )
     figures = [
         prefixes[name] + figure
@@ -42,14 +41,14 @@ def write_up(results: Results, page: Path, folder: Path, overwrite: bool) -> Non
     check_output(folder, overwrite, page, figures=[*figures, *map(swept_figure, swept)])
     write_tables(results, folder)
     with styled():
-        sections = [swept_section(results.records, column, folder) for column in swept]
+        sections = [parts.swept_section(results.records, column, folder) for column in swept]
     for name, prefix in prefixes.items():
         with styled():
-            sections.append(comparison_section(name, scenarios[name], looks, folder, prefix))
+            sections.append(parts.comparison_section(name, scenarios[name], looks, folder, prefix))
     earlier = {prefix + one for prefix in prefixes.values() for one in ALL_FIGURES}
     earlier |= {path.stem for path in folder.glob(f"{SWEPT_PREFIX}*.svg")}
     remove_figures(folder, earlier.difference(*(section.drawn for section in sections)))
-    write_report(page, "Agents compared", sections, results)
+    parts.write_report(page, "Agents compared", sections, results)
 
 
 def write_tables(results: Results, folder: Path) -> None:

@@ -1,15 +1,12 @@
 """What only an audience has: reward and choices by position in the stay."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from priming_bench._report.figures import Arms, add_arm_legend, draw_arms
-from priming_bench._results.metrics import mean_and_margin
-from priming_bench._results.record import Runs
-from priming_bench._results.style import Looks
+from priming_bench._results.plot import Looks, draw_mean
+from priming_bench._results.record import Record, Runs
 from priming_gym.support.checks import Floats
 from priming_gym.support.plotting import add_legend, short_names
 from priming_gym.support.tables import Table
@@ -29,10 +26,8 @@ def position_figure(agents: dict[str, Runs], looks: Looks) -> Figure:
     for curve in best.values():
         lines += top.plot(positions, curve, color="black", linestyle=":", marker=".", zorder=3)
     for index, (agent, curve) in enumerate(curves.items()):
-        mean, margin = mean_and_margin(curve)
-        lines += top.plot(positions, mean, markevery=(index % every, every), ms=5, **looks[agent])
-        colour = looks[agent]["color"]
-        top.fill_between(positions, mean - margin, mean + margin, color=colour, alpha=0.15, lw=0)
+        marks = index % every, every
+        lines += draw_mean(top, positions, curve, markevery=marks, markersize=5, **looks[agent])
     top.set(title="Reward by position in the stay", ylabel="reward per impression")
     top.set_ylim(min(0, *(curve.mean(axis=0).min() * 1.1 for curve in curves.values())), None)
     top.grid(True)
@@ -51,10 +46,10 @@ def position_table(agents: dict[str, Runs]) -> Table:
     rows = [[name, *(f"{mean[at]:#.3g}" for at in listed)] for name, mean in means]
     rows.append(["people still there", *(f"{there[at]:.0%}" for at in listed)])
     header = ["impression", *(str(at + 1) for at in listed)]
-    return Table("Reward by position in the stay", header, rows)
+    return Table("Reward by position in the stay", header, rows, subjects=[row[0] for row in rows])
 
 
-def opening_figure(arms: Arms, runs: dict[str, dict[str, Any]]) -> Figure:
+def opening_figure(arms: Arms, runs: dict[str, Record]) -> Figure:
     """A row for the best sequence, and one for each agent's commonest arm at each position."""
     audiences = [run["audience"] for run in runs.values()]
     best = {BEST: audiences[0]["best_arms"]} if "best_arms" in audiences[0] else {}

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,18 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from priming_bench._results.metrics import (
-    metric_curves,
-    metric_name,
-    regret_curves,
-)
-from priming_bench._results.plot import draw_curves
-from priming_bench._results.record import NO_ARM, SUPPLIED, Runs, scored
-from priming_bench._results.style import MARKERS, PALETTE, Looks
+from priming_bench._results.metrics import metric_curves, metric_name
+from priming_bench._results.plot import MARKERS, PALETTE, Looks, draw_curves
+from priming_bench._results.record import NO_ARM, SUPPLIED, Record, Runs, scored
+from priming_bench._results.rows import Row
 from priming_bench._runs.causes import CAUSES
 from priming_gym import Model
-from priming_gym.person.memory import COUNT, RECENCY
-from priming_gym.support.checks import Floats
+from priming_gym.person.memory import COUNT, RECENCY, WEIGHTED
 from priming_gym.support.plotting import add_legend, new_axes, plain_ticks, short, short_names
 
 # Shades, so that an arm or a cause is not mistaken for an agent.
@@ -53,37 +48,23 @@ class Arms(NamedTuple):
         return cls(runs[0]["arguments"]["n_arms"], {arm: f"arm {arm}" for arm, _ in top})
 
 
-def regret_figure(title: str, agents: dict[str, Runs], looks: Looks, benchmark: str) -> Figure:
+def curves_figure(title: str, agents: dict[str, Runs], looks: Looks) -> Figure:
+    """Regret over the rounds or, with no benchmark, the mean reward so far."""
     first = next(iter(agents.values()))[0]
-    against = scored(first)["policy"] if "audience" in first or benchmark == SUPPLIED else benchmark
-    curves = {agent: regret_curves(runs, benchmark) for agent, runs in agents.items()}
-    return _curves_figure(title, f"regret (benchmark: {short(against, 24)})", agents, curves, looks)
-
-
-def reward_figure(title: str, agents: dict[str, Runs], looks: Looks) -> Figure:
-    curves = {agent: metric_curves(runs, "reward_per_round") for agent, runs in agents.items()}
-    y_label = metric_name("reward_per_round", next(iter(agents.values()))) + " so far"
-    return _curves_figure(title, y_label, agents, curves, looks, are_ratios=True)
-
-
-def _curves_figure(
-    title: str,
-    y_label: str,
-    agents: dict[str, Runs],
-    curves: dict[str, Floats],
-    looks: Looks,
-    are_ratios: bool = False,
-) -> Figure:
-    is_audience = "audience" in next(iter(agents.values()))[0]
-    figure, axes = new_axes(title, "impressions" if is_audience else "round", y_label)
-    order = sorted(curves, key=lambda agent: -curves[agent][:, -1].mean())
-    runs, drawn = [agents[agent] for agent in order], [curves[agent] for agent in order]
-    lines = draw_curves(axes, runs, drawn, [looks[agent] for agent in order], are_ratios)
-    add_legend(figure, lines, order)
+    if against := first["benchmark"]:
+        if "audience" in first or against == SUPPLIED:
+            against = scored(first)["policy"]
+        metric, y_label = "regret", f"regret (benchmark: {short(against, 24)})"
+    else:
+        metric, y_label = "reward_per_round", metric_name("reward_per_round", [first]) + " so far"
+    figure, axes = new_axes(title, "", y_label)
+    order = sorted(agents, key=lambda agent: -metric_curves(agents[agent], metric)[:, -1].mean())
+    runs, own_looks = [agents[agent] for agent in order], [looks[agent] for agent in order]
+    add_legend(figure, draw_curves(axes, runs, metric, own_looks), order)
     return figure
 
 
-def causes_figure(ranking: list[dict[str, Any]], names: Sequence[str]) -> Figure:
+def causes_figure(ranking: list[Row], names: Sequence[str]) -> Figure:
     figure, axes = new_axes("Where the regret came from", "regret", "", 1.2 + 0.33 * len(ranking))
     parts = np.array([[row[f"regret_from_{cause}"] for row in ranking] for cause in CAUSES])
     right, left, bars = np.zeros(len(ranking)), np.zeros(len(ranking)), []
@@ -105,8 +86,9 @@ def causes_figure(ranking: list[dict[str, Any]], names: Sequence[str]) -> Figure
 def gate_figure(model: Model) -> Figure:
     level = {
         COUNT: f"showings in the previous {model.window} rounds",
+        WEIGHTED: f"weighted count of showings in the previous {model.window} rounds",
         RECENCY: f"rounds of rest since the last showing ({model.window} or more at the right)",
-    }.get(model.memory.kind, f"weighted count of showings in the previous {model.window} rounds")
+    }.get(model.memory.kind, "level")
     figure, axes = new_axes("The person's gate", level, "share of the mean", 3)
     shared = model.shares_gate
     arms = np.argsort(-model.means, kind="stable")[: 1 if shared else _MOST_GATES]
@@ -121,7 +103,7 @@ def gate_figure(model: Model) -> Figure:
     return figure
 
 
-def strip_figure(arms: Arms, runs: dict[str, dict[str, Any]]) -> Figure:
+def strip_figure(arms: Arms, runs: dict[str, Record]) -> Figure:
     """One row for each agent: samples of the whole episode, and its last rounds in full."""
     figure = Figure(figsize=(6.6, 1.1 + 0.33 * len(runs)), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
@@ -151,10 +133,10 @@ def draw_arms(axes: Axes, arms: Arms, rows: list[list[int]], span: tuple[float, 
 
 
 def add_arm_legend(figure: Figure, arms: Arms) -> None:
-    has_others = arms.n_arms > len(arms.labels)
-    shades = _ARM_SHADES[: len(arms.labels)] + _ARM_SHADES[-1:] * has_others
-    labels = [*arms.labels.values(), *["other arms"] * has_others]
-    add_legend(figure, [Patch(color=colour) for colour in shades], labels)
+    labels = dict(zip(_ARM_SHADES, arms.labels.values(), strict=False))
+    if arms.n_arms > len(labels):
+        labels[_ARM_SHADES[-1]] = "other arms"
+    add_legend(figure, [Patch(color=shade) for shade in labels], labels.values())
 
 
 def _arm_label(model: Model, arm: int) -> str:

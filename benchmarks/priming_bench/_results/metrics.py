@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from priming_bench._recipes.agents import TRAINED
 from priming_bench._results.record import Record, Runs, scored
 from priming_gym.support.checks import Floats, unknown
+from priming_gym.support.tables import Score
 
 METRICS = ("regret", "share", "total_reward", "reward_per_round")
 
@@ -20,11 +21,11 @@ def chosen_metric(records: Runs, asked: str | None, over_rounds: bool = False) -
         are_audiences = all("audience" in record for record in records)
         usual = ["regret", "share"] if over_rounds or not are_audiences else ["share"]
         usual.append("reward_per_round" if over_rounds else "total_reward")
-        return next(name for name in usual if not any(_lack(one, name) for one in records))
+        return next(name for name in usual if not any(_why_lacking(one, name) for one in records))
     if asked not in METRICS:
         raise unknown("y", asked, METRICS)
     for record in records:
-        if why := _lack(record, asked):
+        if why := _why_lacking(record, asked):
             raise ValueError(
                 f"{record['agent']} has no {asked} on {record['scenario']}, as {why}: "
                 'use y="total_reward"'
@@ -76,8 +77,11 @@ def mean_and_margin(samples: ArrayLike) -> tuple[Any, Any]:
     return mean, stdtrit(n - 1, 0.975) * values.std(axis=0, ddof=1) / math.sqrt(n)
 
 
-def _lack(record: Record, metric: str) -> str | None:
-    """Why the run has no such metric."""
+def with_margin(samples: ArrayLike, style: str = ",.0f") -> str:
+    return str(Score.of(*mean_and_margin(samples), style))
+
+
+def _why_lacking(record: Record, metric: str) -> str | None:
     if metric in ("regret", "share") and not scored(record):
         return "no benchmark is known"
     if metric == "regret" and record["protocol"] == TRAINED:

@@ -8,7 +8,7 @@ from priming_bench._results.labels import labelled_apart
 from priming_bench._results.record import Failure, Record, Runs, by_scenario, grid_of, grouped
 from priming_bench._results.rows import flat_rows, summary_rows
 from priming_bench._results.sharing import LongArguments
-from priming_bench._results.table import paper_table
+from priming_bench._results.tables import paper_table
 from priming_bench._results.wording import describe
 from priming_gym.support.checks import printable, shown, unknown
 from priming_gym.support.forms import json_form

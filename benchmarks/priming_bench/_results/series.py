@@ -78,11 +78,17 @@ def series_over(records: Runs, x: str | None) -> list[Series]:
     ]
 
 
-def varied_options(records: Runs) -> list[str]:
-    """The options that some agent was run with more than one value of, and not labelled by."""
+def values_of_x(series: list[Series]) -> dict[str, Any]:
+    """In their natural order, and by their repr, since a list cannot be a key."""
+    points = _in_order([point for one in series if one.has_x for point in one.points])
+    return {repr(point.value): point.value for point in points}
+
+
+def varied_options(records: Runs) -> dict[str, str]:
+    """By column, those that some agent was run with several values of, and not labelled by."""
     agents = [one for one in _one_of_each_agent(records) if _is_labelled_by_options(one)]
-    groups = grouped(agents, _family).values()
-    return list(dict.fromkeys(name for group in groups for name in _differing(group)))
+    varied = {name for group in grouped(agents, _family).values() for name in _differing(group)}
+    return {column: name for column, name in Columns(records).options.items() if name in varied}
 
 
 def short_agents(
@@ -113,12 +119,11 @@ def short_scenario(record: Record, without: Collection[str]) -> str:
 def series_names(series: list[Series], labels: Mapping[str, str] | None) -> list[str]:
     """With the scenario only where there are several."""
     labels = labels_by_agent(labels, [one.agent for one in series])
-    several = len({one.scenario for one in series}) > 1
+    names = [agent_name(one.agent, one.first, labels) for one in series]
+    if len({one.scenario for one in series}) == 1:
+        return names
     scenarios = without_common_name([one.scenario for one in series])
-    return [
-        agent_name(one.agent, one.first, labels) + f", {scenario}" * several
-        for one, scenario in zip(series, scenarios, strict=True)
-    ]
+    return [f"{name}, {scenario}" for name, scenario in zip(names, scenarios, strict=True)]
 
 
 def without_common_name(scenarios: list[str]) -> list[str]:
@@ -128,9 +133,9 @@ def without_common_name(scenarios: list[str]) -> list[str]:
     return [rest for _, _, rest in parts] if is_common else scenarios
 
 
-def agent_name(agent: str, record: Record, labels: Mapping[str, str] | None) -> str:
+def agent_name(agent: str, record: Record, labels: Mapping[str, str]) -> str:
     """The user's name for it; or its label, with a remark if it did not learn as it played."""
-    return str((labels or {}).get(agent, agent + _REMARKS.get(record["protocol"], "")))
+    return labels.get(agent, agent + _REMARKS.get(record["protocol"], ""))
 
 
 def labels_by_agent(labels: Mapping[str, str] | None, agents: list[str]) -> dict[str, str]:

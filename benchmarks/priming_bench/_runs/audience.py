@@ -316,7 +316,7 @@ def _column(infos: dict[str, Any], wanted: Any, *keys: str) -> Any:
     """The first of `keys` that is there. Same-step autoreset files a last step's info apart."""
     for key in keys:
         if parts := [part[key] for part in (infos, infos.get("final_info", {})) if key in part]:
-            return sum(parts)[wanted]
+            return sum(part[wanted] for part in parts)
     return None
 
 

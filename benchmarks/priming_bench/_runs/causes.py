@@ -18,9 +18,3 @@ def regret_tables(model: Model) -> dict[str, Floats]:
     shortfall, turned = model.values - peak, model.memory.by_exposure
     early = turned(np.arange(model.window + 1) < turned(model.gate).argmax(axis=1)[:, None])
     return dict(zip(CAUSES, (peak, shortfall * early, shortfall * ~early), strict=True))
-
-
-def cause_names(is_recency: bool) -> tuple[str, str, str]:
-    if is_recency:
-        return "weak arms", "too much rest", "too little rest"
-    return "weak arms", "wear-in", "wear-out"

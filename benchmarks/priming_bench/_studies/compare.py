@@ -20,7 +20,6 @@ from priming_bench._report.files import (
     swept_figure,
 )
 from priming_bench._results.caveats import warn_of_caveats
-from priming_bench._results.columns import Columns
 from priming_bench._results.results import Results, RunError
 from priming_bench._results.series import varied_options
 from priming_bench._results.store import COMPARISON_FILE, write_records
@@ -114,6 +113,5 @@ def _figures(jobs: list[Job]) -> list[str]:
     """The names of those that the report may have."""
     setting = jobs[0].setting
     labels = [job.record({}) for job in jobs if job.seed == jobs[0].seed]
-    varied = varied_options(labels)
-    swept = [swept_figure(one) for one, name in Columns(labels).options.items() if name in varied]
+    swept = [swept_figure(column) for column in varied_options(labels)]
     return swept + figure_names(bool(setting.traffic), labels[0]["benchmark"], setting.env.is_users)

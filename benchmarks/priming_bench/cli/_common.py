@@ -12,11 +12,11 @@ from typing import Annotated, Any
 
 import typer
 
-from priming_bench._report.tables import ranking_tables
 from priming_bench._results.record import by_scenario
 from priming_bench._results.results import Results, RunError, failures_text
 from priming_bench._results.rows import flat_rows, ranking
 from priming_bench._results.sharing import LongArguments
+from priming_bench._results.tables import ranking_tables
 from priming_bench._results.wording import describe
 from priming_bench._runs.payments import ScoreWarning
 from priming_gym.person.scenario import DEFAULTS, PRESETS
