@@ -10,12 +10,14 @@ import pandas as pd
 
 from common.simulated_audiences import Audience, simulate_group
 from common.simulated_logs import simulate_log
-from priming_bench._report.csv import csv_text
+from priming_bench._report.files import csv_lines
 from priming_gym import PrimingEnv
 
 
 def write_example(name: str, rows: Iterable[dict[str, Any]]) -> None:
-    (Path(__file__).parents[1] / "examples" / name).write_text(csv_text(rows).replace("\r\n", "\n"))
+    listed = list(rows)
+    text = "".join(csv_lines(lambda: listed))
+    (Path(__file__).parents[1] / "examples" / name).write_text(text.replace("\r\n", "\n"))
 
 
 def paced_log(people: int, seed: int) -> Iterator[dict[str, Any]]:

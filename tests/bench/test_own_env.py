@@ -16,7 +16,7 @@ import priming_agents
 import priming_gym
 from priming_agents import Schedule
 from priming_bench import Results, RunError, compare, load_results, run, run_audience, sweep
-from priming_bench._results.wording import describe
+from priming_bench._results.description import describe
 from priming_bench._workers.pool import pack
 
 # Staying with arm 0 pays .8, .4, .2, .2, ...

@@ -9,6 +9,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from priming_bench._jobs.execute import execute
 from priming_bench._jobs.job import MOST_JOBS, Job
+from priming_bench._results.formats import added_key
 from priming_bench._results.record import Failure, Record
 from priming_bench._results.results import Results
 from priming_bench._results.sharing import Sharing
@@ -31,7 +32,7 @@ def run_batch(
     store, sharing = folder and RunStore(folder), Sharing()
     outcomes: dict[int, Record | Failure] = {}
     for position, job in enumerate(jobs):
-        if store and (record := _stored(store, job)):
+        if store and (record := _stored_record(store, job)):
             outcomes[position] = sharing.compact(record)
     missing = [position for position in range(len(jobs)) if position not in outcomes]
     finished = execute([jobs[position] for position in missing], pool, scheduler)
@@ -49,7 +50,8 @@ def run_batch(
             if not isinstance(outcome, Failure):
                 outcome = sharing.compact(job.record(outcome))
                 if store:
-                    store.put(job.key, _made_by_our_code(outcome))
+                    _check_build(outcome)
+                    store.put(job.key, outcome)
             outcomes[missing[index]] = outcome
             bar.update(task, advance=1, description="Running")
             if not live and 10 * done // len(missing) > 10 * (done - 1) // len(missing):
@@ -72,9 +74,9 @@ def _check_size(jobs: Sequence[Job]) -> None:
         )
 
 
-def _stored(store: RunStore, job: Job) -> Record | None:
+def _stored_record(store: RunStore, job: Job) -> Record | None:
     record, code = store.get(job.key), job.code
-    if not record or (code and not unchanged(record.get("agent_files", {}), code)):
+    if not record or (code and not unchanged(added_key(record, "agent_files"), code)):
         return None
     labelled = job.record(record)
     if labelled != record:
@@ -82,10 +84,9 @@ def _stored(store: RunStore, job: Job) -> Record | None:
     return labelled
 
 
-def _made_by_our_code(record: Record) -> Record:
+def _check_build(record: Record) -> None:
     if record["build"] != OWN_DIGEST:
         raise ImportError(
             "a worker's copy of priming-gym differs from the one that this process imported: "
             "restart Python if you have edited it, or install the same code on the cluster"
         )
-    return record

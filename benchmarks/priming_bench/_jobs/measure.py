@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from priming_bench._jobs.benchmarks import of_best_sequence, of_policy, supplied
+from priming_bench._jobs.benchmarks import best_sequence_parts, policy_part, supplied_part
 from priming_bench._jobs.job import Job, version_of
 from priming_bench._recipes.agents import AgentRecipe, ready_for
 from priming_bench._results.record import NO_ARM, SUPPLIED, Failure, Record, Traffic
@@ -36,7 +36,7 @@ def run_job(job: Job) -> Record | Failure:
             )
         with ready_for(job.agent, job.setting.env, job.code) as other_files:
             traffic = job.setting.traffic
-            measured = _audience(job, traffic) if traffic else _one_person(job)
+            measured = _measure_audience(job, traffic) if traffic else _measure_person(job)
         packages = _PACKAGES + _RL_PACKAGES if job.agent.uses_torch else _PACKAGES
         versions = {"python": platform.python_version()} | {p: version_of(p) for p in packages}
         made_by = {"versions": versions, "build": OWN_DIGEST, "agent_files": dict(other_files)}
@@ -45,31 +45,31 @@ def run_job(job: Job) -> Record | Failure:
         return job.failure(error)
 
 
-def _one_person(job: Job) -> Record:
+def _measure_person(job: Job) -> Record:
     recipe, against, seed = job.setting.env, job.setting.against, job.seed
     horizon, started = recipe.arguments["horizon"], time.perf_counter()
     rounds = _checkpoints(horizon)
     with contextlib.closing(recipe.single(seed)) as env, timed():
         # On an env of its own, so that a factory cannot disturb the scored one.
         agent = job.agent.for_person(recipe.single(seed), seed)
-        measured, plays = _episode(env, agent, seed, rounds)
+        measured, plays = _measure_episode(env, agent, seed, rounds)
     measured["seconds"] = time.perf_counter() - started
     benchmarks = {}
     if isinstance(against, str):
-        _known(unchanged_scenario(env))
+        _checked_scenario(unchanged_scenario(env))
         names = dict.fromkeys([against, "paper"])
-        benchmarks = {name: of_policy(env.unwrapped.model, name, rounds, plays) for name in names}
+        benchmarks = {name: policy_part(env.unwrapped.model, name, rounds, plays) for name in names}
     elif isinstance(against, AgentRecipe):
         # A benchmark may know the person, so it is given the very env that it plays.
         with contextlib.closing(recipe.single(seed)) as env, timed():
-            best, _ = _episode(env, against.for_person(env, seed), seed, rounds)
-        benchmarks[SUPPLIED] = supplied(against, np.array(best["expected_reward"]), horizon)
+            best, _ = _measure_episode(env, against.for_person(env, seed), seed, rounds)
+        benchmarks[SUPPLIED] = supplied_part(against, np.array(best["expected_reward"]), horizon)
     elif against is not None:
-        benchmarks[SUPPLIED] = supplied(against, against * rounds, horizon)
+        benchmarks[SUPPLIED] = supplied_part(against, against * rounds, horizon)
     return measured | {"benchmarks": benchmarks}
 
 
-def _episode(env: Any, agent: Any, seed: int, rounds: Ints) -> tuple[Record, Ints]:
+def _measure_episode(env: Any, agent: Any, seed: int, rounds: Ints) -> tuple[Record, Ints]:
     """What a record keeps of it, and the plays by arm and level. It may end before `rounds` do."""
     horizon = int(rounds[-1])
     sampled, last = _strip_rounds(horizon), np.arange(max(horizon - _LAST_ROUNDS, 0), horizon)
@@ -108,7 +108,7 @@ def _episode(env: Any, agent: Any, seed: int, rounds: Ints) -> tuple[Record, Int
     return measured, out.plays
 
 
-def _audience(job: Job, traffic: Traffic) -> Record:
+def _measure_audience(job: Job, traffic: Traffic) -> Record:
     against, started = job.setting.against, time.perf_counter()
     trace = _serve(job.agent, job, traffic)
     seconds = time.perf_counter() - started
@@ -121,7 +121,9 @@ def _audience(job: Job, traffic: Traffic) -> Record:
         "usual_arms": trace.opening[trace.opening.any(axis=1).cumprod() > 0].argmax(axis=1),
     }
     if isinstance(against, str):
-        benchmarks["optimal"], totals, curves = of_best_sequence(_known(trace.scenario), trace)
+        benchmarks["optimal"], totals, curves = best_sequence_parts(
+            _checked_scenario(trace.scenario), trace
+        )
         audience, by_position = audience | totals, by_position | curves
     elif against is not None:
         # People may stay longer with one policy than another, so each is judged for each person.
@@ -129,7 +131,7 @@ def _audience(job: Job, traffic: Traffic) -> Record:
         if isinstance(against, AgentRecipe):
             each = _serve(against, job, traffic).per_person
         totals_by_then = each * trace.people * rounds / rounds[-1]
-        benchmarks[SUPPLIED] = supplied(against, totals_by_then, rounds[-1])
+        benchmarks[SUPPLIED] = supplied_part(against, totals_by_then, rounds[-1])
     as_paid = np.isclose(trace.observed_reward, trace.expected_rewards[-1], rtol=1e-12, atol=0)
     scoring: Record = {} if trace.scenario else {"as_paid": bool(as_paid)}
     if trace.rejected_total is not None:
@@ -152,7 +154,9 @@ def _serve(recipe: AgentRecipe, job: Job, traffic: Traffic) -> AudienceTrace:
     env, (impressions, batch_size, delay) = job.setting.env, traffic
     with contextlib.closing(env.vector(job.seed, batch_size)) as envs:
         if job.setting.against == "optimal":
-            best_script(_known(scenario_of(envs)))  # solving is not held against the time limit
+            best_script(
+                _checked_scenario(scenario_of(envs))
+            )  # solving is not held against the time limit
         with timed():
             agent = recipe.for_audience(env, job.seed, batch_size)
             trace = run_audience(envs, agent, impressions, delay=delay, seed=job.seed)
@@ -160,7 +164,7 @@ def _serve(recipe: AgentRecipe, job: Job, traffic: Traffic) -> AudienceTrace:
     return trace
 
 
-def _known(scenario: Scenario | None) -> Scenario:
+def _checked_scenario(scenario: Scenario | None) -> Scenario:
     if scenario is None:
         raise ValueError("the env is Priming-v0 for seed 0 but not for this one: give a benchmark")
     return scenario

@@ -12,9 +12,8 @@ from priming_bench._paper.growth import Scenarios, growth_figures, growth_sectio
 from priming_bench._recipes.agent_names import parse_agents
 from priming_bench._recipes.env_names import priming_env
 from priming_bench._recipes.recipe import Search
-from priming_bench._report import write_tables
 from priming_bench._report.figures import curves_figure
-from priming_bench._report.files import PAGE, PERSON_FIGURES, check_output
+from priming_bench._report.files import PAGE, PERSON_FIGURES, check_output, write_tables
 from priming_bench._report.sections import comparison_section, looks_of, write_report
 from priming_bench._results.metrics import regret_curves, with_margin
 from priming_bench._results.plot import MARKERS

@@ -43,13 +43,13 @@ def growth_section(
 ) -> Section:
     ours = PAPER_AGENTS[preset]
     by_horizon = [scenarios[at_horizon(preset, horizon).label] for horizon in horizons]
-    section = Section(
-        f"Longer horizons: {preset}",
+    text = (
         "Each horizon is a fresh set of runs, since most of these agents are told it. An exponent "
         f"is the slope of log regret on log T from T = {horizons[-_FITTED:][0]:,} on: 1 is linear."
-        + " With no wear-out, the two benchmarks are the same policy."
-        * (preset == "wear-in"),
     )
+    if preset == "wear-in":
+        text += " With no wear-out, the two benchmarks are the same policy."
+    section = Section(f"Longer horizons: {preset}", text)
     bounds = np.array([_mean_bound(agents[ours]) for agents in by_horizon])
     for benchmark in ("paper", "optimal"):
         finals = {
@@ -118,33 +118,22 @@ def _growth_table(
         return "n/a" if slope is None else f"{slope:.2f}"
 
     ours = next(iter(finals))
+    means = {agent: runs.mean(axis=0) for agent, runs in finals.items()}
     listed = [
         at for at, horizon in enumerate(horizons) if horizon in (*SCALED_HORIZONS, horizons[-1])
     ]
-    rows = [
-        [
-            agent,
-            *(with_margin(runs[:, at]) for at in listed),
-            exponent(runs.mean(axis=0)),
-            ""
-            if agent == ours
-            else crossing(horizons, finals[ours].mean(axis=0), runs.mean(axis=0)),
-        ]
-        for agent, runs in finals.items()
-    ]
+    rows = []
+    for agent, runs in finals.items():
+        scores = [with_margin(runs[:, at]) for at in listed]
+        ahead = "" if agent == ours else crossing(horizons, means[ours], means[agent])
+        rows.append([agent, *scores, exponent(means[agent]), ahead])
     if bound is not None:
-        rows.append(
-            ["theorem's bound", *(f"{bound[at]:,.0f}" for at in listed), exponent(bound), ""]
-        )
-    header = [
-        "agent",
-        *(f"T = {horizons[at]:,}" for at in listed),
-        "exponent",
-        f"{ours} ahead from",
-    ]
-    return Table(
-        f"Regret against the {benchmark} benchmark, ± 95%", header, rows, subjects=[*finals]
-    )
+        scores = [f"{bound[at]:,.0f}" for at in listed]
+        rows.append(["theorem's bound", *scores, exponent(bound), ""])
+    title = f"Regret against the {benchmark} benchmark, ± 95%"
+    headings = [f"T = {horizons[at]:,}" for at in listed]
+    header = ["agent", *headings, "exponent", f"{ours} ahead from"]
+    return Table(title, header, rows, subjects=[row[0] for row in rows])
 
 
 def _phase_scale_table(agent: str, by_horizon: dict[int, dict[str, Runs]]) -> Table:

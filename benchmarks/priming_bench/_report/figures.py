@@ -13,9 +13,8 @@ from matplotlib.ticker import MaxNLocator
 
 from priming_bench._results.metrics import metric_curves, metric_name
 from priming_bench._results.plot import MARKERS, PALETTE, Looks, draw_curves
-from priming_bench._results.record import NO_ARM, SUPPLIED, Record, Runs, scored
+from priming_bench._results.record import CAUSES, NO_ARM, SUPPLIED, Record, Runs, benchmark_of
 from priming_bench._results.rows import Row
-from priming_bench._runs.causes import CAUSES
 from priming_gym import Model
 from priming_gym.person.memory import COUNT, RECENCY, WEIGHTED
 from priming_gym.support.plotting import add_legend, new_axes, plain_ticks, short, short_names
@@ -53,7 +52,7 @@ def curves_figure(title: str, agents: dict[str, Runs], looks: Looks) -> Figure:
     first = next(iter(agents.values()))[0]
     if against := first["benchmark"]:
         if "audience" in first or against == SUPPLIED:
-            against = scored(first)["policy"]
+            against = benchmark_of(first)["policy"]
         metric, y_label = "regret", f"regret (benchmark: {short(against, 24)})"
     else:
         metric, y_label = "reward_per_round", metric_name("reward_per_round", [first]) + " so far"

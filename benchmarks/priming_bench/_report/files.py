@@ -1,23 +1,30 @@
 """The files that the commands write, and the check that none of them is a user's own."""
 
+import csv
+import io
+import itertools
 import os
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from priming_bench._results.record import SUPPLIED
+from priming_bench._results.results import Results
+from priming_bench._results.rows import Row, flat_rows, summary_rows
+from priming_bench._results.sharing import LongArguments
 from priming_bench._results.store import is_our_results
-from priming_gym.support.files import check_writable, is_replaceable
+from priming_gym.support.files import check_writable, is_replaceable, write_atomically
 
-PAGE, RUNS_TABLE, SUMMARY_TABLE = "report.html", "runs.csv", "summary.csv"
-PAPER_TABLES = {"latex": "summary.tex", "markdown": "summary.md"}
+PAGE = "report.html"
 PERSON_FIGURES = ("regret", "causes", "gate", "arms")
-ALL_FIGURES = ("position", "reward", *PERSON_FIGURES)
-SWEPT_PREFIX = "by-"
 
+_ALL_FIGURES = ("position", "reward", *PERSON_FIGURES)
+_SWEPT_PREFIX = "by-"
 _KINDS = ("png", "svg", "pdf")
-_COMMENTS = {"latex": "% {}\n", "markdown": "<!-- {} -->\n\n"}
+_RUNS_TABLE, _SUMMARY_TABLE = "runs.csv", "summary.csv"
+_PAPER_TABLES = {"latex": ("summary.tex", "% {}\n"), "markdown": ("summary.md", "<!-- {} -->\n\n")}
 _SIGNED = re.compile(rb"(?:% |<!-- )Written by priming-gym, ([0-9a-f]{8})(?:\n| -->\n\n)(.*)", re.S)
 _SIGNED_BYTES = 30_000  # which lie within the start of the file that is looked at
 
@@ -35,23 +42,49 @@ def is_page(out: str | os.PathLike[str]) -> bool:
 
 def figure_names(is_audience: bool, benchmark: str | None, is_custom_env: bool) -> list[str]:
     """Those that one scenario's section of the report may have."""
-    names = ["position"] * is_audience + ["regret" if benchmark else "reward", "arms"]
-    return names + ["causes"] * (benchmark not in (None, SUPPLIED)) + ["gate"] * (not is_custom_env)
+    has = {
+        "position": is_audience,
+        "regret" if benchmark else "reward": True,
+        "arms": True,
+        "causes": benchmark not in (None, SUPPLIED),
+        "gate": not is_custom_env,
+    }
+    return [name for name in has if has[name]]
 
 
 def swept_figure(column: str) -> str:
-    return SWEPT_PREFIX + re.sub(r"\W", "_", column)
+    return _SWEPT_PREFIX + re.sub(r"\W", "_", column)
 
 
-def signed(table: str, markup: str) -> str:
-    """Under a comment with its checksum, so that a table that has been edited is the user's."""
-    return _COMMENTS[markup].format(f"Written by priming-gym, {_checksum(table.encode())}") + table
+def write_tables(results: Results, folder: Path) -> None:
+    long, records = LongArguments(), results.records
+    write_atomically(folder / _RUNS_TABLE, csv_lines(lambda: flat_rows(records, long)))
+    write_atomically(folder / _SUMMARY_TABLE, csv_lines(lambda: summary_rows(records, long)))
+    for markup, (name, comment) in _PAPER_TABLES.items():
+        # Under its checksum, so that a table that has been edited is the user's.
+        table = results.table(markup)
+        signature = comment.format(f"Written by priming-gym, {_checksum(table.encode())}")
+        write_atomically(folder / name, signature + table)
+    for name, text in long.texts.items():
+        write_atomically(folder / name, text)
+
+
+def csv_lines(rows: Callable[[], Iterable[Row]]) -> Iterator[str]:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    `rows` is called twice, first for the columns, so that the rows are never all in memory.
+    """
+    columns = list(dict.fromkeys(column for row in rows() for column in row))
+    for cells in itertools.chain([columns], (map(row.get, columns) for row in rows())):
+        csv.writer(line := io.StringIO()).writerow(map(_inert, cells))
+        yield line.getvalue()
 
 
 def check_output(folder: Path, overwrite: bool, *others: Path, figures: Iterable[str] = ()) -> None:
     """Find out now, not after the work, that the tables, `figures` or `others` cannot go there."""
     drawn = [folder / f"{name}.{kind}" for name in figures for kind in _KINDS]
-    tables = [folder / name for name in (RUNS_TABLE, SUMMARY_TABLE, *PAPER_TABLES.values())]
+    names = [_RUNS_TABLE, _SUMMARY_TABLE, *(name for name, _ in _PAPER_TABLES.values())]
+    tables = [folder / name for name in names]
     check_writable([*others, *tables, *drawn], _is_ours, overwrite)
 
 
@@ -59,9 +92,11 @@ def check_page(page: Path, overwrite: bool) -> None:
     check_writable([page], _is_ours, overwrite)
 
 
-def remove_figures(folder: Path, names: Iterable[str]) -> None:
+def remove_other_figures(folder: Path, prefixes: Iterable[str], drawn: set[str]) -> None:
     """Ours only. Left there, an earlier comparison's figure would pass for this one's."""
-    for path in (folder / f"{name}.{kind}" for name in names for kind in _KINDS):
+    names = {prefix + name for prefix in prefixes for name in _ALL_FIGURES}
+    names |= {path.stem for path in folder.glob(f"{_SWEPT_PREFIX}*.svg")}
+    for path in (folder / f"{name}.{kind}" for name in names - drawn for kind in _KINDS):
         if path.is_file() and path.stat().st_size and is_replaceable(path, _is_ours):
             path.unlink(missing_ok=True)
 
@@ -78,3 +113,8 @@ def _is_ours(start: bytes) -> bool:
 
 def _checksum(content: bytes) -> str:
     return f"{zlib.crc32(content[:_SIGNED_BYTES]):08x}"
+
+
+def _inert(value: Any) -> Any:
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value

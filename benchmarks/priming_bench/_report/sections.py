@@ -17,16 +17,14 @@ from priming_bench._report.figures import (
     strip_figure,
 )
 from priming_bench._report.files import swept_figure
-from priming_bench._results.columns import Columns
+from priming_bench._results.description import describe
 from priming_bench._results.metrics import chosen_metric
 from priming_bench._results.plot import Looks, agent_looks, draw, looks_for
-from priming_bench._results.record import Record, Runs, scored
+from priming_bench._results.record import CAUSES, Record, Runs, benchmark_of
 from priming_bench._results.results import Results
-from priming_bench._results.rows import Row, ranking
+from priming_bench._results.rows import Columns, Row, ranking
 from priming_bench._results.series import series_names, series_over, varied_options
 from priming_bench._results.tables import paper_table, ranking_tables
-from priming_bench._results.wording import describe
-from priming_bench._runs.causes import CAUSES
 from priming_gym import Model
 from priming_gym.person.memory import RECENCY, Memory
 from priming_gym.support.page import Section, write_page
@@ -70,7 +68,7 @@ def comparison_section(
         learners = {row["agent"]: agents[row["agent"]] for row in online}
         caption = "Mean regret, with a 95% band for the mean. Lower is better."
         add("regret", curves_figure(title, learners, looks), caption + closing)
-    if online and "regret_from" in scored(first):
+    if online and "regret_from" in benchmark_of(first):
         names, caption = _words_for_causes(first["arguments"].get("memory"))
         section.tables.append(_causes_table(online, names))
         add("causes", causes_figure(online, names), caption)

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+from priming_bench._results.formats import added_key, arguments_of
 from priming_bench._results.record import (
     SUPPLIED,
     Record,
     Runs,
-    arguments_of,
+    benchmark_of,
     grouped,
-    scored,
     traffic_of,
 )
 
@@ -29,21 +29,25 @@ def labelled_apart(records: Runs) -> Runs:
 def _scenario_settings(record: Record) -> dict[str, Any]:
     settings = arguments_of(record) | {"benchmark": record["benchmark"]} | traffic_of(record)
     if record["benchmark"] == SUPPLIED:
-        settings["benchmark"] = scored(record)["policy"]
+        settings["benchmark"] = benchmark_of(record)["policy"]
         settings["benchmark_code"] = record.get("benchmark_digest", "")[:6]
     return settings | ({"code": record["env"]["digest"][:6]} if "env" in record else {})
 
 
 def _agent_settings(record: Record, edited: set[str]) -> dict[str, Any]:
-    release = record["versions"]["priming-gym"] + f"+{record.get('build', ''):.6}".rstrip("+")
-    files = {name: one[:6] for name, one in record.get("agent_files", {}).items() if name in edited}
-    code = {"code": record["agent_digest"][:6], "release": release}
-    return {"name": record["agent_name"]} | record["agent_options"] | code | files
+    release, build = record["versions"]["priming-gym"], added_key(record, "build")[:6]
+    code = {
+        "code": record["agent_digest"][:6],
+        "release": f"{release}+{build}" if build else release,
+    }
+    files = added_key(record, "agent_files").items()
+    code |= {name: digest[:6] for name, digest in files if name in edited}
+    return {"name": record["agent_name"]} | record["agent_options"] | code
 
 
 def _edited_files(records: Runs) -> set[str]:
     """The agents' files of which the runs used more than one version."""
-    versions = {pair for record in records for pair in record.get("agent_files", {}).items()}
+    versions = {pair for record in records for pair in added_key(record, "agent_files").items()}
     return {name for name, pairs in grouped(versions, lambda one: one[0]).items() if len(pairs) > 1}
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from priming_bench._recipes.agents import TRAINED
-from priming_bench._results.record import Record, Runs, scored
+from priming_bench._results.record import Record, Runs, benchmark_of
 from priming_gym.support.checks import Floats, unknown
 from priming_gym.support.tables import Score
 
@@ -51,14 +51,14 @@ def metric_curves(runs: Runs, metric: str) -> Floats:
     earned = curves_of([run["expected_reward"] for run in runs])
     if metric == "total_reward":
         return earned / [[run.get("audience", {}).get("people", 1)] for run in runs]
-    whole = [scored(r)["expected_reward"] if metric == "share" else r["rounds"] for r in runs]
+    whole = [benchmark_of(r)["expected_reward"] if metric == "share" else r["rounds"] for r in runs]
     divisor = curves_of(whole)
     return np.divide(earned, divisor, out=np.full_like(earned, np.nan), where=divisor > 0)
 
 
 def regret_curves(runs: Runs, benchmark: str | None = None) -> Floats:
     """`[run, checkpoint]`."""
-    best = curves_of([scored(run, benchmark)["expected_reward"] for run in runs])
+    best = curves_of([benchmark_of(run, benchmark)["expected_reward"] for run in runs])
     return best - curves_of([run["expected_reward"] for run in runs])
 
 
@@ -82,12 +82,11 @@ def with_margin(samples: ArrayLike, style: str = ",.0f") -> str:
 
 
 def _why_lacking(record: Record, metric: str) -> str | None:
-    if metric in ("regret", "share") and not scored(record):
+    benchmark = benchmark_of(record)
+    if metric in ("regret", "share") and not benchmark:
         return "no benchmark is known"
     if metric == "regret" and record["protocol"] == TRAINED:
         return "it was trained beforehand"
-    if metric == "share" and scored(record)["expected_reward"][-1] <= 0:
-        return (
-            f"the benchmark's reward, {scored(record)['expected_reward'][-1]:z.4g}, is not above 0"
-        )
+    if metric == "share" and (total := benchmark["expected_reward"][-1]) <= 0:
+        return f"the benchmark's reward, {total:z.4g}, is not above 0"
     return None

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from priming_gym.person.scenario import DEFAULTS
 from priming_gym.support.checks import shown
 
 Record = dict[str, Any]
 Runs = list[Record]
 
 SUPPLIED = "supplied"  # the name of a benchmark that the user gave
+CAUSES = ("weak_arms", "wear_in", "wear_out")  # of regret, which they add up to
 NO_ARM = -1  # in a record's actions, for a round after the episode had ended
 
 _NUMBER = re.compile(r"((?:(?<!\w)-)?\d+(?:,\d{3}(?!\d))*(?:\.\d+)?(?:e[+-]?\d+)?)")
@@ -35,35 +35,17 @@ class Failure:
     traceback: str
 
 
-def arguments_of(record: Record) -> dict[str, Any]:
-    """Priming-v0's come with the defaults of any that are newer than the record."""
-    if "env" in record:
-        return record["arguments"] | record["env"]["options"]
-    return DEFAULTS | record["arguments"]
-
-
 def traffic_of(record: Record) -> dict[str, int]:
     return {key: record["audience"][key] for key in Traffic._fields if "audience" in record}
 
 
-def scored(record: Record, benchmark: str | None = None) -> dict[str, Any]:
+def benchmark_of(record: Record, benchmark: str | None = None) -> dict[str, Any]:
     """The benchmark's part, which is empty if the run had none."""
     return record["benchmarks"].get(benchmark or record["benchmark"], {})
 
 
 def swept_label(scenario: str, values: dict[str, Any]) -> str:
     return ", ".join([scenario, *(f"{key}={shown(value)}" for key, value in values.items())])
-
-
-def grid_of(record: Record) -> tuple[str, dict[str, Any]]:
-    """The scenario's name, and the values that a sweep gave it."""
-    label = record["scenario"].removesuffix(suffix_of(record["scenario"]))
-    if "grid" in record:
-        return record["grid"].get("scenario", label), record["grid"].get("values", {})
-    # Before format 3, only the label says what was swept.
-    known = arguments_of(record) | traffic_of(record)
-    names = [name for name in re.findall(r", (\w+)=", label) if name in known]
-    return label.partition(f", {names[0]}=")[0] if names else label, {n: known[n] for n in names}
 
 
 def suffix_of(label: str) -> str:

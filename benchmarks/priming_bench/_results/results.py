@@ -1,15 +1,17 @@
 """What `compare`, `sweep` and `load_results` return."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any
 
-from priming_bench._results.columns import Columns
+from priming_bench._results.description import describe
+from priming_bench._results.formats import grid_of
 from priming_bench._results.labels import labelled_apart
-from priming_bench._results.record import Failure, Record, Runs, by_scenario, grid_of, grouped
-from priming_bench._results.rows import flat_rows, summary_rows
+from priming_bench._results.record import Failure, Record, Runs, by_scenario, grouped
+from priming_bench._results.rows import Columns, flat_rows, summary_rows
+from priming_bench._results.series import family_of
 from priming_bench._results.sharing import LongArguments
 from priming_bench._results.tables import paper_table
-from priming_bench._results.wording import describe
 from priming_gym.support.checks import printable, shown, unknown
 from priming_gym.support.forms import json_form
 from priming_gym.support.tables import MARKUPS
@@ -44,7 +46,7 @@ class Results:
 
         Each of the env's arguments and each of the agents' options is a column.
         """
-        return list(flat_rows(self.records, LongArguments(), whole=True))
+        return list(flat_rows(self.records, LongArguments(longest_inline=math.inf)))
 
     def summary(self) -> list[dict[str, Any]]:
         """One flat dict for each scenario and agent, best first, with 95% t intervals.
@@ -56,7 +58,7 @@ class Results:
         the reward summed over an episode (in an audience, the mean of that over its people). An
         interval needs two runs, or it is None.
         """
-        return list(summary_rows(self.records, LongArguments(), whole=True))
+        return list(summary_rows(self.records, LongArguments(longest_inline=math.inf)))
 
     def where(self, **values: Any) -> "Results":
         """The runs with these values of arguments, of options, or of `scenario` and `agent`.
@@ -64,7 +66,7 @@ class Results:
         A set or a list stands for any of its members, unless the list is itself some run's value.
         Agents that lack an option are kept.
         """
-        columns, kept = Columns(self._some()), self.records
+        columns, kept = Columns(self._runs_or_error()), self.records
         for key, wanted in values.items():
             found = [_values_of(record, key, columns) for record in kept]
             choices = _choices(key, wanted, [value for own in found for value in own])
@@ -90,7 +92,7 @@ class Results:
         """
         if format not in MARKUPS:
             raise unknown("format", format, MARKUPS)
-        return MARKUPS[format](paper_table(self._some(), x, y, labels))
+        return MARKUPS[format](paper_table(self._runs_or_error(), x, y, labels))
 
     def plot(
         self,
@@ -112,9 +114,9 @@ class Results:
         """
         from priming_bench._results.plot import plot  # Matplotlib is slow to import
 
-        return plot(self._some(), x, y, ax, labels, colors)
+        return plot(self._runs_or_error(), x, y, ax, labels, colors)
 
-    def _some(self) -> Runs:
+    def _runs_or_error(self) -> Runs:
         if not self.records:
             raise ValueError("these results hold no runs")
         return self.records
@@ -161,7 +163,7 @@ def _values_of(record: Record, key: str, columns: Columns) -> list[Any]:
     if key == "scenario":
         return [grid_of(record)[0], record["scenario"]]
     if key == "agent":
-        return [record.get("agent_family") or record["agent_name"], record["agent"]]
+        return [family_of(record), record["agent"]]
     if key not in known:
         raise unknown("column", key, ["scenario", "agent", *known])
     lacks = key in columns.options and columns.options[key] not in record["agent_options"]

@@ -1,40 +1,85 @@
 """Records as flat rows: one for each run, or one for each agent with its rank and intervals."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from priming_bench._recipes.agents import PROTOCOLS, TRAINED
-from priming_bench._results.columns import Columns
+from priming_bench._results.formats import arguments_of, grid_of
 from priming_bench._results.metrics import mean_and_margin
-from priming_bench._results.record import Record, Runs, Traffic, by_scenario, scored, traffic_of
+from priming_bench._results.record import (
+    CAUSES,
+    Record,
+    Runs,
+    Traffic,
+    benchmark_of,
+    by_scenario,
+    traffic_of,
+)
 from priming_bench._results.sharing import LongArguments
-from priming_bench._runs.causes import CAUSES
+from priming_gym.person.scenario import DEFAULTS
 
 Row = dict[str, Any]
 
+_SCORES = {
+    *("scenario", "agent", "protocol", "seed", "benchmark", "proven", "runs", "people"),
+    *("seconds", "release", "expected_reward", "observed_reward", "reward_per_round"),
+    *("reward_per_person", "benchmark_reward", "benchmark_gain"),
+}
+_INTERVALS = ("regret", "difference", "share", "total_reward")  # and the columns that start so
 
-def flat_rows(records: Runs, long: LongArguments, whole: bool) -> Iterator[Row]:
-    """Unless they are wanted `whole`, long arguments are given by the names of their files."""
+
+class Columns:
+    """A name that is taken gets a prefix: an agent's own `horizon` is `agent_horizon`.
+
+    Attributes:
+        arguments, options: By column, the name of the env's argument or of the agents' option.
+        swept: The columns of the arguments that a grid varied.
+    """
+
+    def __init__(self, records: Runs) -> None:
+        settings = {record["scenario"]: record for record in records}.values()
+        swept = dict.fromkeys(name for one in settings for name in grid_of(one)[1])
+        names = dict.fromkeys(name for one in settings for name in arguments_of(one)) | swept
+        self.arguments = {_column_name(name, "env", ()): name for name in names}
+        self.swept = [column for column, name in self.arguments.items() if name in swept]
+        taken = {*self.arguments, *DEFAULTS, *Traffic._fields}
+        self.options = {
+            _column_name(name, "agent", taken): name
+            for record in records
+            for name in record["agent_options"]
+        }
+
+    def of(self, record: Record) -> dict[str, Any]:
+        """Every column, with None where the run has no such argument or option."""
+        known, options = grid_of(record)[1] | arguments_of(record), record["agent_options"]
+        return (
+            {column: known.get(name) for column, name in self.arguments.items()}
+            | {column: options.get(name) for column, name in self.options.items()}
+            | traffic_of(record)
+        )
+
+
+def flat_rows(records: Runs, long: LongArguments) -> Iterator[Row]:
     columns = Columns(records)
     for record in records:
         yield (
             _scores(record)
-            | _cells(columns.of(record), [*columns.arguments, *columns.options], long, whole)
+            | _cells(columns.of(record), [*columns.arguments, *columns.options], long)
             | {"seconds": record["seconds"], "release": record["versions"]["priming-gym"]}
             | _audience_scores(record)
         )
 
 
-def summary_rows(records: Runs, long: LongArguments, whole: bool) -> Iterator[Row]:
+def summary_rows(records: Runs, long: LongArguments) -> Iterator[Row]:
     columns = Columns(records)
     for agents in by_scenario(records).values():
         for row in ranking(agents):
             values = columns.of(agents[row["agent"]][0])
             first = {key: row[key] for key in ("scenario", "agent", "protocol", "benchmark")}
-            yield first | _cells(values, [*columns.swept, *columns.options], long, whole) | row
+            yield first | _cells(values, [*columns.swept, *columns.options], long) | row
 
 
 def ranking(agents: dict[str, Runs]) -> list[Row]:
@@ -62,11 +107,16 @@ def ranking(agents: dict[str, Runs]) -> list[Row]:
 
 def is_proven(record: Record) -> bool:
     """One person's run that earned more than the optimal schedule shows that it is not."""
-    if not (against := scored(record)):
+    if not (against := benchmark_of(record)):
         return False
     best, earned = against["expected_reward"][-1], record["expected_reward"][-1]
     is_beaten = record["benchmark"] == "optimal" and earned > best * (1 + 1e-9)
     return against["proven"] and ("audience" in record or not is_beaten)
+
+
+def _column_name(name: str, prefix: str, taken: Collection[str]) -> str:
+    is_taken = name in taken or name in _SCORES or name.startswith(_INTERVALS)
+    return f"{prefix}_{name}" if is_taken else name
 
 
 def _summary_row(records: Runs, runs: list[Row], leader: dict[int, Row]) -> Row:
@@ -104,7 +154,7 @@ def _summary_row(records: Runs, runs: list[Row], leader: dict[int, Row]) -> Row:
 
 
 def _scores(record: Record) -> Row:
-    against, trained = scored(record), record["protocol"] == TRAINED
+    against, trained = benchmark_of(record), record["protocol"] == TRAINED
     best = against["expected_reward"][-1] if against else None
     expected, causes = record["expected_reward"][-1], against.get("regret_from", {})
     has_share = best and best > 0 and (trained or "audience" in record)
@@ -134,9 +184,9 @@ def _total(record: Record) -> Row:
     return {"total_reward": record["expected_reward"][-1] / people}
 
 
-def _cells(values: Row, columns: list[str], long: LongArguments, whole: bool) -> Row:
+def _cells(values: Row, columns: list[str], long: LongArguments) -> Row:
     """Less those of `Traffic`, which come last in an audience's row."""
-    return {key: long.cell(values[key], whole) for key in columns if key not in Traffic._fields}
+    return {key: long.cell(values[key]) for key in columns if key not in Traffic._fields}
 
 
 def _interval(name: str, samples: Sequence[float]) -> dict[str, float | None]:

@@ -6,18 +6,18 @@ from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from priming_bench._recipes.agents import ORACLE, TRAINED
-from priming_bench._results.columns import Columns
+from priming_bench._results.formats import added_key, grid_of
 from priming_bench._results.record import (
     Record,
     Runs,
     Traffic,
     by_scenario,
-    grid_of,
     grouped,
     natural_order,
     suffix_of,
     swept_label,
 )
+from priming_bench._results.rows import Columns
 from priming_gym.support.checks import shown, unknown
 from priming_gym.support.forms import with_options
 
@@ -87,7 +87,7 @@ def values_of_x(series: list[Series]) -> dict[str, Any]:
 def varied_options(records: Runs) -> dict[str, str]:
     """By column, those that some agent was run with several values of, and not labelled by."""
     agents = [one for one in _one_of_each_agent(records) if _is_labelled_by_options(one)]
-    varied = {name for group in grouped(agents, _family).values() for name in _differing(group)}
+    varied = {name for group in grouped(agents, family_of).values() for name in _differing(group)}
     return {column: name for column, name in Columns(records).options.items() if name in varied}
 
 
@@ -96,12 +96,12 @@ def short_agents(
 ) -> dict[str, str]:
     """Each agent's label with these options left out, so that its variants share it."""
     labels = {}
-    for family, group in grouped(_one_of_each_agent(records), _family).items():
+    for family, group in grouped(_one_of_each_agent(records), family_of).items():
         having = [one for one in group if one["agent_options"].keys() & set(without)]
         for one in group:
             labels[one["agent"]], options = one["agent"], one["agent_options"]
             if one in having and (_is_labelled_by_options(one) or (even_labelled and having[1:])):
-                kept = _differing(group) if one.get("agent_family") else options
+                kept = _differing(group) if added_key(one, "agent_family") else options
                 rest = {key: options[key] for key in options if key in kept and key not in without}
                 labels[one["agent"]] = with_options(family, rest) + suffix_of(one["agent"])
     return labels
@@ -165,6 +165,10 @@ def keys_by_agent(name: str, given: Mapping[str, Any] | None, agents: list[str])
     return keys
 
 
+def family_of(record: Record) -> str:
+    return added_key(record, "agent_family") or record["agent_name"]
+
+
 def value_text(value: Any) -> str:
     return value if isinstance(value, str) else "none" if value is None else shown(value)
 
@@ -177,13 +181,9 @@ def _one_of_each_agent(records: Runs) -> Runs:
     return list({record["agent"]: record for record in records}.values())
 
 
-def _family(record: Record) -> str:
-    return record.get("agent_family") or record["agent_name"]
-
-
 def _is_labelled_by_options(record: Record) -> bool:
     written = with_options(record["agent_name"], record["agent_options"])
-    return bool(record.get("agent_family")) or record["agent"].startswith(written)
+    return bool(added_key(record, "agent_family")) or record["agent"].startswith(written)
 
 
 def _differing(agents: Runs) -> list[str]:

@@ -55,7 +55,8 @@ class LongArguments:
         texts: The JSON of each one met so far, by that name.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, longest_inline: float = _LONGEST_INLINE) -> None:
+        self._longest_inline = longest_inline
         self.texts: dict[str, str] = {}
         self._seen: dict[int, tuple[Any, str, str | None]] = {}  # by id, and holding the value
 
@@ -63,17 +64,17 @@ class LongArguments:
         """None for a short value."""
         return self._look_up(value)[2] if isinstance(value, list | dict) else None
 
-    def cell(self, value: Any, whole: bool) -> Any:
-        """For a flat table: a list as JSON or, if it is long and not wanted `whole`, by name."""
+    def cell(self, value: Any) -> Any:
+        """For a flat table: a list as JSON or, if it is long, by name."""
         if not isinstance(value, list | dict):
             return value
         _, text, name = self._look_up(value)
-        return text if whole or not name else name
+        return name or text
 
     def _look_up(self, value: Any) -> tuple[Any, str, str | None]:
         if id(value) not in self._seen:
             text, name = json.dumps(value, ensure_ascii=False), None
-            if len(text) > _LONGEST_INLINE:
+            if len(text) > self._longest_inline:
                 escaped = json.dumps(value)
                 name = f"{LONG_FOLDER}/{digest_of(escaped.encode())}.json"
                 self.texts[name] = escaped

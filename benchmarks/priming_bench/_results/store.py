@@ -1,8 +1,7 @@
 """Results on disk: JSON files that each hold a format version and a list of records.
 
-From version 2 on, a long argument stands once, and records name it: `{"same_as": NAME}`. A
-comparison's file holds those under `long_arguments`; a sweep's are files of their own. Version 3
-adds keys, and lets a run have no benchmark, so earlier records are read as they are.
+A long argument stands once, and records name it: `{"same_as": NAME}`. A comparison's file holds
+those under `long_arguments`; a sweep's are files of their own.
 """
 
 import functools
@@ -13,15 +12,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from priming_bench._results.formats import FORMAT_VERSION, fault_in
 from priming_bench._results.record import Record, natural_order
 from priming_bench._results.results import Results
-from priming_bench._results.schema import fault_in
 from priming_bench._results.sharing import LONG_FOLDER, LongArguments, Sharing
 from priming_gym.support.checks import too_new
 from priming_gym.support.files import is_replaceable, write_atomically
 from priming_gym.support.forms import check_depth
 
-FORMAT_VERSION = 3
 COMPARISON_FILE, RUNS_FOLDER = "results.json", "runs"
 
 _RECORDS_OPEN, _RECORDS_CLOSE = ', "records": [\n', "]}\n"
@@ -131,9 +129,6 @@ class _Reader:
     def _whole(self, record: Record, path: Path) -> Record:
         if fault := fault_in(record):
             raise DamagedFile(fault)
-        check_depth(
-            str(path), [record.get(k) for k in ("arguments", "agent_options", "grid", "env")]
-        )
         if (text := json.dumps(record["arguments"])) not in self._arguments:
             self._arguments[text] = {
                 key: self._long_value(value["same_as"], path) if _is_reference(value) else value

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from priming_bench._recipes.agents import ONLINE, TRAINED
-from priming_bench._results.columns import Columns
 from priming_bench._results.metrics import (
     chosen_metric,
     mean_and_margin,
@@ -14,7 +13,7 @@ from priming_bench._results.metrics import (
     metric_name,
 )
 from priming_bench._results.record import SUPPLIED, Runs, by_scenario, natural_order
-from priming_bench._results.rows import Row
+from priming_bench._results.rows import Columns, Row
 from priming_bench._results.series import (
     agent_name,
     labels_by_agent,

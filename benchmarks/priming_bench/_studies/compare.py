@@ -19,7 +19,7 @@ from priming_bench._report.files import (
     is_page,
     swept_figure,
 )
-from priming_bench._results.caveats import warn_of_caveats
+from priming_bench._results.description import warn_of_caveats
 from priming_bench._results.results import Results, RunError
 from priming_bench._results.series import varied_options
 from priming_bench._results.store import COMPARISON_FILE, write_records

@@ -13,9 +13,8 @@ from priming_bench._jobs.settings import make_jobs
 from priming_bench._recipes.agent_names import grid_points, parse_agents, parse_benchmark
 from priming_bench._recipes.env_names import parse_scenario
 from priming_bench._recipes.recipe import Search
-from priming_bench._report import write_tables
-from priming_bench._report.files import check_output
-from priming_bench._results.caveats import warn_of_caveats
+from priming_bench._report.files import check_output, write_tables
+from priming_bench._results.description import warn_of_caveats
 from priming_bench._results.record import Traffic
 from priming_bench._results.results import Results, RunError
 from priming_bench._results.sharing import Sharing

@@ -58,7 +58,7 @@ def copy_code(
     with _searching([*folders, *sys.path]):
         modules = users_modules([module_name])
     before = set(sys.modules)
-    with activated(Code(name, folders, modules, "")):
+    with running(Code(name, folders, modules, "")):
         result = load()
         loaded = {key: file_of(sys.modules[key]) for key in sorted(sys.modules)}
         new = [key for key, file in loaded.items() if key not in before and is_users(file)]
@@ -115,20 +115,14 @@ def import_factory(name: str) -> Any:
 
 @contextlib.contextmanager
 def running(code: Code | None) -> Iterator[dict[str, str]]:
-    """As `activated`, and what the code prints stays out of the output of --json."""
-    with contextlib.redirect_stdout(sys.stderr), activated(code) as other_files:
-        yield other_files
-
-
-@contextlib.contextmanager
-def activated(code: Code | None) -> Iterator[dict[str, str]]:
     """Inside, imports come from the copy, and no other agent's modules are loaded.
 
     Yields the digests of the user's other files that have run: those imported by a computed
-    name or path. It fills as they do.
+    name or path. It fills as they do. What the code prints stays out of the output of --json.
     """
     if code is None:
-        yield {}
+        with contextlib.redirect_stdout(sys.stderr):
+            yield {}
         return
     _watch_what_runs()
     own = _imported.setdefault(
@@ -139,7 +133,7 @@ def activated(code: Code | None) -> Iterator[dict[str, str]]:
     sys.meta_path.insert(0, finder)
     _active.append(own)
     try:
-        with _searching(own.search_path):
+        with contextlib.redirect_stdout(sys.stderr), _searching(own.search_path):
             yield own.others
     finally:
         _active.pop()
@@ -150,7 +144,7 @@ def activated(code: Code | None) -> Iterator[dict[str, str]]:
 
 
 def unchanged(others: dict[str, str], code: Code) -> bool:
-    """Whether the files that `activated` listed are as they were."""
+    """Whether the files that `running` listed are as they were."""
     for name, digest in others.items():
         files = [file for folder in code.folders if (file := Path(folder, name)).is_file()]
         # A library may run a temporary file of its own, which is gone by now.

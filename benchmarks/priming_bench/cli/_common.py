@@ -12,12 +12,12 @@ from typing import Annotated, Any
 
 import typer
 
+from priming_bench._results.description import describe
 from priming_bench._results.record import by_scenario
 from priming_bench._results.results import Results, RunError, failures_text
 from priming_bench._results.rows import flat_rows, ranking
 from priming_bench._results.sharing import LongArguments
 from priming_bench._results.tables import ranking_tables
-from priming_bench._results.wording import describe
 from priming_bench._runs.payments import ScoreWarning
 from priming_gym.person.scenario import DEFAULTS, PRESETS
 from priming_gym.support.checks import unknown
@@ -72,7 +72,7 @@ def show_results(work: Callable[[], Results], as_json: bool, closing: str) -> No
         failed.args = (failures_text(failed.failures),)  # without the advice for Python
     if as_json:
         failures = [asdict(failure) for failure in error.failures] if error else []
-        runs = list(flat_rows(results.records, LongArguments(), whole=False))
+        runs = list(flat_rows(results.records, LongArguments()))
         settings = {name: describe(agents) for name, agents in by_scenario(results.records).items()}
         print_json(
             {"summary": results.summary(), "runs": runs, "failures": failures, "settings": settings}

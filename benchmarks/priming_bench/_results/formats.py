@@ -1,11 +1,23 @@
-"""What a stored record must hold, so that a damaged one is named when it is read."""
+"""What a record holds in each format, so that an old one is understood and a damaged one named.
 
+Format 2 added audiences, some keys and arguments, and references to long arguments. Format 3 added
+users' envs and grids, and lets a run have no benchmark. Records are kept as they were stored, so
+read what a later format added through the functions here.
+"""
+
+import re
 from types import NoneType
 from typing import Any
 
 from priming_bench._recipes.agents import PROTOCOLS
-from priming_bench._results.record import SUPPLIED
-from priming_bench._runs.causes import CAUSES
+from priming_bench._results.record import CAUSES, SUPPLIED, Record, suffix_of, traffic_of
+from priming_gym.person.scenario import DEFAULTS
+from priming_gym.support.forms import check_depth
+
+FORMAT_VERSION = 3
+
+# Keys that format 2 or 3 added, and what they are in a record that lacks them.
+_ADDED = {"note": "", "build": "", "agent_files": {}, "agent_family": ""}
 
 _NUMBER, _ANY = (int, float), object
 _INTS, _NUMBERS = [int], [_NUMBER]
@@ -56,14 +68,38 @@ _BEST_SEQUENCE = {
 }
 
 
+def added_key(record: Record, key: str) -> Any:
+    return record.get(key, _ADDED[key])
+
+
+def arguments_of(record: Record) -> dict[str, Any]:
+    """Priming-v0's come with the defaults of any that are newer than the record."""
+    if "env" in record:
+        return record["arguments"] | record["env"]["options"]
+    return DEFAULTS | record["arguments"]
+
+
+def grid_of(record: Record) -> tuple[str, dict[str, Any]]:
+    """The scenario's name, and the values that a sweep gave it."""
+    label = record["scenario"].removesuffix(suffix_of(record["scenario"]))
+    if "grid" in record:
+        return record["grid"].get("scenario", label), record["grid"].get("values", {})
+    # Before format 3, only the label says what was swept.
+    known = arguments_of(record) | traffic_of(record)
+    names = [name for name in re.findall(r", (\w+)=", label) if name in known]
+    return label.partition(f", {names[0]}=")[0] if names else label, {n: known[n] for n in names}
+
+
 def fault_in(record: Any) -> str | None:
-    """In words; None for a sound record."""
+    """In words; None for a sound record. One that is nested too deep raises ValueError."""
     if fault := _fault(record, _RECORD, "a record"):
         return fault
     is_ours, name = "env" not in record, record["benchmark"]
     is_audience = "audience" in record or (is_ours and record["arguments"].get("stay") is not None)
     is_policy = name not in (None, SUPPLIED)
-    names = [name] * bool(name) + ["paper"] * (is_policy and not is_audience)
+    names = [name] if name else []
+    if is_policy and not is_audience:
+        names.append("paper")
     has_causes = is_policy and "quits" not in (record.get("audience") or ())
     more = [
         _OUR_ENV if is_ours else _CUSTOM_ENV,
@@ -75,6 +111,7 @@ def fault_in(record: Any) -> str | None:
     for shape in more:
         if fault := _fault(record, shape, "a record"):
             return fault
+    check_depth("a record", [record.get(k) for k in ("arguments", "agent_options", "grid", "env")])
     curves = [record, *(record["benchmarks"][name] for name in names)]
     if {len(one["expected_reward"]) for one in curves} != {len(record["rounds"]) or None}:
         return "expected_reward does not match rounds"
