@@ -1,16 +1,28 @@
-"""The settings of the paper's four experiments and of our extensions, as plain data."""
+"""The paper's four experiments and its claim about alternating: their settings and sections."""
 
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from priming_bench._report.figures import curves_figure
+from priming_bench._results.metrics import regret_curves, with_margin
+from priming_bench._results.plot import MARKERS
+from priming_bench._results.record import Runs
+from priming_gym import PrimingEnv, benchmark
+from priming_gym.support.page import Section
+from priming_gym.support.plotting import add_legend, new_axes
+from priming_gym.support.tables import Table
+
 PAPER_AGENTS = {"wear-in": "wi-ucb", "wear-in-out": "wiwo-ucb"}
 BASELINES = ["se", "moss", "ucb1"]
-HORIZONS = [5_000, 30_000, 100_000, 300_000, 1_000_000, 3_000_000, 10_000_000]
-OPTIMAL_ARMS = [1, 3, 7]
-MEAN_WEAR_INS = [2, 6, 10, 14]
-PHASE_SCALES = [0.3, 0.1, 0.03, 0.01]
-SCALED_HORIZONS = [5_000, 100_000, 1_000_000]
+
+_OPTIMAL_ARMS = [1, 3, 7]
+_MEAN_WEAR_INS = [2, 6, 10, 14]
+# One agent under rising settings: shades of one hue, not the agents' colours.
+_SHADES = ["#B8A9D9", "#8B70C0", "#5B3A9B", "#25104F"]
+
+Scenarios = dict[str, dict[str, Runs]]
 
 
 class Setting(NamedTuple):
@@ -19,6 +31,14 @@ class Setting(NamedTuple):
     arguments: dict[str, Any]
     agents: list[str]
     benchmark: str = "paper"
+
+
+def paper_settings() -> list[Setting]:
+    return [
+        *map(as_published, PAPER_AGENTS),
+        *map(tied_arms, _OPTIMAL_ARMS),
+        *map(growing_wear_in, _MEAN_WEAR_INS),
+    ]
 
 
 def as_published(preset: str) -> Setting:
@@ -40,21 +60,57 @@ def growing_wear_in(mean: int) -> Setting:
     return Setting(f"Experiment 4: mean wear-in {mean}", "wear-in", arguments, ["wi-ucb"])
 
 
-def at_horizon(preset: str, horizon: int) -> Setting:
-    agent = PAPER_AGENTS[preset]
-    scaled = [scaled_agent(agent, scale) for scale in PHASE_SCALES if horizon in SCALED_HORIZONS]
-    label, agents = f"{preset}, T = {horizon:,}", [agent, *BASELINES, *scaled]
-    return Setting(label, preset, {"horizon": horizon}, agents, "optimal")
+def repeats_section(scenarios: Scenarios, folder: Path) -> Section:
+    figure, axes = new_axes(
+        "How often UCB1 repeats an arm", "plays of the same arm in the last 15 rounds", "rounds"
+    )
+    lines, rows = [], []
+    for index, n_optimal in enumerate(_OPTIMAL_ARMS):
+        runs = scenarios[tied_arms(n_optimal).label]["ucb1"]
+        plays = np.array([run["plays_by_count"] for run in runs])
+        lines += axes.plot(
+            plays.mean(axis=0), color=_SHADES[index + (index > 0)], marker=MARKERS[index]
+        )
+        rows.append([str(n_optimal), with_margin(plays @ np.arange(16) / plays.sum(axis=1), ".2f")])
+    add_legend(figure, lines, [f"{n} optimal" for n in _OPTIMAL_ARMS])
+    title = "Plays of the same arm in the last 15 rounds, ± 95%"
+    section = Section(
+        "Experiment 3: how often UCB1 repeats an arm",
+        "30 arms, 5,000 rounds, no priming. One instance, whose top means are raised to a tie.",
+        [Table(title, ["optimal arms", "mean"], rows)],
+    )
+    section.add_figure(figure, folder, "experiment-3", "Rounds of a run with each count, averaged.")
+    return section
 
 
-def scaled_agent(agent: str, scale: float) -> str:
-    return f"{agent}(phase_scale={scale})"
+def wear_in_section(scenarios: Scenarios, folder: Path) -> Section:
+    runs = {
+        f"mean {mean}": scenarios[growing_wear_in(mean).label]["wi-ucb"] for mean in _MEAN_WEAR_INS
+    }
+    looks = {name: {"color": _SHADES[at], "marker": MARKERS[at]} for at, name in enumerate(runs)}
+    finals = {name: regret_curves(own)[:, -1] for name, own in runs.items()}
+    first = next(iter(finals.values()))
+    rows = [[name, with_margin(own), with_margin(own - first)] for name, own in finals.items()]
+    section = Section(
+        "Experiment 4: WI-UCB as wear-in grows",
+        "10 arms, window 20, 10,000 rounds, folded-normal wear-in. Benchmark: paper (best-arm).",
+        [Table("Regret, ± 95%", ["wear-in", "regret", "against top row"], rows)],
+    )
+    figure = curves_figure("WI-UCB as wear-in grows", runs, looks)
+    section.add_figure(figure, folder, "experiment-4", "Mean regret, with 95% bands.")
+    return section
 
 
-def all_settings(horizons: list[int]) -> list[Setting]:
-    return [
-        *map(as_published, PAPER_AGENTS),
-        *map(tied_arms, OPTIMAL_ARMS),
-        *map(growing_wear_in, MEAN_WEAR_INS),
-        *(at_horizon(preset, horizon) for horizon in horizons for preset in PAPER_AGENTS),
-    ]
+def alternation_section() -> Section:
+    rows = []
+    for means in ([0.9, 0.8, 0.7], [0.9, 0.5, 0.4], [0.9, 0.1, 0.1]):
+        model = PrimingEnv(means=means).model
+        policies = [benchmark(model, name) for name in ("coin", "alternate", "optimal")]
+        cycle = "".join("ABC"[arm] for arm in policies[-1].arms)
+        rows.append([str(means), *(f"{policy.gain:.6f}" for policy in policies), cycle])
+    header = ["means of A, B, C", "coin", "alternating", "optimum", "optimal rotation"]
+    return Section(
+        "Alternating the top two arms is not optimal",
+        "Exact values under wear-in-out. The best arm can take 7 rounds in 11 without wearing out.",
+        [Table("Long-run reward per round", header, rows)],
+    )

@@ -8,14 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from priming_agents import wi_ucb_bound, wiwo_ucb_bound
-from priming_bench._paper.experiments import (
-    BASELINES,
-    PAPER_AGENTS,
-    PHASE_SCALES,
-    SCALED_HORIZONS,
-    at_horizon,
-    scaled_agent,
-)
+from priming_bench._paper.experiments import BASELINES, PAPER_AGENTS, Scenarios, Setting
 from priming_bench._recipes.envs import make_env
 from priming_bench._results.metrics import mean_and_margin, regret_curves, with_margin
 from priming_bench._results.plot import Looks
@@ -25,10 +18,23 @@ from priming_gym.support.page import Section
 from priming_gym.support.plotting import add_legend, new_axes, plain_ticks
 from priming_gym.support.tables import Table
 
-Scenarios = dict[str, dict[str, Runs]]
+HORIZONS = [5_000, 30_000, 100_000, 300_000, 1_000_000, 3_000_000, 10_000_000]
 
+_PHASE_SCALES = [0.3, 0.1, 0.03, 0.01]
+_SCALED_HORIZONS = [5_000, 100_000, 1_000_000]
 _FITTED = 3  # the longest horizons, over which an exponent is fitted
 _DRAWN = (10**6, 10**7)  # the horizons whose runs get figures of their own
+
+
+def at_horizon(preset: str, horizon: int) -> Setting:
+    agent = PAPER_AGENTS[preset]
+    scaled = [_scaled_agent(agent, scale) for scale in _PHASE_SCALES if horizon in _SCALED_HORIZONS]
+    label, agents = f"{preset}, T = {horizon:,}", [agent, *BASELINES, *scaled]
+    return Setting(label, preset, {"horizon": horizon}, agents, "optimal")
+
+
+def _scaled_agent(agent: str, scale: float) -> str:
+    return f"{agent}(phase_scale={scale})"
 
 
 def growth_figures(horizons: list[int]) -> list[str]:
@@ -120,7 +126,7 @@ def _growth_table(
     ours = next(iter(finals))
     means = {agent: runs.mean(axis=0) for agent, runs in finals.items()}
     listed = [
-        at for at, horizon in enumerate(horizons) if horizon in (*SCALED_HORIZONS, horizons[-1])
+        at for at, horizon in enumerate(horizons) if horizon in (*_SCALED_HORIZONS, horizons[-1])
     ]
     rows = []
     for agent, runs in finals.items():
@@ -137,8 +143,8 @@ def _growth_table(
 
 
 def _phase_scale_table(agent: str, by_horizon: dict[int, dict[str, Runs]]) -> Table:
-    horizons = [horizon for horizon in SCALED_HORIZONS if horizon in by_horizon]
-    labels = {1.0: agent} | {scale: scaled_agent(agent, scale) for scale in PHASE_SCALES}
+    horizons = [horizon for horizon in _SCALED_HORIZONS if horizon in by_horizon]
+    labels = {1.0: agent} | {scale: _scaled_agent(agent, scale) for scale in _PHASE_SCALES}
     rows = [
         [
             f"{scale:g}",

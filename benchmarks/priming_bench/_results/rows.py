@@ -90,11 +90,9 @@ def ranking(agents: dict[str, Runs]) -> list[Row]:
     }
 
     def loss(run: Row) -> float:
-        if "people" in run and run["share"] is not None:
-            return -run["share"]
-        if "people" in run or run["benchmark"] is None:
-            return -run["total_reward"]
-        return run["benchmark_reward"] - run["expected_reward"]
+        if (metric := ranked_by(run)) == "regret":  # which a trained agent's row leaves empty
+            return run["benchmark_reward"] - run["expected_reward"]
+        return -run[metric]
 
     def rank(agent: str) -> tuple[Any, ...]:
         protocol = PROTOCOLS.index(rows[agent][0]["protocol"])
@@ -103,6 +101,13 @@ def ranking(agents: dict[str, Runs]) -> list[Row]:
     order = sorted(rows, key=rank)
     leader = {row["seed"]: row for row in rows[order[0]]}
     return [_summary_row(agents[agent], rows[agent], leader) for agent in order]
+
+
+def ranked_by(row: Row) -> str:
+    """The metric that ranks a run's row, or an agent's."""
+    if "people" in row:
+        return "total_reward" if row["share"] is None else "share"
+    return "total_reward" if row["benchmark"] is None else "regret"
 
 
 def is_proven(record: Record) -> bool:

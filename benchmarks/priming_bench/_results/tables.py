@@ -13,7 +13,7 @@ from priming_bench._results.metrics import (
     metric_name,
 )
 from priming_bench._results.record import SUPPLIED, Runs, by_scenario, natural_order
-from priming_bench._results.rows import Columns, Row
+from priming_bench._results.rows import Columns, Row, ranked_by
 from priming_bench._results.series import (
     agent_name,
     labels_by_agent,
@@ -35,14 +35,10 @@ def ranking_tables(ranking: list[Row]) -> list[Table]:
     """Trained agents have a table of their own, since their figures cannot be compared."""
     tables = []
     if online := [row for row in ranking if row["protocol"] != TRAINED]:
-        first = online[0]
-        if "people" in first and first["share"] is not None:
-            whole = "the benchmark" if first["benchmark"] == SUPPLIED else "the best sequence"
-            tables.append(_ranking_table(f"Share of {whole}, while learning", online, "share"))
-        elif "people" in first or first["regret"] is None:
-            tables.append(_ranking_table("Reward while learning", online, "total_reward"))
-        else:
-            tables.append(_ranking_table("Regret while learning", online, "regret"))
+        whole = "the benchmark" if online[0]["benchmark"] == SUPPLIED else "the best sequence"
+        metric = ranked_by(online[0])
+        what = {"regret": "Regret", "total_reward": "Reward", "share": f"Share of {whole},"}[metric]
+        tables.append(_ranking_table(f"{what} while learning", online, metric))
     if trained := [row for row in ranking if row["protocol"] == TRAINED]:
         metric = "total_reward" if trained[0]["share"] is None else "share"
         tables.append(_ranking_table("Trained beforehand, then frozen", trained, metric))

@@ -1,28 +1,16 @@
 """Options and output that several commands share."""
 
-import contextlib
 import json
 import sys
 import tomllib
-import warnings
-from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from priming_bench._results.description import describe
-from priming_bench._results.record import by_scenario
-from priming_bench._results.results import Results, RunError, failures_text
-from priming_bench._results.rows import flat_rows, ranking
-from priming_bench._results.sharing import LongArguments
-from priming_bench._results.tables import ranking_tables
-from priming_bench._runs.payments import ScoreWarning
 from priming_gym.person.scenario import DEFAULTS, PRESETS
 from priming_gym.support.checks import unknown
 from priming_gym.support.forms import check_depth, too_deep
-from priming_gym.support.terminal import say, show
 
 ScenarioOption = Annotated[
     str, typer.Option(help=f"{', '.join(PRESETS)}, or the path of a TOML file.")
@@ -57,34 +45,6 @@ SchedulerOption = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler in place of local cores."),
 ]
-
-
-def show_results(work: Callable[[], Results], as_json: bool, closing: str) -> None:
-    """Do the work and print its ranking. If runs failed, print the others and then raise."""
-    try:
-        with (
-            contextlib.redirect_stdout(sys.stderr),  # whatever prints, the JSON stays whole
-            warnings.catch_warnings(action="ignore", category=ScoreWarning),  # it is said below
-        ):
-            results, error = work(), None
-    except RunError as failed:
-        results, error = failed.results, failed
-        failed.args = (failures_text(failed.failures),)  # without the advice for Python
-    if as_json:
-        failures = [asdict(failure) for failure in error.failures] if error else []
-        runs = list(flat_rows(results.records, LongArguments()))
-        settings = {name: describe(agents) for name, agents in by_scenario(results.records).items()}
-        print_json(
-            {"summary": results.summary(), "runs": runs, "failures": failures, "settings": settings}
-        )
-    elif results.records:
-        for name, agents in by_scenario(results.records).items():
-            say(f"{name}: {describe(agents)}")
-            show(ranking_tables(ranking(agents)))
-            say()
-        say(closing)
-    if error:
-        raise error
 
 
 def print_json(value: Any) -> None:

@@ -1,6 +1,11 @@
 """The commands that run agents and report on them."""
 
+import contextlib
 import inspect
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +14,13 @@ import typer
 import priming_bench
 from priming_bench._jobs.job import DEFAULT_BATCH_SIZE, DEFAULT_DELAY, DEFAULT_IMPRESSIONS
 from priming_bench._jobs.suiting import AUDIENCE_AGENTS, DEFAULT_AGENTS
+from priming_bench._results.description import describe
+from priming_bench._results.record import by_scenario
+from priming_bench._results.results import Results, RunError, failures_text
+from priming_bench._results.rows import flat_rows, ranking
+from priming_bench._results.sharing import LongArguments
+from priming_bench._results.tables import ranking_tables
+from priming_bench._runs.payments import ScoreWarning
 from priming_bench._studies.compare import destination
 from priming_bench.cli._common import (
     FallbackOption,
@@ -20,7 +32,7 @@ from priming_bench.cli._common import (
     TimeLimitOption,
     WorkersOption,
     overrides_from,
-    show_results,
+    print_json,
 )
 from priming_gym.person.scenario import DEFAULT_SCENARIO, PRESETS
 from priming_gym.support.terminal import say, show
@@ -76,7 +88,7 @@ def compare(
     overrides = overrides_from(settings, any_key=True, horizon=horizon)
     for key in overrides.keys() & inspect.signature(priming_bench.compare).parameters.keys():
         raise ValueError(f"unknown argument {key!r} of the env: use --{key.replace('_', '-')}")
-    show_results(
+    _show_results(
         lambda: priming_bench.compare(
             scenario,
             agents or None,
@@ -112,7 +124,7 @@ def sweep(
 ) -> None:
     """Run a grid. The same command resumes where it stopped."""
     folder = out or Path("results", grid.stem)
-    show_results(
+    _show_results(
         lambda: priming_bench.sweep(
             grid,
             folder,
@@ -158,3 +170,31 @@ def reproduce(
         show(section.tables)
         say()
     say(f"Wrote {out / 'report.html'}, with the figures and tables beside it.")
+
+
+def _show_results(work: Callable[[], Results], as_json: bool, closing: str) -> None:
+    """Do the work and print its ranking. If runs failed, print the others and then raise."""
+    try:
+        with (
+            contextlib.redirect_stdout(sys.stderr),  # whatever prints, the JSON stays whole
+            warnings.catch_warnings(action="ignore", category=ScoreWarning),  # it is said below
+        ):
+            results, error = work(), None
+    except RunError as failed:
+        results, error = failed.results, failed
+        failed.args = (failures_text(failed.failures),)  # without the advice for Python
+    if as_json:
+        failures = [asdict(failure) for failure in error.failures] if error else []
+        runs = list(flat_rows(results.records, LongArguments()))
+        settings = {name: describe(agents) for name, agents in by_scenario(results.records).items()}
+        print_json(
+            {"summary": results.summary(), "runs": runs, "failures": failures, "settings": settings}
+        )
+    elif results.records:
+        for name, agents in by_scenario(results.records).items():
+            say(f"{name}: {describe(agents)}")
+            show(ranking_tables(ranking(agents)))
+            say()
+        say(closing)
+    if error:
+        raise error
