@@ -35,6 +35,7 @@ MOVED = {
     "priming_gym.observations": "priming_gym.envs.observations",
     # Release 0.3.0
     "priming_agents._audience.paced": "priming_agents._audience.rivals",
+    "priming_agents._bounds": "priming_agents._wi_ucb",
     "priming_gym._distributions": "priming_gym.person.distributions",
     "priming_gym._model": "priming_gym.person.model",
     "priming_gym._presets": "priming_gym.person.presets",

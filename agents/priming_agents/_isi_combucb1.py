@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from priming_agents._lookahead import checked_length, next_sequence
-from priming_agents.base import CompiledAgent, Rule
+from priming_agents.base import CompiledAgent, Rule, checked_length, next_sequence
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel

@@ -51,9 +51,9 @@ def upgrade(agent: Any) -> None:
     old = vars(agent)
     if isinstance(agent, AudienceTS):
         if "_learner" in old:
-            _audience_ts_from_0_2_0(old)
+            _upgrade_audience_ts_of_0_2_0(old)
     elif isinstance(agent, Rival):
-        _rival(old)
+        _upgrade_rival(old)
     elif isinstance(agent, Paced):
         old["_pace"] = Pace.of(f"{old.pop('_run')} on, {old.pop('_rest')} off")
     elif "_randomness" in old:  # an `OnlineLearner`, whose module needs PyTorch
@@ -65,7 +65,7 @@ def upgrade(agent: Any) -> None:
         agent._state = _state_from_0_1_0(agent, agent._state)
 
 
-def _audience_ts_from_0_2_0(old: dict[str, Any]) -> None:
+def _upgrade_audience_ts_of_0_2_0(old: dict[str, Any]) -> None:
     """Only the evidence is carried over, as a state of format 1."""
     ledger = vars(old["_ledger"])
     switches = ledger["switches"]
@@ -87,7 +87,7 @@ def _audience_ts_from_0_2_0(old: dict[str, Any]) -> None:
         del old[gone]
 
 
-def _rival(old: dict[str, Any]) -> None:
+def _upgrade_rival(old: dict[str, Any]) -> None:
     """Its arms and draws were kept only in what `choose` read."""
     if "_serving" in old:  # release 0.2.0
         reader, is_active, (_, _, values, *_) = old.pop("_serving")
@@ -115,7 +115,7 @@ def _state_from_0_1_0(agent: Any, old: OldFields) -> Any:
             return _thompson.CappedState(_thompson.State(*posterior), agent._recent, cap, True)
         case _successive_elimination.SuccessiveElimination():
             now, *arrays = old
-            progress = _copied(now, _successive_elimination.Progress)
+            progress = _records_from(now, _successive_elimination.Progress)
             return _successive_elimination.State(progress, *arrays)
         case _ucb1.UCB1():
             now, (plays, total, mean, width, scores), stream = old
@@ -126,16 +126,16 @@ def _state_from_0_1_0(agent: Any, old: OldFields) -> Any:
         case _ucb2.UCB2():
             now, (plays, total, epoch, tau, scores), stream = old
             arms = records(_ucb2.Arm, agent.n_arms, plays=plays, total=total, epoch=epoch, tau=tau)
-            return _ucb2.State(_copied(now, _ucb2.Progress), arms, scores.copy(), stream)
+            return _ucb2.State(_records_from(now, _ucb2.Progress), arms, scores.copy(), stream)
         case _ucb_revisited.UCBRevisited():
             return _ucb_revisited.State(_phases_of(agent, old), old[1][1].copy())
         case _phases.PhasedAgent():
             return _phases_of(agent, old)
         case RotationTS():
-            return _rotation_ts(agent, old)
+            return _rotation_ts_state(agent, old)
 
 
-def _copied(table: Any, fields: type) -> Any:
+def _records_from(table: Any, fields: type) -> Any:
     return records(fields, **{name: table[name] for name in table.dtype.names})
 
 
@@ -157,7 +157,7 @@ def _phases_of(agent: Any, old: OldFields) -> _phases.Phases:
     return phases
 
 
-def _rotation_ts(agent: RotationTS, old: OldFields) -> counted.State:
+def _rotation_ts_state(agent: RotationTS, old: OldFields) -> counted.State:
     """It keeps its data, its chain, its cycle and its round, and draws afresh."""
     now, _, old_posterior, (place, cycles, _), *_ = old
     prior, data, _, groups, sizes, shapes, gates, fits, stream = old_posterior

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._lookahead import checked_length, next_sequence
-from priming_agents._window import Halves, WindowedAgent
-from priming_agents.base import Rule
+from priming_agents._window import Halves, WindowedAgent, copy_history
+from priming_agents.base import Rule, checked_length, next_sequence
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.person.memory.compiled import Recent, level_in, level_of, remember
 from priming_gym.support.checks import Floats, Ints, flag, number, unknown
@@ -84,8 +83,7 @@ def _pick_sequence(state: State) -> None:
     """The highest drawn total, or the highest `mean + sqrt(2 ln(N K t^2)) * sd` of the total."""
     now, recent, n_arms = state.now[0], state.recent, len(state.means)
     window = len(recent.ring)
-    for age in range(window):
-        state.rounds[age] = recent.ring[(recent.oldest[0] + age) % window]
+    copy_history(recent, state.rounds)
     sequence = state.rounds[window:]
     width = 0.0 if now.samples else math.sqrt(2 * math.log(window * n_arms * (now.t + 1.0) ** 2))
     best, changed = -math.inf, 0

@@ -2,10 +2,14 @@
 
 In phase `m`, play each active candidate in one block until it has had `n_m` rounds in all.
 Estimate their means, eliminate those that trail by more than the tolerance, and halve it.
+The regret bounds of Theorems 1 and 2 come last.
 """
 
 import math
 from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from priming_agents._phases import (
     AllPairs,
@@ -19,8 +23,8 @@ from priming_agents._phases import (
 )
 from priming_agents.base import Rule
 from priming_gym.envs.episode import Episode, Rounds, play_rounds
-from priming_gym.person.limits import checked_horizon, checked_window
-from priming_gym.support.checks import flag
+from priming_gym.person.limits import checked_horizon, checked_means, checked_window
+from priming_gym.support.checks import Floats, flag, number
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import below
 
@@ -214,3 +218,41 @@ class WIWOUCB(PhasedAgent):
         played = table["plays"] > 0
         columns = (table[key][played].tolist() for key in ("first", "second", "total", "plays"))
         return {(i, j): total / plays for i, j, total, plays in zip(*columns, strict=True)}
+
+
+def wi_ucb_bound(means: ArrayLike, horizon: int, expected_wear_in: float) -> float:
+    """Theorem 1, at its best lambda: WI-UCB's regret against the best arm.
+
+    >>> round(wi_ucb_bound([0.9, 0.4], 10**6, 5))
+    2447
+    """
+    values = checked_means(means, fewest=2)
+    return _regret_bound(
+        values.max() - values, horizon, number("expected_wear_in", expected_wear_in, 0)
+    )
+
+
+def wiwo_ucb_bound(means: ArrayLike, window: int, horizon: int, expected_wear_in: float) -> float:
+    """Theorem 2, at its best lambda: WI/WO-UCB's regret against the coin between the top two."""
+    values = checked_means(means, fewest=2)
+    pairs = np.concatenate([(mean + values[arm + 1 :]) / 2 for arm, mean in enumerate(values)])
+    wear_in = number("expected_wear_in", expected_wear_in, 0)
+    return _regret_bound(pairs.max() - pairs, horizon, checked_window(window) * wear_in)
+
+
+def _regret_bound(gaps: Floats, horizon: int, wear_in: float) -> float:
+    """The bound changes only where lambda passes a gap, so each gap is a candidate.
+
+    A gap equal to lambda counts as small. As printed it falls in neither set and costs nothing.
+    """
+    horizon = checked_horizon(horizon)
+    gaps, log_t = np.sort(gaps[gaps > 0]), math.log(horizon)
+    large = (
+        gaps
+        + 64 * log_t / gaps
+        + 64 * log_t / 3
+        + 32 * np.sqrt(np.log(4 / gaps) * wear_in * log_t)
+        + 4 * gaps / horizon
+    )
+    above = np.append(np.cumsum(large[::-1])[::-1], 0)
+    return float((above + np.append(0, gaps) * horizon).min() + 32 * len(gaps) / horizon)

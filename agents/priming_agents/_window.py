@@ -14,7 +14,7 @@ from priming_gym.person.limits import arm_index
 from priming_gym.person.memory import Memory
 from priming_gym.person.memory.compiled import Recent, history_of, level_of, new_recent
 from priming_gym.support.checks import Ints, shown
-from priming_gym.support.jit import kernel, specialised
+from priming_gym.support.jit import inlined, kernel, specialised
 
 _MOST_WAITING = 100_000  # for one arm; older rewards are given up
 _OVERTAKES = 8  # rewards that so many prompt ones have overtaken are given up
@@ -168,6 +168,14 @@ class WindowedAgent(CompiledAgent):
     @functools.cached_property
     def _credit(self) -> Callable[[Any, int, int, float], None]:
         return specialised(self._halves.credit, self._state, 0, 0, 0.0)
+
+
+@inlined
+def copy_history(recent: Recent, out: Ints) -> None:
+    """`history_of`, into the start of `out`."""
+    window = len(recent.ring)
+    for slot in range(window):
+        out[slot] = recent.ring[(recent.oldest[0] + slot) % window]
 
 
 @kernel

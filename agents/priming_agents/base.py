@@ -15,10 +15,12 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 from priming_gym.envs.episode import Episode, Rounds
 from priming_gym.envs.inspection import unchanged_scenario
 from priming_gym.person.limits import MAX_ARMS, arm_index
-from priming_gym.support.checks import Floats, shown, whole_number
+from priming_gym.support.checks import Floats, Ints, shown, whole_number
 from priming_gym.support.jit import inlined, specialised
 from priming_gym.support.pickling import Versioned
 from priming_gym.support.random import Stream, below
+
+_MOST_SEQUENCES = 10**7
 
 
 class Agent(Protocol):
@@ -138,3 +140,25 @@ def best_arm(scores: Floats, stream: Stream) -> int:
                 return arm
             skip -= 1
     return 0
+
+
+def checked_length(name: str, length: Any, n_arms: int, shortest: int) -> int:
+    """Of the sequences of plays that `next_sequence` is to go through."""
+    length = whole_number(name, length, shortest, 23)
+    if n_arms**length > _MOST_SEQUENCES:
+        raise ValueError(
+            f"{name}={length} with {n_arms:,} arms makes more than {_MOST_SEQUENCES:,} sequences "
+            f"to score: lower {name}, or use fewer arms"
+        )
+    return length
+
+
+@inlined
+def next_sequence(sequence: Ints, n_arms: int) -> int:
+    """Count up like an odometer. Returns the first place that changed, or -1 back at all zeros."""
+    for place in range(len(sequence) - 1, -1, -1):
+        sequence[place] += 1
+        if sequence[place] < n_arms:
+            return place
+        sequence[place] = 0
+    return -1

@@ -76,7 +76,7 @@ def make(name: str, env: Any, seed: int | None = None, **options: Any) -> Any:
         raise unknown("agent", name, NAMES)
     problem = problem_of(env)
     if isinstance(env, gym.vector.VectorEnv):
-        return _pooled(name, problem, seed, options)
+        return _pooled_agent(name, problem, seed, options)
     if name in RL_NAMES:
         from priming_agents.rl import OnlineLearner
 
@@ -90,7 +90,7 @@ def make(name: str, env: Any, seed: int | None = None, **options: Any) -> Any:
                 f"update(action, reward) cannot tell {name} who quit: give it the vector env, as "
                 'in make(name, gym.make_vec("Priming-v0", 1000, ...)), and pass quit= to learn'
             )
-        return OnePerson(_pooled(name, problem, seed, options))
+        return OnePerson(_pooled_agent(name, problem, seed, options))
     model = problem.scenario and problem.scenario.model
     window = options.get("window", problem.window)
     known = {
@@ -140,13 +140,14 @@ def _assumed_horizon(name: str) -> int:
     return DEFAULTS["horizon"]
 
 
-def _pooled(name: str, problem: Problem, seed: int | None, options: dict[str, Any]) -> Any:
+def _pooled_agent(name: str, problem: Problem, seed: int | None, options: dict[str, Any]) -> Any:
     n_arms, window, horizon, scenario = problem
     if name not in _FOR_AUDIENCES:
         raise ValueError(
             f"{name} serves one person at a time: give it a single env or, for an audience, "
             f"use one of {', '.join(_FOR_AUDIENCES)}"
         )
+    kind = _FOR_AUDIENCES[name]
     if scenario and not scenario.reward.is_bounded and name != "random":
         raise ValueError(
             f'{name} needs rewards in [0, 1], and normal ones can leave it: use reward="bernoulli"'
@@ -155,21 +156,18 @@ def _pooled(name: str, problem: Problem, seed: int | None, options: dict[str, An
         window = 1
     known: dict[str, Any] = {"n_arms": n_arms, "window": window, "stay": horizon, "seed": seed}
     if scenario:
-        known |= {"memory": scenario.model.memory, "arm_names": scenario.model.arm_names}
-    if (
-        scenario
-        and scenario.model.fallback is not None
-        and issubclass(_FOR_AUDIENCES[name], AudienceTS)
-    ):
-        items = scenario.model.arm_names[:-1]
-        known |= {"n_arms": len(items), "arm_names": items, "fallback": scenario.model.fallback}
+        model = scenario.model
+        known |= {"memory": model.memory, "arm_names": model.arm_names}
+        if model.fallback is not None and issubclass(kind, AudienceTS):  # which adds that arm
+            items = model.arm_names[:-1]
+            known |= {"n_arms": len(items), "arm_names": items, "fallback": model.fallback}
     if scenario and scenario.stay:
         known["stay"] = scenario.stay
         if horizon and horizon <= _NEAR_HORIZON:
             known["stay"] = {"pmf": [0, *-np.diff(scenario.stay.survival(horizon), append=0)]}
     if "pace" not in options:
-        return _build(name, _FOR_AUDIENCES[name], known, options)
+        return _build(name, kind, known, options)
     if not scenario or scenario.model.fallback is None:
         raise ValueError(f"{name} needs a fallback to keep a pace: give the env fallback=0.0")
     others = {key: value for key, value in options.items() if key != "pace"}
-    return Paced(_build(name, _FOR_AUDIENCES[name], known, others), options["pace"])
+    return Paced(_build(name, kind, known, others), options["pace"])

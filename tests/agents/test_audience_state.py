@@ -331,7 +331,8 @@ def test_there_is_a_way_back_after_restoring_a_backup(tmp_path, rows_since):
 
     for name, merges_first in (("web", True), ("web-b", False)):  # either way loses nothing
         careful = AudienceTS.load(tmp_path / "backup.json", server=name)
-        careful.merge(*[peer] * merges_first)
+        if merges_first:
+            careful.merge(peer)
         careful.learn(*batch(2, rows_since))
         careful.merge(peer)
         assert careful.impressions == 600 + rows_since

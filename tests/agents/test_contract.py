@@ -54,7 +54,8 @@ def test_copies_and_refused_updates_leave_the_course_unchanged(name):
     for action in (-1, 3, 1.5):
         with pytest.raises(ValueError, match="action must be"):
             agent.update(action, 1.0)
-    for reward in (float("nan"), float("inf"), "1", None, *[-0.1, 7] * (name != "recovering-gp")):
+    out_of_range = [] if name == "recovering-gp" else [-0.1, 7]
+    for reward in (float("nan"), float("inf"), "1", None, *out_of_range):
         with pytest.raises(ValueError, match="reward must be a"):
             agent.update(0, reward)
     steps, _ = by_hand(env, agent, observation, 900)

@@ -5,6 +5,7 @@ from scipy.integrate import quad
 
 from priming_agents._gates import belief, posterior, sampler
 from priming_agents._rotation_ts import edits, lookahead, noise, rotation
+from priming_agents._window import copy_history
 from priming_gym.person.memory import Memory
 from priming_gym.person.memory.compiled import new_recent
 from priming_gym.support.random import new_stream
@@ -90,7 +91,7 @@ def test_the_worth_of_a_cycle_is_that_of_playing_it(spec):
         cycle, recent = draw.integers(0, 4, draw.integers(1, 13)), new_recent(memory, 4, history)
         actions = np.resize(cycle, 300)
         levels = memory.levels_along([*history, *actions])[5:]
-        lookahead.note_history(search, recent)
+        copy_history(recent, search.line)
         worth = lookahead.worth(values, cycle, 0.9, recent, search)
         assert worth == pytest.approx(values[actions, levels] @ 0.9 ** np.arange(300))
 

@@ -201,7 +201,7 @@ class AudienceTS(PooledAgent):
 
     def add_arms(self, names: Iterable[Name]) -> list[int]:
         """Have all these in use, whether or not they are already, and return their numbers."""
-        names = [checked_name(name) for name in _listed("names", names)]
+        names = [checked_name(name) for name in _checked_list("names", names)]
         with self._locked():
             self._replan(self._ledger.with_arms(self._ledger.catalogue.with_live(names)))
             return self._ledger.catalogue.named(names).tolist()
@@ -212,7 +212,7 @@ class AudienceTS(PooledAgent):
 
     def retire_arms(self, arms: Iterable[Name]) -> None:
         """`retire_arm` for many, with one replanning."""
-        arms = _listed("arms", arms)
+        arms = _checked_list("arms", arms)
         with self._locked():
             catalogue = self._ledger.catalogue
             numbers = catalogue.numbers(np.array(arms, object))
@@ -341,7 +341,7 @@ def _stored_state_of(source: Any) -> Stored:
     raise TypeError(f"merge takes agents or the paths of their states, got {shown(source)}")
 
 
-def _listed(name: str, values: Any) -> list[Any]:
+def _checked_list(name: str, values: Any) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise ValueError(f"{name} must be a list, got {shown(values)}")
     return list(values)

@@ -13,7 +13,7 @@ from priming_agents._audience.posterior import (
     overall_rate,
 )
 from priming_agents._audience.replanning import modelled_arms
-from priming_agents._gates.belief import Belief
+from priming_agents._gates.belief import Belief, belief_at_every_level
 from priming_gym.support.checks import Floats, Ints, number
 
 _UNKNOWN_UNTIL = 5  # a level is unknown until it would have paid so often at the overall rate
@@ -36,11 +36,7 @@ def belief_in(
     means = rate * peaks[:, row_of]
     if np.allclose(table[SQUARES], unit * table[REWARDS], atol=0):  # all or nothing, as clicks are
         means = means.clip(max=unit)
-    nearest = np.abs(model.bin_of[:, None] - known).argmin(axis=1)
-    gate, low, high = gates[..., nearest][:, row_of]
-    is_unknown = known[nearest] != model.bin_of
-    low[:, is_unknown], high[:, is_unknown] = 0, 1
-    return Belief(means[0], means[1], means[2], gate, low, high)
+    return belief_at_every_level(means, gates[:, row_of], known, model.bin_of)
 
 
 def _peaks_and_gates(

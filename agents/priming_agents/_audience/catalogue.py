@@ -141,23 +141,23 @@ class Catalogue:
         """With these added, or brought back."""
         arms = self.numbers_for(names)
         switches = self._switches_of(arms)
-        return self._with(names, arms, switches + switches % 2)
+        return self._with_switches(names, arms, switches + switches % 2)
 
     def with_retired(self, arms: Ints) -> "Catalogue":
         if self.fallback in arms.tolist():
             raise ValueError("the fallback cannot be retired: build an agent that has none")
-        return self._with([self.names[arm] for arm in arms], arms, self.switches[arms] | 1)
+        return self._with_switches([self.names[arm] for arm in arms], arms, self.switches[arms] | 1)
 
     def merged(self, other: "Catalogue") -> tuple["Catalogue", Ints]:
         """The union by name, and the numbers that the other's arms have in it."""
         arms = self.numbers_for(other.names)
         switches = np.maximum(self._switches_of(arms), other.switches)
-        return self._with(other.names, arms, switches), arms
+        return self._with_switches(other.names, arms, switches), arms
 
     def _switches_of(self, arms: Ints) -> Ints:
         return np.append(self.switches, 0)[np.minimum(arms, len(self))]
 
-    def _with(self, names: Sequence[Name], arms: Ints, switches: Ints) -> "Catalogue":
+    def _with_switches(self, names: Sequence[Name], arms: Ints, switches: Ints) -> "Catalogue":
         new = {int(arms[at]): names[at] for at in np.flatnonzero(arms >= len(self)).tolist()}
         all_switches = np.pad(self.switches, (0, len(new)))
         all_switches[arms] = switches

@@ -119,7 +119,8 @@ def _choose(
     for person in range(len(histories)):
         allowed = masks[min(person, len(masks) - 1)]
         if person < len(masks):
-            n_tried, n_new = _count(allowed, 0, first_new), _count(allowed, first_new, len(allowed))
+            n_tried = _count_allowed(allowed, 0, first_new)
+            n_new = _count_allowed(allowed, first_new, len(allowed))
         for slot in range(len(history)):
             history[slot] = place_of[histories[person, slot]]
         vote(policy, history, ages[min(person, len(ages) - 1)], allowed, scratch)
@@ -131,7 +132,7 @@ def _choose(
         elif point < exploration + (1 - exploration) * for_new or not n_tried:
             chosen = _nth_allowed(allowed, n_tried + below(stream, n_new))
         else:
-            chosen = scratch.vote[_by_weight(scratch.weight, total * uniform(stream))]
+            chosen = scratch.vote[_draw_by_weight(scratch.weight, total * uniform(stream))]
         votes = 0.0
         for draw in range(DRAWS):
             votes += scratch.weight[draw] * (scratch.vote[draw] == chosen)
@@ -160,7 +161,7 @@ def _weigh(shares: Singles, history: Ints, weight: Floats) -> float:
 
 
 @inlined
-def _by_weight(weight: Floats, point: float) -> int:
+def _draw_by_weight(weight: Floats, point: float) -> int:
     chosen, so_far = 0, 0.0
     for draw in range(DRAWS - 1):
         so_far += weight[draw]
@@ -169,7 +170,7 @@ def _by_weight(weight: Floats, point: float) -> int:
 
 
 @inlined
-def _count(allowed: Flags, start: int, stop: int) -> int:
+def _count_allowed(allowed: Flags, start: int, stop: int) -> int:
     count = 0
     for arm in range(start, stop):
         count += allowed[arm]
@@ -188,7 +189,7 @@ def _nth_allowed(allowed: Flags, skipped: int) -> int:
 @kernel
 def vote(policy: Policy, history: Ints, ages: Ints, allowed: Flags, scratch: Scratch) -> None:
     """Fill in `scratch.vote` and `scratch.bin`."""
-    position, window = _read(policy, history, ages, scratch), len(policy.ticks)
+    position, window = _read_history(policy, history, ages, scratch), len(policy.ticks)
     first = policy.first[min(position, len(policy.first) - 2)]
     top, votes = scratch.top, scratch.vote
     for draw in range(DRAWS):
@@ -208,7 +209,7 @@ def vote(policy: Policy, history: Ints, ages: Ints, allowed: Flags, scratch: Scr
 
 
 @inlined
-def _read(policy: Policy, history: Ints, ages: Ints, scratch: Scratch) -> int:
+def _read_history(policy: Policy, history: Ints, ages: Ints, scratch: Scratch) -> int:
     """Fill in `scratch.trace` and `scratch.code`, and return the person's position."""
     n_arms, depth, position = len(policy.page), len(policy.first) - 2, 0
     for slot in range(len(history) - 1, -1, -1):

@@ -47,7 +47,7 @@ class Reader:
 
     def histories(self, observations: Any, now: Floats | None) -> Histories:
         if self.span:
-            return self._by_clock(_rows_of(observations), now)
+            return self._histories_by_clock(_rows_of(observations), now)
         window, has_ids = self.memory.window, self.catalogue.has_ids
         ages = np.arange(window - 1, -1, -1)[None]
         if has_ids or not (
@@ -55,9 +55,9 @@ class Reader:
         ):
             rows = _rows_of(observations)
             if has_ids or not self._are_numbers(rows):
-                return Histories(self._padded(rows, window), ages)
+                return Histories(self._padded_numbers(rows, window), ages)
             observations = as_array("observations", rows)
-        return Histories(self._numbered(observations), ages)
+        return Histories(self._checked_numbers(observations), ages)
 
     def levels(self, histories: Histories, arms: Ints) -> Ints:
         """The level at which each person met their arm."""
@@ -81,7 +81,7 @@ class Reader:
         rows = rows if is_nested else [rows]
         if len(rows) in (1, people) and self._are_names(rows):
             mask = np.zeros((len(rows), len(arms)), np.bool_)
-            places = place_of[[self._find(name) for row in rows for name in row]]
+            places = place_of[[self._number_or_warning(name) for row in rows for name in row]]
             owners = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
             mask[owners[places >= 0], places[places >= 0]] = True
             return mask
@@ -123,7 +123,7 @@ class Reader:
             return self.catalogue.are_ids(np.array([first]))
         return isinstance(first, str)
 
-    def _numbered(self, array: Any) -> Ints:
+    def _checked_numbers(self, array: Any) -> Ints:
         n_arms, window = len(self.catalogue), self.memory.window
         if array.ndim == 2 and (histories := from_one_hot(array, n_arms, window)) is not None:
             return histories
@@ -134,7 +134,7 @@ class Reader:
             )
         lowest, highest = (array.min(), array.max()) if array.size else (0, 0)
         if highest > n_arms and self.catalogue.are_ids(array):
-            return self._padded(array.tolist(), window)
+            return self._padded_numbers(array.tolist(), window)
         if lowest < NOTHING or highest > n_arms:
             meaning = f"a history holds arms from 0 to {n_arms - 1}, and -1 for nothing yet"
             _refuse("observations", array, (array >= NOTHING) & (array <= n_arms), meaning)
@@ -152,19 +152,19 @@ class Reader:
                 stacklevel=1,
             )
 
-    def _padded(self, rows: list[Any], width: int) -> Ints:
+    def _padded_numbers(self, rows: list[Any], width: int) -> Ints:
         nothing = [NOTHING] * width
-        arms = [[*nothing[len(row) :], *map(self._arm, row[-width:])] for row in rows]
+        arms = [[*nothing[len(row) :], *map(self._number_in_history, row[-width:])] for row in rows]
         return np.array(arms, np.int64).reshape(len(rows), width)
 
-    def _arm(self, name: Any) -> int:
+    def _number_in_history(self, name: Any) -> int:
         if type(name) is str and name in (number_of := self.catalogue.number_of):
             return number_of[name]
         if isinstance(name, Real) and name == NOTHING and "-1" not in self.catalogue.number_of:
             return NOTHING
-        return SOMETHING_ELSE if name is None else self._find(name)
+        return SOMETHING_ELSE if name is None else self._number_or_warning(name)
 
-    def _find(self, name: Any) -> int:
+    def _number_or_warning(self, name: Any) -> int:
         """It warns of one unknown item, and of no other until that one has become an arm."""
         arm, first = self.catalogue.find(name), self.first_unknown
         if arm == SOMETHING_ELSE and (first is None or first in self.catalogue.number_of):
@@ -178,18 +178,18 @@ class Reader:
             self.first_unknown = str(name)
         return arm
 
-    def _by_clock(self, rows: list[Any], now: Floats | None) -> Histories:
+    def _histories_by_clock(self, rows: list[Any], now: Floats | None) -> Histories:
         if now is None:
             raise ValueError("this agent's window is by the clock: pass now=, the time of showing")
         times = for_each("now", now, len(rows)).tolist()
         window, round_length = self.memory.window, LevelRule(self.memory, self.span).round_length
-        recent = [_remembered(*one, window, round_length) for one in zip(rows, times, strict=True)]
+        recent = [_showings_in(*one, window, round_length) for one in zip(rows, times, strict=True)]
         width = max([1, *map(len, recent)])
         ages = np.zeros((len(rows), width), np.int64)
         for person, showings in enumerate(recent):
             ages[person, width - len(showings) :] = [age for age, _, _ in showings]
         names = [[name for _, _, name in showings] for showings in recent]
-        return Histories(self._padded(names, width), ages)
+        return Histories(self._padded_numbers(names, width), ages)
 
 
 def positions_in(histories: Ints, n_arms: int) -> Ints:
@@ -209,7 +209,7 @@ def _fill_levels(
         levels[person] = level_of_trace(kind, len(ticks), trace)
 
 
-def _remembered(
+def _showings_in(
     history: Any, now: float, window: int, round_length: float
 ) -> list[tuple[int, float, Any]]:
     """The age, time and name of each showing that a person remembers `now`, oldest first."""

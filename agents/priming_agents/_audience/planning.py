@@ -72,23 +72,23 @@ class Planner:
         """From `values[draw, arm, bin]`, which are at most 1, with what each draw then earns from
         a new person. `reach` is as in `Trial`, if some rounds show nothing."""
         if not values.size:
-            return self._greedy(values), np.zeros(DRAWS)
+            return self._greedy_policy(values), np.zeros(DRAWS)
         reach = np.tile(self.reach, (DRAWS, 1)) if reach is None else reach
         ranking = np.argsort(-values.max(axis=2), axis=1, kind="stable")
         arm_at, draws = ranking[:, :_PLANNED], np.arange(DRAWS)[:, None]  # [draw, rank]
-        by_rank = self._greedy(values[draws, arm_at])
+        by_rank = self._greedy_policy(values[draws, arm_at])
         trial = self._new_trial(arm_at.shape[1], reach)
-        policy = self._greedy(values)
+        policy = self._greedy_policy(values)
         if self._looks_ahead:
-            by_rank = self._far_sighted(by_rank, trial)
+            by_rank = self._far_sighted_policy(by_rank, trial)
             policy = _with_plans(policy, by_rank, arm_at)
-        totals = _totals(by_rank, trial)
+        totals = _earnings(by_rank, trial)
         shown = arm_at[draws, trial.shown[:, self.memory.window :].clip(0)]
         policy.shares[:] = _LEAST_SHARE
-        np.add.at(policy.shares, (shown, draws), reach / _showings(trial)[:, None])
+        np.add.at(policy.shares, (shown, draws), reach / _expected_showings(trial)[:, None])
         return policy, totals
 
-    def _greedy(self, values: Floats) -> Policy:
+    def _greedy_policy(self, values: Floats) -> Policy:
         return greedy_policy(values, self.memory.kind, self.memory.ticks, self.bin_of)
 
     def _new_trial(self, n_arms: int, reach: Floats) -> Trial:
@@ -96,24 +96,24 @@ class Planner:
         shown = np.full((DRAWS, len(ages) + len(self.reach)), NOTHING)
         return Trial(reach, ages, np.ones(n_arms, np.bool_), shown, new_scratch(n_arms, 0))
 
-    def _far_sighted(self, greedy: Policy, trial: Trial) -> Policy:
-        best, prices = _totals(greedy, trial), np.full(DRAWS, _NO_PRICE)
+    def _far_sighted_policy(self, greedy: Policy, trial: Trial) -> Policy:
+        best, prices = _earnings(greedy, trial), np.full(DRAWS, _NO_PRICE)
         ranks, sizes = np.arange(len(greedy.page)), np.zeros(DRAWS)
         for share in _PRICES:
-            tried = share * best / _showings(trial)
-            priced = self._priced(greedy, tried)
+            tried = share * best / _expected_showings(trial)
+            priced = self._policy_at_prices(greedy, tried)
             for size in (*(n for n in _FEWER if n < priced.page.max()), len(ranks)):
-                totals = _totals(priced._replace(page=priced.page * (ranks < size)), trial)
+                totals = _earnings(priced._replace(page=priced.page * (ranks < size)), trial)
                 wins = totals >= best
                 best[wins], prices[wins], sizes[wins] = totals[wins], tried[wins], size
-        policy = self._priced(greedy, prices)
+        policy = self._policy_at_prices(greedy, prices)
         policy.later[policy.page] *= ranks[:, None, None] < sizes
         length = min(self.memory.window, len(self.reach), _OPENING)
         openings = np.zeros((DRAWS, length), np.int64)
-        _open(policy, trial, openings)
+        _improve_openings(policy, trial, openings)
         return policy._replace(openings=openings)
 
-    def _priced(self, greedy: Policy, prices: Floats) -> Policy:
+    def _policy_at_prices(self, greedy: Policy, prices: Floats) -> Policy:
         states, margins = self._states, greedy.values - prices.astype(np.float32)
         planned = np.flatnonzero(margins.max(axis=(1, 2)) > 0)
         page = np.zeros_like(greedy.page)
@@ -149,12 +149,12 @@ def _with_plans(policy: Policy, by_rank: Policy, arm_at: Ints) -> Policy:
     )
 
 
-def _showings(trial: Trial) -> Floats:
+def _expected_showings(trial: Trial) -> Floats:
     """`[draw]`: how many a new person gets."""
     return trial.reach.sum(axis=1).clip(1e-9)
 
 
-def _totals(policy: Policy, trial: Trial) -> Floats:
+def _earnings(policy: Policy, trial: Trial) -> Floats:
     """What each draw earns from a new person. It leaves their histories in `trial.shown`."""
     totals = np.zeros(DRAWS)
     _serve_in_each_draw(policy, trial, totals)
@@ -216,7 +216,7 @@ def _serve_in_each_draw(policy: Policy, trial: Trial, totals: Floats) -> None:
 
 
 @kernel
-def _open(policy: Policy, trial: Trial, openings: Ints) -> None:
+def _improve_openings(policy: Policy, trial: Trial, openings: Ints) -> None:
     """At each position, take a leading arm in place of the indices' choice if that earns more.
 
     Indices cannot see that two arms want the same slots, which matters most in a short stay.

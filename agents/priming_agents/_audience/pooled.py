@@ -85,7 +85,7 @@ class PooledAgent(Versioned):
         self._notice_fork()
         snapshot = self._snapshot
         reader, arms, place_of, _, sending = snapshot
-        histories = reader.histories(observations, self._times(now))
+        histories = reader.histories(observations, self._checked_now(now))
         people, masks = len(histories.arms), np.ones((1, len(arms)), np.bool_)
         if allowed is not None:
             masks = reader.mask(allowed, people, arms, place_of)
@@ -134,7 +134,7 @@ class PooledAgent(Versioned):
     def _learn(
         self, observations: Any, arms: Any, rewards: Any, now: Any, segments: Any, quit: Any
     ) -> None:
-        (reader, *_, sending), times = self._snapshot, self._times(now)
+        (reader, *_, sending), times = self._snapshot, self._checked_now(now)
         histories = reader.histories(observations, times)
         people = len(histories.arms)
         played = reader.arms(arms, people)
@@ -169,7 +169,7 @@ class PooledAgent(Versioned):
     def _credit(self, rows: Rows) -> None:
         """`learn` after its checks."""
 
-    def _times(self, now: Any) -> Floats | None:
+    def _checked_now(self, now: Any) -> Floats | None:
         if now is not None and not (self._snapshot.reader.span or self._forgets_by_clock):
             raise ValueError(
                 "this agent has no use for times: drop now=, or build an AudienceTS with a span "

@@ -29,9 +29,9 @@ class States(NamedTuple):
 
 def new_states(memory: Memory, stay: Stay | None, most_staying: float = _MOST_STAYING) -> States:
     depth, is_recency = min(memory.window, _MOST_DEPTH), memory.kind == RECENCY
-    fitting = (n for n in range(depth + 1) if _sizes(depth, n).sum() <= _MOST_STATES)
+    fitting = (n for n in range(depth + 1) if _states_by_position(depth, n).sum() <= _MOST_STATES)
     bits = 0 if is_recency else max(fitting, default=0)
-    sizes = _sizes(depth, bits)
+    sizes = _states_by_position(depth, bits)
     first = np.concatenate([[0], np.cumsum(sizes)])
     position = np.repeat(np.arange(depth + 1), sizes)
     older, latest = np.divmod(np.arange(first[-1]) - first[position], 1 << bits)
@@ -42,13 +42,14 @@ def new_states(memory: Memory, stay: Stay | None, most_staying: float = _MOST_ST
         after[:, 0] = (next_first + np.where(older, older + 1, 0) % (depth + 1))[:, None]
         after[:, 1] = next_first[:, None] + 1
     else:
-        level = _levels(memory, latest[:, None] >> np.arange(bits) & 1, older, depth)
+        level = _levels_of_states(memory, latest[:, None] >> np.arange(bits) & 1, older, depth)
         dropping = (position == depth) * older / max(depth - bits, 1)
         for played, dropped in np.ndindex(2, 2):
             aged, kept = np.divmod(2 * latest + played, 1 << bits)
             count = np.clip(older + aged - dropped, 0, depth - bits)
             after[:, played, dropped] = next_first + (count << bits) + kept
-    return States(bits, first, _staying(stay, depth, most_staying), level, after, dropping)
+    staying = _chances_of_staying(stay, depth, most_staying)
+    return States(bits, first, staying, level, after, dropping)
 
 
 @inlined
@@ -59,7 +60,7 @@ def with_play(code: int, age: int, bits: int, kind: int) -> int:
     return code + (1 << min(age, bits))
 
 
-def _levels(memory: Memory, played: Ints, older: Ints, depth: int) -> Ints:
+def _levels_of_states(memory: Memory, played: Ints, older: Ints, depth: int) -> Ints:
     """From `played[state, age]` for the latest rounds, and the number of `older` plays."""
     bits, window = played.shape[1], memory.window
     if bits == window:
@@ -74,12 +75,12 @@ def _levels(memory: Memory, played: Ints, older: Ints, depth: int) -> Ints:
     )
 
 
-def _sizes(depth: int, bits: int) -> Ints:
+def _states_by_position(depth: int, bits: int) -> Ints:
     positions = np.arange(depth + 1)
     return (np.maximum(positions - bits, 0) + 1) << np.minimum(positions, bits)
 
 
-def _staying(stay: Stay | None, depth: int, most: float) -> Floats:
+def _chances_of_staying(stay: Stay | None, depth: int, most: float) -> Floats:
     """A full window hides the position, so its chance is the average over all that follow."""
     if stay is None:
         return np.full(depth + 1, most)

@@ -95,7 +95,7 @@ def stored_in(content: dict[str, Any], source: object) -> Stored:
     if version > FORMAT_VERSION:
         raise too_new(source, version, FORMAT_VERSION)
     try:
-        return _parsed(old_states.upgraded(content, version))
+        return _checked_state(old_states.upgraded(content, version))
     except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
         problem = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
         raise ValueError(f"{source} is damaged ({problem}): use an earlier copy") from None
@@ -153,7 +153,7 @@ def _columns_of(counts: Counts) -> dict[str, list[float]]:
     return dict(zip(_CELL + _SUMS, map(short, columns), strict=True))
 
 
-def _parsed(content: dict[str, Any]) -> Stored:
+def _checked_state(content: dict[str, Any]) -> Stored:
     settings = Settings(*(content[key] for key in Settings._fields)).checked()
     names, switches = content["arms"], _numbers_in("switches", content["switches"], _LARGEST)
     if not isinstance(names, list) or len(names) != len(switches):

@@ -18,7 +18,7 @@ _FEWEST_WINS = 5  # a level is known once its plays would have won this often at
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """GatePosterior medians and credible intervals: `[arm]` for means, `[arm, level]` for gates.
+    """Posterior medians and credible intervals: `[arm]` for means, `[arm, level]` for gates.
 
     Rewards show only mean x gate, so each gate is scaled to peak at 1, and a mean is what the
     arm pays at its peak. A level that was hardly tried cannot be that peak: it takes the nearest
@@ -36,6 +36,14 @@ class Belief:
     quit_high: Floats | None = None
 
 
+def belief_at_every_level(means: Floats, gates: Floats, known: Ints, levels: Ints) -> Belief:
+    """From the estimate, low and high of `means[3, arm]`, and of `gates[3, arm, known level]`."""
+    nearest = np.abs(levels[:, None] - known).argmin(axis=1)
+    (gate, low, high), is_unknown = gates[..., nearest], known[nearest] != levels
+    low[:, is_unknown], high[:, is_unknown] = 0, 1
+    return Belief(means[0], means[1], means[2], gate, low, high)
+
+
 def summarise(posterior: GatePosterior, level: float) -> Belief:
     """`level` is the chance that an interval should hold. `posterior` is left as it is."""
     level = number("level", level, 0.5, 0.99)
@@ -43,16 +51,13 @@ def summarise(posterior: GatePosterior, level: float) -> Belief:
     draws = draw(GatePosterior(*(np.array(part) for part in posterior)), _DRAWS, _SWEEPS_PER_DRAW)
     n_arms, n_levels = posterior.wins.shape
     known = _known_levels(posterior)
-    nearest = np.abs(np.arange(n_levels)[:, None] - known).argmin(axis=1)
-    means, gates = np.empty((3, n_arms)), np.empty((3, n_arms, n_levels))
+    means, gates = np.empty((3, n_arms)), np.empty((3, n_arms, len(known)))
     for arm in range(n_arms):  # one at a time, as all draws of all arms need not fit in memory
         drawn = draws.gates_of(arm)[:, known]
         peaks = drawn.max(axis=1)  # a draw is free to put a higher one where nothing is known
         means[:, arm] = np.quantile(draws.means[:, arm] * peaks, quantiles)
-        gates[:, arm] = np.quantile(drawn / peaks[:, None], quantiles, axis=0)[:, nearest]
-    (gate, low, high), unknown = gates, known[nearest] != np.arange(n_levels)
-    low[:, unknown], high[:, unknown] = 0, 1
-    return Belief(means[0], means[1], means[2], gate, low, high)
+        gates[:, arm] = np.quantile(drawn / peaks[:, None], quantiles, axis=0)
+    return belief_at_every_level(means, gates, known, np.arange(n_levels))
 
 
 def _known_levels(posterior: GatePosterior) -> Ints:

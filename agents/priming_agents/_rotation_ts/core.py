@@ -1,7 +1,7 @@
 """The state and the steps that are the same under every memory."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -127,7 +127,9 @@ def next_action(core: Core) -> int:
 
 
 @template
-def advance(core: Core, action: int) -> None:
+def advance(state: Any, action: int) -> None:
+    """For any state that has a `core`."""
+    core = state.core
     place = core.rotation.place[0]
     remember(core.recent, action)
     place.position = place.position + 1 if place.position + 1 < place.length else 0

@@ -101,11 +101,6 @@ def _anneal_on_estimates(core: Core, gates: Floats) -> None:
 
 
 @template
-def _advance(state: State, action: int) -> None:
-    advance(state.core, action)
-
-
-@template
 def _credit(state: State, action: int, level: int, reward: float) -> None:
     core = state.core
     tally, fit = core.tally, core.posterior.arms[action]
@@ -118,7 +113,7 @@ def _credit(state: State, action: int, level: int, reward: float) -> None:
 @inlined
 def _learn(state: State, action: int, reward: float) -> None:
     level = state.core.recent.counts[action]
-    _advance(state, action)
+    advance(state, action)
     _credit(state, action, level, reward)
 
 
@@ -127,4 +122,4 @@ def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
     play_rounds(_choose, _learn, state, episode, start, out)
 
 
-RULE, HALVES = Rule(_choose, _learn, _play), Halves(_advance, _credit)
+RULE, HALVES = Rule(_choose, _learn, _play), Halves(advance, _credit)

@@ -7,6 +7,7 @@ import numpy as np
 
 from priming_agents._rotation_ts.edits import edit
 from priming_agents._rotation_ts.rotation import Rotation, copy_cycle, shortlist
+from priming_agents._window import copy_history
 from priming_gym.person.memory.compiled import Recent, level_in
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import by_reference, kernel
@@ -50,7 +51,7 @@ def improve(
         current[position] = rotation.playing[(place.position + position) % length]
     place.length, place.position = copy_cycle(current[:length], rotation.playing), 0
     arms = rotation.listed[: shortlist(rotation, values, current[:length], stream)]
-    note_history(search, recent)
+    copy_history(recent, search.line)
     score = best = worth(values, current[:length], discount, recent, search)
     longest = _LONGEST_IN_WINDOWS * (window + 1)
     round_work = min(1 + window / 4, _MOST_WORK_OF_A_ROUND)
@@ -67,15 +68,8 @@ def improve(
 
 
 @kernel
-def note_history(search: Lookahead, recent: Recent) -> None:
-    window = len(recent.ring)
-    for slot in range(window):
-        search.line[slot] = recent.ring[(recent.oldest[0] + slot) % window]
-
-
-@kernel
 def worth(values: Floats, cycle: Ints, discount: float, recent: Recent, search: Lookahead) -> float:
-    """The discounted reward of repeating `cycle` for ever, after the history that was noted."""
+    """The discounted reward of repeating `cycle` for ever, after the history in `search.line`."""
     window, period = len(recent.ring), len(cycle)
     total = before_laps = 0.0
     weight, position = 1.0, 0
@@ -83,9 +77,8 @@ def worth(values: Floats, cycle: Ints, discount: float, recent: Recent, search: 
         if t == window:  # from here the history no longer matters
             before_laps = total
         arm = search.line[window + t] = cycle[position]
-        total += (
-            weight * values[arm, level_in(recent.kind, recent.ticks, search.line, window + t, arm)]
-        )
+        level = level_in(recent.kind, recent.ticks, search.line, window + t, arm)
+        total += weight * values[arm, level]
         weight *= discount
         position = position + 1 if position + 1 < period else 0
     return before_laps + (total - before_laps) / (1 - discount**period)

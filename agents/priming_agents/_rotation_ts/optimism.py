@@ -41,7 +41,7 @@ def new_moments(shape: tuple[int, ...]) -> Moments:
 
 
 @kernel
-def _upper(mean: float, strength: float, budget: float) -> float:
+def _upper_quantile(mean: float, strength: float, budget: float) -> float:
     """An upper quantile, taken on the arcsine scale, where a rate's spread is even."""
     z = _WIDTH * math.sqrt(2 * math.log(1 + budget / strength))
     angle = math.asin(math.sqrt(min(max(mean, 0.0), 1.0))) + z / (2 * math.sqrt(strength + 1))
@@ -52,7 +52,7 @@ def _upper(mean: float, strength: float, budget: float) -> float:
 @kernel
 def bound_arm(fit: Arm, budget: float, gates: Floats, values: Floats) -> None:
     """One arm's `values[level]`: an upper quantile of its mean, times its group's gate."""
-    upper = _upper(fit.mean, fit.strength, budget)
+    upper = _upper_quantile(fit.mean, fit.strength, budget)
     for level in range(len(values)):
         values[level] = upper * gates[fit.group, level]
 
@@ -76,23 +76,23 @@ def _widen_gates(posterior: GatePosterior, budget: float, gates: Floats) -> None
         if not posterior.sizes[group]:
             continue
         drawn = posterior.gates[group]
-        wins_below, ahead = 0.0, _pooled(posterior, group, 0)
+        wins_below, ahead = 0.0, _group_totals(posterior, group, 0)
         for level in range(last + 1):
             wins, plays, at_peak = ahead
-            ahead = _pooled(posterior, group, min(level + 1, last))
+            ahead = _group_totals(posterior, group, min(level + 1, last))
             height, own = drawn[level], max(wins, 0.0) + _FEW_WINS
             for near, wins_near in ((level - 1, wins_below), (level + 1, ahead[0])):
                 if budget and wins_near > _RATIO * own:
                     rise = _HIDDEN_RISE if wins_near > _LARGE_RATIO * own else 1.0
                     height = max(height, rise * drawn[near])
             if plays and height > drawn[level]:
-                most = _upper((wins + 0.5) / (plays + 1), plays, budget) * plays / at_peak
+                most = _upper_quantile((wins + 0.5) / (plays + 1), plays, budget) * plays / at_peak
                 height = max(min(height, most), drawn[level])
             gates[group, level], wins_below = height, wins
 
 
 @kernel
-def _pooled(posterior: GatePosterior, group: int, level: int) -> tuple[float, float, float]:
+def _group_totals(posterior: GatePosterior, group: int, level: int) -> tuple[float, float, float]:
     """The group's wins and plays at `level`, and what those plays would pay at the gate's peak."""
     wins = plays = at_peak = 0.0
     for arm in range(len(posterior.arms)):

@@ -62,19 +62,19 @@ def shortlist(rotation: Rotation, values: Floats, cycle: Ints, stream: Stream) -
     first = below(stream, n_arms)  # so that ties go to no arm in particular
     for index in range(len(cycle) + n_levels):
         level = index - len(cycle)
-        arm = cycle[index] if level < 0 else _highest(values, level, first)
+        arm = cycle[index] if level < 0 else _highest_arm(values, level, first)
         if peaks[arm, 0] != _LISTED:
             listed[size], peaks[arm, 0] = arm, _LISTED
             size += 1
     for _ in range(min(2 + size // 2, n_arms - size)):
-        arm = _highest(peaks, 0, first)
+        arm = _highest_arm(peaks, 0, first)
         listed[size], peaks[arm, 0] = arm, _LISTED
         size += 1
     return size
 
 
 @kernel
-def _highest(scores: Floats, column: int, first: int) -> int:
+def _highest_arm(scores: Floats, column: int, first: int) -> int:
     best = arm = first
     for _ in range(len(scores)):
         if scores[arm, column] > scores[best, column]:

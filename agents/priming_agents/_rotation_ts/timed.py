@@ -94,11 +94,6 @@ def _choose_by_rest(state: State) -> int:
 
 
 @template
-def _advance(state: State, action: int) -> None:
-    advance(state.core, action)
-
-
-@template
 def _credit(state: State, action: int, level: int, reward: float) -> None:
     core = state.core
     add_reward(core.tally, action, level, reward)
@@ -108,7 +103,7 @@ def _credit(state: State, action: int, level: int, reward: float) -> None:
 @inlined
 def _learn(state: State, action: int, reward: float) -> None:
     level = level_of(state.core.recent, action)
-    _advance(state, action)
+    advance(state, action)
     _credit(state, action, level, reward)
 
 
@@ -124,4 +119,4 @@ def _play_by_rest(state: State, episode: Episode, start: int, out: Rounds) -> No
 
 RULE = Rule(_choose, _learn, _play)
 RULE_BY_REST = Rule(_choose_by_rest, _learn, _play_by_rest)
-HALVES = Halves(_advance, _credit)
+HALVES = Halves(advance, _credit)

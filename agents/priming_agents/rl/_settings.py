@@ -9,7 +9,11 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.utils import LinearSchedule
 
+from priming_gym.person.memory import RECENCY
+from priming_gym.person.scenario import Scenario
 from priming_gym.support.checks import shown, unknown
+
+Protocol = dict[str, dict[str, Any]]  # each algorithm's settings
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "dqn": DQN, "recurrent-ppo": RecurrentPPO}
 
@@ -52,7 +56,7 @@ _STEADY_PPO = {
     "ent_coef": 0.02,
 }
 
-ONLINE: dict[str, dict[str, Any]] = {
+ONLINE: Protocol = {
     "ppo": _QUICK_PPO,
     "dqn": {
         "learning_rate": 3e-3,
@@ -66,7 +70,7 @@ ONLINE: dict[str, dict[str, Any]] = {
     "recurrent-ppo": _QUICK_PPO | {"policy_kwargs": _SMALL_LSTM},
 }
 
-TRAINED: dict[str, dict[str, Any]] = {
+TRAINED: Protocol = {
     "ppo": _STEADY_PPO,
     "dqn": {
         "learning_rate": 5e-4,
@@ -95,9 +99,18 @@ QUITTING = TRAINED | {"ppo": _LINEAR_PPO | {"gamma": 0.99, "gae_lambda": 0.8, "e
 RESTING = TRAINED | {"ppo": _LINEAR_PPO | {"gamma": 0.95, "gae_lambda": 0.9}}
 
 
-def settings_for(
-    name: str, protocol: dict[str, dict[str, Any]], options: dict[str, Any]
-) -> dict[str, Any]:
+def protocol_for(scenario: Scenario | None) -> Protocol:
+    """For training beforehand. `TRAINED` assumes nothing of the env."""
+    if scenario and scenario.model.quit is not None:
+        return QUITTING
+    if scenario and scenario.stay:
+        return AUDIENCE
+    if scenario and scenario.model.memory.kind == RECENCY:
+        return RESTING
+    return TRAINED
+
+
+def settings_for(name: str, protocol: Protocol, options: dict[str, Any]) -> dict[str, Any]:
     """The arguments of the SB3 class: `options`, laid over the protocol's settings."""
     if name not in ALGORITHMS:
         raise unknown("RL agent", name, ALGORITHMS)
@@ -115,9 +128,7 @@ def settings_for(
     return settings
 
 
-def build(
-    name: str, protocol: dict[str, dict[str, Any]], env: Any, seed: int, options: dict[str, Any]
-) -> Any:
+def build(name: str, protocol: Protocol, env: Any, seed: int, options: dict[str, Any]) -> Any:
     policy = "MlpLstmPolicy" if name == "recurrent-ppo" else "MlpPolicy"
     settings = settings_for(name, protocol, options)
     try:

@@ -73,7 +73,9 @@ class TrainedPolicy(Versioned):
         return TrainedOn.of(self.model).instance_seed
 
     def act(self, observation: Any) -> int:
-        batch = observation if isinstance(observation, dict) else self._own([observation])
+        batch = (
+            observation if isinstance(observation, dict) else self._in_trained_form([observation])
+        )
         action, self._memory = self.model.predict(batch, self._memory, deterministic=True)
         return int(action.item())
 
@@ -90,7 +92,7 @@ class TrainedPolicy(Versioned):
             raise ValueError("a recurrent policy follows one person: for an audience, train ppo")
         if not len(observations):
             return np.zeros(0, np.int64), np.zeros(0)
-        batch = self._own(observations)
+        batch = self._in_trained_form(observations)
         if allowed is None:
             arms = self.model.predict(batch, deterministic=True)[0]
         else:
@@ -115,7 +117,7 @@ class TrainedPolicy(Versioned):
         self.model.save(content)
         return content.getvalue()
 
-    def _own(self, observations: Any) -> Any:
+    def _in_trained_form(self, observations: Any) -> Any:
         """A batch, in the form that the model was trained on."""
         batch, space = np.asarray(observations), self.model.observation_space
         is_numeric = batch.dtype.kind in "biuf"
@@ -175,17 +177,17 @@ def load(path: str | os.PathLike[str], env: Any = None) -> TrainedPolicy:
     The format holds pickles, which can run code: load only files that you trust.
     """
     try:
-        return _opened(_zip_path(path).read_bytes(), env, str(path))
+        return _policy_in(_zip_path(path).read_bytes(), env, str(path))
     except OSError as error:
         raise ValueError(f"cannot read the model {path}: {error.strerror}") from None
 
 
 def from_bytes(content: bytes, env: Any = None) -> TrainedPolicy:
     """`load`, for what `TrainedPolicy.to_bytes` gave."""
-    return _opened(content, env, "the content")
+    return _policy_in(content, env, "the content")
 
 
-def _opened(content: bytes, env: Any, name: str) -> TrainedPolicy:
+def _policy_in(content: bytes, env: Any, name: str) -> TrainedPolicy:
     try:
         settings = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("data"))
         policy = pickle.loads(base64.b64decode(settings["policy_class"][":serialized:"]))

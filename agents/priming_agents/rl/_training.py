@@ -9,7 +9,7 @@ from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from priming_agents.rl._isolation import PrivateRandomness
-from priming_agents.rl._settings import AUDIENCE, QUITTING, RESTING, TRAINED, build, settings_for
+from priming_agents.rl._settings import TRAINED, build, protocol_for, settings_for
 from priming_agents.rl._size import check_size
 from priming_agents.rl._trained import TrainedPolicy
 from priming_agents.rl._vec_env import SB3VecEnv
@@ -19,10 +19,10 @@ from priming_gym import PrimingEnv
 from priming_gym.envs.inspection import copy_of, problem_of
 from priming_gym.envs.vector import PrimingVectorEnv
 from priming_gym.person.limits import MAX_HORIZON
-from priming_gym.person.memory import RECENCY
 from priming_gym.support.checks import shown, whole_number
 
 _WINDOWS_AN_EPISODE = 3
+_WRAPPERS_OF_MAKE = OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 
 def train(
@@ -46,16 +46,14 @@ def train(
     scenario, randomness = problem_of(env).scenario, PrivateRandomness(seed)
     steps = whole_number("steps", steps, 1, MAX_HORIZON)
     num_envs = whole_number("num_envs", num_envs, 1, MAX_HORIZON)
-    protocol = RESTING if scenario and scenario.model.memory.kind == RECENCY else TRAINED
-    protocol = AUDIENCE if scenario and scenario.stay else protocol
-    protocol = QUITTING if scenario and scenario.model.quit is not None else protocol
+    protocol = protocol_for(scenario)
     if scenario and episode_length is None and name == "ppo" and protocol is TRAINED:
         episode_length = _WINDOWS_AN_EPISODE * scenario.model.window
     limit = MAX_HORIZON if episode_length is None else episode_length
     limit = whole_number("episode_length", limit, 1, MAX_HORIZON)
     space = getattr(env, "single_observation_space", env.observation_space)
     check_size(name, settings_for(name, protocol, options), space, num_envs, steps)
-    copies = _copies(env, num_envs, limit)
+    copies = _vec_env_of(env, num_envs, limit)
     with randomness.active():
         model = build(name, protocol, copies, randomness.seed, options)
         if name == "dqn" and model.train_freq.unit.value == "episode" and num_envs > 1:
@@ -77,18 +75,14 @@ def _check_copyable(env: Any) -> None:
         )
 
 
-def _copies(env: Any, num_envs: int, limit: int) -> VecEnv:
+def _vec_env_of(env: Any, num_envs: int, limit: int) -> VecEnv:
     """The native vector env, unless that would leave out something that the user has added."""
     inner = env
-    while "step" not in vars(inner) and type(inner) in (
-        OrderEnforcing,
-        PassiveEnvChecker,
-        TimeLimit,
-    ):
+    while "step" not in vars(inner) and type(inner) in _WRAPPERS_OF_MAKE:
         limit = min(limit, vars(inner).get("_max_episode_steps", limit))
         inner = inner.env
     if type(inner) not in (PrimingEnv, PrimingVectorEnv) or "step" in vars(inner):
-        return DummyVecEnv([lambda: TimeLimit(_copy(env), limit)] * num_envs)
+        return DummyVecEnv([lambda: TimeLimit(_checked_copy(env), limit)] * num_envs)
     space = getattr(inner, "single_observation_space", inner.observation_space)
     view = View.of(space, inner.scenario.model.n_arms)
     assert view is not None
@@ -104,7 +98,7 @@ def _copies(env: Any, num_envs: int, limit: int) -> VecEnv:
     )
 
 
-def _copy(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
+def _checked_copy(env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
     try:
         return copy_of(env)
     except TypeError as error:
