@@ -9,6 +9,11 @@ import pytest
 import priming_agents
 import priming_bench
 from priming_agents import AudienceTS
+from priming_agents._audience.choosing import DRAWS
+from priming_agents._audience.pacing import Pacer
+from priming_agents._audience.planning import Planner
+from priming_gym import Model, sequence_value
+from priming_gym.person.stay import Stay
 from priming_gym.planning.rules import paces_for
 
 QUIT = np.array([0.01, 0.02, 0.2, 0.4])
@@ -27,7 +32,7 @@ def sends(agent, history):
     return np.mean(agent.choose([history] * 2000)[0] != 2)
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 @pytest.mark.parametrize(("quit", "sending"), [({}, (0.35, 0.55)), ({"quit": 0.003}, (0.98, 1))])
 def test_it_nears_the_best_sequence_and_holds_back_only_if_that_pays(quit, sending):
     envs = gym.make_vec("Priming-v0", 500, scenario="notifications", **quit)
@@ -53,6 +58,19 @@ def test_it_weighs_the_load_and_the_fallback_in_the_rewards_unit(unit):
     assert sends(agent, [2, 2, 2]) > 0.99 > 0.01 > sends(agent, [0, 1, 0])
     assert sends(agent, ["(fallback)", None, None]) > 0.99
     assert sends(taught(unit=unit, fallback=0.2 * unit), [2, 2, 2]) < 0.01
+
+
+def test_the_person_on_whom_a_pace_is_tried_earns_what_the_model_says():
+    model, stay = Model([0.5], [1] * 4, fallback=0.1, quit=QUIT), Stay.of("geometric(10)")
+    pacer = Pacer(Planner(model.memory, stay, np.arange(4), True), stay, 1, 0.1)
+    under_two = np.tile(pacer._states.level[:, None] < 2, DRAWS)
+    sent, there, left = pacer._new_person(under_two, np.tile(QUIT, (DRAWS, 1)))
+    rounds = sent.shape[1]
+    arms = np.resize([0, 0, 1, 1], rounds)
+    assert (sent == (arms == 0)).all()
+    assert there @ model.means[arms] == pytest.approx(sequence_value(model, arms, stay, rounds))
+    risks = QUIT[model.memory.levels_along(arms)][arms == 0]
+    assert left == pytest.approx(0.9**rounds * np.prod(1 - risks))
 
 
 def test_the_probabilities_are_true():

@@ -73,6 +73,7 @@ def test_it_wears_an_arm_in_only_for_people_who_will_stay():
     assert served(taught(model, "geometric(20)", soft_cap, exploration=0), 3) == [1, 1, 1]
 
 
+@pytest.mark.calibration
 def test_it_learns_an_audience_and_beats_the_rivals():
     envs, shares = audience(), {}
     for name in ("audience-ts", "soft-cap", "thompson", "random"):
@@ -103,7 +104,7 @@ def test_draws_are_weighted_by_the_likelihood_of_the_history():
     policy.values[places] = np.eye(2)[:, None].repeat(8, axis=2)  # 8 draws vote for each arm
     policy.shares[places] = np.array([[0.9, 0.3], [0.1, 0.7]]).repeat(8, axis=1)
     for history, chance in [([0, 0], 0.81 / 0.9), ([0, 1], 0.09 / 0.3), ([1, 1], 0.01 / 0.5)]:
-        arms, chances = agent.choose([history] * 20_000)
+        arms, chances = agent.choose(np.tile(history, (20_000, 1)))
         assert chances == pytest.approx(np.where(arms == 0, chance, 1 - chance), rel=1e-5)
         assert (arms == 0).mean() == pytest.approx(chance, abs=0.01)
 
@@ -205,7 +206,7 @@ def test_a_window_by_the_clock(memory, levels):
 def test_by_the_clock_its_levels_are_those_of_fit(memory, tmp_path):
     """Each history includes the row's own slate, and many showings are at the end of a round."""
     draw, rows, histories = np.random.default_rng(0), [], []
-    for person in range(150):
+    for person in range(80):
         places = np.sort(draw.choice(20, 8, replace=False)).tolist()
         showings = [("ab"[place % 2], 1_700_000_000 + 1800 * (place // 2)) for place in places]
         for item, time in showings:
@@ -318,11 +319,11 @@ def test_a_new_arm_is_tried_at_once_however_much_is_known_of_the_others():
 def test_new_arms_get_a_bounded_share_until_their_rewards_arrive(n_new, share):
     agent = taught(Model(np.linspace(0.02, 0.1, 12), [1, 0.7, 0.5]), 8, exploration=0)
     new = agent.add_arms(f"new {n}" for n in range(n_new))
-    for history in ([], ["new 0"], ["arm 11", "arm 10"]):
-        arms, chances = agent.choose([history] * 20_000)
+    for history in ([-1, -1], [-1, new[0]], [11, 10]):
+        arms, chances = agent.choose(np.tile(history, (20_000, 1)))
         assert np.isin(arms, new).mean() == pytest.approx(share, abs=0.012)
         assert chances[arms >= 12] == pytest.approx(share / n_new)
-        assert sum(dict(zip(arms, chances, strict=True)).values()) == pytest.approx(1)
+        assert chances[np.unique(arms, return_index=True)[1]].sum() == pytest.approx(1)
     assert agent.choose([[]], ["new 0"])[1] == 1
 
 

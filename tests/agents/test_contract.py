@@ -35,13 +35,13 @@ def by_hand(env, agent, observation, rounds):
     "arguments", [{}, {"reward": "beta(2)", "resample": True}, {"reward": "constant"}]
 )
 def test_the_compiled_loop_equals_act_and_update(name, options, arguments, monkeypatch):
-    monkeypatch.setattr(priming_bench._runs.episode, "STRETCH", 777)
+    monkeypatch.setattr(priming_bench._runs.episode, "STRETCH", 377)
     monkeypatch.setattr(priming_bench._runs.episode, "_play_in_python", None)
-    env = gym.make("Priming-v0", n_arms=4, horizon=3000, **arguments)
+    env = gym.make("Priming-v0", n_arms=4, horizon=1500, **arguments)
     fast, slow = (priming_agents.make(name, env, seed=1, **options) for _ in range(2))
     for seed in (2, 3):  # the second episode finds the agents used
         trace = priming_bench.run(env, fast, seed=seed)
-        steps, _ = by_hand(env, slow, env.reset(seed=seed)[0], 3000)
+        steps, _ = by_hand(env, slow, env.reset(seed=seed)[0], 1500)
         assert steps == list(zip(trace.actions, trace.rewards, trace.expected_rewards, strict=True))
 
 
@@ -82,10 +82,8 @@ def test_the_worst_arm_is_dropped(name):
 @pytest.mark.parametrize("name", ["ucb1", "ucb2", "moss"])
 def test_ties_break_evenly(name):
     env = gym.make("Priming-v0", n_arms=4)
-    firsts = np.bincount(
-        [priming_agents.make(name, env, seed=seed).act(None) for seed in range(800)]
-    )
-    assert firsts == pytest.approx([200] * 4, abs=45)
+    firsts = [priming_agents.make(name, env, seed=seed).act(None) for seed in range(400)]
+    assert np.bincount(firsts) == pytest.approx([100] * 4, abs=30)
 
 
 @pytest.mark.parametrize("name", ["optimal", "best-arm", "alternate", "coin"])

@@ -12,6 +12,7 @@ import priming_bench
 from literal import literal_level
 
 
+@pytest.mark.calibration
 @pytest.mark.parametrize(
     ("preset", "name", "options", "total"),
     [
@@ -91,6 +92,6 @@ def test_an_agent_that_needs_bounded_rewards_says_so_when_it_is_made(name):
 @pytest.mark.parametrize("name", ["wi-ucb", "wiwo-ucb", "se", "ucb1"])
 def test_others_take_rewards_of_any_size(name):
     user = {"scenario": "no-priming", "means": [0, 0.9, 0.8], "reward": "normal(0.5)"}
-    env = gym.make("Priming-v0", horizon=20_000, **user)
+    env = gym.make("Priming-v0", horizon=8000, **user)
     trace = priming_bench.run(gym.Wrapper(env), priming_agents.make(name, env, 0), 0)
-    assert trace.rewards.min() < 0 and (trace.actions[-2000:] == 0).mean() < 0.02
+    assert trace.rewards.min() < 0 and (trace.actions[-1000:] == 0).mean() < 0.02

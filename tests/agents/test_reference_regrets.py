@@ -11,6 +11,8 @@ import priming_agents
 import priming_bench
 import priming_gym
 
+pytestmark = pytest.mark.calibration
+
 # Mean and standard error, from an independent implementation.
 REFERENCE = {
     "no-priming": {"ucb1": (499, 6), "moss": (133, 2), "thompson": (60, 3), "wi-ucb": (2198, 31)},

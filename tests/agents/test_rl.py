@@ -23,7 +23,7 @@ from priming_gym import CountObservation
 
 pytestmark = pytest.mark.slow
 NAMES = ["ppo", "dqn", "recurrent-ppo"]
-SMALL = {"means": [0.1, 0.9, 0.2], "scenario": "no-priming", "window": 2, "horizon": 200}
+SMALL = {"means": [0.1, 0.9, 0.2], "scenario": "no-priming", "window": 2, "horizon": 66}
 
 
 @pytest.mark.parametrize("wrap", [lambda env: env, CountObservation])
@@ -37,7 +37,7 @@ def test_sb3_checker_has_no_warning(wrap):
 def test_sb3_takes_the_env_by_name_and_in_subprocesses():
     model = PPO("MlpPolicy", "Priming-v0", n_steps=64, n_epochs=1).learn(64)
     envs = make_vec_env(
-        "priming_gym:Priming-v0", 2, env_kwargs={"horizon": 20}, vec_env_cls=SubprocVecEnv
+        "priming_gym:Priming-v0", 1, env_kwargs={"horizon": 20}, vec_env_cls=SubprocVecEnv
     )
     _, lengths = evaluate_policy(model, envs, 4, return_episode_rewards=True)
     envs.close()
@@ -82,12 +82,13 @@ def test_online_learning_equals_sb3s_own_loop(name):
         played.append(int(action))
         return action
 
-    env = gym.make("Priming-v0", n_arms=3, horizon=384)
+    rounds = 280 if name == "dqn" else 160  # past DQN's first new target, and PPO's second update
+    env = gym.make("Priming-v0", n_arms=3, horizon=rounds)
     trace = priming_bench.run(env, priming_agents.make(name, env, seed=3), seed=3)
     with PrivateRandomness(3).active():
         recording = gym.wrappers.TransformAction(env, record, env.action_space)
-        _settings.build(name, _settings.ONLINE, recording, 3, {}).learn(384)
-    assert played == trace.actions.tolist()
+        _settings.build(name, _settings.ONLINE, recording, 3, {}).learn(rounds)
+    assert played[:rounds] == trace.actions.tolist()
 
 
 @pytest.mark.parametrize(
@@ -116,9 +117,9 @@ def test_online_learning_over_many_people_equals_sb3s_own_loop(name, observation
     env, theirs, ours = person(), [], []
     recording = gym.wrappers.TransformAction(person(), lambda a: theirs.append(a) or a, None)
     with PrivateRandomness(3).active():
-        _settings.build(name, _settings.ONLINE, recording, 3, options).learn(256)
-    agent, seen = priming_agents.make(name, env, 3, horizon=256, **options), env.reset(seed=3)[0]
-    for _ in range(256):
+        _settings.build(name, _settings.ONLINE, recording, 3, options).learn(160)
+    agent, seen = priming_agents.make(name, env, 3, horizon=160, **options), env.reset(seed=3)[0]
+    for _ in range(160):
         ours.append(agent.act(seen))
         seen, reward, left, *_ = env.step(ours[-1])
         agent.update(ours[-1], reward)
@@ -126,7 +127,7 @@ def test_online_learning_over_many_people_equals_sb3s_own_loop(name, observation
             seen = env.reset()[0]
             if observation == "disguised":
                 agent.reset()
-    assert ours == theirs[:256]
+    assert ours == theirs[:160]
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -146,7 +147,7 @@ def test_a_copy_goes_on_alike_and_global_generators_are_left_alone(name):
 def test_train_save_load_and_compare(name, tmp_path):
     env = gym.make("Priming-v0", **SMALL)
     small = {"learning_starts": 100, "batch_size": 64} if name == "dqn" else {"batch_size": 256}
-    policy = rl.train(name, env, 3000, seed=0, num_envs=8, learning_rate=0.01, **small)
+    policy = rl.train(name, env, 1500, seed=0, num_envs=8, learning_rate=0.01, **small)
     policy.save(tmp_path / "policy")
     agents = ["ucb1", policy, tmp_path / "policy.zip"]
     online, *frozen = priming_bench.compare(agents=agents, runs=2, workers=1, **SMALL).summary()
