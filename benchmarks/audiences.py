@@ -18,9 +18,10 @@ import priming_agents
 import priming_bench
 from common.audiences_scenarios import KINDS, LARGE, MEDIUM, SMALL, Audience, drawn
 from common.measuring import best_times, print_markdown
-from priming_gym import Model, best_sequence, sequence_value
+from priming_bench._agents.best_settings import best_settings
+from priming_gym import Model, best_sequence
+from priming_gym.person.scenario import load_scenario
 from priming_gym.person.stay import Stay
-from priming_gym.planning.rules import capped
 from priming_gym.support.checks import Floats
 
 BATCH, IMPRESSIONS, SEEDS = 1000, 200_000, range(2000, 2048)
@@ -56,9 +57,7 @@ def envs_of(model: Model, stay: Any) -> Any:
 
 def best_cap(model: Model, stay: Any) -> dict[str, Any]:
     """The cap that would earn most if the means were known."""
-    values = {cap: sequence_value(model, route.arms.tolist(), stay) for cap, route in capped(model)}
-    best = max(values, key=values.__getitem__)
-    return {"cap": best.plays, "count_current": best.count_current}
+    return best_settings(load_scenario(model, stay=stay), "capped-thompson", {"cap": "best"})
 
 
 def share_of(name: str, seed: int) -> float:

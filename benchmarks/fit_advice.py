@@ -16,7 +16,7 @@ import pandas as pd
 
 from common.measuring import print_markdown
 from common.simulated_audiences import Audience, simulate, simulate_group, varied
-from priming_gym.advice.summary import sequence_summary
+from priming_gym.advice.comparison import compare_sequences
 from priming_gym.logs import experiment, fit
 from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.person.stay import Stay
@@ -88,12 +88,12 @@ def more_data(seed: int, **fixed: Any) -> bool | None:
 def a_test_of_the_plan(seed: int, **fixed: Any) -> bool | None:
     audience = varied(seed, **{"gate": GATES[seed % len(GATES)]} | fixed)
     result = fit(simulate(audience, ROWS, seed))
-    plan = sequence_summary(result.model, result.evidence, Survival(Stay.of(result.stay), None))
-    (rule,) = (rule for rule in plan["alternatives"] if rule["rule"] == "log")
-    if not rule["improvement"] or rule["people_to_confirm"] > MOST_PEOPLE:
+    plan = compare_sequences(result.model, result.evidence, 1, Survival(Stay.of(result.stay), None))
+    gain = plan.rules["log"].plan_over_it
+    if not (gain.is_clear and gain.people_to_confirm) or gain.people_to_confirm > MOST_PEOPLE:
         return None
-    order = tuple(int(result.model.arm_names[arm].removeprefix("ad")) for arm in plan["order"])
-    outcome = tested(audience, replace(audience, order=order), rule["people_to_confirm"], seed)
+    order = tuple(int(result.model.arm_names[arm].removeprefix("ad")) for arm in plan.order)
+    outcome = tested(audience, replace(audience, order=order), gain.people_to_confirm, seed)
     return bool(outcome.finding == EFFECT and outcome.rows()[1]["gain"] > 0)
 
 

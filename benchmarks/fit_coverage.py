@@ -5,7 +5,7 @@
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +13,11 @@ import pandas as pd
 
 from common.measuring import print_markdown
 from priming_gym import Model
-from priming_gym.advice.summary import sequence_summary
+from priming_gym.advice.comparison import compare_sequences
 from priming_gym.logs import Fit, fit
 from priming_gym.person.evidence import CANNOT_TELL
 from priming_gym.person.stay import Stay
-from priming_gym.planning.rules import Cap, capped, greedy
+from priming_gym.planning.rules import capped, greedy
 from priming_gym.planning.value import ArmSequence, Survival, total_of
 
 WINDOW, BEST = 10, 3
@@ -111,37 +111,33 @@ def fit_hits(world: World, result: Fit) -> Hits:
 def plan_hits(world: World, result: Fit) -> Hits:
     """A rule that goes past the measured levels is judged as labelled: by a truth whose curve
     stays as it was last measured."""
-    model, reach = result.model, Survival(Stay.of(result.stay), None)
+    model, survival = result.model, Survival(Stay.of(result.stay), None)
     truth = _fitted_arms(world, result)
     measured = np.flatnonzero(result.evidence.believed(model).measured)
     gate = np.interp(np.arange(WINDOW + 1), measured, truth.gate[0, measured])
     truth = Model(truth.means, gate, memory=truth.memory, fallback=0.0)  # for a cap's empty slots
-    plan = sequence_summary(model, result.evidence, reach, result.reward_scale)
-    value = total_of(truth, ArmSequence(np.array(plan["order"]), 0), reach)
-    routes = {
-        "best-arm": ArmSequence.cycle(model.arm_names.index(plan["alternatives"][0]["items"][0])),
-        "soft-cap": greedy(model, len(plan["order"])),
-        "cap": dict(capped(model, may_run_out=True))[
-            Cap(plan["best_cap"], plan["cap_count_current"])
-        ],
+    plan = compare_sequences(model, result.evidence, result.reward_scale, survival)
+    value = total_of(truth, ArmSequence(np.array(plan.order), 0), survival)
+    sequences = {
+        "best-arm": ArmSequence.cycle(model.arm_names.index(plan.rules["best-arm"].items[0])),
+        "soft-cap": greedy(model, len(plan.order)),
+        "cap": dict(capped(model, may_run_out=True))[plan.best_cap],
     }
-    gains = []
-    for rule in plan["alternatives"]:
-        _, low, high = rule["improvement_as_measured"].values()
-        route = routes.get(rule["rule"])
-        if low < high:
-            theirs = total_of(truth, route, reach) if route else world.logged
-            gains.append(_within(value / theirs - 1, low, high))
+    gains, inside = [], []
+    for name, rule in plan.rules.items():
+        gain = rule.plan_over_it
+        assert gain.as_measured
+        inside.append(gain.estimate is None or _within(gain.estimate, *gain.as_measured))
+        if gain.as_measured.low < gain.as_measured.high:
+            theirs = (
+                total_of(truth, sequences[name], survival) if name in sequences else world.logged
+            )
+            gains.append(_within(value / theirs - 1, *gain.as_measured))
     worth = PRICE if world.kinds["reward"] == "revenue" else 1
-    ends = plan["as_measured_low"], plan["as_measured_high"]
-    inside = [_within(plan["total"], *ends), *_estimates_inside(plan)]
+    ends = plan.reward.as_measured
+    assert ends
+    inside.append(_within(plan.reward.value, *ends))
     return {"plan's value": [_within(worth * value, *ends)], "gains": gains, "estimates": inside}
-
-
-def _estimates_inside(plan: dict[str, Any]) -> Iterator[bool]:
-    for rule in plan["alternatives"]:
-        estimate, low, high = rule["improvement_as_measured"].values()
-        yield estimate is None or _within(estimate, low, high)
 
 
 def _fitted_arms(world: World, result: Fit) -> Model:

@@ -18,7 +18,7 @@ from priming_bench._recipes.best_settings import best_settings
 from priming_gym import Model, best_sequence
 from priming_gym.person.scenario import load_scenario
 from priming_gym.person.stay import Stay
-from priming_gym.planning.sequences.quitting import search
+from priming_gym.planning.sequences.search import search
 from priming_gym.planning.value import Survival, total_of
 
 IMPRESSIONS, BATCH = 400_000, 1000
@@ -71,9 +71,9 @@ def searching(kind: str, seeds: range) -> Iterator[str]:
     for seed in seeds:
         model, stay = drawn(kind, seed)
         model = model.replace(means=np.sort(model.means[:-1])[::-1])
-        reach = Survival(Stay.of(stay), None)
+        survival = Survival(Stay.of(stay), None)
         shares.append(
-            total_of(model, search(model, reach)[0], reach) / best_sequence(model, stay).total
+            total_of(model, search(model, survival)[0], survival) / best_sequence(model, stay).total
         )
         assert model.quit is not None
         stretched = (

@@ -3,6 +3,7 @@
 import gymnasium
 
 from priming_gym import aliases
+from priming_gym.advice import Advice, plan
 from priming_gym.envs.observations import CountObservation
 from priming_gym.envs.single import PrimingEnv
 from priming_gym.person.model import Model
@@ -11,6 +12,7 @@ from priming_gym.planning.rotations import Plan, solve
 from priming_gym.planning.sequences import BestSequence, best_sequence, sequence_value
 
 __all__ = [
+    "Advice",
     "Benchmark",
     "BestSequence",
     "CountObservation",
@@ -19,6 +21,7 @@ __all__ = [
     "PrimingEnv",
     "benchmark",
     "best_sequence",
+    "plan",
     "sequence_value",
     "solve",
 ]

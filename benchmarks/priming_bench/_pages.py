@@ -7,11 +7,12 @@ from priming_bench._report import write_up
 from priming_bench._report.files import PAGE, check_page, is_page
 from priming_bench._results.results import Results
 from priming_bench._results.store import load_results
+from priming_gym import Advice, plan
 from priming_gym.person.scenario import refuse_a_log
 
 
 def report(
-    results: Results | str | os.PathLike[str],
+    results: Results | Advice | str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,
     *,
     overwrite: bool = False,
@@ -21,21 +22,22 @@ def report(
 
     Args:
         results: `Results` or the folder that holds them, whose figures and tables are also
-            written beside the page; or a scenario file, for its finding and its plan.
+            written beside the page; or a scenario file or `priming_gym.plan`'s advice, for
+            the finding and the plan.
         out: A folder or an ".html" path. By default the results' own folder, or NAME.html beside
             a scenario file.
         overwrite: Replace even files that priming-gym did not write.
         fallback: For a scenario's plan, what a round earns if no item is shown.
     """
+    if isinstance(results, Advice):
+        if out is None or fallback is not None:
+            raise ValueError("for advice, give out=, a folder or a page, and no fallback")
+        return _advice_page(results, _page_in(out, "advice.html"), overwrite)
     if not isinstance(results, Results):
         source = Path(results)
         if source.suffix.lower() == ".toml" and not source.is_dir():
-            from priming_gym.advice.page import write_advice  # Matplotlib is slow to import
-
             page = _page_in(out or source.parent, f"{source.stem}.html")
-            check_page(page, overwrite)
-            write_advice(source, page, fallback)
-            return page
+            return _advice_page(plan(source, fallback=fallback), page, overwrite, source)
         refuse_a_log(source, "results or a scenario")
         out = out or (source.parent if source.is_file() else source)
         results = load_results(results)
@@ -45,6 +47,14 @@ def report(
         raise ValueError("report needs somewhere to write: pass out=, a folder")
     page = _page_in(out, PAGE)
     write_up(results, page, page.parent, overwrite)
+    return page
+
+
+def _advice_page(advice: Advice, page: Path, overwrite: bool, source: Path | None = None) -> Path:
+    from priming_gym.advice.page import write_advice  # Matplotlib is slow to import
+
+    check_page(page, overwrite)
+    write_advice(advice, page, source)
     return page
 
 

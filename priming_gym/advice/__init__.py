@@ -1,114 +1,148 @@
 """Advice for a known or fitted person, beside the simple rules that it would replace."""
 
+import copy
 import os
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from priming_gym.advice.summary import plan_summary
-from priming_gym.person.evidence import Evidence
-from priming_gym.person.scenario import PRESETS, Scenario, load_scenario
+from priming_gym.advice import as_json, wording
+from priming_gym.advice.comparison import compare_rotations, compare_sequences
+from priming_gym.advice.notes import cautions_on, notes_on
+from priming_gym.advice.results import Optimised, Replayed, Sequenced
+from priming_gym.person.model import Model
+from priming_gym.person.scenario import DEFAULT_SCENARIO, Scenario, load_scenario
 from priming_gym.planning.value import Survival
-from priming_gym.support.spans import span_text
+from priming_gym.support.checks import number
+from priming_gym.support.tables import Table
 
-_MANY_IN_SLATES = 0.05  # as a share of rows
+if TYPE_CHECKING:
+    from priming_gym.logs import Fit
 
 
-def plan_for(
-    loaded: Scenario, source: str | os.PathLike[str], fallback: float | None = None
-) -> dict[str, Any]:
-    """`plan_summary` of a scenario that was loaded from `source`, with notes on it."""
-    if loaded.resample:
+@dataclass(frozen=True, repr=False)
+class Advice:
+    """What `plan` returns. `print` it for the command's text.
+
+    Attributes:
+        scenario: The person, with what a log said of them.
+        fallback: What a round earns if no item is shown, in the log's unit.
+        rotation: The plan for someone who never leaves. None if people may quit.
+        sequence: The plan for people who leave. None if there is no stay.
+        replay: The simple rules at the log's own times, if its window is by the clock.
+        cautions: What the plan leaves out, and could be far off by.
+        notes: Lesser limits, and next steps.
+    """
+
+    scenario: Scenario
+    fallback: float | None
+    rotation: Optimised | None
+    sequence: Sequenced | None
+    replay: Replayed | None
+    cautions: list[str]
+    notes: list[str]
+
+    @property
+    def best(self) -> Optimised | Replayed:
+        """The one to act on: the replay, or else the sequence, or else the rotation."""
+        best = self.replay or self.sequence or self.rotation
+        assert best is not None
+        return best
+
+    @property
+    def finding(self) -> str | None:
+        """The fit's. After "cannot tell", the plan only takes for granted that nobody tires."""
+        return self.scenario.evidence.finding if self.scenario.evidence else None
+
+    @property
+    def verdict(self) -> str | None:
+        """The finding in words."""
+        return self.scenario.evidence.verdict if self.scenario.evidence else None
+
+    def summary(self, verbose: bool = False) -> str:
+        """What the command prints."""
+        from priming_gym.support.terminal import as_text  # Rich is slow to import
+
+        return as_text(paragraphs(self, verbose))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with `--json`."""
+        keys: dict[str, Any] = {
+            "finding": self.finding,
+            "verdict": self.verdict,
+            "fallback": self.fallback,
+        }
+        if self.rotation:
+            keys |= as_json.rotation(self.rotation)
+        if self.sequence:
+            keys["sequence"] = as_json.sequence(self.sequence)
+        if self.replay:
+            keys["replay"] = as_json.replay(self.replay)
+        return copy.deepcopy(keys | {"cautions": self.cautions, "notes": self.notes})
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def plan(
+    source: "str | os.PathLike[str] | Model | Fit" = DEFAULT_SCENARIO,
+    *,
+    fallback: float | None = None,
+    **overrides: Any,
+) -> Advice:
+    """Find what to show: the simplest rule that is as good as the best plan, and what it gains.
+
+    Args:
+        source: A scenario file, a preset's name, a `Model`, or the `Fit` of a log.
+        fallback: What a round earns if no item is shown, in the log's own unit.
+        overrides: Arguments of the environment, such as `stay="geometric(8)"`.
+
+    >>> advice = plan(Model([0.1], [1, 0.7, 0.49, 0.3]), stay=4, fallback=0.04)
+    >>> print(advice.best.simplest.setting)
+    show if under 3 of the last 3
+    >>> round(advice.best.reward.value, 3)
+    0.259
+    """
+    return advise(getattr(source, "scenario", source), overrides, fallback)
+
+
+def advise(source: Any, overrides: dict[str, Any], fallback: float | None) -> Advice:
+    """As `plan`. Here the overrides may have a fallback too, which is in the model's unit."""
+    scenario = load_scenario(source, **overrides)
+    stored = load_scenario(source) if overrides else scenario
+    if scenario.resample:
         raise ValueError("resample=true has no one person to plan for: add --set resample=false")
-    reach = Survival(loaded.lifetime, loaded.horizon) if loaded.lifetime else None
-    replay = _has_the_logs_times(loaded, source)
-    summary = plan_summary(
-        loaded.model, loaded.evidence, reach, fallback, loaded.reward_scale, replay
-    )
-    cautions = list(_cautions(loaded.evidence)) if loaded.evidence and not replay else []
-    return summary | {"cautions": cautions, "notes": _notes(source, loaded, fallback, replay)}
+    model, evidence, scale = scenario.model, scenario.evidence, scenario.reward_scale
+    if fallback is not None:
+        model = model.replace(fallback=number("--fallback", fallback, 0, scale) / scale)
+    elif model.fallback is not None:
+        fallback = scale * model.fallback
+
+    rotation = sequence = replay = None
+    if model.quit is None:
+        rotation = compare_rotations(model, evidence, scale)
+    if scenario.lifetime:
+        survival = Survival(scenario.lifetime, scenario.horizon)
+        sequence = compare_sequences(model, evidence, scale, survival)
+    if evidence and _has_the_logs_times(scenario, stored):
+        from priming_gym.advice.replay import compare_replays  # Numba is slow to import
+
+        replay = compare_replays(model, evidence, scale)
+    cautions = list(cautions_on(evidence)) if evidence and not replay else []
+    notes = list(notes_on(source, stored, scenario, fallback is not None, replay is not None))
+    return Advice(scenario, fallback, rotation, sequence, replay, cautions, notes)
 
 
-def _has_the_logs_times(loaded: Scenario, source: str | os.PathLike[str]) -> bool:
-    """The fit kept them, and nothing has changed how long people stay."""
-    if not (loaded.evidence and loaded.evidence.arrivals) or loaded.model.quit is not None:
+def paragraphs(advice: Advice, verbose: bool) -> Iterator[str | Table]:
+    yield from advice.cautions
+    yield from wording.advice(advice.best, advice.finding, advice.verdict, verbose)
+    if advice.notes:
+        yield from ["", *advice.notes]
+
+
+def _has_the_logs_times(scenario: Scenario, stored: Scenario) -> bool:
+    """The fit kept them, and no override has changed how long people stay."""
+    if not (scenario.evidence and scenario.evidence.arrivals) or scenario.model.quit is not None:
         return False
-    stored = load_scenario(source)
     is_fitted_stay = isinstance(stored.arguments["stay"], dict)
-    return is_fitted_stay and all(
-        loaded.arguments[key] == stored.arguments[key] for key in ("stay", "horizon")
-    )
-
-
-def _notes(
-    source: str | os.PathLike[str], loaded: Scenario, fallback: float | None, replay: bool
-) -> list[str]:
-    notes = []
-    if loaded.evidence is None and source not in PRESETS:
-        if stored := load_scenario(source).evidence:
-            notes.append(
-                "--set changed the fitted person, so the log is no evidence for this plan."
-                + " Its window now counts rounds, and not time." * bool(stored.span)
-            )
-        elif Path(source).expanduser().read_bytes().startswith(b"# Fitted to "):
-            notes.append(
-                "This fit carries no finding or intervals, and may score unseen counts as 0. "
-                "Do not rely on these gains: fit the log again."
-            )
-    if loaded.evidence and loaded.evidence.posterior is None:
-        notes.append(
-            "This file has no posterior, so its intervals are rough, and its best items may be "
-            "flattered by luck: fit the log again."
-        )
-    if loaded.evidence and loaded.evidence.span and not replay:
-        notes.append(
-            'The window is by the clock, so "per person" here covers only a person\'s impressions '
-            f"within {span_text(loaded.evidence.span)}. Every rule, and what the log did, is taken "
-            "to start with nothing remembered. A test needs each person for that long."
-        )
-    if loaded.evidence and (leaving := loaded.evidence.leaving):
-        notes.append(
-            f"About {leaving:.0%} of clicks ended a person's rows, but the plan takes people to "
-            "stay as long as they did in the log. More clicks would shorten their stays, so read "
-            "the gains as gains per impression: those per person are smaller, and a test needs "
-            "more people."
-        )
-    if loaded.model.quit is not None:
-        notes += _on_quitting(loaded, fallback)
-    elif loaded.model.n_arms == 1 and fallback is None:
-        notes.append(
-            "For one item's best cap, add --fallback with what you earn by not showing it."
-        )
-    return notes
-
-
-def _cautions(evidence: Evidence) -> Iterator[str]:
-    """What a plan without a replay leaves out, and could be wrong by. It is read first."""
-    if evidence.arrivals:
-        yield (
-            "This plan ignores the log's own times, so its advice and gains can be far off. To use "
-            "those times, leave the stay and the horizon as fitted, and set no quit."
-        )
-    elif evidence.span and evidence.posterior is None:
-        yield (
-            "This plan ignores the log's own times, so its advice and gains can be far off. To use "
-            "those times, fit the log again."
-        )
-    elif evidence.slate_share >= _MANY_IN_SLATES:
-        yield (
-            "The log has slates, but this plan shows one item at a time, and may repeat an item "
-            "within a slate. So its gains can be far too high. To plan for slates, fit with a "
-            "window by the clock, such as --window 24h."
-        )
-
-
-def _on_quitting(loaded: Scenario, fallback: float | None) -> Iterator[str]:
-    if fallback is None and loaded.model.fallback is None:
-        yield "Every round must show an item. To let the plan send less often, add --fallback 0."
-    if loaded.stay is None:
-        yield f"There is no stay, so those who do not quit get all {loaded.horizon:,} rounds."
-    if loaded.evidence:
-        yield (
-            "The intervals take the chances of quitting as exact. The stay must be that of people "
-            "who do not quit, counted in rounds whether or not anything is sent."
-        )
+    return is_fitted_stay and (scenario.stay, scenario.horizon) == (stored.stay, stored.horizon)

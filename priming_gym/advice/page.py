@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
-from priming_gym.advice import plan_for, wording
+from priming_gym.advice import Advice, wording
 from priming_gym.advice.fit_tables import item_table, level_table
-from priming_gym.advice.paces import pace_figure
+from priming_gym.advice.pace_figure import pace_figure
 from priming_gym.logs.plot import curve_figure
 from priming_gym.person.evidence import ASSOCIATION, CANNOT_TELL, Evidence
 from priming_gym.person.memory import LevelRule
-from priming_gym.person.scenario import Scenario, load_scenario
+from priming_gym.person.scenario import Scenario
 from priming_gym.support.files import legible
 from priming_gym.support.page import Section, write_page
 from priming_gym.support.plotting import rendered, styled
@@ -24,23 +24,25 @@ _LIMITS = (
 )
 
 
-def write_advice(source: Path, page: Path, fallback: float | None = None) -> None:
-    scenario = load_scenario(source)
-    summary, evidence = plan_for(scenario, source, fallback), scenario.evidence
-    advice = _section("The advice", wording.advice(summary, False, for_a_page=True))
-    if "paces" in summary.get("sequence", ()):
+def write_advice(advice: Advice, page: Path, source: Path | None = None) -> None:
+    scenario, evidence, sequence = advice.scenario, advice.scenario.evidence, advice.sequence
+    parts = wording.advice(advice.best, advice.finding, verdict=None, whole_order=True)
+    what_to_show = _section("The advice", [*advice.cautions, *parts])
+    if sequence and sequence.pacing:
         with styled():
-            svg = rendered(pace_figure(summary["sequence"]), "svg")
-        advice.embed(svg, "Reward per person against the share who quit, at each pace.")
+            svg = rendered(pace_figure(sequence.reward, sequence.pacing), "svg")
+        what_to_show.embed(svg, "Reward per person against the share who quit, at each pace.")
     if evidence is None:
         limits = ["This scenario has no evidence from a log, so it is taken to be exactly true."]
-        sections = [advice]
+        sections = [what_to_show]
     else:
         limits = [ASSOCIATION, *_LIMITS]
-        sections = [_finding(scenario, evidence), advice, _numbers(scenario, evidence)]
-    sections.append(_section("Limits", [*summary["notes"], *limits]))
-    footer = f"Made by priming-gym {version('priming-gym')} from {legible(source.name)}."
-    write_page(page, "Do repeats matter, and what should be shown?", sections, {}, footer)
+        sections = [_finding(scenario, evidence), what_to_show, _numbers(scenario, evidence)]
+    sections.append(_section("Limits", [*advice.notes, *limits]))
+    footer = f"Made by priming-gym {version('priming-gym')}"
+    if source:
+        footer += f" from {legible(source.name)}"
+    write_page(page, "Do repeats matter, and what should be shown?", sections, {}, f"{footer}.")
 
 
 def _finding(scenario: Scenario, evidence: Evidence) -> Section:

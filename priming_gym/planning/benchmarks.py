@@ -39,7 +39,7 @@ class Benchmark:
     @property
     def gain(self) -> float:
         """The long-run reward per round."""
-        return float(self._per_round(self._values)[self.model.window :].mean())
+        return float(self._per_round(self.model.values)[self.model.window :].mean())
 
     def expected_reward(self, rounds: ArrayLike) -> Any:
         """The exact expected total over the first `rounds` rounds, from an empty history."""
@@ -50,11 +50,7 @@ class Benchmark:
             raise ValueError(
                 f"rounds must be whole, from 0 to {MAX_HORIZON:,}, got {shown(rounds)}"
             )
-        return self.total_of(self._values, ends.astype(np.int64))
-
-    @property
-    def _values(self) -> Floats:
-        return self.model.means[:, None] * self.model.gate
+        return self.total_of(self.model.values, ends.astype(np.int64))
 
     def total_of(self, table: Floats, rounds: Any) -> Any:
         """The expected sum of `table[arm, level]` over the first `rounds` plays."""
@@ -106,13 +102,19 @@ def benchmark(model: Model, name: str = "optimal") -> Benchmark:
 def _coin_levels(memory: Memory) -> Iterator[Any]:
     """The chance of each level, for an arm that has won each of 0, 1, ... `N` tosses or not."""
     window = memory.window
-    if memory.kind == RECENCY:
+    if memory.is_sum:
+        yield from _coin_sums(memory)
+    elif memory.kind == RECENCY:
         for past in range(window + 1):
-            yield np.concatenate(
-                [0.5 ** np.arange(1, past + 1), [0] * (window - past), [0.5**past]]
-            )
-        return
-    # Weighted sums are exact while they are few. Past that, near-equal ones are merged.
+            rests = 0.5 ** np.arange(1, past + 1)
+            yield np.concatenate([rests, np.zeros(window - past), [0.5**past]])
+    else:
+        raise ValueError(f'the benchmark "coin" has no value under memory="{memory}": use another')
+
+
+def _coin_sums(memory: Memory) -> Iterator[Any]:
+    """Weighted sums are exact while they are few. Past that, near-equal ones are merged."""
+    window = memory.window
     sums = np.array([HALF_UP])
     chances: Any = np.ones(1)
     grain = max((window << TICK_BITS) // _MOST_SUMS, 1)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -21,22 +21,24 @@ _MOST_LENGTHS = 12  # of a run of sends, or of a rest; in a longer window they g
 
 
 class Cap(NamedTuple):
-    """As in `CappedThompson`: `count_current` says whether the window includes this round."""
+    """An item may be shown while it has under `plays` showings in the last `window` rounds or, by
+    the clock, in the last `seconds`. `count_current` says that the window includes this round."""
 
     plays: int
-    count_current: bool
+    window: int | None = None
+    count_current: bool = False
+    seconds: float | None = None
 
-    def describe(self, window: int, span: float | None = None) -> str:
-        """`span` is the seconds that the window stands for."""
-        if self.plays > window - self.count_current:
+    def __str__(self) -> str:
+        if self.window and self.plays > self.window - self.count_current:
             return "no cap"
-        if span:
-            return f"at most {self.plays} in {span_text(span)}"
+        if self.seconds:
+            return f"at most {self.plays} in {span_text(self.seconds)}"
         if self.count_current:
-            return f"at most {self.plays} in any {window} in a row"
+            return f"at most {self.plays} in any {self.window} in a row"
         if self.plays == 1:
-            return f"show if not among the last {window}"
-        return f"show if under {self.plays} of the last {window}"
+            return f"show if not among the last {self.window}"
+        return f"show if under {self.plays} of the last {self.window}"
 
 
 def capped(
@@ -59,7 +61,7 @@ def capped(
                 places = np.minimum(places, ranked.index(uncapped))
             if may_run_out or places[-1] < model.n_arms:
                 arms = np.take([*ranked, model.n_arms], places, mode="clip")
-                yield Cap(cap, count_current), ArmSequence(arms, 0)
+                yield Cap(cap, model.window, count_current), ArmSequence(arms, 0)
 
 
 class Pace(NamedTuple):
@@ -147,20 +149,41 @@ def paces_for(window: int) -> list[Pace]:
 
 
 def greedy(model: Model, longest: int, pace: Pace | None = None) -> ArmSequence:
-    """Followed until it repeats, or to `longest`. At a `pace`, the other rounds fall back."""
-    memory, history = model.memory, History(model.memory, model.n_arms)
-    fresh = model.means * model.gate[:, memory.fresh_level]
-    choices, period = (model.n_arms, 1) if pace is None else (model.n_items, pace.rounds)
-    arms: list[int] = []
-    first_seen: dict[tuple[int, bytes], int] = {}
-    while (state := (len(arms) % period, history.actions.tobytes())) not in first_seen:
-        if len(arms) >= longest and not len(arms) % period:
-            return ArmSequence(np.array(arms), 0)
-        first_seen[state] = len(arms)
+    """Show whatever pays most now. At a `pace`, that is the item that does."""
+    memory, choices = model.memory, model.n_items if pace else model.n_arms
+    fresh = model.values[:, memory.fresh_level]
+
+    def choose(history: History) -> int:
         seen, pays = np.unique(history.actions[history.actions < model.n_arms]), fresh.copy()
         levels = memory.level_from(history.actions == seen[:, None])
         pays[seen] = model.means[seen] * model.gate[seen, levels]
-        rests = pace is not None and not pace.sends_at(len(arms))
-        arms.append(model.n_items if rests else int(pays[:choices].argmax()))
+        return int(pays[:choices].argmax())
+
+    return _followed(model, choose, longest, pace or EVERY_ROUND)
+
+
+def capped_at_pace(model: Model, cap: Cap, longest: int, pace: Pace) -> ArmSequence:
+    """Show the item with the highest mean that is under the cap, or of all if none is."""
+    ranked = np.argsort(-model.means[: model.n_items], kind="stable").tolist()
+
+    def choose(history: History) -> int:
+        recent = history.actions[int(cap.count_current) :].tolist()
+        return next((arm for arm in ranked if recent.count(arm) < cap.plays), ranked[0])
+
+    return _followed(model, choose, longest, pace)
+
+
+def _followed(
+    model: Model, choose: Callable[[History], int], longest: int, pace: Pace
+) -> ArmSequence:
+    """Until it repeats, or to `longest`. The rounds in which the pace rests fall back."""
+    history = History(model.memory, model.n_arms)
+    arms: list[int] = []
+    first_seen: dict[tuple[int, bytes], int] = {}
+    while (state := (len(arms) % pace.rounds, history.actions.tobytes())) not in first_seen:
+        if len(arms) >= longest and not len(arms) % pace.rounds:
+            return ArmSequence(np.array(arms), 0)
+        first_seen[state] = len(arms)
+        arms.append(choose(history) if pace.sends_at(len(arms)) else model.n_items)
         history.remember(arms[-1])
     return ArmSequence(np.array(arms), first_seen[state])

@@ -1,4 +1,4 @@
-"""What a sequence earns from one person, who may leave at any point."""
+"""What a rule earns from one person, who may leave at any point."""
 
 import math
 from dataclasses import dataclass
@@ -9,6 +9,8 @@ import numpy as np
 from priming_gym.person.model import Model
 from priming_gym.person.stay import Stay
 from priming_gym.support.checks import Floats, Ints
+
+_ROUNDING = 1e-7  # of a bound
 
 
 class ArmSequence(NamedTuple):
@@ -86,28 +88,46 @@ class Survival:
         return float(self.every(1, start)[0])
 
 
-def weighted_plays(
-    model: Model, route: ArmSequence, reach: Survival | None
-) -> tuple[Ints, Ints, Floats]:
-    """The arms, levels and weights of a few plays that stand for the whole route: for a person
-    or, with no `reach`, for a round in the long run.
+class Occupancy(NamedTuple):
+    """How often a rule shows each arm at each level. An arm past the model's is an empty round."""
 
-    Exact, as the levels repeat once the window holds nothing but the repeating part.
+    arms: Ints  # [play]
+    levels: Ints  # [play]
+    amounts: Floats  # [play]
+
+    def value(self, model: Model) -> float:
+        shown = self.arms < model.n_arms
+        arms, levels = self.arms[shown], self.levels[shown]
+        return float(self.amounts[shown] @ (model.means[arms] * model.gate[arms, levels]))
+
+    def by_cell(self, model: Model) -> "Occupancy":
+        """With one entry for each arm and level that is shown at all."""
+        shown = (self.arms < model.n_arms) & (self.amounts > 0)
+        codes = self.arms * (model.window + 1) + self.levels
+        cells, cell_of = np.unique(codes[shown], return_inverse=True)
+        amounts = np.bincount(cell_of, self.amounts[shown]).astype(np.float64)
+        return Occupancy(*np.divmod(cells, model.window + 1), amounts)
+
+
+def occupancy(model: Model, sequence: ArmSequence, survival: Survival | None) -> Occupancy:
+    """For a person or, with no `survival`, for a round in the long run.
+
+    Its plays are the first few of the sequence, and the last lap of them stands for all later
+    ones. That is exact, as levels repeat once the window holds nothing but the repeating part.
     """
-    settled = route.repeat_from + model.window
-    arms = route.first(settled + route.period)
-    if reach is None:
-        weights = np.append(np.zeros(settled), np.full(route.period, 1 / route.period))
+    settled = sequence.repeat_from + model.window
+    arms = sequence.first(settled + sequence.period)
+    if survival is None:
+        amounts = np.append(np.zeros(settled), np.full(sequence.period, 1 / sequence.period))
     else:
         staying = 1 - quit_chances(model, arms)
-        laps = reach.every(route.period, settled, float(staying[settled:].prod()))
-        weights = np.append(reach.first(settled), laps) * np.cumprod([1, *staying[:-1]])
-    return arms, model.memory.levels_along(arms), weights
+        laps = survival.every(sequence.period, settled, float(staying[settled:].prod()))
+        amounts = np.append(survival.first(settled), laps) * np.cumprod([1, *staying[:-1]])
+    return Occupancy(arms, model.memory.levels_along(arms), amounts)
 
 
-def total_of(model: Model, route: ArmSequence, reach: Survival) -> float:
-    arms, levels, weights = weighted_plays(model, route, reach)
-    return float(weights @ (model.means[arms] * model.gate[arms, levels]))
+def total_of(model: Model, sequence: ArmSequence, survival: Survival | None) -> float:
+    return occupancy(model, sequence, survival).value(model)
 
 
 def quit_chances(model: Model, arms: Ints) -> Floats:
@@ -119,7 +139,15 @@ def quit_chances(model: Model, arms: Ints) -> Floats:
     return model.quit[before[model.window : -1] - before[: len(arms)]] * is_item
 
 
-def quit_share(model: Model, route: ArmSequence, reach: Survival) -> float:
-    """The share of people who quit."""
-    arms, _, weights = weighted_plays(model, route, reach)
-    return float(weights @ quit_chances(model, arms))
+def quit_share(model: Model, plays: Occupancy) -> float:
+    """The share of people who quit, from the `occupancy` of a sequence."""
+    return float(plays.amounts @ quit_chances(model, plays.arms))
+
+
+def check_bound(bound: float, value: float) -> None:
+    """A bound below a value that was reached is a fault, and must never pass for a proof."""
+    if not value <= bound + _ROUNDING * abs(bound):
+        raise RuntimeError(
+            f"the planner found a plan that earns {value!r}, above its own upper bound of "
+            f"{bound!r}. That is a fault in priming-gym: please report it, with the model"
+        )

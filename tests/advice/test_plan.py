@@ -5,18 +5,16 @@ import numpy as np
 import pytest
 import tomli_w
 
+import priming_bench
 from common.simulated_audiences import Audience, simulate
 from literal import KINDS, literal_level, random_memory
-from priming_gym import Model
-from priming_gym.advice.summary import plan_summary
+from priming_gym import Model, plan
+from priming_gym.advice import as_json, wording
+from priming_gym.advice.comparison import compare_rotations
 from priming_gym.logs import fit
 from priming_gym.person.evidence import Evidence
-from priming_gym.person.stay import Stay
-from priming_gym.planning.value import Survival
 
-
-def rules_of(summary):
-    return {rule["rule"]: rule for rule in summary["alternatives"]}
+FORMATS = Path(__file__).parents[1] / "bench/formats"
 
 
 def served(model, choose, rounds):
@@ -66,7 +64,7 @@ def test_each_rule_against_an_ad_server(seed, kind):
     draw = np.random.default_rng(seed)
     means, memory = np.sort(draw.random(4))[::-1], random_memory(kind, 4, draw)
     model = Model(means, draw.random((4, 5)), memory=memory)
-    summary = plan_summary(model, reach=Survival(Stay.of("geometric(2)"), None))
+    advice = plan(model, stay="geometric(2)")
 
     def capped(cap, back):
         return lambda shown, _: next(a for a in range(4) if shown[-back:].count(a) < cap)
@@ -78,42 +76,81 @@ def test_each_rule_against_an_ad_server(seed, kind):
     }
     for rule, servers in rivals.items():
         rewards = np.array([served(model, choose, 40) for choose in servers])
-        for_a_person = rules_of(summary["sequence"])[rule]
-        assert for_a_person["total"] == pytest.approx((rewards @ 0.5 ** np.arange(40)).max())
-        assert for_a_person["improvement"] >= 0
+        for_a_person = advice.sequence.rules[rule]
+        assert for_a_person.reward.value == pytest.approx((rewards @ 0.5 ** np.arange(40)).max())
+        assert for_a_person.plan_over_it.estimate >= 0
         if rule != "soft-cap":
-            assert rules_of(summary)[rule]["gain"] == pytest.approx(rewards[:, 20:].mean(1).max())
+            long_run = advice.rotation.rules[rule].reward.value
+            assert long_run == pytest.approx(rewards[:, 20:].mean(1).max())
 
 
 def test_a_cap_that_is_as_good_as_the_plan_is_said_to_be():
-    cap = rules_of(plan_summary(Model([0.1] * 3, [1.0, 0.5, 0.25])))["cap"]
-    assert (cap["gain"], cap["improvement"]) == (pytest.approx(0.1), 0)
+    cap = plan(Model([0.1] * 3, [1.0, 0.5, 0.25])).best.rules["cap"]
+    assert (cap.reward.value, cap.plan_over_it.estimate) == (pytest.approx(0.1), 0)
+
+
+@pytest.mark.parametrize(
+    ("source", "keywords"),
+    [
+        ("wear-in-out", {"n_arms": 3}),
+        ("wear-in", {"means": [0.1], "gate": [1, 0.7, 0.3], "stay": 6, "fallback": 0.04}),
+        ("notifications", {"stay": 8}),
+        (str(FORMATS / "scenario-v3-clock.toml"), {}),
+    ],
+)
+def test_the_call_gives_what_the_command_prints(source, keywords, command):
+    flags = [part for key, value in keywords.items() for part in ("--set", f"{key}={value}")]
+    advice = plan(source, **keywords)
+    assert f"{advice}\n" == command("plan", source, *flags).stdout
+    assert (
+        f"{advice.summary(verbose=True)}\n" == command("plan", source, *flags, "--verbose").stdout
+    )
+    assert advice.to_dict() == json.loads(command("plan", source, *flags, "--json").stdout)
+
+
+def test_rewording_a_rule_or_naming_an_item_changes_no_advice(monkeypatch):
+    model = Model([0.1, 0.09], [1, 0.5], arm_names=["a: b", "show nothing"])
+    assert str(plan(model.replace(gate=[1, 1], means=[0, 1]))).startswith(
+        "Always show show nothing."
+    )
+    opening = str(plan(model)).splitlines()[0]
+    monkeypatch.setattr(wording, "description", lambda *_: "show nothing")
+    assert str(plan(model)).splitlines()[0] == opening
+
+
+def test_advice_makes_a_page(tmp_path):
+    advice = plan("wear-in", means=[0.9, 0.5])
+    assert "Always show arm 0." in priming_bench.report(advice, tmp_path).read_text()
+    with pytest.raises(ValueError, match="give out="):
+        priming_bench.report(advice)
 
 
 def test_one_ad_gets_its_best_cap_from_a_fallback():
     model = Model([0.1], [1, 0.7, 0.49, 0.3, 0.2, 0.1])
-    sequence = plan_summary(model, reach=Survival(Stay.of(6), None), fallback=0.04)["sequence"]
-    assert sequence["order"] == [0, 0, 0, 1, 1, 1]
-    assert sequence["best_cap"] == 3  # 0.1, 0.07 and 0.049 beat the fallback
-    assert sequence["total"] == pytest.approx(0.219 + 3 * 0.04)
-    assert rules_of(sequence)["cap"]["total"] == pytest.approx(sequence["total"])
+    sequence = plan(model, stay=6, fallback=0.04).sequence
+    assert sequence.order == [0, 0, 0, 1, 1, 1]
+    assert sequence.best_cap.plays == 3  # 0.1, 0.07 and 0.049 beat the fallback
+    assert sequence.reward.value == pytest.approx(0.219 + 3 * 0.04)
+    assert sequence.rules["cap"].reward.value == pytest.approx(sequence.reward.value)
     with pytest.raises(ValueError, match="--fallback must be a number from 0 to 1"):
-        plan_summary(model, fallback=5)
+        plan(model, fallback=5)
 
 
 def test_an_interval_by_hand():
     """Alternating earns 0.1, and staying on one arm 0.1 times a gate from 0.4 to 0.6."""
     model = Model([0.1, 0.1], [1, 0.5])
-    always = rules_of(plan_summary(model, evidence_for(model, np.array([0, 0.1]))))["best-arm"]
-    assert always["improvement"] == pytest.approx(1)
-    ends = always["improvement_low"], always["improvement_high"]
-    assert ends == pytest.approx((1 / 0.6 - 1, 1 / 0.4 - 1), abs=0.03)
+    rules = compare_rotations(model, evidence_for(model, np.array([0, 0.1])), 1).rules
+    gain = rules["best-arm"].plan_over_it
+    assert gain.is_clear and gain.estimate == pytest.approx(1)
+    assert gain.interval == pytest.approx((1 / 0.6 - 1, 1 / 0.4 - 1), abs=0.03)
 
 
 @pytest.mark.parametrize("doubt", [{"gate_error": 0.3}, {"gate_error": 0.01, "unseen": [2]}])
 def test_a_gain_that_the_log_does_not_support_is_not_claimed(doubt):
     model = Model([0.1, 0.1, 0.1], [1, 0.9, 0.8])
-    always = rules_of(plan_summary(model, evidence_for(model, **doubt)))["best-arm"]
+    always = as_json.rotation(compare_rotations(model, evidence_for(model, **doubt), 1))[
+        "alternatives"
+    ][0]
     assert always["improvement"] == 0
     assert always["improvement_low"] <= 0 and always["improvement_high"] > 0.25
 
@@ -147,18 +184,18 @@ def test_the_page_for_a_colleague_keeps_names_as_text(command, tmp_path):
     assert (tmp_path / "mine.html").read_text() == "mine"
 
 
-def test_a_scenario_of_format_3_still_opens_with_its_intervals(command):
+def test_a_scenario_of_format_3_still_opens_with_its_intervals():
     """Never regenerate it."""
-    path = Path(__file__).parents[1] / "bench/formats" / "scenario-v3.toml"
-    plan = json.loads(command("plan", "--scenario", path, "--json").stdout)["sequence"]
-    assert [plan["total_low"], plan["total_high"]] == pytest.approx([17.11, 19.44], rel=0.01)
+    assert plan(FORMATS / "scenario-v3.toml").sequence.reward.interval == pytest.approx(
+        [17.11, 19.44], rel=0.01
+    )
 
 
 def test_within_a_stay_a_cap_may_run_out_of_items():
     model = Model([0.2, 0.15, 0.1], [1, 0.5] + [0.1] * 9)
     for stay in (6, 7):  # the seventh slot is left empty
-        cap = rules_of(plan_summary(model, reach=Survival(Stay.of(stay), None))["sequence"])["cap"]
-        assert cap["total"] == pytest.approx(1.5 * 0.45) and "under 2 of" in cap["description"]
+        cap = plan(model, stay=stay).sequence.rules["cap"]
+        assert cap.reward.value == pytest.approx(1.5 * 0.45) and cap.setting.plays == 2
 
 
 def test_the_plan_says_when_its_people_are_not_those_of_the_log(command, tmp_path):

@@ -12,15 +12,13 @@ import tomli_w
 
 import priming_bench
 from common.clock_audiences import draw_audience, log_of, rule_of, value_of
-from priming_gym import Model
-from priming_gym.advice import plan_for
-from priming_gym.advice.gains import Uncertainty
-from priming_gym.advice.replay import replay_summary
-from priming_gym.advice.wording import advice
+from priming_gym import Model, plan
+from priming_gym.advice.replay import compare_replays
 from priming_gym.logs import fit
 from priming_gym.person.evidence import Arrivals
 from priming_gym.person.scenario import load_scenario
-from priming_gym.planning.replay import NO_CAP, Replay
+from priming_gym.planning.replay import Replay
+from priming_gym.planning.rules import Cap
 
 FROZEN = Path(__file__).parents[1] / "bench/formats" / "scenario-v3-clock.toml"
 
@@ -51,7 +49,7 @@ def literally(model, times, span, scores, cap, part):
 
 @pytest.mark.parametrize("memory", ["count", "recency", "decay(2)"])
 @pytest.mark.parametrize("fallback", [None, 0.1])
-@pytest.mark.parametrize(("cap", "part"), [(1, 1), (2, 1), (1, 0.25), (NO_CAP, 1)])
+@pytest.mark.parametrize(("cap", "part"), [(1, 1), (2, 1), (1, 0.25), (1000, 1)])
 def test_it_equals_a_literal_replay(memory, fallback, cap, part):
     draw = np.random.default_rng(0)
     model = Model(draw.random(3), draw.random((3, 5)), memory=memory, fallback=fallback)
@@ -60,9 +58,11 @@ def test_it_equals_a_literal_replay(memory, fallback, cap, part):
     replay = Replay(model, Arrivals(gaps, np.array([2.0, 1, 1]), 0), span=8)
     scores = model.means[:, None] * model.gate
     expected = np.hstack([literally(model, one.cumsum(), 8, scores, cap, part) for one in gaps])
-    assert np.array_equal(replay.run(scores, cap, part), expected)
-    assert replay.weights[[0, 41]] == pytest.approx([0.5 / 41, 0.25])
-    assert np.array_equal(replay.run(scores, replay.most_within(part), part), replay.run(scores))
+    plays = replay.run(scores, Cap(cap, seconds=8 * part))
+    assert np.array_equal(plays[:2], expected)
+    assert plays.amounts[[0, 41]] == pytest.approx([0.5 / 41, 0.25])
+    never_binds = Cap(replay.most_within(8 * part), seconds=8 * part)
+    assert np.array_equal(replay.run(scores, never_binds), replay.run(scores))
 
 
 @pytest.fixture(scope="module")
@@ -78,12 +78,11 @@ def fitted(tmp_path_factory):
 
 def test_the_advice_and_its_gain_are_right_when_people_come_back_within_the_span(fitted):
     audience, path = fitted
-    plan = plan_for(load_scenario(path), path)["replay"]
+    replay = plan(path).replay
     truth = {cap: value_of(audience, rule_of(audience, cap)) for cap in (3, 4, 5)}
-    assert (plan["simplest"], plan["best_cap"]) == ("cap", max(truth, key=truth.get))
-    gain = plan["advice_over_log"]["improvement_as_measured"]
-    assert gain["low"] < max(truth.values()) / value_of(audience, None) - 1 < gain["high"]
-    assert gain["high"] - gain["low"] < 0.1
+    assert (replay.simplest.name, replay.best_cap.plays) == ("cap", max(truth, key=truth.get))
+    low, high = replay.over_the_log.as_measured
+    assert low < max(truth.values()) / value_of(audience, None) - 1 < high < low + 0.1
 
 
 def test_the_text_and_the_page_give_the_replay(fitted, command, tmp_path):
@@ -108,8 +107,7 @@ def test_stays_that_are_far_apart_keep_the_whole_plan():
 
 
 def test_a_stored_sample_of_times_opens_and_damage_is_named(tmp_path):
-    plan = plan_for(load_scenario(FROZEN), FROZEN)["replay"]
-    assert plan["best_cap"] == 2
+    assert plan(FROZEN).replay.best_cap.plays == 2
     (damaged := tmp_path / "damaged.toml").write_text(
         FROZEN.read_text().replace("weights = [", "weights = [1,")
     )
@@ -124,21 +122,19 @@ def test_a_slate_is_filled_with_distinct_items(tmp_path):
     log = pd.DataFrame({"user": np.arange(1000).repeat(20), "ts": 1.7e9 + hours, "ad": items})
     log["click"] = draw.random(len(log)) < means[items]
     fit(log, window="24h", out=(path := tmp_path / "clock.toml"))
-    summary = plan_for(load_scenario(path), path)
-    assert next(advice(summary, False)) == "Always fill a slate in this order: 0, 1."
-    assert summary["replay"]["total"] == pytest.approx(10 * (0.5 + 0.4), rel=0.04)
+    advice = plan(path)
+    assert str(advice).startswith("Always fill a slate in this order: 0, 1.")
+    assert advice.replay.reward.value == pytest.approx(10 * (0.5 + 0.4), rel=0.04)
     fit(log, out=(path := tmp_path / "counted.toml"))
-    assert "may repeat an item within a slate" in next(
-        advice(plan_for(load_scenario(path), path), False)
-    )
+    assert str(plan(path)).startswith("The log has slates")
 
 
 def test_under_recency_a_cap_may_count_over_less_than_the_span():
     fitted = load_scenario(FROZEN)
     rested = np.arange(fitted.model.window + 1) >= fitted.model.window / 4
     model = Model([0.5] * 3, rested * 1.0, memory="recency")
-    caps = replay_summary(model, 1.0, fitted.evidence, Uncertainty(model, fitted.evidence))
-    assert caps["best_cap"] == 1 and 4 * 3600 <= caps["cap_seconds"] <= 8 * 3600
+    cap = compare_replays(model, fitted.evidence, 1).best_cap
+    assert cap.plays == 1 and 4 * 3600 <= cap.seconds <= 8 * 3600
 
 
 @pytest.mark.parametrize("key", ["means", "gate"])

@@ -13,7 +13,8 @@ from scipy import stats
 import fit_coverage
 from common.simulated_audiences import Audience, simulate
 from priming_gym import Model, best_sequence
-from priming_gym.advice.summary import sequence_summary
+from priming_gym.advice import as_json
+from priming_gym.advice.comparison import compare_sequences
 from priming_gym.logs import _conclude, fit
 from priming_gym.logs._check import judgement
 from priming_gym.logs._estimate.comparisons import PLAIN
@@ -25,6 +26,10 @@ from priming_gym.planning.value import Survival
 from priming_gym.support.shrinkage import rate_draws
 
 WORN = 0.6 ** np.arange(11)
+
+
+def sequence_summary(model, evidence, survival, scale=1.0):
+    return as_json.sequence(compare_sequences(model, evidence, scale, survival))
 
 
 def inside(log, monkeypatch, **options):

@@ -14,8 +14,8 @@ from priming_gym import Model, PrimingEnv, benchmark, best_sequence, sequence_va
 from priming_gym.person.scenario import load_scenario
 from priming_gym.person.stay import Stay
 from priming_gym.planning.rules import Pace
-from priming_gym.planning.sequences import histories, quitting
-from priming_gym.planning.value import ArmSequence, Survival, quit_share, total_of
+from priming_gym.planning.sequences import bounds, exact, search
+from priming_gym.planning.value import ArmSequence, Survival, occupancy, quit_share, total_of
 
 PERSON = {"means": [0.9, 0.5], "gate": [1, 0.7, 0.5, 0.4], "fallback": 0.25}
 QUIT = [0.02, 0.05, 0.2, 0.6]
@@ -174,28 +174,44 @@ def test_the_best_sequence_against_backward_induction(kind, stay):
 
 @pytest.mark.parametrize("stay", [30, "geometric(6)", {"pmf": [0] * 5 + [0.05] * 20}], ids=str)
 def test_a_sequences_value_and_quits_round_by_round(stay):
-    model, route = random_model("decay", 1), ArmSequence(np.array([1, 1, 0, 2, 0]), 2)
+    model, sequence = random_model("decay", 1), ArmSequence(np.array([1, 1, 0, 2, 0]), 2)
     shown, there, total, quits = [], 1.0, 0, 0
-    for arm, reach in zip(route.first(150).tolist(), Stay.of(stay).survival(150), strict=True):
+    for arm, reach in zip(sequence.first(150).tolist(), Stay.of(stay).survival(150), strict=True):
         pay, chance = literal_step(model, shown, arm)
         total, quits = total + there * reach * pay, quits + there * reach * chance
         shown, there = [*shown, arm], there * (1 - chance)
-    assert sequence_value(model, route.arms, stay, repeat_from=2) == pytest.approx(total)
-    assert quit_share(model, route, Survival(Stay.of(stay), None)) == pytest.approx(quits)
+    assert sequence_value(model, sequence.arms, stay, repeat_from=2) == pytest.approx(total)
+    assert quit_share(
+        model, occupancy(model, sequence, Survival(Stay.of(stay), None))
+    ) == pytest.approx(quits)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("most_choices", [1, 20, 300])
 def test_the_search_and_its_bounds_enclose_the_optimum(kind, most_choices, monkeypatch):
-    monkeypatch.setattr(quitting, "work_for", lambda *_: 2e5)
+    monkeypatch.setattr(search, "_MOST_WORK", 2e5)
     for seed in range(3):
         model = random_model(kind, seed, n_items=5)
-        exact = best_sequence(model, "geometric(10)").total
+        optimum = best_sequence(model, "geometric(10)").total
         with monkeypatch.context() as patch:
-            patch.setattr(histories, "_MOST_CHOICES", most_choices)
+            patch.setattr(exact, "_MOST_CHOICES", most_choices)
             found = best_sequence(model, "geometric(10)")
-        assert found.total > 0.94 * exact or most_choices == 1
-        assert found.total <= exact * (1 + 1e-9) <= found.upper_bound * (1 + 1e-8)
+        assert found.total > 0.94 * optimum or most_choices == 1
+        assert found.total <= optimum * (1 + 1e-9) <= found.upper_bound * (1 + 1e-8)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("window", [4, 6])
+def test_every_generous_person_pays_at_least_the_optimum(kind, window):
+    for seed in range(4):
+        model = random_model(kind, seed, n_items=2, window=window)
+        if seed >= 2:  # items that hardly tire, so that only the chances of quitting leave slack
+            model = model.replace(means=[0.9, 0.89], gate=1 - model.gate[:2] / 100)
+        optimum = backward_induction(model, 9, 9)
+        people = list(bounds.generous_people(model))
+        assert len(people) == 2 + window
+        assert min(best_sequence(person, 9).total for person in people) >= optimum - 1e-12
+        assert bounds.ceiling(model, Survival(Stay.of(9), None)) >= optimum - 1e-12
 
 
 def test_a_fixed_pace_gets_its_best_items():
@@ -204,7 +220,7 @@ def test_a_fixed_pace_gets_its_best_items():
         Survival(Stay.of(12), None),
         Pace(2, 3),
     )
-    route = quitting.at_pace(model, reach, pace)
-    assert (route.first(12) < 3).tolist() == [True, True, False] * 4
+    sequence = search.improved(model, reach, search.at_pace(model, reach, pace), keeps_pace=True)
+    assert (sequence.first(12) < 3).tolist() == [True, True, False] * 4
     best = backward_induction(model, 12, 12, lambda at, arm: (arm < 3) == pace.sends_at(at))
-    assert total_of(model, route, reach) == pytest.approx(best)
+    assert total_of(model, sequence, reach) == pytest.approx(best)

@@ -7,7 +7,9 @@ from scipy.optimize import linprog
 
 from literal import literal_level
 from priming_gym import Model, best_sequence, sequence_value
-from priming_gym.planning.sequences import histories, one_arm, prices, search
+from priming_gym.person.stay import Stay
+from priming_gym.planning.sequences import bounds, exact, one_arm, prices, search
+from priming_gym.planning.value import ArmSequence, Survival
 
 MEMORIES = ["count", "recency", "decay(1.5)", "weights"]
 STAYS = [1, 3, 7, "geometric(1.5)", "geometric(4)", {"pmf": [0, 0.3, 0, 0.2, 0.1, 0, 0.4]}]
@@ -79,7 +81,7 @@ def test_small_models_match_brute_force():
 def test_the_search_and_its_bound_enclose_the_optimum(monkeypatch, most_bits):
     cases = [(random_model(seed, 3, 5), ("geometric(4)", 6, 12)[seed % 3]) for seed in range(12)]
     optima = [best_sequence(*case).total for case in cases]
-    monkeypatch.setattr(histories, "_MOST_CHOICES", 0)
+    monkeypatch.setattr(exact, "_MOST_CHOICES", 0)
     monkeypatch.setattr(search, "_MOST_WORK", 2e6)
     monkeypatch.setattr(prices, "_MOST_BITS", most_bits)
     monkeypatch.setattr(prices, "_MOST_ARMS", most_bits)
@@ -87,6 +89,30 @@ def test_the_search_and_its_bound_enclose_the_optimum(monkeypatch, most_bits):
     for case, optimum in zip(cases, optima, strict=True):
         found = best_sequence(*case)
         assert 0.995 * optimum <= found.total <= optimum + 1e-12 <= found.upper_bound + 2e-12
+
+
+@pytest.mark.parametrize("window", [4, 6, 8])
+@pytest.mark.parametrize("most_bits", [20, 3])
+def test_each_bound_against_backward_induction(window, most_bits, monkeypatch):
+    monkeypatch.setattr(prices, "_MOST_BITS", most_bits)
+    monkeypatch.setattr(prices, "_MOST_ROUNDS", 30)
+    for seed in range(8):
+        model, stay = random_model(seed, 2, window), window + 4
+        optimum = backward_induction(model, survival(stay))
+        assert bounds.ceiling(model, Survival(Stay.of(stay), None)) >= optimum - 1e-12
+        priced = prices.price_bound(model.values, model.memory, np.ones(stay), optimum / stay)
+        assert priced >= optimum - 1e-12
+
+
+@pytest.mark.parametrize("broken", [0.0, 0.99, float("nan")])
+def test_a_bound_below_the_total_is_a_fault_and_no_proof(broken, monkeypatch):
+    model = random_model(1, 3, 4)
+    optimum = best_sequence(model, 9)
+    found = ArmSequence(np.argsort(np.argsort(-model.values.max(axis=1)))[list(optimum.arms)], 0)
+    monkeypatch.setattr(exact, "_MOST_CHOICES", 0)
+    monkeypatch.setattr(search, "search", lambda *_: (found, broken * optimum.total))
+    with pytest.raises(RuntimeError, match="above its own upper bound"):
+        best_sequence(model, 9)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -114,21 +140,20 @@ def test_one_arm_alone_against_every_schedule(seed):
         sum(weights[t] * pay(model, arms[:t], 0) - charged[t] for t in range(11) if arms[t] == 0)
         for arms in itertools.product(range(2), repeat=11)
     )
-    by_level = one_arm.ByLevel(values, model.memory, weights).most_profit(0, charged)
-    if model.memory == "recency":
-        assert by_level == pytest.approx(most)
-        return
-    assert model.memory != "count" or by_level >= most - 1e-12
-    exact, plays = one_arm.ByPattern(values, model.memory, weights, 9), np.zeros(11)
-    assert most <= exact.most_profit(0, charged) <= most + 1e-4
-    assert exact.schedule(0, charged, plays) <= most + 1e-12
+    if model.memory in ("count", "recency"):
+        by_level = one_arm.ByLevel(values, model.memory, weights).most_profit(0, charged)
+        assert by_level >= most - 1e-12
+        assert model.memory == "count" or by_level == pytest.approx(most)
+    whole, plays = one_arm.ByPattern(values, model.memory, weights, 9), np.zeros(11)
+    assert most <= whole.most_profit(0, charged) <= most + 1e-4
+    assert whole.schedule(0, charged, plays) <= most + 1e-12
     assert one_arm.ByPattern(values, model.memory, weights, 4).most_profit(0, charged) >= most
 
 
 def test_a_long_stay_is_bounded_by_the_best_cycle(monkeypatch):
     model = random_model(4, 3, 4)
     optimum = best_sequence(model, 1500).total
-    monkeypatch.setattr(histories, "_MOST_CHOICES", 0)
+    monkeypatch.setattr(exact, "_MOST_CHOICES", 0)
     monkeypatch.setattr(search, "_MOST_WORK", 2e6)
     monkeypatch.setattr(prices, "_MOST_ROUNDS", 100)
     found = best_sequence(model, 1500)

@@ -6,7 +6,9 @@ from scipy.optimize import linprog
 
 from literal import KINDS, literal_level, random_memory
 from priming_gym import Model, PrimingEnv, benchmark, solve
-from priming_gym.planning.rotations import bounds, histories
+from priming_gym.planning.histories import history_levels
+from priming_gym.planning.rotations import bounds, exact, search
+from priming_gym.planning.rotations.cycles import best_blocks
 from priming_gym.planning.rotations.rests import rest_bound
 
 
@@ -40,6 +42,8 @@ def brute_force(model):
 def random_model(seed, kind="count"):
     draw = np.random.default_rng(seed)
     n_arms, window = draw.integers(2, 5), draw.integers(1, 5)
+    if seed % 8 == 7:
+        n_arms, window = 2, draw.integers(5, 9)
     gate = draw.random((n_arms, window + 1) if seed % 2 else window + 1)
     means, memory = draw.random(n_arms), random_memory(kind, window, draw)
     return Model(means, gate.round() if seed % 3 == 0 else gate, memory=memory)
@@ -85,8 +89,8 @@ def test_against_brute_force(seed, kind):
     assert best - 1e-7 <= min(
         bounds.window_bound(values, memory),
         rest_bound(values)[0] if kind == "recency" else bounds.price_bound(values, memory, 2),
-        histories.best_history_cycle(generous, histories.history_levels(memory, 2), 50)[1],
-        histories.best_history_cycle(values, histories.history_levels(memory, len(values)), 2)[1],
+        exact.best_history_cycle(generous, history_levels(memory, 2, model.window), 50)[1],
+        exact.best_history_cycle(values, history_levels(memory, len(values), model.window), 2)[1],
     )
 
 
@@ -116,6 +120,12 @@ def test_the_published_instances(preset, gain, bound):
     assert plan.exact == (preset == "last-switch")
 
 
+def test_a_bound_below_the_gain_is_a_fault_and_no_proof(monkeypatch):
+    monkeypatch.setattr(search, "window_bound", lambda *_: 0.1)
+    with pytest.raises(RuntimeError, match="above its own upper bound"):
+        solve(Model([0.9, 0.5], [1, 0.5]))
+
+
 def test_one_arm():
     assert solve(Model([0.5], [1, 0.8, 0.4])).gain == 0.2
     assert solve(Model([0.5], [1, 0.8, 0.4], memory="recency")).gain == 0.5
@@ -127,7 +137,7 @@ def test_best_blocks_against_every_split(seed):
     values, arms = model.means[:, None] * model.gate, np.arange(model.n_arms)
     for period in range(1, 9):
         cycles = itertools.combinations_with_replacement(arms.tolist(), period)
-        found = cycles.best_blocks(values, arms, period).tolist()
+        found = best_blocks(values, arms, period).tolist()
         assert literal_gain(model, found) == pytest.approx(
             max(literal_gain(model, c) for c in cycles)
         )

@@ -15,9 +15,8 @@ from priming_bench.cli._common import (
     overrides_from,
     print_json,
 )
-from priming_gym.advice import plan_for, wording
-from priming_gym.advice.paces import write_pace_figure
-from priming_gym.person.scenario import DEFAULT_SCENARIO, load_scenario
+from priming_gym.advice import advise, paragraphs
+from priming_gym.person.scenario import DEFAULT_SCENARIO
 from priming_gym.support.terminal import show
 
 
@@ -39,15 +38,14 @@ def plan(
     """Find what to show: the simplest rule that is as good as the best plan, and what it gains."""
     if file and scenario not in (DEFAULT_SCENARIO, file):
         raise ValueError(f"give one scenario, not both {file!r} and --scenario {scenario!r}")
-    scenario = file or scenario
-    summary = plan_for(load_scenario(scenario, **overrides_from(settings)), scenario, fallback)
+    advice = advise(file or scenario, overrides_from(settings), fallback)
     if plot:
-        write_pace_figure(summary, plot, overwrite)
+        from priming_gym.advice.pace_figure import write_pace_figure  # Matplotlib is slow to import
+
+        write_pace_figure(advice.sequence, plot, overwrite)
     if as_json:
-        print_json(summary)
+        print_json(advice.to_dict())
         return
-    show(wording.advice(summary, verbose))
-    if summary["notes"]:
-        show(["", *summary["notes"]])
+    show(paragraphs(advice, verbose))
     if plot:
         show(["", f"Wrote {plot}."])

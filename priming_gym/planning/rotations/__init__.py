@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from priming_gym.person.model import Model, refuse_quitting
+from priming_gym.planning.value import check_bound
 from priming_gym.support.checks import shown
 
 
@@ -49,6 +50,7 @@ def solve(model: Model) -> Plan:
     cycle = tidy_cycle(search.cycle.tolist())
     scratch = np.zeros(model.n_arms, np.int64)
     gain = cycle_gain(values, np.array(cycle), scratch, weighing_of(model.memory))
+    check_bound(search.bound * scale, gain)
     return Plan(cycle, gain, gain if search.exact else search.bound * scale, bool(search.exact))
 
 

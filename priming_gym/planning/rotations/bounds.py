@@ -1,13 +1,13 @@
 """Upper bounds on the long-run reward of any policy. docs/optimum.md has the arguments."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from priming_gym.person.memory import COUNT, RECENCY, Memory
-from priming_gym.planning.rotations.histories import best_history_cycle, play_patterns
-from priming_gym.support.checks import Floats, Ints
+from priming_gym.planning.histories import best_within, level_ranges
+from priming_gym.planning.rotations.exact import best_history_cycle
+from priming_gym.support.checks import Floats
 
 _PRICES = 40
 _LONGEST_EXACT_WINDOW, _ROUNDS_KEPT = 15, 13
@@ -20,9 +20,11 @@ def play_bounds(values: Floats, memory: Memory) -> Floats:
     """
     if memory.kind == RECENCY:
         return np.maximum.accumulate(values, axis=1)[:, ::-1]
-    from_level = np.maximum.accumulate(values[:, ::-1], axis=1)[:, ::-1]
-    lightest = memory.ticks[::-1].argsort().argsort()
-    return from_level[:, memory.level_from(lightest < np.arange(memory.window + 1)[:, None])]
+    if memory.is_sum:
+        from_level = np.maximum.accumulate(values[:, ::-1], axis=1)[:, ::-1]
+        lightest = memory.ticks[::-1].argsort().argsort()
+        return from_level[:, memory.level_from(lightest < np.arange(memory.window + 1)[:, None])]
+    return np.repeat(values.max(axis=1, keepdims=True), memory.window + 1, axis=1)
 
 
 def window_bound(values: Floats, memory: Memory) -> float:
@@ -38,14 +40,16 @@ def price_bound(values: Floats, memory: Memory, most_arms: int) -> float:
     `play_bounds`.
     """
     tops, slots = play_bounds(values, memory), values.shape[1]
-    spans, span_of = _level_spans(memory)
+    ranges, range_of = level_ranges(memory, priced_rounds(memory))
+    at_best = best_within(values, ranges)
+    columns = np.column_stack([range_of, range_of]).astype(np.uint16)  # [history, rest or play]
 
     def bound_and_slope(price: float) -> tuple[float, float]:
         profits = np.maximum(tops - price, 0).sum(axis=1) / slots
         shares = (tops > price).sum(axis=1) / slots
         for arm in np.argsort(-profits)[: min(most_arms, np.count_nonzero(profits))]:
-            play = np.array([values[arm, low : high + 1].max() for low, high in spans]) - price
-            cycle, profit = best_history_cycle(np.array([0 * play, play]), span_of, 60)
+            play = at_best[arm] - price
+            cycle, profit = best_history_cycle(np.array([0 * play, play]), columns, 60)
             if profit < profits[arm]:
                 profits[arm], shares[arm] = profit, cycle.mean()
         return price + profits.sum(), 1 - shares.sum()
@@ -66,16 +70,6 @@ def merged(values: Floats, memory: Memory) -> Floats:
     Each of them is no more exposed than they are together.
     """
     return memory.by_exposure(np.maximum.accumulate(memory.by_exposure(values.max(axis=0))))
-
-
-def _level_spans(memory: Memory) -> tuple[Ints, Any]:
-    """The lowest and highest level that an arm's recent plays allow, whatever came before them:
-    the distinct spans, and the one for each `[history, rest or play]`."""
-    recent = play_patterns(priced_rounds(memory))
-    older = np.zeros((len(recent), memory.window - recent.shape[1]), np.bool_)
-    ends = [memory.level_from(np.hstack([before, recent])) for before in (older, ~older)]
-    spans, span_of = np.unique(np.sort(ends, axis=0).T, axis=0, return_inverse=True)
-    return spans, np.repeat(span_of.reshape(-1, 1), 2, axis=1).astype(np.uint16)
 
 
 def _lowest(

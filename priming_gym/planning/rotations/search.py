@@ -5,8 +5,9 @@ Limits count operations, not seconds, so a model gets the same plan on every mac
 
 import numpy as np
 
-from priming_gym.person.memory import COUNT, RECENCY, WEIGHTED, Memory
+from priming_gym.person.memory import COUNT, RECENCY, Memory
 from priming_gym.person.memory.compiled import weighing_of
+from priming_gym.planning.histories import history_levels
 from priming_gym.planning.rotations.bounds import (
     merged,
     play_bounds,
@@ -15,7 +16,7 @@ from priming_gym.planning.rotations.bounds import (
     window_bound,
 )
 from priming_gym.planning.rotations.cycles import anneal, best_blocks, cycle_gain
-from priming_gym.planning.rotations.histories import best_history_cycle, history_levels
+from priming_gym.planning.rotations.exact import best_history_cycle
 from priming_gym.planning.rotations.rests import (
     best_cycle_in,
     best_path,
@@ -85,7 +86,7 @@ class Search:
                 return
 
     def _try_blocks(self) -> None:
-        """They are best under a plain count, and a place to start from under weights."""
+        """They are best under a plain count, and a place to start from otherwise."""
         slots = self.window + 1
         others = np.random.default_rng(0).permutation(np.arange(2, 4 * slots)).tolist()
         if len(self.arms) * (4 * slots) ** 3 / 6 < _BLOCK_WORK:
@@ -105,8 +106,8 @@ class Search:
     def _try_annealing(self) -> None:
         stream, start = new_stream(0), self.cycle
         longest = max(6 * (self.window + 1), len(start))
-        # Under weights, scoring each play takes a pass over the window.
-        cost = longest * (self.window / 8 if self.memory.kind == WEIGHTED else 1)
+        # With no shortcut, scoring each play takes a pass over the window.
+        cost = longest * (1 if self.memory.kind in (COUNT, RECENCY) else self.window / 8)
         steps = int(_ANNEAL_WORK / (max(cost, longest) + 100))
         for temperature in (0.2, 0.05, 0.01, 0.002) * 2:
             walk = longest, steps, temperature, stream
@@ -131,7 +132,7 @@ class Search:
             shares = np.bincount(self.cycle, minlength=self.n_arms)
             order = np.lexsort((-self.values.max(axis=1), -shares))
             chosen = order[:base]
-            table, levels = self.values[chosen], history_levels(self.memory, base)
+            table, levels = self.values[chosen], history_levels(self.memory, base, self.window)
             if base < self.n_arms:
                 others = merged(self.values[order[base - 1 :]], self.memory)
                 generous = np.vstack([table[:-1], others])

@@ -9,8 +9,8 @@ import numpy as np
 from priming_gym.person.limits import MAX_HORIZON, arm_indices, checked_horizon
 from priming_gym.person.model import Model
 from priming_gym.person.stay import Stay
-from priming_gym.planning.sequences import histories
-from priming_gym.planning.value import ArmSequence, Survival, total_of
+from priming_gym.planning.sequences.exact import exact_sequence
+from priming_gym.planning.value import ArmSequence, Survival, check_bound, total_of
 from priming_gym.support.checks import shown, whole_number
 from priming_gym.support.forms import is_off
 
@@ -39,11 +39,13 @@ class BestSequence:
 
     def first(self, length: int) -> tuple[int, ...]:
         """The arms for the first `length` positions, be that more than `arms` or fewer."""
-        route = ArmSequence(np.array(self.arms), self.repeat_from)
-        return tuple(route.first(whole_number("length", length, 0, MAX_HORIZON)).tolist())
+        sequence = ArmSequence(np.array(self.arms), self.repeat_from)
+        return tuple(sequence.first(whole_number("length", length, 0, MAX_HORIZON)).tolist())
 
     def __repr__(self) -> str:
-        arms = ", ".join([*map(str, self.arms[:20]), *["..."] * (len(self.arms) > 20)])
+        arms = ", ".join(map(str, self.arms[:20]))
+        if len(self.arms) > 20:
+            arms += ", ..."
         return (
             f"BestSequence(arms=({arms}), total={self.total:.6g}, "
             f"upper_bound={self.upper_bound:.6g}, exact={self.exact})"
@@ -61,19 +63,20 @@ def best_sequence(model: Model, stay: Any, horizon: int | None = None) -> BestSe
     >>> best_sequence(Model([0.9, 0.5], [1.0, 0.5, 0.1]), stay=4)
     BestSequence(arms=(0, 1, 1, 0), total=2.55, upper_bound=2.55, exact=True)
     """
-    reach = _checked_reach("best_sequence", model, stay, horizon)
-    order = _contenders(model, reach)
+    survival = _checked_survival("best_sequence", model, stay, horizon)
+    order = _contenders(model, survival)
     ranked = Model(model.means[order], model.gate[order], memory=model.memory)
     if model.quit is not None:  # only then is the fallback more than another arm
         items = order[order < model.n_items]
         order = np.append(items, np.arange(model.n_items, model.n_arms))
         ranked = model.replace(means=model.means[items], gate=model.gate[items], arm_names=None)
-    route, bound = _route_and_bound(ranked, reach)
-    route = _listed(ArmSequence(order[route.arms], route.repeat_from), reach)
-    total = total_of(model, route, reach)
-    exact = bound is None or total >= bound * (1 - _EXACT_WITHIN)
-    arms = tuple(route.arms.tolist())
-    return BestSequence(arms, route.repeat_from, total, total if exact else bound or 0.0, exact)
+    found, bound = _sequence_and_bound(ranked, survival)
+    best = _listed(ArmSequence(order[found.arms], found.repeat_from), survival)
+    total = total_of(model, best, survival)
+    check_bound(bound, total)
+    exact = total >= bound * (1 - _EXACT_WITHIN)
+    arms = tuple(best.arms.tolist())
+    return BestSequence(arms, best.repeat_from, total, total if exact else bound, exact)
 
 
 def sequence_value(
@@ -85,13 +88,13 @@ def sequence_value(
     >>> sequence_value(Model([0.5, 0.25], [1.0, 0.5]), [0], stay="geometric(2)")
     0.75
     """
-    reach = _checked_reach("sequence_value", model, stay, horizon)
+    survival = _checked_survival("sequence_value", model, stay, horizon)
     indices = arm_indices("arms", arms, model.n_arms)
     repeat_from = whole_number("repeat_from", repeat_from, 0, len(indices) - 1)
-    return total_of(model, ArmSequence(indices, repeat_from), reach)
+    return total_of(model, ArmSequence(indices, repeat_from), survival)
 
 
-def _checked_reach(caller: str, model: Any, stay: Any, horizon: Any) -> Survival:
+def _checked_survival(caller: str, model: Any, stay: Any, horizon: Any) -> Survival:
     if not isinstance(model, Model):
         raise TypeError(f"{caller} takes a Model, such as env.unwrapped.model, got {shown(model)}")
     if is_off(stay):
@@ -103,30 +106,28 @@ def _checked_reach(caller: str, model: Any, stay: Any, horizon: Any) -> Survival
     return Survival(Stay.of(stay), None if horizon is None else checked_horizon(horizon))
 
 
-def _contenders(model: Model, reach: Survival) -> np.ndarray:
+def _contenders(model: Model, survival: Survival) -> np.ndarray:
     """The arms that may be needed, highest peak first. If all share a gate, then a stay of `n`
     needs only the best `n`: any other could hand its plays to one of those that has none."""
     order = np.argsort(-model.means * model.gate.max(axis=1), kind="stable")
     if model.shares_gate and model.fallback is None:
-        return order[: int(min(reach.end, len(order)))]
+        return order[: int(min(survival.end, len(order)))]
     return order
 
 
-def _route_and_bound(model: Model, reach: Survival) -> tuple[ArmSequence, float | None]:
-    """The bound is None if the route is known to be the best."""
-    if model.n_arms == 1:
-        return ArmSequence(np.zeros(1, np.int64), 0), None
-    if route := histories.best_route(model, reach):
-        return route, None
+def _sequence_and_bound(model: Model, survival: Survival) -> tuple[ArmSequence, float]:
+    best = ArmSequence.cycle(0) if model.n_arms == 1 else exact_sequence(model, survival)
+    if best:
+        return best, total_of(model, best, survival)
     # Imported here to keep Numba out of `import priming_gym`.
-    from priming_gym.planning.sequences import quitting, search
+    from priming_gym.planning.sequences.search import search
 
-    return (search if model.quit is None else quitting).search(model, reach)
+    return search(model, survival)
 
 
-def _listed(route: ArmSequence, reach: Survival) -> ArmSequence:
+def _listed(sequence: ArmSequence, survival: Survival) -> ArmSequence:
     """The same sequence for everyone who can be there, written out as `BestSequence.arms` is."""
-    if reach.end <= max(len(route.arms), _MOST_LISTED if reach.stay.longest else 0):
-        return ArmSequence(route.first(int(reach.end)), 0)
-    length = max(min(reach.length_until(_NEXT_TO_NOBODY), _MOST_LISTED), len(route.arms))
-    return ArmSequence(route.first(length), length - route.period)
+    if survival.end <= max(len(sequence.arms), _MOST_LISTED if survival.stay.longest else 0):
+        return ArmSequence(sequence.first(int(survival.end)), 0)
+    length = max(min(survival.length_until(_NEXT_TO_NOBODY), _MOST_LISTED), len(sequence.arms))
+    return ArmSequence(sequence.first(length), length - sequence.period)

@@ -4,10 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from priming_gym.person.memory import Memory
 from priming_gym.person.memory.compiled import level_in
 from priming_gym.person.model import Model
+from priming_gym.planning.value import ArmSequence, Survival, occupancy, quit_chances
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, below, uniform
@@ -16,164 +17,94 @@ _COOLING = 0.02  # the last temperature, over the first
 
 
 class Draft(NamedTuple):
-    """Positions are padded in front with a window of empty rounds."""
+    """Positions are padded in front with a window of empty rounds. The three tables are
+    `[kept or on trial, position]`."""
 
     values: Floats  # [arm, level]
-    weights: Floats  # [position]
-    arms: Ints  # [position]
-    earned: Floats  # [position], weighted
-    trial: Ints  # [position]: as `arms`, but for the edit on trial
-    trial_earned: Floats  # [position]
-    edited_at: Ints  # [arm]: the last move that gave it a position or took one away
-    best: Ints  # [position]
-
-
-def annealed(
-    values: Floats,
-    memory: Memory,
-    weights: Floats,
-    arms: Ints,
-    free: int,
-    initial_temperature: float,
-    work: float,
-    stream: Stream,
-) -> Ints:
-    """The best sequence met on the way from `arms`, of which the first `free` may change.
-
-    `values` are sorted with the most promising arm first. `work` counts the rounds looked at.
-    """
-    pad = memory.window
-    padded = np.concatenate([np.full(pad, -1), arms])
-    earned = np.concatenate([np.zeros(pad), weights * values[arms, memory.levels_along(arms)]])
-    weights = np.concatenate([np.zeros(pad), weights])
-    edited_at = np.zeros(len(values), np.int64)
-    draft = Draft(
-        values, weights, padded, earned, padded.copy(), earned.copy(), edited_at, padded.copy()
-    )
-    _anneal(draft, memory.kind, memory.ticks, pad + free, initial_temperature, float(work), stream)
-    return draft.best[pad:]
-
-
-@kernel
-def _anneal(
-    draft: Draft,
-    kind: int,
-    ticks: Ints,
-    end: int,
-    initial_temperature: float,
-    work: float,
-    stream: Stream,
-) -> None:
-    arms, trial, window = draft.arms, draft.trial, len(ticks)
-    done, move, below_best = 0, 0, 0.0
-    while done < work:
-        move += 1
-        start = window + int((end - window) * uniform(stream) ** 1.5)  # early ones matter most
-        stop = _edit(trial, start, window, end, len(draft.values), stream)
-        for at in range(start, stop):
-            if trial[at] != arms[at]:
-                draft.edited_at[trial[at]] = draft.edited_at[arms[at]] = move
-        affected, change = range(start, min(stop + window, len(arms))), 0.0
-        for at in affected:
-            draft.trial_earned[at] = draft.earned[at]
-            if draft.edited_at[trial[at]] == move:
-                level = level_in(kind, ticks, trial, at, trial[at])
-                draft.trial_earned[at] = draft.weights[at] * draft.values[trial[at], level]
-                change += draft.trial_earned[at] - draft.earned[at]
-                done += window
-        done += 50 + 4 * len(affected)
-        temperature = initial_temperature * draft.weights[start] * _COOLING ** (done / work)
-        if change >= temperature * math.log(1 - uniform(stream)):
-            for at in affected:
-                arms[at], draft.earned[at] = trial[at], draft.trial_earned[at]
-            below_best -= change
-            if below_best < 0:
-                below_best = 0.0
-                for at in range(len(arms)):
-                    draft.best[at] = arms[at]
-        else:
-            for at in range(start, stop):
-                trial[at] = arms[at]
-
-
-class QuittingDraft(NamedTuple):
-    """Padded as a `Draft` is. The three tables are `[kept or on trial, position]`."""
-
-    values: Floats  # [arm, level]
-    quit: Floats  # [load]
+    quit: Floats  # [load]: all 0 for someone who never quits
+    n_items: int
+    kind: int
+    ticks: Ints
     weights: Floats  # [position]: the chance that the stay lasts so long
     arms: Ints
     earned: Floats  # weighted, for someone who has not quit
     staying: Floats  # the chance of not quitting there
-    to_come: Floats  # [position, and one more]: `earned` from there on
+    to_come: Floats  # [position, and one more]: what is earned from there on
+    is_edited: NDArray[np.bool_]  # [arm]: the trial gives it a position or takes one away
     best: Ints  # [position]
 
 
-def annealed_with_quitting(
-    model: Model,
-    weights: Floats,
-    later: float,
-    arms: Ints,
-    free: int,
-    keeps_pace: bool,
-    initial_temperature: float,
-    work: float,
-    stream: Stream,
-) -> Ints:
-    """As `annealed`, where an edit also changes who is left for all that follows. `later` is
-    earned after the last position. With `keeps_pace`, the fallback keeps its rounds."""
-    pad, memory = model.window, model.memory
-    padded = np.concatenate([np.full(pad, model.n_arms), arms])
-    draft = QuittingDraft(
-        values=model.values,
-        quit=np.zeros(pad + 1) if model.quit is None else np.array(model.quit),
-        weights=np.concatenate([np.zeros(pad), weights]),
-        arms=np.array([padded, padded]),
-        earned=np.zeros((2, len(padded))),
-        staying=np.ones((2, len(padded))),
-        to_come=np.full(len(padded) + 1, float(later)),
-        best=padded.copy(),
-    )
-    person = memory.kind, memory.ticks, model.n_items
-    _anneal_with_quitting(
-        draft, *person, pad + free, keeps_pace, initial_temperature, float(work), stream
-    )
-    return draft.best[pad:]
+class Annealer:
+    """Edits the first `length` positions of `start`."""
+
+    def __init__(
+        self, model: Model, survival: Survival, start: ArmSequence, length: int, keeps_pace: bool
+    ) -> None:
+        self._model, self._length, self._keeps_pace = model, length, keeps_pace
+        repeat_from = max(length, start.repeat_from)
+        self._start = ArmSequence(start.first(repeat_from + start.period), repeat_from)
+
+        # A window past the last edit, nothing depends on the edits but how many people are left.
+        end = length + model.window
+        self._weights = survival.first(end)
+        plays = occupancy(model, self._start, survival)
+        earned = plays.amounts * model.values[plays.arms, plays.levels]
+        left = max(float((1 - quit_chances(model, plays.arms[:end])).prod()), 1e-300)
+        self._later = float(earned[end:].sum()) / left
+        self._mean_reward = float(earned.sum() / plays.amounts.sum() or model.values.max())
+
+    def run(self, start: ArmSequence, heat: float, work: float, stream: Stream) -> ArmSequence:
+        """The best sequence met on the way. The first temperature is `heat` times the mean reward,
+        and `work` counts the rounds looked at."""
+        model, pad = self._model, self._model.window
+        padded = np.append(np.full(pad, model.n_arms), start.first(len(self._weights)))
+        draft = Draft(
+            values=model.values,
+            quit=np.zeros(pad + 1) if model.quit is None else np.array(model.quit),
+            n_items=model.n_items,
+            kind=model.memory.kind,
+            ticks=model.memory.ticks,
+            weights=np.append(np.zeros(pad), self._weights),
+            arms=np.array([padded, padded]),
+            earned=np.zeros((2, len(padded))),
+            staying=np.ones((2, len(padded))),
+            to_come=np.full(len(padded) + 1, self._later),
+            is_edited=np.ones(model.n_arms, np.bool_),
+            best=padded.copy(),
+        )
+        end = pad + self._length
+        _anneal(draft, end, self._keeps_pace, heat * self._mean_reward, float(work), stream)
+        arms = np.append(draft.best[pad:end], self._start.arms[self._length :])
+        return self._start._replace(arms=arms)
 
 
 @kernel
-def _anneal_with_quitting(
-    draft: QuittingDraft,
-    kind: int,
-    ticks: Ints,
-    n_items: int,
-    end: int,
-    keeps_pace: bool,
-    initial_temperature: float,
-    work: float,
-    stream: Stream,
+def _anneal(
+    draft: Draft, end: int, keeps_pace: bool, first_temperature: float, work: float, stream: Stream
 ) -> None:
-    arms, trial, window, size = draft.arms[0], draft.arms[1], len(ticks), len(draft.best)
-    _worth_on_trial(draft, kind, ticks, n_items, window, size)
-    done, best = 0, _keep_trial(draft, window, window, size)
+    arms, trial, window, size = draft.arms[0], draft.arms[1], len(draft.ticks), len(draft.best)
+    _score_trial(draft, window, size)
+    done, best = 0, _keep_trial(draft, window, size)
+    for arm in range(len(draft.is_edited)):  # all were marked for that first pass
+        draft.is_edited[arm] = False
     while done < work:
-        start = window + int((end - window) * uniform(stream) ** 1.5)
+        start = window + int((end - window) * uniform(stream) ** 1.5)  # early ones matter most
         stop = _edit(trial, start, window, end, len(draft.values), stream)
         differs = moves_pace = False
         for at in range(start, stop):
             differs |= trial[at] != arms[at]
-            moves_pace |= (trial[at] < n_items) != (arms[at] < n_items)
+            moves_pace |= (trial[at] < draft.n_items) != (arms[at] < draft.n_items)
         done += 50 + stop - start
         if differs and not (keeps_pace and moves_pace):
             last = min(stop + window, size)
-            change = (
-                _worth_on_trial(draft, kind, ticks, n_items, start, last) - draft.to_come[start]
-            )
-            done += (last - start) * window
-            temperature = initial_temperature * draft.weights[start] * _COOLING ** (done / work)
-            if change >= temperature * math.log(1 - uniform(stream)):
-                done += last
-                total = _keep_trial(draft, window, start, last)
+            _mark_edited(draft, start, stop, True)
+            worth, rounds_seen = _score_trial(draft, start, last)
+            _mark_edited(draft, start, stop, False)
+            done += rounds_seen
+            temperature = first_temperature * draft.weights[start] * _COOLING ** (done / work)
+            if worth - draft.to_come[start] >= temperature * math.log(1 - uniform(stream)):
+                total = _keep_trial(draft, start, last)
+                done += last // 4
                 if total > best:
                     best = total
                     for at in range(size):
@@ -182,26 +113,38 @@ def _anneal_with_quitting(
             trial[at] = arms[at]
 
 
+@inlined
+def _mark_edited(draft: Draft, start: int, stop: int, mark: bool) -> None:
+    for at in range(start, stop):
+        kept, on_trial = draft.arms[0, at], draft.arms[1, at]
+        if kept != on_trial:
+            draft.is_edited[kept] = draft.is_edited[on_trial] = mark
+
+
 @kernel
-def _worth_on_trial(
-    draft: QuittingDraft, kind: int, ticks: Ints, n_items: int, start: int, stop: int
-) -> float:
-    """What is to come from `start` on, if nothing differs from `stop` on."""
-    trial, window, worth, load = draft.arms[1], len(ticks), draft.to_come[stop], 0
+def _score_trial(draft: Draft, start: int, stop: int) -> tuple[float, int]:
+    """What is to come from `start` on if nothing differs from `stop` on, and the work it took."""
+    trial, window, n_items = draft.arms[1], len(draft.ticks), draft.n_items
+    worth, load, work = draft.to_come[stop], 0, 3 * (stop - start)
     for at in range(stop - window, stop):
         load += trial[at] < n_items
     for at in range(stop - 1, start - 1, -1):
-        arm, level = trial[at], level_in(kind, ticks, trial, at, trial[at])
-        load += 1 * (trial[at - window] < n_items) - 1 * (arm < n_items)
-        draft.earned[1, at] = draft.weights[at] * draft.values[arm, level]
-        draft.staying[1, at] = 1 - draft.quit[load] * (arm < n_items)
+        arm = trial[at]
+        draft.earned[1, at] = draft.earned[0, at]
+        if draft.is_edited[arm]:
+            level = level_in(draft.kind, draft.ticks, trial, at, arm)
+            draft.earned[1, at] = draft.weights[at] * draft.values[arm, level]
+            work += window
+        load += int(trial[at - window] < n_items) - int(arm < n_items)
+        draft.staying[1, at] = 1 - draft.quit[load] if arm < n_items else 1.0
         worth = draft.earned[1, at] + draft.staying[1, at] * worth
-    return worth
+    return worth, work
 
 
 @kernel
-def _keep_trial(draft: QuittingDraft, first: int, start: int, stop: int) -> float:
+def _keep_trial(draft: Draft, start: int, stop: int) -> float:
     """Returns the new total."""
+    first = len(draft.ticks)
     for at in range(start, stop):
         draft.arms[0, at] = draft.arms[1, at]
         draft.earned[0, at], draft.staying[0, at] = draft.earned[1, at], draft.staying[1, at]

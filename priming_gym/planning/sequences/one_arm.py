@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from priming_gym.person.memory import RECENCY, Memory
-from priming_gym.planning.sequences.patterns import pattern_levels
+from priming_gym.person.memory import COUNT, RECENCY, Memory
+from priming_gym.planning.histories import best_within, level_ranges, numbered
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel
 
@@ -41,7 +41,8 @@ class ByLevel:
     the window is full, and from then on lets an old play drop out whenever that suits the arm."""
 
     def __init__(self, values: Floats, memory: Memory, weights: Floats) -> None:
-        self._values, self._weights, self._is_recency = values, weights, memory.kind == RECENCY
+        self._values, self._weights = values, weights
+        self._is_recency = {RECENCY: True, COUNT: False}[memory.kind]
         self.trellis = _trellis(len(weights), memory.window + 1)
 
     def schedule(self, arm: int, prices: Floats, plays: Floats) -> float:
@@ -58,29 +59,26 @@ class ByPattern:
     whole window. If not, its older plays are taken to be whatever suits it."""
 
     def __init__(self, values: Floats, memory: Memory, weights: Floats, bits: int) -> None:
-        low = pattern_levels(memory, bits)
-        high = low if bits == memory.window else pattern_levels(memory, bits, older=True)
-        spans, self._span_of = _numbered(low * (memory.window + 1) + high)
-        lows, highs = np.divmod(spans, memory.window + 1)
-        at_best = [values[:, a : b + 1].max(axis=1) for a, b in zip(lows, highs, strict=True)]
-        # [arm, whether there can be older plays, span]
-        self._pays = np.ascontiguousarray(np.stack([values[:, lows], np.transpose(at_best)], 1))
+        ranges, self._range_of = level_ranges(memory, bits)
+        # [arm, whether there can be older plays, range]
+        pays = np.stack([values[:, ranges[:, 0]], best_within(values, ranges)], axis=1)
+        self._pays = np.ascontiguousarray(pays)
         self._weights, self._bits = weights, bits
 
         cell = patterns = np.arange(1 << bits)
         if bits > _ALL_KEPT_UP_TO:
-            cell = low
+            cell = ranges[self._range_of, 0]
             for latest in (bits // 3, 2 * bits // 3):
                 cell = cell * (latest + 1) + np.bitwise_count(patterns % (1 << latest))
             is_sparse = np.bitwise_count(patterns) <= _SPARSE_PLAYS
             cell[is_sparse] = cell.max() + 1 + np.arange(is_sparse.sum())
-        cells, self._cell_of = _numbered(cell)
+        cells, self._cell_of = numbered(cell)
         self.trellis = _trellis(len(weights), len(cells))
-        self._only_tires = np.diff(values).max(axis=1) <= 0
+        self._only_tires = np.diff(memory.by_exposure(values)).max(axis=1) <= 0
 
     def schedule(self, arm: int, prices: Floats, plays: Floats) -> float:
         """Keeps only the best of patterns that are alike, so it may miss the best schedule."""
-        tables = self._cell_of, self._span_of, self._pays[arm]
+        tables = self._cell_of, self._range_of, self._pays[arm]
         least = 0.0 if self._only_tires[arm] else -np.inf  # then no play at a loss pays off later
         return _by_cell(self.trellis, self._bits, *tables, least, self._weights, prices, plays)
 
@@ -88,23 +86,17 @@ class ByPattern:
         early, late = self._pays[arm].astype(np.float32)
         # Single precision is twice as fast. This rebate on each play outweighs its rounding.
         rebate = 4 * np.finfo(np.float32).eps * max(late.max() * self._weights.sum(), prices.sum())
-        profit, after = np.full((2, len(self._span_of)), -np.inf, np.float32)
-        profit[0], pay = 0, early[self._span_of]
+        profit, after = np.full((2, len(self._range_of)), -np.inf, np.float32)
+        profit[0], pay = 0, early[self._range_of]
         terms = np.array([self._weights, prices - rebate], np.float32)
         for position, (weight, price) in enumerate(terms.T):
             if position == self._bits + 1:
-                pay = late[self._span_of]
+                pay = late[self._range_of]
             _step_all_patterns(
                 profit, after, pay, weight, price, 1 << min(position, self._bits - 1)
             )
             profit, after = after, profit
         return float(profit.max())
-
-
-def _numbered(keys: Ints) -> tuple[Ints, NDArray[np.int16]]:
-    """As `np.unique` with `return_inverse`, but with no sort."""
-    is_used = np.bincount(keys) > 0
-    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1).astype(np.int16)[keys]
 
 
 @inlined
@@ -169,7 +161,7 @@ def _by_cell(
     trellis: Trellis,
     bits: int,
     cell_of: NDArray[np.int16],
-    span_of: NDArray[np.int16],
+    range_of: NDArray[np.int16],
     pays: Floats,
     least_gain: float,
     weights: Floats,
@@ -184,7 +176,7 @@ def _by_cell(
             profit, pattern = trellis.profit[side, cell], trellis.pattern[side, cell]
             rested = 2 * pattern & (1 << bits) - 1
             _offer(trellis, position, cell_of[rested], rested, profit, 2 * cell)
-            gain, played = weights[position] * pay[span_of[pattern]] - prices[position], rested + 1
+            gain, played = weights[position] * pay[range_of[pattern]] - prices[position], rested + 1
             if gain > least_gain:
                 _offer(trellis, position, cell_of[played], played, profit + gain, 2 * cell + 1)
         _clear(trellis, side)

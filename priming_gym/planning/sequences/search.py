@@ -1,78 +1,82 @@
 """A good sequence for a model of any size, and a bound on the best."""
 
+import functools
+
 import numpy as np
 
-from priming_gym.person.memory import RECENCY
 from priming_gym.person.model import Model
 from priming_gym.planning.rotations import solve
-from priming_gym.planning.rules import greedy
-from priming_gym.planning.sequences.annealing import annealed
+from priming_gym.planning.rules import EVERY_ROUND, Pace, capped, greedy, paces_for
+from priming_gym.planning.sequences.annealing import Annealer
+from priming_gym.planning.sequences.bounds import ceiling, relaxed_optimum
 from priming_gym.planning.sequences.prices import price_bound
-from priming_gym.planning.value import ArmSequence, Survival, total_of
-from priming_gym.support.checks import Floats
+from priming_gym.planning.value import ArmSequence, Survival, quit_chances, total_of
 from priming_gym.support.random import new_stream
 
-FEW = 0.002  # positions that a smaller share of people reach are not searched
-MOST_POSITIONS = 1024
+_FEW = 0.002  # positions that a smaller share of people reach are not searched
+_MOST_POSITIONS = 1024
 _LONG_STAY = 8  # windows; from here on the best long-run cycle is a good start
-TEMPERATURES = (0.3, 0.1, 0.3, 0.1, 0.2, 0.05)  # of the mean reward
-FINAL_TEMPERATURES = (0.05, 0.02)
-_MOST_WORK, _WORK_PER_PAIR = 1e8, 4e4
+# As shares of the mean reward. The final runs start from the best sequence so far.
+_TEMPERATURES, _FINAL_TEMPERATURES = (0.3, 0.1, 0.3, 0.1, 0.2, 0.05), (0.05, 0.02)
+_MOST_WORK, _WORK_PER_PAIR = 1e8, 4e4  # of one run; a pair is a position and a round of memory
 _MET = 1 - 1e-12
 
 
-def search(model: Model, reach: Survival) -> tuple[ArmSequence, float]:
-    """The arms of `model` are sorted by their peaks, highest first."""
-    values, memory = model.values, model.memory
-    length = min(reach.length_until(FEW), MOST_POSITIONS)
-    weights, peak = reach.first(length + memory.window), float(values.max())
+def search(model: Model, survival: Survival) -> tuple[ArmSequence, float]:
+    """The items of `model` are sorted by their peaks, highest first."""
+    total = functools.partial(total_of, model, survival=survival)
+    length, peak = _searched_length(survival), float(model.values.max())
+    starts, bound = [greedy(model, length)], ceiling(model, survival)
+    if total(starts[0]) >= _MET * bound:
+        return starts[0], bound
+    starts += [sequence for _, sequence in capped(model)]
 
-    def total(route: ArmSequence) -> float:
-        return total_of(model, route, reach)
+    if model.quit is not None:
+        paces = [EVERY_ROUND] if model.fallback is None else paces_for(model.window)
+        starts += [at_pace(model, survival, pace) for pace in paces]
+        if relaxed := relaxed_optimum(model, survival):
+            bound = min(bound, relaxed[0])
+            starts.append(relaxed[1])
+        return improved(model, survival, max(starts, key=total)), bound
 
-    best = ArmSequence(greedy(model, length).first(length), max(length - memory.window - 1, 0))
-    bound, later = _ceiling(model, values, reach), peak * reach.beyond(length)
-    if total(best) >= _MET * bound:
-        return best, bound
-    cycle = None
-    if reach.beyond(0) > min(_LONG_STAY * (memory.window + 1), MOST_POSITIONS / 8):
+    weights, later = survival.first(length + 1), peak * survival.beyond(length)
+    if survival.beyond(0) > min(_LONG_STAY * (model.window + 1), _MOST_POSITIONS / 8):
         plan = solve(model)
-        cycle = np.array(plan.cycle)
-        best = max(best, ArmSequence(cycle, 0), key=total)
+        starts.append(ArmSequence.cycle(*plan.cycle))
         # Any stretch, played as a cycle, earns the same in all but its first window.
-        start_up = peak * memory.window
-        bound = min(bound, plan.upper_bound * reach.beyond(0) + start_up)
-        later = min(later, plan.upper_bound * reach.beyond(length) + start_up * weights[length])
-
-    stream, start, typical = new_stream(0), best, total(best) / reach.beyond(0) or peak
-    work = work_for(length, memory.window)
-    for run, temperature in enumerate(TEMPERATURES + FINAL_TEMPERATURES):
-        start = best if run >= len(TEMPERATURES) else start
-        arms = start.first(len(weights))
-        free = int(min(len(arms), reach.end)) if cycle is None else length
-        arms = annealed(values, memory, weights, arms, free, temperature * typical, work, stream)
-        if cycle is None:
-            route = ArmSequence(arms, length - 1)
-        else:
-            ending = start.first(max(length, start.repeat_from) + start.period)[length:]
-            route = ArmSequence(
-                np.concatenate([arms[:length], ending]), max(length, start.repeat_from)
-            )
-        best = max(best, route, key=total)
-
-    typical = total(best) / reach.beyond(0)
-    return best, min(bound, price_bound(values, memory, weights[:length], typical) + later)
+        start_up = peak * model.window
+        bound = min(bound, plan.upper_bound * survival.beyond(0) + start_up)
+        later = min(later, plan.upper_bound * survival.beyond(length) + start_up * weights[-1])
+    best = improved(model, survival, max(starts, key=total))
+    typical = total(best) / survival.beyond(0)
+    return best, min(bound, price_bound(model.values, model.memory, weights[:-1], typical) + later)
 
 
-def work_for(length: int, window: int) -> float:
-    """Of one annealing. A pair is a position and a round of memory."""
-    return min(_MOST_WORK, _WORK_PER_PAIR * length * max(window, 10))
+def at_pace(model: Model, survival: Survival, pace: Pace) -> ArmSequence:
+    """Greedy's items, or the strongest one alone, whichever earns more at that pace."""
+    by_pay = greedy(model, _searched_length(survival), pace)
+    strongest = model.values[: model.n_items].max(axis=1).argmax()
+    alone = by_pay._replace(arms=np.where(by_pay.arms < model.n_items, strongest, by_pay.arms))
+    return max(by_pay, alone, key=lambda one: total_of(model, one, survival))
 
 
-def _ceiling(model: Model, values: Floats, reach: Survival) -> float:
-    """Each position pays at most the best value at a level that can be reached by then."""
-    if model.memory.kind == RECENCY:
-        return float(values.max()) * reach.beyond(0)
-    up_to = np.maximum.accumulate(values.max(axis=0))
-    always = ArmSequence(np.zeros(1, np.int64), 0)
-    return total_of(Model([1.0], up_to, memory=model.memory), always, reach)
+def improved(
+    model: Model, survival: Survival, start: ArmSequence, keeps_pace: bool = False
+) -> ArmSequence:
+    """By annealing the positions that many people reach. Later ones stay as `start` has them.
+    With `keeps_pace`, the fallback keeps its rounds."""
+    length = int(min(_searched_length(survival) + model.window, survival.end))
+    there = survival.first(length) * np.cumprod(1 - quit_chances(model, start.first(length)))
+    length = min(length, int(np.count_nonzero(there > _FEW)) + 2 * model.window)
+    work = min(_MOST_WORK, _WORK_PER_PAIR * length * max(model.window, 10))
+    annealer = Annealer(model, survival, start, length, keeps_pace)
+
+    best, stream = start, new_stream(0)
+    for run, temperature in enumerate(_TEMPERATURES + _FINAL_TEMPERATURES):
+        found = annealer.run(start if run < len(_TEMPERATURES) else best, temperature, work, stream)
+        best = max(best, found, key=lambda one: total_of(model, one, survival))
+    return best
+
+
+def _searched_length(survival: Survival) -> int:
+    return min(survival.length_until(_FEW), _MOST_POSITIONS)

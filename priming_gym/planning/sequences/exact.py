@@ -1,15 +1,11 @@
-"""The exact best sequence of a small model, by dynamic programming over every history.
+"""The exact best sequence of a small model, by dynamic programming over every history."""
 
-A history of `n` plays is a number with `n` digits in base `K`, the latest play last.
-"""
-
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from priming_gym.person.model import Model
-from priming_gym.planning.sequences.patterns import pattern_levels
+from priming_gym.planning.histories import history_levels, history_patterns
 from priming_gym.planning.value import ArmSequence, Survival
 from priming_gym.support.checks import Floats, Ints
 
@@ -28,27 +24,27 @@ class Step(NamedTuple):
     kept: Floats | None  # the chance that the person does not quit
 
 
-def best_route(model: Model, reach: Survival) -> ArmSequence | None:
+def exact_sequence(model: Model, survival: Survival) -> ArmSequence | None:
     """None if the model is too large."""
-    memory, n_arms, length = model.memory, model.n_arms, reach.length_until(_NOBODY)
+    memory, n_arms, length = model.memory, model.n_arms, survival.length_until(_NOBODY)
     depth = min(memory.window, length - 1)
     choices = n_arms ** (depth + 1)
     if choices > _MOST_CHOICES:
         return None
-    is_endless = reach.stay.longest is None and memory.window < length < reach.end
-    if is_endless and reach.stay.mean > _LONGEST_MEAN:
+    is_endless = survival.stay.longest is None and memory.window < length < survival.end
+    if is_endless and survival.stay.mean > _LONGEST_MEAN:
         return None
     if not is_endless and length * max(choices, _LEAST_WORK_PER_POSITION) > _MOST_WORK:
         return None
-    steps = list(_steps(model, depth))
+    steps = [_step(model, plays) for plays in range(depth + 1)]
     if not is_endless:
-        policies = _backward_induction(steps, reach.first(length), np.zeros(len(steps[-1].pay)))
+        policies = _backward_induction(steps, survival.first(length), np.zeros(len(steps[-1].pay)))
         return ArmSequence(np.array(_follow(policies, n_arms, len(steps[-1].pay))[0]), 0)
 
-    if (settled := _policy_iteration(steps[-1], reach.staying)) is None:
+    if (settled := _policy_iteration(steps[-1], survival.staying)) is None:
         return None
     policy, worth = settled
-    weights = reach.first(depth + 1)
+    weights = survival.first(depth + 1)
     policies = _backward_induction(steps, weights[:-1], weights[-1] * worth)
     arms, history = _follow(policies, n_arms, len(policy))
     met_at: dict[int, int] = {}
@@ -59,18 +55,14 @@ def best_route(model: Model, reach: Survival) -> ArmSequence | None:
     return ArmSequence(np.array(arms), met_at[history])
 
 
-def _steps(model: Model, depth: int) -> Iterator[Step]:
-    """For histories of 0, 1, ... `depth` plays."""
-    values, n_arms = model.values, model.n_arms
-    arms, patterns = np.arange(n_arms), np.zeros((1, n_arms), np.int64)
-    levels, kept = pattern_levels(model.memory, depth), None
-    for plays in range(depth + 1):
-        if model.quit is not None:
-            loads = np.bitwise_count(patterns[:, : model.n_items].sum(axis=1))
-            kept = 1 - model.quit[loads, None] * (arms < model.n_items)
-        yield Step(values[arms, levels[patterns]], kept)
-        if plays < depth:
-            patterns = (2 * patterns[:, None] + np.eye(n_arms, dtype=np.int64)).reshape(-1, n_arms)
+def _step(model: Model, plays: int) -> Step:
+    arms = np.arange(model.n_arms)
+    pay = model.values[arms, history_levels(model.memory, model.n_arms, plays)]
+    if model.quit is None:
+        return Step(pay, None)
+    is_item = arms < model.n_items
+    loads = np.bitwise_count(history_patterns(is_item, plays))
+    return Step(pay, 1 - model.quit[loads, None] * is_item)
 
 
 def _with_future(step: Step, weight: float, worth: Floats) -> Floats:

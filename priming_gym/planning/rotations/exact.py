@@ -1,35 +1,13 @@
-"""The exact best policy for a few arms, by policy iteration over all their histories.
-
-A history is a number in base `len(values)`, with the newest action as its last digit.
-"""
+"""The exact best policy for a few arms, by policy iteration over all their histories."""
 
 from typing import Any
 
 import numpy as np
 
-from priming_gym.person.memory import Memory
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import kernel
 
 _EPSILON = 1e-13
-
-
-def history_levels(memory: Memory, base: int) -> Any:
-    """`[history, arm]`. An arm's level depends only on which digits are its own."""
-    by_pattern = memory.level_from(play_patterns(memory.window)).astype(np.uint16)
-    levels = np.empty((base**memory.window, base), np.uint16)
-    for arm in range(base):
-        patterns = np.zeros(1, np.int32)
-        for _ in range(memory.window):
-            patterns = (2 * patterns[:, None] + (np.arange(base) == arm)).ravel()
-        levels[:, arm] = by_pattern[patterns]
-    return levels
-
-
-def play_patterns(length: int) -> Any:
-    """`[pattern, round]`: the binary digits of each pattern's number, as booleans."""
-    digits = np.arange(2**length, dtype=">u4").view(np.uint8).reshape(-1, 4)
-    return np.unpackbits(digits, axis=1)[:, 32 - length :].view(np.bool_)
 
 
 def best_history_cycle(values: Floats, levels: Any, most_iterations: int) -> tuple[Ints, float]:

@@ -1,41 +1,15 @@
-"""What a sequence earns, and how sure its gain over another is."""
+"""What a rule earns in each draw from a fit's posterior, and how sure its gain is."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from priming_gym.advice.results import Interval
 from priming_gym.person.evidence import Evidence
 from priming_gym.person.model import Model
 from priming_gym.person.posterior import DRAWS
-from priming_gym.planning.value import ArmSequence, Survival, weighted_plays
-from priming_gym.support.checks import Floats, Ints
-
-Ends = tuple[float, float]
-
-
-class Plays(NamedTuple):
-    """How often each arm is shown at each level: for a round, or for a person."""
-
-    arms: Ints  # [cell]
-    levels: Ints  # [cell]
-    amounts: Floats  # [cell]
-
-    def value(self, model: Model) -> float:
-        return float(self.amounts @ (model.means[self.arms] * model.gate[self.arms, self.levels]))
-
-
-def plays_of(model: Model, route: ArmSequence, reach: Survival | None) -> Plays:
-    """With no `reach`, for a round in the long run."""
-    return counted_plays(model, *weighted_plays(model, route, reach))
-
-
-def counted_plays(model: Model, arms: Ints, levels: Ints, weights: Floats) -> Plays:
-    """An arm past the model's is a round left empty."""
-    weights = weights * (arms < model.n_arms)
-    codes = arms * (model.window + 1) + levels
-    cells, cell_of = np.unique(codes[weights > 0], return_inverse=True)
-    amounts: Any = np.bincount(cell_of, weights[weights > 0])
-    return Plays(*np.divmod(cells, model.window + 1), amounts)
+from priming_gym.planning.value import Occupancy
+from priming_gym.support.checks import Floats
 
 
 class Earnings(NamedTuple):
@@ -50,9 +24,9 @@ class Earnings(NamedTuple):
         """With a gate of 1 at those curves and levels, and of 0 at the other unmeasured ones."""
         return self.known + sum(self.at_stake[at] for at in self.at_stake if at in open_gates)
 
-    def interval(self) -> Ends:
+    def interval(self) -> Interval:
         highest = np.maximum(self.bounded(self.at_stake), self.as_measured)
-        return central(self.known)[0], central(highest)[1]
+        return Interval(central(self.known).low, central(highest).high)
 
 
 class Uncertainty:
@@ -65,7 +39,7 @@ class Uncertainty:
         # On the scenario's scale: its means are these draws' medians.
         self._means = self._draws.means * (fitted.means / self._posterior.means().value)
 
-    def earnings(self, model: Model, plays: Plays) -> Earnings:
+    def earnings(self, model: Model, plays: Occupancy) -> Earnings:
         posterior, unmeasured = self._posterior, 0.0
         at_stake: dict[tuple[int, int], Any] = {}
         known, carried_on = np.zeros((2, DRAWS))
@@ -91,11 +65,11 @@ class Uncertainty:
         return Earnings(earned, earned, {}, 0.0)
 
 
-def gain_as_measured(plan: Earnings, rival: Earnings) -> Ends:
+def gain_as_measured(plan: Earnings, rival: Earnings) -> Interval:
     return central(_gain(plan.as_measured, rival.as_measured))
 
 
-def gain_bounds(plan: Earnings, rival: Earnings) -> Ends:
+def gain_bounds(plan: Earnings, rival: Earnings) -> Interval:
     """Each unmeasured level is taken at 0 or at 1, whichever is worse for that end."""
     ratio = 1 + np.median(_gain(plan.as_measured, rival.as_measured))
     gates = plan.at_stake.keys() | rival.at_stake.keys()
@@ -104,17 +78,17 @@ def gain_bounds(plan: Earnings, rival: Earnings) -> Ends:
         for at in gates
         if np.mean(plan.at_stake.get(at, 0)) > ratio * np.mean(rival.at_stake.get(at, 0))
     }
-    low, high = (
+    worst, best = (
         central(_gain(plan.bounded(open_gates), rival.bounded(open_gates)))
         for open_gates in (gates - favourable, favourable)
     )
     carried_on = gain_as_measured(plan, rival)
-    return min(low[0], carried_on[0]), max(high[1], carried_on[1])
+    return Interval(min(worst.low, carried_on.low), max(best.high, carried_on.high))
 
 
-def central(draws: Floats) -> Ends:
+def central(draws: Floats) -> Interval:
     low, high = np.quantile(draws, [0.025, 0.975])
-    return float(low), float(high)
+    return Interval(float(low), float(high))
 
 
 def _gain(ours: Floats, theirs: Floats) -> Floats:
