@@ -18,7 +18,7 @@ import priming_agents
 import priming_bench
 from common.audiences_scenarios import KINDS, LARGE, MEDIUM, SMALL, Audience, drawn
 from common.measuring import best_times, print_markdown
-from priming_bench._agents.best_settings import best_settings
+from priming_bench._recipes.best_settings import best_settings
 from priming_gym import Model, best_sequence
 from priming_gym.person.scenario import load_scenario
 from priming_gym.person.stay import Stay

@@ -150,6 +150,14 @@ def test_one_arm_alone_against_every_schedule(seed):
     assert one_arm.ByPattern(values, model.memory, weights, 4).most_profit(0, charged) >= most
 
 
+def test_no_cap_beats_the_search(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_WORK", 1e3)
+    monkeypatch.setattr(prices, "_MOST_ROUNDS", 5)
+    model = Model(np.linspace(0.3, 0.2, 12), [0.5, 0.6, 1, 1, 0.3, 0.2, 0.1, 0.1, 0.1, 0.1, 0.1])
+    in_blocks = sequence_value(model, np.repeat(range(3), 4)[:11], 25)
+    assert best_sequence(model, 25).total >= in_blocks
+
+
 def test_a_long_stay_is_bounded_by_the_best_cycle(monkeypatch):
     model = random_model(4, 3, 4)
     optimum = best_sequence(model, 1500).total

@@ -29,7 +29,8 @@ def search(model: Model, survival: Survival) -> tuple[ArmSequence, float]:
     starts, bound = [greedy(model, length)], ceiling(model, survival)
     if total(starts[0]) >= _MET * bound:
         return starts[0], bound
-    starts += [sequence for _, sequence in capped(model)]
+    # Annealing from a cap gets stuck more often, but no cap may beat the answer.
+    best_cap = max((sequence for _, sequence in capped(model)), key=total)
 
     if model.quit is not None:
         paces = [EVERY_ROUND] if model.fallback is None else paces_for(model.window)
@@ -37,7 +38,7 @@ def search(model: Model, survival: Survival) -> tuple[ArmSequence, float]:
         if relaxed := relaxed_optimum(model, survival):
             bound = min(bound, relaxed[0])
             starts.append(relaxed[1])
-        return improved(model, survival, max(starts, key=total)), bound
+        return max(improved(model, survival, max(starts, key=total)), best_cap, key=total), bound
 
     weights, later = survival.first(length + 1), peak * survival.beyond(length)
     if survival.beyond(0) > min(_LONG_STAY * (model.window + 1), _MOST_POSITIONS / 8):
@@ -47,7 +48,7 @@ def search(model: Model, survival: Survival) -> tuple[ArmSequence, float]:
         start_up = peak * model.window
         bound = min(bound, plan.upper_bound * survival.beyond(0) + start_up)
         later = min(later, plan.upper_bound * survival.beyond(length) + start_up * weights[-1])
-    best = improved(model, survival, max(starts, key=total))
+    best = max(improved(model, survival, max(starts, key=total)), best_cap, key=total)
     typical = total(best) / survival.beyond(0)
     return best, min(bound, price_bound(model.values, model.memory, weights[:-1], typical) + later)
 
