@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym.logs import _columns, _notes
+from priming_gym.logs import _columns
+from priming_gym.logs._check.conclusion import conclude
 from priming_gym.logs._check.habits import leaving_of
 from priming_gym.logs._check.search import search
-from priming_gym.logs._conclude import conclude
 from priming_gym.logs._count.impressions import Impressions, arrange, commonest_first
 from priming_gym.logs._count.level_rules import Request
 from priming_gym.logs._count.stays import (
@@ -23,12 +23,12 @@ from priming_gym.logs._count.stays import (
 )
 from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Levels
-from priming_gym.logs._estimate.joint import Arms
+from priming_gym.logs._estimate.means import Arms
 from priming_gym.logs._estimate.terms import column_term
 from priming_gym.logs._read import Log, read_log, refuse_as_output
 from priming_gym.logs._read.columns import key
 from priming_gym.logs._result import Fit, check_output
-from priming_gym.logs._verdict import verdict
+from priming_gym.logs._wording import counting_notes, verdict
 from priming_gym.person.evidence import CANNOT_TELL
 from priming_gym.person.limits import MAX_HORIZON
 from priming_gym.person.model import Model
@@ -36,6 +36,7 @@ from priming_gym.person.posterior import FitPosterior, rounded
 from priming_gym.support.checks import Floats, Ints, flag, whole_number
 
 MIN_ROWS = 100
+_MOST_ARMS = 2_000  # the information matrix grows with the square of this
 
 
 def fit(
@@ -113,7 +114,7 @@ def fit(
         shapes = np.tile(gate.mean(axis=0), (data.n_arms, 1))
         shapes[arms.order] = gate
         logged_reward *= _head_start(data, levels, stays, shapes, cell_rows, cell_rewards)
-    notes = _notes.on_counting(estimator, levels, stays, read.columns, per_item)
+    notes = counting_notes(estimator, levels, stays, read.columns, per_item)
     notes += [
         f"Allowing for {one.column!r} would not change the response."
         for one in conclusion.left_out
@@ -180,10 +181,32 @@ def _arranged(read: Log, in_slice: Any, min_rows: int) -> tuple[Impressions, Arm
     rewards /= largest
     unit = float(largest * (rewards @ rewards) / rewards.sum())
     ranking, item_rows = commonest_first(read, in_slice)
-    n_arms = _notes.count_arms(item_rows[ranking], min_rows, read.notes)
+    n_arms = _count_arms(item_rows[ranking], min_rows, read.notes)
     order = np.argsort(ranking[:n_arms])
     arms = Arms(order, [read.item_names[item] for item in ranking[order]], unit)
     return arrange(read, in_slice, ranking, n_arms, unit), arms, item_rows[ranking[order]]
+
+
+def _count_arms(item_rows: Ints, min_rows: int, notes: list[str]) -> int:
+    """How many items become arms. `item_rows` starts with the commonest."""
+    n_items = np.count_nonzero(item_rows)
+    n_arms = min(int(np.count_nonzero(item_rows >= min_rows)), _MOST_ARMS)
+    if not n_arms:
+        raise ValueError(
+            f"the data are too few: no item has {min_rows:,} rows (the commonest has "
+            f"{item_rows[0]:,}). Group the items more coarsely with --item, or lower --min-rows"
+        )
+    if n_arms < n_items:
+        why = (
+            f"not among the {_MOST_ARMS:,} commonest"
+            if n_arms == _MOST_ARMS
+            else f"under {min_rows:,} rows each"
+        )
+        notes.append(
+            f"{n_items - n_arms:,} rare items ({why}, {item_rows[n_arms:].sum():,} rows in all) "
+            "fill the window but are not arms."
+        )
+    return n_arms
 
 
 def _cell_totals(estimator: Estimator, levels: Levels) -> tuple[Ints, Any]:

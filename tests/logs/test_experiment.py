@@ -10,7 +10,7 @@ from scipy import stats
 
 from common.simulated_audiences import Audience, simulate_group
 from priming_gym.logs import experiment, fit
-from priming_gym.logs._experiment.gains import row_of
+from priming_gym.logs._experiment.contrasts import row_of
 from priming_gym.logs._experiment.groups import Group
 
 

@@ -15,8 +15,9 @@ from common.simulated_audiences import Audience, simulate
 from priming_gym import Model, best_sequence
 from priming_gym.advice import as_json
 from priming_gym.advice.comparison import compare_sequences
-from priming_gym.logs import _conclude, fit
-from priming_gym.logs._check import judgement
+from priming_gym.logs import fit
+from priming_gym.logs._check import conclusion
+from priming_gym.logs._check.conclusion import judge
 from priming_gym.logs._estimate.comparisons import PLAIN
 from priming_gym.logs._estimate.effects import measure
 from priming_gym.person.evidence import Evidence
@@ -36,7 +37,7 @@ def inside(log, monkeypatch, **options):
     """The estimator, the levels and the study of a fit."""
     seen = []
     with monkeypatch.context() as patch:
-        patch.setattr(_conclude, "judge", lambda *all: seen.append(all) or judgement.judge(*all))
+        patch.setattr(conclusion, "judge", lambda *all: seen.append(all) or judge(*all))
         fit(log, **options)
     return seen[0][:3]
 
@@ -90,9 +91,7 @@ def test_one_log_in_a_hundred_raises_a_false_alarm(monkeypatch):
     alarms = 0
     for logs in draws:
         drawn = replace(effects, logs=logs)
-        finding = judgement.judge(estimator, levels, study._replace(effects=drawn, guard=drawn), 1)[
-            0
-        ]
+        finding = judge(estimator, levels, study._replace(effects=drawn, guard=drawn), 1)[0]
         alarms += finding == "effect"
     assert 15 <= alarms <= 45
 

@@ -7,8 +7,7 @@ import numpy as np
 from priming_gym.logs._check.significance import SIGNIFICANCE, p_of_effect
 from priming_gym.logs._estimate.effects import Effects, Levels
 from priming_gym.logs._estimate.gates import smoothed
-from priming_gym.logs._estimate.passes import residuals_of
-from priming_gym.logs._estimate.regression import PROBE, design_of, regress
+from priming_gym.logs._estimate.regression import PROBE, design_of, regress, residuals_of
 from priming_gym.support.checks import Floats
 
 _FOLDS = 5

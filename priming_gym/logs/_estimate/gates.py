@@ -1,16 +1,26 @@
-"""From a comparison's effects to the posterior of the curve."""
+"""From a comparison's effects to the posterior of the curve, and of each item's own.
+
+An item's curve is the shared one, plus a smooth departure whose prior is centred on none.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym.logs._estimate.effects import ENOUGH_PEOPLE, Effects, Levels
+from priming_gym.logs._estimate.comparisons import Comparison, Estimator
+from priming_gym.logs._estimate.effects import ENOUGH_CLICKS, ENOUGH_PEOPLE, Effects, Levels
+from priming_gym.logs._estimate.regression import Regression, Term
 from priming_gym.logs._estimate.smoothing import Smoothed, smooth
-from priming_gym.person.posterior import interpolation
+from priming_gym.person.posterior import factor_of, interpolation
 from priming_gym.support.checks import Floats
 
 _FEW_CLICKS = 50
 _MEASURED_CLICKS = 10  # at the average response. With fewer, an estimate is mostly the prior's
+
+ITEM_LEVEL = "item by level"
+_MOST_CELLS = 1_500  # the regression's time grows with the cube of this
+_LEAST_SPREAD = 0.02
+_UNKNOWN = 1e4  # the variance of a response of which nothing was seen
 
 
 class Curve(NamedTuple):
@@ -61,3 +71,62 @@ def _noise(effects: Effects) -> Floats:
     floor = np.maximum(np.where(is_thin, 1.0, 0.25) * independent.diagonal(), counted * few_clicks)
     # `raw` averages exactly 1, so a little is added to let the matrix be inverted.
     return clustered + np.diag((floor - clustered.diagonal()).clip(0) + 1e-7)
+
+
+def most_own_gates(levels: Levels) -> int:
+    return _MOST_CELLS // levels.term.size
+
+
+def item_level_term(estimator: Estimator, levels: Levels) -> Term:
+    """The items past `most_own_gates` share one curve."""
+    arms = np.minimum(estimator.data.arms, most_own_gates(levels))[estimator.data.by_pair]
+    size = levels.term.size
+    return Term((arms * size + levels.term.codes).astype(np.uint16), (int(arms.max()) + 1) * size)
+
+
+def item_curves(fitted: Regression, levels: Levels, shared: Curve, n_arms: int) -> dict[str, Any]:
+    """The `item_` fields of a `FitPosterior`. `fitted` has the term `ITEM_LEVEL`."""
+    x, n_own = levels.centres[shared.measured], min(most_own_gates(levels), n_arms)
+    own = _own_curves(fitted, np.interp(levels.centres, x, shared.mean))
+    raw, variance, exposure = (part[:n_own, shared.measured] for part in own)
+    departure, solid = raw - shared.mean, exposure >= ENOUGH_CLICKS
+    excess = np.mean((departure**2 - variance)[solid]) if solid.any() else 0.0
+    spread = np.sqrt(max(excess, _LEAST_SPREAD**2))
+    if n_own < n_arms:  # one more curve, which has only the prior, for all the rarer items
+        departure = np.vstack([departure, np.zeros(len(x))])
+        variance = np.vstack([variance, np.full(len(x), _UNKNOWN)])
+    variance = variance.clip(None, _UNKNOWN)
+    fits = [
+        smooth(x, apart[None], np.diag(noise), 1.5 * spread)
+        for apart, noise in zip(departure, variance, strict=True)
+    ]
+    covariances = np.array([fit.covariance for fit in fits])
+    return {
+        "item_of": np.minimum(np.arange(n_arms), n_own),
+        "item_curves": np.array([shared.mean + fit.curves[0] for fit in fits]).clip(0),
+        "item_factors": factor_of(covariances),
+        "item_leaning": variance / (variance + spread**2),
+    }
+
+
+def _own_curves(fitted: Regression, base: Floats) -> tuple[Floats, Floats, Floats]:
+    """`[item, band]`: the response on the scale of `base`, its variance, and the clicks expected
+    at a response of 1."""
+    term, cells, rows = fitted.terms[ITEM_LEVEL], fitted.cells[ITEM_LEVEL], fitted.rows
+    clicks = np.bincount(term.codes, rows.rewards * rows.used, term.size)
+    expected = (clicks - fitted.residuals[:, cells].sum(axis=0)).clip(0).reshape(-1, len(base))
+    raw = np.exp(fitted.effects(ITEM_LEVEL).reshape(expected.shape) + fitted.effects("level"))
+    totals = expected.sum(axis=1, keepdims=True) + 1e-12
+    raw *= ((expected / raw) @ base + 1e-12)[:, None] / totals
+    exposure = expected / raw
+
+    inverse = fitted.inverse(ITEM_LEVEL).reshape(-1, *raw.shape) + fitted.inverse("level")[:, None]
+    inverse -= (inverse * (expected / totals)).sum(axis=2, keepdims=True)
+    clustered = (np.tensordot(fitted.residuals, inverse, 1) ** 2).sum(axis=0) * raw**2
+    noise = fitted.dispersion * (np.maximum(expected, exposure * base) + 1)
+    return raw, np.maximum(clustered, noise / np.maximum(exposure, 1e-6) ** 2), exposure
+
+
+def by_item(estimator: Estimator, comparison: Comparison, levels: Levels) -> Regression:
+    own = {"level": levels.term, ITEM_LEVEL: item_level_term(estimator, levels)}
+    return estimator.fit(comparison, levels.level_rule, own)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from priming_gym.logs import _columns
-from priming_gym.logs._experiment.gains import answer, row_of
+from priming_gym.logs._experiment.contrasts import answer, on_quits, quits_of, row_of
 from priming_gym.logs._experiment.groups import (
     ADD_THE_REST,
     MISMATCH_P,
@@ -18,7 +18,6 @@ from priming_gym.logs._experiment.groups import (
     intended_shares,
     lopsided,
 )
-from priming_gym.logs._experiment.quits import on_quits, quits_of
 from priming_gym.logs._read import read_log
 from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.support.checks import shown

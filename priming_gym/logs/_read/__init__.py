@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from priming_gym.logs._read.clean.clicks import join_by_id, join_by_time
-from priming_gym.logs._read.clean.duplicates import drop_duplicates, time_resolution
-from priming_gym.logs._read.clean.echoes import drop_echoes
+from priming_gym.logs._read.clean.duplicates import drop_duplicates, drop_echoes
+from priming_gym.logs._read.clean.order import time_resolution
 from priming_gym.logs._read.clean.placeholders import drop_placeholders
 from priming_gym.logs._read.clean.totals import expand_totals
 from priming_gym.logs._read.options import Needs, ReadOptions

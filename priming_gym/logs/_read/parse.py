@@ -7,18 +7,16 @@ import numpy as np
 from priming_gym.logs._read.clean.order import gives_an_order
 from priming_gym.logs._read.clean.totals import are_totals
 from priming_gym.logs._read.columns import counts_clicks, is_average, is_plural, is_rate, key
-from priming_gym.logs._read.dates import EPOCH_SECONDS
-from priming_gym.logs._read.layout import tables_of
-from priming_gym.logs._read.layout.events import CLICK, IMPRESSION, meaning
+from priming_gym.logs._read.layout import CLICK, IMPRESSION, meaning, tables_of
 from priming_gym.logs._read.layout.query import ROUNDED_ID, lost_digits
 from priming_gym.logs._read.options import SKIP, Needs, ReadOptions
 from priming_gym.logs._read.rewards import MISSING, count_in, decimal_mark, doubts, reward_in
 from priming_gym.logs._read.rows import About, Rows
-from priming_gym.logs._read.sources import workspace
 from priming_gym.logs._read.sources.source import literal
 from priming_gym.logs._read.sources.utf8 import UNDECODED, not_text
+from priming_gym.logs._read.sources.workspace import workspace
 from priming_gym.logs._read.table import Table
-from priming_gym.logs._read.times import Times
+from priming_gym.logs._read.times import EPOCH_SECONDS, Times
 from priming_gym.support.checks import Floats, shown
 
 _BUSIEST = 10

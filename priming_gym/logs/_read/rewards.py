@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from priming_gym.logs._read.dates import LARGEST
+from priming_gym.logs._read.times import LARGEST
 
 MISSING = ("", "null", "\\n", "nan", "none", "na", "n/a", "#n/a")
 

@@ -7,8 +7,8 @@ import duckdb
 import numpy as np
 
 from priming_gym.logs._read.layout.query import Layout
-from priming_gym.logs._read.sources import unreadable
-from priming_gym.logs._read.sources.source import Source, Workspace
+from priming_gym.logs._read.sources.source import Source
+from priming_gym.logs._read.sources.workspace import Workspace, unreadable
 
 # Spellings that look alike on screen become one.
 _EDGE = r"[\s\pZ\x{feff}\x{200b}\x00]+"

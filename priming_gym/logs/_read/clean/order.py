@@ -1,19 +1,23 @@
-"""A time that is fixed for each person or item, so that real repeats look like duplicates."""
+"""How much of an order the times give: none, a coarse one, or an exact one."""
 
+import re
 from typing import Any
 
 import numpy as np
 
-from priming_gym.logs._read.dates import EPOCH_SECONDS
+from priming_gym.logs._read.columns import key
 from priming_gym.logs._read.options import ReadOptions
-from priming_gym.logs._read.rows import Rows
+from priming_gym.logs._read.rows import About, Rows, repeats_by_gap, some_users
+from priming_gym.logs._read.times import EPOCH_SECONDS
 from priming_gym.support.checks import Floats
 
-_DAY = 86_400
+_MINUTE, _HOUR, _DAY = 60, 3600, 86_400
+_COARSE_NAME = re.compile(".*(day|date|week|month|hour|period)(index|id|number|no)?")
+_FEW = 20
 
 
 def gives_an_order(rows: Rows, name: str, options: ReadOptions, notes: list[str]) -> bool:
-    """Raises if file order is no safe stand-in."""
+    """False if each person has one time. Raises if file order is no safe stand-in."""
     shown = slice(None) if rows.join_ids is None else ~rows.is_click
     users, items, times = rows.users[shown], rows.items[shown], rows.times[shown]
     if rows.totals is not None or not len(times):
@@ -42,3 +46,38 @@ def _is_fixed_for(owners: Any, times: Floats) -> bool:
         if (theirs[owners[part]] != times[part]).any():
             return False
     return bool(len(times) > 2 * np.count_nonzero(~np.isnan(theirs)))
+
+
+def time_resolution(rows: Rows, about: About) -> float:
+    """The step to which times were rounded, or 0 if rows at one time were shown together."""
+    if not about.has_times:
+        return 0.0
+    if not about.has_seconds:
+        is_coarse = rows.totals is not None or _COARSE_NAME.fullmatch(key(about.columns["time"]))
+        return float(bool(is_coarse))
+    sample = some_users(rows)
+    if sample.is_click is not None:
+        sample = sample.where(~sample.is_click)
+    step = _step(sample.times)
+    if rows.totals is not None:
+        return float(step or 1)
+    if step < _MINUTE:
+        return 0.0
+    gaps, again = repeats_by_gap(sample)
+    twice = again[gaps == 0].sum()
+    by_chance = (gaps == 0).sum() * again[gaps > 0].mean() / 2 if gaps.any() else 0
+    is_on_the_clock = sample.times[0] % _MINUTE == 0
+    if is_on_the_clock and step >= _DAY:
+        return float(step)
+    are_slates = by_chance >= _FEW and twice < by_chance / 3  # a slate seldom has an item twice
+    return float(step) if not are_slates and (is_on_the_clock or twice >= _FEW) else 0.0
+
+
+def _step(times: Floats) -> int:
+    """The longest, in whole seconds, that all the times keep to; 0 if there is none."""
+    if not len(times) or (times % 1).any() or abs(times).max() > 2**53:
+        return 0
+    seconds = np.unique(times).astype(np.int64)
+    if len(clocks := np.unique(seconds % _DAY)) == 2 and np.ptp(clocks) in (_HOUR, _DAY - _HOUR):
+        return _DAY if np.ptp(seconds) > _DAY else _HOUR  # midnights around a change of the clocks
+    return int(np.gcd.reduce(np.diff(seconds))) or _DAY

@@ -5,8 +5,8 @@ import re
 from collections.abc import Collection
 
 from priming_gym.logs._read.columns import key
-from priming_gym.logs._read.dates import EPOCH_SECONDS, read_time
 from priming_gym.logs._read.layout.sample import PROBED, Sample
+from priming_gym.logs._read.times import EPOCH_SECONDS, read_time
 
 DATE, CLOCK, HOUR, MOMENT = "date", "clock", "hour", "moment"
 

@@ -1,26 +1,20 @@
 """Files of every format, and data frames, as tables of text that DuckDB reads."""
 
-import contextlib
 import re
 import sys
-import tempfile
 import urllib.parse
 import zipfile
-from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import duckdb
 
-from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._read.sources import packed, paths
-from priming_gym.logs._read.sources.source import Source, Workspace, literal
-from priming_gym.logs._read.sources.stopping import interruptible, removed_if_terminated
+from priming_gym.logs._read.sources.source import Source, literal
 from priming_gym.logs._read.sources.tables import frame_source, parquet_source, sheet_sources
 from priming_gym.logs._read.sources.text import EmptyFile, text_source
+from priming_gym.logs._read.sources.workspace import Workspace, unreadable
 
-_MOST_THREADS = 8
-_BASE_MB, _MB_A_THREAD = 500, 100  # beyond this much, DuckDB works on disk
 _MOST_NESTING = 3
 _SUPPORTED = "CSV, JSON Lines, Parquet or xlsx"
 _UNSUPPORTED = {
@@ -41,27 +35,6 @@ _UNSUPPORTED = {
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "an image",
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "XML or HTML",
 }
-
-
-@contextlib.contextmanager
-def workspace(options: ReadOptions) -> Iterator[Workspace]:
-    settings: Any = {"autoinstall_known_extensions": False, "python_enable_replacements": False}
-    with (
-        tempfile.TemporaryDirectory(prefix="priming-gym-") as folder,
-        removed_if_terminated(folder),
-        duckdb.connect(config=settings | {"temp_directory": folder}) as database,
-        interruptible(database),
-    ):
-        cores = database.sql("SELECT current_setting('threads')").fetchall()[0][0]
-        threads = min(cores, _MOST_THREADS)
-        database.execute(
-            f"SET threads = {threads}; SET memory_limit = '{_BASE_MB + _MB_A_THREAD * threads}MB';"
-            "SET enable_progress_bar = false; SET TimeZone = 'UTC'"
-        )
-        try:
-            yield Workspace(database, Path(folder), options)
-        except duckdb.Error as error:
-            raise unreadable("the log", error) from None
 
 
 def open_sources(inputs: list[Any], work: Workspace, frame_name: str) -> list[Source]:
@@ -90,10 +63,6 @@ def open_sources(inputs: list[Any], work: Workspace, frame_name: str) -> list[So
         except duckdb.Error as error:
             raise unreadable(name, error) from None
     return sources
-
-
-def unreadable(name: str, error: object) -> ValueError:
-    return ValueError(f"cannot read {name}: {str(error).splitlines()[0]}")
 
 
 def _open(path: Path, name: str, work: Workspace, depth: int = 0, room: int = 0) -> list[Source]:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from priming_gym.logs._read.sources.source import Workspace
+from priming_gym.logs._read.sources.workspace import Workspace
 
 _zstd = importlib.import_module(
     "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"

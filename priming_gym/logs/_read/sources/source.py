@@ -1,15 +1,11 @@
 """What every format becomes: a header, and a query that gives the cells as text."""
 
 import dataclasses
-import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-from priming_gym.logs._read.options import ReadOptions
 
 Cells = Sequence[Sequence[str]]
 
@@ -52,19 +48,6 @@ class Source:
 
     def place(self, number: int) -> str:
         return f"{self.name}, {self.unit} {number}" if number else self.name
-
-
-@dataclass
-class Workspace:
-    """What one reading has at hand. The database and the folder go when it ends."""
-
-    database: Any
-    folder: Path
-    options: ReadOptions
-    notes: list[str] = field(default_factory=list)
-
-    def new_file(self) -> Path:
-        return self.folder / uuid.uuid4().hex
 
 
 def literal(text: object) -> str:

@@ -10,8 +10,9 @@ import numpy as np
 import python_calamine as calamine
 
 from priming_gym.logs._read.columns import roles_in
-from priming_gym.logs._read.sources.source import Source, Workspace, numbered
+from priming_gym.logs._read.sources.source import Source, numbered
 from priming_gym.logs._read.sources.text import EmptyFile, path_literal, text_source
+from priming_gym.logs._read.sources.workspace import Workspace
 from priming_gym.support.checks import shown, unknown
 
 

@@ -17,8 +17,9 @@ import numpy as np
 
 from priming_gym.logs._read.columns import roles_in
 from priming_gym.logs._read.options import SKIP, ReadOptions
-from priming_gym.logs._read.sources.source import Cells, Source, Workspace, literal, numbered
+from priming_gym.logs._read.sources.source import Cells, Source, literal, numbered
 from priming_gym.logs._read.sources.utf8 import Text, as_utf8
+from priming_gym.logs._read.sources.workspace import Workspace
 
 # A record's first line, and its cells or else what is wrong with it.
 Records = Callable[[], Iterator[tuple[int, list[str] | str]]]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym.logs._read.sources.source import Workspace
+from priming_gym.logs._read.sources.workspace import Workspace
 from priming_gym.support.files import marked_encoding, mended
 
 # Bytes of an unknown code page become these private characters, and are an error only in a

@@ -1,0 +1,196 @@
+"""From counted impressions to a finding and its posterior."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from priming_gym.logs._check import holdout, words
+from priming_gym.logs._check.significance import (
+    SIGNIFICANCE,
+    WIDEST_MARGIN,
+    is_precise,
+    margin_of,
+    p_of_agreement,
+    p_of_effect,
+    p_of_terms,
+)
+from priming_gym.logs._check.study import Study, study
+from priming_gym.logs._estimate.comparisons import (
+    EVERYONE,
+    PLAIN,
+    SAME_CLICKS,
+    SAME_TOTAL,
+    Estimator,
+)
+from priming_gym.logs._estimate.effects import Effects, Levels, measure
+from priming_gym.logs._estimate.gates import ITEM_LEVEL, by_item
+from priming_gym.logs._estimate.means import Arms, adjusted_weights, posterior_of
+from priming_gym.logs._estimate.regression import PROBE
+from priming_gym.logs._estimate.terms import column_term, total_term
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
+from priming_gym.person.posterior import FitPosterior
+from priming_gym.support.checks import Floats
+
+_IN_STEP = 2  # how many times wider allowing for drift makes the margin, when it is to blame
+
+_WIDEST_UNDER_FEEDBACK = 0.04  # a margin; beyond it, the past leaves too little to compare
+_TASTE_VARIANCES = np.linspace(0.05, 0.7, 14)  # of tastes with a mean of 1
+_SORTING_SLACK = 0.015  # for tastes that are not quite Gamma
+
+
+class Judgement(NamedTuple):
+    finding: str
+    p_value: float | None
+    cause: str = ""  # of "cannot tell"
+
+
+class LeftOut(NamedTuple):
+    column: str
+    changes_curve: bool
+    changes_answer: bool  # an effect shows only with it, or only without it
+
+
+class Conclusion(NamedTuple):
+    judgement: Judgement
+    posterior: FitPosterior  # after "cannot tell", of the plain association
+    study: Study
+    comparison: str
+    left_out: list[LeftOut]
+    log_loss: holdout.LogLoss | None
+
+
+def conclude(
+    estimator: Estimator,
+    levels: Levels,
+    arms: Arms,
+    per_item: bool,
+    tries: int,
+    unadjusted: list[str],
+) -> Conclusion:
+    """`tries` windows and memories were compared. `unadjusted` columns may matter."""
+    result = study(estimator, levels)
+    judgement, effects = judge(estimator, levels, result, tries), result.effects
+    weights = adjusted_weights(estimator, result.by_comparison[EVERYONE].regression)
+    log_loss = None
+    if len(effects.influence) >= holdout.FEWEST_BUCKETS and effects.exposure.any():
+        log_loss = holdout.held_out_loss(effects, levels)
+
+    columns = left_out(estimator, levels, effects, unadjusted, tries)
+    decisive = next((words.left_out(one.column) for one in columns if one.changes_answer), None)
+    if decisive and judgement.finding != CANNOT_TELL:
+        judgement = Judgement(CANNOT_TELL, None, decisive)
+    if estimator.rewards.min() == estimator.rewards.max():
+        judgement = Judgement(CANNOT_TELL, None, decisive := words.ALL_ALIKE)
+
+    if judgement.finding != CANNOT_TELL:
+        careful = result.guard.comparison
+        own = by_item(estimator, careful, levels) if per_item else None
+        if own and judgement.finding == NO_EFFECT and careful.within:  # items' effects can cancel
+            p = 2 * tries * p_of_terms(own, [ITEM_LEVEL])
+            judgement = Judgement(EFFECT, p) if p < SIGNIFICANCE else judgement
+        is_flat = judgement.finding == NO_EFFECT
+        posterior = posterior_of(estimator, levels, effects, own, weights, arms, is_flat)
+        judgement = agreed(judgement, posterior, levels)
+    if judgement.finding == NO_EFFECT:
+        posterior = posterior.flattened()
+    elif judgement.finding == CANNOT_TELL:
+        effects = measure(estimator, PLAIN, levels)
+        own = by_item(estimator, PLAIN, levels) if per_item else None
+        posterior = posterior_of(estimator, levels, effects, own, weights, arms)
+        if not decisive:
+            judgement = judgement._replace(cause=_cause(judgement, result, effects, levels))
+    return Conclusion(judgement, posterior, result, effects.comparison.words, columns, log_loss)
+
+
+def _cause(judgement: Judgement, result: Study, plain: Effects, levels: Levels) -> str:
+    """Too few data are blamed only if more of the same would help."""
+    if levels.first_repeat is None:
+        return words.NO_REPEATS
+    everyone = result.by_comparison[EVERYONE]
+    if plain.enough.sum() < 2:
+        return words.TOO_FEW
+    if is_precise(everyone, levels):
+        return judgement.cause
+    if margin_of(everyone, levels) > _IN_STEP * margin_of(plain, levels):
+        return words.IN_STEP + words.TRY_THE_CLOCK * (not levels.level_rule.span)
+    return judgement.cause if result.guard.comparison.past else words.TOO_FEW
+
+
+def judge(estimator: Estimator, levels: Levels, study: Study, tries: int) -> Judgement:
+    """`tries` is how many windows and memories were compared, each a chance of a false alarm."""
+    effects, guard = study.effects, study.guard
+
+    def p_of(effects: Effects, bias: Any = 0.0, slack: float = 0.0) -> float:
+        p = p_of_effect(effects, levels.dose, bias, slack)
+        return 1.0 if p is None else min(p * tries, 1.0)
+
+    blurred = Judgement(CANNOT_TELL, None, words.BLURRED[guard.comparison])
+    if (p := p_of(effects)) >= SIGNIFICANCE:
+        if is_precise(effects, levels) and is_precise(guard, levels):
+            return Judgement(NO_EFFECT, p)
+        return blurred
+    if (p := max(p, p_of(guard, slack=guard.comparison.slack))) >= SIGNIFICANCE:
+        return blurred
+    if SAME_TOTAL in study.by_comparison and effects.comparison != SAME_TOTAL:
+        biases = _sorting_biases(estimator, levels)
+        beyond_sorting = max(p_of(effects, bias, _SORTING_SLACK) for bias in biases)
+        if (
+            p := max(p, min(p_of(study.by_comparison[SAME_TOTAL]), beyond_sorting))
+        ) >= SIGNIFICANCE:
+            return blurred._replace(cause=words.SORTING)
+    if effects.comparison == SAME_CLICKS and margin_of(effects, levels) > _WIDEST_UNDER_FEEDBACK:
+        return blurred
+    return Judgement(EFFECT, p)
+
+
+def agreed(judgement: Judgement, posterior: FitPosterior, levels: Levels) -> Judgement:
+    """A finding stands only if the intervals that are printed beside it say the same."""
+    fresh, repeat = levels.level_rule.memory.fresh_level, levels.first_repeat
+    if judgement.finding == EFFECT:
+        agrees = any(differs(one, fresh).any() for one in (posterior.shared(), posterior))
+    elif judgement.finding == NO_EFFECT:
+        agrees = repeat is not None and like_first(posterior.flattened(), fresh)[repeat]
+    else:
+        return judgement
+    return judgement if agrees else Judgement(CANNOT_TELL, None, words.TOO_FEW)
+
+
+def differs(posterior: FitPosterior, fresh_level: int) -> Any:
+    """`[curve, level]`: the interval leaves out the response at the baseline."""
+    _, low, high = posterior.relative_to(posterior.baseline(fresh_level))
+    return ((low > 1) | (high < 1)) & posterior.measured
+
+
+def like_first(posterior: FitPosterior, fresh_level: int) -> Any:
+    """`[level]`: the intervals rule out a large change from a first showing."""
+    _, low, high = posterior.relative_to(fresh_level)
+    is_close = (low > 1 - WIDEST_MARGIN) & (high < 1 / (1 - WIDEST_MARGIN))
+    return is_close.all(axis=0) & posterior.measured & posterior.measured[fresh_level]
+
+
+def _sorting_biases(estimator: Estimator, levels: Levels) -> list[Floats]:
+    """Those who like an item click it and leave, so those who see it again like it less. With
+    tastes from a Gamma distribution, this is what that would add to the levels' logs."""
+    total, showings = total_term(estimator.data)
+    fitted = measure(estimator, EVERYONE, levels, total=total._replace(spread=PROBE)).regression
+    lost = estimator.leaving.chance * estimator.data.mean_reward * showings
+    return [
+        fitted.omitted_variable_bias("total", -np.log1p(variance * lost))[fitted.cells["level"]]
+        for variance in _TASTE_VARIANCES
+    ]
+
+
+def left_out(
+    estimator: Estimator, levels: Levels, effects: Effects, columns: list[str], tries: int
+) -> list[LeftOut]:
+    def shows(effects: Effects) -> bool:
+        p = p_of_effect(effects, levels.dose)
+        return p is not None and p * tries < SIGNIFICANCE
+
+    found = []
+    for column in columns:
+        if (term := column_term(estimator.data, column)).size > 1:
+            adjusted = measure(estimator, effects.comparison, levels, left_out=term)
+            moved = p_of_agreement(effects, adjusted, levels) < SIGNIFICANCE
+            found.append(LeftOut(column, moved, moved and shows(effects) != shows(adjusted)))
+    return found

@@ -1,0 +1,228 @@
+"""A fit in an analyst's words: its verdict, and the notes on how rows were counted."""
+
+import math
+import shlex
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from priming_gym.logs._check import sizes, words
+from priming_gym.logs._check.conclusion import Conclusion, differs, like_first
+from priming_gym.logs._count.stays import LONGEST_STAY
+from priming_gym.logs._estimate.comparisons import Estimator
+from priming_gym.logs._estimate.effects import Levels
+from priming_gym.logs._estimate.gates import most_own_gates
+from priming_gym.logs._estimate.terms import MOST_VALUES
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT
+from priming_gym.person.memory import COUNT, RECENCY, LevelRule
+from priming_gym.person.posterior import Estimate, FitPosterior
+from priming_gym.support.checks import Ints
+from priming_gym.support.sample_size import WORTH_FINDING
+from priming_gym.support.spans import UNITS, span_text
+from priming_gym.support.wording import ordinal, percent_within, ranges
+
+
+def verdict(
+    estimator: Estimator,
+    levels: Levels,
+    conclusion: Conclusion,
+    names: list[str],
+    noun: str,
+    group: str | None,
+) -> str:
+    """`noun` is what the rewards are called, and `group` a column like an experiment's groups."""
+    judgement = conclusion.judgement
+    if judgement.finding == CANNOT_TELL:
+        lines = [f"This log cannot tell whether repeats matter: {judgement.cause}."]
+    else:
+        lines = list(_finding(estimator, levels, conclusion, names, noun))
+    if changing := [one.column for one in conclusion.left_out if one.changes_curve]:
+        flags = " ".join(f"--adjust {shlex.quote(column)}" for column in changing)
+        if judgement.cause == words.left_out(changing[0]) and len(changing) == 1:
+            lines.append(f"Fit again with {flags}.")
+        else:
+            columns = " and ".join(map(repr, changing))
+            lines.append(f"Allowing for {columns} changes the response: fit again with {flags}.")
+    if late := sizes.late_repeats(estimator, levels):
+        lines.append(
+            f"{late.rows:,} repeats came after the window of {levels.level_rule.window_text}, and "
+            f"count as first showings: --window {_window(late.reach, levels)} reaches "
+            "9 in 10 of them or more."
+        )
+    if group:
+        lines.append(
+            f"The column {group!r} looks like the groups of an experiment. If people were given "
+            f"to them at random, compare them with: priming-gym experiment LOG --group "
+            f"{shlex.quote(group)}"
+        )
+    if judgement.cause in (words.TOO_FEW, words.NO_REPEATS):
+        if not late:  # otherwise a longer window is the first thing to try
+            lines.append(_shortage(sizes.shortage(estimator, levels, conclusion.study.guard)))
+    elif judgement.finding == CANNOT_TELL and not (
+        group or changing or judgement.cause == words.ALL_ALIKE
+    ):
+        lines += _experiments(estimator, levels, noun)
+    return "\n".join(lines)
+
+
+def _finding(
+    estimator: Estimator, levels: Levels, conclusion: Conclusion, names: list[str], noun: str
+) -> Iterator[str]:
+    finding, p, _ = conclusion.judgement
+    assert p is not None
+    chance = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+    allowed = [*conclusion.study.found, *(f"the column {name!r}" for name in estimator.adjusted)]
+    basis = f" Allowed for: {'; '.join(allowed)}." * bool(allowed)
+    if finding == EFFECT:
+        yield _effect_text(conclusion.posterior, levels, names, noun)
+        yield f"The response depends on recent repeats ({chance}).{basis}"
+    else:
+        yield _no_effect_text(conclusion.posterior, levels, noun)
+        yield f"The data show no effect of repeats ({chance}).{basis}"
+
+
+def _shortage(short: sizes.Shortage) -> str:
+    text = f"It lacks {short.what}: it has {short.has:,}, and needs about {short.more:,} more"
+    if short.times is None:
+        text += " within the window"
+    else:
+        text += f", as in a log like it with {math.ceil(short.times):,} times the people"
+    return text + ". That is enough to find a change of about 15%; a larger one shows sooner."
+
+
+def _experiments(estimator: Estimator, levels: Levels, noun: str) -> Iterator[str]:
+    yield (
+        f"To settle it, draw two groups of {sizes.people_for_a_test(estimator.data):,} people at "
+        "random. Serve one by today's rule and one under a tighter frequency cap, for as long as "
+        "this log ran. Then "
+        f"priming-gym experiment finds a difference of {WORTH_FINDING:.0%} in {noun} per "
+        "person 9 times in 10."
+    )
+    # Leaving at a click sorts people by taste even when their items are drawn at random.
+    if not estimator.leaving.chance and (size := sizes.people_for_a_curve(estimator.data, levels)):
+        yield (
+            f"To measure the response itself, show {size[0]:,} people items drawn at random from "
+            f"{size[1]} of yours, and fit their rows alone (--where COLUMN=VALUE)."
+        )
+
+
+def _window(reach: float, levels: Levels) -> str:
+    """As the flag takes it, rounded up."""
+    if not levels.level_rule.span:
+        return str(math.ceil(reach))
+    unit = next((unit for unit in "dhm" if reach >= 3 * UNITS[unit]), "s")
+    return f"{math.ceil(reach / UNITS[unit])}{unit}"
+
+
+def _effect_text(posterior: FitPosterior, levels: Levels, names: list[str], noun: str) -> str:
+    """The first repeat, then the peak and the fall after it, where the intervals show them."""
+    level_rule, fresh, whose = levels.level_rule, levels.level_rule.memory.fresh_level, ""
+    curve, shown = 0, posterior.shared()
+    if not differs(shown, fresh).any():  # the items' effects cancel out
+        curve, shown = int(differs(posterior, fresh).sum(axis=1).argmax()), posterior
+        whose = f"for {names[int((posterior.curve_of == curve).argmax())]}, "
+    baseline = shown.baseline(fresh)
+    relative = Estimate(*(part[curve] for part in shown.relative_to(baseline)))
+
+    by_exposure = level_rule.memory.by_exposure(np.flatnonzero(shown.measured))
+    peak = by_exposure[relative.low[by_exposure].argmax()]
+    before, after = np.split(by_exposure, np.flatnonzero(by_exposure == peak))
+    under_peak = shown.relative_to(peak).high[curve]
+    rises = bool((under_peak[before] < 1).any())
+    trough = after[under_peak[after].argmin()]
+    falls = bool(under_peak[trough] < 1)
+
+    first = levels.first_repeat if baseline == fresh else by_exposure[0]
+    picked = [first, *[peak] * rises, *[trough] * falls]
+    if not differs(shown, fresh)[curve, picked].any():
+        picked.append(differs(shown, fresh)[curve].argmax())
+    told = [level for level in by_exposure if level in picked and level != baseline]
+    parts = [
+        f"{showing(level_rule, level, in_full=not at)} gets "
+        + percent_within(*(part[level] for part in relative))
+        for at, level in enumerate(told)
+    ]
+    base = showing(level_rule, baseline, in_full=False)
+    parts[0] += f" of the {noun} of {base}"
+    kind = ("Wear-out", "Wear-in", "Wear-out", "Wear-in, then wear-out")[rises + 2 * falls]
+    return f"{kind}: {whose}{'; '.join(parts)}."
+
+
+def _no_effect_text(posterior: FitPosterior, levels: Levels, noun: str) -> str:
+    level_rule, fresh, repeat = (
+        levels.level_rule,
+        levels.level_rule.memory.fresh_level,
+        levels.first_repeat,
+    )
+    assert repeat is not None
+    _, low, high = (part[0, repeat] for part in posterior.shared().relative_to(fresh))
+    text = (
+        f"No effect: {showing(level_rule, repeat)} gets {low:.0%} to {high:.0%} of the {noun} of "
+        "a first showing."
+    )
+    if len(open_levels := np.flatnonzero(~like_first(posterior, fresh))):
+        text += (
+            f" At a {level_rule.memory.level_name} of {ranges(open_levels)}, the log has too "
+            "few rows to rule out a change of a quarter."
+        )
+    return text
+
+
+def showing(level_rule: LevelRule, level: Any, in_full: bool = True) -> str:
+    memory, within = level_rule.memory, f" within {level_rule.window_text}" * in_full
+    if level == memory.fresh_level:
+        return "a first showing"
+    if memory.kind == COUNT:
+        return f"{ordinal(level + 1)} showing{within}"
+    if memory.kind != RECENCY:
+        return f"a repeat at a weighted count of {level}{within}"
+    if level_rule.span:
+        start, end = (span_text(level_rule.round_length * rounds) for rounds in (level, level + 1))
+        return f"a repeat after {start} to {end}" if level else f"a repeat within {end}"
+    others = f"{level} other impression{'s' * int(level > 1)}"
+    return f"a repeat after {others}" if level else "a repeat straight away"
+
+
+def counting_notes(
+    estimator: Estimator,
+    levels: Levels,
+    stays: Ints,
+    columns: dict[str, str],
+    per_item: bool,
+) -> list[str]:
+    data, level_rule, notes = estimator.data, levels.level_rule, []
+    if "time" not in columns and "date" not in columns:
+        notes.append("No time column is used, so file order counts and equal rows are all kept.")
+    if data.visits is not None:
+        sizes = np.diff(data.visits)
+        notes.append(
+            f"{sizes[sizes > 1].sum():,} rows share a time with another, "
+            + (
+                "and do not count toward it."
+                if data.slates
+                else "in an unknown order. The gate takes all orders as equally likely."
+            )
+        )
+    if level_rule.span and level_rule.memory.kind == COUNT:
+        notes.append(
+            f"The scenario file counts rounds. There, a stay is one person's impressions within "
+            f"{level_rule.window_text} (a mean of {stays.mean():.3g}), and a count of "
+            f"{level_rule.memory.window} stands for that many or more."
+        )
+    elif level_rule.span:
+        notes.append(
+            f"The scenario file counts time in rounds of {span_text(level_rule.round_length)}, "
+            f"so {level_rule.window_text} is a window of {level_rule.memory.window} rounds. A stay "
+            f"is one person's impressions within that span (a mean of {stays.mean():.3g})."
+        )
+    if stays.max() > LONGEST_STAY:
+        notes.append(f"Stays of over {LONGEST_STAY:,} impressions are written as that many.")
+    if estimator.leaving.chance > 0:
+        notes.append("The stays are as logged, so those that a click ended are cut short.")
+    if per_item and data.n_arms > most_own_gates(levels) + 1:
+        notes.append(f"Only the {most_own_gates(levels)} commonest items have their own gate.")
+    for name in estimator.adjusted:
+        if (values := len(data.extras[name].names)) > MOST_VALUES:
+            notes.append(f"The {values:,} values of {name!r} are pooled into {MOST_VALUES} groups.")
+    return notes
