@@ -7,7 +7,7 @@ import numpy as np
 from priming_gym.person.evidence import CANNOT_TELL, EFFECT, Evidence
 from priming_gym.person.memory import LevelRule
 from priming_gym.person.model import Model
-from priming_gym.person.posterior import Estimate
+from priming_gym.person.posterior import Estimate, baseline_text
 from priming_gym.support.tables import Table
 from priming_gym.support.wording import amount, percent_within
 
@@ -19,7 +19,7 @@ def level_table(model: Model, evidence: Any, in_full: bool) -> Table:
     earned for an impression, had they all been at that level."""
     posterior, memory = evidence.posterior.shared(), model.memory
     baseline = posterior.baseline(memory.fresh_level)
-    relative = Estimate(*(part[0] for part in posterior.relative_to(baseline)))
+    relative = posterior.relative_to(baseline).at(0)
     mean = evidence.rewards.sum() / evidence.rows.sum()
     adjusted = mean * posterior.curve @ posterior.to_levels
 
@@ -29,14 +29,12 @@ def level_table(model: Model, evidence: Any, in_full: bool) -> Table:
         raw = [name, f"{rows:,}", amount(evidence.rewards[levels].sum() / rows)]
         if not posterior.measured[first]:
             return [*raw, "too few", ""]
-        return [*raw, amount(adjusted[first]), _share(relative, first, baseline)]
+        return [*raw, amount(adjusted[first]), _share_text(relative, first, baseline)]
 
     seen = np.flatnonzero(evidence.rows)
     measured = seen[posterior.measured[seen]]
-    groups, title = (
-        [[level] for level in seen],
-        f"Reward by {LevelRule(memory, evidence.span).level_text}",
-    )
+    groups = [[level] for level in seen]
+    title = f"Reward by {LevelRule(memory, evidence.span).level_text}"
     if not in_full:
         if len(measured) > _MOST_LEVELS:  # closely at the low levels, where curves bend most
             places = np.linspace(0, 1, _MOST_LEVELS) ** 1.7 * (len(measured) - 1)
@@ -45,26 +43,19 @@ def level_table(model: Model, evidence: Any, in_full: bool) -> Table:
         ends = seen[seen < measured[0]], seen[seen > measured[-1]]
         groups = [one for one in (ends[0], *measured[:, None], ends[1]) if len(one)]
     curve = "association" if evidence.finding == CANNOT_TELL else "adjusted rate"
-    header = [memory.level_name, "rows", "raw rate", curve, _against(model, baseline)]
+    header = [memory.level_name, "rows", "raw rate", curve, _share_heading(model, baseline)]
     return Table(title, header, [row(levels) for levels in groups])
 
 
 def item_table(model: Model, evidence: Evidence, scale: float, in_full: bool) -> Table:
     best = np.argsort(-model.means, kind="stable")[: None if in_full else _MOST_ITEMS]
-    rows = [
-        [
-            model.arm_names[arm],
-            amount(scale * model.means[arm]),
-            f"{amount(scale * evidence.means_low[arm])} to "
-            f"{amount(scale * evidence.means_high[arm])}",
-        ]
-        for arm in best
-    ]
-    header = [
-        "item",
-        "mean (rate at its peak)" if evidence.finding == EFFECT else "rate",
-        "95% interval",
-    ]
+    means = Estimate(model.means, evidence.means_low, evidence.means_high)
+    rows = []
+    for arm in best:
+        mean, low, high = (amount(scale * one) for one in means.at(arm))
+        rows.append([model.arm_names[arm], mean, f"{low} to {high}"])
+    rate = "mean (rate at its peak)" if evidence.finding == EFFECT else "rate"
+    header = ["item", rate, "95% interval"]
     if evidence.gate.ndim == 2 and evidence.finding == EFFECT:
         header += [f"peak {model.memory.level_name}", "its lowest, of the peak"]
         for row, arm in zip(rows, best, strict=True):
@@ -82,20 +73,18 @@ def own_curve_tables(model: Model, evidence: Any) -> list[Table]:
     baseline = posterior.baseline(model.memory.fresh_level)
     relative, tables = posterior.relative_to(baseline), []
     for arm in np.argsort(-model.means, kind="stable"):
-        own = Estimate(*(part[posterior.curve_of[arm]] for part in relative))
-        rows = [[str(at), _share(own, at, baseline)] for at in np.flatnonzero(posterior.measured)]
-        header = [model.memory.level_name, _against(model, baseline)]
+        own = relative.at(posterior.curve_of[arm])
+        rows = [
+            [str(at), _share_text(own, at, baseline)] for at in np.flatnonzero(posterior.measured)
+        ]
+        header = [model.memory.level_name, _share_heading(model, baseline)]
         tables.append(Table(model.arm_names[arm], header, rows))
     return tables
 
 
-def _share(relative: Estimate, level: Any, baseline: int) -> str:
-    return "100%" if level == baseline else percent_within(*(part[level] for part in relative))
+def _share_text(relative: Estimate, level: Any, baseline: int) -> str:
+    return "100%" if level == baseline else percent_within(*relative.at(level))
 
 
-def _against(model: Model, baseline: int) -> str:
-    memory = model.memory
-    base = (
-        "a first showing" if baseline == memory.fresh_level else f"{memory.level_name} {baseline}"
-    )
-    return f"of {base} (95% interval)"
+def _share_heading(model: Model, baseline: int) -> str:
+    return f"of {baseline_text(model.memory, baseline)} (95% interval)"

@@ -1,8 +1,8 @@
 """A log's further columns: those that pick a slice, and those that look as if they matter."""
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ import numpy as np
 from priming_gym.logs._estimate.terms import as_numbers
 from priming_gym.logs._read import Column, Log
 from priming_gym.logs._read.columns import key
-from priming_gym.logs._read.options import ReadOptions
-from priming_gym.support.checks import shown, unknown
+from priming_gym.logs._read.options import as_list
+from priming_gym.support.checks import shown
 
 # Only what is settled before a showing is named here. To adjust for an outcome, such as the time
 # spent, would hide a real effect.
@@ -25,11 +25,11 @@ _GROUPS = re.compile(
     "(variant|variation|group|bucket|treatment|condition|cell|arm|policy)(id|name)?"
     "|(ab|abtest|exp|experiment)(id|name)?|is(control|treatment|treated)|holdout"
 )
-_MOST_GROUPS = 20
+MOST_GROUPS = 20
 _MOST_LISTED = 8
 
 
-def is_likely(name: str) -> bool:
+def may_matter(name: str) -> bool:
     return is_setting(name) or bool(_GROUPS.fullmatch(key(name)))
 
 
@@ -40,23 +40,15 @@ def is_setting(name: str) -> bool:
 def group_column(extras: dict[str, Column], people: Any) -> str | None:
     """One that is named like the groups of an experiment, and seldom changes within a person."""
     for name, (codes, values) in extras.items():
-        if _GROUPS.fullmatch(key(name)) and 1 < len(values) <= _MOST_GROUPS:
+        if _GROUPS.fullmatch(key(name)) and 1 < len(values) <= MOST_GROUPS:
             low, high = (end.reduceat(codes, people[:-1]) for end in (np.minimum, np.maximum))
             if np.mean(low == high) > 0.9 and low.min() < low.max():
                 return name
     return None
 
 
-def read_options(reading: dict[str, Any]) -> ReadOptions:
-    known = [field.name for field in fields(ReadOptions)]
-    for name in reading.keys() - known:
-        raise unknown("option", name, known)
-    return ReadOptions(**reading)
-
-
 def checked_columns(adjust: Any) -> list[str]:
-    names = [] if adjust is None else [adjust] if isinstance(adjust, str) else adjust
-    names = list(names) if isinstance(names, Iterable) else [names]
+    names = as_list(adjust)
     if not all(isinstance(one, str) for one in names):
         raise ValueError(
             f'adjust must be a list of columns, like ["position"], got {shown(adjust)}'

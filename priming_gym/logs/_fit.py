@@ -27,12 +27,13 @@ from priming_gym.logs._estimate.means import Arms
 from priming_gym.logs._estimate.terms import column_term
 from priming_gym.logs._read import Log, read_log, refuse_as_output
 from priming_gym.logs._read.columns import key
+from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._result import Fit, check_output
 from priming_gym.logs._wording import counting_notes, verdict
 from priming_gym.person.evidence import CANNOT_TELL
 from priming_gym.person.limits import MAX_HORIZON
 from priming_gym.person.model import Model
-from priming_gym.person.posterior import FitPosterior, rounded
+from priming_gym.person.posterior import Estimate, FitPosterior, rounded
 from priming_gym.support.checks import Floats, Ints, flag, whole_number
 
 MIN_ROWS = 100
@@ -73,22 +74,22 @@ def fit(
     request, per_item = Request.of(window, memory), flag("per_item", per_item)
     min_rows = whole_number("min_rows", min_rows, 1, MAX_HORIZON)
     adjust, where = _columns.checked_columns(adjust), _columns.checked_where(where)
-    options = _columns.read_options(reading)
+    options = ReadOptions.of(reading)
     if out is not None:
         refuse_as_output(out, log, options)
         check_output(Path(out), overwrite)
 
-    read = read_log(log, options, keep=list({*adjust, *where}), also=_columns.is_likely)
+    read = read_log(log, options, keep=list({*adjust, *where}), also=_columns.may_matter)
     _refuse_to_adjust_roles(adjust, read.columns)
     read, in_slice = _columns.sliced(read, where)
-    data, arms, item_rows = _arranged(read, in_slice, min_rows)
+    data, arms, item_rows = _impressions_and_arms(read, in_slice, min_rows)
     noun = "clicks" if arms.unit == read.rewards.max() == 1 else "reward"
     is_bounded = read.rewards.max() <= 1
     read = dataclasses.replace(read, users=None, items=None, tied=None)  # to free their memory
 
     adjusted = {name: column_term(data, name) for name in adjust}
     estimator = Estimator(data, leaving_of(data), adjusted)
-    level_rule, trials = search(estimator, request, read.resolution)
+    level_rule, trials = search(estimator, request)
     levels = Levels.of(estimator, level_rule)
     given = set(map(key, [*adjust, *where]))
     others = {name: column for name, column in data.extras.items() if key(name) not in given}
@@ -96,17 +97,18 @@ def fit(
     conclusion = conclude(estimator, levels, arms, per_item, max(len(trials), 1), unadjusted)
     group = _columns.group_column(others, data.people)
 
-    finding, p_value, _ = conclusion.judgement
+    finding = conclusion.judgement.finding
     # As the file will have it, so that `plan` meets the same draws.
     posterior = FitPosterior.from_table(
         conclusion.posterior.as_table(), len(arms.names), len(levels.rows)
     )
     conclusion = conclusion._replace(posterior=posterior)
     believed = posterior.without_curve() if finding == CANNOT_TELL else posterior
-    means = [np.minimum(part, 1 if is_bounded else np.inf) for part in believed.means()]
-    scale = 1.0 if is_bounded else float(rounded(1.001 * max(arms.unit, means[2].max())))
-    curves = [part[posterior.curve_of] for part in posterior.gate(level_rule.memory.fresh_level)]
-    gate = np.ones_like(curves[0]) if finding == CANNOT_TELL else curves[0].round(4)
+    means = Estimate(*np.minimum(believed.means(), 1 if is_bounded else np.inf))
+    scale = 1.0 if is_bounded else float(rounded(1.001 * max(arms.unit, means.high.max())))
+    curves = posterior.gate(level_rule.memory.fresh_level).at(posterior.curve_of)
+    gate = np.ones_like(curves.value) if finding == CANNOT_TELL else curves.value.round(4)
+    reported = curves if per_item else curves.at(0)
 
     cell_rows, cell_rewards = _cell_totals(estimator, levels)
     stays, logged_reward = stays_of(data, level_rule.span), data.mean_reward * arms.unit
@@ -121,13 +123,13 @@ def fit(
         if not one.changes_curve
     ]
     result = Fit(
-        model=Model(rounded(means[0] / scale), gate, arms.names, memory=level_rule.memory),
-        gate=curves[0] if per_item else curves[0][0],
-        gate_low=curves[1] if per_item else curves[1][0],
-        gate_high=curves[2] if per_item else curves[2][0],
+        model=Model(rounded(means.value / scale), gate, arms.names, memory=level_rule.memory),
+        gate=reported.value,
+        gate_low=reported.low,
+        gate_high=reported.high,
         rows=cell_rows[arms.order] if per_item else levels.rows,
         item_rows=item_rows,
-        p_value=p_value,
+        p_value=conclusion.judgement.p_value,
         log_loss=conclusion.log_loss,
         rows_read=read.rows_read,
         rows_used=data.n_fitted,
@@ -139,8 +141,8 @@ def fit(
         verdict=verdict(estimator, levels, conclusion, arms.names, noun, group),
         comparison=conclusion.comparison,
         found=tuple(conclusion.study.found),
-        means_low=means[1],
-        means_high=means[2],
+        means_low=means.low,
+        means_high=means.high,
         logged_reward=min(logged_reward, scale),
         span=level_rule.span,
         stay=stay_pmf(stays),
@@ -172,7 +174,9 @@ def _refuse_to_adjust_roles(adjust: list[str], columns: dict[str, str]) -> None:
             )
 
 
-def _arranged(read: Log, in_slice: Any, min_rows: int) -> tuple[Impressions, Arms, Ints]:
+def _impressions_and_arms(
+    read: Log, in_slice: Any, min_rows: int
+) -> tuple[Impressions, Arms, Ints]:
     """With the rows of each arm."""
     rewards = read.rewards * in_slice
     if not (largest := rewards.max()):
@@ -197,11 +201,9 @@ def _count_arms(item_rows: Ints, min_rows: int, notes: list[str]) -> int:
             f"{item_rows[0]:,}). Group the items more coarsely with --item, or lower --min-rows"
         )
     if n_arms < n_items:
-        why = (
-            f"not among the {_MOST_ARMS:,} commonest"
-            if n_arms == _MOST_ARMS
-            else f"under {min_rows:,} rows each"
-        )
+        why = f"under {min_rows:,} rows each"
+        if n_arms == _MOST_ARMS:
+            why = f"not among the {_MOST_ARMS:,} commonest"
         notes.append(
             f"{n_items - n_arms:,} rare items ({why}, {item_rows[n_arms:].sum():,} rows in all) "
             "fill the window but are not arms."

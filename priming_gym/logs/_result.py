@@ -156,7 +156,8 @@ class Fit:
             f"A level is the {self.level_meaning}. {ASSOCIATION}"
         )
         scale = {} if self.reward_scale == 1 else {"reward_scale": self.reward_scale}
-        about += " Multiply the means by reward_scale for the log's own unit." * bool(scale)
+        if scale:
+            about += " Multiply the means by reward_scale for the log's own unit."
         scenario = {
             "format_version": FORMAT_VERSION,
             "window": model.window,

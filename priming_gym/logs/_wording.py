@@ -16,11 +16,11 @@ from priming_gym.logs._estimate.gates import most_own_gates
 from priming_gym.logs._estimate.terms import MOST_VALUES
 from priming_gym.person.evidence import CANNOT_TELL, EFFECT
 from priming_gym.person.memory import COUNT, RECENCY, LevelRule
-from priming_gym.person.posterior import Estimate, FitPosterior
+from priming_gym.person.posterior import FitPosterior
 from priming_gym.support.checks import Ints
 from priming_gym.support.sample_size import WORTH_FINDING
 from priming_gym.support.spans import UNITS, span_text
-from priming_gym.support.wording import ordinal, percent_within, ranges
+from priming_gym.support.wording import counted, ordinal, percent_within, ranges
 
 
 def verdict(
@@ -36,10 +36,10 @@ def verdict(
     if judgement.finding == CANNOT_TELL:
         lines = [f"This log cannot tell whether repeats matter: {judgement.cause}."]
     else:
-        lines = list(_finding(estimator, levels, conclusion, names, noun))
+        lines = list(_finding_lines(estimator, levels, conclusion, names, noun))
     if changing := [one.column for one in conclusion.left_out if one.changes_curve]:
         flags = " ".join(f"--adjust {shlex.quote(column)}" for column in changing)
-        if judgement.cause == words.left_out(changing[0]) and len(changing) == 1:
+        if changing == [judgement.blamed_column]:
             lines.append(f"Fit again with {flags}.")
         else:
             columns = " and ".join(map(repr, changing))
@@ -47,7 +47,7 @@ def verdict(
     if late := sizes.late_repeats(estimator, levels):
         lines.append(
             f"{late.rows:,} repeats came after the window of {levels.level_rule.window_text}, and "
-            f"count as first showings: --window {_window(late.reach, levels)} reaches "
+            f"count as first showings: --window {_window_flag(late.reach, levels)} reaches "
             "9 in 10 of them or more."
         )
     if group:
@@ -58,22 +58,22 @@ def verdict(
         )
     if judgement.cause in (words.TOO_FEW, words.NO_REPEATS):
         if not late:  # otherwise a longer window is the first thing to try
-            lines.append(_shortage(sizes.shortage(estimator, levels, conclusion.study.guard)))
+            lines.append(_shortage_text(sizes.shortage(estimator, levels, conclusion.study.guard)))
     elif judgement.finding == CANNOT_TELL and not (
         group or changing or judgement.cause == words.ALL_ALIKE
     ):
-        lines += _experiments(estimator, levels, noun)
+        lines += _experiment_advice(estimator, levels, noun)
     return "\n".join(lines)
 
 
-def _finding(
+def _finding_lines(
     estimator: Estimator, levels: Levels, conclusion: Conclusion, names: list[str], noun: str
 ) -> Iterator[str]:
-    finding, p, _ = conclusion.judgement
+    finding, p = conclusion.judgement.finding, conclusion.judgement.p_value
     assert p is not None
     chance = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
     allowed = [*conclusion.study.found, *(f"the column {name!r}" for name in estimator.adjusted)]
-    basis = f" Allowed for: {'; '.join(allowed)}." * bool(allowed)
+    basis = f" Allowed for: {'; '.join(allowed)}." if allowed else ""
     if finding == EFFECT:
         yield _effect_text(conclusion.posterior, levels, names, noun)
         yield f"The response depends on recent repeats ({chance}).{basis}"
@@ -82,7 +82,7 @@ def _finding(
         yield f"The data show no effect of repeats ({chance}).{basis}"
 
 
-def _shortage(short: sizes.Shortage) -> str:
+def _shortage_text(short: sizes.Shortage) -> str:
     text = f"It lacks {short.what}: it has {short.has:,}, and needs about {short.more:,} more"
     if short.times is None:
         text += " within the window"
@@ -91,7 +91,7 @@ def _shortage(short: sizes.Shortage) -> str:
     return text + ". That is enough to find a change of about 15%; a larger one shows sooner."
 
 
-def _experiments(estimator: Estimator, levels: Levels, noun: str) -> Iterator[str]:
+def _experiment_advice(estimator: Estimator, levels: Levels, noun: str) -> Iterator[str]:
     yield (
         f"To settle it, draw two groups of {sizes.people_for_a_test(estimator.data):,} people at "
         "random. Serve one by today's rule and one under a tighter frequency cap, for as long as "
@@ -107,7 +107,7 @@ def _experiments(estimator: Estimator, levels: Levels, noun: str) -> Iterator[st
         )
 
 
-def _window(reach: float, levels: Levels) -> str:
+def _window_flag(reach: float, levels: Levels) -> str:
     """As the flag takes it, rounded up."""
     if not levels.level_rule.span:
         return str(math.ceil(reach))
@@ -123,7 +123,7 @@ def _effect_text(posterior: FitPosterior, levels: Levels, names: list[str], noun
         curve, shown = int(differs(posterior, fresh).sum(axis=1).argmax()), posterior
         whose = f"for {names[int((posterior.curve_of == curve).argmax())]}, "
     baseline = shown.baseline(fresh)
-    relative = Estimate(*(part[curve] for part in shown.relative_to(baseline)))
+    relative = shown.relative_to(baseline).at(curve)
 
     by_exposure = level_rule.memory.by_exposure(np.flatnonzero(shown.measured))
     peak = by_exposure[relative.low[by_exposure].argmax()]
@@ -134,31 +134,34 @@ def _effect_text(posterior: FitPosterior, levels: Levels, names: list[str], noun
     falls = bool(under_peak[trough] < 1)
 
     first = levels.first_repeat if baseline == fresh else by_exposure[0]
-    picked = [first, *[peak] * rises, *[trough] * falls]
-    if not differs(shown, fresh)[curve, picked].any():
-        picked.append(differs(shown, fresh)[curve].argmax())
+    picked = [first]
+    if rises:
+        picked.append(peak)
+    if falls:
+        picked.append(trough)
+    if not (is_different := differs(shown, fresh)[curve])[picked].any():
+        picked.append(is_different.argmax())
     told = [level for level in by_exposure if level in picked and level != baseline]
     parts = [
-        f"{showing(level_rule, level, in_full=not at)} gets "
-        + percent_within(*(part[level] for part in relative))
+        f"{_showing_text(level_rule, level, in_full=not at)} gets "
+        + percent_within(*relative.at(level))
         for at, level in enumerate(told)
     ]
-    base = showing(level_rule, baseline, in_full=False)
+    base = _showing_text(level_rule, baseline, in_full=False)
     parts[0] += f" of the {noun} of {base}"
-    kind = ("Wear-out", "Wear-in", "Wear-out", "Wear-in, then wear-out")[rises + 2 * falls]
+    kind = "Wear-out"
+    if rises:
+        kind = "Wear-in, then wear-out" if falls else "Wear-in"
     return f"{kind}: {whose}{'; '.join(parts)}."
 
 
 def _no_effect_text(posterior: FitPosterior, levels: Levels, noun: str) -> str:
-    level_rule, fresh, repeat = (
-        levels.level_rule,
-        levels.level_rule.memory.fresh_level,
-        levels.first_repeat,
-    )
+    level_rule, repeat = levels.level_rule, levels.first_repeat
+    fresh = level_rule.memory.fresh_level
     assert repeat is not None
-    _, low, high = (part[0, repeat] for part in posterior.shared().relative_to(fresh))
+    _, low, high = posterior.shared().relative_to(fresh).at((0, repeat))
     text = (
-        f"No effect: {showing(level_rule, repeat)} gets {low:.0%} to {high:.0%} of the {noun} of "
+        f"No effect: {_showing_text(level_rule, repeat)} gets {low:.0%} to {high:.0%} of the {noun} of "
         "a first showing."
     )
     if len(open_levels := np.flatnonzero(~like_first(posterior, fresh))):
@@ -169,19 +172,20 @@ def _no_effect_text(posterior: FitPosterior, levels: Levels, noun: str) -> str:
     return text
 
 
-def showing(level_rule: LevelRule, level: Any, in_full: bool = True) -> str:
-    memory, within = level_rule.memory, f" within {level_rule.window_text}" * in_full
+def _showing_text(level_rule: LevelRule, level: Any, in_full: bool = True) -> str:
+    memory = level_rule.memory
+    within = f" within {level_rule.window_text}" if in_full else ""
     if level == memory.fresh_level:
         return "a first showing"
     if memory.kind == COUNT:
         return f"{ordinal(level + 1)} showing{within}"
-    if memory.kind != RECENCY:
-        return f"a repeat at a weighted count of {level}{within}"
-    if level_rule.span:
+    if memory.kind == RECENCY and level_rule.span:
         start, end = (span_text(level_rule.round_length * rounds) for rounds in (level, level + 1))
         return f"a repeat after {start} to {end}" if level else f"a repeat within {end}"
-    others = f"{level} other impression{'s' * int(level > 1)}"
-    return f"a repeat after {others}" if level else "a repeat straight away"
+    if memory.kind == RECENCY:
+        others = counted(level, "other impression")
+        return f"a repeat after {others}" if level else "a repeat straight away"
+    return f"a repeat at a {memory.level_name} of {level}{within}"
 
 
 def counting_notes(
@@ -192,18 +196,14 @@ def counting_notes(
     per_item: bool,
 ) -> list[str]:
     data, level_rule, notes = estimator.data, levels.level_rule, []
-    if "time" not in columns and "date" not in columns:
+    if "time" not in columns:
         notes.append("No time column is used, so file order counts and equal rows are all kept.")
     if data.visits is not None:
-        sizes = np.diff(data.visits)
-        notes.append(
-            f"{sizes[sizes > 1].sum():,} rows share a time with another, "
-            + (
-                "and do not count toward it."
-                if data.slates
-                else "in an unknown order. The gate takes all orders as equally likely."
-            )
-        )
+        visits = np.diff(data.visits)
+        order = "in an unknown order. The gate takes all orders as equally likely."
+        if data.slates:
+            order = "and do not count toward it."
+        notes.append(f"{visits[visits > 1].sum():,} rows share a time with another, {order}")
     if level_rule.span and level_rule.memory.kind == COUNT:
         notes.append(
             f"The scenario file counts rounds. There, a stay is one person's impressions within "

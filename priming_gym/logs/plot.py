@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT, Evidence
 from priming_gym.person.memory import LevelRule
 from priming_gym.person.model import Model
-from priming_gym.person.posterior import Estimate, FitPosterior
+from priming_gym.person.posterior import Estimate, FitPosterior, baseline_text
 from priming_gym.support.plotting import add_legend, plain_ticks, short
 
 _MOST_ITEMS = 9
@@ -26,16 +26,14 @@ def curve_figure(model: Model, evidence: Evidence) -> Figure:
     assert posterior is not None
     baseline = posterior.baseline(model.memory.fresh_level)
     level_text = LevelRule(model.memory, evidence.span).level_text
-    is_first = baseline == model.memory.fresh_level
-    share = "a first showing" if is_first else f"{model.memory.level_name} {baseline}"
+    share = baseline_text(model.memory, baseline)
     drawn = "association" if evidence.finding == CANNOT_TELL else "adjusted"
     labels = [f"{drawn}, 95% interval", "value in the scenario", "raw"]
     title, relative = _TITLES[evidence.finding], posterior.relative_to(baseline)
 
     def draw(axes: Any, arm: int) -> list[Any]:
-        curve = Estimate(*(part[posterior.curve_of[arm]] for part in relative))
         gate = model.gate[arm] / max(model.gate[arm, baseline], 1e-4)
-        return _draw_curve(axes, posterior, curve, gate)
+        return _draw_curve(axes, posterior, relative.at(posterior.curve_of[arm]), gate)
 
     if posterior.item_curves is None:
         figure = Figure(figsize=(6.6, 4.8), layout="constrained")
@@ -61,7 +59,7 @@ def curve_figure(model: Model, evidence: Evidence) -> Figure:
 
 def _draw_curve(axes: Any, posterior: FitPosterior, curve: Estimate, gate: Any) -> list[Any]:
     at = np.flatnonzero(posterior.measured)
-    value, low, high = (part[at] for part in curve)
+    value, low, high = curve.at(at)
     spans = np.abs([value - low, high - value])
     bars = axes.errorbar(at, value, spans, fmt="o", color="#0072B2", capsize=3, markersize=4)
     (line,) = axes.plot(gate, color="#D55E00", linewidth=1)

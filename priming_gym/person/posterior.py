@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from priming_gym.person.memory import Memory
 from priming_gym.support.checks import Floats, Ints, as_array, shown
 
 DRAWS = 2000
@@ -41,6 +42,9 @@ class Estimate(NamedTuple):
     @classmethod
     def of(cls, value: Any, draws: Floats) -> "Estimate":
         return cls(value, *np.quantile(draws, [0.025, 0.975], axis=0))
+
+    def at(self, index: Any) -> "Estimate":
+        return Estimate(self.value[index], self.low[index], self.high[index])
 
 
 class Draws(NamedTuple):
@@ -213,6 +217,11 @@ class FitPosterior:
                 f"posterior.item_of must list item_curves, got {shown(table['item_of'])}"
             )
         return cls(**arrays | {"measured": arrays["measured"] > 0})
+
+
+def baseline_text(memory: Memory, baseline: int) -> str:
+    is_first = baseline == memory.fresh_level
+    return "a first showing" if is_first else f"{memory.level_name} {baseline}"
 
 
 def interpolation(points: Floats, at: Any) -> Floats:

@@ -6,12 +6,13 @@ from typing import Any
 
 from priming_gym.support.checks import shown
 
-UNITS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86_400.0, "w": 604_800.0}
+MINUTE, HOUR, DAY = 60, 3600, 86_400
+UNITS = {"ms": 1e-3, "s": 1.0, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY, "w": 7 * DAY}
 
 
 def seconds_in(name: str, span: Any) -> float:
     """The length of a timedelta, or of text such as "30m". Only 0 needs no unit."""
-    if isinstance(span, datetime.timedelta):
+    if isinstance(span, datetime.timedelta) and span.total_seconds() >= 0:
         return span.total_seconds()
     text = str(span).strip()
     parts = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([A-Za-z]+)", "0s" if text == "0" else text)
@@ -27,6 +28,6 @@ def seconds_in(name: str, span: Any) -> float:
 
 def span_text(seconds: float) -> str:
     """As people would write it, so a day or two is in hours."""
-    units = "dhms" if seconds >= 3 * UNITS["d"] else "hms"
+    units = "dhms" if seconds >= 3 * DAY else "hms"
     unit = next((unit for unit in units if seconds >= UNITS[unit]), "ms" if seconds else "s")
     return f"{seconds / UNITS[unit]:.3g}{unit}"

@@ -10,7 +10,7 @@ from scipy import stats
 
 from common.simulated_audiences import Audience, simulate_group
 from priming_gym.logs import experiment, fit
-from priming_gym.logs._experiment.contrasts import row_of
+from priming_gym.logs._experiment.contrasts import reward_row
 from priming_gym.logs._experiment.groups import Group
 
 
@@ -57,7 +57,7 @@ def test_the_gains_intervals_hold_together_95_times_in_100(kind, rivals):
 
     for _ in range(1000):
         base = group(0.3)
-        rows = [row_of(group(0.45), base, rivals) for _ in range(rivals)]
+        rows = [reward_row(group(0.45), base, rivals) for _ in range(rivals)]
         held.append(
             all(
                 row["gain_low"] is None or row["gain_low"] <= 0.5 <= row["gain_high"]

@@ -11,7 +11,7 @@ import pytest
 
 from common.simulated_logs import simulate_log
 from priming_bench import fit
-from priming_bench.cli._fit import _memory
+from priming_bench.cli._fit import _memory_spec
 from priming_gym import Model
 from priming_gym.logs._read import read_log
 from priming_gym.logs._read.options import ReadOptions
@@ -214,4 +214,4 @@ def test_the_log_is_never_overwritten(saved):
 @pytest.mark.parametrize("depth", [40, 5000])
 def test_a_deeply_nested_memory_is_refused(depth):
     with pytest.raises(ValueError, match="--memory has lists or tables nested"):
-        _memory("[" * depth + "]" * depth)
+        _memory_spec("[" * depth + "]" * depth)

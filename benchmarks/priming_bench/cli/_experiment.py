@@ -1,14 +1,15 @@
 """The `experiment` command."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import typer
 
 import priming_gym.logs
 from priming_bench.cli._common import JsonOption, WhereOption, print_json, where_from
-from priming_bench.cli._reading import LogArgument, with_reading_flags
+from priming_bench.cli._reading import LogArgument, columns_text, with_reading_flags
 from priming_gym.support.tables import Table
-from priming_gym.support.terminal import show
+from priming_gym.support.terminal import Part, show
 from priming_gym.support.wording import amount
 
 _HEADER = ["group", "people", "rows each", "reward each", "95% interval", "gain", "its interval"]
@@ -39,7 +40,7 @@ def experiment(
     """Compare groups to which people were given at random, by reward per person."""
     sizes = dict(map(_name_and_size, split or []))
     result = priming_gym.logs.experiment(
-        log[0] if len(log) == 1 else log,
+        log,
         group=group,
         control=control,
         split=sizes or None,
@@ -49,21 +50,22 @@ def experiment(
     )
     if as_json:
         print_json(result.as_dict())
-        return
-    rows = [_cells(row, row["group"] == result.control) for row in result.rows()]
-    columns = ", ".join(f"{role} = {name}" for role, name in result.columns.items())
-    show(
-        [
-            result.verdict,
-            Table("A person's reward is the sum of their rows", _HEADER, rows),
-            *([Table("Quits", _QUITS, list(map(_quit_cells, result.rows())))] if quit else []),
-            "",
-            *["The groups' sizes pass the check of the split."] * result.split_passes,
-            f"Columns: {columns}.",
-            *result.notes,
-            "A difference is caused by the groups only if people were given to them at random.",
-        ]
-    )
+    else:
+        show(_output(result))
+
+
+def _output(result: priming_gym.logs.Experiment) -> Iterator[Part]:
+    yield result.verdict
+    rows = [_reward_cells(row, row["group"] == result.control) for row in result.rows()]
+    yield Table("A person's reward is the sum of their rows", _HEADER, rows)
+    if "quit" in result.columns:
+        yield Table("Quits", _QUITS, list(map(_quit_cells, result.rows())))
+    yield ""
+    if result.split_passes:
+        yield "The groups' sizes pass the check of the split."
+    yield columns_text(result.columns)
+    yield from result.notes
+    yield "A difference is caused by the groups only if people were given to them at random."
 
 
 def _name_and_size(text: str) -> tuple[str, float]:
@@ -74,7 +76,7 @@ def _name_and_size(text: str) -> tuple[str, float]:
         raise ValueError(f"--split takes GROUP=SIZE, such as control=90, got {text!r}") from None
 
 
-def _cells(row: dict[str, Any], is_control: bool) -> list[str]:
+def _reward_cells(row: dict[str, Any], is_control: bool) -> list[str]:
     cells = [row["group"], f"{row['people']:,}", f"{row['rows_per_person']:,.1f}"]
     cells.append(amount(row["reward_per_person"]))
     low, high = row["reward_low"], row["reward_high"]

@@ -2,18 +2,21 @@
 
 import json
 import shlex
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-import priming_bench
+import priming_gym.logs
 from priming_bench.cli._common import JsonOption, VerboseOption, WhereOption, print_json, where_from
-from priming_bench.cli._fit_output import fit_output
-from priming_bench.cli._reading import LogArgument, with_reading_flags
-from priming_gym.logs import MIN_ROWS
+from priming_bench.cli._reading import LogArgument, columns_text, with_reading_flags
+from priming_gym.advice.fit_tables import item_table, level_table, own_curve_tables
+from priming_gym.logs import MIN_ROWS, Fit
+from priming_gym.person.evidence import CANNOT_TELL
 from priming_gym.support.forms import check_depth, too_deep
-from priming_gym.support.terminal import say, show
+from priming_gym.support.tables import Table
+from priming_gym.support.terminal import Part, say, show
 
 _MODEL = "The model"
 
@@ -58,21 +61,22 @@ def fit(
     **reading: Any,
 ) -> None:
     """Estimate a scenario from an impression log. Obvious column names need no flag."""
-    options: dict[str, Any] = {**reading, "out": out, "per_item": per_item, "min_rows": min_rows}
-    options["log"] = log[0] if len(log) == 1 else log
-    if window is not None:
-        options["window"] = _whole_or_text(window)
-    if memory is not None:
-        options["memory"] = _memory(memory)
-    if adjust or where:
-        options |= {"adjust": adjust, "where": where_from(where)}
-    if overwrite:
-        options["overwrite"] = True
-    result = priming_bench.fit(**options)
+    result = priming_gym.logs.fit(
+        log,
+        window=None if window is None else _whole_or_text(window),
+        memory="count" if memory is None else _memory_spec(memory),
+        per_item=per_item,
+        adjust=adjust,
+        where=where_from(where),
+        min_rows=min_rows,
+        out=out,
+        overwrite=overwrite,
+        **reading,
+    )
     if as_json:
         print_json(result.as_dict())
         return
-    show(fit_output(result, verbose))
+    show(_output(result, verbose))
     if out is None:
         say("Nothing was written: add --out mine.toml for a scenario file and a plot.")
     else:
@@ -89,7 +93,7 @@ def _whole_or_text(text: str) -> int | str:
         return text.strip()
 
 
-def _memory(text: str) -> Any:
+def _memory_spec(text: str) -> Any:
     """Weights, as `3,2,1` or as JSON, become `{"weights": [...]}`. A name stays as it is."""
     for candidate in (text, f"[{text}]"):
         try:
@@ -102,3 +106,50 @@ def _memory(text: str) -> Any:
         if isinstance(value, list | dict):
             return {"weights": value} if isinstance(value, list) else value
     return text.strip()
+
+
+def _output(result: Fit, verbose: bool) -> Iterator[Part]:
+    model, evidence = result.model, result.evidence
+    yield result.verdict
+    if result.finding != CANNOT_TELL:
+        yield result.caveat
+    yield level_table(model, evidence, verbose)
+    yield item_table(model, evidence, result.reward_scale, verbose)
+    if verbose:
+        yield from own_curve_tables(model, evidence)
+    if verbose and result.trials:
+        yield _trials_table(result)
+    yield ""
+    duplicates = f", without {result.duplicates:,} exact duplicates" if result.duplicates else ""
+    yield (
+        f"Used {result.rows_used:,} impressions of {result.n_users:,} people, from "
+        f"{result.rows_read:,} rows{duplicates}. {columns_text(result.columns)}"
+    )
+    yield from result.notes
+    for chosen in (trial for trial in result.trials if trial.chosen):
+        yield (
+            f"Chosen: a window of {chosen.window}, with --memory {shlex.quote(chosen.memory)}. Of "
+            f"{len(result.trials)} choices, no other predicted held-out people clearly better."
+        )
+    if verbose:
+        yield f"Compared: {result.comparison}."
+    if verbose and (loss := result.log_loss):
+        yield (
+            f"Held-out log loss: {loss.priming:.5f} with priming, {loss.no_priming:.5f} without "
+            f"(difference {loss.priming - loss.no_priming:+z.5f} ± {loss.margin:.5f}; "
+            "lower is better)."
+        )
+
+
+def _trials_table(result: Fit) -> Table:
+    rows = [
+        [
+            trial.window,
+            trial.memory,
+            f"{trial.log_loss:.5f}",
+            "chosen" if trial.chosen else f"{trial.behind:+.5f} ± {trial.margin:.5f}",
+        ]
+        for trial in result.trials
+    ]
+    header = ["window", "memory", "log loss", "behind the chosen"]
+    return Table("Tried on held-out people", header, rows)

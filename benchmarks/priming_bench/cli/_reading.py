@@ -85,6 +85,10 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def columns_text(columns: dict[str, str]) -> str:
+    return f"Columns: {', '.join(f'{role} = {name}' for role, name in columns.items())}."
+
+
 class GroupedHelp(TyperCommand):
     """Lists each option under its `rich_help_panel`, which Typer's plain help ignores."""
 

@@ -23,7 +23,7 @@ from priming_gym.logs._estimate.comparisons import (
     Estimator,
 )
 from priming_gym.logs._estimate.effects import Effects, Levels, measure
-from priming_gym.logs._estimate.gates import ITEM_LEVEL, by_item
+from priming_gym.logs._estimate.gates import ITEM_LEVEL, regression_by_item
 from priming_gym.logs._estimate.means import Arms, adjusted_weights, posterior_of
 from priming_gym.logs._estimate.regression import PROBE
 from priming_gym.logs._estimate.terms import column_term, total_term
@@ -42,6 +42,7 @@ class Judgement(NamedTuple):
     finding: str
     p_value: float | None
     cause: str = ""  # of "cannot tell"
+    blamed_column: str | None = None  # if the cause is that it was left out
 
 
 class LeftOut(NamedTuple):
@@ -75,29 +76,30 @@ def conclude(
     if len(effects.influence) >= holdout.FEWEST_BUCKETS and effects.exposure.any():
         log_loss = holdout.held_out_loss(effects, levels)
 
-    columns = left_out(estimator, levels, effects, unadjusted, tries)
-    decisive = next((words.left_out(one.column) for one in columns if one.changes_answer), None)
+    columns = _left_out_columns(estimator, levels, effects, unadjusted, tries)
+    decisive = next((one.column for one in columns if one.changes_answer), None)
     if decisive and judgement.finding != CANNOT_TELL:
-        judgement = Judgement(CANNOT_TELL, None, decisive)
-    if estimator.rewards.min() == estimator.rewards.max():
-        judgement = Judgement(CANNOT_TELL, None, decisive := words.ALL_ALIKE)
+        judgement = Judgement(CANNOT_TELL, None, words.left_out(decisive), decisive)
+    if are_alike := estimator.rewards.min() == estimator.rewards.max():
+        judgement = Judgement(CANNOT_TELL, None, words.ALL_ALIKE)
 
     if judgement.finding != CANNOT_TELL:
         careful = result.guard.comparison
-        own = by_item(estimator, careful, levels) if per_item else None
+        own = regression_by_item(estimator, careful, levels) if per_item else None
         if own and judgement.finding == NO_EFFECT and careful.within:  # items' effects can cancel
             p = 2 * tries * p_of_terms(own, [ITEM_LEVEL])
-            judgement = Judgement(EFFECT, p) if p < SIGNIFICANCE else judgement
+            if p < SIGNIFICANCE:
+                judgement = Judgement(EFFECT, p)
         is_flat = judgement.finding == NO_EFFECT
         posterior = posterior_of(estimator, levels, effects, own, weights, arms, is_flat)
-        judgement = agreed(judgement, posterior, levels)
+        judgement = _held_to_intervals(judgement, posterior, levels)
     if judgement.finding == NO_EFFECT:
         posterior = posterior.flattened()
     elif judgement.finding == CANNOT_TELL:
         effects = measure(estimator, PLAIN, levels)
-        own = by_item(estimator, PLAIN, levels) if per_item else None
+        own = regression_by_item(estimator, PLAIN, levels) if per_item else None
         posterior = posterior_of(estimator, levels, effects, own, weights, arms)
-        if not decisive:
+        if not (decisive or are_alike):
             judgement = judgement._replace(cause=_cause(judgement, result, effects, levels))
     return Conclusion(judgement, posterior, result, effects.comparison.words, columns, log_loss)
 
@@ -112,7 +114,7 @@ def _cause(judgement: Judgement, result: Study, plain: Effects, levels: Levels) 
     if is_precise(everyone, levels):
         return judgement.cause
     if margin_of(everyone, levels) > _IN_STEP * margin_of(plain, levels):
-        return words.IN_STEP + words.TRY_THE_CLOCK * (not levels.level_rule.span)
+        return words.IN_STEP if levels.level_rule.span else words.IN_STEP + words.TRY_THE_CLOCK
     return judgement.cause if result.guard.comparison.past else words.TOO_FEW
 
 
@@ -121,8 +123,7 @@ def judge(estimator: Estimator, levels: Levels, study: Study, tries: int) -> Jud
     effects, guard = study.effects, study.guard
 
     def p_of(effects: Effects, bias: Any = 0.0, slack: float = 0.0) -> float:
-        p = p_of_effect(effects, levels.dose, bias, slack)
-        return 1.0 if p is None else min(p * tries, 1.0)
+        return min(p_of_effect(effects, levels.dose, bias, slack) * tries, 1.0)
 
     blurred = Judgement(CANNOT_TELL, None, words.BLURRED[guard.comparison])
     if (p := p_of(effects)) >= SIGNIFICANCE:
@@ -134,24 +135,21 @@ def judge(estimator: Estimator, levels: Levels, study: Study, tries: int) -> Jud
     if SAME_TOTAL in study.by_comparison and effects.comparison != SAME_TOTAL:
         biases = _sorting_biases(estimator, levels)
         beyond_sorting = max(p_of(effects, bias, _SORTING_SLACK) for bias in biases)
-        if (
-            p := max(p, min(p_of(study.by_comparison[SAME_TOTAL]), beyond_sorting))
-        ) >= SIGNIFICANCE:
+        p = max(p, min(p_of(study.by_comparison[SAME_TOTAL]), beyond_sorting))
+        if p >= SIGNIFICANCE:
             return blurred._replace(cause=words.SORTING)
     if effects.comparison == SAME_CLICKS and margin_of(effects, levels) > _WIDEST_UNDER_FEEDBACK:
         return blurred
     return Judgement(EFFECT, p)
 
 
-def agreed(judgement: Judgement, posterior: FitPosterior, levels: Levels) -> Judgement:
+def _held_to_intervals(judgement: Judgement, posterior: FitPosterior, levels: Levels) -> Judgement:
     """A finding stands only if the intervals that are printed beside it say the same."""
     fresh, repeat = levels.level_rule.memory.fresh_level, levels.first_repeat
     if judgement.finding == EFFECT:
         agrees = any(differs(one, fresh).any() for one in (posterior.shared(), posterior))
-    elif judgement.finding == NO_EFFECT:
-        agrees = repeat is not None and like_first(posterior.flattened(), fresh)[repeat]
     else:
-        return judgement
+        agrees = repeat is not None and like_first(posterior.flattened(), fresh)[repeat]
     return judgement if agrees else Judgement(CANNOT_TELL, None, words.TOO_FEW)
 
 
@@ -180,12 +178,13 @@ def _sorting_biases(estimator: Estimator, levels: Levels) -> list[Floats]:
     ]
 
 
-def left_out(
+def _left_out_columns(
     estimator: Estimator, levels: Levels, effects: Effects, columns: list[str], tries: int
 ) -> list[LeftOut]:
+    """Would allowing for each, such as the position on the page, change the curve?"""
+
     def shows(effects: Effects) -> bool:
-        p = p_of_effect(effects, levels.dose)
-        return p is not None and p * tries < SIGNIFICANCE
+        return p_of_effect(effects, levels.dose) * tries < SIGNIFICANCE
 
     found = []
     for column in columns:

@@ -46,14 +46,14 @@ def leaving_of(data: Impressions) -> Leaving:
 
 def repeats_are_uneven(data: Impressions) -> bool:
     """Does an item follow itself more often for some people than for others?"""
-    return data.slates or _unevenness(data, _sample(data)) > _SIGN
+    return data.slates or _unevenness_score(data, _sampled_rows(data)) > _SIGN
 
 
 def is_personalised(data: Impressions) -> bool:
     """Does the server come back to each person's own items, or stay on them for longer?"""
     return (
         own_mix_score(data, beyond=_RETURNS_EXCESS) > _PLAIN
-        or _persistence(data, _sample(data)) > _PLAIN
+        or _persistence_score(data, _sampled_rows(data)) > _PLAIN
     )
 
 
@@ -62,11 +62,11 @@ def own_mix_score(data: Impressions, among: Any = True, beyond: float = 1.0) -> 
 
     Runs of one item count once. `among` marks the rows to use: the start of each stay.
     """
-    rows = _sample(data, among)
+    rows = _sampled_rows(data, among)
     if data.slates or len(data.people) <= _FEWEST_PEOPLE:
         return np.inf  # with no order of serving, or no strangers, it cannot be ruled out
     if data.items.max() < 2:
-        return _unevenness(data, rows)
+        return _unevenness_score(data, rows)
     items, positions = data.items[rows], data.positions[rows]
     starts = np.flatnonzero((positions == 0) | np.append(True, items[1:] != items[:-1]))
     items, positions = items[starts], positions[starts]
@@ -85,16 +85,16 @@ def own_mix_score(data: Impressions, among: Any = True, beyond: float = 1.0) -> 
             own += alike & (now == earlier)
             others += alike & (now == np.roll(earlier, shift))
         gaps += np.bincount(person[runs], own - beyond * others, len(gaps))
-    return _z(gaps)
+    return _z_score(gaps)
 
 
-def _unevenness(data: Impressions, rows: Any) -> float:
+def _unevenness_score(data: Impressions, rows: Any) -> float:
     items, later = data.items[rows], data.positions[rows][2:] >= 2
     repeated = items[1:] == items[:-1]
-    return _z(_centred(repeated[:-1][later]) * _centred(repeated[1:][later]))
+    return _z_score(_centred(repeated[:-1][later]) * _centred(repeated[1:][later]))
 
 
-def _persistence(data: Impressions, rows: Any) -> float:
+def _persistence_score(data: Impressions, rows: Any) -> float:
     """The z-score of a repeat after a repeat of the same item, beyond one after another's."""
     items, positions = data.items[rows], data.positions[rows]
     repeated, inside = items[1:] == items[:-1], positions[1:] > 0
@@ -102,10 +102,10 @@ def _persistence(data: Impressions, rows: Any) -> float:
     residuals = (repeated - usual[items[:-1]])[2:]
     order = repeated[1:-1] * 1.0 - repeated[:-2]
     cases = (positions[3:] >= 3) & (order != 0)
-    return _z(_centred(residuals[cases]) * _centred(order[cases]))
+    return _z_score(_centred(residuals[cases]) * _centred(order[cases]))
 
 
-def _sample(data: Impressions, among: Any = True) -> Any:
+def _sampled_rows(data: Impressions, among: Any = True) -> Any:
     """The rows of evenly spaced people."""
     sizes = np.diff(data.people)
     every = -(-len(data) // _ENOUGH_ROWS)
@@ -116,5 +116,5 @@ def _centred(values: Any) -> Any:
     return values - values.sum() / max(len(values), 1)
 
 
-def _z(terms: Any) -> float:
+def _z_score(terms: Any) -> float:
     return float(terms.sum() / np.sqrt(terms @ terms + 1e-12))

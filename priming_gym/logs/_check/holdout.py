@@ -49,8 +49,7 @@ def held_out_loss(effects: Effects, levels: Levels) -> LogLoss:
     """As in the scenario, a fold's gate is flat unless its training people show an effect."""
     without = _losses_without(effects)
     shown = [
-        (p := p_of_effect(effects, levels.dose, bias=shift)) is not None and p < SIGNIFICANCE
-        for shift in _fold_shifts(effects)
+        p_of_effect(effects, levels.dose, shift) < SIGNIFICANCE for shift in _fold_shifts(effects)
     ]
     if not any(shown):
         return log_loss(without, without)

@@ -23,13 +23,11 @@ class Trial(NamedTuple):
     chosen: bool
 
 
-def search(
-    estimator: Estimator, request: Request, resolution: float
-) -> tuple[LevelRule, list[Trial]]:
+def search(estimator: Estimator, request: Request) -> tuple[LevelRule, list[Trial]]:
     """The windows first, under the first memory, and then the memories at the best window. All
     are fitted under one comparison, so that none wins by standing in for taste or keenness."""
     data = estimator.data
-    windows = request.windows(data, resolution)
+    windows = request.windows(data)
     first = level_rule_of(windows[0], request.memories(windows[0])[0], data)
     if len(windows) == len(request.memories(windows[0])) == 1:
         return first, []
@@ -43,10 +41,8 @@ def search(
             if level_rule not in losses:
                 levels = Levels.of(estimator, level_rule)
                 losses[level_rule] = losses_with(measure(estimator, comparison, levels), levels)
-        plainest, winner = (
-            next(iter(level_rules)),
-            min(level_rules, key=lambda one: losses[one].sum()),
-        )
+        plainest = next(iter(level_rules))
+        winner = min(level_rules, key=lambda one: losses[one].sum())
         plain, least, margin = log_loss(losses[plainest], losses[winner])
         if plain - least <= margin / 2:  # within about a standard error
             winner = plainest

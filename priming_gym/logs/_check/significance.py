@@ -15,12 +15,10 @@ WIDEST_MARGIN = 0.25  # the change that "no effect" must rule out
 _ROUGHNESS = 0.005  # the share of the response that drift within a cell of the controls may leave
 
 
-def p_of_effect(
-    effects: Effects, dose: Floats, bias: Any = 0.0, slack: float = 0.0
-) -> float | None:
-    """Of "the level has no effect, beyond `bias`". None if too few levels have enough data."""
+def p_of_effect(effects: Effects, dose: Floats, bias: Any = 0.0, slack: float = 0.0) -> float:
+    """Of "the level has no effect, beyond `bias`". 1 if too few levels have enough data."""
     if effects.enough.sum() < 2:
-        return None
+        return 1.0
     return max(
         _p_of_flat(effects.logs - bias, covariance, effects, dose, effects.enough, slack)
         for covariance in (effects.clustered, effects.independent)

@@ -40,7 +40,7 @@ def shortage(estimator: Estimator, levels: Levels, guard: Effects) -> Shortage:
     repeats, n_people = int(data.n_fitted - fresh), len(data.people) - 1
     if levels.first_repeat is None:
         return Shortage("repeats", 0, rounded_up(2 * _rows_for_a_level(data)), None)
-    times = _growth(data, levels)
+    times = _times_as_many_rows(data, levels)
     if np.isfinite(margin := margin_of(guard, levels)):
         times = max(times, (margin / 1.96 / _DECISIVE_ERROR) ** 2)
     for_people = 2 * ENOUGH_PEOPLE / max(guard.people[levels.bands[levels.first_repeat]], 1)
@@ -58,8 +58,8 @@ def people_for_a_test(data: Impressions) -> int:
     """In each of two groups, if they are like the log's people."""
     totals = np.add.reduceat(data.rewards * data.in_slice, data.people[:-1])
     mean = totals.mean()
-    variance = max(totals.var(), data.dispersion * mean * (len(totals) < ENOUGH_PEOPLE))
-    return people_to_find(mean, variance)
+    least = data.dispersion * mean if len(totals) < ENOUGH_PEOPLE else 0.0
+    return people_to_find(mean, max(totals.var(), least))
 
 
 def people_for_a_curve(data: Impressions, levels: Levels) -> tuple[int, int] | None:
@@ -71,7 +71,7 @@ def people_for_a_curve(data: Impressions, levels: Levels) -> tuple[int, int] | N
     if n_items == 1 or random.first_repeat is None:
         return None
     # Twice, as allowing for people and for drift costs about half of the information.
-    people = 2 * _growth(data, random) * (len(data.people) - 1)
+    people = 2 * _times_as_many_rows(data, random) * (len(data.people) - 1)
     return rounded_up(max(people, 5 * ENOUGH_PEOPLE)), n_items
 
 
@@ -92,7 +92,7 @@ def late_repeats(estimator: Estimator, levels: Levels) -> LateRepeats | None:
     return LateRepeats(len(gaps), float(np.quantile(gaps, _REACHED, method="higher")))
 
 
-def _growth(data: Impressions, levels: Levels) -> float:
+def _times_as_many_rows(data: Impressions, levels: Levels) -> float:
     rows = levels.rows[[levels.level_rule.memory.fresh_level, levels.first_repeat or 0]]
     return float(_rows_for_a_level(data) * (1 / rows.clip(1)).sum())
 

@@ -81,11 +81,8 @@ def _refinements(estimator: Estimator, levels: Levels) -> tuple[Effects, list[Re
     def looking_back(comparison: Comparison, confounder: str, overrules_at: float) -> Refinement:
         return Refinement(measure(estimator, comparison, levels), confounder, overrules_at)
 
-    if (
-        kept := estimator.rewards
-        @ estimator.used(compare.PAIR)
-        / (data.n_fitted * data.mean_reward)
-    ):
+    kept = estimator.rewards @ estimator.used(compare.PAIR) / (data.n_fitted * data.mean_reward)
+    if kept:
         person = measure(estimator, compare.PERSON, levels, future=future)
         pair = measure(estimator, compare.PAIR, levels, future=future)
         probed = Probed(everyone.regression, person.regression, pair.regression)

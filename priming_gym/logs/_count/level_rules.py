@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +13,14 @@ from priming_gym.person.limits import checked_window
 from priming_gym.person.memory import LevelRule, Memory
 from priming_gym.support.checks import shown
 from priming_gym.support.forms import json_form
-from priming_gym.support.spans import seconds_in, span_text
+from priming_gym.support.spans import DAY, HOUR, seconds_in, span_text
 
 AUTO = "auto"
 DEFAULT_WINDOW = 10
 
-_HOUR, _DAY = 3600.0, 86_400.0
+_HAS_UNIT = re.compile(r".*\d\s*[A-Za-z]+\s*")
 _AUTO_IMPRESSIONS = (2, 5, 10, 20, 50)
-_AUTO_SPANS = (_HOUR, 6 * _HOUR, _DAY, 3 * _DAY, 7 * _DAY, 30 * _DAY)
+_AUTO_SPANS = (HOUR, 6 * HOUR, DAY, 3 * DAY, 7 * DAY, 30 * DAY)
 _AUTO_HALF_LIVES = (0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8)  # as shares of the window
 _HALF_LIVES_IN_WINDOW = 4
 _MOST_COUNTED, _MOST_ROUNDS = 100, 40  # a longer memory would make the scenario slow to plan
@@ -39,7 +40,7 @@ class Request:
 
     @classmethod
     def of(cls, window: Any, memory: Any) -> "Request":
-        window, memory = _window(window), _memory(json_form(memory))
+        window, memory = _checked_window(window), _checked_memory(json_form(memory))
         weights = memory.get("weights") if isinstance(memory, dict) else None
         if isinstance(memory, Span):
             if isinstance(window, int):
@@ -58,25 +59,23 @@ class Request:
             )
         return cls(window or rounds, memory)
 
-    def windows(self, data: Impressions, resolution: float) -> list[Any]:
+    def windows(self, data: Impressions) -> list[Any]:
         """The plainest first."""
         if self.window != AUTO:
-            _check_clock(self.window, data, resolution)
+            _check_clock(self.window, data)
             return [self.window]
         longest = np.quantile(np.diff(data.people), 0.99)
-        counts = [
-            n for at, n in enumerate(_AUTO_IMPRESSIONS) if longest > (0, *_AUTO_IMPRESSIONS)[at]
-        ]
+        shorter = (0, *_AUTO_IMPRESSIONS)
+        counts = [n for at, n in enumerate(_AUTO_IMPRESSIONS) if longest > shorter[at]]
         counts.sort(key=lambda n: n != DEFAULT_WINDOW)
         spans = []
         if data.seconds is not None:
-            reach = 2 * np.quantile(
-                data.seconds[data.people[1:] - 1] - data.seconds[data.people[:-1]], 0.99
-            )
-            spans = [Span(span) for span in _AUTO_SPANS if resolution <= span <= reach]
+            lifetimes = data.seconds[data.people[1:] - 1] - data.seconds[data.people[:-1]]
+            reach = 2 * np.quantile(lifetimes, 0.99)
+            spans = [Span(float(span)) for span in _AUTO_SPANS if data.resolution <= span <= reach]
         if isinstance(self.memory, Span):
             default = Span(_HALF_LIVES_IN_WINDOW * self.memory.seconds)
-            _check_clock(default, data, resolution)
+            _check_clock(default, data)
             return [default, *(span for span in spans if span != default)]
         if isinstance(self.memory, dict):
             return [len(self.memory["weights"]), *spans]
@@ -86,12 +85,10 @@ class Request:
         """The plainest first."""
         if self.memory not in (AUTO, "decay"):
             return [self.memory]
-        decays: list[Any] = [
-            Span(share * window.seconds)
-            if isinstance(window, Span)
-            else f"decay({share * window:.3g})"
-            for share in _AUTO_HALF_LIVES
-        ]
+        if isinstance(window, Span):
+            decays: list[Any] = [Span(share * window.seconds) for share in _AUTO_HALF_LIVES]
+        else:
+            decays = [f"decay({share * window:.3g})" for share in _AUTO_HALF_LIVES]
         middle = len(decays) // 2 - 1
         if self.memory == "decay":
             return [decays.pop(middle), *decays]
@@ -122,43 +119,40 @@ def _usual_gap(data: Impressions) -> float:
     return float(np.median(gaps[gaps > 0])) if gaps.any() else np.inf
 
 
-def _window(window: Any) -> Any:
-    if window is None or (isinstance(window, str) and window.strip().lower() == AUTO):
-        return window and AUTO
-    if hasattr(window, "total_seconds"):
-        window = f"{window.total_seconds():f}s"
-    if not isinstance(window, str):
+def _checked_window(window: Any) -> int | Span | str | None:
+    if window is None:
+        return None
+    if not isinstance(window, str | timedelta):
         return checked_window(window)
-    try:
-        return _span(window)
-    except ValueError:
-        raise ValueError(
-            "window must be a number of impressions, a span such as 24h or 7d, or auto, "
-            f"got {shown(window)}"
-        ) from None
+    if str(window).strip().lower() == AUTO:
+        return AUTO
+    is_span = isinstance(window, timedelta) or _HAS_UNIT.fullmatch(window)
+    if is_span and (seconds := seconds_in("window", window)):
+        return Span(seconds)
+    raise ValueError(
+        "window must be a number of impressions, a span such as 24h or 7d, or auto, "
+        f"got {shown(window)}"
+    )
 
 
-def _memory(memory: Any) -> Any:
+def _checked_memory(memory: Any) -> Any:
     if not isinstance(memory, str):
         return memory
-    text = memory.strip().lower()
-    if by_clock := re.fullmatch(r"decay\s*\((.*\d\s*[a-z]+)\s*\)", text):
-        return _span(by_clock[1])
-    if text in (AUTO, "count", "recency") or text.startswith("decay"):
-        return text
+    decay = re.fullmatch(r"(?i)\s*decay\s*\((.*)\)\s*", memory)
+    if decay and _HAS_UNIT.fullmatch(decay[1]):
+        if not (seconds := seconds_in("the half-life of memory", decay[1])):
+            raise ValueError(f"the half-life of memory must be longer than {decay[1]}")
+        return Span(seconds)
+    name = memory.strip().lower()
+    if name in (AUTO, "count", "recency") or name.startswith("decay"):
+        return name
     raise ValueError(
         "memory must be count, recency, decay, decay(3), decay(6h), a list of weights or auto, "
         f"got {shown(memory)}"
     )
 
 
-def _span(text: str) -> Span:
-    if not (seconds := seconds_in("the half-life of memory", text)):
-        raise ValueError(f"the half-life of memory must be longer than {text}")
-    return Span(seconds)
-
-
-def _check_clock(window: Any, data: Impressions, resolution: float) -> None:
+def _check_clock(window: Any, data: Impressions) -> None:
     if not isinstance(window, Span):
         return
     text = span_text(window.seconds)
@@ -168,8 +162,8 @@ def _check_clock(window: Any, data: Impressions, resolution: float) -> None:
             "name such a column with --time, add --time-unit if it holds plain numbers (d for "
             "days), or give --window as a number of impressions"
         )
-    if window.seconds < resolution:
+    if window.seconds < data.resolution:
         raise ValueError(
             f"a window of {text} is shorter than the log's times can tell, as they come in steps "
-            f"of {span_text(resolution)}: give a --window of at least that"
+            f"of {span_text(data.resolution)}: give a --window of at least that"
         )

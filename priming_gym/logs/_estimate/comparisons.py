@@ -22,9 +22,7 @@ class Comparison(NamedTuple):
     words: str
     within: str = ""  # "person" or "pair": who has a free rate
     past: tuple[str, ...] = ()  # the parts of a person's past that are held equal
-    slack: float = (
-        0.0  # the share of the response that a roughly matched past may leave unexplained
-    )
+    slack: float = 0.0  # the share of the response that a roughly matched past may not explain
 
 
 PLAIN = Comparison("all the showings of each item")
@@ -68,7 +66,7 @@ class Estimator:
         if is_same := levels is self._sampled[0]:
             start = self._start
         else:
-            self._sampled = levels, self._sample(levels)
+            self._sampled = levels, self._sampling_weights(levels)
             start = self._start | {"level": self._plain_effects(levels)}
         shared = {
             name: effects
@@ -138,7 +136,7 @@ class Estimator:
             return people
         return np.unique(people[np.searchsorted(people, np.linspace(0, people[-1], _BUCKETS + 1))])
 
-    def _sample(self, levels: Term) -> Any:
+    def _sampling_weights(self, levels: Term) -> Any:
         """`[person]`: 1 over the chance of being sampled, or 0. Long stays and rare cells
         raise the chance."""
         people, rows = self.data.people, len(self.data)

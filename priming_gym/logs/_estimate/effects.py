@@ -29,21 +29,15 @@ class Levels(NamedTuple):
 
     @classmethod
     def of(cls, estimator: Estimator, level_rule: LevelRule) -> "Levels":
-        levels, every = (
-            levels_of(estimator.data, level_rule),
-            np.arange(level_rule.memory.window + 1.0),
-        )
+        data = estimator.data
+        levels, every = levels_of(data, level_rule), np.arange(level_rule.memory.window + 1.0)
         beyond = np.log(every.clip(_OWN_BANDS) / _OWN_BANDS) // np.log(_BAND_GROWTH)
         marks = np.append(np.minimum(every, _OWN_BANDS)[:-1] + beyond[:-1], np.inf)
         bands = np.unique(marks, return_inverse=True)[1]
         codes = levels if bands[-1] == every[-1] else bands.astype(np.uint16)[levels]
         size, other_order = int(bands[-1]) + 1, None
-        data = estimator.data
-        if (
-            data.resolution
-            and data.visits is not None
-            and len(data.visits) < (1 - _NEGLIGIBLE) * len(data)
-        ):
+        has_ties = data.visits is not None and len(data.visits) < (1 - _NEGLIGIBLE) * len(data)
+        if data.resolution and has_ties:
             others = bands.astype(np.uint16)[levels_in_another_order(data, level_rule)]
             if np.mean(others != codes) > _NEGLIGIBLE:
                 other_order = Term(others, size, PROBE)
@@ -115,11 +109,8 @@ def measure(
     fitted = estimator.fit(comparison, levels.level_rule, {"level": levels.term} | probes)
     cells, inverse, logs = fitted.cells["level"], fitted.inverse("level"), fitted.effects("level")
     used = fitted.rows.used
-    clicks = np.bincount(
-        levels.term.codes,
-        estimator.rewards if used.all() else estimator.rewards * used,
-        levels.term.size,
-    )
+    rewards = estimator.rewards if used.all() else estimator.rewards * used
+    clicks = np.bincount(levels.term.codes, rewards, levels.term.size)
     expected = (clicks - fitted.residuals[:, cells].sum(axis=0)).clip(0)
     exposure = expected / np.exp(logs)
     exposure *= expected.sum() / max(exposure.sum(), 1e-300)

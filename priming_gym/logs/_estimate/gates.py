@@ -127,6 +127,6 @@ def _own_curves(fitted: Regression, base: Floats) -> tuple[Floats, Floats, Float
     return raw, np.maximum(clustered, noise / np.maximum(exposure, 1e-6) ** 2), exposure
 
 
-def by_item(estimator: Estimator, comparison: Comparison, levels: Levels) -> Regression:
+def regression_by_item(estimator: Estimator, comparison: Comparison, levels: Levels) -> Regression:
     own = {"level": levels.term, ITEM_LEVEL: item_level_term(estimator, levels)}
     return estimator.fit(comparison, levels.level_rule, own)

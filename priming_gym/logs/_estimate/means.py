@@ -4,7 +4,7 @@ A mean is that of the person behind the average impression.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -55,32 +55,28 @@ def posterior_of(
     if per_item:
         own = item_curves(per_item, levels, curve, n_arms)
         curves, own["item_of"] = own["item_curves"][own["item_of"]], own["item_of"][arms.order]
-    totals = item_totals(estimator, levels, curves @ to_levels, weights)
+    rewards, exposure, dispersion, common_error = _item_totals(
+        estimator, levels, curves @ to_levels, weights
+    )
     return FitPosterior(
         measured=curve.measured[levels.bands],
         points=points,
         curve=curve.mean,
         curve_factor=factor_of(curve.covariance),
-        rewards=totals.rewards[arms.order] * arms.unit,
-        dispersion=totals.dispersion[arms.order] * arms.unit,
-        exposure=totals.exposure[arms.order] @ to_levels.T,
-        other_rewards=totals.rewards[len(arms.order) :].sum() * arms.unit,
-        common_error=totals.common_error,
+        rewards=rewards[arms.order] * arms.unit,
+        dispersion=dispersion[arms.order] * arms.unit,
+        exposure=exposure[arms.order] @ to_levels.T,
+        other_rewards=rewards[len(arms.order) :].sum() * arms.unit,
+        common_error=common_error,
         **own,
     )
 
 
-class Totals(NamedTuple):
-    """As in `FitPosterior`, by arm. The rare items share the last."""
-
-    rewards: Floats
-    exposure: Floats  # [arm, level]
-    dispersion: Floats
-    common_error: float
-
-
-def item_totals(estimator: Estimator, levels: Levels, gate: Floats, weights: Floats) -> Totals:
-    """`gate` is `[arm, level]`, and `weights` says what each row's adjusted columns do to it."""
+def _item_totals(
+    estimator: Estimator, levels: Levels, gate: Floats, weights: Floats
+) -> tuple[Floats, Floats, Floats, float]:
+    """Each arm's rewards, exposure by level and dispersion, and the error common to all. The rare
+    items share the last arm. `gate` is `[arm, level]`, and `weights` is `[row]`."""
     data = estimator.data
     arms, starts = estimator.drift["item"].codes, data.pairs[:-1]
     cells = arms.astype(np.intp) * gate.shape[1] + levels.of_rows
@@ -93,7 +89,7 @@ def item_totals(estimator: Estimator, levels: Levels, gate: Floats, weights: Flo
     rates = _person_rates(clicks, showings, data.dispersion)
     exposure: Any = np.bincount(cells, spread(rates, data.people) * weights, gate.size)
     errors = _errors(clicks, showings, data.dispersion)
-    return Totals(clicks.sum(axis=0), exposure.reshape(gate.shape), *errors)
+    return clicks.sum(axis=0), exposure.reshape(gate.shape), *errors
 
 
 def _person_rates(clicks: Any, showings: Any, dispersion: float) -> Floats:

@@ -10,6 +10,7 @@ from priming_gym.logs._estimate.regression import Term
 from priming_gym.logs._threads import together
 from priming_gym.person.memory import LevelRule
 from priming_gym.support.checks import Floats
+from priming_gym.support.spans import HOUR
 
 FREE = 3.0  # a prior so wide that it only keeps a cell with no clicks finite
 SHARED_DRIFT = ("position", "calendar", "days since arrival", "item's age")
@@ -19,8 +20,7 @@ MOST_VALUES = 100  # of an adjusted column, that get a factor each
 # Finer cells follow a drift more closely, and cost time and a little precision.
 _FINE, _COARSE = 1.12, 1.45  # the ratio from one step of a count or a time to the next
 _CELLS_BY_ITEM, _CLICKS_IN_CELL = 300, 25
-_HOUR = 3600
-_SLOTS = np.array([1 / 60, 1 / 12, 1 / 4, 1, 3, 6, 12, 24, 48, 168, 672]) * _HOUR
+_SLOTS = np.array([1 / 60, 1 / 12, 1 / 4, 1, 3, 6, 12, 24, 48, 168, 672]) * HOUR
 _FEWEST_SLOTS = 20
 
 
@@ -42,7 +42,7 @@ def drift_terms(data: Impressions) -> dict[str, Term]:
         return terms
 
     def by_calendar() -> dict[str, Term]:
-        slots = _slots(data.seconds)[data.by_pair]
+        slots = _calendar_slots(data.seconds)[data.by_pair]
         terms = {"calendar": _merged(slots, in_cell / 4)}
         if data.n_arms > 1:
             terms["item by calendar"] = _crossed(arms, slots, in_cell)
@@ -72,7 +72,7 @@ def clock_terms(data: Impressions, level_rule: LevelRule) -> dict[str, Term]:
     """A level by the clock rises with the time of day, and with a busy spell of any items."""
     if not level_rule.span or data.seconds is None:
         return {}
-    hours = (data.seconds[data.by_pair] // (2 * _HOUR) % 12).astype(np.uint16)
+    hours = (data.seconds[data.by_pair] // (2 * HOUR) % 12).astype(np.uint16)
     terms = {"time of day": Term(hours, 12)}
     if np.mean(data.items == 0) < 0.75:  # otherwise a busy spell is the item's own repeats
         terms["busy spell"] = _term(steps(crowding(data, level_rule), _FINE))
@@ -90,7 +90,7 @@ def repeats_term(data: Impressions) -> Term:
     """How often the person has had one item twice running, up to and including this row."""
     repeated = np.append(False, data.items[1:] == data.items[:-1]) & (data.positions > 0)
     share = (totals_before(repeated, data.people) + repeated) / np.maximum(data.positions, 1)
-    return _by_position(data, np.rint(share * 12).astype(np.uint16)[data.by_pair])
+    return _crossed_with_position(data, np.rint(share * 12).astype(np.uint16)[data.by_pair])
 
 
 def showings_terms(data: Impressions) -> dict[str, Term]:
@@ -98,8 +98,8 @@ def showings_terms(data: Impressions) -> dict[str, Term]:
     is_new = np.append(True, data.items[1:] != data.items[:-1])[data.by_pair]
     runs = (totals_before(is_new, data.pairs) + is_new).astype(np.int32)
     return {
-        "showings": _by_position(data, steps(places(data.pairs), 1.2)),
-        "runs": _by_position(data, steps(runs, 1.2)),
+        "showings": _crossed_with_position(data, steps(places(data.pairs), 1.2)),
+        "runs": _crossed_with_position(data, steps(runs, 1.2)),
     }
 
 
@@ -115,7 +115,7 @@ def click_terms(data: Impressions) -> dict[str, Term]:
     since = np.where(latest >= rows - places(data.pairs), positions - positions[latest] + 1, 0)
     in_cell = len(data) / _CELLS_BY_ITEM / 4
     return {
-        "clicks": _by_position(data, steps(on_any, 1.3)[data.by_pair]),
+        "clicks": _crossed_with_position(data, steps(on_any, 1.3)[data.by_pair]),
         "clicks on the item": _crossed(
             steps(on_item, 1.3), steps(places(data.pairs), 1.3), in_cell
         ),
@@ -154,7 +154,7 @@ def _term(codes: Any) -> Term:
     return Term(codes, int(codes.max()) + 1)
 
 
-def _by_position(data: Impressions, codes: Any) -> Term:
+def _crossed_with_position(data: Impressions, codes: Any) -> Term:
     stage = steps(data.positions, _COARSE)[data.by_pair]
     return _crossed(stage, codes, len(data) / _CELLS_BY_ITEM / 8)
 
@@ -184,7 +184,7 @@ def _cell_table(rows: Any, in_cell: float) -> Any:
     return np.unique(table, return_inverse=True)[1].reshape(rows.shape).astype(np.uint16)
 
 
-def _slots(seconds: Any) -> Any:
+def _calendar_slots(seconds: Any) -> Any:
     """Whole days, or whichever natural unit cuts the log into a few dozen parts."""
     first, last = np.quantile(seconds[:: len(seconds) // 20_000 + 1], [0.001, 0.999])
     fitting = _SLOTS[: max(np.searchsorted(_SLOTS, (last - first) / _FEWEST_SLOTS), 1)]

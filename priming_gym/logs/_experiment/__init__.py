@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from priming_gym.logs import _columns
-from priming_gym.logs._experiment.contrasts import answer, on_quits, quits_of, row_of
+from priming_gym.logs._columns import checked_where
+from priming_gym.logs._experiment.contrasts import finding_and_line, quit_line, quit_row, reward_row
 from priming_gym.logs._experiment.groups import (
     ADD_THE_REST,
     MISMATCH_P,
@@ -16,9 +16,10 @@ from priming_gym.logs._experiment.groups import (
     control_among,
     groups_of,
     intended_shares,
-    lopsided,
+    split_warning,
 )
 from priming_gym.logs._read import read_log
+from priming_gym.logs._read.options import ReadOptions
 from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.support.checks import shown
 
@@ -99,10 +100,9 @@ def experiment(
         raise ValueError(f'group must name a column, such as "variant", got {shown(group)}')
     if not isinstance(quit, str | None):
         raise ValueError(f'quit must name a column, such as "unsubscribed", got {shown(quit)}')
-    where, options = _columns.checked_where(where), _columns.read_options(reading)
-    read = read_log(
-        log, options, keep=list({group, *where, *filter(None, [quit])}), needs_item=False
-    )
+    where, options = checked_where(where), ReadOptions.of(reading)
+    named = {"group": group, "quit": quit} if quit else {"group": group}
+    read = read_log(log, options, keep=list({*named.values(), *where}), needs_item=False)
     notes = list(read.notes)
     if read.duplicates:
         notes.append(f"{read.duplicates:,} exact duplicates were dropped.")
@@ -115,7 +115,7 @@ def experiment(
 
     problems = []
     if split_p < MISMATCH_P:
-        problems.append(lopsided(names, people, shares, split is None))
+        problems.append(split_warning(names, people, shares, split is None))
     if mixed > _MOST_MIXED * (people.sum() + mixed):
         problems.append(
             f"Do not trust this yet: {mixed / (people.sum() + mixed):.1%} of people are in more "
@@ -126,14 +126,13 @@ def experiment(
         problems.append(f"Do not trust this yet: every row is a click. {ADD_THE_REST}")
     cautions = list(cautions_on(groups, read, quit))
     base = groups.pop(control_among(names, control, group))
-    rows = [row_of(one, base, comparisons=len(groups)) for one in (base, *groups)]
+    rows = [reward_row(one, base, comparisons=len(groups)) for one in (base, *groups)]
     if quit:
-        rows = [
-            row | quits_of(one, base, len(groups))
-            for row, one in zip(rows, (base, *groups), strict=True)
-        ]
-        cautions[:0] = [on_quits(row, rows[0]) for row in rows[1:]]
-    findings, lines = zip(*map(answer, rows[1:], groups, [base] * len(groups)), strict=True)
+        for row, one in zip(rows, (base, *groups), strict=True):
+            row |= quit_row(one, base, comparisons=len(groups))
+        cautions[:0] = [quit_line(row, rows[0]) for row in rows[1:]]
+    answers = [finding_and_line(row, one, base) for row, one in zip(rows[1:], groups, strict=True)]
+    findings, lines = zip(*answers, strict=True)
     finding = next(one for one in (EFFECT, CANNOT_TELL, NO_EFFECT) if one in findings)
     if len(groups) > 1:
         notes.append(f"The {len(groups)} gains' intervals are widened to hold together at 95%.")
@@ -143,7 +142,7 @@ def experiment(
         control=base.name,
         split_p_value=split_p,
         mixed_people=mixed,
-        columns=read.columns | {"group": group} | ({"quit": quit} if quit else {}),
+        columns=read.columns | named,
         notes=tuple(notes),
         _rows=tuple(rows),
     )

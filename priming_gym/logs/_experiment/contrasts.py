@@ -11,7 +11,7 @@ from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
 from priming_gym.support.sample_size import FEWEST_REWARDED, WORTH_FINDING, people_to_find
 
 
-def row_of(group: Group, base: Group, comparisons: int) -> dict[str, Any]:
+def reward_row(group: Group, base: Group, comparisons: int) -> dict[str, Any]:
     """Welch's test, and Fieller's interval for the ratio of the means, which agrees with it."""
     row = {
         "group": group.name,
@@ -44,11 +44,10 @@ def row_of(group: Group, base: Group, comparisons: int) -> dict[str, Any]:
     return row
 
 
-def answer(row: dict[str, Any], group: Group, base: Group) -> tuple[str, str]:
-    """The finding for one group, and its line of the verdict."""
+def finding_and_line(row: dict[str, Any], group: Group, base: Group) -> tuple[str, str]:
     gain, low, high = row["gain"], row["gain_low"], row["gain_high"]
     if low is None:
-        return CANNOT_TELL, _no_interval(group, base)
+        return CANNOT_TELL, _why_no_interval(group, base)
     interval = f"{low:+.1%} to {high:+.1%}"
     if low > 0 or high < 0:
         return EFFECT, (
@@ -58,11 +57,11 @@ def answer(row: dict[str, Any], group: Group, base: Group) -> tuple[str, str]:
     if max(-low, high) < WORTH_FINDING:
         return NO_EFFECT, f"No difference shows between {group.name} and {base.name} ({interval})."
     return CANNOT_TELL, (
-        f"Cannot tell {group.name} from {base.name} ({interval}).{_more_people(group, base)}"
+        f"Cannot tell {group.name} from {base.name} ({interval}).{_size_advice(group, base)}"
     )
 
 
-def _no_interval(group: Group, base: Group) -> str:
+def _why_no_interval(group: Group, base: Group) -> str:
     thin, other = sorted((group, base), key=lambda one: one.rewarded)
     start = f"Cannot tell {group.name} from {base.name}: "
     if thin.rewarded >= FEWEST_REWARDED:
@@ -74,10 +73,10 @@ def _no_interval(group: Group, base: Group) -> str:
             f"{count}, against {other.rewarded:,} of {len(other.totals):,} in {other.name}. Either "
             f"{thin.name} is far worse, or its rewards were not logged: check that first."
         )
-    return start + f"{count}, and an interval needs {FEWEST_REWARDED}.{_more_people(group, base)}"
+    return start + f"{count}, and an interval needs {FEWEST_REWARDED}.{_size_advice(group, base)}"
 
 
-def _more_people(group: Group, base: Group) -> str:
+def _size_advice(group: Group, base: Group) -> str:
     if not (totals := np.concatenate([group.totals, base.totals])).any():
         return ""
     needed = people_to_find(totals.mean(), totals.var())
@@ -87,20 +86,18 @@ def _more_people(group: Group, base: Group) -> str:
     )
 
 
-def quits_of(group: Group, base: Group, comparisons: int) -> dict[str, Any]:
+def quit_row(group: Group, base: Group, comparisons: int) -> dict[str, Any]:
     """Wilson's intervals, and Newcombe's for the difference, with Bonferroni's correction."""
     share, low, high = _wilson(group.quits, len(group.totals), comparisons)
     theirs, their_low, their_high = _wilson(base.quits, len(base.totals), comparisons)
-    below, above = (
-        math.hypot(share - low, their_high - theirs),
-        math.hypot(high - share, theirs - their_low),
-    )
     difference = share - theirs
+    below = math.hypot(share - low, their_high - theirs)
+    above = math.hypot(high - share, theirs - their_low)
+    if group is base:
+        below = above = 0.0
     estimates = {
         "quit_share": _wilson(group.quits, len(group.totals)),
-        "quit_difference": (0.0,) * 3
-        if group is base
-        else (difference, difference - below, difference + above),
+        "quit_difference": (difference, difference - below, difference + above),
         "quits_per_row": _wilson(group.quits, group.rows),
     }
     return {"quits": group.quits} | {
@@ -110,7 +107,7 @@ def quits_of(group: Group, base: Group, comparisons: int) -> dict[str, Any]:
     }
 
 
-def on_quits(row: dict[str, Any], base: dict[str, Any]) -> str:
+def quit_line(row: dict[str, Any], base: dict[str, Any]) -> str:
     low, high = (100 * row[f"quit_difference_{end}"] for end in ("low", "high"))
     change = "more" if low > 0 else "fewer" if high < 0 else "no clear difference"
     return (

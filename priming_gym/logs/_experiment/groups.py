@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym.logs import _columns
+from priming_gym.logs._columns import MOST_GROUPS, code_of, listed, matching, where_text
 from priming_gym.logs._read import Log
 from priming_gym.logs._read.columns import key
 from priming_gym.logs._read.rewards import MISSING, reward_in
@@ -17,7 +17,6 @@ from priming_gym.support.sample_size import FEWEST_REWARDED
 MISMATCH_P = 0.001  # the p-value at which the split of people is not put down to chance
 ADD_THE_REST = "Add a row with a reward of 0 for each person who is missing."
 _CONTROL = re.compile(r"(control|ctrl|baseline|old|current|default|off|false|a|0)(group)?")
-_MOST_GROUPS = 20
 _MOST_RETURNING = 0.1  # of those who quit
 _DOMINANT = 0.2  # the share of a group's total at which one person is named
 
@@ -51,18 +50,18 @@ def groups_of(
 ) -> tuple[list[Group], int]:
     """With the number of people who are in more than one."""
     codes, names = read.extras[column]
-    counted = _columns.matching(read, where)
+    counted = matching(read, where)
     if where:
-        notes.append(f"Only the {counted.sum():,} rows with {_columns.where_text(where)} count.")
+        notes.append(f"Only the {counted.sum():,} rows with {where_text(where)} count.")
     if "" in names and (blank := counted & (codes == names.index(""))).any():
         notes.append(f"{blank.sum():,} rows with no {column!r} are left out.")
         counted &= ~blank
     users, codes = read.users[counted], codes[counted]
     used = np.unique(codes).tolist()
-    if not 1 < len(used) <= _MOST_GROUPS:
-        holds = _columns.listed([names[code] for code in used]) or "nothing"
+    if not 1 < len(used) <= MOST_GROUPS:
+        holds = listed([names[code] for code in used]) or "nothing"
         raise ValueError(
-            f"an experiment has 2 to {_MOST_GROUPS} groups, but the column {column!r} holds "
+            f"an experiment has 2 to {MOST_GROUPS} groups, but the column {column!r} holds "
             f"{holds}: check --group"
         )
     starts = np.flatnonzero(np.append(True, users[1:] != users[:-1]))
@@ -82,15 +81,8 @@ def groups_of(
     for code in used:
         members = np.flatnonzero((first == code) & (last == code))
         top = read.user_names[users[starts[members[totals[members].argmax()]]]]
-        groups.append(
-            Group(
-                names[code],
-                totals[members],
-                int(rows[members].sum()),
-                top,
-                int(has_quit[members].sum()),
-            )
-        )
+        n_rows, n_quits = int(rows[members].sum()), int(has_quit[members].sum())
+        groups.append(Group(names[code], totals[members], n_rows, top, n_quits))
     return groups, mixed
 
 
@@ -120,10 +112,8 @@ def cautions_on(groups: list[Group], read: Log, quit: str | None) -> Iterator[st
     if 0 < read.rewards.min() < read.rewards.max():
         yield f"No row has a reward of 0. Were those who earned nothing left out? {ADD_THE_REST}"
     for one in groups:
-        if (
-            one.rewarded >= FEWEST_REWARDED
-            and (share := one.totals.max() / one.totals.sum()) > _DOMINANT
-        ):
+        share = one.totals.max() / one.totals.sum() if one.rewarded >= FEWEST_REWARDED else 0.0
+        if share > _DOMINANT:
             yield (
                 f"One person has {share:.0%} of the reward of {one.name}. If that is a mistake in "
                 f"the log, add --drop-user {shlex.quote(one.top_earner)}"
@@ -132,10 +122,10 @@ def cautions_on(groups: list[Group], read: Log, quit: str | None) -> Iterator[st
 
 def control_among(names: list[str], control: Any, column: str) -> int:
     if control is not None:
-        return _columns.code_of(str(control), column, names)
+        return code_of(str(control), column, names)
     likely = [at for at, name in enumerate(names) if _CONTROL.fullmatch(key(name))]
     if len(likely) != 1 or re.search("control|holdout", key(column)):  # is_control = 0 is not it
-        raise ValueError(f"name the control with --control: one of {_columns.listed(names)}")
+        raise ValueError(f"name the control with --control: one of {listed(names)}")
     return likely[0]
 
 
@@ -143,22 +133,23 @@ def intended_shares(split: Any, column: str, names: list[str]) -> Floats:
     sizes = np.ones(len(names))
     if split is not None:
         given = split if isinstance(split, Mapping) else {}
-        codes = [_columns.code_of(str(name), column, names) for name in given]
+        codes = [code_of(str(name), column, names) for name in given]
         if sorted(codes) != list(range(len(names))):
             raise ValueError(
-                f"--split must give a size for each of {_columns.listed(names)}, got {shown(split)}"
+                f"--split must give a size for each of {listed(names)}, got {shown(split)}"
             )
         sizes[codes] = [number(f"--split for {name}", size, 1e-9) for name, size in given.items()]
     return sizes / sizes.sum()
 
 
-def lopsided(names: list[str], people: Any, shares: Floats, is_assumed: bool) -> str:
+def split_warning(names: list[str], people: Any, shares: Floats, is_assumed: bool) -> str:
     counts = ", ".join(f"{name} {size:,}" for name, size in zip(names, people, strict=True))
     intended = " / ".join(f"{share:.0%}" for share in shares)
-    return (
+    warning = (
         f"Do not trust this yet: the split of people ({counts}) is too far from the intended "
         f"{intended} for chance. Some may be missing from the log, such as those whom a rule "
         f"showed nothing. {ADD_THE_REST}"
-        + " If the split is uneven on purpose, give --split GROUP=SIZE for each group."
-        * is_assumed
     )
+    if is_assumed:
+        warning += " If the split is uneven on purpose, give --split GROUP=SIZE for each group."
+    return warning

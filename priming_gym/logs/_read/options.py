@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from priming_gym.support.checks import flag, shown
+from priming_gym.support.checks import flag, shown, unknown
 from priming_gym.support.spans import UNITS, seconds_in
 
 SKIP = "drop such rows with --skip-bad-rows"
@@ -56,6 +56,13 @@ class ReadOptions:
     keep_duplicates: bool = False
     drop_duplicates: bool = False
 
+    @classmethod
+    def of(cls, keywords: dict[str, Any]) -> "ReadOptions":
+        known = [field.name for field in fields(cls)]
+        for name in keywords.keys() - known:
+            raise unknown("option", name, known)
+        return cls(**keywords)
+
     def __post_init__(self) -> None:
         if self.date_order not in (None, "dmy", "mdy"):
             raise ValueError(f"--date-order must be dmy or mdy, got {shown(self.date_order)}")
@@ -77,8 +84,7 @@ class ReadOptions:
             raise ValueError(f"unknown --timezone {self.timezone!r}: try UTC or Europe/Berlin")
 
     def _check_together(self) -> None:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        given = {name for name, value in values.items() if value is not None and value is not False}
+        given = {name for name, one in vars(self).items() if one is not None and one is not False}
         if self.impressions == "none":
             given.remove("impressions")
         for one, other in _CONTRARY:
@@ -98,9 +104,7 @@ class ReadOptions:
 
     @property
     def dropped_users(self) -> list[str]:
-        ids = [] if self.drop_user is None else self.drop_user
-        several = isinstance(ids, Iterable) and not isinstance(ids, str)
-        return [str(one).strip() for one in (ids if several else [ids])]
+        return [str(one).strip() for one in as_list(self.drop_user)]
 
 
 @dataclass(frozen=True)
@@ -110,6 +114,13 @@ class Needs:
     keep: Sequence[str] = ()
     also: Callable[[str], bool] | None = None
     item: bool = True
+
+
+def as_list(value: Any) -> list[Any]:
+    """Of an argument that takes None, one thing or several."""
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [] if value is None else [value]
 
 
 def flag_for(option: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from priming_gym.logs._read.clean.order import gives_an_order
 from priming_gym.logs._read.clean.totals import are_totals
 from priming_gym.logs._read.columns import counts_clicks, is_average, is_plural, is_rate, key
-from priming_gym.logs._read.layout import CLICK, IMPRESSION, meaning, tables_of
+from priming_gym.logs._read.layout import CLICK, IMPRESSION, event_meaning, tables_of
 from priming_gym.logs._read.layout.query import ROUNDED_ID, lost_digits
 from priming_gym.logs._read.options import SKIP, Needs, ReadOptions
 from priming_gym.logs._read.rewards import MISSING, count_in, decimal_mark, doubts, reward_in
@@ -120,7 +120,7 @@ class _Parser:
 
     def _read_events(self) -> None:
         codes, values = self._table.codes("event"), list(self._table.names("event").values())
-        kinds = np.array([meaning(value, self._options) for value in values], object)
+        kinds = np.array([event_meaning(value, self._options) for value in values], object)
         for kind in (IMPRESSION, CLICK):
             found = [value for value, one in zip(values, kinds, strict=True) if one == kind]
             if len(set(map(key, found))) != 1:

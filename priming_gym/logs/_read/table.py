@@ -121,7 +121,6 @@ class Table:
     def text(self, row: int, role: str) -> str:
         """The cell as the file has it."""
         part, record = self.locate(row)
-        query = (
-            f"SELECT {part.layout.cell(role)} FROM ({part.source.query}) LIMIT 1 OFFSET {record}"
-        )
+        cell = part.layout.cell(role)
+        query = f"SELECT {cell} FROM ({part.source.query}) LIMIT 1 OFFSET {record}"
         return str(self._database.execute(query).fetchone()[0]).strip()

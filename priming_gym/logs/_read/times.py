@@ -58,40 +58,40 @@ class Reading(NamedTuple):
 
     @property
     def is_date(self) -> bool:
-        return self.kind in ("local", "zoned", "dmy", "mdy", "either")
+        return self.kind in (*_LOCAL, "zoned")
 
 
 def read_time(text: str, options: ReadOptions) -> Reading:
     text = " ".join(text.split())
-    if ":" not in text and (number := _number(text, options.decimal)):
+    if ":" not in text and (number := _read_number(text, options.decimal)):
         return number
-    for spell in (str, _extended):
+    for spell in (str, _common_iso):
         try:
-            return _date_and_clock(spell(text), options)
+            return _read_date_and_clock(spell(text), options)
         except ValueError:
             continue
     return Reading("unreadable")
 
 
-def _extended(text: str) -> str:
+def _common_iso(text: str) -> str:
     """ISO's rarer forms, such as 20240131T1830, in its common one."""
     return dt.datetime.fromisoformat(text).isoformat()
 
 
-def _date_and_clock(text: str, options: ReadOptions) -> Reading:
+def _read_date_and_clock(text: str, options: ReadOptions) -> Reading:
     if not (parts := _STAMP.fullmatch(text)):
         raise ValueError(text)
     date, clock, fraction, half, zone = parts.groups()
-    kind, *days = _days(date, options.date_order)
+    kind, *days = _kind_and_midnights(date, options.date_order)
     stamps = [day + _seconds_of_day(clock, half) for day in days]
     if name := zone or options.timezone:
-        stamps = [one if math.isnan(one) else one - _offset(name, one) for one in stamps]
+        stamps = [one if math.isnan(one) else one - _utc_offset(name, one) for one in stamps]
     if fraction:  # in whole microseconds, so that one instant is one number
         stamps = [(one * 10**6 + int(fraction[:6].ljust(6, "0"))) / 10**6 for one in stamps]
     return Reading("zoned" if zone and kind == "local" else kind, *stamps)
 
 
-def _number(text: str, decimal: str | None) -> Reading | None:
+def _read_number(text: str, decimal: str | None) -> Reading | None:
     if _ROUNDED.fullmatch(text):
         return Reading("rounded")
     if not decimal and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
@@ -109,7 +109,7 @@ def _number(text: str, decimal: str | None) -> Reading | None:
 
 
 @functools.lru_cache(maxsize=4096)
-def _days(text: str, order: str | None) -> tuple[str, float, float]:
+def _kind_and_midnights(text: str, order: str | None) -> tuple[str, float, float]:
     """The date's kind, and its midnight if read day first and if read month first."""
     if not (parts := _NUMERIC_DATE.fullmatch(text) or _COMPACT_DATE.fullmatch(text)):
         words = " ".join(re.sub(r"(?<=\d)(st|nd|rd|th)\b|[-,./]", " ", text).split())
@@ -130,16 +130,11 @@ def _days(text: str, order: str | None) -> tuple[str, float, float]:
         dmy = mdy = dmy if order == "dmy" else mdy
     if math.isnan(dmy) and math.isnan(mdy):
         raise ValueError(text)
-    kind = (
-        "local"
-        if dmy == mdy
-        else "dmy"
-        if math.isnan(mdy)
-        else "mdy"
-        if math.isnan(dmy)
-        else "either"
-    )
-    return kind, dmy, mdy
+    if dmy == mdy:
+        return "local", dmy, mdy
+    if math.isnan(dmy) or math.isnan(mdy):
+        return "dmy" if math.isnan(mdy) else "mdy", dmy, mdy
+    return "either", dmy, mdy
 
 
 def _midnight(year: int, month: int, day: int) -> float:
@@ -158,7 +153,7 @@ def _seconds_of_day(clock: str | None, half: str | None) -> int:
     return 3600 * hour + 60 * minute + second
 
 
-def _offset(zone: str, local_seconds: float) -> float:
+def _utc_offset(zone: str, local_seconds: float) -> float:
     if zone.upper() in _ZONE_HOURS:
         return 3600 * _ZONE_HOURS[zone.upper()]
     if offset := _OFFSET.fullmatch(zone):

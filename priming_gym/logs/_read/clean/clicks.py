@@ -16,9 +16,8 @@ from priming_gym.logs._read.rows import (
     time_since,
 )
 from priming_gym.support.checks import Ints
-from priming_gym.support.spans import span_text
+from priming_gym.support.spans import HOUR, span_text
 
-_DEFAULT_WITHIN = 3600.0
 _FEW = 20
 _MOST_STRAYS = 0.2  # of the clicks; with more, the join is likely wrong
 
@@ -75,13 +74,12 @@ def join_by_time(rows: Rows, about: About, resolution: float, options: ReadOptio
     stated = options.span("click_within")
     if stated is not None and not about.has_seconds:
         raise ValueError("--click-within needs clock times: check --time, or give --time-unit")
-    within = _DEFAULT_WITHIN if stated is None else stated
+    within = HOUR if stated is None else stated
     reach = within + resolution if about.has_seconds else np.inf
     if rows.is_click is None:
         rows.is_click = _unmarked_clicks(rows, about, reach, options)
-    if rows.is_click is not None and (
-        options.click_rows is not False or options.clicks is not None
-    ):
+    may_join = options.click_rows is not False or options.clicks is not None
+    if rows.is_click is not None and may_join:
         _credit(rows, about, within, reach, options)
     rows.is_click = None
 

@@ -117,48 +117,50 @@ def drop_echoes(rows: Rows, about: About, resolution: float, options: ReadOption
         if stated and not about.has_seconds:
             raise ValueError("--echo-within needs clock times: check --time, or give --time-unit")
         if stated:
-            _merge(rows, rows, stated, about)
+            _merge_echoes(rows, rows, stated, about)
         return
     if resolution or options.keep_duplicates or not (about.has_items and about.has_seconds):
         return
     if (within := _echo_time(some_users(rows))) is None:
         return
     # Two rows are of one impression only if they agree in every other column.
-    alike = rows if rows.rest is None else dataclasses.replace(rows, items=_kinds(rows))
+    alike = (
+        rows if rows.rest is None else dataclasses.replace(rows, items=_item_and_rest_codes(rows))
+    )
     if within > _SURE_WITHIN:
         within = _echo_time(some_users(alike)) or 0
     if within > _SURE_WITHIN:
-        raise _doubt(within, "")
-    _merge(rows, alike, within, about)
+        raise _echo_error(within, "")
+    _merge_echoes(rows, alike, within, about)
     if rows.rest is None or (within := _echo_time(some_users(rows))) is None:
         return
     others = ", ".join(map(shown, about.other_columns[:10]))
     if len(np.unique(rows.rest)) > _NEARLY_ALL * len(rows):  # as with a row number
-        raise _doubt(within, f", though they differ in another column ({others})")
+        raise _echo_error(within, f", though they differ in another column ({others})")
     about.notes.append(
-        f"Many rows repeat a person's item within {_text(within)}, but differ in another column "
+        f"Many rows repeat a person's item within {_flag_text(within)}, but differ in another column "
         f"({others}), and are kept; if they are one impression logged twice, add "
-        f"--echo-within {_text(within)}."
+        f"--echo-within {_flag_text(within)}."
     )
 
 
-def _kinds(rows: Rows) -> Any:
+def _item_and_rest_codes(rows: Rows) -> Any:
     return np.unique(rows.rest + rows.items.astype(np.uint64), return_inverse=True)[1]
 
 
-def _text(within: float) -> str:
+def _flag_text(within: float) -> str:
     return span_text(within or 0.001)  # the flag takes 0 to mean no echoes
 
 
-def _doubt(within: float, though: str) -> ValueError:
+def _echo_error(within: float, though: str) -> ValueError:
     return ValueError(
-        f"far more rows than chance allows repeat a person's item within {_text(within)}{though}: "
-        f"if they are one impression logged twice, add --echo-within {_text(within)}; if they "
+        f"far more rows than chance allows repeat a person's item within {_flag_text(within)}{though}: "
+        f"if they are one impression logged twice, add --echo-within {_flag_text(within)}; if they "
         "are clicks, --click-rows; and if they are real, --echo-within 0"
     )
 
 
-def _merge(rows: Rows, alike: Rows, within: float, about: About) -> None:
+def _merge_echoes(rows: Rows, alike: Rows, within: float, about: About) -> None:
     """`alike` is `rows`, with items that are equal where one row may be an echo of another."""
     previous = previous_showing(alike)
     is_echo = time_since(rows, previous) <= within

@@ -10,8 +10,8 @@ from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._read.rows import About, Rows, repeats_by_gap, some_users
 from priming_gym.logs._read.times import EPOCH_SECONDS
 from priming_gym.support.checks import Floats
+from priming_gym.support.spans import DAY, HOUR, MINUTE
 
-_MINUTE, _HOUR, _DAY = 60, 3600, 86_400
 _COARSE_NAME = re.compile(".*(day|date|week|month|hour|period)(index|id|number|no)?")
 _FEW = 20
 
@@ -29,7 +29,7 @@ def gives_an_order(rows: Rows, name: str, options: ReadOptions, notes: list[str]
                 "impression with --time, even if it is this column, or give --file-order"
             )
         return True
-    if EPOCH_SECONDS[0] < times[0] < EPOCH_SECONDS[1] and not (times % _DAY).any():
+    if EPOCH_SECONDS[0] < times[0] < EPOCH_SECONDS[1] and not (times % DAY).any():
         return True  # one day of each person, in an unknown order, which the estimate allows for
     problem = f"{name!r} is the same in all of a person's rows, so it gives no order"
     if options.clicks is not None and rows.join_ids is None:
@@ -61,13 +61,13 @@ def time_resolution(rows: Rows, about: About) -> float:
     step = _step(sample.times)
     if rows.totals is not None:
         return float(step or 1)
-    if step < _MINUTE:
+    if step < MINUTE:
         return 0.0
     gaps, again = repeats_by_gap(sample)
     twice = again[gaps == 0].sum()
     by_chance = (gaps == 0).sum() * again[gaps > 0].mean() / 2 if gaps.any() else 0
-    is_on_the_clock = sample.times[0] % _MINUTE == 0
-    if is_on_the_clock and step >= _DAY:
+    is_on_the_clock = sample.times[0] % MINUTE == 0
+    if is_on_the_clock and step >= DAY:
         return float(step)
     are_slates = by_chance >= _FEW and twice < by_chance / 3  # a slate seldom has an item twice
     return float(step) if not are_slates and (is_on_the_clock or twice >= _FEW) else 0.0
@@ -78,6 +78,6 @@ def _step(times: Floats) -> int:
     if not len(times) or (times % 1).any() or abs(times).max() > 2**53:
         return 0
     seconds = np.unique(times).astype(np.int64)
-    if len(clocks := np.unique(seconds % _DAY)) == 2 and np.ptp(clocks) in (_HOUR, _DAY - _HOUR):
-        return _DAY if np.ptp(seconds) > _DAY else _HOUR  # midnights around a change of the clocks
-    return int(np.gcd.reduce(np.diff(seconds))) or _DAY
+    if len(clocks := np.unique(seconds % DAY)) == 2 and np.ptp(clocks) in (HOUR, DAY - HOUR):
+        return DAY if np.ptp(seconds) > DAY else HOUR  # midnights around a change of the clocks
+    return int(np.gcd.reduce(np.diff(seconds))) or DAY

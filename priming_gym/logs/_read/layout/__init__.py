@@ -44,12 +44,13 @@ def tables_of(log: Any, work: Workspace, needs: Needs) -> list[tuple[Source, Lay
     taken = set(map(paths.identity, of_clicks))
     of_impressions = [one for one in paths.inputs(log) if paths.identity(one) not in taken]
     if not of_impressions:
-        raise ValueError("no file of impressions is named" + " but that of --clicks" * bool(taken))
+        besides = " but that of --clicks" if taken else ""
+        raise ValueError(f"no file of impressions is named{besides}")
     shown = open_sources(of_impressions, work, "the data frame")
     with_headers = dataclasses.replace(work, options=_changed(options, columns=None))
     clicked = open_sources(of_clicks, with_headers, "the data frame of clicks")
     join_on = _joining_column(shown + clicked, options)
-    samples = [_sample(source, options, needs) for source in shown]
+    samples = [_sample_with_pages_split(source, options, needs) for source in shown]
     tables = [(sample.source, _impressions_layout(sample, join_on)) for sample in samples]
     by_item = "item" in tables[0][1].columns
     clicks = [(one, _clicks_layout(one, options, join_on, by_item)) for one in clicked]
@@ -68,7 +69,7 @@ def tables_of(log: Any, work: Workspace, needs: Needs) -> list[tuple[Source, Lay
     return tables + clicks
 
 
-def _sample(source: Source, options: ReadOptions, needs: Needs) -> Sample:
+def _sample_with_pages_split(source: Source, options: ReadOptions, needs: Needs) -> Sample:
     """Where no plain column names the items, one of whole pages is split up to give them."""
     sample = Sample(source, options, Needs())
     items, rewards = (candidates(sample.names, role, options) for role in ("item", "reward"))
@@ -156,7 +157,7 @@ def _changed(options: ReadOptions, **changes: str | None) -> ReadOptions:
 def _find_rewards(layout: Layout) -> None:
     sample, columns = layout.sample, layout.columns
     reward = sample.only("reward")
-    if (event := event_column(sample, reward, columns.values())) is not None:
+    if (event := _event_column(sample, reward, columns.values())) is not None:
         columns["event"] = event
     elif reward is None:
         amounts = [at for at in layout.others() if is_amount(sample.names[at])]
@@ -185,7 +186,7 @@ def _holds_counts(sample: Sample, column: int) -> bool:
     return sum(value.removesuffix(".0").isdecimal() for value in values) > len(values) / 2
 
 
-def meaning(value: str, options: ReadOptions) -> str | None:
+def event_meaning(value: str, options: ReadOptions) -> str | None:
     named = {IMPRESSION: options.impression_event, CLICK: options.click_event}
     for kind, word in named.items():
         if word is not None and key(str(word)) == key(value):
@@ -194,13 +195,13 @@ def meaning(value: str, options: ReadOptions) -> str | None:
     return next((kind for kind in unnamed if re.fullmatch(_WORDS[kind], key(value))), None)
 
 
-def event_column(sample: Sample, reward: int | None, taken: Collection[int]) -> int | None:
+def _event_column(sample: Sample, reward: int | None, taken: Collection[int]) -> int | None:
     options = sample.options
     if options.event is not None:
         return sample.required("event")
 
     def meanings(column: int) -> list[str | None]:
-        known = {value: meaning(value, options) for value in set(sample.values(column))}
+        known = {value: event_meaning(value, options) for value in set(sample.values(column))}
         return [known.get(row[column]) for row in sample.rows]
 
     def mostly_events(column: int) -> bool:

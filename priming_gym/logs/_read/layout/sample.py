@@ -16,9 +16,8 @@ class Sample:
     def __init__(self, source: Source, options: ReadOptions, needs: Needs) -> None:
         self.source, self.options, self.needs = source, options, needs
         self.names = [name.strip() for name in source.header]
-        self.rows = [[cell.strip() for cell in row] for row in source.head(_ROWS)]
-        if not self.rows:
-            self.rows = [[""] * len(self.names)]
+        rows = source.head(_ROWS) or [[""] * len(self.names)]
+        self.rows = [[cell.strip() for cell in row] for row in rows]
         self.kept = {name: self._column(name) for name in needs.keep}
 
     def _column(self, name: str) -> int:
@@ -64,8 +63,8 @@ class Sample:
             raise self.error(f"{' and '.join(map(repr, listed))} could each be the {role}: {fix}")
         return columns[0] if columns else None
 
-    def required(self, role: str, columns: Sequence[int] | None = None) -> int:
-        if (column := self.only(role, columns)) is None:
+    def required(self, role: str) -> int:
+        if (column := self.only(role)) is None:
             raise self.lacking(role)
         return column
 

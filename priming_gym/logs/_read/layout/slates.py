@@ -12,7 +12,7 @@ from typing import Any
 
 from priming_gym.logs._read.layout.sample import Sample
 from priming_gym.logs._read.rewards import reward_in
-from priming_gym.logs._read.sources.source import Source, literal
+from priming_gym.logs._read.sources.source import Source, json_pointer, literal
 
 _SEPARATORS = "|;, "
 _QUOTED = r"""'(?:\\.|[^'])*'|"(?:\\.|[^"])*\""""
@@ -49,11 +49,11 @@ def one_row_an_item(
     query: str, sample: Sample, item: int, reward: int | None, mark: str, extras: dict[str, int]
 ) -> str:
     """`query` with its lists spread over rows, and each row's `record` to say where it began."""
-    lists = f"{_as_list('item', mark)} AS item"
+    lists = f"{_list_query('item', mark)} AS item"
     if reward is None:
         spread = "unnest(item) AS item"
     else:
-        lists += f", {_as_list('reward', mark)} AS reward"
+        lists += f", {_list_query('reward', mark)} AS reward"
         if _is_a_reward_for_each(sample, item, reward, mark):
             rewards, problem = "reward", "len(reward) NOT IN (0, len(item))"
             complaint = "reward::VARCHAR || ' for ' || len(item) || ' items'"
@@ -68,7 +68,7 @@ def one_row_an_item(
     spread += ", hash(rest, unnest(range(len(item)))) AS rest"
     for name, column in extras.items():
         if _is_parallel(sample, item, column, mark):
-            spread += f", unnest(list_resize({_as_list(name, mark)}, len(item), '')) AS {name}"
+            spread += f", unnest(list_resize({_list_query(name, mark)}, len(item), '')) AS {name}"
     query = f"SELECT * REPLACE ({lists}), (row_number() OVER () - 1)::INT AS record FROM ({query})"
     return f"SELECT * REPLACE ({spread}) FROM ({query})"
 
@@ -89,7 +89,7 @@ def _is_bracketed(text: str) -> bool:
     return text[:1] + text[-1:] in ("[]", "{}")
 
 
-def _as_list(column: str, mark: str) -> str:
+def _list_query(column: str, mark: str) -> str:
     inside = rf"regexp_replace({column}, '^\s*[\[{{]\s*|\s*[\]}}]\s*$', '', 'g')"
     if mark == ",":  # the cast knows that a quoted name may hold a comma
         pieces = f"coalesce(try_cast('[' || {inside} || ']' AS VARCHAR[]), [{column}])"
@@ -124,25 +124,27 @@ def _is_a_reward_for_each(sample: Sample, item: int, reward: int, mark: str) -> 
 
 def holds_pages(sample: Sample, column: int, may_be_labelled: bool) -> bool:
     values = [one for one in sample.values(column)[:_EXAMINED] if one != "[]"]
-    pages = list(map(_objects, values))
-    if may_be_labelled and any(len(_labelled(one)) > 1 for one in values):
-        pages = list(map(_labelled, values))
+    pages = list(map(_object_entries, values))
+    if may_be_labelled and any(len(_labelled_entries(one)) > 1 for one in values):
+        pages = list(map(_labelled_entries, values))
     return sum(map(bool, pages)) > len(pages) / 2
 
 
 def with_a_list_for_each_key(sample: Sample, column: int) -> Source:
     """The keys of a labelled list are `item` and `click`."""
     values, cell, name = sample.values(column), f"c{column}", sample.names[column]
-    entries: Callable[[str], Entries] = _objects if any(map(_objects, values)) else _labelled
+    entries: Callable[[str], Entries] = (
+        _object_entries if any(map(_object_entries, values)) else _labelled_entries
+    )
     keys = list(dict.fromkeys(key for one in values for entry in entries(one) for key in entry))
-    if entries is _labelled:
+    if entries is _labelled_entries:
         lists = [
             f"[regexp_extract(one, '^{_LABELLED.pattern}$', {group}) "
             f"FOR one IN regexp_extract_all({cell}, '{_ENTRY}')]"
             for group in (1, 2)
         ]
     else:
-        lists = [_values_of(cell, key, keys) for key in keys]
+        lists = [_values_query(cell, key, keys) for key in keys]
     headings = [f"{name}.{key}" if key in (*sample.names, "id") else key for key in keys]
     added = {
         heading: f"""CASE WHEN {cell} = {literal(name)} THEN {literal(heading)}
@@ -159,9 +161,9 @@ def with_a_list_for_each_key(sample: Sample, column: int) -> Source:
     return source
 
 
-def _values_of(cell: str, key: str, keys: list[str]) -> str:
+def _values_query(cell: str, key: str, keys: list[str]) -> str:
     """A list that cannot be read gives one empty entry, which is then reported."""
-    pointer = literal("/" + key.replace("~", "~0").replace("/", "~1"))
+    pointer = json_pointer([key])
     fields = ", ".join('"{}" VARCHAR'.format(one.replace('"', '""')) for one in keys)
     return f"""CASE WHEN trim({cell}) = '' THEN []
         WHEN json_valid({cell}) AND starts_with(trim({cell}), '[')
@@ -170,12 +172,12 @@ def _values_of(cell: str, key: str, keys: list[str]) -> str:
         END"""
 
 
-def _labelled(text: str) -> Entries:
+def _labelled_entries(text: str) -> Entries:
     found = [_LABELLED.fullmatch(one) for one in re.findall(_ENTRY, text)]
     return [{"item": one[1], "click": one[2]} for one in found if one] if all(found) else []
 
 
-def _objects(text: str) -> Entries:
+def _object_entries(text: str) -> Entries:
     """In JSON, or as Python prints them."""
     for parse in (json.loads, ast.literal_eval) if re.match(r"\[\s*\{", text) else ():
         try:

@@ -47,9 +47,8 @@ def open_sources(inputs: list[Any], work: Workspace, frame_name: str) -> list[So
                 sources += [_with_partitions(found, one) for found in _open(one, name, work)]
             elif isinstance(one, str):
                 name = "standard input"
-                sources += _open(
-                    packed.saved(packed.blocks(sys.stdin.buffer), name, work), name, work
-                )
+                copy = packed.saved(packed.blocks(sys.stdin.buffer), name, work)
+                sources += _open(copy, name, work)
             else:
                 sources.append(frame_source(one, name, work))
         except EmptyFile:

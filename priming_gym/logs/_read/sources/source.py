@@ -56,5 +56,10 @@ def literal(text: object) -> str:
     return "'" + escaped.replace("'", "''").replace("\0", "") + "'"
 
 
+def json_pointer(keys: Sequence[str]) -> str:
+    """The path through these nested keys, as an SQL string."""
+    return literal("".join("/" + key.replace("~", "~0").replace("/", "~1") for key in keys))
+
+
 def numbered(expressions: Sequence[str]) -> str:
     return ", ".join(f"coalesce({one}, '') AS c{at}" for at, one in enumerate(expressions))

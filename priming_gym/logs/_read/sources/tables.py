@@ -11,7 +11,7 @@ import python_calamine as calamine
 
 from priming_gym.logs._read.columns import roles_in
 from priming_gym.logs._read.sources.source import Source, numbered
-from priming_gym.logs._read.sources.text import EmptyFile, path_literal, text_source
+from priming_gym.logs._read.sources.text import IS_EMPTY, EmptyFile, path_literal, text_source
 from priming_gym.logs._read.sources.workspace import Workspace
 from priming_gym.support.checks import shown, unknown
 
@@ -112,7 +112,7 @@ def sheet_sources(path: Path, name: str, work: Workspace) -> list[Source]:
     except calamine.CalamineError as error:
         raise ValueError(f"cannot read {name} as a workbook ({error}): save it as CSV") from None
     if not sheets:
-        raise ValueError(f"{name} is empty: give a log with a header and one row per impression")
+        raise ValueError(f"{name} {IS_EMPTY}")
     roles = {title: roles_in(source.header, work.options) for title, source in sheets.items()}
     chosen = [title for title in sheets if roles[title] == max(roles.values())]
     if len({tuple(sheets[title].header) for title in chosen}) > 1:

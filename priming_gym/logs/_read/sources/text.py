@@ -11,18 +11,17 @@ import itertools
 import json
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from priming_gym.logs._read.columns import roles_in
 from priming_gym.logs._read.options import SKIP, ReadOptions
-from priming_gym.logs._read.sources.source import Cells, Source, literal, numbered
+from priming_gym.logs._read.sources.source import Cells, Source, json_pointer, literal, numbered
 from priming_gym.logs._read.sources.utf8 import Text, as_utf8
 from priming_gym.logs._read.sources.workspace import Workspace
 
-# A record's first line, and its cells or else what is wrong with it.
-Records = Callable[[], Iterator[tuple[int, list[str] | str]]]
+IS_EMPTY = "is empty: give a log with a header and one row per impression"
 
 _HEADER_WITHIN = 100
 _KEYS_WITHIN = 10_000
@@ -33,12 +32,23 @@ class EmptyFile(ValueError):
     pass
 
 
+class Flaw(NamedTuple):
+    """What is wrong with a record."""
+
+    problem: str
+    is_confined: bool = False  # to that record, so --skip-bad-rows can go on from the next
+
+
+Record = tuple[int, list[str] | Flaw]  # its first line, and its cells
+Records = Callable[[], Iterator[Record]]
+
+
 def text_source(path: Path, name: str, work: Workspace) -> Source:
     text = as_utf8(path, name, work)
     top = list(itertools.islice(_lines(text.path), _HEADER_WITHIN))
     start = "".join("".join(top)[:1000].split())
     if not start:
-        raise EmptyFile(f"{name} is empty: give a log with a header and one row per impression")
+        raise EmptyFile(f"{name} {IS_EMPTY}")
     is_array = start.startswith('[{"')
     if is_array or start.startswith('{"') or sum(one[:2] == '{"' for one in top) > len(top) / 2:
         if work.options.header:
@@ -70,14 +80,13 @@ def _source(
 def _rewritten(source: Source, records: Records, work: Workspace) -> Source:
     width, misshapen, blank, written = len(source.header), [], 0, 0
     gaps: list[int] = []
-    with (path := work.new_file()).open(
-        "w", encoding="utf-8", errors="replace", newline=""
-    ) as file:
+    path = work.new_file()
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         write = csv.writer(file, quoting=csv.QUOTE_ALL, lineterminator="\n").writerow
         for line, row in records():
-            if isinstance(row, str):
-                if not work.options.skip_bad_rows or SKIP not in row:
-                    raise ValueError(f"{source.place(line)}: {row}")
+            if isinstance(row, Flaw):
+                if not (work.options.skip_bad_rows and row.is_confined):
+                    raise ValueError(f"{source.place(line)}: {row.problem}")
                 misshapen.append(line)
             elif _is_blank(row):
                 blank += 1
@@ -123,22 +132,24 @@ def _delimited_source(text: Text, top: list[str], name: str, work: Workspace) ->
     width = len(header)
     named = max((column for column, one in enumerate(header, 1) if one.strip()), default=0)
 
-    def records() -> Iterator[tuple[int, list[str] | str]]:
+    def records() -> Iterator[Record]:
         lines = itertools.islice(_lines(text.path), at, None)
         reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), at + 1
         try:
             for row in reader:
                 below = "".join(row).split("\n")[1:] if at + reader.line_num > line else []
                 if below and any(one.count(delimiter) >= width - 1 for one in below):
-                    yield line, "a quote opens here and takes in the rows below it: close the quote"
+                    problem = "a quote opens here and takes in the rows below it: close the quote"
+                    yield line, Flaw(problem)
                 elif len(row) > width and "".join(row[width:]).strip():
                     fix = f"quote values that hold the separator, or {SKIP}"
-                    yield line, f"{len(row)} values under {named} column names: {fix}"
+                    problem = f"{len(row)} values under {named} column names: {fix}"
+                    yield line, Flaw(problem, is_confined=True)
                 else:
                     yield line, row
                 line = at + reader.line_num + 1
         except csv.Error as error:
-            yield line, f"{error}: look for an unclosed quote"
+            yield line, Flaw(f"{error}: look for an unclosed quote")
 
     query = _csv_query(text.path, delimiter, width, skip=at)
     source = _source(text, name, header, at, query, records, work)
@@ -179,18 +190,16 @@ def _json_source(text: Text, name: str, work: Workspace, is_array: bool) -> Sour
     if not keys:
         raise ValueError(f"{name} is JSON of a shape that is not supported: write an object a line")
 
-    def records() -> Iterator[tuple[int, list[str] | str]]:
+    def records() -> Iterator[Record]:
         for number, line in enumerate(_lines(text.path), 1):
             if (values := _flat_object(line) if line.strip() else {}) is None:
-                yield number, f"not a whole JSON object: mend the line, or {SKIP}"
+                problem = f"not a whole JSON object: mend the line, or {SKIP}"
+                yield number, Flaw(problem, is_confined=True)
             else:
                 yield number, [_json_text(values.get(key)) for key in keys]
 
-    pointers = (
-        "".join("/" + step.replace("~", "~0").replace("/", "~1") for step in key) for key in keys
-    )
     query = f"""SELECT {numbered([f"found[{at + 1}]" for at in range(len(keys))])} FROM (
-        SELECT json_extract_string(json, [{", ".join(map(literal, pointers))}]) AS found
+        SELECT json_extract_string(json, [{", ".join(map(json_pointer, keys))}]) AS found
         FROM read_ndjson_objects(
             {path_literal(text.path)}, compression = 'uncompressed', hive_partitioning = false)
         WHERE starts_with(json, '{{'))"""
