@@ -161,8 +161,8 @@ def _no_effect_text(posterior: FitPosterior, levels: Levels, noun: str) -> str:
     assert repeat is not None
     _, low, high = posterior.shared().relative_to(fresh).at((0, repeat))
     text = (
-        f"No effect: {_showing_text(level_rule, repeat)} gets {low:.0%} to {high:.0%} of the {noun} of "
-        "a first showing."
+        f"No effect: {_showing_text(level_rule, repeat)} gets {low:.0%} to {high:.0%} of the "
+        f"{noun} of a first showing."
     )
     if len(open_levels := np.flatnonzero(~like_first(posterior, fresh))):
         text += (
@@ -189,11 +189,7 @@ def _showing_text(level_rule: LevelRule, level: Any, in_full: bool = True) -> st
 
 
 def counting_notes(
-    estimator: Estimator,
-    levels: Levels,
-    stays: Ints,
-    columns: dict[str, str],
-    per_item: bool,
+    estimator: Estimator, levels: Levels, stays: Ints, columns: dict[str, str], per_item: bool
 ) -> list[str]:
     data, level_rule, notes = estimator.data, levels.level_rule, []
     if "time" not in columns:

@@ -5,31 +5,20 @@ The curve is normal. Given the curve, the items' rates are those of `support.shr
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from priming_gym.person.memory import Memory
-from priming_gym.support.checks import Floats, Ints, as_array, shown
+from priming_gym.support.checks import Floats, Ints, shown
+from priming_gym.support.shapes import Shape, checked_table
 
 DRAWS = 2000
 _TINY = 1e-9
 _SOUND_BASELINE = 5  # standard errors above 0
 
-# The axes of each array: arm, level, point (a measured band of levels), item curve, and others.
-_AXES = {
-    "measured": "l",
-    "points": "p",
-    "curve": "p",
-    "curve_factor": "pz",
-    "rewards": "a",
-    "dispersion": "a",
-    "exposure": "ap",
-    "other_rewards": "",
-    "common_error": "",
-}
+_OF_ITEMS = ("item_of", "item_curves", "item_factors", "item_leaning")
 _TOTALS = ("rewards", "exposure", "other_rewards")
-_ITEM_AXES = {"item_of": "a", "item_curves": "cp", "item_factors": "cpy", "item_leaning": "cp"}
 
 
 class Estimate(NamedTuple):
@@ -55,22 +44,29 @@ class Draws(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FitPosterior:
-    """A factor `F` stands for the covariance `F @ F.T`. Curves average about 1 over the log."""
+    """A factor `F` stands for the covariance `F @ F.T`. Curves average about 1 over the log.
 
-    measured: Any  # bool [level]: the log has enough rows there
-    points: Floats  # the measured levels, or in a long window the middles of bands of them
-    curve: Floats
-    curve_factor: Floats
-    rewards: Floats  # each arm's total
-    dispersion: Floats  # that total's variance over its mean
-    exposure: Floats  # rows, weighted by how keen their people are and by any adjusted columns
-    other_rewards: float  # of the items that are not arms
-    common_error: float  # of the log of all means together, from which people were in the log
-    # With a gate for each item: which curve an arm has, and that curve's posterior.
-    item_of: Ints | None = None
-    item_curves: Floats | None = None
-    item_factors: Floats | None = None
-    item_leaning: Floats | None = None  # the share of the shared curve's error that it inherits
+    The axes are `a`rm, `l`evel, `p`oint and `c`urve. A point is a measured level, or in a long
+    window the middle of a band of them.
+    """
+
+    measured: Annotated[Any, Shape("l", high=1, kind=np.bool_)]  # the log has enough rows there
+    points: Annotated[Floats, Shape("p")]
+    curve: Annotated[Floats, Shape("p")]
+    curve_factor: Annotated[Floats, Shape("pz", low=-np.inf)]
+    rewards: Annotated[Floats, Shape("a")]  # each arm's total
+    dispersion: Annotated[Floats, Shape("a", low=1e-300)]  # that total's variance over its mean
+    # Rows, weighted by how keen their people are and by any adjusted columns.
+    exposure: Annotated[Floats, Shape("ap")]
+    other_rewards: Annotated[float, Shape()]  # of the items that are not arms
+    # Of the log of all means together, from which people were in the log.
+    common_error: Annotated[float, Shape()]
+    # With a gate for each item: which curve an arm has, that curve's posterior, and the share of
+    # the shared curve's error that it inherits.
+    item_of: Annotated[Ints | None, Shape("a", kind=np.int64)] = None
+    item_curves: Annotated[Floats | None, Shape("cp")] = None
+    item_factors: Annotated[Floats | None, Shape("cpy", low=-np.inf)] = None
+    item_leaning: Annotated[Floats | None, Shape("cp")] = None
 
     @property
     def curves(self) -> Floats:
@@ -196,27 +192,11 @@ class FitPosterior:
 
     @classmethod
     def from_table(cls, table: Any, n_arms: int, n_levels: int) -> "FitPosterior":
-        if not isinstance(table, dict) or set(table) not in ({*_AXES}, {*_AXES, *_ITEM_AXES}):
-            raise ValueError(
-                f"[evidence.posterior] must have the keys {', '.join(_AXES)}, got {shown(table)}"
-            )
-        arrays: dict[str, Any] = {key: as_array(key, value) for key, value in table.items()}
-        sizes = {"a": n_arms, "l": n_levels}
-        for key, array in arrays.items():
-            axes = (_AXES | _ITEM_AXES)[key]
-            shape = tuple(map(sizes.setdefault, axes, array.shape))
-            is_numeric = array.dtype.kind in "if" and array.size and np.isfinite(array).all()
-            if not is_numeric or array.ndim != len(axes) or array.shape != shape:
-                raise ValueError(
-                    f"posterior.{key} does not fit the scenario, got {shown(table[key])}"
-                )
-            if "factor" not in key and (array <= 0 if key == "dispersion" else array < 0).any():
-                raise ValueError(f"posterior.{key} must be positive, got {shown(table[key])}")
-        if not np.isin(arrays.get("item_of", 0), np.arange(sizes.get("c", 1))).all():
-            raise ValueError(
-                f"posterior.item_of must list item_curves, got {shown(table['item_of'])}"
-            )
-        return cls(**arrays | {"measured": arrays["measured"] > 0})
+        name, sizes = "evidence.posterior", {"a": n_arms, "l": n_levels}
+        posterior = cls(**checked_table(name, table, cls, sizes, optional=[_OF_ITEMS]))
+        if posterior.curve_of.max() >= len(posterior.curves):
+            raise ValueError(f"{name}.item_of must list item_curves, got {shown(table['item_of'])}")
+        return posterior
 
 
 def baseline_text(memory: Memory, baseline: int) -> str:

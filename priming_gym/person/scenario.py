@@ -105,7 +105,7 @@ def load_scenario(
         loaded = replace(_build(_override(as_stored, overrides)), reward_scale=scale)
         if table is None:
             return loaded
-        fitted = _items_of(_build(as_stored).model if overrides else loaded.model)
+        fitted = _fitted_part(_build(as_stored).model if overrides else loaded.model)
         evidence = Evidence.from_table(table, fitted)
         if not evidence.describes(fitted):
             warnings.warn(
@@ -114,7 +114,9 @@ def load_scenario(
                 stacklevel=2,
             )
             return loaded
-        return replace(loaded, evidence=evidence) if _items_of(loaded.model) == fitted else loaded
+        return (
+            replace(loaded, evidence=evidence) if _fitted_part(loaded.model) == fitted else loaded
+        )
     except ValueError as error:
         raise ValueError(f"scenario {path}: {error}") from None
 
@@ -132,7 +134,7 @@ def _arguments_of(model: Model) -> dict[str, Any]:
     return {key: value for key, value in arguments_of(model).items() if key in DEFAULTS}
 
 
-def _items_of(model: Model) -> Model:
+def _fitted_part(model: Model) -> Model:
     """What a log is evidence of."""
     return model.replace(arm_names=None, expected_wear_in=0, fallback=None, quit=None)
 

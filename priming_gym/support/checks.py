@@ -61,14 +61,6 @@ def as_array(name: str, values: Any) -> Any:
         raise ValueError(f"the rows of {name} must all have the same length") from None
 
 
-def non_negative(name: str, value: Any) -> Any:
-    """An array of any shape. Whole numbers stay whole."""
-    array = as_array(name, value)
-    if array.dtype.kind not in "if" or not (np.isfinite(array) & (array >= 0)).all():
-        raise ValueError(f"{name} must be numbers of 0 or more, got {shown(value)}")
-    return array
-
-
 def probabilities(name: str, values: Any) -> Floats:
     """A fresh float array of any shape, with every entry in [0, 1]."""
     array = as_array(name, values)

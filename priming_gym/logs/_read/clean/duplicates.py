@@ -138,9 +138,9 @@ def drop_echoes(rows: Rows, about: About, resolution: float, options: ReadOption
     if len(np.unique(rows.rest)) > _NEARLY_ALL * len(rows):  # as with a row number
         raise _echo_error(within, f", though they differ in another column ({others})")
     about.notes.append(
-        f"Many rows repeat a person's item within {_flag_text(within)}, but differ in another column "
-        f"({others}), and are kept; if they are one impression logged twice, add "
-        f"--echo-within {_flag_text(within)}."
+        f"Many rows repeat a person's item within {_gap_text(within)}, but differ in another "
+        f"column ({others}), and are kept; if they are one impression logged twice, add "
+        f"--echo-within {_gap_text(within)}."
     )
 
 
@@ -148,15 +148,16 @@ def _item_and_rest_codes(rows: Rows) -> Any:
     return np.unique(rows.rest + rows.items.astype(np.uint64), return_inverse=True)[1]
 
 
-def _flag_text(within: float) -> str:
+def _gap_text(within: float) -> str:
     return span_text(within or 0.001)  # the flag takes 0 to mean no echoes
 
 
 def _echo_error(within: float, though: str) -> ValueError:
+    gap = _gap_text(within)
     return ValueError(
-        f"far more rows than chance allows repeat a person's item within {_flag_text(within)}{though}: "
-        f"if they are one impression logged twice, add --echo-within {_flag_text(within)}; if they "
-        "are clicks, --click-rows; and if they are real, --echo-within 0"
+        f"far more rows than chance allows repeat a person's item within {gap}{though}: if they "
+        f"are one impression logged twice, add --echo-within {gap}; if they are clicks, "
+        "--click-rows; and if they are real, --echo-within 0"
     )
 
 
