@@ -9,17 +9,23 @@ from priming_gym.logs import fit
 WORN = 0.8 ** np.arange(11)
 ROWS = 60_000
 
+
+def variant(*values):
+    """Of a habit that a quicker case has already, so only `make calibration` runs it."""
+    return pytest.param(*values, marks=pytest.mark.calibration)
+
+
 # Each habit, and a word from what the fit says that it found.
 ALONE = [
     ({"keen": "repeats"}, "people who click more"),
     ({"taste": "favourite"}, "like an item"),
-    ({"taste": "lingers"}, "like an item"),
+    variant({"taste": "lingers"}, "like an item"),
     ({"position": "quick"}, "drifts with position"),
-    ({"calendar": "steady"}, "drifts with position"),
-    ({"item_position": "steady"}, "own pace"),
+    variant({"calendar": "steady"}, "drifts with position"),
+    variant({"item_position": "steady"}, "own pace"),
     ({"item_calendar": "shocks"}, "own pace"),
-    ({"item_calendar": "launches"}, "drift"),
-    ({"leaving": "always", "keenness_varies": True}, "rows end when they click"),
+    variant({"item_calendar": "launches"}, "drift"),
+    variant({"leaving": "always", "keenness_varies": True}, "rows end when they click"),
     ({"leaving": "half", "keenness_varies": True}, "of clicks end"),
 ]
 
@@ -35,8 +41,8 @@ def test_a_habit_is_named_and_is_not_an_effect(habits, word):
     assert word in result.verdict
 
 
-@pytest.mark.parametrize("habits", [habits for habits, _ in ALONE], ids=str)
-def test_a_true_gate_shows_through_a_habit(habits):
+@pytest.mark.parametrize(("habits", "_word"), ALONE, ids=str)
+def test_a_true_gate_shows_through_a_habit(habits, _word):
     result = fitted(gate=WORN, **habits)
     assert result.finding == "effect"
     assert np.abs(result.gate - WORN)[result.rows >= 3000].max() < 0.07
@@ -47,12 +53,12 @@ def test_a_true_gate_shows_through_a_habit(habits):
     [
         {"feedback": "next"},
         {"feedback": "retarget", "stay": 8},
-        {"feedback": "retire"},
-        {"feedback": "retarget", "taste": "favourite", "stay": 8},
-        {"feedback": "next", "keen": "repeats"},
+        variant({"feedback": "retire"}),
+        variant({"feedback": "retarget", "taste": "favourite", "stay": 8}),
+        variant({"feedback": "next", "keen": "repeats"}),
         {"leaving": "always", "keen": "repeats"},
-        {"leaving": "always", "taste": "favourite"},
-        {"leaving": "always", "taste": "lingers"},
+        variant({"leaving": "always", "taste": "favourite"}),
+        variant({"leaving": "always", "taste": "lingers"}),
         {"leaving": "later", "taste": "graded"},
     ],
     ids=str,

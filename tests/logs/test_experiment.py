@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.stats.power import NormalIndPower
+from statsmodels.stats.proportion import confint_proportions_2indep, proportion_confint
 
 from common.simulated_audiences import Audience, simulate_group
 from priming_gym.logs import experiment, fit
 from priming_gym.logs._experiment.contrasts import reward_row
 from priming_gym.logs._experiment.groups import Group
+from priming_gym.support.sample_size import people_to_find
 
 
 def log_of(**totals):
@@ -35,6 +38,8 @@ def test_against_scipy():
     assert row["reward_per_person"] == pytest.approx(new.mean())
     assert row["gain"] == pytest.approx(new.mean() / old.mean() - 1)
     assert row["p_value"] == pytest.approx(stats.ttest_ind(new, old, equal_var=False).pvalue)
+    own = stats.ttest_1samp(new, 0).confidence_interval()
+    assert (row["reward_low"], row["reward_high"]) == pytest.approx(own)
     # At each of Fieller's ends, the control scaled by it is just told from the group.
     for end in (row["gain_low"], row["gain_high"]):
         scaled = stats.ttest_ind(new, (1 + end) * old, equal_var=False)
@@ -46,6 +51,40 @@ def test_against_scipy():
     }
 
 
+def test_several_gains_get_bonferronis_correction():
+    old, new = spends(300), spends(280, 1.1, seed=1)
+    row = reward_row(Group("new", new), Group("old", old), comparisons=4)
+    assert row["p_value"] == pytest.approx(4 * stats.ttest_ind(new, old, equal_var=False).pvalue)
+    for end in (row["gain_low"], row["gain_high"]):
+        scaled = stats.ttest_ind(new, (1 + end) * old, equal_var=False)
+        assert scaled.pvalue == pytest.approx(0.05 / 4, abs=2e-4)
+
+
+def test_quits_against_statsmodels():
+    log = log_of(old=spends(200), new=spends(210), third=spends(190))
+    result = experiment(
+        log.assign(gone=log.index.isin([*range(600, 610), *range(800, 840)])),
+        group="variant",
+        quit="gone",
+    )
+    for row, quits, people in zip(result.rows()[1:], (40, 0), (210, 190), strict=True):
+        theirs = {
+            "quit_share": proportion_confint(quits, people, method="wilson"),
+            "quits_per_row": proportion_confint(quits, 2 * people, method="wilson"),
+            "quit_difference": confint_proportions_2indep(
+                quits, people, 10, 200, method="newcomb", alpha=0.05 / 2
+            ),
+        }
+        for name, ends in theirs.items():
+            assert (row[f"{name}_low"], row[f"{name}_high"]) == pytest.approx(ends)
+
+
+def test_the_size_of_a_test_against_statsmodels():
+    theirs = NormalIndPower().solve_power(0.1 / np.sqrt((4 + 4 * 1.1**2) / 2), None, 0.05, 0.9)
+    assert theirs <= people_to_find(mean=1, variance=4) < theirs + 100
+
+
+@pytest.mark.calibration
 @pytest.mark.parametrize("rivals", [1, 4])
 @pytest.mark.parametrize("kind", ["clicks", "revenue"])
 def test_the_gains_intervals_hold_together_95_times_in_100(kind, rivals):

@@ -382,9 +382,11 @@ def test_a_missing_number_is_no_item(tmp_path):
         read(tmp_path / "log.parquet")
 
 
-def test_the_command_takes_several_files(cli, tmp_path):
+def test_the_command_takes_several_files(command, tmp_path, monkeypatch):
     SHOWN[:600].to_csv(tmp_path / "a.csv", index=False)
     CLICKS.to_csv(tmp_path / "clicks.csv", index=False)
     flags = "--clicks", "clicks.csv", "--click-within", "5m", "--drop-user", "u00", "--json"
-    done = cli("fit", "a.csv", "-", *flags, input=SHOWN[600:].to_csv(index=False))
+    piped = SHOWN[600:].to_csv(index=False).encode()
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(piped)))
+    done = command("fit", "a.csv", "-", *flags)
     assert json.loads(done.stdout)["rows_used"] == 1170

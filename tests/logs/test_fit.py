@@ -41,7 +41,7 @@ def test_intervals_cover():
 
 
 def test_targeting_of_keen_users_does_not_pass_for_wear_in():
-    log = frame(UNPRIMED, 6000, targeting=True)
+    log = frame(UNPRIMED, 2000, targeting=True)
     result = fit(log)
     rates = result.cell_rewards.sum(axis=0) / result.cell_rows.sum(axis=0)
     assert rates[9] > 1.4 * rates[0]
@@ -51,7 +51,7 @@ def test_targeting_of_keen_users_does_not_pass_for_wear_in():
 
 def test_per_item_gates_follow_their_own_data_or_else_the_shared_gate():
     gates = np.array([[1, 0.8, 0.5, 0.2], [0.2, 0.6, 1, 1], [0.5, 1, 1, 0.5]])
-    assert fit(frame(Model([0.4] * 3, gates), 4000), window=3, per_item=True).gate == pytest.approx(
+    assert fit(frame(Model([0.4] * 3, gates), 2000), window=3, per_item=True).gate == pytest.approx(
         gates, abs=0.06
     )
     alike = fit(frame(USER, 1500), per_item=True)
@@ -76,7 +76,7 @@ def test_unseen_counts_carry_on_and_rare_items_are_not_arms():
     assert (result.gate_low[4:].max(), result.gate_high[4:].min()) == (0, 1)
 
 
-def test_after_no_effect_the_scenario_is_flat_and_the_plan_is_the_best_item(tmp_path):
+def test_after_no_effect_the_scenario_is_flat_and_the_plan_is_the_best_item(tmp_path, unrendered):
     result = fit(frame(UNPRIMED, 1000, length=6), out=tmp_path / "mine.toml")
     scenario = load_scenario(tmp_path / "mine.toml")
     assert (scenario.evidence.finding, scenario.evidence.verdict) == ("no effect", result.verdict)
@@ -85,6 +85,7 @@ def test_after_no_effect_the_scenario_is_flat_and_the_plan_is_the_best_item(tmp_
     assert scenario.stay.mean == 6
 
 
+@pytest.mark.calibration
 def test_the_held_out_loss_favours_neither_model_without_an_effect():
     logs = [frame(USER, 200, seed=seed) for seed in range(5)]
     shuffled = [
@@ -95,6 +96,8 @@ def test_the_held_out_loss_favours_neither_model_without_an_effect():
     assert (np.abs(differences) <= losses[:, 2]).all()
     assert np.median(differences) == 0
 
+
+def test_with_no_repeats_the_held_out_loss_is_the_same_under_both_models():
     log = frame(USER, 100, length=10)
     log["ad"] = (log["user_id"] + log.index) % 10
     result = fit(log, min_rows=10)
@@ -172,9 +175,8 @@ def test_from_a_log_to_a_plan(command, tmp_path, per_item):
     frame(Model([0.5, 0.4, 0.05], USER.gate[0], names), 400).to_csv(
         tmp_path / "log.csv", index=False
     )
-    printed = command(
-        "fit", "log.csv", "--out", "mine.toml", "--verbose", *["--per-item"] * per_item
-    ).stdout
+    flags = ["--per-item"] if per_item else []
+    printed = command("fit", "log.csv", "--out", "mine.toml", "--verbose", *flags).stdout
     assert "association only" in printed and "Held-out log loss" in printed
     model = gym.make("Priming-v0", scenario=tmp_path / "mine.toml").unwrapped.model
     assert model == fit(tmp_path / "log.csv", per_item=per_item).model

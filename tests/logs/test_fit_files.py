@@ -183,6 +183,11 @@ def test_a_failed_run_leaves_the_output_alone(saved, tmp_path, content, message)
     assert out.read_text() == "precious"
 
 
+def test_an_open_quote_is_not_a_row_that_can_be_skipped(saved):
+    with pytest.raises(ValueError, match="quote"):
+        outcome(saved(CLEAN.replace(",007,", ',"007,', 1)), skip_bad_rows=True)
+
+
 def test_packed_milliseconds_keep_their_last_digit(saved):
     found = read_log(saved(with_times(written("%Y%m%d%H%M%S999"))), ReadOptions())
     assert np.sort(found.seconds) == pytest.approx(np.sort(LOG["ts"]) + 0.999, abs=1e-5, rel=0)

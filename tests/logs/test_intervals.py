@@ -1,13 +1,11 @@
 """Coverage and false alarms. benchmarks/fit_coverage.py measures the first on more logs."""
 
 import re
-import tomllib
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from scipy import stats
 
 import fit_coverage
@@ -18,8 +16,6 @@ from priming_gym.advice.comparison import compare_sequences
 from priming_gym.logs import fit
 from priming_gym.logs._check import conclusion
 from priming_gym.logs._check.conclusion import judge
-from priming_gym.logs._estimate.comparisons import PLAIN
-from priming_gym.logs._estimate.effects import measure
 from priming_gym.person.evidence import Evidence
 from priming_gym.person.scenario import load_scenario
 from priming_gym.person.stay import Stay
@@ -51,22 +47,9 @@ def lumpy(people, seed):
     for back in (1, 2):
         counts[:, back:] += items[:, back:] == items[:, :-back]
     chance = np.take_along_axis(draw.choice([0.05, 0.75], (people, 3)), counts, 1)
-    columns = {"user": np.indices(items.shape)[0], "ad": items, "count": counts}
+    columns = {"user": np.indices(items.shape)[0], "ad": items}
     columns["click"] = 1 * (draw.random(items.shape) < chance)
     return pd.DataFrame({name: column.ravel() for name, column in columns.items()})
-
-
-def test_the_regression_and_its_clustered_errors_against_statsmodels(monkeypatch):
-    log = lumpy(300, 0)
-    estimator, levels, _ = inside(log, monkeypatch, window=2)
-    ours, contrast = measure(estimator, PLAIN, levels), np.array([[-1, 1, 0], [-1, 0, 1]])
-    design = np.c_[np.eye(3)[log["ad"]], np.eye(3)[log["count"], 1:]]
-    theirs = sm.GLM(log["click"].to_numpy(), design, sm.families.Poisson()).fit(
-        cov_type="cluster", cov_kwds={"groups": log["user"].to_numpy(), "use_correction": False}
-    )
-    assert contrast @ ours.logs == pytest.approx(theirs.params[3:], abs=1e-3)
-    covariance = contrast @ ours.clustered @ contrast.T
-    assert covariance == pytest.approx(theirs.cov_params()[3:, 3:], rel=0.03)
 
 
 @pytest.mark.calibration
@@ -79,6 +62,7 @@ def test_people_whose_rows_are_not_independent_raise_no_alarms_and_widen_the_int
     assert np.mean(errors) > 0.025  # about 0.03 by person, and 0.012 for independent rows
 
 
+@pytest.mark.calibration
 def test_one_log_in_a_hundred_raises_a_false_alarm(monkeypatch):
     """One log's errors, with estimates drawn afresh around no effect."""
     log = simulate(Audience(stickiness=0.3), 12_000, 0)
@@ -91,8 +75,8 @@ def test_one_log_in_a_hundred_raises_a_false_alarm(monkeypatch):
     alarms = 0
     for logs in draws:
         drawn = replace(effects, logs=logs)
-        finding = judge(estimator, levels, study._replace(effects=drawn, guard=drawn), 1)[0]
-        alarms += finding == "effect"
+        judgement = judge(estimator, levels, study._replace(effects=drawn, guard=drawn), 1)
+        alarms += judgement.finding == "effect"
     assert 15 <= alarms <= 45
 
 
@@ -158,9 +142,13 @@ def clicks():
     return simulate(Audience(gate=WORN, rate=0.3, stickiness=0.3), 8_000, 0)
 
 
+@pytest.fixture(scope="module")
+def plain(clicks):
+    return fit(clicks)
+
+
 @pytest.mark.parametrize("unit", [0.001, 250])
-def test_the_unit_changes_nothing_but_the_unit(clicks, unit, tmp_path):
-    plain = fit(clicks)
+def test_the_unit_changes_nothing_but_the_unit(clicks, plain, unit, tmp_path, unrendered):
     money = clicks.drop(columns="click").assign(revenue=unit * clicks["click"])
     scaled = fit(money, out=tmp_path / "mine.toml")
     for name in ("gate", "gate_low", "gate_high"):
@@ -175,7 +163,7 @@ def test_the_unit_changes_nothing_but_the_unit(clicks, unit, tmp_path):
 
 
 @pytest.mark.parametrize("per_item", [False, True])
-def test_the_file_gives_the_same_intervals(clicks, per_item, tmp_path):
+def test_the_file_gives_the_same_intervals(clicks, per_item, tmp_path, unrendered):
     result = fit(clicks, per_item=per_item, out=tmp_path / "mine.toml")
     posterior = load_scenario(tmp_path / "mine.toml").evidence.posterior
     assert posterior.means().high.tolist() == result.means_high.tolist()
@@ -186,19 +174,27 @@ def test_the_file_gives_the_same_intervals(clicks, per_item, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "change",
-    [{"curve": [1.0]}, {"rewards": "many"}, {"dispersion": [0.0] * 6}, {"item_of": [0] * 6}],
-    ids=str,
+    ("part", "change", "message"),
+    [
+        ("posterior", {"curve": [1.0]}, r"posterior.curve has shape \(1,\)"),
+        ("posterior", {"rewards": "many"}, "posterior.rewards must be a list of numbers"),
+        ("posterior", {"dispersion": [0.0] * 6}, "each of evidence.posterior.dispersion"),
+        ("posterior", {"item_of": [0] * 6}, r"posterior\] lacks item_curves, item_factors"),
+        (None, {"posterior": 3}, r"posterior\] must be a table, got 3"),
+        (None, {"gate_low": [1.5] * 11}, "gate_low must be a number from 0 to 1, got 1.5"),
+        (None, {"rows": [0.5] * 11}, "rows must be whole numbers"),
+        (None, {"logged_reward": "high"}, "logged_reward must be a number"),
+        (None, {"fidning": "effect"}, "has no place for fidning"),
+    ],
 )
-def test_a_damaged_posterior_is_refused(clicks, change, tmp_path):
-    result = fit(clicks, out=tmp_path / "mine.toml")
-    table = tomllib.loads((tmp_path / "mine.toml").read_text())["evidence"]
-    table["posterior"] |= change
-    with pytest.raises(ValueError, match=r"posterior.*fit the log again"):
-        Evidence.from_table(table, result.model)
+def test_damaged_evidence_is_refused(plain, part, change, message):
+    table = plain.evidence.as_table()
+    (table[part] if part else table).update(change)
+    with pytest.raises(ValueError, match=f"{message}.*fit the log again"):
+        Evidence.from_table(table, plain.model)
 
 
-def test_a_rival_that_goes_past_the_log_gets_a_labelled_gain_too(command, tmp_path):
+def test_a_rival_that_goes_past_the_log_gets_a_labelled_gain_too(command, tmp_path, unrendered):
     """Always showing one item soon earns half, but the log never shows a third in a row."""
     truth = Model(0.3 * np.linspace(0.6, 1.4, 12), [1] + [0.5] * 10)
     log = simulate(

@@ -1,5 +1,7 @@
 """Windows by the clock, other memories, and choosing among them."""
 
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from common.simulated_audiences import Audience, simulate
 from priming_gym import sequence_value
 from priming_gym.logs import fit
+from priming_gym.logs._count.level_rules import Request, Span
 from priming_gym.person.memory import Memory
 from priming_gym.person.scenario import load_scenario
 
@@ -44,12 +47,19 @@ def worn_for_a_day(hours):
     ("spec", "gate"),
     [("recency", RESTED), ("decay(2)", WORN), ({"weights": [3, 0, 1, 1]}, WORN[:5])],
 )
-def test_each_memory_is_estimated_and_saved(spec, gate, tmp_path):
+def test_each_memory_is_estimated_and_saved(spec, gate, tmp_path, unrendered):
     result = fit(remembering(spec, gate), memory=spec, out=tmp_path / "mine.toml")
     assert np.abs(result.gate - gate)[result.rows >= 3000].max() < 0.05
     assert load_scenario(tmp_path / "mine.toml").model.memory == spec
 
 
+def test_auto_tells_rest_from_a_count():
+    result = fit(remembering("recency", RESTED[:5], rows=15_000), window=4, memory="auto")
+    assert result.model.memory == "recency"
+    assert [trial.memory for trial in result.trials if trial.chosen] == ["recency"]
+
+
+@pytest.mark.calibration
 @pytest.mark.parametrize(
     ("spec", "gate"), [("count", WORN), ("recency", RESTED), ("decay(3)", WORN)]
 )
@@ -60,17 +70,17 @@ def test_auto_finds_the_memory(spec, gate):
 
 
 def test_auto_finds_the_window_and_pays_for_its_tries(command, tmp_path):
-    by_clock(worn_for_a_day, people=2000).to_csv(tmp_path / "log.csv", index=False)
+    by_clock(worn_for_a_day, people=800).to_csv(tmp_path / "log.csv", index=False)
     printed = command("fit", "log.csv", "--window", "auto", "--verbose").stdout
     assert "showings in the previous 24h" in printed and "10 impressions" in printed
 
-    faint = remembering("count", 0.97**LEVELS)
+    faint = remembering("count", 0.93**LEVELS, rows=15_000)
     chosen = fit(faint, window="auto")
     alone = fit(faint, window=chosen.model.window if chosen.span is None else f"{chosen.span}s")
     assert chosen.p_value == pytest.approx(alone.p_value * len(chosen.trials), rel=0.1)
 
 
-def test_one_ad_gets_its_curve_by_the_clock_but_not_by_position(tmp_path):
+def test_one_ad_gets_its_curve_by_the_clock_but_not_by_position(tmp_path, unrendered):
     log = by_clock(worn_for_a_day, n_items=1)
     result = fit(log, window="24h", out=tmp_path / "mine.toml")
     assert result.finding == "effect"
@@ -89,12 +99,12 @@ def test_rest_and_half_lives_by_the_clock():
     assert result.level_meaning == "rounds of 4h since the item was last shown"
     assert result.gate == pytest.approx([0.5] * 3 + [1] * 4, abs=0.05)
 
-    fading = by_clock(lambda hours: 0.4 ** (0.5 ** (hours / 12)).sum(axis=2))
+    fading = by_clock(lambda hours: 0.4 ** (0.5 ** (hours / 12)).sum(axis=2), people=2000)
     tried = fit(fading, window="60h", memory="decay").trials
     assert [trial.memory for trial in tried if trial.chosen] in [
         [f"decay({h}h)"] for h in (9, 12, 18)
     ]
-    assert fit(fading, memory="decay(12h)").span == 48 * HOUR
+    assert fit(fading.head(1200), memory="decay(12h)").span == 48 * HOUR
 
 
 def test_a_busy_spell_that_dulls_every_item_is_not_wear_out():
@@ -119,6 +129,24 @@ def test_a_busy_spell_that_dulls_every_item_is_not_wear_out():
 def test_a_bad_window_or_memory_names_the_fix(options, message):
     with pytest.raises(ValueError, match=message):
         fit(by_clock(worn_for_a_day, people=50), **options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"window": "1M"}, {"memory": "Decay( 1M )"}, {"click_within": "1M"}, {"echo_within": "1M"}],
+    ids=str,
+)
+def test_no_span_takes_a_capital_m_for_minutes(options):
+    with pytest.raises(ValueError, match="1M ?', which could mean minutes, months or millions"):
+        fit("unread.csv", **options)
+
+
+def test_a_span_may_be_in_capitals_or_a_timedelta_but_not_negative():
+    for window in ("2H", " 120 MIN ", "120m", dt.timedelta(hours=2), pd.Timedelta("2h")):
+        assert Request.of(window, "DECAY(1H)") == Request(Span(2 * HOUR), Span(HOUR))
+    for name in ("window", "click_within"):
+        with pytest.raises(ValueError, match="must be a span such as"):
+            fit("unread.csv", **{name: dt.timedelta(hours=-2)})
 
 
 @pytest.mark.parametrize("window", [10, "24h"])

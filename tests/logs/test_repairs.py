@@ -150,11 +150,12 @@ def test_an_id_with_most_of_a_small_log_is_named():
 def test_a_time_that_may_be_a_duration_or_a_packed_hour_stops_the_fit():
     log = audience()
     untimed = log.drop(columns="ts")
+    in_file_order = read(untimed)
     for name, values in [("time", log["ts"] % 977 / 10), ("time_ms", log["ts"] % 9770)]:
         with pytest.raises(ValueError, match=f"'{name}' holds no dates.*--file-order"):
             read(untimed.assign(**{name: values}))
-        assert same(read(untimed.assign(**{name: values}), file_order=True), read(untimed))
-    assert same(read(untimed.assign(time=log.index)[::-1], time="time"), read(untimed))
+        assert same(read(untimed.assign(**{name: values}), file_order=True), in_file_order)
+    assert same(read(untimed.assign(time=log.index)[::-1], time="time"), in_file_order)
     when = pd.to_datetime(log["ts"], unit="ms").dt
     hours = read(log.assign(ts=log["ts"] // 3_600_000 * 3600))
     for layout in ("%y%m%d%H", "%Y%m%d%H"):
@@ -162,7 +163,7 @@ def test_a_time_that_may_be_a_duration_or_a_packed_hour_stops_the_fit():
         with pytest.raises(ValueError, match="'hour' may be the time"):
             read(packed)
         assert same(read(packed, time="hour"), hours)
-    assert same(read(untimed.assign(hour=when.hour)), read(untimed))
+    assert same(read(untimed.assign(hour=when.hour)), in_file_order)
 
 
 def test_a_time_that_gives_no_order():
@@ -204,18 +205,20 @@ def test_a_placeholder_id(name):
 def test_coarse_times_keep_equal_rows_unless_chance_cannot_explain_them():
     log = audience()
     hours = log.assign(ts=log["ts"] // 3_600_000 * 3600)
-    assert (read(hours).duplicates, read(hours).resolution) == (0, 3600)
+    plain = read(hours)
+    assert (plain.duplicates, plain.resolution) == (0, 3600)
     assert read(hours, drop_duplicates=True).duplicates == hours.duplicated().sum() > 100
-    assert same(read(pd.concat([hours, hours])), read(hours))
+    assert same(read(pd.concat([hours, hours])), plain)
     offset = read(hours.assign(ts=hours["ts"] + 20))
     assert (offset.duplicates, offset.resolution) == (0, 3600)
     assert len(read(log.assign(ts=START)).users) == len(log)
     with_ids = hours.assign(row=hours.index)
-    assert same(read(pd.concat([with_ids, with_ids[:300]])), read(hours))
+    assert same(read(pd.concat([with_ids, with_ids[:300]])), plain)
     minutes = log.assign(ts=log["ts"] // 60_000 * 60).drop_duplicates()
     assert same(read(pd.concat([minutes, minutes[::10]])), read(minutes))
     numbered = log.drop(columns="ts").assign(day=(log["ts"] // 1000 - START) // 86_400)
-    assert (read(numbered, time="day").duplicates, read(numbered, time="day").seconds) == (0, None)
+    days = read(numbered, time="day")
+    assert (days.duplicates, days.seconds) == (0, None)
 
 
 def test_slates_on_the_hour_are_not_coarse_times():
@@ -249,7 +252,7 @@ def test_a_time_under_an_unusual_name():
         click_time=log["ts"].where(log["click"] > 0),
         watch_time=log["ts"] % 977,
     )
-    assert same(read(facts), read(untimed)) and read(facts).notes == []
+    assert same(found := read(facts), read(untimed)) and found.notes == []
 
 
 def test_names_and_the_order_of_the_file_change_nothing():
