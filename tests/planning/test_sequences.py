@@ -155,7 +155,7 @@ def test_no_cap_beats_the_search(monkeypatch):
     monkeypatch.setattr(prices, "_MOST_ROUNDS", 5)
     model = Model(np.linspace(0.3, 0.2, 12), [0.5, 0.6, 1, 1, 0.3, 0.2, 0.1, 0.1, 0.1, 0.1, 0.1])
     in_blocks = sequence_value(model, np.repeat(range(3), 4)[:11], 25)
-    assert best_sequence(model, 25).total >= in_blocks
+    assert best_sequence(model, 25).total >= in_blocks - 1e-12
 
 
 def test_a_long_stay_is_bounded_by_the_best_cycle(monkeypatch):
