@@ -3,7 +3,7 @@
 import os
 import re
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from priming_gym.person.evidence import ASSOCIATION, CANNOT_TELL, Arrivals, Evid
 from priming_gym.person.memory import LevelRule
 from priming_gym.person.model import Model
 from priming_gym.person.posterior import FitPosterior, rounded
-from priming_gym.person.scenario import FORMAT_VERSION
+from priming_gym.person.scenario import FORMAT_VERSION, Scenario, load_scenario
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.files import check_writable, write_atomically
 
@@ -140,6 +140,12 @@ class Fit:
             slate_share=float(rounded(self.slate_share)),
             arrivals=self._arrivals,
         )
+
+    @property
+    def scenario(self) -> Scenario:
+        """What the scenario file describes."""
+        person = load_scenario(self.model, stay=self.stay)
+        return replace(person, evidence=self.evidence, reward_scale=self.reward_scale)
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the scenario file, and the gate's plot beside it as NAME-gate.png and .svg.

@@ -90,7 +90,7 @@ def load_scenario(
     if isinstance(scenario, Model):
         return _build(_override(_override(DEFAULTS, _arguments_of(scenario)), overrides))
     if isinstance(scenario, Scenario):
-        return _build(_override(DEFAULTS | scenario.arguments, overrides))
+        return _with_evidence(_build(_override(DEFAULTS | scenario.arguments, overrides)), scenario)
     path = _scenario_path(scenario)
     refuse_a_log(path, "a scenario")
     stored = read_toml(path, FORMAT_VERSION)
@@ -105,7 +105,8 @@ def load_scenario(
         loaded = replace(_build(_override(as_stored, overrides)), reward_scale=scale)
         if table is None:
             return loaded
-        fitted = _fitted_part(_build(as_stored).model if overrides else loaded.model)
+        unchanged = _build(as_stored) if overrides else loaded
+        fitted = _fitted_part(unchanged.model)
         evidence = Evidence.from_table(table, fitted)
         if not evidence.describes(fitted):
             warnings.warn(
@@ -114,11 +115,16 @@ def load_scenario(
                 stacklevel=2,
             )
             return loaded
-        return (
-            replace(loaded, evidence=evidence) if _fitted_part(loaded.model) == fitted else loaded
-        )
+        return _with_evidence(loaded, replace(unchanged, evidence=evidence, reward_scale=scale))
     except ValueError as error:
         raise ValueError(f"scenario {path}: {error}") from None
+
+
+def _with_evidence(changed: Scenario, original: Scenario) -> Scenario:
+    """The original's unit, and its evidence if that is still of the same person."""
+    holds = original.evidence and _fitted_part(changed.model) == _fitted_part(original.model)
+    evidence = original.evidence if holds else None
+    return replace(changed, evidence=evidence, reward_scale=original.reward_scale)
 
 
 def _refuse_misplaced(stored: dict[str, Any], path: str = "") -> None:

@@ -118,6 +118,17 @@ def test_rewording_a_rule_or_naming_an_item_changes_no_advice(monkeypatch):
     assert str(plan(model)).splitlines()[0] == opening
 
 
+@pytest.mark.parametrize("window", [3, "24h"])
+def test_a_fit_gives_the_advice_of_its_file(window, tmp_path):
+    log = simulate(Audience(gate=[1, 0.6, 0.4, 0.3], n_items=3, rate=0.3), 5_000, 0)
+    log["revenue"] = 40 * log.pop("click")
+    fitted = fit(log, window=window, out=tmp_path / "mine.toml")
+    for keywords in ({"fallback": 2}, {"stay": 3}, {"gate": [1, 0]}):
+        ours, theirs = plan(fitted, **keywords), plan(tmp_path / "mine.toml", **keywords)
+        assert ours.to_dict() == theirs.to_dict()
+        assert (ours.best.reward.interval is None) == ("gate" in keywords)
+
+
 def test_advice_makes_a_page(tmp_path):
     advice = plan("wear-in", means=[0.9, 0.5])
     assert "Always show arm 0." in priming_bench.report(advice, tmp_path).read_text()
