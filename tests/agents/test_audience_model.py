@@ -114,6 +114,17 @@ def test_extreme_evidence_gives_a_sane_belief(rewards, window):
     assert belief.means.max() == pytest.approx(max(rewards), rel=0.02, abs=1e-4)
 
 
+def test_a_dear_item_does_not_blur_a_cheap_one():
+    """Each has 5,000 orders, which measure its mean as well whatever their price."""
+    agent, arms = AudienceTS(2, 3, 1), np.arange(100_000) // 50_000
+    agent._credit(
+        Rows(arms, 0 * arms, np.array([1.0, 10.0])[arms] * (np.arange(100_000) % 10 == 0))
+    )
+    belief = agent.belief()
+    widths = np.log(belief.means_high / belief.means_low)
+    assert widths == pytest.approx(2 * 1.96 / np.sqrt(5000), rel=0.2)
+
+
 def test_segments_rank_arms_their_own_way_and_share_the_gate():
     draw, agent = np.random.default_rng(0), AudienceTS(2, 3, 1, segments=["phone", "desk"], seed=0)
     agent.learn(*rows(draw, 20_000, np.outer([0.3, 0.1], GATE)), segments="phone")

@@ -12,7 +12,7 @@ from priming_agents import AudienceTS
 from priming_agents._audience.choosing import DRAWS
 from priming_agents._audience.pacing import Pacer
 from priming_agents._audience.planning import Planner
-from priming_gym import Model, sequence_value
+from priming_gym import Model, best_sequence, sequence_value
 from priming_gym.person.stay import Stay
 from priming_gym.planning.rules import paces_for
 
@@ -60,9 +60,13 @@ def test_it_weighs_the_load_and_the_fallback_in_the_rewards_unit(unit):
     assert sends(taught(unit=unit, fallback=0.2 * unit), [2, 2, 2]) < 0.01
 
 
+def pacer_for(model, stay):
+    return Pacer(Planner(model.memory, stay, np.arange(4), True), stay, 1, model.fallback)
+
+
 def test_the_person_on_whom_a_pace_is_tried_earns_what_the_model_says():
     model, stay = Model([0.5], [1] * 4, fallback=0.1, quit=QUIT), Stay.of("geometric(10)")
-    pacer = Pacer(Planner(model.memory, stay, np.arange(4), True), stay, 1, 0.1)
+    pacer = pacer_for(model, stay)
     under_two = np.tile(pacer._states.level[:, None] < 2, DRAWS)
     sent, there, left = pacer._new_person(under_two, np.tile(QUIT, (DRAWS, 1)))
     rounds = sent.shape[1]
@@ -71,6 +75,29 @@ def test_the_person_on_whom_a_pace_is_tried_earns_what_the_model_says():
     assert there @ model.means[arms] == pytest.approx(sequence_value(model, arms, stay, rounds))
     risks = QUIT[model.memory.levels_along(arms)][arms == 0]
     assert left == pytest.approx(0.9**rounds * np.prod(1 - risks))
+
+
+@pytest.mark.parametrize(("gate", "quit"), [([1] * 4, QUIT / 5), ([1, 0.6, 0.3, 0.1], 0 * QUIT)])
+def test_the_pace_that_it_keeps_is_worth_what_the_best_sequence_earns(gate, quit):
+    model, stay = Model([0.5], gate, fallback=0.2, quit=quit), Stay.of("geometric(60)")
+    values, unit = np.tile(model.gate[0], (DRAWS, 1, 1)), np.full((DRAWS, 1), 0.5)
+    outcome = pacer_for(model, stay)._best_outcome(values, unit, np.tile(quit, (DRAWS, 1)))
+    assert outcome.earned / DRAWS == pytest.approx(best_sequence(model, stay).total, rel=0.02)
+
+
+def test_each_segment_has_a_pace_of_its_own():
+    agent = AudienceTS(1, 1, 5, fallback=0.2, segments=["keen", "cold"], exploration=0, seed=0)
+    for segment, reward in (("keen", 0.5), ("cold", 0.05)):
+        agent.learn([[0], [1]] * 500, [0] * 1000, [reward] * 1000, segments=segment)
+    assert agent.choose([[1]] * 2, segments=["cold", "keen"])[0].tolist() == [1, 0]
+
+
+def test_quits_fade_with_the_half_life():
+    agent, age = AudienceTS(1, 1, fallback=0.0, half_life=2000), np.arange(8000)[::-1]
+    quits = (age >= 4000) & (age % 2 == 0)
+    agent.learn(np.ones((8000, 1), int), [0] * 8000, np.zeros(8000), quit=quits)
+    weighted_share = np.average(quits, weights=0.5 ** (age / 2000))
+    assert agent.belief().quit[0] == pytest.approx(weighted_share, rel=0.03)
 
 
 def test_the_probabilities_are_true():

@@ -161,6 +161,8 @@ def test_the_planners_states_follow_a_history(memory, window):
             code = states.with_play.py_func(code, age, table.bits, memory.kind)
         assert state == table.first[min(position, window)] + code
         assert table.level[state] == memory.level_from(np.array(played[-window:]))
+        if memory.is_sum and table.bits < window <= position:  # any older play may be the oldest
+            assert table.dropping[state] == pytest.approx(np.mean(played[-window : -table.bits]))
 
 
 def test_names_and_one_hot_rows_mean_the_same_as_numbers():
