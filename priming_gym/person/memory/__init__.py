@@ -132,7 +132,7 @@ class Memory:
             return (by_age @ self.ticks + HALF_UP) >> TICK_BITS
         if self.kind == RECENCY:
             return np.where(by_age.any(axis=-1), by_age.argmax(axis=-1), self.window)
-        return np.apply_along_axis(self.folded_level, -1, by_age)
+        return np.vectorize(self.folded_level, [np.int64], signature="(n)->()")(by_age)
 
     def folded_level(self, by_age: NDArray[np.bool_]) -> int:
         """The level with no shortcut, from whether the arm was played at each age."""
