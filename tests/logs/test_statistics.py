@@ -14,7 +14,6 @@ from priming_gym.logs._check.holdout import _fold_shifts, log_loss
 from priming_gym.logs._check.significance import margin_of, p_of_agreement, p_of_effect, p_of_terms
 from priming_gym.logs._check.study import Study
 from priming_gym.logs._count.impressions import arrange
-from priming_gym.logs._estimate import smoothing
 from priming_gym.logs._estimate.comparisons import (
     EVERYONE,
     PERSON,
@@ -24,7 +23,7 @@ from priming_gym.logs._estimate.comparisons import (
     Leaving,
 )
 from priming_gym.logs._estimate.effects import Effects, Levels, measure
-from priming_gym.logs._estimate.gates import regression_by_item, shared_curve
+from priming_gym.logs._estimate.gates import _kernels, regression_by_item, shared_curve, smooth
 from priming_gym.logs._estimate.means import Arms, posterior_of
 from priming_gym.logs._estimate.regression import Term
 from priming_gym.logs._read import Log
@@ -234,12 +233,12 @@ def test_a_folds_shift_is_what_a_fit_without_it_loses():
 def test_smoothing_against_a_literal_mixture_of_gaussian_processes():
     x, y, noise = np.arange(4.0), np.array([0.3, 0.1, -0.2, -0.1]), 0.01 * np.eye(4)
     chances, means, squares = [], [], []
-    for kernel in smoothing._kernels(x):
+    for kernel in _kernels(x):
         gain = kernel @ np.linalg.inv(kernel + noise)
         chances.append(stats.multivariate_normal(cov=kernel + noise).pdf(y))
         means.append(gain @ y)
         squares.append(kernel - gain @ kernel + np.outer(means[-1], means[-1]))
     mean, square = (np.average(one, axis=0, weights=chances) for one in (means, squares))
-    (curve,), covariance = smoothing.smooth(x, y[None], noise)
+    (curve,), covariance = smooth(x, y[None], noise)
     assert curve == pytest.approx(mean)
     assert covariance == pytest.approx(square - np.outer(mean, mean))

@@ -15,13 +15,8 @@ from priming_gym.logs._check.significance import (
     p_of_terms,
 )
 from priming_gym.logs._check.study import Study, study
-from priming_gym.logs._estimate.comparisons import (
-    EVERYONE,
-    PLAIN,
-    SAME_CLICKS,
-    SAME_TOTAL,
-    Estimator,
-)
+from priming_gym.logs._estimate import comparisons as compare
+from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Effects, Levels, measure
 from priming_gym.logs._estimate.gates import ITEM_LEVEL, regression_by_item
 from priming_gym.logs._estimate.means import Arms, adjusted_weights, posterior_of
@@ -32,7 +27,6 @@ from priming_gym.person.posterior import FitPosterior
 from priming_gym.support.checks import Floats
 
 _IN_STEP = 2  # how many times wider allowing for drift makes the margin, when it is to blame
-
 _WIDEST_UNDER_FEEDBACK = 0.04  # a margin; beyond it, the past leaves too little to compare
 _TASTE_VARIANCES = np.linspace(0.05, 0.7, 14)  # of tastes with a mean of 1
 _SORTING_SLACK = 0.015  # for tastes that are not quite Gamma
@@ -71,7 +65,7 @@ def conclude(
     """`tries` windows and memories were compared. `unadjusted` columns may matter."""
     result = study(estimator, levels)
     judgement, effects = judge(estimator, levels, result, tries), result.effects
-    weights = adjusted_weights(estimator, result.by_comparison[EVERYONE].regression)
+    weights = adjusted_weights(estimator, result.by_comparison[compare.EVERYONE].regression)
     log_loss = None
     if len(effects.influence) >= holdout.FEWEST_BUCKETS and effects.exposure.any():
         log_loss = holdout.held_out_loss(effects, levels)
@@ -96,19 +90,21 @@ def conclude(
     if judgement.finding == NO_EFFECT:
         posterior = posterior.flattened()
     elif judgement.finding == CANNOT_TELL:
-        effects = measure(estimator, PLAIN, levels)
-        own = regression_by_item(estimator, PLAIN, levels) if per_item else None
+        effects = measure(estimator, compare.PLAIN, levels)
+        own = regression_by_item(estimator, compare.PLAIN, levels) if per_item else None
         posterior = posterior_of(estimator, levels, effects, own, weights, arms)
         if not (decisive or are_alike):
-            judgement = judgement._replace(cause=_cause(judgement, result, effects, levels))
+            judgement = judgement._replace(
+                cause=_why_it_cannot_tell(judgement, result, effects, levels)
+            )
     return Conclusion(judgement, posterior, result, effects.comparison.words, columns, log_loss)
 
 
-def _cause(judgement: Judgement, result: Study, plain: Effects, levels: Levels) -> str:
+def _why_it_cannot_tell(judgement: Judgement, result: Study, plain: Effects, levels: Levels) -> str:
     """Too few data are blamed only if more of the same would help."""
     if levels.first_repeat is None:
         return words.NO_REPEATS
-    everyone = result.by_comparison[EVERYONE]
+    everyone = result.by_comparison[compare.EVERYONE]
     if plain.enough.sum() < 2:
         return words.TOO_FEW
     if is_precise(everyone, levels):
@@ -132,13 +128,16 @@ def judge(estimator: Estimator, levels: Levels, study: Study, tries: int) -> Jud
         return blurred
     if (p := max(p, p_of(guard, slack=guard.comparison.slack))) >= SIGNIFICANCE:
         return blurred
-    if SAME_TOTAL in study.by_comparison and effects.comparison != SAME_TOTAL:
+    if compare.SAME_TOTAL in study.by_comparison and effects.comparison != compare.SAME_TOTAL:
         biases = _sorting_biases(estimator, levels)
         beyond_sorting = max(p_of(effects, bias, _SORTING_SLACK) for bias in biases)
-        p = max(p, min(p_of(study.by_comparison[SAME_TOTAL]), beyond_sorting))
+        p = max(p, min(p_of(study.by_comparison[compare.SAME_TOTAL]), beyond_sorting))
         if p >= SIGNIFICANCE:
             return blurred._replace(cause=words.SORTING)
-    if effects.comparison == SAME_CLICKS and margin_of(effects, levels) > _WIDEST_UNDER_FEEDBACK:
+    if (
+        effects.comparison == compare.SAME_CLICKS
+        and margin_of(effects, levels) > _WIDEST_UNDER_FEEDBACK
+    ):
         return blurred
     return Judgement(EFFECT, p)
 
@@ -170,7 +169,9 @@ def _sorting_biases(estimator: Estimator, levels: Levels) -> list[Floats]:
     """Those who like an item click it and leave, so those who see it again like it less. With
     tastes from a Gamma distribution, this is what that would add to the levels' logs."""
     total, showings = total_term(estimator.data)
-    fitted = measure(estimator, EVERYONE, levels, total=total._replace(spread=PROBE)).regression
+    fitted = measure(
+        estimator, compare.EVERYONE, levels, total=total._replace(spread=PROBE)
+    ).regression
     lost = estimator.leaving.chance * estimator.data.mean_reward * showings
     return [
         fitted.omitted_variable_bias("total", -np.log1p(variance * lost))[fitted.cells["level"]]

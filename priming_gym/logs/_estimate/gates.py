@@ -6,21 +6,23 @@ An item's curve is the shared one, plus a smooth departure whose prior is centre
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from priming_gym.logs._estimate.comparisons import Comparison, Estimator
 from priming_gym.logs._estimate.effects import ENOUGH_CLICKS, ENOUGH_PEOPLE, Effects, Levels
 from priming_gym.logs._estimate.regression import Regression, Term
-from priming_gym.logs._estimate.smoothing import Smoothed, smooth
 from priming_gym.person.posterior import factor_of, interpolation
 from priming_gym.support.checks import Floats
 
+ITEM_LEVEL = "item by level"
+
 _FEW_CLICKS = 50
 _MEASURED_CLICKS = 10  # at the average response. With fewer, an estimate is mostly the prior's
-
-ITEM_LEVEL = "item by level"
 _MOST_CELLS = 1_500  # the regression's time grows with the cube of this
 _LEAST_SPREAD = 0.02
 _UNKNOWN = 1e4  # the variance of a response of which nothing was seen
+_LENGTHS = (0.25, 0.5, 1, 2)  # of the kernels, as shares of the range of levels
+_HEIGHTS = np.geomspace(0.03, 2, 7)
 
 
 class Curve(NamedTuple):
@@ -29,6 +31,11 @@ class Curve(NamedTuple):
     measured: Any  # bool [band]
     mean: Floats
     covariance: Floats
+
+
+class Smoothed(NamedTuple):
+    curves: Floats  # [curve, point]
+    covariance: Floats  # [point, point]: the first curve's posterior
 
 
 def shared_curve(effects: Effects, levels: Levels, is_flat: bool = False) -> Curve:
@@ -77,7 +84,7 @@ def most_own_gates(levels: Levels) -> int:
     return _MOST_CELLS // levels.term.size
 
 
-def item_level_term(estimator: Estimator, levels: Levels) -> Term:
+def _item_level_term(estimator: Estimator, levels: Levels) -> Term:
     """The items past `most_own_gates` share one curve."""
     arms = np.minimum(estimator.data.arms, most_own_gates(levels))[estimator.data.by_pair]
     size = levels.term.size
@@ -128,5 +135,39 @@ def _own_curves(fitted: Regression, base: Floats) -> tuple[Floats, Floats, Float
 
 
 def regression_by_item(estimator: Estimator, comparison: Comparison, levels: Levels) -> Regression:
-    own = {"level": levels.term, ITEM_LEVEL: item_level_term(estimator, levels)}
+    own = {"level": levels.term, ITEM_LEVEL: _item_level_term(estimator, levels)}
     return estimator.fit(comparison, levels.level_rule, own)
+
+
+def smooth(
+    x: Floats, y: Floats, noise: Floats, spread: float = 1.0, mixing: Floats | None = None
+) -> Smoothed:
+    """`y[curve]` is `mixing @ truth` plus errors with the covariance `noise`. Before the data are
+    seen, the truth is 0, give or take about `spread`.
+
+    This is Gaussian-process regression, in which each kernel counts for as much as the data support
+    it. So a faint curve is pulled toward flat, and a real step is followed.
+    """
+    kernels = spread**2 * _kernels(x)
+    mixing = np.eye(len(x)) if mixing is None else mixing
+    shared = kernels @ mixing.T  # [kernel, truth, y]
+    total = mixing @ shared + noise
+    weights = np.linalg.solve(total, y.T[None])  # [kernel, point, curve]
+    evidence = -((weights * y.T).sum(axis=1) + np.linalg.slogdet(total)[1][:, None]) / 2
+    chances, fits = softmax(evidence, axis=0), shared @ weights
+    curves = np.einsum("kc,kpc->cp", chances, fits)
+
+    apart = fits[:, :, 0] - curves[0]
+    within = kernels - shared @ np.linalg.solve(total, shared.mT)
+    between = apart[:, :, None] * apart[:, None]
+    return Smoothed(curves, np.tensordot(chances[:, 0], within + between, 1))
+
+
+def _kernels(x: Floats) -> Floats:
+    """`[kernel, point, point]`: Matérn 1/2 and 3/2 at each length and height, plus a constant."""
+    distances = np.abs(x[:, None] - x) / (np.ptp(x) or 1)
+    shapes = []
+    for length in _LENGTHS:
+        rough, smoother = distances / length, np.sqrt(3) * distances / length
+        shapes += [np.exp(-rough), (1 + smoother) * np.exp(-smoother)]
+    return np.array([1 + height**2 * shape for shape in shapes for height in _HEIGHTS])

@@ -14,7 +14,7 @@ from priming_gym.logs._read.clean.placeholders import drop_placeholders
 from priming_gym.logs._read.clean.totals import expand_totals
 from priming_gym.logs._read.options import Needs, ReadOptions
 from priming_gym.logs._read.parse import read_rows
-from priming_gym.logs._read.sources.paths import refuse_as_output
+from priming_gym.logs._read.sources.files import refuse_as_output
 from priming_gym.support.checks import Floats
 
 __all__ = ["Column", "Log", "read_log", "refuse_as_output"]

@@ -71,6 +71,48 @@ class Rows:
         """Whether each row has the same person and time as the one before."""
         return same_as_previous(self.users, self.times)
 
+    def some_users(self) -> "Rows":
+        """Enough whole histories to tell a habit of the logger."""
+        every = -(-len(self) // _SAMPLED_ROWS)
+        if every == 1:
+            return self
+        # Ids in order often run in a cycle, which a fixed stride could fall in with.
+        chosen = np.random.default_rng(0).integers(every, size=self.users.max() + 1) == 0
+        chosen[self.users[0]] = True
+        return self.where(chosen[self.users])
+
+    def previous_showing(self, among: Any = True) -> Ints:
+        """Once sorted, the latest earlier row of `among` with the same person and item, or -1."""
+        order = sorted_by(self.items)
+        places = np.arange(len(self))
+        starts = ~same_as_previous(self.items[order], self.users[order])
+        is_among = np.broadcast_to(among, len(self))[order]
+        latest = np.maximum.accumulate(np.where(is_among, places, -1))
+        latest = np.append(-1, latest[:-1])
+        is_own = latest >= np.maximum.accumulate(np.where(starts, places, 0))
+        previous = np.empty(len(self), np.int64)
+        previous[order] = np.where(is_own, order[latest], -1)
+        return previous
+
+    def time_since(self, previous: Ints) -> Floats:
+        """Infinite where there is none. Rounded, as epoch seconds hold only microseconds."""
+        return np.where(previous >= 0, (self.times - self.times[previous]).round(6), np.inf)
+
+    def repeats_by_gap(self) -> tuple[Floats, Any]:
+        """Gaps between a person's moments, and whether each led to an item of the moment before.
+
+        A moment counts once for each of its items, and each further row of it is a gap of 0.
+        So the order within a moment, which is that of the names, decides nothing.
+        """
+        tied, since_item = self.tied(), self.time_since(self.previous_showing())
+        first = np.maximum.accumulate(np.where(tied, 0, np.arange(len(self))))
+        gaps = self.time_since(np.where(same_as_previous(self.users)[first], first - 1, -1))
+        later = np.isfinite(gaps) & (since_item > 0)
+        return (
+            np.concatenate([np.zeros(tied.sum()), gaps[later]]),
+            np.concatenate([since_item[tied] == 0, (since_item == gaps)[later]]),
+        )
+
 
 @dataclass
 class About:
@@ -144,48 +186,3 @@ def _nearly_sorted(users: Any, times: Floats) -> tuple[Ints, Any]:
 def _ranks(values: Any) -> Any:
     is_code = values.dtype in (np.bool_, np.int32) or not ((values != 0) & (values != 1)).any()
     return values if is_code else np.unique(values, return_inverse=True)[1]
-
-
-def some_users(rows: Rows) -> Rows:
-    """Enough whole histories to tell a habit of the logger."""
-    every = -(-len(rows) // _SAMPLED_ROWS)
-    if every == 1:
-        return rows
-    # Ids in order often run in a cycle, which a fixed stride could fall in with.
-    chosen = np.random.default_rng(0).integers(every, size=rows.users.max() + 1) == 0
-    chosen[rows.users[0]] = True
-    return rows.where(chosen[rows.users])
-
-
-def previous_showing(rows: Rows, among: Any = True) -> Ints:
-    """For sorted rows, the latest earlier row of `among` with the same person and item, or -1."""
-    order = sorted_by(rows.items)
-    places = np.arange(len(rows))
-    starts = ~same_as_previous(rows.items[order], rows.users[order])
-    latest = np.maximum.accumulate(np.where(np.broadcast_to(among, len(rows))[order], places, -1))
-    latest = np.append(-1, latest[:-1])
-    is_own = latest >= np.maximum.accumulate(np.where(starts, places, 0))
-    previous = np.empty(len(rows), np.int64)
-    previous[order] = np.where(is_own, order[latest], -1)
-    return previous
-
-
-def time_since(rows: Rows, previous: Ints) -> Floats:
-    """Infinite where there is no such row. Rounded, as epoch seconds hold only microseconds."""
-    return np.where(previous >= 0, (rows.times - rows.times[previous]).round(6), np.inf)
-
-
-def repeats_by_gap(rows: Rows) -> tuple[Floats, Any]:
-    """Gaps between a person's moments, and for each whether it led to an item of the moment before.
-
-    A moment counts once for each of its items, and each further row of it counts as a gap of 0.
-    So the order within a moment, which is that of the names, decides nothing.
-    """
-    tied, since_item = rows.tied(), time_since(rows, previous_showing(rows))
-    first = np.maximum.accumulate(np.where(tied, 0, np.arange(len(rows))))
-    gaps = time_since(rows, np.where(same_as_previous(rows.users)[first], first - 1, -1))
-    later = np.isfinite(gaps) & (since_item > 0)
-    return (
-        np.concatenate([np.zeros(tied.sum()), gaps[later]]),
-        np.concatenate([since_item[tied] == 0, (since_item == gaps)[later]]),
-    )

@@ -5,22 +5,12 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._read.options import ReadOptions
-from priming_gym.logs._read.rows import (
-    About,
-    Rows,
-    places_in_runs,
-    previous_showing,
-    same_as_previous,
-    some_users,
-    sorted_by,
-    time_since,
-)
+from priming_gym.logs._read.rows import About, Rows, places_in_runs, same_as_previous, sorted_by
 from priming_gym.support.checks import Ints
 from priming_gym.support.spans import HOUR, span_text
 
 _FEW = 20
 _MOST_STRAYS = 0.2  # of the clicks; with more, the join is likely wrong
-
 _SURELY_SEEN = 7  # of so many expected, none occurs once in a thousand times
 _NEARLY_ALL, _SELDOM = 0.9, 0.1
 _DOUBT = (
@@ -87,7 +77,7 @@ def join_by_time(rows: Rows, about: About, resolution: float, options: ReadOptio
 def _unmarked_clicks(rows: Rows, about: About, reach: float, options: ReadOptions) -> Any:
     """None if every row is an impression."""
     is_open = options.click_rows is None and about.has_items
-    if is_open and _has_click_rows(some_users(rows), about, reach):
+    if is_open and _has_click_rows(rows.some_users(), about, reach):
         about.notes.append(
             "Each click is read as a second row after its impression; if every row is an "
             "impression, give --no-click-rows."
@@ -104,8 +94,8 @@ def _credit(rows: Rows, about: About, within: float, reach: float, options: Read
             f"the log has no {'impressions' if rows.is_click.all() else 'clicks'} to join: check "
             + ("--reward and --event" if options.clicks is None else "--clicks")
         )
-    targets = previous_showing(rows, ~rows.is_click)
-    delays = time_since(rows, targets)
+    targets = rows.previous_showing(~rows.is_click)
+    delays = rows.time_since(targets)
     joined = rows.is_click & np.isfinite(delays) & (delays <= reach)
     span = f" within {span_text(within)}" if about.has_seconds else ""
     clicks, strays = int(rows.is_click.sum()), int((rows.is_click & ~joined).sum())
@@ -151,7 +141,7 @@ def _has_click_rows(rows: Rows, about: About, reach: float) -> bool:
     clicked = rows.rewards > 0
     if clicked.sum() < _FEW or clicked.all():
         return False
-    delays = time_since(rows, previous_showing(rows, ~clicked))
+    delays = rows.time_since(rows.previous_showing(~clicked))
     follows = np.isfinite(delays)
     if follows[clicked].mean() < _NEARLY_ALL:
         return False

@@ -11,15 +11,7 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._read.options import ReadOptions
-from priming_gym.logs._read.rows import (
-    About,
-    Rows,
-    previous_showing,
-    repeats_by_gap,
-    same_as_previous,
-    some_users,
-    time_since,
-)
+from priming_gym.logs._read.rows import About, Rows, same_as_previous
 from priming_gym.support.checks import shown
 from priming_gym.support.spans import span_text
 
@@ -107,7 +99,7 @@ def _are_copies(rows: Rows, equal: np.ndarray) -> bool:
         return True
     if _times_over(equal) > 1:
         return False
-    gaps, again = repeats_by_gap(some_users(rows))
+    gaps, again = rows.some_users().repeats_by_gap()
     later = gaps > 0
     return _is_excess(again[gaps == 0], again[later]) and (gaps == 0).sum() <= later.sum() * 2
 
@@ -121,18 +113,18 @@ def drop_echoes(rows: Rows, about: About, resolution: float, options: ReadOption
         return
     if resolution or options.keep_duplicates or not (about.has_items and about.has_seconds):
         return
-    if (within := _echo_time(some_users(rows))) is None:
+    if (within := _echo_time(rows.some_users())) is None:
         return
     # Two rows are of one impression only if they agree in every other column.
     alike = (
         rows if rows.rest is None else dataclasses.replace(rows, items=_item_and_rest_codes(rows))
     )
     if within > _SURE_WITHIN:
-        within = _echo_time(some_users(alike)) or 0
+        within = _echo_time(alike.some_users()) or 0
     if within > _SURE_WITHIN:
         raise _echo_error(within, "")
     _merge_echoes(rows, alike, within, about)
-    if rows.rest is None or (within := _echo_time(some_users(rows))) is None:
+    if rows.rest is None or (within := _echo_time(rows.some_users())) is None:
         return
     others = ", ".join(map(shown, about.other_columns[:10]))
     if len(np.unique(rows.rest)) > _NEARLY_ALL * len(rows):  # as with a row number
@@ -163,13 +155,13 @@ def _echo_error(within: float, though: str) -> ValueError:
 
 def _merge_echoes(rows: Rows, alike: Rows, within: float, about: About) -> None:
     """`alike` is `rows`, with items that are equal where one row may be an echo of another."""
-    previous = previous_showing(alike)
-    is_echo = time_since(rows, previous) <= within
+    previous = alike.previous_showing()
+    is_echo = rows.time_since(previous) <= within
     before = rows.rewards[previous]
     is_echo &= (before == rows.rewards) | (before == 0) | (rows.rewards == 0)  # not two amounts
     if not is_echo.any():
         return
-    np.maximum.at(rows.rewards, previous_showing(alike, ~is_echo)[is_echo], rows.rewards[is_echo])
+    np.maximum.at(rows.rewards, alike.previous_showing(~is_echo)[is_echo], rows.rewards[is_echo])
     rows.keep(~is_echo)
     when = f"within {span_text(within)}" if within else "at the same time"
     about.notes.append(
@@ -179,7 +171,7 @@ def _merge_echoes(rows: Rows, alike: Rows, within: float, about: About) -> None:
 
 
 def _echo_time(rows: Rows) -> float | None:
-    gaps, again = repeats_by_gap(rows)
+    gaps, again = rows.repeats_by_gap()
     found = None
     for low, high in zip((-1, *_BANDS), _BANDS, strict=False):
         quick, slower = (gaps > low) & (gaps <= high), gaps > high

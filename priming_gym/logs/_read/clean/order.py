@@ -7,7 +7,7 @@ import numpy as np
 
 from priming_gym.logs._read.columns import key
 from priming_gym.logs._read.options import ReadOptions
-from priming_gym.logs._read.rows import About, Rows, repeats_by_gap, some_users
+from priming_gym.logs._read.rows import About, Rows
 from priming_gym.logs._read.times import EPOCH_SECONDS
 from priming_gym.support.checks import Floats
 from priming_gym.support.spans import DAY, HOUR, MINUTE
@@ -55,7 +55,7 @@ def time_resolution(rows: Rows, about: About) -> float:
     if not about.has_seconds:
         is_coarse = rows.totals is not None or _COARSE_NAME.fullmatch(key(about.columns["time"]))
         return float(bool(is_coarse))
-    sample = some_users(rows)
+    sample = rows.some_users()
     if sample.is_click is not None:
         sample = sample.where(~sample.is_click)
     step = _step(sample.times)
@@ -63,7 +63,7 @@ def time_resolution(rows: Rows, about: About) -> float:
         return float(step or 1)
     if step < MINUTE:
         return 0.0
-    gaps, again = repeats_by_gap(sample)
+    gaps, again = sample.repeats_by_gap()
     twice = again[gaps == 0].sum()
     by_chance = (gaps == 0).sum() * again[gaps > 0].mean() / 2 if gaps.any() else 0
     is_on_the_clock = sample.times[0] % MINUTE == 0

@@ -17,13 +17,9 @@ from priming_gym.logs._read.columns import (
 from priming_gym.logs._read.layout.clock import time_columns
 from priming_gym.logs._read.layout.query import Layout
 from priming_gym.logs._read.layout.sample import Sample
-from priming_gym.logs._read.layout.slates import (
-    holds_pages,
-    list_separator,
-    with_a_list_for_each_key,
-)
+from priming_gym.logs._read.layout.slates import holds_pages, list_separator, split_pages
 from priming_gym.logs._read.options import Needs, ReadOptions
-from priming_gym.logs._read.sources import open_sources, paths
+from priming_gym.logs._read.sources import files, open_sources
 from priming_gym.logs._read.sources.source import Source
 from priming_gym.logs._read.sources.workspace import Workspace
 
@@ -40,9 +36,9 @@ _WORDS = {
 def tables_of(log: Any, work: Workspace, needs: Needs) -> list[tuple[Source, Layout]]:
     """Those of impressions, and then any of --clicks."""
     options = work.options
-    of_clicks = [] if options.clicks is None else paths.inputs(options.clicks)
-    taken = set(map(paths.identity, of_clicks))
-    of_impressions = [one for one in paths.inputs(log) if paths.identity(one) not in taken]
+    of_clicks = [] if options.clicks is None else files.inputs(options.clicks)
+    taken = set(map(files.identity, of_clicks))
+    of_impressions = [one for one in files.inputs(log) if files.identity(one) not in taken]
     if not of_impressions:
         besides = " but that of --clicks" if taken else ""
         raise ValueError(f"no file of impressions is named{besides}")
@@ -80,7 +76,7 @@ def _sample_with_pages_split(source: Source, options: ReadOptions, needs: Needs)
     may_be_labelled = options.clicks is None and set(rewards) <= set(items)
     pages = [at for at in columns if holds_pages(sample, at, may_be_labelled)]
     if (page := sample.only("item", pages)) is not None:
-        source = with_a_list_for_each_key(sample, page)
+        source = split_pages(sample, page)
         spent = [role for role, at in (("item", items), ("reward", rewards)) if at == [page]]
         options = _changed(options, **dict.fromkeys(spent))
     return Sample(source, options, needs)

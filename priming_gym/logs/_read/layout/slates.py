@@ -130,8 +130,8 @@ def holds_pages(sample: Sample, column: int, may_be_labelled: bool) -> bool:
     return sum(map(bool, pages)) > len(pages) / 2
 
 
-def with_a_list_for_each_key(sample: Sample, column: int) -> Source:
-    """The keys of a labelled list are `item` and `click`."""
+def split_pages(sample: Sample, column: int) -> Source:
+    """With a column of lists for each key. Those of a labelled list are `item` and `click`."""
     values, cell, name = sample.values(column), f"c{column}", sample.names[column]
     entries: Callable[[str], Entries] = (
         _object_entries if any(map(_object_entries, values)) else _labelled_entries

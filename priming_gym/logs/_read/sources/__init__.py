@@ -9,7 +9,7 @@ from typing import Any
 
 import duckdb
 
-from priming_gym.logs._read.sources import packed, paths
+from priming_gym.logs._read.sources import files
 from priming_gym.logs._read.sources.source import Source, literal
 from priming_gym.logs._read.sources.tables import frame_source, parquet_source, sheet_sources
 from priming_gym.logs._read.sources.text import EmptyFile, text_source
@@ -47,7 +47,7 @@ def open_sources(inputs: list[Any], work: Workspace, frame_name: str) -> list[So
                 sources += [_with_partitions(found, one) for found in _open(one, name, work)]
             elif isinstance(one, str):
                 name = "standard input"
-                copy = packed.saved(packed.blocks(sys.stdin.buffer), name, work)
+                copy = files.saved(files.blocks(sys.stdin.buffer), name, work)
                 sources += _open(copy, name, work)
             else:
                 sources.append(frame_source(one, name, work))
@@ -55,7 +55,7 @@ def open_sources(inputs: list[Any], work: Workspace, frame_name: str) -> list[So
             if len(inputs) == 1 or (not sources and at == len(inputs) - 1):
                 raise
             work.notes.append(f"{name} is empty, and was skipped.")
-        except packed.DAMAGE as error:
+        except files.DAMAGE as error:
             raise unreadable(name, f"it is damaged ({error}): copy or export it again") from None
         except OSError as error:
             raise unreadable(name, error.strerror or error) from None
@@ -71,11 +71,11 @@ def _open(path: Path, name: str, work: Workspace, depth: int = 0, room: int = 0)
     with path.open("rb") as file:
         # DuckDB reads a file by its name, and a pipe can be read only once.
         if not path.is_file() or not str(path.resolve()).isprintable():
-            return _open(packed.saved(packed.blocks(file), name, work), name, work, depth)
-        start, room = file.read(512), room or packed.room_for(path)
+            return _open(files.saved(files.blocks(file), name, work), name, work, depth)
+        start, room = file.read(512), room or files.room_for(path)
         file.seek(0)
-        if content := packed.decompressed(file, start):
-            return _open(packed.saved(content, name, work, room), name, work, depth + 1, room)
+        if content := files.decompressed(file, start):
+            return _open(files.saved(content, name, work, room), name, work, depth + 1, room)
     if start.startswith(b"PAR1"):
         return [parquet_source(path, name, work)]
     if start.startswith(b"\xd0\xcf\x11\xe0"):
@@ -94,15 +94,15 @@ def _open(path: Path, name: str, work: Workspace, depth: int = 0, room: int = 0)
 def _open_zip(path: Path, name: str, work: Workspace, depth: int, room: int) -> list[Source]:
     sources = []
     with zipfile.ZipFile(path) as archive:
-        members = sorted(archive.namelist(), key=paths.natural_order)
+        members = sorted(archive.namelist(), key=files.natural_order)
         if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(members):
             if (broken := archive.testzip()) is not None:  # which calamine would not notice
                 raise zipfile.BadZipFile(f"a bad checksum for {broken}")
             return sheet_sources(path, name, work)
         for member in members:
-            if not member.endswith("/") and paths.may_be_log(PurePosixPath(member)):
+            if not member.endswith("/") and files.may_be_log(PurePosixPath(member)):
                 with archive.open(member) as file:
-                    saved = packed.saved(packed.blocks(file), name, work, room)
+                    saved = files.saved(files.blocks(file), name, work, room)
                 found = _open(saved, f"{name}/{member}", work, depth + 1, room)
                 sources += [_with_partitions(one, PurePosixPath(member)) for one in found]
     if not sources:
