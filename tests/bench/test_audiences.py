@@ -79,6 +79,7 @@ def test_a_script_repeats_its_tail():
     assert Script((5, 6, 7), repeat_from=1).at(np.arange(6)).tolist() == [5, 6, 7, 6, 7, 6]
 
 
+@pytest.mark.usefixtures("svg_only")
 def test_a_fitted_file_runs_as_an_audience_with_the_usual_rivals(fitted, command, tmp_path):
     flags = "--runs", 2, "--impressions", 600, "--batch-size", 50, "--workers", 1
     done = command("compare", "--scenario", "mine.toml", *flags)
@@ -145,6 +146,7 @@ def test_requests_that_cannot_be_met(fitted, request_, message):
         compare(fitted, workers=1, **request_)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_sweep_over_batch_sizes_resumes_and_reports(fitted, tmp_path):
     grid, out = tmp_path / "grid.toml", tmp_path / "out"
     text = 'scenarios = ["mine.toml"]\nagents = ["best-arm"]\nseeds = 2\nimpressions = %d\n'

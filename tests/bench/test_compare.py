@@ -50,6 +50,7 @@ def test_causes_by_hand():
     assert row["regret_low"] is None
 
 
+@pytest.mark.usefixtures("svg_only")
 def test_causes_under_recency_by_hand(tmp_path):
     """The gate peaks after one round of rest. Staying pays .8 x (.5, .25, .25, .25), and taking
     turns pays .8 x .5, .4 x .5, .8 and .4: each arm's first play has had too much rest."""
@@ -127,7 +128,8 @@ def test_workers_do_not_change_the_numbers():
     assert one == two
 
 
-def test_the_command_with_an_agent_from_the_working_directory(cli, tmp_path):
+@pytest.mark.usefixtures("blank_figures")
+def test_the_command_with_an_agent_from_the_working_directory(command, tmp_path):
     (tmp_path / "mine.py").write_text(
         "import os, priming_agents\n"
         "print('loading'); os.write(1, b'as a C library would')\n"
@@ -136,24 +138,9 @@ def test_the_command_with_an_agent_from_the_working_directory(cli, tmp_path):
         "    return priming_agents.Schedule(env.action_space.n, [arm])\n"
     )
     agents = "mine:make(arm=1),wiwo-ucb(alternate=true, phase_lengths=[2,9])"
-    done = cli(
-        "compare",
-        "--scenario",
-        "no-priming",
-        "--set",
-        "means=[0.9,0.4]",
-        "--horizon",
-        100,
-        "--agents",
-        agents,
-        "--runs",
-        3,
-        "--json",
-        "--workers",
-        1,
-        "--out",
-        "out",
-    )
+    person = "--scenario", "no-priming", "--set", "means=[0.9,0.4]", "--horizon", 100
+    flags = "--runs", 3, "--json", "--workers", 1, "--out", "out"
+    done = command("compare", *person, "--agents", agents, *flags)
     regrets = {row["agent"]: row["regret"] for row in json.loads(done.stdout)["summary"]}
     assert regrets == pytest.approx(
         {"mine:make(arm=1)": 50, "wiwo-ucb(alternate=True, phase_lengths=[2, 9])": 25}
@@ -162,6 +149,7 @@ def test_the_command_with_an_agent_from_the_working_directory(cli, tmp_path):
     assert (tmp_path / "out/regret.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_an_unproven_optimum_is_named(command):
     gate = np.exp(-np.arange(31) / 9).round(3).tolist()
     done = command(

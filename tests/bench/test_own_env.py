@@ -264,6 +264,7 @@ def test_a_supplied_benchmark_is_a_reward_or_an_agent_that_may_look():
         assert (row["benchmark"], row["regret"], row["proven"]) == ("supplied", regret, False)
 
 
+@pytest.mark.usefixtures("svg_only")
 def test_an_episode_may_end_early_and_its_report_says_what_is_known(tmp_path):
     with pytest.warns(UserWarning, match="ended 2 of 4 runs early") as caught:
         results = compare(

@@ -59,6 +59,7 @@ def test_swept_values_are_columns_in_the_order_of_their_size(results):
     assert sorted(reversed(values), key=natural_order) == values
 
 
+@pytest.mark.usefixtures("pdf_only")
 def test_a_grid_file_sweeps_options_and_its_report_draws_them(tmp_path):
     (tmp_path / "grid.toml").write_text(
         'agents = [{name = "moss", grid = {horizon = [30, 9]}}]\n'

@@ -4,10 +4,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 import priming_bench
 from priming_bench._paper.growth import crossing, growth_exponent
 from priming_bench._results.plot import agent_looks
+from priming_bench._results.store import write_records
 from priming_gym.support.page import Section, write_page
 from priming_gym.support.tables import Table
 
@@ -17,13 +19,13 @@ NAMES = ["<script>x</script>", r"$\frac{$", "_日本語\x1b"]
 @pytest.mark.filterwarnings("ignore:Words that no installed font")
 def test_names_stay_text_and_the_page_stands_alone(tmp_path):
     agents = {"=cmd()": "ucb1", "<b>bold</b>": "moss", "_$x^$": "random"}
-    priming_bench.compare(
-        agents=agents, arm_names=NAMES, runs=2, horizon=60, workers=1, out=tmp_path
-    )
-    page = priming_bench.report(tmp_path, tmp_path / "again/page.html").read_text()
+    results = priming_bench.compare(agents=agents, arm_names=NAMES, runs=2, horizon=60, workers=1)
+    write_records(tmp_path / "results.json", results.records)
+    page = priming_bench.report(tmp_path, tmp_path / "page.html").read_text()
     assert "<script" not in page and "<b>" not in page and "&lt;b&gt;bold" in page
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:"}
     assert page.count("<img") == 4
+    assert np.ptp(imread(tmp_path / "regret.png")) > 0.5
     drawn = "".join(ElementTree.parse(tmp_path / "arms.svg").getroot().itertext())
     assert all(name.strip("\x1b") in drawn for name in [*NAMES, *agents])
     assert "_$x^$" in "".join(ElementTree.parse(tmp_path / "regret.svg").getroot().itertext())
@@ -54,6 +56,7 @@ def test_exponents_and_crossings():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("svg_only")
 def test_reproduce(command, tmp_path):
     done = command("reproduce", "--runs", 2, "--longest", 30_000, "--out", "paper", "--workers", 1)
     assert done.returncode == 0, done.stderr

@@ -15,6 +15,8 @@ from priming_bench._report.files import check_output
 from priming_bench._results.store import write_records
 from priming_gym.person.scenario import load_scenario
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 FORMATS = Path(__file__).parent / "formats"  # written by past releases: never regenerate them
 SMALL = {"agents": "ucb1", "runs": 1, "horizon": 4, "n_arms": 2, "workers": 1}
 GRID = 'agents = ["ucb1"]\nseeds = 2\n[arguments]\nhorizon = 5\nn_arms = 3\n'

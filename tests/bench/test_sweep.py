@@ -237,6 +237,7 @@ def test_bad_grids(tmp_path, text, message):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_version_1_files_still_open_and_newer_ones_are_refused(tmp_path):
     """The files in formats/ were written by the first release. Never regenerate them."""
     formats = Path(__file__).parent / "formats"
