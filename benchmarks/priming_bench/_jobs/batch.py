@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
@@ -63,15 +64,18 @@ def run_batch(
 
 
 def _check_size(jobs: Sequence[Job]) -> None:
-    """A long window or many arms make a record larger, and so count as part of another run."""
-    arguments = (job.setting.env.arguments for job in jobs)
-    sizes = ((one["window"] or 0, one["n_arms"]) for one in arguments)
-    weight = sum(1 + max(window - 30, 0) / 400 + 0.4 * (n_arms > 256) for window, n_arms in sizes)
+    weight = sum(_record_weight(job.setting.env.arguments) for job in jobs)
     if weight > MOST_JOBS:
         raise ValueError(
             f"{len(jobs):,} runs would not fit in 2 GB of memory: "
             f"ask for at most {int(len(jobs) * MOST_JOBS / weight):,} at a time"
         )
+
+
+def _record_weight(arguments: dict[str, Any]) -> float:
+    """A long window or many arms make a record larger, and so count as part of another run."""
+    weight = 1 + max((arguments["window"] or 0) - 30, 0) / 400
+    return weight + 0.4 if arguments["n_arms"] > 256 else weight
 
 
 def _stored_record(store: RunStore, job: Job) -> Record | None:

@@ -121,9 +121,8 @@ def _measure_audience(job: Job, traffic: Traffic) -> Record:
         "usual_arms": trace.opening[trace.opening.any(axis=1).cumprod() > 0].argmax(axis=1),
     }
     if isinstance(against, str):
-        benchmarks["optimal"], totals, curves = best_sequence_parts(
-            _checked_scenario(trace.scenario), trace
-        )
+        scenario = _checked_scenario(trace.scenario)
+        benchmarks["optimal"], totals, curves = best_sequence_parts(scenario, trace)
         audience, by_position = audience | totals, by_position | curves
     elif against is not None:
         # People may stay longer with one policy than another, so each is judged for each person.
@@ -153,10 +152,8 @@ def _measure_audience(job: Job, traffic: Traffic) -> Record:
 def _serve(recipe: AgentRecipe, job: Job, traffic: Traffic) -> AudienceTrace:
     env, (impressions, batch_size, delay) = job.setting.env, traffic
     with contextlib.closing(env.vector(job.seed, batch_size)) as envs:
-        if job.setting.against == "optimal":
-            best_script(
-                _checked_scenario(scenario_of(envs))
-            )  # solving is not held against the time limit
+        if job.setting.against == "optimal":  # solving is not held against the time limit
+            best_script(_checked_scenario(scenario_of(envs)))
         with timed():
             agent = recipe.for_audience(env, job.seed, batch_size)
             trace = run_audience(envs, agent, impressions, delay=delay, seed=job.seed)

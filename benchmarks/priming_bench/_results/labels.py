@@ -35,11 +35,10 @@ def _scenario_settings(record: Record) -> dict[str, Any]:
 
 
 def _agent_settings(record: Record, edited: set[str]) -> dict[str, Any]:
-    release, build = record["versions"]["priming-gym"], added_key(record, "build")[:6]
-    code = {
-        "code": record["agent_digest"][:6],
-        "release": f"{release}+{build}" if build else release,
-    }
+    release = record["versions"]["priming-gym"]
+    if build := added_key(record, "build"):
+        release += f"+{build[:6]}"
+    code = {"code": record["agent_digest"][:6], "release": release}
     files = added_key(record, "agent_files").items()
     code |= {name: digest[:6] for name, digest in files if name in edited}
     return {"name": record["agent_name"]} | record["agent_options"] | code

@@ -85,12 +85,12 @@ def summary_rows(records: Runs, long: LongArguments) -> Iterator[Row]:
 def ranking(agents: dict[str, Runs]) -> list[Row]:
     """Best first, with learners ahead of the policies that know the model or were trained."""
     rows = {
-        agent: [_scores(run) | _audience_scores(run) | _total(run) for run in runs]
+        agent: [_scores(run) | _audience_scores(run) | _total_reward(run) for run in runs]
         for agent, runs in agents.items()
     }
 
     def loss(run: Row) -> float:
-        if (metric := ranked_by(run)) == "regret":  # which a trained agent's row leaves empty
+        if (metric := ranked_by(run)) == "regret":  # worked out, as a trained agent has none
             return run["benchmark_reward"] - run["expected_reward"]
         return -run[metric]
 
@@ -184,7 +184,7 @@ def _audience_scores(record: Record) -> Row:
     return traffic_of(record) | scores
 
 
-def _total(record: Record) -> Row:
+def _total_reward(record: Record) -> Row:
     people = record.get("audience", {}).get("people", 1)
     return {"total_reward": record["expected_reward"][-1] / people}
 

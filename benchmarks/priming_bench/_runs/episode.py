@@ -89,7 +89,7 @@ def play(env: gym.Env[Any, Any], agent: Any, seed: int | None, out: Rounds) -> I
             f"an agent needs act(observation) and update(action, reward), got {shown(agent)}"
         )
     horizon, person = horizon_of(env), plain_env(env)
-    n_arms = getattr(agent, "n_arms", None) if _is_ours(agent) else None
+    n_arms = getattr(agent, "n_arms", None) if _is_built_in(agent) else None
     if n_arms is not None and n_arms != problem_of(env).n_arms:
         raise ValueError(
             f"the agent has {n_arms} arms but the env's actions are {env.action_space}: "
@@ -99,7 +99,9 @@ def play(env: gym.Env[Any, Any], agent: Any, seed: int | None, out: Rounds) -> I
     if hasattr(agent, "allow_any_reward"):
         allow_rewards_of(env, agent)
     observation, _ = env.reset(seed=seed)
-    if _is_ours(agent) and hasattr(agent, "reset"):  # another agent's reset may forget everything
+    if _is_built_in(agent) and hasattr(
+        agent, "reset"
+    ):  # another agent's reset may forget everything
         agent.reset()
     if person and horizon == person.horizon and (loop := compiled_loop(agent)):
         return _play_compiled(person, loop, out)
@@ -171,5 +173,5 @@ def _play_in_python(
         )
 
 
-def _is_ours(agent: Any) -> bool:
+def _is_built_in(agent: Any) -> bool:
     return any(kind.__module__.startswith("priming_agents.") for kind in type(agent).__mro__)

@@ -206,8 +206,8 @@ class _Process:
             if reply[0] != child.CLOCK:
                 return reply
             now = time.monotonic()
-            # A long gap between polls means that we were suspended, not that the run was slow.
-            used += running * min(now - last, 10 * _POLL_SECONDS)
+            if running:  # a long gap between polls means that we were suspended
+                used += min(now - last, 10 * _POLL_SECONDS)
             running, last = reply[1], now
             if limit is not None and used > limit:
                 raise TimeoutError(f"stopped at the time limit of {limit:g} s")
