@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from priming_agents.base import CompiledAgent, Rule
-from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.person.limits import arm_indices
 from priming_gym.support.checks import Ints
-from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.jit import inlined
 from priming_gym.support.random import Stream, below, new_stream
 
 
@@ -33,11 +32,6 @@ def _ignore(state: Choices, action: int, reward: float) -> None:
     pass
 
 
-@kernel
-def _play_at_random(state: Choices, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_draw, _ignore, state, episode, start, out)
-
-
 @inlined
 def _current(state: Cycle) -> int:
     return state.arms[state.position[0]]
@@ -49,16 +43,11 @@ def _move_on(state: Cycle, action: int, reward: float) -> None:
     state.position[0] = after if after < len(state.arms) else 0
 
 
-@kernel
-def _play_cycle(state: Cycle, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_current, _move_on, state, episode, start, out)
-
-
 class UniformRandom(CompiledAgent):
     """Picks uniformly among `arms`, which is all of them by default."""
 
     _state: Choices
-    _rule = Rule(_draw, _ignore, _play_at_random)
+    _rule = Rule.of(_draw, _ignore)
 
     def __init__(
         self, n_arms: int, *, arms: Sequence[int] | None = None, seed: int | None = None
@@ -72,7 +61,7 @@ class Schedule(CompiledAgent):
     """Plays `cycle` over and over."""
 
     _state: Cycle
-    _rule = Rule(_current, _move_on, _play_cycle)
+    _rule = Rule.of(_current, _move_on)
 
     def __init__(self, n_arms: int, cycle: Sequence[int]) -> None:
         super().__init__(n_arms)

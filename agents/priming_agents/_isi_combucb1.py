@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from priming_agents.base import CompiledAgent, Rule, checked_length, next_sequence
-from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, below, new_stream
@@ -89,11 +88,6 @@ def _learn(state: State, action: int, reward: float) -> None:
     now.position += 1
 
 
-@kernel
-def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
-
-
 class ISICombUCB1(CompiledAgent):
     """Plays blocks of `block` rounds, with `mean + sqrt(1.5 ln t / n)` for each arm and rest.
 
@@ -102,7 +96,7 @@ class ISICombUCB1(CompiledAgent):
     """
 
     _state: State
-    _rule = Rule(_choose, _learn, _play)
+    _rule = Rule.of(_choose, _learn)
 
     def __init__(self, n_arms: int, *, block: int = 4, seed: int | None = None) -> None:
         super().__init__(n_arms)

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from priming_agents.base import CompiledAgent, Rule, best_arm
-from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.person.limits import checked_horizon
 from priming_gym.support.checks import Floats
-from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.jit import inlined
 from priming_gym.support.random import Stream, new_stream
 
 
@@ -35,16 +34,11 @@ def _learn(state: State, action: int, reward: float) -> None:
     state.scores[action] = state.totals[action] / n + bonus
 
 
-@kernel
-def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
-
-
 class MOSS(CompiledAgent):
     """Plays each arm once, then the highest `mean + sqrt(max(ln(T / (K n)), 0) / n)`."""
 
     _state: State
-    _rule = Rule(_choose, _learn, _play)
+    _rule = Rule.of(_choose, _learn)
 
     def __init__(self, n_arms: int, horizon: int, *, seed: int | None = None) -> None:
         super().__init__(n_arms)

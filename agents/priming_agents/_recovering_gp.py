@@ -7,7 +7,6 @@ import numpy as np
 
 from priming_agents._window import Halves, WindowedAgent, copy_history
 from priming_agents.base import Rule, checked_length, next_sequence
-from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.person.memory.compiled import Recent, level_in, level_of, remember
 from priming_gym.support.checks import Floats, Ints, flag, number, unknown
 from priming_gym.support.jit import inlined, kernel
@@ -141,11 +140,6 @@ def _learn(state: State, action: int, reward: float) -> None:
     _credit(state, action, level, reward)
 
 
-@kernel
-def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
-
-
 class RecoveringGP(WindowedAgent):
     """Keeps a Gaussian process over each arm's levels. Plays each arm once, then the best sequence.
 
@@ -158,7 +152,7 @@ class RecoveringGP(WindowedAgent):
     """
 
     _state: State
-    _rule = Rule(_choose, _learn, _play)
+    _rule = Rule.of(_choose, _learn)
     _halves = Halves(_advance, _credit)
 
     def __init__(

@@ -7,7 +7,6 @@ import numpy as np
 
 from priming_agents._phases import order_of_play
 from priming_agents.base import CompiledAgent, Rule
-from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.person.limits import checked_horizon
 from priming_gym.support.checks import Floats, Ints, number
 from priming_gym.support.jit import inlined, kernel
@@ -61,11 +60,6 @@ def _keep_near_best(active: Ints, state: State, radius: float) -> int:
     return kept
 
 
-@kernel
-def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
-
-
 class SuccessiveElimination(CompiledAgent):
     """Takes the active arms in turn. After sweep `n` it drops those that trail the best by more
     than `2 sqrt(ln(5 K n^2 / delta) / n)`; `delta` is `1 / horizon` by default.
@@ -74,7 +68,7 @@ class SuccessiveElimination(CompiledAgent):
     """
 
     _state: State
-    _rule = Rule(_choose, _learn, _play)
+    _rule = Rule.of(_choose, _learn)
 
     def __init__(
         self,

@@ -6,10 +6,9 @@ import numpy as np
 
 from priming_agents._window import Halves, WindowedAgent
 from priming_agents.base import CompiledAgent, Rule, best_arm
-from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.person.memory.compiled import Recent, remember
 from priming_gym.support.checks import Floats, flag, whole_number
-from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.jit import inlined
 from priming_gym.support.random import Stream, beta, new_stream, uniform
 
 
@@ -47,11 +46,6 @@ def _learn(state: State, action: int, reward: float) -> None:
     state.losses[action] += not won
 
 
-@kernel
-def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
-
-
 @inlined
 def _choose_capped(state: CappedState) -> int:
     posterior, recent = state.posterior, state.recent
@@ -79,11 +73,6 @@ def _learn_capped(state: CappedState, action: int, reward: float) -> None:
     _learn(state.posterior, action, reward)
 
 
-@kernel
-def _play_capped(state: CappedState, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose_capped, _learn_capped, state, episode, start, out)
-
-
 def _flat_prior(n_arms: int, seed: int | None) -> State:
     return State(np.ones(n_arms), np.ones(n_arms), np.zeros(n_arms), new_stream(seed))
 
@@ -92,7 +81,7 @@ class Thompson(CompiledAgent):
     """Plays the arm with the highest draw from its Beta posterior."""
 
     _state: State
-    _rule = Rule(_choose, _learn, _play)
+    _rule = Rule.of(_choose, _learn)
     _needs_unit_rewards = True
 
     def __init__(self, n_arms: int, *, seed: int | None = None) -> None:
@@ -128,7 +117,7 @@ class CappedThompson(WindowedAgent):
     """
 
     _state: CappedState
-    _rule = Rule(_choose_capped, _learn_capped, _play_capped)
+    _rule = Rule.of(_choose_capped, _learn_capped)
     _halves = Halves(_advance, _credit)
     _needs_unit_rewards = True
 

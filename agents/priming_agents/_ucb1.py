@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from priming_agents.base import CompiledAgent, Rule, best_arm
-from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.support.checks import Floats, Ints
-from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.jit import inlined
 from priming_gym.support.random import Stream, new_stream
 from priming_gym.support.records import Records, records
 
@@ -44,16 +43,11 @@ def _learn(state: State, action: int, reward: float) -> None:
     arm.mean, arm.width = arm.total / arm.plays, 1 / math.sqrt(arm.plays)
 
 
-@kernel
-def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
-
-
 class UCB1(CompiledAgent):
     """Plays each arm once, then the highest `mean + sqrt(2 ln t / n)` after `t` rounds."""
 
     _state: State
-    _rule = Rule(_choose, _learn, _play)
+    _rule = Rule.of(_choose, _learn)
 
     def __init__(self, n_arms: int, *, seed: int | None = None) -> None:
         super().__init__(n_arms)

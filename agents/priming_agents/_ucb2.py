@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from priming_agents.base import CompiledAgent, Rule, best_arm
-from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.support.checks import Floats, number
 from priming_gym.support.jit import inlined, kernel
 from priming_gym.support.random import Stream, new_stream
@@ -69,16 +68,11 @@ def _learn(state: State, action: int, reward: float) -> None:
     state.arms[action].total += reward
 
 
-@kernel
-def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
-
-
 class UCB2(CompiledAgent):
     """Plays the most promising arm for a whole epoch; its epochs grow by `1 + alpha`."""
 
     _state: State
-    _rule = Rule(_choose, _learn, _play)
+    _rule = Rule.of(_choose, _learn)
 
     def __init__(self, n_arms: int, *, alpha: float = 0.1, seed: int | None = None) -> None:
         super().__init__(n_arms)

@@ -8,10 +8,9 @@ import numpy as np
 from priming_agents._phases import PhasedArmAgent, Phases, new_phases, order_of_play
 from priming_agents._wi_ucb import eliminate, estimate, play, start_next_phase, the_arm
 from priming_agents.base import Rule
-from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.person.limits import checked_horizon
 from priming_gym.support.checks import Floats
-from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.jit import inlined
 
 
 class State(NamedTuple):
@@ -34,11 +33,6 @@ def _learn(state: State, action: int, reward: float) -> None:
         start_next_phase(phases)
 
 
-@kernel
-def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
-
-
 class UCBRevisited(PhasedArmAgent):
     """Phases with `gap = 1, 1/2, ...` bring each arm to `ceil(2 ln(T gap^2) / gap^2)` plays.
 
@@ -47,7 +41,7 @@ class UCBRevisited(PhasedArmAgent):
     """
 
     _state: State
-    _rule = Rule(_choose, _learn, _play)
+    _rule = Rule.of(_choose, _learn)
 
     def __init__(
         self, n_arms: int, horizon: int, *, shuffle: bool = False, seed: int | None = None

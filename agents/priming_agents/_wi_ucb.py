@@ -22,7 +22,6 @@ from priming_agents._phases import (
     paper_lengths,
 )
 from priming_agents.base import Rule
-from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.person.limits import checked_horizon, checked_means, checked_window
 from priming_gym.support.checks import Floats, flag, number
 from priming_gym.support.jit import inlined, kernel
@@ -117,19 +116,7 @@ def _side(phases: Phases, side: int) -> int:
     return int(pair.first + side * (pair.second - pair.first))
 
 
-@kernel
-def _play_arms(phases: Phases, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(the_arm, _learn, phases, episode, start, out)
-
-
-@kernel
-def _play_by_coin(phases: Phases, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_either_arm_by_coin, _learn, phases, episode, start, out)
-
-
-@kernel
-def _play_in_turn(phases: Phases, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_each_arm_in_turn, _learn, phases, episode, start, out)
+_BY_COIN, _IN_TURN = Rule.of(_either_arm_by_coin, _learn), Rule.of(_each_arm_in_turn, _learn)
 
 
 class WIUCB(PhasedArmAgent):
@@ -144,7 +131,7 @@ class WIUCB(PhasedArmAgent):
     """
 
     _state: Phases
-    _rule = Rule(the_arm, _learn, _play_arms)
+    _rule = Rule.of(the_arm, _learn)
 
     def __init__(
         self,
@@ -197,9 +184,7 @@ class WIWOUCB(PhasedAgent):
 
     @property
     def _rule(self) -> Rule:  # type: ignore[override]
-        if self._alternate:
-            return Rule(_each_arm_in_turn, _learn, _play_in_turn)
-        return Rule(_either_arm_by_coin, _learn, _play_by_coin)
+        return _IN_TURN if self._alternate else _BY_COIN
 
     @property
     def active(self) -> Sequence[tuple[int, int]]:

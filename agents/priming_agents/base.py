@@ -12,11 +12,11 @@ import sys
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from priming_gym.envs.episode import Episode, Rounds
+from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.envs.inspection import unchanged_scenario
 from priming_gym.person.limits import MAX_ARMS, arm_index
 from priming_gym.support.checks import Floats, Ints, shown, whole_number
-from priming_gym.support.jit import inlined, specialised
+from priming_gym.support.jit import inlined, kernel, specialised
 from priming_gym.support.pickling import Versioned
 from priming_gym.support.random import Stream, below
 
@@ -35,6 +35,18 @@ class Rule(NamedTuple):
     choose: Callable[[Any], int]
     learn: Callable[[Any, int, float], None]
     play: Callable[[Any, Episode, int, Rounds], None]
+
+    @classmethod
+    def of(cls, choose: Callable[[Any], int], learn: Callable[[Any, int, float], None]) -> "Rule":
+        """From two compiled functions of one module."""
+
+        def play(state: Any, episode: Episode, start: int, out: Rounds) -> None:
+            play_rounds(choose, learn, state, episode, start, out)
+
+        # The disk cache tells loops apart by name, and watches the sources that their module uses.
+        play.__qualname__ = f"play_{choose.__name__}_{learn.__name__}"
+        play.__module__ = choose.__module__
+        return cls(choose, learn, kernel(play))
 
 
 class CompiledAgent(Versioned):

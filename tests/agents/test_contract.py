@@ -10,6 +10,7 @@ import pytest
 import priming_agents
 import priming_bench
 import priming_gym
+from priming_gym.support._cache import source_digest
 
 NOT_COMPILED = ("ppo", "dqn", "recurrent-ppo", "audience-ts", "soft-cap")
 BANDITS = [name for name in priming_agents.NAMES if name not in NOT_COMPILED]
@@ -110,3 +111,11 @@ def test_benchmark_policies_earn_what_they_state(name):
 def test_bad_options(name, options, message):
     with pytest.raises(ValueError, match=message):
         priming_agents.make(name, gym.make("Priming-v0"), **options)
+
+
+def test_no_agent_can_be_given_anothers_cached_loop_or_a_stale_one():
+    env = gym.make("Priming-v0", n_arms=4)
+    rules = {priming_agents.make(name, env, **options)._rule for name, options in AGENTS}
+    assert len({(rule.play.__qualname__, source_digest(rule.play)) for rule in rules}) == len(rules)
+    for choose, learn, play in rules:
+        assert source_digest(play) == source_digest(choose) == source_digest(learn)

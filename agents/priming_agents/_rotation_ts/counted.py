@@ -23,11 +23,10 @@ from priming_agents._rotation_ts.noise import add_reward, weigh
 from priming_agents._rotation_ts.optimism import bound_all, bound_arm
 from priming_agents._window import Halves
 from priming_agents.base import Rule
-from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.person.memory import Memory
 from priming_gym.person.memory.compiled import Recent
 from priming_gym.support.checks import Floats
-from priming_gym.support.jit import by_reference, inlined, kernel, template
+from priming_gym.support.jit import by_reference, inlined, template
 from priming_gym.support.random import Stream
 
 # A draw lasts this many windows, plus this share of `t`. Longer gives a wear-in time to show, and
@@ -117,9 +116,4 @@ def _learn(state: State, action: int, reward: float) -> None:
     _credit(state, action, level, reward)
 
 
-@kernel
-def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
-
-
-RULE, HALVES = Rule(_choose, _learn, _play), Halves(advance, _credit)
+RULE, HALVES = Rule.of(_choose, _learn), Halves(advance, _credit)

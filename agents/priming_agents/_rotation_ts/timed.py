@@ -22,10 +22,9 @@ from priming_agents._rotation_ts.noise import add_reward
 from priming_agents._rotation_ts.optimism import Moments, add_draw, bound_levels, new_moments
 from priming_agents._window import Halves
 from priming_agents.base import Rule
-from priming_gym.envs.episode import Episode, Rounds, play_rounds
 from priming_gym.person.memory import Memory
 from priming_gym.person.memory.compiled import Recent, level_of
-from priming_gym.support.jit import by_reference, inlined, kernel, template
+from priming_gym.support.jit import by_reference, inlined, template
 from priming_gym.support.random import Stream
 
 # Each of these earns a little more for more time spent.
@@ -107,16 +106,6 @@ def _learn(state: State, action: int, reward: float) -> None:
     _credit(state, action, level, reward)
 
 
-@kernel
-def _play(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose, _learn, state, episode, start, out)
-
-
-@kernel
-def _play_by_rest(state: State, episode: Episode, start: int, out: Rounds) -> None:
-    play_rounds(_choose_by_rest, _learn, state, episode, start, out)
-
-
-RULE = Rule(_choose, _learn, _play)
-RULE_BY_REST = Rule(_choose_by_rest, _learn, _play_by_rest)
+RULE = Rule.of(_choose, _learn)
+RULE_BY_REST = Rule.of(_choose_by_rest, _learn)
 HALVES = Halves(advance, _credit)
