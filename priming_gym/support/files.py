@@ -116,10 +116,15 @@ def read_toml(path: Path, newest_version: int) -> dict[str, Any]:
     check_depth(str(path), table)
     if not table:
         raise ValueError(f"{path} is empty: write its settings in it, or save it again")
-    version = whole_number(f"format_version in {path}", table.pop("format_version", 1), 1, MAX_SEED)
-    if version > newest_version:
-        raise too_new(path, version, newest_version)
+    checked_version(path, table.pop("format_version", 1), newest_version)
     return table
+
+
+def checked_version(source: object, version: Any, newest_version: int) -> int:
+    version = whole_number(f"format_version in {source}", version, 1, MAX_SEED)
+    if version > newest_version:
+        raise too_new(source, version, newest_version)
+    return version
 
 
 def _decode(data: bytes) -> str:

@@ -176,10 +176,8 @@ class AudienceTS(PooledAgent):
             resolve_forks: Where two processes learned different things under one server's name,
                 as after restoring a backup, keep the copy with more rows and drop the other.
         """
-        sources, resolve_forks = (
-            [*map(_stored_state_of, others)],
-            flag("resolve_forks", resolve_forks),
-        )
+        sources = [_stored_state_of(other) for other in others]
+        resolve_forks = flag("resolve_forks", resolve_forks)
         with self._locked():
             ledger = self._ledger
             for source in sources:

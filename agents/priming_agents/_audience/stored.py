@@ -17,8 +17,9 @@ from priming_agents._audience.forgetting import Forgetting
 from priming_agents._audience.ledger import Ledger, Tally
 from priming_agents._audience.replanning import Plan
 from priming_agents._audience.settings import Settings
-from priming_gym.support.checks import MAX_SEED, Ints, number, shown, too_new, whole_number
-from priming_gym.support.files import is_replaceable, write_atomically
+from priming_gym.support.checks import number, shown, whole_number
+from priming_gym.support.files import checked_version, is_replaceable, write_atomically
+from priming_gym.support.shapes import Shape, checked_numbers
 
 File = str | os.PathLike[str]
 
@@ -89,11 +90,7 @@ def content_of(stored: Stored) -> dict[str, Any]:
 
 
 def stored_in(content: dict[str, Any], source: object) -> Stored:
-    version = whole_number(
-        f"format_version in {source}", content.get("format_version"), 1, MAX_SEED
-    )
-    if version > FORMAT_VERSION:
-        raise too_new(source, version, FORMAT_VERSION)
+    version = checked_version(source, content.get("format_version"), FORMAT_VERSION)
     try:
         return _checked_state(old_states.upgraded(content, version))
     except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
@@ -155,9 +152,10 @@ def _columns_of(counts: Counts) -> dict[str, list[float]]:
 
 def _checked_state(content: dict[str, Any]) -> Stored:
     settings = Settings(*(content[key] for key in Settings._fields)).checked()
-    names, switches = content["arms"], _numbers_in("switches", content["switches"], _LARGEST)
-    if not isinstance(names, list) or len(names) != len(switches):
-        raise ValueError("it must list as many arms as switches")
+    if not isinstance(names := content["arms"], list):
+        raise ValueError(f"arms must be a list, got {shown(names)}")
+    by_arm = Shape("a", high=_LARGEST, kind=np.int64)
+    switches = checked_numbers("switches", content["switches"], by_arm, {"a": len(names)})
     first_size = whole_number("first_arms", content["first_arms"], 1, len(names))
     highest = len(names) - 1, len(settings.segments), BANDS - 1, settings.window
     tallies = {server: _tally_in(one, highest) for server, one in content["servers"].items()}
@@ -185,22 +183,16 @@ def _tally_in(content: dict[str, Any], highest: tuple[int, ...]) -> Tally:
 
 
 def _counts_in(columns: dict[str, Any], highest: tuple[int, ...]) -> Counts:
-    cells = [_numbers_in(key, columns[key], n) for key, n in zip(_CELL, highest, strict=True)]
-    sums = np.array([columns[key] for key in _SUMS], float)
-    if any(sums.shape != (3, len(column)) for column in cells):
-        raise ValueError("the columns of its counts must be equally long")
-    if not (np.isfinite(sums) & (sums >= 0)).all():
-        raise ValueError("plays and rewards must be numbers of 0 or more")
-    arms, segments, bands, levels = cells
+    """`highest` is for each of the columns that name a cell."""
+    if not any(len(columns[key]) for key in _CELL + _SUMS):
+        return Counts()
+    sizes: dict[str, int] = {}
+    arms, segments, bands, levels = (
+        checked_numbers(key, columns[key], Shape("c", high=high, kind=np.int64), sizes)
+        for key, high in zip(_CELL, highest, strict=True)
+    )
+    sums = [checked_numbers(key, columns[key], Shape("c"), sizes) for key in _SUMS]
     return Counts.of(arms, segments, bands, levels, sums)
-
-
-def _numbers_in(name: str, values: Any, highest: int) -> Ints:
-    array = np.array(values)
-    is_whole = array.ndim == 1 and (array.dtype.kind == "i" or not array.size)
-    if not is_whole or ((array < 0) | (array > highest)).any():
-        raise ValueError(f"{name} must be a list of whole numbers from 0 to {highest:,}")
-    return array.astype(np.int64)
 
 
 def _clock_in(clock: Any) -> float | None:
