@@ -10,16 +10,23 @@ from pathlib import Path
 import pytest
 
 import priming_bench
-from priming_bench import load_results, sweep
+from priming_agents import Schedule
+from priming_bench import compare, load_results, sweep
 from priming_gym.support._cache import _try_to_lock
 
+# With no compiled agent and no solver to load, a worker starts sooner.
 SLOW_AGENT = """
-import time, priming_agents
+import time
+class Fixed:
+    def __init__(self, arm): self.arm = arm
+    def act(self, observation): return self.arm
+    def update(self, action, reward): pass
 def make(env, seed):
     from helpers.pace import SECONDS
     time.sleep(SECONDS)
-    return priming_agents.UCB1(env.action_space.n, seed=seed)
+    return Fixed(seed % 20)
 """
+SLOW_GRID = "agents = {}\nseeds = 30\nbenchmark = 1\n[arguments]\nhorizon = 100"
 
 
 def write_grid(folder, agents=("ucb1",), seeds=3, horizon=100, more=""):
@@ -77,8 +84,9 @@ def unbroken(tmp_path):
     (tmp_path / "slow.py").write_text(SLOW_AGENT)
     (tmp_path / "helpers").mkdir()
     (tmp_path / "helpers/pace.py").write_text("SECONDS = 0.1")
-    write_grid(tmp_path, ["slow:make"], seeds=30)
-    return numbers(priming_bench.compare(agents="ucb1", runs=30, horizon=100, workers=1))
+    (tmp_path / "grid.toml").write_text(SLOW_GRID.format(["slow:make"]))
+    agents = [lambda env, seed: Schedule(20, [seed % 20])]
+    return numbers(compare(agents=agents, runs=30, benchmark=1, horizon=100, workers=1))
 
 
 def test_only_what_is_new_is_run(tmp_path):
@@ -172,16 +180,15 @@ def test_two_commands_on_one_folder(tmp_path, start, unbroken):
 @pytest.mark.slow
 def test_a_cluster_that_loses_its_workers_and_has_an_agent_crash(tmp_path, start, unbroken):
     (tmp_path / "crash.py").write_text(
-        "import os, priming_agents\n"
-        "def make(env, seed): seed == 20 and os._exit(0); return priming_agents.UCB1(20)"
+        "import os, slow\ndef make(env, seed): seed == 20 and os._exit(0); return slow.Fixed(0)"
     )
     (tmp_path / "world.py").write_text(
         "import gymnasium\n"
         "def make(seed, horizon):\n"
         "    return gymnasium.make('Priming-v0', instance_seed=seed, horizon=horizon)"
     )
-    grid = write_grid(tmp_path, ["slow:make", "crash:make"], seeds=30)
-    grid.write_text('scenarios = ["world:make"]\n' + grid.read_text())
+    grid = SLOW_GRID.format(["slow:make", "crash:make"])
+    (tmp_path / "grid.toml").write_text(f'scenarios = ["world:make"]\n{grid}')
     (elsewhere := tmp_path / "elsewhere").mkdir()  # the workers cannot see the user's files
     info, out = elsewhere / "scheduler.json", tmp_path / "results/grid"
     loopback = [

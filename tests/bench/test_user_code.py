@@ -14,7 +14,15 @@ from priming_bench._jobs import batch, job
 pytestmark = pytest.mark.slow
 
 # Arm 0 pays nothing and arm 1 pays 1, so the reward says which code ran.
-GRID = "seeds = {seeds}\nagents = {agents}\n[arguments]\nhorizon = 1\nmeans = [0, 1]\ngate = [1, 1]"
+GRID = """
+seeds = {seeds}
+agents = {agents}
+benchmark = 1  # so that a worker loads no solver
+[arguments]
+horizon = 1
+means = [0, 1]
+gate = [1, 1]
+"""
 FIXED = """
 class Fixed:
     def __init__(self, arm): self.arm = arm
