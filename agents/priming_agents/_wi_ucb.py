@@ -212,9 +212,8 @@ def wi_ucb_bound(means: ArrayLike, horizon: int, expected_wear_in: float) -> flo
     2447
     """
     values = checked_means(means, fewest=2)
-    return _regret_bound(
-        values.max() - values, horizon, number("expected_wear_in", expected_wear_in, 0)
-    )
+    wear_in = number("expected_wear_in", expected_wear_in, 0)
+    return _regret_bound(values.max() - values, horizon, wear_in)
 
 
 def wiwo_ucb_bound(means: ArrayLike, window: int, horizon: int, expected_wear_in: float) -> float:

@@ -23,22 +23,18 @@ def plan_ahead(
     rotation: Rotation, values: Floats, recent: Recent, rounds: int, stream: Stream
 ) -> None:
     """Fill `rotation.playing` with the next `rounds` plays, or as many as it holds."""
-    path = _next_plays(rotation, values, recent, min(rounds, len(rotation.playing)), stream)
+    path = _path(rotation, values, recent, min(rounds, len(rotation.playing)), stream)
     rotation.place[0].length, rotation.place[0].position = copy_cycle(path, rotation.playing), 0
 
 
 def cycle_ahead(rotation: Rotation, values: Floats, recent: Recent, stream: Stream) -> Ints:
     """The best cycle within what it would play, if `values` stayed as they are."""
-    path = _next_plays(
-        rotation, values, recent, rounds_for_a_cycle(len(recent.ring)), stream.copy()
-    )
+    path = _path(rotation, values, recent, rounds_for_a_cycle(len(recent.ring)), stream.copy())
     return best_cycle_in(path, values, Weighing(recent.kind, recent.ticks))
 
 
 @compiled
-def _next_plays(
-    rotation: Rotation, values: Floats, recent: Recent, rounds: int, stream: Stream
-) -> Ints:
+def _path(rotation: Rotation, values: Floats, recent: Recent, rounds: int, stream: Stream) -> Ints:
     """It looks a window further, so that the last plays are as good as the first."""
     price, profitable, size = rest_bound(values)[1], rotation.spare, 0
     for arm in range(len(values)):

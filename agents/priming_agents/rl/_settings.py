@@ -13,7 +13,7 @@ from priming_gym.person.memory import RECENCY
 from priming_gym.person.scenario import Scenario
 from priming_gym.support.checks import shown, unknown
 
-Protocol = dict[str, dict[str, Any]]  # each algorithm's settings
+Tuning = dict[str, dict[str, Any]]  # each algorithm's settings
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "dqn": DQN, "recurrent-ppo": RecurrentPPO}
 
@@ -56,7 +56,7 @@ _STEADY_PPO = {
     "ent_coef": 0.02,
 }
 
-ONLINE: Protocol = {
+ONLINE: Tuning = {
     "ppo": _QUICK_PPO,
     "dqn": {
         "learning_rate": 3e-3,
@@ -70,7 +70,7 @@ ONLINE: Protocol = {
     "recurrent-ppo": _QUICK_PPO | {"policy_kwargs": _SMALL_LSTM},
 }
 
-TRAINED: Protocol = {
+TRAINED: Tuning = {
     "ppo": _STEADY_PPO,
     "dqn": {
         "learning_rate": 5e-4,
@@ -99,7 +99,7 @@ QUITTING = TRAINED | {"ppo": _LINEAR_PPO | {"gamma": 0.99, "gae_lambda": 0.8, "e
 RESTING = TRAINED | {"ppo": _LINEAR_PPO | {"gamma": 0.95, "gae_lambda": 0.9}}
 
 
-def protocol_for(scenario: Scenario | None) -> Protocol:
+def protocol_for(scenario: Scenario | None) -> Tuning:
     """For training beforehand. `TRAINED` assumes nothing of the env."""
     if scenario and scenario.model.quit is not None:
         return QUITTING
@@ -110,7 +110,7 @@ def protocol_for(scenario: Scenario | None) -> Protocol:
     return TRAINED
 
 
-def settings_for(name: str, protocol: Protocol, options: dict[str, Any]) -> dict[str, Any]:
+def settings_for(name: str, protocol: Tuning, options: dict[str, Any]) -> dict[str, Any]:
     """The arguments of the SB3 class: `options`, laid over the protocol's settings."""
     if name not in ALGORITHMS:
         raise unknown("RL agent", name, ALGORITHMS)
@@ -128,7 +128,7 @@ def settings_for(name: str, protocol: Protocol, options: dict[str, Any]) -> dict
     return settings
 
 
-def build(name: str, protocol: Protocol, env: Any, seed: int, options: dict[str, Any]) -> Any:
+def build(name: str, protocol: Tuning, env: Any, seed: int, options: dict[str, Any]) -> Any:
     policy = "MlpLstmPolicy" if name == "recurrent-ppo" else "MlpPolicy"
     settings = settings_for(name, protocol, options)
     try:

@@ -73,9 +73,7 @@ class TrainedPolicy(Versioned):
         return TrainedOn.of(self.model).instance_seed
 
     def act(self, observation: Any) -> int:
-        batch = (
-            observation if isinstance(observation, dict) else self._in_trained_form([observation])
-        )
+        batch = observation if isinstance(observation, dict) else self._as_trained([observation])
         action, self._memory = self.model.predict(batch, self._memory, deterministic=True)
         return int(action.item())
 
@@ -92,7 +90,7 @@ class TrainedPolicy(Versioned):
             raise ValueError("a recurrent policy follows one person: for an audience, train ppo")
         if not len(observations):
             return np.zeros(0, np.int64), np.zeros(0)
-        batch = self._in_trained_form(observations)
+        batch = self._as_trained(observations)
         if allowed is None:
             arms = self.model.predict(batch, deterministic=True)[0]
         else:
@@ -117,7 +115,7 @@ class TrainedPolicy(Versioned):
         self.model.save(content)
         return content.getvalue()
 
-    def _in_trained_form(self, observations: Any) -> Any:
+    def _as_trained(self, observations: Any) -> Any:
         """A batch, in the form that the model was trained on."""
         batch, space = np.asarray(observations), self.model.observation_space
         is_numeric = batch.dtype.kind in "biuf"
