@@ -94,17 +94,17 @@ def test_wiwo_ucb_stores_only_the_pairs_that_it_reaches():
 
 @pytest.mark.parametrize("name", ["wi-ucb", "wiwo-ucb", "ucb-revisited", "se"])
 def test_shuffling_takes_the_order_of_the_arms_out_of_the_score(name):
-    def rate(means, seed, **options):
-        env = gym.make("Priming-v0", means=means, gate=[1, 1], horizon=3)
+    def rate(env, seed, **options):
         agent = agents.make(name, env, seed, **options)
         return priming_bench.run(env, agent, seed).expected_rewards.mean()
 
     orders = [0.9] + [0.1] * 9, [0.1] * 9 + [0.9]
-    assert rate(orders[0], 0) > rate(orders[1], 0) + 0.1
-    for means in orders:
-        rates = [rate(means, seed, shuffle=True) for seed in range(120)]
+    envs = [gym.make("Priming-v0", means=means, gate=[1, 1], horizon=3) for means in orders]
+    assert rate(envs[0], 0) > rate(envs[1], 0) + 0.1
+    for env in envs:
+        rates = [rate(env, seed, shuffle=True) for seed in range(120)]
         assert np.mean(rates) == pytest.approx(0.18, abs=0.06)
-        assert rates[:9] == [rate(means, seed, shuffle=True) for seed in range(9)]
+        assert rates[:9] == [rate(env, seed, shuffle=True) for seed in range(9)]
 
 
 def test_shuffled_agents_still_report_by_arm():

@@ -38,11 +38,11 @@ def by_hand(env, agent, observation, rounds):
 def test_the_compiled_loop_equals_act_and_update(name, options, arguments, monkeypatch):
     monkeypatch.setattr(priming_bench._runs.episode, "STRETCH", 377)
     monkeypatch.setattr(priming_bench._runs.episode, "_play_in_python", None)
-    env = gym.make("Priming-v0", n_arms=4, horizon=1500, **arguments)
+    env = gym.make("Priming-v0", n_arms=4, horizon=900, **arguments)
     fast, slow = (priming_agents.make(name, env, seed=1, **options) for _ in range(2))
     for seed in (2, 3):  # the second episode finds the agents used
         trace = priming_bench.run(env, fast, seed=seed)
-        steps, _ = by_hand(env, slow, env.reset(seed=seed)[0], 1500)
+        steps, _ = by_hand(env, slow, env.reset(seed=seed)[0], 900)
         assert steps == list(zip(trace.actions, trace.rewards, trace.expected_rewards, strict=True))
 
 

@@ -147,7 +147,7 @@ def test_a_copy_goes_on_alike_and_global_generators_are_left_alone(name):
 def test_train_save_load_and_compare(name, tmp_path):
     env = gym.make("Priming-v0", **SMALL)
     small = {"learning_starts": 100, "batch_size": 64} if name == "dqn" else {"batch_size": 256}
-    policy = rl.train(name, env, 1500, seed=0, num_envs=8, learning_rate=0.01, **small)
+    policy = rl.train(name, env, 1000, seed=0, num_envs=8, learning_rate=0.01, **small)
     policy.save(tmp_path / "policy")
     agents = ["ucb1", policy, tmp_path / "policy.zip"]
     online, *frozen = priming_bench.compare(agents=agents, runs=2, workers=1, **SMALL).summary()

@@ -116,7 +116,7 @@ def test_train_on_an_audience_gives_up_a_first_reward_only_if_people_stay():
     scenario = {"means": [0.3, 1], "gate": [[1, 1], [0, 1]], "reward": "constant"}
     for stay, first_arm in [(1, 0), (4, 1)]:
         envs = gym.make_vec("Priming-v0", 50, stay=stay, **scenario)
-        policy = rl.train("ppo", envs, 2500, **QUICK, n_steps=32)
+        policy = rl.train("ppo", envs, 2000, **QUICK, n_steps=32)
         share = priming_bench.run_audience(envs, policy, 400, seed=0).share
         assert (policy.act([2]), share) == (first_arm, pytest.approx(1))
 

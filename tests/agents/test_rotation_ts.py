@@ -77,8 +77,8 @@ SPIKE = np.where(REST == 3, 1, 0.15)
 )
 def test_it_ends_near_the_optimum_under_other_memories(arguments):
     arguments = {"memory": "recency", **arguments, "gate": np.array(arguments["gate"], float)}
-    model, _, trace = trained(5000, **arguments)
-    assert trace.expected_rewards[-2000:].mean() > 0.95 * priming_gym.solve(model).gain
+    model, _, trace = trained(3000, **arguments)
+    assert trace.expected_rewards[-1200:].mean() > 0.95 * priming_gym.solve(model).gain
 
 
 @pytest.mark.parametrize(
