@@ -4,13 +4,12 @@ An argument sets the number of logs.
 """
 
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from common.clock_audiences import Audience, Rule, draw_audience, log_of, rule_of, value_of
-from common.measuring import print_markdown
+from common.measuring import in_parallel, print_markdown
 from priming_gym import Model
 from priming_gym.advice.replay import compare_replays
 from priming_gym.advice.results import Replayed
@@ -53,8 +52,7 @@ def trial(seed: int) -> list[float] | None:
 
 if __name__ == "__main__":
     seeds = range(1, 1 + (int(sys.argv[1]) if sys.argv[1:] else 100))
-    with ProcessPoolExecutor() as pool:
-        trials = list(pool.map(trial, seeds))
+    trials = in_parallel(trial, seeds)
     holds, errors, shares = np.transpose([one for one in trials if one])
     row = [
         f"{len(holds)} of {len(seeds)}",

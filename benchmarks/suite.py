@@ -63,7 +63,7 @@ def best_rival(instances: list[dict[str, Any]], horizon: int) -> tuple[str, Any]
     results = [(entry, each(total_reward, instances, entry, horizon)) for entry in entries]
     (name, options), totals = max(results, key=lambda result: result[1].sum())
     if options:
-        name = f"cap {options['cap']}" + "*" * (not options["count_current"])
+        name = f"cap {options['cap']}" if options["count_current"] else f"cap {options['cap']}*"
     return name, totals
 
 

@@ -50,7 +50,8 @@ MEDIUM = Audience(20, 10, "count", "plateau", "geometric(15)")
 LARGE = [
     Audience(50, 20, memory, gate, "geometric(20)")
     for memory in ("count", "decay(5)", {"weights": list(range(20, 0, -1))}, "recency")
-    for gate in ("wear-out", "wear-in", "both", *["thresholds"] * (memory != "recency"))
+    for gate in ("wear-out", "wear-in", "both", "thresholds")
+    if (memory, gate) != ("recency", "thresholds")
 ]
 
 KINDS = ("wear-out", "wear-in", "both", "own gates", "both", "wear-in", "own gates", "none")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from priming_gym.person.evidence import Evidence
-from priming_gym.person.scenario import PRESETS, Scenario
+from priming_gym.person.scenario import FITTED_MARK, PRESETS, Scenario
 from priming_gym.support.spans import span_text
 
 _MANY_IN_SLATES = 0.05  # as a share of rows
@@ -37,7 +37,7 @@ def notes_on(
 def _is_a_fitted_file(source: Any) -> bool:
     if not isinstance(source, str | os.PathLike) or source in PRESETS:
         return False
-    return Path(source).expanduser().read_bytes().startswith(b"# Fitted to ")
+    return Path(source).expanduser().read_bytes().startswith(f"# {FITTED_MARK}".encode())
 
 
 def _on_the_log(evidence: Evidence, is_replayed: bool) -> Iterator[str]:

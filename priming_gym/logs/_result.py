@@ -16,11 +16,10 @@ from priming_gym.person.evidence import ASSOCIATION, CANNOT_TELL, Arrivals, Evid
 from priming_gym.person.memory import LevelRule
 from priming_gym.person.model import Model
 from priming_gym.person.posterior import FitPosterior, rounded
-from priming_gym.person.scenario import FORMAT_VERSION, Scenario, load_scenario
+from priming_gym.person.scenario import FITTED_MARK, FORMAT_VERSION, Scenario, load_scenario
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.files import check_writable, write_atomically
 
-_OUR_START = "Fitted to "
 _LINE = 96
 
 
@@ -158,7 +157,7 @@ class Fit:
         path, model, evidence = Path(path), self.model, self.evidence
         check_output(path, overwrite)
         about = (
-            f"{_OUR_START}{self.rows_used:,} impressions of {self.n_users:,} people. "
+            f"{FITTED_MARK}{self.rows_used:,} impressions of {self.n_users:,} people. "
             f"A level is the {self.level_meaning}. {ASSOCIATION}"
         )
         scale = {} if self.reward_scale == 1 else {"reward_scale": self.reward_scale}
@@ -205,7 +204,7 @@ def check_output(path: Path, overwrite: bool) -> None:
 
     if path.is_dir():
         raise ValueError(f"{path} is a folder: give a file name, such as {path / 'mine.toml'}")
-    check_writable([path], lambda start: start.startswith(f"# {_OUR_START}".encode()), overwrite)
+    check_writable([path], lambda start: start.startswith(f"# {FITTED_MARK}".encode()), overwrite)
     check_writable(figure_files(*_plot_place(path)), is_our_figure, overwrite)
 
 

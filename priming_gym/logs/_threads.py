@@ -1,16 +1,17 @@
 """Sharing a large log's work among the cores. No result depends on how many there are."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
+
+from priming_gym.support.processes import usable_cores
 
 _WORTH_THREADS = 100_000  # rows
 _MOST_THREADS = 4
 
 
 def threads_for(rows: int) -> int:
-    return min(os.cpu_count() or 1, _MOST_THREADS) if rows >= _WORTH_THREADS else 1
+    return min(usable_cores(), _MOST_THREADS) if rows >= _WORTH_THREADS else 1
 
 
 def together(rows: int, *works: Callable[[], Any]) -> list[Any]:

@@ -25,6 +25,7 @@ from priming_gym.support.pickling import Versioned
 FORMAT_VERSION = 3
 DEFAULT_SCENARIO = "wear-in-out"
 DEFAULT_ARMS = 20
+FITTED_MARK = "Fitted to "  # the comment with which `fit` has always started its files
 
 _TABLES = (".csv", ".tsv", ".jsonl", ".parquet", ".xlsx", ".gz", ".zst", ".bz2", ".xz", ".zip")
 

@@ -14,7 +14,7 @@ import priming_agents
 import priming_bench
 import priming_gym
 from priming_bench import compare
-from priming_bench._workers.pool import usable_cores
+from priming_gym.support.processes import usable_cores
 
 
 def test_regret_and_intervals_against_runs_by_hand():

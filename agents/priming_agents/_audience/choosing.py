@@ -36,8 +36,8 @@ class Policy(NamedTuple):
     values: Singles  # [arm, bin, draw]
     bits: int  # this and `first` are as in `States`
     first: Ints
-    later: Singles  # [page, state, draw]: the gain in later rounds from playing over resting
-    page: Ints  # [arm]; page 0 is all zeros
+    later: Singles  # [row, state, draw]: the gain in later rounds from playing over resting
+    row_of: Ints  # [arm]: its row of `later`, in which row 0 is all zeros
     openings: Ints  # [draw, position]: a draw votes for these for as long as they were followed
     shares: Singles  # [arm, draw]: of the impressions that the draw would give a new person
 
@@ -64,7 +64,7 @@ def greedy_policy(values: Floats, kind: int, ticks: Ints, bin_of: Ints) -> Polic
         bits=0,
         first=np.arange(2),
         later=np.zeros((1, 1, DRAWS), np.float32),
-        page=np.zeros(values.shape[1], np.int64),
+        row_of=np.zeros(values.shape[1], np.int64),
         openings=np.zeros((DRAWS, 0), np.int64),
         shares=np.ones((values.shape[1], DRAWS), np.float32),
     )
@@ -88,7 +88,7 @@ def choose(
     """Places, and their chances. `allowed` is `[person or 1, place]`, and no row may be empty."""
     people, n_slots = histories.arms.shape
     places, chances = np.empty(people, np.int64), np.empty(people)
-    scratch = new_scratch(len(policy.page), n_slots)
+    scratch = new_scratch(len(policy.row_of), n_slots)
     given = policy, *histories, place_of, allowed, exploration, stream, scratch
     _chooser()(*given, places, chances)
     return places, chances
@@ -115,7 +115,7 @@ def _choose(
     places: Ints,
     chances: Floats,
 ) -> None:
-    history, first_new, n_tried, n_new = scratch.history, len(policy.page), 0, 0
+    history, first_new, n_tried, n_new = scratch.history, len(policy.row_of), 0, 0
     for person in range(len(histories)):
         allowed = masks[min(person, len(masks) - 1)]
         if person < len(masks):
@@ -194,12 +194,15 @@ def vote(policy: Policy, history: Ints, ages: Ints, allowed: Flags, scratch: Scr
     top, votes = scratch.top, scratch.vote
     for draw in range(DRAWS):
         top[draw] = -np.inf
-    for arm in range(len(policy.page)):
+    for arm in range(len(policy.row_of)):
         trace, state = scratch.trace[arm], first + scratch.code[arm]
         scratch.trace[arm] = scratch.code[arm] = 0
         scratch.bin[arm] = policy.bin_of[level_of_trace(policy.kind, window, trace)]
         if allowed[arm]:
-            now, later = policy.values[arm, scratch.bin[arm]], policy.later[policy.page[arm], state]
+            now, later = (
+                policy.values[arm, scratch.bin[arm]],
+                policy.later[policy.row_of[arm], state],
+            )
             for draw in range(len(top)):
                 index = now[draw] + later[draw]
                 votes[draw] = np.int32(arm) if index > top[draw] else votes[draw]
@@ -211,7 +214,7 @@ def vote(policy: Policy, history: Ints, ages: Ints, allowed: Flags, scratch: Scr
 @inlined
 def _read_history(policy: Policy, history: Ints, ages: Ints, scratch: Scratch) -> int:
     """Fill in `scratch.trace` and `scratch.code`, and return the person's position."""
-    n_arms, depth, position = len(policy.page), len(policy.first) - 2, 0
+    n_arms, depth, position = len(policy.row_of), len(policy.first) - 2, 0
     for slot in range(len(history) - 1, -1, -1):
         arm, since = history[slot], len(history) - 1 - slot
         position = position if arm == NOTHING else since + 1

@@ -49,7 +49,7 @@ class Trial(NamedTuple):
     scratch: Scratch
 
 
-class Pays(NamedTuple):
+class Payoffs(NamedTuple):
     """What one arm is planned for."""
 
     play: Singles  # [level, draw]
@@ -98,16 +98,16 @@ class Planner:
 
     def _far_sighted_policy(self, greedy: Policy, trial: Trial) -> Policy:
         best, prices = _earnings(greedy, trial), np.full(DRAWS, _NO_PRICE)
-        ranks, sizes = np.arange(len(greedy.page)), np.zeros(DRAWS)
+        ranks, sizes = np.arange(len(greedy.row_of)), np.zeros(DRAWS)
         for share in _PRICES:
             tried = share * best / _expected_showings(trial)
             priced = self._policy_at_prices(greedy, tried)
-            for size in (*(n for n in _FEWER if n < priced.page.max()), len(ranks)):
-                totals = _earnings(priced._replace(page=priced.page * (ranks < size)), trial)
+            for size in (*(n for n in _FEWER if n < priced.row_of.max()), len(ranks)):
+                totals = _earnings(priced._replace(row_of=priced.row_of * (ranks < size)), trial)
                 wins = totals >= best
                 best[wins], prices[wins], sizes[wins] = totals[wins], tried[wins], size
         policy = self._policy_at_prices(greedy, prices)
-        policy.later[policy.page] *= ranks[:, None, None] < sizes
+        policy.later[policy.row_of] *= ranks[:, None, None] < sizes
         length = min(self.memory.window, len(self.reach), _OPENING)
         openings = np.zeros((DRAWS, length), np.int64)
         _improve_openings(policy, trial, openings)
@@ -116,14 +116,14 @@ class Planner:
     def _policy_at_prices(self, greedy: Policy, prices: Floats) -> Policy:
         states, margins = self._states, greedy.values - prices.astype(np.float32)
         planned = np.flatnonzero(margins.max(axis=(1, 2)) > 0)
-        page = np.zeros_like(greedy.page)
-        page[planned] = 1 + np.arange(len(planned))
+        row_of = np.zeros_like(greedy.row_of)
+        row_of[planned] = 1 + np.arange(len(planned))
         later = np.zeros((len(planned) + 1, len(states.level), DRAWS), np.float32)
         for arm in planned:
             worth, spare = np.zeros_like(later[0]), np.zeros_like(later[0])
-            pays = Pays(margins[arm], np.ones_like(margins[arm]), np.float32(0))
-            _plan_arm(states, pays, self._rounds, worth, spare, later[page[arm]])
-        return greedy._replace(bits=states.bits, first=states.first, later=later, page=page)
+            payoffs = Payoffs(margins[arm], np.ones_like(margins[arm]), np.float32(0))
+            _plan_arm(states, payoffs, self._rounds, worth, spare, later[row_of[arm]])
+        return greedy._replace(bits=states.bits, first=states.first, later=later, row_of=row_of)
 
 
 def indices_of_sending(states: States, pays: Floats, kept: Floats, fallback: float) -> Singles:
@@ -131,21 +131,21 @@ def indices_of_sending(states: States, pays: Floats, kept: Floats, fallback: flo
     play, staying = (np.array(one.T, np.float32, order="C") for one in (pays, kept))
     worth, spare, later = np.zeros((3, len(states.level), DRAWS), np.float32)
     rounds = math.ceil(math.log(_FAINT) / math.log(states.staying[-1] or _FAINT))
-    _plan_arm(states, Pays(play, staying, np.float32(fallback)), rounds, worth, spare, later)
+    _plan_arm(states, Payoffs(play, staying, np.float32(fallback)), rounds, worth, spare, later)
     return later + play[states.level]
 
 
 def _with_plans(policy: Policy, by_rank: Policy, arm_at: Ints) -> Policy:
     """Move each draw's plans from its ranks to the arms that hold them."""
-    planned, draws = np.flatnonzero(by_rank.page), np.arange(DRAWS)[:, None]
-    arms, page = np.unique(arm_at[:, planned]), np.zeros_like(policy.page)
-    page[arms] = 1 + np.arange(len(arms))
+    planned, draws = np.flatnonzero(by_rank.row_of), np.arange(DRAWS)[:, None]
+    arms, row_of = np.unique(arm_at[:, planned]), np.zeros_like(policy.row_of)
+    row_of[arms] = 1 + np.arange(len(arms))
     later = np.zeros((len(arms) + 1, *by_rank.later.shape[1:]), np.float32)
-    later[page[arm_at[:, planned]], :, draws] = by_rank.later[by_rank.page[planned], :, draws]
+    later[row_of[arm_at[:, planned]], :, draws] = by_rank.later[by_rank.row_of[planned], :, draws]
     ranks = by_rank.openings
     openings = np.ascontiguousarray(np.where(ranks < 0, ranks, arm_at[draws, ranks.clip(0)]))
     return policy._replace(
-        bits=by_rank.bits, first=by_rank.first, later=later, page=page, openings=openings
+        bits=by_rank.bits, first=by_rank.first, later=later, row_of=row_of, openings=openings
     )
 
 
@@ -163,30 +163,30 @@ def _earnings(policy: Policy, trial: Trial) -> Floats:
 
 @kernel
 def _plan_arm(
-    states: States, pays: Pays, rounds: int, worth: Singles, spare: Singles, later: Singles
+    states: States, payoffs: Payoffs, rounds: int, worth: Singles, spare: Singles, later: Singles
 ) -> None:
     """Value iteration for a full window, then backward induction over the positions before."""
     full = len(states.staying) - 1
     for step in range(rounds + full):
         position = full - max(step + 1 - rounds, 0)
-        _back_up(states, position, pays, worth, spare, later)
+        _back_up(states, position, payoffs, worth, spare, later)
         worth, spare = spare, worth
 
 
 @inlined
 def _back_up(
-    states: States, position: int, pays: Pays, worth: Singles, out: Singles, later: Singles
+    states: States, position: int, payoffs: Payoffs, worth: Singles, out: Singles, later: Singles
 ) -> None:
     staying, after = states.staying[position], states.after
     for state in range(states.first[position], states.first[position + 1]):
         drop = np.float32(staying * states.dropping[state])
-        keep, now = np.float32(staying) - drop, pays.play[states.level[state]]
-        kept = pays.kept[states.level[state]]
+        keep, now = np.float32(staying) - drop, payoffs.play[states.level[state]]
+        kept = payoffs.kept[states.level[state]]
         rest_kept, rest_dropped = worth[after[state, 0, 0]], worth[after[state, 0, 1]]
         play_kept, play_dropped = worth[after[state, 1, 0]], worth[after[state, 1, 1]]
         own, gains = out[state], later[state]
         for draw in range(len(own)):
-            resting = pays.rest + keep * rest_kept[draw] + drop * rest_dropped[draw]
+            resting = payoffs.rest + keep * rest_kept[draw] + drop * rest_dropped[draw]
             playing = kept[draw] * (keep * play_kept[draw] + drop * play_dropped[draw])
             own[draw] = max(resting, playing + now[draw])
             gains[draw] = playing - resting

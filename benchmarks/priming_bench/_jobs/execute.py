@@ -10,8 +10,9 @@ from typing import Any
 from priming_bench._jobs.job import Job
 from priming_bench._jobs.measure import run_job
 from priming_bench._results.record import Failure, Record
-from priming_bench._workers.pool import CannotSend, ProcessDied, WorkerPool, pack, usable_cores
+from priming_bench._workers.pool import CannotSend, ProcessDied, WorkerPool, pack
 from priming_gym.support.checks import import_extra, number, whole_number
+from priming_gym.support.processes import usable_cores
 
 Outcomes = Generator[tuple[int, Record | Failure], None, None]
 

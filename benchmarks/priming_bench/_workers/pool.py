@@ -6,7 +6,6 @@ and cannot be started from a Dask worker.
 
 import atexit
 import contextlib
-import math
 import os
 import pickle
 import queue
@@ -18,7 +17,6 @@ import time
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -134,18 +132,6 @@ class WorkerPool:
                 process.kill()
         _retire([one for one in _idle if one.owner is None and one.setting != setting])
         return _Process(setting, environment)
-
-
-def usable_cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
-    """Those that this process may run on, or fewer if its container has a quota."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    # Version 2 of cgroups has both numbers in one file. No quota is "max" there, and -1 in 1.
-    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        with contextlib.suppress(OSError, ValueError):
-            quota, period = map(int, " ".join((cgroup / one).read_text() for one in names).split())
-            if quota > 0:
-                return min(cores, math.ceil(quota / period))
-    return cores
 
 
 def pickled_whole(thing: Any) -> bytes:
