@@ -4,9 +4,9 @@ INSTALLED := .venv/.installed
 OLDEST := .venv-minimums
 PYTEST := pytest -q -n auto --maxprocesses 4 --dist loadfile
 # The tests already fill every core, so more threads in BLAS and PyTorch would only wait for each other.
-test calibration minimums: export OMP_NUM_THREADS = 1
+test test-slow minimums: export OMP_NUM_THREADS = 1
 
-.PHONY: install demo test calibration lint check docs minimums
+.PHONY: install demo test test-slow lint check docs minimums
 
 install: $(INSTALLED)
 
@@ -20,10 +20,10 @@ demo: install
 		--agents rotation-ts,capped-thompson,thompson,ucb1,wi-ucb,wiwo-ucb,ppo
 
 test: install
-	$(BIN)/$(PYTEST) -m "not calibration"
+	$(BIN)/$(PYTEST) -m "not slow"
 
-calibration: install
-	$(BIN)/$(PYTEST) -m calibration
+test-slow: install
+	$(BIN)/$(PYTEST) -m slow
 
 lint: install
 	$(BIN)/ruff check .
@@ -31,7 +31,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-check: lint test calibration
+check: lint test test-slow
 
 docs: install
 	$(BIN)/python docs/api.py build/api

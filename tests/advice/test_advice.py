@@ -16,7 +16,7 @@ WORN = 0.6 ** np.arange(11)
 BUSY = {"rate": 0.2, "stay": 12, "stickiness": 0.3}  # so that the advised sizes are small
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 @pytest.mark.parametrize("follow", fit_advice.ADVICE.values(), ids=lambda one: one.__name__)
 def test_the_advised_size_gives_the_right_answer_8_times_in_10(follow, monkeypatch):
     monkeypatch.setattr(fit_advice, "ROWS", 10_000)

@@ -102,6 +102,7 @@ def test_a_paced_rival_keeps_its_pace(observation):
         priming_agents.make("thompson", envs, pace="often")
 
 
+@pytest.mark.slow
 def test_driving_people_away_does_not_look_good(tmp_path):
     agents = ["thompson", "thompson(pace=best)"]
     results = priming_bench.compare(

@@ -67,7 +67,7 @@ def test_the_posterior_is_that_of_one_big_regression(monkeypatch):
     assert covariance == pytest.approx(design @ np.linalg.solve(hessian, design.T), abs=1e-4)
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 @pytest.mark.parametrize("world", ["shared gate", "no gate", "own gates", "revenue"])
 def test_the_intervals_cover(world):
     draw, covered, widths = np.random.default_rng(0), [], []

@@ -32,7 +32,7 @@ def sends(agent, history):
     return np.mean(agent.choose([history] * 2000)[0] != 2)
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 @pytest.mark.parametrize(("quit", "sending"), [({}, (0.35, 0.55)), ({"quit": 0.003}, (0.98, 1))])
 def test_it_nears_the_best_sequence_and_holds_back_only_if_that_pays(quit, sending):
     envs = gym.make_vec("Priming-v0", 500, scenario="notifications", **quit)

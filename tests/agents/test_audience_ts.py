@@ -73,7 +73,7 @@ def test_it_wears_an_arm_in_only_for_people_who_will_stay():
     assert served(taught(model, "geometric(20)", soft_cap, exploration=0), 3) == [1, 1, 1]
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_it_learns_an_audience_and_beats_the_rivals():
     envs, shares = audience(), {}
     for name in ("audience-ts", "soft-cap", "thompson", "random"):

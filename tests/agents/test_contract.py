@@ -31,6 +31,7 @@ def by_hand(env, agent, observation, rounds):
     return steps, observation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "options"), AGENTS)
 @pytest.mark.parametrize(
     "arguments", [{}, {"reward": "beta(2)", "resample": True}, {"reward": "constant"}]

@@ -12,7 +12,7 @@ import priming_bench
 from literal import literal_level
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "name", "options", "total"),
     [

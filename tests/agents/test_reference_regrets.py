@@ -11,7 +11,7 @@ import priming_agents
 import priming_bench
 import priming_gym
 
-pytestmark = pytest.mark.calibration
+pytestmark = pytest.mark.slow
 
 # Mean and standard error, from an independent implementation.
 REFERENCE = {

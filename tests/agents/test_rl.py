@@ -34,6 +34,7 @@ def test_sb3_checker_has_no_warning(wrap):
     assert not caught
 
 
+@pytest.mark.slow
 def test_sb3_takes_the_env_by_name_and_in_subprocesses():
     model = PPO("MlpPolicy", "Priming-v0", n_steps=64, n_epochs=1).learn(64)
     envs = make_vec_env(

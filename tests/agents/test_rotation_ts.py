@@ -31,7 +31,7 @@ def test_it_ends_near_the_optimum(arguments):
     assert trace.expected_rewards[-10_000:].mean() > 0.98 * priming_gym.solve(model).gain
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_the_intervals_of_its_belief_cover_the_truth():
     env = gym.make("Priming-v0", means=[0.9, 0.6, 0.2])
     model, means, gates = env.unwrapped.model, [], []
@@ -60,6 +60,7 @@ REST = np.arange(7)
 SPIKE = np.where(REST == 3, 1, 0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -165,7 +166,7 @@ def test_it_plans_from_the_history_that_it_is_handed(memory):
     assert [agent.act(np.array([last])) for last in lasts] == [1 - last for last in lasts]
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_it_finds_a_peak_that_no_shape_fits_beside_a_level_that_it_plays():
     counts = np.arange(11)
     humps = np.maximum(0.7 * np.exp(-((counts - 1) ** 2) / 2), np.exp(-((counts - 7) ** 2) / 4.5))
@@ -177,7 +178,7 @@ def test_it_finds_a_peak_that_no_shape_fits_beside_a_level_that_it_plays():
     assert stuck <= 2  # about 1 run in 40 is
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_under_recency_it_reaches_a_best_cycle_that_is_many_windows_long():
     delays, rests = np.c_[[4, 6, 6, 4, 5, 6, 5]], np.arange(7)
     gate = np.where(rests < delays, 1 - 0.999 ** (rests + 1), 1)

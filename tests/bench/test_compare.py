@@ -119,6 +119,7 @@ def test_every_agent_meets_the_same_user(arguments):
     assert [row["regret"] for row in rows[::2]] == pytest.approx([0] * 3, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_numbers():
     agents = {
         "ours": "ucb1",
@@ -128,6 +129,7 @@ def test_workers_do_not_change_the_numbers():
     assert one == two
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("blank_figures")
 def test_the_command_with_an_agent_from_the_working_directory(command, tmp_path):
     (tmp_path / "mine.py").write_text(
@@ -199,6 +201,7 @@ def test_the_command_shows_one_line_and_no_traceback(command, arguments, message
     assert message in done.stderr
 
 
+@pytest.mark.slow
 def test_a_missing_extra_gives_the_install_command(tmp_path):
     code = "import sys; sys.modules['stable_baselines3'] = None; import priming_bench.__main__"
     command = [sys.executable, "-c", code, "compare", "--agents", "ppo"]

@@ -39,6 +39,7 @@ def test_a_model_scores_as_it_does_in_run(algorithm, wrapper, tmp_path):
         compare(agents=[model], means=[0.2, 0.9], gate=USER["gate"], workers=1)
 
 
+@pytest.mark.slow
 def test_ppo_trains_for_an_audience_and_a_recurrent_model_is_refused():
     agent = "ppo(train_steps=2048, num_envs=8, batch_size=256, learning_rate=0.01)"
     user = {"means": [0.1, 0.9], "gate": [1, 1], "stay": 3}

@@ -57,6 +57,7 @@ def rewards(folder, agents, seeds=1, **options):
     return [record["observed_reward"] for record in results.records]
 
 
+@pytest.mark.slow
 def test_an_edit_is_noticed_however_the_file_is_imported(tmp_path, capsys):
     write(tmp_path, {f"mine{at}.py": AGENT + text for at, text in enumerate(IMPORTS.values())})
     write(tmp_path, dict.fromkeys(IMPORTS, "ARM = 0"))
@@ -95,6 +96,7 @@ def test_an_edit_to_priming_gym_itself_is_noticed(tmp_path, monkeypatch):
     assert len(list(tmp_path.glob("out/runs/*"))) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_failing_agent_fails_only_its_own_runs(tmp_path, command, workers):
     faults = "[int, lambda: 1 / 0, lambda: os._exit(0), lambda: sum(range(10**9)), int]"
@@ -112,6 +114,7 @@ def test_a_failing_agent_fails_only_its_own_runs(tmp_path, command, workers):
     assert "flaky:make failed in 3 run(s)" in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_one_run_left_cannot_end_the_command(tmp_path, cli):
     crash = "import os, signal\ndef make(env): os.killpg(0, signal.SIGKILL)"
     write(tmp_path, {"crash.py": crash})
@@ -122,6 +125,7 @@ def test_one_run_left_cannot_end_the_command(tmp_path, cli):
     assert "died of signal 9" in done.stderr
 
 
+@pytest.mark.slow
 def test_compiling_is_not_held_against_the_time_limit():
     def make(env, seed):
         from numba.core.compiler_lock import global_compiler_lock

@@ -12,7 +12,7 @@ ROWS = 60_000
 
 def variant(*values):
     """Of a habit that a quicker case has already, so only `make calibration` runs it."""
-    return pytest.param(*values, marks=pytest.mark.calibration)
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 # Each habit, and a word from what the fit says that it found.

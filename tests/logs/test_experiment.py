@@ -84,7 +84,7 @@ def test_the_size_of_a_test_against_statsmodels():
     assert theirs <= people_to_find(mean=1, variance=4) < theirs + 100
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 @pytest.mark.parametrize("rivals", [1, 4])
 @pytest.mark.parametrize("kind", ["clicks", "revenue"])
 def test_the_gains_intervals_hold_together_95_times_in_100(kind, rivals):

@@ -33,7 +33,7 @@ def test_a_known_user_is_recovered():
     assert "depends on recent repeats" in result.verdict
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_intervals_cover():
     fits = [fit(frame(USER, 400, seed=seed)) for seed in range(16)]
     covered = [(one.gate_low <= USER.gate[0]) & (USER.gate[0] <= one.gate_high) for one in fits]
@@ -85,7 +85,7 @@ def test_after_no_effect_the_scenario_is_flat_and_the_plan_is_the_best_item(tmp_
     assert scenario.stay.mean == 6
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_the_held_out_loss_favours_neither_model_without_an_effect():
     logs = [frame(USER, 200, seed=seed) for seed in range(5)]
     shuffled = [

@@ -52,7 +52,7 @@ def lumpy(people, seed):
     return pd.DataFrame({name: column.ravel() for name, column in columns.items()})
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_people_whose_rows_are_not_independent_raise_no_alarms_and_widen_the_intervals():
     fits = [fit(lumpy(250, seed), window=2) for seed in range(20)]
     assert sum(one.finding != "no effect" for one in fits) <= 1
@@ -62,7 +62,7 @@ def test_people_whose_rows_are_not_independent_raise_no_alarms_and_widen_the_int
     assert np.mean(errors) > 0.025  # about 0.03 by person, and 0.012 for independent rows
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_one_log_in_a_hundred_raises_a_false_alarm(monkeypatch):
     """One log's errors, with estimates drawn afresh around no effect."""
     log = simulate(Audience(stickiness=0.3), 12_000, 0)
@@ -80,10 +80,10 @@ def test_one_log_in_a_hundred_raises_a_false_alarm(monkeypatch):
     assert 15 <= alarms <= 45
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 def test_intervals_hold_the_truth_and_their_own_estimates():
     hits = []
-    for seed in range(40):
+    for seed in range(80):
         world = fit_coverage.draw_world(seed, rows=15_000, items=(3, 10, 30, 60)[seed % 4])
         result = fit(world.log, memory=world.kinds["memory"], min_rows=30)
         if result.finding != "cannot tell":
@@ -92,7 +92,7 @@ def test_intervals_hold_the_truth_and_their_own_estimates():
             )
             assert agrees(result)
     held = fit_coverage.coverage(hits)
-    assert len(hits) > 30 and held.pop("estimates") == 1
+    assert len(hits) > 60 and held.pop("estimates") == 1
     assert min(held.values()) >= 0.86 and 0.9 <= np.mean(list(held.values())) <= 0.985, held
 
 

@@ -59,7 +59,7 @@ def test_auto_tells_rest_from_a_count():
     assert [trial.memory for trial in result.trials if trial.chosen] == ["recency"]
 
 
-@pytest.mark.calibration
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spec", "gate"), [("count", WORN), ("recency", RESTED), ("decay(3)", WORN)]
 )

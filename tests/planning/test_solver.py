@@ -103,6 +103,7 @@ def test_prices_still_bound_when_old_rounds_are_left_open(seed, monkeypatch):
     assert bounds.price_bound(values, model.memory, 4) >= brute_force(model) - 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "gain", "bound"),
     [
@@ -149,6 +150,7 @@ def test_presets_are_solved_exactly(scenario):
         assert solve(PrimingEnv(scenario, n_arms=n_arms, instance_seed=seed).model).exact
 
 
+@pytest.mark.slow
 def test_a_large_model_gets_an_honest_gap():
     draw = np.random.default_rng(0)
     model = Model(draw.random(100), np.exp(-np.arange(51) / draw.uniform(5, 50, (100, 1))))

@@ -31,6 +31,7 @@ def test_a_seed_gives_the_same_episodes(arguments, rewards):
     assert MAKER["episodes"](gym.make("Priming-v0", **arguments)) == rewards
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", EXPECTED["agents"])
 def test_an_env_and_its_agent_go_on_from_mid_episode(label):
     expected = EXPECTED["agents"][label]
@@ -68,6 +69,7 @@ def test_a_service_keeps_its_arms_and_counts_nothing_twice(stored):
     assert MAKER["facts"](agent) == expected | {"means": pytest.approx(expected["means"], abs=0.06)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MAKER["FITS"])
 def test_a_fitted_scenario_keeps_its_evidence_and_can_be_planned(name, command):
     path = FOLDER / f"{name}.toml"

@@ -94,6 +94,7 @@ def test_a_fitted_env_keeps_its_evidence():
     assert len(priming_bench.run(env, UniformRandom(2), seed=0).actions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", EXPECTED["agents"])
 def test_an_env_and_its_agent_go_on_from_mid_episode(label):
     state = dict(EXPECTED["agents"][label])
@@ -163,6 +164,7 @@ def test_a_service_keeps_its_evidence_and_counts_nothing_twice(service, stored, 
     assert agent.impressions > expected["is"]["impressions"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MAKER["FITS"])
 def test_a_fitted_scenario_keeps_its_evidence_and_can_be_planned(name, command):
     path = FOLDER / f"{name}.toml"
@@ -220,6 +222,7 @@ def test_results_give_the_same_tables(name, stored, outputs):
     assert str(results) and results.table("latex")
 
 
+@pytest.mark.slow
 def test_its_pages_tables_and_figures_are_known_as_ours(outputs):
     """Otherwise they would be replaced only with `overwrite`."""
     assert priming_bench.report(outputs / "person") == outputs / "person/report.html"
@@ -231,6 +234,7 @@ def test_its_pages_tables_and_figures_are_known_as_ours(outputs):
     assert len(priming_bench.load_results(outputs / "sweep").records) == 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", ["pickle", "zip"])
 @pytest.mark.parametrize("name", MAKER["NETWORKS"])
 def test_a_trained_policy(name, stored):

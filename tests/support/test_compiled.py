@@ -24,6 +24,7 @@ def test_beta_draws(a, b):
     assert stats.kstest(draws, stats.beta(a, b).cdf).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_the_cache_hits_until_an_imported_function_changes(tmp_path):
     header = "from priming_gym.support.jit import kernel\n"
     (tmp_path / "outer.py").write_text(
@@ -45,6 +46,7 @@ def test_the_cache_hits_until_an_imported_function_changes(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_episode_loop_comes_from_the_cache():
     code = (
         "import gymnasium, priming_agents, priming_bench; env = gymnasium.make('Priming-v0'); "
@@ -86,6 +88,7 @@ def cache(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nbi", "nbc", "seal"])
 @pytest.mark.parametrize(
     "damage",
@@ -223,6 +226,7 @@ def test_a_tuple_passed_by_reference_reads_as_itself_and_leaks_nothing(cache):
     assert sys.getrefcount(row) == references
 
 
+@pytest.mark.slow
 def test_other_numba_code_can_use_the_builtins_that_ours_compiled(cache):
     def total(size):
         return np.ones((size, 1, 1, 2), np.int8).sum() + min(size, np.int8(1))
