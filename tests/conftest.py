@@ -39,3 +39,11 @@ def command(tmp_path, monkeypatch):
         return subprocess.CompletedProcess(arguments, status, out.getvalue(), errors.getvalue())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def short_search(request, monkeypatch):
+    """These tests need a fair sequence and a true bound. Their last digits take seconds."""
+    if request.path.parent.name in ("advice", "bench", "logs"):
+        monkeypatch.setattr("priming_gym.planning.sequences.search._MOST_WORK", 2e6)
+        monkeypatch.setattr("priming_gym.planning.sequences.prices._MOST_ROUNDS", 60)

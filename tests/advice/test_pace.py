@@ -15,14 +15,8 @@ from priming_bench._runs.audience import Script
 from priming_gym import best_sequence
 from priming_gym.logs import experiment, fit
 from priming_gym.person.scenario import load_scenario
-from priming_gym.planning.sequences import search
 
 ONE_AD = {"means": [0.1], "gate": [1, 1], "fallback": 0.0, "quit": [0, 0.5], "stay": 4}
-
-
-@pytest.fixture(autouse=True)
-def short_search(monkeypatch):
-    monkeypatch.setattr(search, "_MOST_WORK", 2e5)
 
 
 def settings(arguments):

@@ -83,9 +83,10 @@ def level_in(kind: int, ticks: Ints, actions: Any, end: int, arm: int) -> int:
     trace, at = 0, end
     for age in range(len(ticks)):
         at = at - 1 if at else len(actions) - 1
-        trace = fold(kind, ticks, trace, age, actions[at] == arm)
-        if kind == RECENCY and trace:  # only the latest play matters
-            break
+        if kind != RECENCY:
+            trace = fold(kind, ticks, trace, age, actions[at] == arm)
+        elif actions[at] == arm:  # only the latest play matters
+            return age
     return level_of_trace(kind, len(ticks), trace)
 
 
