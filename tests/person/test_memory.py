@@ -156,3 +156,8 @@ def test_rendering_under_recency():
         "b  .#.  rest  1  gate 1.00  ready",
         "c  ...  rest  3  gate 0.50  cold",
     ]
+
+
+def test_a_kind_that_the_definition_lacks_is_refused():
+    with pytest.raises(NotImplementedError, match="need a case for memory=streak"):
+        Memory("streak", 99, np.ones(3, np.int64))

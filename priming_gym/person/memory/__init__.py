@@ -25,6 +25,8 @@ HALF_UP = (1 << TICK_BITS - 1) + 1024  # the extra ticks undo the rounding of th
 
 AT_ONCE = -1  # the age of a showing at the same instant, which is not remembered yet
 
+_NO_CASE = -1  # for a kind that was left out; a raise would slow the compiled loops by a fifth
+
 _FORMS = '"count", "recency", "decay(half_life)" or {"weights": [...]}'
 
 
@@ -37,7 +39,7 @@ def fold(kind: int, ticks: Ints, trace: int, age: int, played: bool) -> int:
         return trace + ticks[age] * played
     if kind == RECENCY:
         return max(trace, (len(ticks) - age) * played)
-    raise NotImplementedError
+    return _NO_CASE
 
 
 def level_of_trace(kind: int, window: int, trace: int) -> int:
@@ -45,7 +47,7 @@ def level_of_trace(kind: int, window: int, trace: int) -> int:
         return min((trace + HALF_UP) >> TICK_BITS, window)
     if kind == RECENCY:
         return window - trace
-    raise NotImplementedError
+    return _NO_CASE
 
 
 def age_of(now: float, then: float, round_length: float) -> int:
@@ -76,6 +78,10 @@ class Memory:
     spec: Any
     kind: int
     ticks: Ints
+
+    def __post_init__(self) -> None:
+        if _NO_CASE in (fold(self.kind, self.ticks, 0, 0, True), self.fresh_level):
+            raise NotImplementedError(f"fold and level_of_trace need a case for memory={self}")
 
     @classmethod
     def of(cls, spec: Any, window: int) -> "Memory":
