@@ -77,6 +77,8 @@ def make(name: str, env: Any, seed: int | None = None, **options: Any) -> Any:
     problem = problem_of(env)
     if isinstance(env, gym.vector.VectorEnv):
         return _pooled_agent(name, problem, seed, options)
+    if "pace" in options:
+        raise ValueError(f"{name} keeps a pace only for an audience, which needs a vector env")
     if name in RL_NAMES:
         from priming_agents.rl import OnlineLearner
 

@@ -25,14 +25,21 @@ def report(
             written beside the page; or a scenario file or `priming_gym.plan`'s advice, for
             the finding and the plan.
         out: A folder or an ".html" path. By default the results' own folder, or NAME.html beside
-            a scenario file.
+            a scenario file. Advice has no default.
         overwrite: Replace even files that priming-gym did not write.
         fallback: For a scenario's plan, what a round earns if no item is shown.
     """
     if isinstance(results, Advice):
-        if out is None or fallback is not None:
-            raise ValueError("for advice, give out=, a folder or a page, and no fallback")
+        if fallback is not None:
+            raise ValueError("this advice is already made: give the fallback to priming_gym.plan")
+        if out is None:
+            raise ValueError('report needs somewhere to write: pass out=, such as "advice.html"')
         return _advice_page(results, _page_in(out, "advice.html"), overwrite)
+    if not isinstance(results, Results | str | os.PathLike):
+        raise TypeError(
+            f"report takes results, advice or a path, got a {type(results).__name__}. "
+            "For a fit, call report(priming_gym.plan(fit), out)"
+        )
     if not isinstance(results, Results):
         source = Path(results)
         if source.suffix.lower() == ".toml" and not source.is_dir():

@@ -85,7 +85,7 @@ class Advice:
 
 
 def plan(
-    source: "str | os.PathLike[str] | Model | Fit" = DEFAULT_SCENARIO,
+    scenario: "str | os.PathLike[str] | Model | Fit" = DEFAULT_SCENARIO,
     *,
     fallback: float | None = None,
     **overrides: Any,
@@ -93,7 +93,7 @@ def plan(
     """Find what to show: the simplest rule that is as good as the best plan, and what it gains.
 
     Args:
-        source: A scenario file, a preset's name, a `Model`, or the `Fit` of a log.
+        scenario: A scenario file, a preset's name, a `Model`, a log's `Fit`, or `env.unwrapped`.
         fallback: What a round earns if no item is shown, in the log's own unit.
         overrides: Arguments of the environment, such as `stay="geometric(8)"`.
 
@@ -103,7 +103,13 @@ def plan(
     >>> round(advice.best.reward.value, 3)
     0.259
     """
-    return advise(getattr(source, "scenario", source), overrides, fallback)
+    source = getattr(scenario, "scenario", scenario)
+    if not isinstance(source, str | os.PathLike | Model | Scenario):
+        raise TypeError(
+            "plan takes a scenario file, a preset's name, a Model, a Fit or env.unwrapped, got a "
+            f"{type(scenario).__name__}. For a log, call plan(priming_gym.logs.fit(log))"
+        )
+    return advise(source, overrides, fallback)
 
 
 def advise(source: Any, overrides: dict[str, Any], fallback: float | None) -> Advice:
@@ -114,7 +120,7 @@ def advise(source: Any, overrides: dict[str, Any], fallback: float | None) -> Ad
         raise ValueError("resample=true has no one person to plan for: add --set resample=false")
     model, evidence, scale = scenario.model, scenario.evidence, scenario.reward_scale
     if fallback is not None:
-        model = model.replace(fallback=number("--fallback", fallback, 0, scale) / scale)
+        model = model.replace(fallback=number("fallback", fallback, 0, scale) / scale)
     elif model.fallback is not None:
         fallback = scale * model.fallback
 

@@ -56,7 +56,8 @@ def advice(
         yield from _replayed(plan, verbose)
         return
     # A pace says it all, and its order would run on for hundreds of rounds.
-    yield _order(plan, in_full=(verbose or whole_order) and not pacing)
+    in_full = (verbose or whole_order) and not pacing
+    yield _order(plan, in_full, rest="a table below" if verbose else "--verbose")
     yield _value(plan)
     yield _rule_table(plan, "Beside simpler rules")
     yield from _footnotes(plan)
@@ -210,11 +211,11 @@ def _amounts(interval: Interval) -> str:
     return f"{amount(interval.low)} to {amount(interval.high)}"
 
 
-def _order(plan: Optimised, in_full: bool) -> str:
+def _order(plan: Optimised, in_full: bool, rest: str) -> str:
     if in_full or len(plan.blocks) <= _FEW_BLOCKS:
         order = _blocks_text(plan.blocks)
     else:
-        order = f"{_blocks_text(plan.blocks[:_FEW_BLOCKS])}, ... (--verbose has the rest)"
+        order = f"{_blocks_text(plan.blocks[:_FEW_BLOCKS])}, ... ({rest} has the rest)"
     if isinstance(plan, Sequenced):
         return f"The best plan, for stays of {plan.impressions:,.4g} on average: {order}"
     period = len(plan.order)

@@ -150,7 +150,8 @@ def refuse_a_log(path: Path, wanted: str) -> None:
     if path.is_file() and path.suffix.lower() in _TABLES:
         raise ValueError(
             f"{path} is a table, not {wanted}: if it is a log, make a scenario of it first, with "
-            f"priming-gym fit {shlex.quote(str(path))} --out mine.toml"
+            f"priming-gym fit {shlex.quote(str(path))} --out mine.toml, or priming_gym.logs.fit in "
+            "Python"
         )
 
 

@@ -89,6 +89,11 @@ class Pace(NamedTuple):
         )
 
     @property
+    def spec(self) -> str:
+        """The argument that describes it."""
+        return str(self)
+
+    @property
     def pattern(self) -> tuple[bool, ...]:
         return tuple(map(self.sends_at, range(self.rounds)))
 
@@ -104,11 +109,14 @@ class Pace(NamedTuple):
         return self.rounds - 1
 
     def check_window(self, window: int) -> None:
-        if window < self.shortest_window:
-            raise ValueError(
-                f'the last {window} rounds do not tell when the pace "{self}" is due to send: '
-                f"give a window of {self.shortest_window} or more, or a shorter pace"
-            )
+        if window >= self.shortest_window:
+            return
+        in_a_row = self._replace(in_a_row=True)
+        other = f'"{in_a_row}"' if window >= in_a_row.shortest_window else "a shorter one"
+        raise ValueError(
+            f'the last {window} rounds do not tell when the pace "{self}" is due to send: '
+            f"give a window of {self.shortest_window} or more, or as the pace {other}"
+        )
 
     def next_sends(self, histories: Ints, n_items: int) -> NDArray[np.bool_]:
         """`[person]`: whether a send is due after `histories[person, round]`, in which the fallback

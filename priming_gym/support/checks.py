@@ -105,4 +105,4 @@ def missing_extra(module: str, extra: str) -> ImportError:
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)

@@ -75,7 +75,7 @@ def json_form(value: Any, depth: int = 0) -> Any:
         return value.tolist()
     if isinstance(value, Mapping):
         return {key: json_form(item, depth + 1) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple) and not hasattr(value, "spec"):
         return [item if type(item) is float else json_form(item, depth + 1) for item in value]
     return getattr(value, "spec", value)
 

@@ -4,14 +4,21 @@ import datetime
 import re
 from typing import Any
 
+import numpy as np
+
 from priming_gym.support.checks import shown
 
 MINUTE, HOUR, DAY = 60, 3600, 86_400
 UNITS = {"ms": 1e-3, "s": 1.0, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY, "w": 7 * DAY}
+_NO_LENGTH = ("Y", "M", "generic")  # NumPy's units that are no fixed number of seconds
+
+Duration = datetime.timedelta | np.timedelta64
 
 
 def seconds_in(name: str, span: Any) -> float:
     """The length of a timedelta, or of text such as "30m". Only 0 needs no unit."""
+    if isinstance(span, np.timedelta64) and np.datetime_data(span.dtype)[0] not in _NO_LENGTH:
+        span = span.astype("timedelta64[us]").item()
     if isinstance(span, datetime.timedelta) and span.total_seconds() >= 0:
         return span.total_seconds()
     text = str(span).strip()

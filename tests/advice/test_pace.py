@@ -12,7 +12,7 @@ import priming_agents
 import priming_bench
 from common.simulated_audiences import Audience, simulate
 from priming_bench._runs.audience import Script
-from priming_gym import best_sequence
+from priming_gym import best_sequence, plan
 from priming_gym.logs import experiment, fit
 from priming_gym.person.scenario import load_scenario
 
@@ -25,11 +25,11 @@ def settings(arguments):
 
 def test_a_plan_by_hand(command):
     """Resting in between loses nobody, and the last round may as well be sent."""
-    plan = json.loads(command("plan", *settings(ONE_AD), "--json").stdout)["sequence"]
-    assert (plan["total"], plan["quit_share"]) == pytest.approx((0.3, 0.5))
-    rules = {rule["rule"]: (rule["total"], rule["quit_share"]) for rule in plan["alternatives"]}
+    found = json.loads(command("plan", *settings(ONE_AD), "--json").stdout)["sequence"]
+    assert (found["total"], found["quit_share"]) == pytest.approx((0.3, 0.5))
+    rules = {rule["rule"]: (rule["total"], rule["quit_share"]) for rule in found["alternatives"]}
     assert rules["every-round"] == pytest.approx((0.1 * (1 + 1 + 0.5 + 0.25), 0.875))
-    paces = {tuple(one["pace"].values())[:2]: one["total"] for one in plan["paces"]}
+    paces = {tuple(one["pace"].values())[:2]: one["total"] for one in found["paces"]}
     assert paces[1, 2] == pytest.approx(0.2)
 
 
@@ -58,8 +58,8 @@ def test_quits_typed_into_a_fitted_scenario_keep_its_intervals(command, tmp_path
     fit(log, window=2, out=tmp_path / "mine.toml")
     text = "fallback = 0.0\nquit = [0.0, 0.05, 0.3]\n" + (tmp_path / "mine.toml").read_text()
     (tmp_path / "mine.toml").write_text(text)
-    plan = json.loads(command("plan", "mine.toml", "--json").stdout)["sequence"]
-    assert plan["total_low"] < plan["total"] < plan["total_high"]
+    found = json.loads(command("plan", "mine.toml", "--json").stdout)["sequence"]
+    assert found["total_low"] < found["total"] < found["total_high"]
     (tmp_path / "late.toml").write_text(text + "quit = 0.1\n")
     assert "move it to the top" in command("plan", "late.toml").stderr
     assert command("report", "mine.toml").returncode == 0
@@ -67,13 +67,13 @@ def test_quits_typed_into_a_fitted_scenario_keep_its_intervals(command, tmp_path
 
 
 def test_the_best_sequence_earns_and_loses_in_the_env_what_the_plan_says(command):
-    plan = json.loads(command("plan", "notifications", "--json").stdout)["sequence"]
+    found = json.loads(command("plan", "notifications", "--json").stdout)["sequence"]
     best = best_sequence(load_scenario("notifications").model, "geometric(60)")
     envs = gym.make_vec("Priming-v0", 4000, scenario="notifications")
     trace = priming_bench.run_audience(envs, Script(best.arms, best.repeat_from), 400_000, seed=0)
-    assert trace.per_person == pytest.approx(plan["total"], rel=0.03)
+    assert trace.per_person == pytest.approx(found["total"], rel=0.03)
     assert trace.share == pytest.approx(1, abs=0.03)
-    assert trace.quits / trace.people == pytest.approx(plan["quit_share"], abs=0.012)
+    assert trace.quits / trace.people == pytest.approx(found["quit_share"], abs=0.012)
 
 
 @pytest.mark.parametrize("observation", ["history", "one-hot"])
@@ -94,6 +94,16 @@ def test_a_paced_rival_keeps_its_pace(observation):
     assert sent == [1, 1, 1, 0, 0, 0, 0] * 3
     with pytest.raises(ValueError, match='pace must be like "1 in 3"'):
         priming_agents.make("thompson", envs, pace="often")
+
+
+def test_compare_takes_the_advised_pace_and_names_the_fix_for_one_that_is_too_long():
+    def run(pace):
+        agents = [{"name": "thompson", "pace": pace}]
+        return priming_bench.compare("notifications", agents, runs=1, impressions=500, workers=1)
+
+    with pytest.raises(ValueError, match='^the last 5 rounds .* as the pace "3 on, 4 off"'):
+        run("3 in 7")
+    assert "3 on, 4 off" in run(plan("notifications").best.simplest.setting).summary()[0]["agent"]
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ import tomli_w
 import priming_bench
 from common.simulated_audiences import Audience, simulate
 from literal import KINDS, literal_level, random_memory
-from priming_gym import Model, plan
+from priming_gym import Model, PrimingEnv, plan
 from priming_gym.advice import as_json, wording
 from priming_gym.advice.comparison import compare_rotations
 from priming_gym.logs import fit
@@ -129,10 +129,20 @@ def test_a_fit_gives_the_advice_of_its_file(window, tmp_path):
         assert (ours.best.reward.interval is None) == ("gate" in keywords)
 
 
+def test_an_env_keeps_its_stay_and_other_things_are_refused():
+    env = PrimingEnv(means=[0.9, 0.5], stay=4)
+    assert plan(scenario=env).sequence.impressions == 4
+    for wrong in (None, {"user": [1], "ad": [2], "click": [0]}):
+        with pytest.raises(TypeError, match=r"call plan\(priming_gym.logs.fit"):
+            plan(wrong)
+    with pytest.raises(TypeError, match="For a fit, call report"):
+        priming_bench.report(env, "page.html")
+
+
 def test_advice_makes_a_page(tmp_path):
     advice = plan("wear-in", means=[0.9, 0.5])
     assert "Always show arm 0." in priming_bench.report(advice, tmp_path).read_text()
-    with pytest.raises(ValueError, match="give out="):
+    with pytest.raises(ValueError, match="pass out="):
         priming_bench.report(advice)
 
 
@@ -143,7 +153,7 @@ def test_one_ad_gets_its_best_cap_from_a_fallback():
     assert sequence.best_cap.plays == 3  # 0.1, 0.07 and 0.049 beat the fallback
     assert sequence.reward.value == pytest.approx(0.219 + 3 * 0.04)
     assert sequence.rules["cap"].reward.value == pytest.approx(sequence.reward.value)
-    with pytest.raises(ValueError, match="--fallback must be a number from 0 to 1"):
+    with pytest.raises(ValueError, match="fallback must be a number from 0 to 1"):
         plan(model, fallback=5)
 
 

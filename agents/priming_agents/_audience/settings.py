@@ -1,6 +1,5 @@
 """The arguments that shape an agent, checked, and in JSON's types."""
 
-import datetime
 import math
 import re
 from collections.abc import Iterable
@@ -10,7 +9,7 @@ from priming_gym.person.memory import Memory
 from priming_gym.person.stay import Stay
 from priming_gym.support.checks import number, shown
 from priming_gym.support.forms import is_off
-from priming_gym.support.spans import seconds_in
+from priming_gym.support.spans import Duration, seconds_in
 
 _MOST_SEGMENTS = 20
 _LONGEST_HALF_LIFE = 999_999_999  # seconds; a span's text holds nine digits
@@ -27,7 +26,8 @@ class Settings(NamedTuple):
     fallback: float | None
 
     def checked(self) -> "Settings":
-        if isinstance(self.window, str) and self.window[-1:].isalpha():
+        has_unit = isinstance(self.window, str) and self.window[-1:].isalpha()
+        if has_unit or isinstance(self.window, Duration):
             raise ValueError(
                 f"window is a number of rounds, got {shown(self.window)}: for a window by the "
                 'clock, give span, such as span="24h"'
@@ -65,7 +65,7 @@ class Settings(NamedTuple):
 
 def _checked_span(name: str, span: Any, longest: float = math.inf) -> float:
     """In seconds."""
-    if isinstance(span, str | datetime.timedelta):
+    if isinstance(span, str | Duration):
         span = seconds_in(name, span)
     return number(f"{name}, in seconds,", span, 1e-3, longest)
 
@@ -77,7 +77,7 @@ def _checked_half_life(half_life: Any) -> float | str | None:
             f"half_life={shown(half_life)} is text with no unit: give impressions as a number, "
             'such as 20_000 without quotes, or a span such as "7d"'
         )
-    if isinstance(half_life, str | datetime.timedelta):
+    if isinstance(half_life, str | Duration):
         return f"{_checked_span('half_life', half_life, _LONGEST_HALF_LIFE):.15g}s"
     return None if half_life is None else number("half_life, in impressions,", half_life, 1)
 

@@ -29,7 +29,10 @@ class SB3VecEnv(Versioned, VecEnv):
 
     def __init__(self, env: VectorEnv) -> None:
         if not isinstance(getattr(env, "unwrapped", None), PrimingVectorEnv):
-            raise TypeError(f'env must come from gym.make_vec("Priming-v0"), got {shown(env)}')
+            raise TypeError(
+                'env must come from gym.make_vec("Priming-v0"), with no vectorization_mode, '
+                f"got {shown(env)}"
+            )
         self.env = env
         self._restarts_itself = env.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)

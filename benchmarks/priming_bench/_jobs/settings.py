@@ -145,7 +145,9 @@ def _why_one_person(request: Request, env: EnvRecipe, pool: WorkerPool) -> str |
         for_audience = refusal(agent, Trial(env, is_audience=True), pool)
         if for_person and for_audience:
             if not agent.is_users:  # a fault in a user's factory fails its own runs
-                raise ValueError("; also, ".join(dict.fromkeys([for_person, for_audience])))
+                must_be_audience = "quit" in env.options
+                reasons = [for_audience] if must_be_audience else [for_person, for_audience]
+                raise ValueError("; also, ".join(dict.fromkeys(reasons)))
         elif for_person:
             wishes.append(agent.label)
         elif for_audience:

@@ -141,7 +141,10 @@ def _parse_options(agent: str, text: str) -> dict[str, Any]:
             return {str(keyword.arg): value(keyword.value) for keyword in call.keywords}
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
         pass
-    raise ValueError(f"cannot read the agent {shown(agent)}: write it like wi-ucb(phase_scale=0.1)")
+    raise ValueError(
+        f"cannot read the agent {shown(agent)}: write it like wi-ucb(phase_scale=0.1), or with "
+        "text in quotes, like thompson(pace='2 in 5')"
+    )
 
 
 def _with_options(recipe: AgentRecipe, options: dict[str, Any]) -> AgentRecipe:

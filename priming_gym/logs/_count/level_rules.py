@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from priming_gym.person.limits import checked_window
 from priming_gym.person.memory import LevelRule, Memory
 from priming_gym.support.checks import shown
 from priming_gym.support.forms import json_form
-from priming_gym.support.spans import DAY, HOUR, seconds_in, span_text
+from priming_gym.support.spans import DAY, HOUR, Duration, seconds_in, span_text
 
 AUTO = "auto"
 DEFAULT_WINDOW = 10
@@ -122,11 +121,11 @@ def _usual_gap(data: Impressions) -> float:
 def _checked_window(window: Any) -> int | Span | str | None:
     if window is None:
         return None
-    if not isinstance(window, str | timedelta):
+    if not isinstance(window, str | Duration):
         return checked_window(window)
     if str(window).strip().lower() == AUTO:
         return AUTO
-    is_span = isinstance(window, timedelta) or _HAS_UNIT.fullmatch(window)
+    is_span = isinstance(window, Duration) or _HAS_UNIT.fullmatch(window)
     if is_span and (seconds := seconds_in("window", window)):
         return Span(seconds)
     raise ValueError(

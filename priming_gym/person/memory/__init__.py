@@ -100,7 +100,7 @@ class Memory:
                 half_life = number(f"the half-life of memory={spec!r}", half_life, 1e-3, 1e9)
                 weights = 0.5 ** (np.arange(window) / half_life)
                 return cls(f"decay({half_life:.15g})", WEIGHTED, _ticks(weights))
-        raise ValueError(f"memory must be {_FORMS}, got {shown(spec)}")
+        raise ValueError(f"memory must be {_FORMS}, got {shown(spec)}. A half-life is in rounds")
 
     @property
     def window(self) -> int:
