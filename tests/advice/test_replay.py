@@ -76,6 +76,7 @@ def fitted(tmp_path_factory):
     return audience, path
 
 
+@pytest.mark.slow
 def test_the_advice_and_its_gain_are_right_when_people_come_back_within_the_span(fitted):
     audience, path = fitted
     replay = plan(path).replay

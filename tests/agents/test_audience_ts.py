@@ -235,6 +235,9 @@ def test_a_showing_at_the_same_instant_does_not_change_the_choice(memory):
 
 def test_another_kind_of_memory_is_planned_for_exactly_or_refused():
     class Streak(Memory):
+        def __post_init__(self):
+            """It has no case in `fold`, which this planner does not call."""
+
         def level_from(self, played):
             return played[..., ::-1].cumprod(axis=-1).sum(axis=-1)
 

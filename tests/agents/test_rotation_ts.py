@@ -82,6 +82,7 @@ def test_it_ends_near_the_optimum_under_other_memories(arguments):
     assert trace.expected_rewards[-1200:].mean() > 0.95 * priming_gym.solve(model).gain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "target"), [("recovering-logistic", 500), ("recovering-gamma", 205)]
 )
@@ -136,6 +137,7 @@ def share_in_a_python_loop(env, agent, rounds, batch=1):
     return total / rounds / priming_gym.solve(env.unwrapped.model).gain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("user", USERS)
 def test_rewards_in_batches_of_20(user):
     env = gym.make("Priming-v0", **user)

@@ -280,6 +280,7 @@ def test_an_episode_may_end_early_and_its_report_says_what_is_known(tmp_path):
     assert {path.stem for path in tmp_path.glob("*.pdf")} == {"reward", "arms"}
 
 
+@pytest.mark.slow
 def test_our_learners_need_only_a_history():
     env = wrappers.TimeLimit(Watched(pay=1.0, length=None), 300)
     for name in ("rotation-ts", "capped-thompson(cap=3)", "wi-ucb(phase_scale=0.01)"):

@@ -16,6 +16,7 @@ from priming_gym.support.tables import Table
 NAMES = ["<script>x</script>", r"$\frac{$", "_日本語\x1b"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Words that no installed font")
 def test_names_stay_text_and_the_page_stands_alone(tmp_path):
     agents = {"=cmd()": "ucb1", "<b>bold</b>": "moss", "_$x^$": "random"}
