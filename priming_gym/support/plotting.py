@@ -26,6 +26,7 @@ from priming_gym.support.fonts import NO_FONT, drawable, fonts_for
 
 AS_TEXT: Any = {"parse_math": False, "usetex": False}  # a name with dollar signs is no formula
 
+_TRUE_TYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}  # publishers refuse Type 3 fonts
 _SETTINGS: Any = {
     "font.size": 11,
     "axes.titlesize": 12,
@@ -37,7 +38,7 @@ _SETTINGS: Any = {
     "legend.frameon": False,
     **{f"text.{key}": value for key, value in AS_TEXT.items()},
     "svg.fonttype": "none",
-    "pdf.fonttype": 42,  # TrueType, since publishers refuse Type 3 fonts
+    **_TRUE_TYPE,
     "svg.hashsalt": "priming-gym",
 }
 _MOST_COLUMNS = 3  # of a legend inside the axes
@@ -59,6 +60,14 @@ _OUR_FIGURES = re.compile(
     rb'|<\?xml.{,300} width="(475\.2|576)pt".{,600}StillImage"/>\s*<dc:format>.{,200}Matplotlib',
     re.DOTALL,
 )
+
+
+class PaperFigure(Figure):
+    """For a figure that the caller saves, and so outside `styled`."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(_TRUE_TYPE):
+            super().savefig(*arguments, **options)
 
 
 @contextlib.contextmanager

@@ -152,7 +152,7 @@ def test_train_save_load_and_compare(name, tmp_path):
     policy.save(tmp_path / "policy")
     agents = ["ucb1", policy, tmp_path / "policy.zip"]
     online, *frozen = priming_bench.compare(agents=agents, runs=2, workers=1, **SMALL).summary()
-    assert (online["agent"], online["share"]) == ("ucb1", None)
+    assert (online["agent"], online["protocol"]) == ("ucb1", "online")
     assert [(row["protocol"], row["regret"]) for row in frozen] == [("trained", None)] * 2
     assert frozen[0]["share"] == frozen[1]["share"] > 0.9
     assert priming_bench.run(env, policy.model).expected_rewards.mean() == pytest.approx(

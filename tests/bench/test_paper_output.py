@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from markdown_it import MarkdownIt
+from matplotlib import pyplot, rc_context
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from scipy import stats
@@ -198,3 +199,26 @@ def test_the_legend_covers_no_data_and_scenarios_are_not_joined(results, x, size
     points = [axes.transData.transform(line.get_xydata()) for line in axes.lines]
     assert legend.x0 >= axes.bbox.x1 or all((one[:, 1] < legend.y0).all() for one in points)
     assert ({line.get_linestyle() for line in axes.lines} == {"None"}) == (x == "scenario")
+
+
+def test_a_figure_that_the_caller_saves_has_no_type_3_fonts(results, tmp_path):
+    figure = results.plot().figure
+    figure.savefig(tmp_path / "ours.pdf")
+    pyplot.savefig(tmp_path / "ours.eps")
+    pyplot.close(figure)
+    assert b"/Type3" not in (tmp_path / "ours.pdf").read_bytes()
+    assert b"/FontType 42" in (tmp_path / "ours.eps").read_bytes()
+
+    def saved_on_own_axes():
+        results.plot(ax=Figure().subplots()).figure.savefig(tmp_path / "own.pdf")
+        return (tmp_path / "own.pdf").read_bytes()
+
+    assert b"/Type3" in saved_on_own_axes()  # the caller's settings are left as they were
+    with rc_context({"pdf.fonttype": 42}):
+        assert b"/Type3" not in saved_on_own_axes()
+
+
+def test_the_rows_have_the_share_that_the_table_shows():
+    found = compare(agents=[partial(wasteful, waste=2)], runs=1, horizon=10, workers=1, **PERSON)
+    assert found.rows()[0]["share"] == found.summary()[0]["share"] == pytest.approx(0.8)
+    assert "80.0%" in found.table(y="share")

@@ -30,6 +30,7 @@ from priming_bench._results.series import (
 from priming_gym.support.checks import Floats, printable, shown
 from priming_gym.support.plotting import (
     AS_TEXT,
+    PaperFigure,
     add_legend_above_data,
     add_legend_beside,
     plain_ticks,
@@ -99,7 +100,7 @@ def plot(
     if axes is None:
         from matplotlib import pyplot  # so that pyplot.show() and notebooks show it
 
-        figure, axes = pyplot.subplots(layout="constrained")
+        figure, axes = pyplot.subplots(layout="constrained", FigureClass=PaperFigure)
         if is_beside:
             figure.set_figwidth(figure.get_figwidth() + 0.08 * max(map(len, names)))
     lines = draw(axes, series, x, metric, looks)

@@ -51,10 +51,10 @@ class Results:
     def summary(self) -> list[dict[str, Any]]:
         """One flat dict for each scenario and agent, best first, with 95% t intervals.
 
-        `difference` is the regret above the scenario's best learner, paired by seed. Trained
-        policies have `share` (of the benchmark's reward) and no regret, because the rounds
-        that they learned from are not counted. An audience's agents all have a `share`, and are
-        ranked by it. With no benchmark there is neither, and agents are ranked by `total_reward`,
+        `difference` is the regret above the scenario's best learner, paired by seed. `share` is of
+        the benchmark's reward, if that is above 0. Trained policies have no regret, because the
+        rounds that they learned from are not counted. They and an audience's agents are ranked by
+        their share. With no benchmark there is neither, and agents are ranked by `total_reward`,
         the reward summed over an episode (in an audience, the mean of that over its people). An
         interval needs two runs, or it is None.
         """

@@ -162,12 +162,11 @@ def _scores(record: Record) -> Row:
     against, trained = benchmark_of(record), record["protocol"] == TRAINED
     best = against["expected_reward"][-1] if against else None
     expected, causes = record["expected_reward"][-1], against.get("regret_from", {})
-    has_share = best and best > 0 and (trained or "audience" in record)
     return (
         {key: record[key] for key in ("scenario", "agent", "protocol", "seed", "benchmark")}
         | {"proven": is_proven(record)}
         | {"regret": None if trained or best is None else best - expected}
-        | {"share": expected / best if has_share else None}
+        | {"share": expected / best if best and best > 0 else None}
         | {f"regret_from_{cause}": None if trained else causes.get(cause) for cause in CAUSES}
         | {"expected_reward": expected, "observed_reward": record["observed_reward"]}
         | {"benchmark_reward": best, "benchmark_gain": against.get("gain")}
