@@ -34,7 +34,9 @@ def report(
             raise ValueError("this advice is already made: give the fallback to priming_gym.plan")
         if out is None:
             raise ValueError('report needs somewhere to write: pass out=, such as "advice.html"')
-        return _advice_page(results, _page_in(out, "advice.html"), overwrite)
+        page = _page_in(out, "advice.html")
+        check_page(page, overwrite)
+        return _advice_page(results, page)
     if not isinstance(results, Results | str | os.PathLike):
         raise TypeError(
             f"report takes results, advice or a path, got a {type(results).__name__}. "
@@ -44,7 +46,8 @@ def report(
         source = Path(results)
         if source.suffix.lower() == ".toml" and not source.is_dir():
             page = _page_in(out or source.parent, f"{source.stem}.html")
-            return _advice_page(plan(source, fallback=fallback), page, overwrite, source)
+            check_page(page, overwrite)  # before the plan, which can take seconds
+            return _advice_page(plan(source, fallback=fallback), page, source)
         refuse_a_log(source, "results or a scenario")
         out = out or (source.parent if source.is_file() else source)
         results = load_results(results)
@@ -57,10 +60,9 @@ def report(
     return page
 
 
-def _advice_page(advice: Advice, page: Path, overwrite: bool, source: Path | None = None) -> Path:
+def _advice_page(advice: Advice, page: Path, source: Path | None = None) -> Path:
     from priming_gym.advice.page import write_advice  # Matplotlib is slow to import
 
-    check_page(page, overwrite)
     write_advice(advice, page, source)
     return page
 

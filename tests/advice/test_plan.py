@@ -139,6 +139,16 @@ def test_an_env_keeps_its_stay_and_other_things_are_refused():
         priming_bench.report(env, "page.html")
 
 
+def test_a_users_page_is_refused_before_any_planning(tmp_path, monkeypatch):
+    (page := tmp_path / "mine.html").write_text("mine")
+    advice = plan("wear-in", means=[0.9, 0.5])
+    monkeypatch.setattr("priming_bench._pages.plan", lambda *_, **__: pytest.fail("it planned"))
+    for source in (FORMATS / "scenario-v3.toml", advice):
+        with pytest.raises(ValueError, match="--overwrite"):
+            priming_bench.report(source, page)
+    assert page.read_text() == "mine"
+
+
 def test_advice_makes_a_page(tmp_path):
     advice = plan("wear-in", means=[0.9, 0.5])
     assert "Always show arm 0." in priming_bench.report(advice, tmp_path).read_text()
