@@ -83,10 +83,8 @@ def _compared(
     rivals: dict[str, _Rival],
 ) -> Optimised:
     """`bound` is None if the plan is proven best. The best cap and the log join the rivals."""
-    valuation, plays = (
-        _valuation(model, evidence, scale, survival),
-        occupancy(model, plan, survival),
-    )
+    valuation = _valuation(model, evidence, scale, survival)
+    plays = occupancy(model, plan, survival)
     cap, under_cap = _best_cap(model, evidence, survival)
     rules, played = {}, {}
     for name, (sequence, setting) in (rivals | {"cap": _Rival(under_cap, cap)}).items():
@@ -164,13 +162,14 @@ def _paces(
     paced = {pace: at_pace(model, survival, pace) for pace in paces_for(model.window)}
     for pace in {EVERY_ROUND, *sorted(paced, key=total)[-_FINALISTS:]}:
         paced[pace] = improved(model, survival, paced[pace], keeps_pace=True)
-    best = max(paced, key=total)
+    played = {pace: occupancy(model, one, survival) for pace, one in paced.items()}
+    best = max(played, key=lambda pace: played[pace].value(model))
     rivals = {"every-round": _Rival(paced[EVERY_ROUND])}
     if best != EVERY_ROUND:
         rivals["pace"] = _Rival(paced[best], best)
     fixed = [
-        PaceValue(pace, scale * total(pace), quit_share(model, occupancy(model, one, survival)))
-        for pace, one in paced.items()
+        PaceValue(pace, scale * plays.value(model), quit_share(model, plays))
+        for pace, plays in played.items()
     ]
     blocks = _blocks(model, _listed(paced[best], survival))
     return rivals, Pacing(model.n_items, *_pace_of(model, plan, survival), fixed, best, blocks)

@@ -10,6 +10,10 @@ class Interval(NamedTuple):
     low: float
     high: float
 
+    @property
+    def holds_zero(self) -> bool:
+        return self.low <= 0 <= self.high
+
 
 @dataclass(frozen=True)
 class Reward:
@@ -47,7 +51,7 @@ class Gain:
     @property
     def is_clear(self) -> bool:
         """Its interval, if it has one, leaves out 0."""
-        return self.interval is None or not self.interval.low <= 0 <= self.interval.high
+        return self.interval is None or not self.interval.holds_zero
 
 
 @dataclass(frozen=True)

@@ -282,7 +282,7 @@ def _claim(estimate: float | None, ends: Interval | None) -> tuple[str, str]:
         return _percent(estimate), ""
     if ends.low == ends.high == 0:
         return "the same", ""
-    return "not clear" if ends.low <= 0 <= ends.high else _percent(estimate), _percents(ends)
+    return "not clear" if ends.holds_zero else _percent(estimate), _percents(ends)
 
 
 def _percent(gain: float | None) -> str:
