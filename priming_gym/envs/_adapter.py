@@ -6,8 +6,11 @@ import warnings
 from collections.abc import Collection
 from typing import Any
 
+import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
+from priming_gym.envs.observations import WITH_REWARDS, Encoding, PastRewards
+from priming_gym.person.model import Model
 from priming_gym.person.scenario import DEFAULTS, Scenario, load_scenario
 from priming_gym.support.checks import shown, unknown
 from priming_gym.support.forms import json_form
@@ -41,6 +44,7 @@ class ScenarioAdapter(Versioned):
     _old_pickles = "priming_gym._old_pickles"
     _scenario: Scenario
     _spec: EnvSpec | None = None
+    _past_rewards: PastRewards | None = None  # if the observation shows any
 
     @property
     def scenario(self) -> Scenario:
@@ -48,17 +52,36 @@ class ScenarioAdapter(Versioned):
         return self._scenario
 
     @property
+    def observation_form(self) -> str:
+        """The `observation` argument."""
+        return self._encoding.form
+
+    def _start_observing(self, form: str, n_people: int) -> gym.Space[Any]:
+        """Returns the space of one person's observations."""
+        model = self._scenario.model
+        self._encoding = Encoding(form, model.n_arms, model.window)
+        if form not in WITH_REWARDS:
+            return self._encoding.space()
+        self._past_rewards = PastRewards(form, self._scenario, n_people)
+        return self._past_rewards.space()
+
+    @property
     def spec(self) -> EnvSpec | None:
         return self._spec
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        # So that spec.to_json() also works when the arguments were arrays, paths or enums.
-        self._spec = spec and dataclasses.replace(spec, kwargs=json_form(spec.kwargs))
+        self._spec = spec and dataclasses.replace(spec, kwargs=self._as_json(spec.kwargs))
         # gym.make tells an env nothing of max_episode_steps, so look at what it was given.
         if (caller := sys._getframe(1)).f_globals.get("__name__") == EnvSpec.__module__:
             limit = caller.f_locals.get("max_episode_steps")
             warn_if_past_horizon(limit, self._scenario.horizon)
+
+    def _as_json(self, keywords: dict[str, Any]) -> dict[str, Any]:
+        """So that `spec.to_json()` also works for arrays, paths, enums and a `Model`."""
+        if isinstance(keywords.get("scenario"), Model | Scenario):
+            keywords = keywords | {"scenario": None} | self._scenario.arguments
+        return json_form(keywords)
 
 
 for _name in [*DEFAULTS.keys() - {"horizon"}, "observation"]:

@@ -20,6 +20,7 @@ NEXT_KEY_AT = 2 << 40
 AMOUNT_AT = 3 << 40
 STAY_AT = 4 << 40
 QUIT_AT = 5 << 40
+GATES_AT = 6 << 40
 
 NEVER = 1 << 62  # the stay of a person who does not leave
 
@@ -41,8 +42,8 @@ def stays(scenario: Scenario, keys: Any) -> Ints:
 
 
 def resampled_model(scenario: Scenario, key: int) -> Model:
-    model = scenario.model
-    return model.replace(means=uniforms(key, MEANS_AT + np.arange(model.n_items)))
+    positions = np.add.outer([MEANS_AT, GATES_AT], np.arange(scenario.model.n_items))
+    return scenario.population.person(scenario.model, *uniforms(key, positions))
 
 
 def round_noise(key: int, start: int, stop: int) -> Iterator[float]:

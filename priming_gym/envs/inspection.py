@@ -22,6 +22,7 @@ _NEUTRAL = {
     *("Wrapper", "ObservationWrapper", "VectorWrapper", "VectorObservationWrapper"),
     *("OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "RecordEpisodeStatistics", "Monitor"),
     *("FrameStackObservation", "TimeAwareObservation", "RenderCollection", "RecordVideo"),
+    "Reseeding",
 }
 _KEEPING_REWARDS = _NEUTRAL | {"ActionWrapper", "VectorActionWrapper"}
 
@@ -73,6 +74,14 @@ def history_length(env: Any) -> int | None:
     else:
         return None
     return len(low) if low.ndim == 1 and not low.any() and (high == n_arms).all() else None
+
+
+def observation_form_of(env: Any) -> str | None:
+    """The `observation` of the Priming-v0 inside, unless a wrapper has changed its shape."""
+    core = _stacks(env)[0][-1]
+    outer, inner = (_single_space(one, "observation_space") for one in (env, core))
+    is_kept = isinstance(core, ScenarioAdapter) and outer.shape == inner.shape
+    return core.observation_form if is_kept else None
 
 
 def horizon_of(env: Any) -> int | None:

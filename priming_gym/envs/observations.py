@@ -1,4 +1,4 @@
-"""The forms in which a history can be observed."""
+"""The forms in which a person can be observed: by their history, or with their rewards too."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,15 +7,21 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from priming_gym.person.scenario import Scenario
 from priming_gym.support.checks import Ints, flag, unknown
+from priming_gym.support.pickling import Versioned
 
-FORMS = ("history", "one-hot", "counts")
+WITH_REWARDS = ("statistics", "last-reward")
+FORMS = ("history", "one-hot", "counts", *WITH_REWARDS)
+
+_MOST_STATISTICS = 5 * 10**8  # floats, in one observation of all the copies
 
 
 @dataclass(frozen=True)
 class Encoding:
     """The form "history" is the actions themselves. "one-hot" is `K + 1` floats for each of them,
-    as `FlattenObservation` lays them out. "counts" is a float for each arm."""
+    as `FlattenObservation` lays them out. "counts" is a float for each arm. The forms with rewards
+    need more than a history, and come from `PastRewards`."""
 
     form: str
     n_arms: int
@@ -64,6 +70,58 @@ class Encoding:
         if values.shape == (self.n_arms,) and values.dtype.kind == "f" and not values.any():
             return np.full(self.window, self.n_arms)
         return None
+
+
+class PastRewards(Versioned):
+    """What some people have paid in their episodes, and the observations that show it."""
+
+    def __init__(self, form: str, scenario: Scenario, n_people: int) -> None:
+        n_arms, window = scenario.model.n_arms, scenario.model.window
+        self._scenario, self._one_hot = scenario, Encoding("one-hot", n_arms, window)
+        self._by_level = form == "statistics"
+        if self._by_level and n_people * n_arms * statistics_width(window) > _MOST_STATISTICS:
+            raise ValueError(
+                f"the statistics of {n_people:,} copies with {n_arms:,} arms and a window of "
+                f"{window:,} would take over 2 GB at each step: lower one of the three"
+            )
+        self._last = np.zeros(n_people)
+        cells = (n_arms, window + 1) if self._by_level else (0, 0)
+        self._plays, self._paid = np.zeros((2, n_people, *cells))
+
+    def space(self) -> gym.Space[Any]:
+        n_arms, window = self._one_hot.n_arms, self._one_hot.window
+        size = n_arms * statistics_width(window) if self._by_level else window * (n_arms + 1) + 2
+        low, high = (0, 1) if self._scenario.reward.is_bounded else (-np.inf, np.inf)
+        return gym.spaces.Box(low, high, (size,), np.float32)
+
+    def add(self, people: Any, arms: Any, levels: Any, rewards: Any) -> None:
+        """One round of one person, or arrays with an entry for each of several."""
+        self._last[people] = rewards
+        if self._by_level:
+            self._plays[people, arms, levels] += 1
+            self._paid[people, arms, levels] += rewards
+
+    def forget(self, people: Any) -> None:
+        self._last[people] = self._plays[people] = self._paid[people] = 0
+
+    def observe(self, people: Any, histories: Ints, rounds: Ints) -> NDArray[np.float32]:
+        """`[person, column]`, for a slice or a mask of the people, and their histories."""
+        time_left = 1 - rounds / self._scenario.horizon
+        if not self._by_level:
+            columns = self._one_hot(histories), self._last[people], time_left
+            return np.column_stack(columns).astype(np.float32)
+        from priming_gym.envs._statistics import write_statistics  # which needs Numba
+
+        memory = self._scenario.model.memory
+        plays, paid = self._plays[people], self._paid[people]
+        rows = np.zeros((*plays.shape[:2], statistics_width(memory.window)), np.float32)
+        write_statistics(rows, memory.kind, memory.ticks, histories, plays, paid, time_left)
+        return rows.reshape(len(rows), -1)
+
+
+def statistics_width(window: int) -> int:
+    """The columns of one arm's row."""
+    return 4 * window + 12
 
 
 def from_one_hot(observations: Any, n_arms: int, window: int) -> Ints | None:

@@ -16,7 +16,6 @@ from priming_gym.envs._adapter import (
     playable_scenario,
     warn_of_unknown_options,
 )
-from priming_gym.envs.observations import Encoding
 from priming_gym.person.distributions import BERNOULLI, CONSTANT
 from priming_gym.person.limits import arm_index
 from priming_gym.person.memory import COUNT, History
@@ -56,26 +55,28 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
     which learners may use.
 
     Args:
-        scenario: A preset's name, such as "wear-in-out", the path of a TOML file of these
-            arguments, or a `Model`. The other arguments override it.
+        scenario: A preset's name, such as "wear-in-out", a task's id, the path of a TOML file of
+            these arguments, or a `Model`. The other arguments override it.
         n_arms: 20 by default, with uniform means drawn from `instance_seed`.
-        means: One for each arm; sets `n_arms`.
+        means: One for each arm, which sets `n_arms`, or "uniform(low,high)" to draw them from.
         arm_names: One for each arm.
         instance_seed: Which instance this is (0). `reset(seed=)` changes the noise alone.
-        resample: Draw new means at each reset (False).
+        resample: At each reset, draw a new person: their means, and their gate if it is drawn.
         window: `N` (10).
         horizon: `T` (5000).
         wear_in: `D`: an int, "uniform(a,b)", "folded_normal(mean,std)", `{"pmf": [...]}`, a list
             of these with one for each arm, or None for no effect.
         wear_out: `Z`, in the same forms.
         gate: Any response curve, `[level]` or `[arm][level]`, in place of the two above.
+            `{"one_of": curves}` draws one for the person, or with `"per_arm": True` for each arm.
         memory: "count" (the default), "decay(half_life)", `{"weights": [...]}` or "recency".
         stay: A person's impressions: an int, "geometric(mean)", `{"pmf": [...]}` or None.
         fallback: What a round pays if nothing is shown, or None if something must be.
         quit: One chance, or one for each load from 0 to `N`, or None.
         count_current: Compare `D` and `Z` with `c + 1`, as the paper's Equation 2 does (False).
         reward: "bernoulli" (the default), "beta(concentration)", "constant" or "normal(sd)".
-        observation: "history" (the default), or as floats "one-hot" or "counts".
+        observation: "history" (the default), or as floats "one-hot" or "counts". For new people,
+            "statistics" and "last-reward" also show what has been paid.
         render_mode: "ansi" or "rgb_array".
 
     >>> env = gym.make("Priming-v0", means=[0.8, 0.4], gate=[0.5, 1.0, 0.25])
@@ -107,9 +108,8 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
         self.render_mode = checked_render_mode(render_mode)
         self._scenario = playable_scenario(scenario, arguments)
         self._model = model = self._scenario.model
-        self._encoding = Encoding(observation, model.n_arms, model.window)
         self.action_space = gym.spaces.Discrete(model.n_arms)
-        self.observation_space = self._encoding.space()
+        self.observation_space = self._start_observing(observation, n_people=1)
         self._keyed_by: np.random.Generator | None = None
         self._prepare_for_steps()
         self.resume(Snapshot(key=0, round=0, stay=0, history=self._empty_history()))
@@ -125,10 +125,12 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
             self._keyed_by, key = self.np_random, _draws.first_key(self.np_random)
         if self._scenario.resample:
             self._model = _draws.resampled_model(self._scenario, key)
-            self._means = self._model.means.tolist()
+            self._prepare_for_steps()
         stay = _draws.stays(self._scenario, key).item()
         self.resume(Snapshot(key, round=0, stay=stay, history=self._empty_history()))
-        return self._encoding(self._empty_history()), {}
+        if self._past_rewards:
+            self._past_rewards.forget(0)
+        return self._observe(), self._blank_info()
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if type(action) is not int or not 0 <= action < self._n_arms:
@@ -147,6 +149,8 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
             reward = mean if action == self._n_items else reward
             self._draw_quit(action, info)
         history.remember(action)
+        if self._past_rewards:
+            self._past_rewards.add(0, action, level, reward)
 
         self._round = t = self._round + 1
         return self._observe(), reward, t == self._stay, t == self._horizon, info
@@ -168,11 +172,6 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
     @property
     def horizon(self) -> int:
         return self._horizon
-
-    @property
-    def observation_form(self) -> str:
-        """The `observation` argument."""
-        return self._encoding.form
 
     def snapshot(self) -> Snapshot:
         """For a runner that plays rounds itself, and then calls `resume`."""
@@ -210,7 +209,19 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
             self._stay = self._end = self._round + 1
 
     def _encoded(self) -> Any:
+        if self._past_rewards:
+            histories, rounds = self._history.actions[None], np.array([self._round])
+            return self._past_rewards.observe(slice(None), histories, rounds)[0]
         return self._encoding(self._history.actions)
+
+    def _blank_info(self) -> dict[str, Any]:
+        """Recorders such as Minari need the same keys from `reset` as from `step`."""
+        info: dict[str, Any] = {"expected_reward": 0.0, "count": 0}
+        if self._reports_level:
+            info["level"] = 0
+        if self._model.quit is not None:
+            info["quit"] = False
+        return info
 
     def _empty_history(self) -> Ints:
         return np.full(self._model.window, self._n_arms)

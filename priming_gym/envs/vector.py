@@ -1,5 +1,6 @@
 """Many copies of Priming-v0, stepped by one compiled call."""
 
+import functools
 import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -19,10 +20,9 @@ from priming_gym.envs._adapter import (
     warn_if_past_horizon,
     warn_of_unknown_options,
 )
-from priming_gym.envs._draws import MEANS_AT
+from priming_gym.envs._draws import GATES_AT, MEANS_AT
 from priming_gym.envs._render import render
 from priming_gym.envs._rewards import draw_reward
-from priming_gym.envs.observations import Encoding
 from priming_gym.envs.single import PrimingEnv
 from priming_gym.person.distributions import RewardLaw
 from priming_gym.person.limits import MAX_HORIZON
@@ -36,6 +36,7 @@ from priming_gym.support.noise import uniforms
 from priming_gym.support.random import Stream, uniform_at
 
 _MOST_HISTORY = 10**8  # copies times window
+_ALL = slice(None)
 
 
 class Copies(NamedTuple):
@@ -43,6 +44,18 @@ class Copies(NamedTuple):
     rounds: Ints  # [copy]
     histories: Any  # [copy, round] int16, which holds every arm and keeps many copies in cache
     scratch: Stream
+
+
+class People(NamedTuple):
+    """One model, or a `Population`, in the plain types that compiled code takes."""
+
+    means: Floats  # [arm]
+    gates: Floats  # [arm, level], or [choice, level] if they are drawn
+    draws_means: bool = False
+    lowest_mean: float = 0.0
+    highest_mean: float = 1.0
+    draws_gates: bool = False
+    per_arm: bool = False
 
 
 class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
@@ -81,9 +94,8 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
             warn_if_past_horizon(limit, self.horizon)
             self.horizon = min(self.horizon, limit)
         self.num_envs = n = whole_number("num_envs", num_envs, 1, _MOST_HISTORY // model.window)
-        self._encoding = Encoding(observation, model.n_arms, model.window)
         self.single_action_space = Discrete(model.n_arms)
-        self.single_observation_space = self._encoding.space()
+        self.single_observation_space = self._start_observing(observation, n)
         self.action_space = batch_space(self.single_action_space, n)
         self.observation_space = batch_space(self.single_observation_space, n)
         self._copies = Copies(
@@ -178,19 +190,33 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
         rewards, expected, counts, levels = step_copies(
             *self._copies,
             actions,
-            model.means,
-            model.gate,
             model.memory.kind,
             model.memory.ticks,
-            *scenario.reward,
-            scenario.resample,
+            scenario.reward.family,
+            scenario.reward.parameter,
+            *self._people,
         )
         if model.fallback is not None:
             rewards[actions == model.n_items] = expected[actions == model.n_items] = model.fallback
+        if self._past_rewards:
+            self._past_rewards.add(np.arange(self.num_envs), actions, levels, rewards)
         columns = {"expected_reward": expected, "count": counts}
         if model.memory.kind != COUNT:
             columns["level"] = levels
         return rewards, columns if quits is None else columns | {"quit": quits}
+
+    @functools.cached_property
+    def _people(self) -> People:
+        model, drawn = self._scenario.model, self._scenario.population
+        people = People(model.means, model.gate)
+        if self._scenario.resample and drawn.mean_range is not None:
+            low, high = drawn.mean_range
+            people = people._replace(draws_means=True, lowest_mean=low, highest_mean=high)
+        if self._scenario.resample and drawn.gates is not None:
+            gates = drawn.gates.copy()
+            gates.flags.writeable = False  # as a model's is, so that one compiled form serves both
+            people = people._replace(gates=gates, draws_gates=True, per_arm=drawn.per_arm)
+        return people
 
     def _draw_quits(self, chances: Floats, actions: Ints) -> Any:
         """Before the step. It cuts short the stays of those who quit."""
@@ -201,8 +227,11 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
         self._stays[quits] = rounds[quits] + 1
         return quits
 
-    def _observe(self) -> Any:
-        return self._encoding(self._copies.histories.astype(np.int64))
+    def _observe(self, copies: Any = _ALL) -> Any:
+        histories = self._copies.histories[copies].astype(np.int64)
+        if self._past_rewards:
+            return self._past_rewards.observe(copies, histories, self._copies.rounds[copies])
+        return self._encoding(histories)
 
     def _restart(self, mask: Any) -> None:
         self._start(mask, _draws.next_keys(self._copies.keys[mask]))
@@ -212,11 +241,13 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
         self._copies.histories[mask] = self._scenario.model.n_arms
         self._stays[mask] = _draws.stays(self._scenario, keys)
         self._ended = self._ended & ~mask
+        if self._past_rewards:
+            self._past_rewards.forget(mask)
 
     def _final_infos(self, columns: dict[str, Any], ended: Any) -> dict[str, Any]:
         """Same-step autoreset: the last observation and info move into `final_*` keys."""
         final = np.full(self.num_envs, None, object)
-        last = self._encoding(self._copies.histories[ended].astype(np.int64))
+        last = self._observe(ended)
         final[ended] = np.fromiter(last, object, len(last))
         return {
             "final_obs": final,
@@ -280,13 +311,17 @@ def step_copies(
     histories: Any,
     scratch: Stream,
     actions: Ints,
-    means: Floats,
-    gates: Floats,
     memory_kind: int,
     ticks: Ints,
     family: int,
     parameter: float,
-    resample: bool,
+    means: Floats,
+    gates: Floats,
+    draws_means: bool,
+    lowest_mean: float,
+    highest_mean: float,
+    draws_gates: bool,
+    per_arm: bool,
 ) -> tuple[Floats, Floats, Ints, Ints]:
     """`PrimingEnv.step` for each copy: the rewards, expected rewards, counts and levels.
 
@@ -304,8 +339,14 @@ def step_copies(
 
     for copy in range(n):
         action, key = np.uint64(actions[copy]), keys[copy]  # unsigned indices need no wrapping
-        mean = uniform_at(key, MEANS_AT + actions[copy]) if resample else means[action]
-        gate = gates[action, np.uint64(levels[copy])]
+        mean, curve = means[action], action
+        if draws_means:  # as `_draws.resampled_model` does
+            place = uniform_at(key, MEANS_AT + actions[copy])
+            mean = lowest_mean + (highest_mean - lowest_mean) * place
+        if draws_gates:
+            place = uniform_at(key, GATES_AT + (actions[copy] if per_arm else 0))
+            curve = np.uint64(place * len(gates))
+        gate = gates[curve, np.uint64(levels[copy])]
         rewards[copy] = draw_reward(law, mean, gate, key, rounds[copy], scratch)
         expected[copy] = mean * gate
         rounds[copy] += 1

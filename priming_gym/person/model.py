@@ -58,7 +58,7 @@ class Model(Versioned):
         gate = _checked_gate(gate, len(means))
         memory = Memory.of(memory, gate.shape[1] - 1)
         if expected_wear_in is None:
-            expected_wear_in = _wear_in_of(gate) if memory.is_sum else 0
+            expected_wear_in = wear_in_of(gate, memory)
         gate = np.broadcast_to(gate, (len(means), gate.shape[1]))
         names = _checked_names(arm_names, len(means))
         if fallback is not None:
@@ -183,7 +183,10 @@ def _checked_names(names: Any, n_arms: int) -> tuple[str, ...]:
     return tuple(map(str, names))
 
 
-def _wear_in_of(gate: Floats) -> float:
+def wear_in_of(gate: Floats, memory: Memory) -> float:
+    """The default `expected_wear_in`, from `[curve, level]`."""
+    if not memory.is_sum:
+        return 0.0
     peak = gate.max(axis=1, keepdims=True)
     before_peak = np.arange(gate.shape[1]) < gate.argmax(axis=1)[:, None]
     return float(((1 - gate / np.where(peak > 0, peak, 1)) * before_peak).sum(axis=1).max())

@@ -1,5 +1,6 @@
 """From a preset or a TOML file, plus overrides, to one checked scenario."""
 
+import functools
 import os
 import shlex
 import warnings
@@ -14,9 +15,11 @@ from priming_gym.person.distributions import RewardLaw, parse_reward, priming_ga
 from priming_gym.person.evidence import Evidence
 from priming_gym.person.limits import checked_means
 from priming_gym.person.memory import Memory
-from priming_gym.person.model import Model, arguments_of
+from priming_gym.person.model import Model, arguments_of, wear_in_of
+from priming_gym.person.population import Population
 from priming_gym.person.presets import PRESETS
 from priming_gym.person.stay import Stay
+from priming_gym.person.tasks import TASKS_BY_ID
 from priming_gym.support import checks as check
 from priming_gym.support.files import read_toml
 from priming_gym.support.forms import is_off, json_form
@@ -48,6 +51,7 @@ DEFAULTS: dict[str, Any] = {
     "fallback": None,
     "quit": None,
 }
+_NAMED = PRESETS | {id: task.arguments | {"resample": True} for id, task in TASKS_BY_ID.items()}
 _LISTED_IF_SET = ("fallback", "quit")  # so that stored runs without them keep their ids
 
 
@@ -65,6 +69,10 @@ class Scenario(Versioned):
     stay: Stay | None
     evidence: Evidence | None = None  # a fitted file's, unless an override changed the person
     reward_scale: float = 1.0  # what a reward of 1 is worth in the unit of a fitted log
+
+    @functools.cached_property
+    def population(self) -> Population:
+        return Population.of(self.arguments["means"], self.arguments["gate"])
 
     @property
     def lifetime(self) -> Stay | None:
@@ -86,8 +94,8 @@ def load_scenario(
         )
     if scenario is None:
         scenario = DEFAULT_SCENARIO
-    if isinstance(scenario, str) and scenario in PRESETS:
-        return _build(_override(DEFAULTS | PRESETS[scenario], overrides))
+    if isinstance(scenario, str) and scenario in _NAMED:
+        return _build(_override(DEFAULTS | _NAMED[scenario], overrides))
     if isinstance(scenario, Model):
         return _build(_override(_override(DEFAULTS, _arguments_of(scenario)), overrides))
     if isinstance(scenario, Scenario):
@@ -97,12 +105,12 @@ def load_scenario(
     stored = read_toml(path, FORMAT_VERSION)
     try:
         preset = stored.pop("scenario", DEFAULT_SCENARIO)
-        if not isinstance(preset, str) or preset not in PRESETS:
-            raise check.unknown("preset", preset, PRESETS)
+        if not isinstance(preset, str) or preset not in _NAMED:
+            raise check.unknown("preset", preset, _NAMED)
         _refuse_misplaced(stored)
         table = stored.pop("evidence", None)
         scale = check.number("reward_scale", stored.pop("reward_scale", 1.0), 1e-300)
-        as_stored = _override(DEFAULTS | PRESETS[preset], stored)
+        as_stored = _override(DEFAULTS | _NAMED[preset], stored)
         loaded = replace(_build(_override(as_stored, overrides)), reward_scale=scale)
         if table is None:
             return loaded
@@ -186,7 +194,7 @@ def _override(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]
                 "give both wear_in and wear_out, or another gate"
             )
         displaced["gate"] = None
-    if given.get("means") is not None:
+    if not isinstance(given.get("means"), str | None):
         displaced["n_arms"] = None
     merged = base | displaced | given
     if merged["window"] is None and "window" not in given:
@@ -199,7 +207,8 @@ def _override(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]
 
 
 def _curve_length(gate: Any) -> int:
-    length = check.probabilities("gate", gate).shape[-1]
+    choices = Population.of(None, gate).gates
+    length = (check.probabilities("gate", gate) if choices is None else choices).shape[-1]
     return check.whole_number("the length of gate (window + 1)", length, 2, limits.MAX_WINDOW + 1)
 
 
@@ -213,8 +222,9 @@ def _build(given: dict[str, Any]) -> Scenario:
     count_current = check.flag("count_current", given["count_current"])
     reward, memory = parse_reward(given["reward"]), Memory.of(given["memory"], window)
     stay = None if is_off(given["stay"]) else Stay.of(given["stay"])
-    means = _means(given, seed or 0)
-    if resample and given["means"] is not None:
+    population = Population.of(given["means"], given["gate"])
+    means = _given_means(given, population)
+    if resample and not population.is_drawn:
         raise ValueError("resample=True draws new means at each reset: drop it, or drop means")
 
     gate, expected_wear_in = given["gate"], None
@@ -233,23 +243,29 @@ def _build(given: dict[str, Any]) -> Scenario:
             f"gate has {length} levels, which does not fit window={window}: "
             f"give {window + 1} (for the levels 0..{window}), or window={length - 1}"
         )
+    if population.gates is not None:
+        # Agents are told the wear-in, so it is that of the slowest curve and not of this person.
+        gate, expected_wear_in = population.gates[0], wear_in_of(population.gates, memory)
     unset = [key for key in _LISTED_IF_SET if given[key] is None or given[key] == "none"]
     given = {key: value for key, value in given.items() if key not in unset}
     more = given.get("fallback"), given.get("quit")
     model = Model(means, gate, given["arm_names"], expected_wear_in, memory, *more)
+    if population.is_drawn:
+        model = population.person(model, *np.random.default_rng(seed or 0).random((2, len(means))))
     exact = {"n_arms": model.n_items, "window": window, "horizon": horizon, "instance_seed": seed}
     return Scenario(given | exact, model, horizon, resample, reward, stay)
 
 
-def _means(given: dict[str, Any], instance_seed: int) -> check.Floats:
-    n_arms = given["n_arms"]
+def _given_means(given: dict[str, Any], population: Population) -> check.Floats:
+    """Zeros stand for those that are to be drawn."""
+    n_arms, are_drawn = given["n_arms"], population.mean_range is not None
     if n_arms is not None:
-        n_arms = check.whole_number("n_arms", n_arms, 1 if given["means"] else 2, limits.MAX_ARMS)
-    if given["means"] is None:
+        n_arms = check.whole_number("n_arms", n_arms, 2 if are_drawn else 1, limits.MAX_ARMS)
+    if are_drawn:
         if n_arms is None and isinstance(given["arm_names"], list):
             named = len(given["arm_names"])
             n_arms = check.whole_number("the number of arm_names", named, 2, limits.MAX_ARMS)
-        return np.random.default_rng(instance_seed).random(n_arms or DEFAULT_ARMS)
+        return np.zeros(n_arms or DEFAULT_ARMS)
     means = checked_means(given["means"])
     if n_arms not in (None, len(means)):
         raise ValueError(

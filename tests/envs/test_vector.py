@@ -10,6 +10,9 @@ from gymnasium.wrappers import vector
 
 from priming_gym.vector import PrimingVectorEnv
 
+CURVES = [[1, 0.5, 0.2], [0.1, 1, 0.3], [0.4, 0.6, 1]]
+EACH_ARM = {"gate": {"one_of": CURVES, "per_arm": True}, "resample": True}
+
 
 def native_and_sync(mode=AutoresetMode.NEXT_STEP, **arguments):
     arguments = {"num_envs": 3, "n_arms": 4, "horizon": 13} | arguments
@@ -31,14 +34,23 @@ def native_and_sync(mode=AutoresetMode.NEXT_STEP, **arguments):
         (3, {"stay": "geometric(5)", "memory": "decay(2)", "observation": "one-hot"}),
         (4, {"stay": {"pmf": [0, 0.5, 0.5]}, "memory": "recency", "gate": [0.1, 0.5, 1]}),
         (5, {"stay": 13, "reward": "normal(0.2)", "observation": "counts"}),
+        (6, {"gate": {"one_of": CURVES}, "resample": True, "observation": "statistics"}),
+        (7, EACH_ARM | {"memory": "recency", "stay": "geometric(5)", "observation": "statistics"}),
+        (8, EACH_ARM | {"means": [0.1, 0.5, 0.9], "n_arms": 3, "fallback": 0.2, "quit": 0.1}),
+        (9, EACH_ARM | {"means": "uniform(0.2,0.3)", "observation": "last-reward"}),
     ],
 )
 def test_same_trajectories_as_sync(mode, seed, arguments):
     envs = native_and_sync(mode, **arguments)
 
     def both(call):
-        ours, theirs = map(call, envs)
+        (*ours, infos), (*theirs, their_infos) = map(call, envs)
         assert data_equivalence(ours, theirs, exact=True)
+        # A single env's reset gives a blank info, where the native env has no entry.
+        for key in their_infos.keys() - infos.keys():
+            assert key.startswith("_") or not their_infos[key].any()
+        for key in (key for key in infos if not key.startswith("_")):
+            assert data_equivalence(infos[key], their_infos[key], exact=True)
         return ours
 
     both(lambda env: env.reset(seed=seed))
@@ -49,6 +61,16 @@ def test_same_trajectories_as_sync(mode, seed, arguments):
         if t == 20:  # from here on the copies are out of step
             mask = np.array([True, False, True])
             both(lambda env, mask=mask: env.reset(seed=[3, 4, None], options={"reset_mask": mask}))
+
+
+def test_a_reset_step_is_no_impression():
+    envs = gym.make_vec("Priming-v0", 2, horizon=3, stay={"pmf": [0, 0.5, 0, 0.5]})
+    assert envs.reset(seed=0)[1] == {}
+    ended = np.zeros(2, bool)
+    for _ in range(20):
+        *_, terminated, truncated, infos = envs.step(np.zeros(2, int))
+        assert (infos.get("_expected_reward", False) == ~ended).all()
+        ended = terminated | truncated
 
 
 @pytest.mark.parametrize(
