@@ -7,7 +7,7 @@ import numpy as np
 
 from priming_agents.base import CompiledAgent, Rule
 from priming_gym.person.limits import arm_indices
-from priming_gym.support.checks import Ints
+from priming_gym.support.checks import Ints, whole_number
 from priming_gym.support.jit import inlined
 from priming_gym.support.random import Stream, below, new_stream
 
@@ -20,6 +20,7 @@ class Choices(NamedTuple):
 class Cycle(NamedTuple):
     arms: Ints  # [position]
     position: Ints  # [1]
+    repeat_from: int = 0
 
 
 @inlined
@@ -40,7 +41,7 @@ def _current(state: Cycle) -> int:
 @inlined
 def _move_on(state: Cycle, action: int, reward: float) -> None:
     after = state.position[0] + 1
-    state.position[0] = after if after < len(state.arms) else 0
+    state.position[0] = after if after < len(state.arms) else state.repeat_from
 
 
 class UniformRandom(CompiledAgent):
@@ -58,14 +59,16 @@ class UniformRandom(CompiledAgent):
 
 
 class Schedule(CompiledAgent):
-    """Plays `cycle` over and over."""
+    """Plays `cycle`, and then `cycle[repeat_from:]` over and over."""
 
     _state: Cycle
     _rule = Rule.of(_current, _move_on)
 
-    def __init__(self, n_arms: int, cycle: Sequence[int]) -> None:
+    def __init__(self, n_arms: int, cycle: Sequence[int], repeat_from: int = 0) -> None:
         super().__init__(n_arms)
-        self._state = Cycle(arm_indices("cycle", cycle, self.n_arms), np.zeros(1, np.int64))
+        arms = arm_indices("cycle", cycle, self.n_arms)
+        repeat_from = whole_number("repeat_from", repeat_from, 0, len(arms) - 1)
+        self._state = Cycle(arms, np.zeros(1, np.int64), repeat_from)
 
     def reset(self) -> None:
         """A new episode starts the cycle again."""

@@ -113,7 +113,7 @@ def follow(benchmark: Benchmark, seed: int | None = None) -> Agent:
     """An agent that plays a benchmark policy. Unlike those from `make`, it knows the person."""
     if benchmark.by_coin:
         return UniformRandom(benchmark.model.n_arms, arms=benchmark.arms, seed=seed)
-    return Schedule(benchmark.model.n_arms, benchmark.arms)
+    return Schedule(benchmark.model.n_arms, benchmark.arms, benchmark.repeat_from)
 
 
 def _build(name: str, kind: Any, known: dict[str, Any], options: dict[str, Any]) -> Any:

@@ -12,17 +12,21 @@ from priming_gym.person.limits import MAX_HORIZON
 from priming_gym.person.memory import COUNT, HALF_UP, RECENCY, TICK_BITS, Memory
 from priming_gym.person.model import Model, refuse_quitting
 from priming_gym.planning.rotations import solve
+from priming_gym.planning.rules import greedy
+from priming_gym.planning.value import ArmSequence
 from priming_gym.support.checks import Floats, Ints, shown, unknown
 
-BENCHMARKS = ("optimal", "paper", "best-arm", "coin", "alternate")
+BENCHMARKS = ("optimal", "paper", "best-arm", "coin", "alternate", "greedy")
 
 _MOST_SUMS = 1 << 16
+_LONGEST_GREEDY = 50_000  # rounds in which it is followed, to find where it repeats
 _REGRET = "regret against a rotation"
 
 
 @dataclass(frozen=True)
 class Benchmark:
-    """A policy that knows the person: it repeats `arms` in turn, or tosses a coin between two.
+    """A policy that knows the person: it plays `arms` and then repeats `arms[repeat_from:]`, or
+    it picks among `arms` at random, `by_coin`.
 
     `proven` is false only for an optimal schedule that the solver could not prove optimal.
     """
@@ -32,6 +36,7 @@ class Benchmark:
     arms: tuple[int, ...]
     by_coin: bool = False
     proven: bool = True
+    repeat_from: int = 0
 
     def __post_init__(self) -> None:
         refuse_quitting(self.model, _REGRET)
@@ -39,7 +44,7 @@ class Benchmark:
     @property
     def gain(self) -> float:
         """The long-run reward per round."""
-        return float(self._per_round(self.model.values)[self.model.window :].mean())
+        return float(self._per_round(self.model.values)[self._settled :].mean())
 
     def expected_reward(self, rounds: ArrayLike) -> Any:
         """The exact expected total over the first `rounds` rounds, from an empty history."""
@@ -54,13 +59,18 @@ class Benchmark:
 
     def total_of(self, table: Floats, rounds: Any) -> Any:
         """The expected sum of `table[arm, level]` over the first `rounds` plays."""
-        window = self.model.window
+        settled = self._settled
         running = np.concatenate([[0], np.cumsum(self._per_round(table))])
-        laps, rest = np.divmod(np.maximum(rounds - window, 0), len(running) - 1 - window)
-        return running[np.minimum(rounds, window) + rest] + laps * (running[-1] - running[window])
+        laps, rest = np.divmod(np.maximum(rounds - settled, 0), len(running) - 1 - settled)
+        return running[np.minimum(rounds, settled) + rest] + laps * (running[-1] - running[settled])
+
+    @property
+    def _settled(self) -> int:
+        """The round from which the levels repeat."""
+        return self.repeat_from + self.model.window
 
     def _per_round(self, table: Floats) -> Floats:
-        """For the first `window` rounds, and then one period of the steady state."""
+        """For the rounds until it has settled, and then one period of the steady state."""
         if self.by_coin:
             return self._coin_chances @ table[list(self.arms)].mean(axis=0)
         return table[self._plays]
@@ -68,18 +78,20 @@ class Benchmark:
     @functools.cached_property
     def _plays(self) -> tuple[Ints, Ints]:
         """The cycle's arm and its level in each of those rounds."""
-        actions = np.resize(self.arms, self.model.window + len(self.arms))
+        sequence = ArmSequence(np.array(self.arms), self.repeat_from)
+        actions = sequence.first(self._settled + sequence.period)
         return actions, self.model.memory.levels_along(actions)
 
     @functools.cached_property
     def _coin_chances(self) -> Floats:
         """`[round, level]`, for the first `window + 1` rounds."""
-        return np.array(list(_coin_levels(self.model.memory)))
+        return np.array(list(_coin_levels(self.model.memory, 1 / len(self.arms))))
 
 
 def benchmark(model: Model, name: str = "optimal") -> Benchmark:
     """One of "optimal" (the solver's schedule), "best-arm", "coin" or "alternate" (both between
-    the two highest means), or "paper": the best arm if nothing wears out, else the coin.
+    the two highest means), "paper" (the best arm if nothing wears out, else the coin), or "greedy"
+    (whatever pays most now, and of arms that tie, the first).
 
     >>> model = gym.make("Priming-v0", means=[0.9, 0.8, 0.7]).unwrapped.model
     >>> round(benchmark(model, "paper").gain, 6)
@@ -91,6 +103,14 @@ def benchmark(model: Model, name: str = "optimal") -> Benchmark:
     if name == "optimal":
         plan = _solve_once(model)
         return Benchmark(model, name, plan.cycle, proven=plan.exact)
+    if name == "greedy":
+        arms, repeat_from = greedy(model, _LONGEST_GREEDY)
+        if len(arms) == _LONGEST_GREEDY:
+            raise ValueError(
+                f"greedy has not begun to repeat after {_LONGEST_GREEDY:,} rounds, so it has no "
+                "exact value for this model: use another benchmark, or a shorter window"
+            )
+        return Benchmark(model, name, tuple(arms.tolist()), repeat_from=repeat_from)
     if name == "paper":
         name = (
             "coin" if (np.diff(model.memory.by_exposure(model.gate)) < -1e-12).any() else "best-arm"
@@ -99,20 +119,20 @@ def benchmark(model: Model, name: str = "optimal") -> Benchmark:
     return Benchmark(model, name, tuple(ranked[: 1 if name == "best-arm" else 2]), name == "coin")
 
 
-def _coin_levels(memory: Memory) -> Iterator[Any]:
-    """The chance of each level, for an arm that has won each of 0, 1, ... `N` tosses or not."""
+def _coin_levels(memory: Memory, chance: float) -> Iterator[Any]:
+    """The chance of each level after 0, 1, ... `N` rounds, for an arm with `chance` in each."""
     window = memory.window
     if memory.is_sum:
-        yield from _coin_sums(memory)
+        yield from _coin_sums(memory, chance)
     elif memory.kind == RECENCY:
         for past in range(window + 1):
-            rests = 0.5 ** np.arange(1, past + 1)
-            yield np.concatenate([rests, np.zeros(window - past), [0.5**past]])
+            rests = chance * (1 - chance) ** np.arange(past)
+            yield np.concatenate([rests, np.zeros(window - past), [(1 - chance) ** past]])
     else:
         raise ValueError(f'the benchmark "coin" has no value under memory="{memory}": use another')
 
 
-def _coin_sums(memory: Memory) -> Iterator[Any]:
+def _coin_sums(memory: Memory, chance: float) -> Iterator[Any]:
     """Weighted sums are exact while they are few. Past that, near-equal ones are merged."""
     window = memory.window
     sums = np.array([HALF_UP])
@@ -120,7 +140,7 @@ def _coin_sums(memory: Memory) -> Iterator[Any]:
     grain = max((window << TICK_BITS) // _MOST_SUMS, 1)
     yield np.bincount(sums >> TICK_BITS, chances, window + 1)
     for ticks in memory.ticks:
-        sums, chances = np.append(sums, sums + ticks), np.tile(chances / 2, 2)
+        sums, chances = np.append(sums, sums + ticks), np.kron([1 - chance, chance], chances)
         if memory.kind == COUNT:
             chances = np.bincount(sums >> TICK_BITS, chances)
             sums = HALF_UP + (np.arange(len(chances)) << TICK_BITS)

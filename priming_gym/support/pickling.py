@@ -51,9 +51,14 @@ def _as_dicts(owner: type, fields: dict[str, Any]) -> dict[str, Any]:
 def _as_tuples(owner: type, fields: dict[str, Any]) -> dict[str, Any]:
     converted = dict(fields)
     for name, kind in _tuple_fields(owner):
-        if isinstance(value := fields.get(name), dict) and value.keys() == set(kind._fields):
+        if isinstance(value := fields.get(name), dict) and _has_fields_of(kind, value):
             converted[name] = kind(**_as_tuples(kind, value))
     return converted
+
+
+def _has_fields_of(kind: Any, stored: dict[str, Any]) -> bool:
+    """It may lack those that have a default, which a later release can have added."""
+    return {*kind._fields} - {*kind._field_defaults} <= stored.keys() <= {*kind._fields}
 
 
 def _tuple_fields(owner: type) -> list[tuple[str, Any]]:

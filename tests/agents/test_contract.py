@@ -88,7 +88,7 @@ def test_ties_break_evenly(name):
     assert np.bincount(firsts) == pytest.approx([100] * 4, abs=30)
 
 
-@pytest.mark.parametrize("name", ["optimal", "best-arm", "alternate", "coin"])
+@pytest.mark.parametrize("name", ["optimal", "best-arm", "alternate", "coin", "greedy"])
 def test_benchmark_policies_earn_what_they_state(name):
     env = gym.make("Priming-v0", horizon=50_000)
     policy = priming_gym.benchmark(env.unwrapped.model, name)

@@ -178,6 +178,19 @@ def test_benchmarks_from_an_empty_history(seed, kind):
         assert policy.expected_reward(range(10)) == pytest.approx([0, *expected])
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("kind", KINDS)
+def test_greedy_shows_what_pays_most_now(seed, kind):
+    model, actions = random_model(seed, kind), []
+    for _ in range(80):
+        pays = [
+            model.values[arm, literal_level(model, actions, arm)] for arm in range(model.n_arms)
+        ]
+        actions.append(int(np.argmax(pays)))
+    expected = np.cumsum(rewards_of(model, actions))
+    assert benchmark(model, "greedy").expected_reward(range(1, 81)) == pytest.approx(expected)
+
+
 def test_the_papers_benchmark_depends_on_wear_out():
     names = [benchmark(PrimingEnv(name).model, "paper").name for name in ("wear-in", "wear-in-out")]
     assert names == ["best-arm", "coin"]
