@@ -1,6 +1,6 @@
-"""The RL baselines under both protocols: the tables of docs/rl.md.
+"""The RL agents on one person, learning online or trained beforehand: tables of docs/rl.md.
 
-Arguments choose among the tables: online, trained and others.
+Arguments choose among the tables: online and trained.
 """
 
 import sys
@@ -14,9 +14,8 @@ from common.measuring import print_markdown
 from priming_bench._results.metrics import with_margin
 
 PRESETS = ["wear-in", "wear-in-out"]
-BUDGETS = {"ppo": 500_000, "dqn": 500_000, "recurrent-ppo": 500_000}
 AUDIENCE = {"means": [0.1, 0.07, 0.05, 0.02], "stay": "geometric(8)", "impressions": 100_000}
-OTHERS: dict[str, dict[str, Any]] = {
+PEOPLE: dict[str, dict[str, Any]] = {
     "`recovering-logistic`": {"scenario": "recovering-logistic"},
     "`recovering-gamma`": {"scenario": "recovering-gamma"},
     "`last-switch`": {"scenario": "last-switch"},
@@ -26,24 +25,13 @@ OTHERS: dict[str, dict[str, Any]] = {
 
 
 def online() -> Iterator[list[str]]:
-    for agent in [*BUDGETS, "thompson", "rotation-ts"]:
+    for agent in ["ppo", "dqn", "recurrent-ppo", "thompson", "rotation-ts"]:
         runs = (priming_bench.compare(preset, agent, runs=10).rows() for preset in PRESETS)
         yield [f"`{agent}`", *(with_margin([row["regret"] for row in rows]) for rows in runs)]
 
 
 def trained() -> Iterator[list[str]]:
-    for agent, steps in BUDGETS.items():
-        cells, slowest = [], 0.0
-        for preset in PRESETS:
-            rows = priming_bench.compare(preset, f"{agent}(train_steps={steps})", runs=5).rows()
-            shares = [row["share"] for row in rows]
-            cells.append(f"{np.mean(shares):.1%} ({min(shares):.1%})")
-            slowest = max(slowest, *(row["seconds"] for row in rows))
-        yield [f"`{agent}`", f"{steps:,}", *cells, f"{slowest:.0f} s"]
-
-
-def others() -> Iterator[list[str]]:
-    for name, scenario in OTHERS.items():
+    for name, scenario in PEOPLE.items():
         rows = priming_bench.compare(agents="ppo(train_steps=500000)", runs=2, **scenario).rows()
         shares = [row["share"] for row in rows]
         yield [name, f"{np.mean(shares):.1%} ({min(shares):.1%})"]
@@ -52,8 +40,7 @@ def others() -> Iterator[list[str]]:
 if __name__ == "__main__":
     tables = {
         "online": (["agent", *PRESETS], online),
-        "trained": (["agent", "steps", *PRESETS, "slowest run"], trained),
-        "others": (["scenario", "share"], others),
+        "trained": (["scenario", "share of the optimum"], trained),
     }
     for header, rows in (tables[name] for name in sys.argv[1:] or tables):
         print_markdown(header, rows())

@@ -147,6 +147,23 @@ def one_core() -> Iterator[Row]:
         yield pair(what, (python_loop(agent), STEPS), cartpole, 1 / 2)
     ours, theirs = ((episode(agent, 100_000), 100_000) for agent in ("rotation-ts", "thompson"))
     yield pair("`run` of 100,000, `rotation-ts` / `thompson`", ours, theirs, 3)
+    yield from map(training, ["Priming/Thresholds-v0", "Priming/WearInOut-v0"])
+
+
+def training(task: str) -> Row:
+    from priming_agents import rl
+
+    envs: Any = gym.make_vec(task, 128, autoreset_mode="SameStep", max_episode_steps=200)
+    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(256, 128))
+    envs.reset(seed=0)
+    stepped, trained = best_times(
+        lambda: [envs.step(batch)[1] for batch in actions],
+        lambda: rl.train("ppo", gym.make(task), actions.size, seed=0),
+        repeats=2,
+    )
+    share, measured = stepped / trained, f"{stepped:.2f} s / {trained:.2f} s"
+    what = f"the vector env / all of `ppo`'s training, on `{task}`"
+    return what, measured, f"{share:.0%} of the time", "under 15%", share < 0.15
 
 
 def whole_processes(folder: Path) -> Iterator[Row]:

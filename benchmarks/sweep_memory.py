@@ -12,8 +12,8 @@ from pathlib import Path
 from unittest import mock
 
 from common.measuring import in_fresh_process, print_markdown
+from priming_bench._jobs.execute import run_job
 from priming_bench._jobs.job import MOST_JOBS
-from priming_bench._jobs.measure import run_job
 from priming_bench._recipes.recipe import Search
 from priming_bench._results.record import Failure
 from priming_bench._results.store import RunStore

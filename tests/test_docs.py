@@ -9,6 +9,7 @@ import shlex
 import shutil
 import sys
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -17,13 +18,14 @@ import pytest
 import priming_agents
 import priming_bench
 import priming_gym
+from priming_gym.person.tasks import TASKS_BY_ID
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PACKAGES = {package.__name__: package for package in (priming_gym, priming_agents, priming_bench)}
 
-# They take minutes. test_report.py and test_rl.py run the same at a small size.
-TOO_LONG = ("priming-gym reproduce", "train_steps=")
+# They take minutes. Other tests run the same at a small size.
+TOO_LONG = ("priming-gym reproduce", "priming-gym suite", "train_steps=")
 
 
 @pytest.mark.slow
@@ -86,15 +88,18 @@ def test_docstrings(package):
 
 @pytest.mark.slow
 def test_the_training_script(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["train_your_own.py", "8192"])
-    names = runpy.run_path(str(ROOT / "examples/train_your_own.py"), run_name="__main__")
-    env = gym.make("Priming-v0", **names["PERSON"])
-    observation, earned = env.reset(seed=0)[0], 0.0
-    for _ in range(5000):
-        observation, *_, info = env.step(
-            names["policy"].predict(observation, deterministic=True)[0]
-        )
-        earned += info["expected_reward"]
-    share = earned / (5000 * priming_gym.solve(env.unwrapped.model).gain)
-    assert float(capsys.readouterr().out.split("%")[0]) == pytest.approx(100 * share, abs=0.2)
-    assert names["policy"].num_timesteps == 8192
+    monkeypatch.setattr(priming_bench, "suite", partial(priming_bench.suite, people=10, workers=1))
+    monkeypatch.setattr(sys, "argv", ["train_your_own.py", "40000"])
+    runpy.run_path(str(ROOT / "examples/train_your_own.py"), run_name="__main__")
+    score = re.search(r"train +40,000 steps +1 +(\S+)", capsys.readouterr().out)[1]
+    assert float(score) > 0.1
+
+
+def test_the_suites_page_has_the_tasks_and_the_stored_baselines():
+    page = (ROOT / "docs/suite.md").read_text()
+    for task in TASKS_BY_ID.values():
+        env = gym.make(task.id)
+        sizes = f"{env.action_space.n} | {env.horizon:,} | {task.people}"
+        assert f"| `{task.id}` | {task.description} | {sizes} |" in page
+    table = priming_bench.SuiteResults([], list(TASKS_BY_ID.values())).table()
+    assert table.replace(" (baseline)", "") in page

@@ -4,17 +4,38 @@ import hashlib
 from typing import Any, NamedTuple
 
 from priming_gym import Model
+from priming_gym.person.scenario import Scenario
+
+OTHER_PERSON = (
+    "{} was trained on other means, gates or memory than these. To score it on its own person, "
+    "give the arguments of the env that it trained on."
+)
 
 
 class TrainedOn(NamedTuple):
     instance_seed: int
-    digest: str  # empty if it is not known
+    digest: str  # empty if it is not known, or if it met many people
+    is_recorded: bool  # False for a model that says nothing of its training
 
     @classmethod
     def of(cls, network: Any) -> "TrainedOn":
-        """From an SB3 model, on which `train` leaves these attributes."""
-        seed = getattr(network, "priming_instance_seed", 0)
-        return cls(seed, getattr(network, "priming_digest", ""))
+        """From an SB3 model that may have been given `attributes_for` its scenario."""
+        seed = getattr(network, "priming_instance_seed", None)
+        return cls(seed or 0, getattr(network, "priming_digest", ""), seed is not None)
+
+    def differs_from(self, scenario: Scenario) -> bool:
+        """Whether it knows one person, and will meet another."""
+        is_same = not scenario.resample and self.digest == digest_of_pays(scenario.model)
+        return bool(self.digest) and not is_same
+
+    @staticmethod
+    def attributes_for(scenario: Scenario | None) -> dict[str, Any]:
+        """To set on an SB3 model, which saves them with it."""
+        seed = scenario and scenario.arguments["instance_seed"]
+        attributes: dict[str, Any] = {"priming_instance_seed": seed or 0}
+        if scenario and not scenario.resample:
+            attributes["priming_digest"] = digest_of_pays(scenario.model)
+        return attributes
 
 
 def digest_of_pays(model: Model) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from common.suite_scenarios import Arguments, Draw
+from common.count_scenarios import Arguments, Draw
 
 
 def _paying(pays: Any, memory: Any, **more: Any) -> Arguments:

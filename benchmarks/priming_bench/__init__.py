@@ -7,6 +7,8 @@ from priming_bench._runs.audience import AudienceTrace, run_audience
 from priming_bench._runs.episode import Trace, run
 from priming_bench._studies.compare import compare
 from priming_bench._studies.sweep import sweep
+from priming_bench._suite import suite
+from priming_bench._suite.results import SuiteResults
 from priming_gym.logs import Fit, fit
 
 __all__ = [
@@ -14,6 +16,7 @@ __all__ = [
     "Fit",
     "Results",
     "RunError",
+    "SuiteResults",
     "Trace",
     "compare",
     "fit",
@@ -21,5 +24,6 @@ __all__ = [
     "report",
     "run",
     "run_audience",
+    "suite",
     "sweep",
 ]

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from priming_bench._report import write_up
-from priming_bench._report.files import PAGE, check_page, is_page
+from priming_bench._report.files import PAGE, check_files, is_page
 from priming_bench._results.results import Results
 from priming_bench._results.store import load_results
 from priming_gym import Advice, plan
@@ -35,7 +35,7 @@ def report(
         if out is None:
             raise ValueError('report needs somewhere to write: pass out=, such as "advice.html"')
         page = _page_in(out, "advice.html")
-        check_page(page, overwrite)
+        check_files([page], overwrite)
         return _advice_page(results, page)
     if not isinstance(results, Results | str | os.PathLike):
         raise TypeError(
@@ -46,7 +46,7 @@ def report(
         source = Path(results)
         if source.suffix.lower() == ".toml" and not source.is_dir():
             page = _page_in(out or source.parent, f"{source.stem}.html")
-            check_page(page, overwrite)  # before the plan, which can take seconds
+            check_files([page], overwrite)  # before the plan, which can take seconds
             return _advice_page(plan(source, fallback=fallback), page, source)
         refuse_a_log(source, "results or a scenario")
         out = out or (source.parent if source.is_file() else source)

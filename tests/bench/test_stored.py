@@ -197,6 +197,13 @@ def test_deep_nesting_gets_one_line(tmp_path, command, depth):
         assert (done.returncode, len(done.stderr.splitlines())) == (2, 1), arguments[:2]
 
 
+def test_a_file_of_format_4_still_opens(tmp_path):
+    """Never regenerate it. It has a run of the suite, whose people's gates are drawn."""
+    (record,) = load_results(FORMATS / "results-v4.json").records
+    assert record["held_out"]["scores"] == pytest.approx([0.058139, -0.115379, 0.078102], abs=1e-6)
+    assert report(FORMATS / "results-v4.json", tmp_path).exists()
+
+
 def test_a_file_of_format_3_still_opens(tmp_path):
     """Never regenerate it. It has two envs of a user's, with and without a benchmark, and ours."""
     results = load_results(FORMATS / "results-v3.json")

@@ -253,6 +253,6 @@ def test_version_1_files_still_open_and_newer_ones_are_refused(tmp_path):
     assert priming_bench.report(formats / "results-v1.json", tmp_path).exists()
     (again,) = sweep(formats / "sweep-v1.toml", tmp_path / "again", workers=1).summary()
     assert again["regret"] == pytest.approx(0.8)
-    (tmp_path / "results.json").write_text('{"format_version": 4}')
-    with pytest.raises(ValueError, match="format_version 4.*upgrade"):
+    (tmp_path / "results.json").write_text('{"format_version": 5}')
+    with pytest.raises(ValueError, match="format_version 5.*upgrade"):
         load_results(tmp_path)

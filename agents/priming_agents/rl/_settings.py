@@ -1,4 +1,5 @@
-"""The algorithms and their tuned settings. docs/rl.md says how these were chosen."""
+"""The algorithms and their settings, which come from small searches on other people than those
+that docs/rl.md reports. A wider search may do better."""
 
 import inspect
 from typing import Any
@@ -8,6 +9,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.utils import LinearSchedule
+from torch import nn
 
 from priming_gym.person.memory import RECENCY
 from priming_gym.person.scenario import Scenario
@@ -98,9 +100,29 @@ QUITTING = TRAINED | {"ppo": _LINEAR_PPO | {"gamma": 0.99, "gae_lambda": 0.8, "e
 # Resting an arm pays off only many rounds later.
 RESTING = TRAINED | {"ppo": _LINEAR_PPO | {"gamma": 0.95, "gae_lambda": 0.9}}
 
+_SMALL_RELU = {"net_arch": [32, 32], "activation_fn": nn.ReLU}
+_FALLING_PPO = {
+    "n_steps": 32,
+    "batch_size": 512,
+    "n_epochs": 3,
+    "learning_rate": LinearSchedule(3e-3, 0, 1),
+    "gamma": 0.9,
+    "gae_lambda": 0.8,
+    "ent_coef": 0.01,
+}
+_FALLING_DQN = {"learning_rate": LinearSchedule(2e-3, 0, 1), "buffer_size": 100_000, "gamma": 0.9}
+# The policy must learn to explore, as each episode has a person that it has not met.
+NEW_PEOPLE: Tuning = {
+    "ppo": _FALLING_PPO | {"policy_kwargs": _SMALL_RELU},
+    "dqn": TRAINED["dqn"] | _FALLING_DQN | {"policy_kwargs": _SMALL_RELU},
+    "recurrent-ppo": _FALLING_PPO | {"policy_kwargs": _SMALL_LSTM},
+}
 
-def protocol_for(scenario: Scenario | None) -> Tuning:
+
+def protocol_for(scenario: Scenario | None, sees_rewards: bool) -> Tuning:
     """For training beforehand. `TRAINED` assumes nothing of the env."""
+    if scenario and scenario.resample and sees_rewards:
+        return NEW_PEOPLE
     if scenario and scenario.model.quit is not None:
         return QUITTING
     if scenario and scenario.stay:
@@ -128,8 +150,10 @@ def settings_for(name: str, protocol: Tuning, options: dict[str, Any]) -> dict[s
     return settings
 
 
-def build(name: str, protocol: Tuning, env: Any, seed: int, options: dict[str, Any]) -> Any:
-    policy = "MlpLstmPolicy" if name == "recurrent-ppo" else "MlpPolicy"
+def build(
+    name: str, protocol: Tuning, env: Any, seed: int, options: dict[str, Any], policy: Any = None
+) -> Any:
+    policy = policy or ("MlpLstmPolicy" if name == "recurrent-ppo" else "MlpPolicy")
     settings = settings_for(name, protocol, options)
     try:
         model = ALGORITHMS[name](policy, env, seed=seed, **settings)

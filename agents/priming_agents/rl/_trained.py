@@ -1,6 +1,8 @@
 """A frozen policy: playing it, saving it and opening it."""
 
 import base64
+import contextlib
+import functools
 import io
 import json
 import os
@@ -21,9 +23,10 @@ from sb3_contrib.qrdqn.policies import QRDQNPolicy
 from stable_baselines3.dqn.policies import DQNPolicy
 
 from priming_agents.rl._isolation import PrivateRandomness
+from priming_agents.rl._saved import notes_beside, saw_scaled_inputs, scaling_of
 from priming_agents.rl._views import View
 from priming_agents.training_record import TrainedOn
-from priming_gym.support.checks import Floats, Ints, shown
+from priming_gym.support.checks import Floats, Ints, flag, shown
 from priming_gym.support.files import write_atomically
 from priming_gym.support.pickling import Versioned
 
@@ -37,6 +40,12 @@ _BY_POLICY = {
 }
 _BY_SETTING = {"clip_range": stable_baselines3.PPO, "cg_max_steps": sb3_contrib.TRPO}
 
+_UNSCALED = (
+    "the model was trained on observations that VecNormalize had scaled, and that scaling is "
+    'missing: put the "vecnormalize.pkl" that VecNormalize.save wrote in the same folder as the '
+    "model's file, and give that file's path"
+)
+
 
 class TrainedPolicy(Versioned):
     """Any SB3 model as an agent: it plays its most likely action and learns nothing.
@@ -45,6 +54,8 @@ class TrainedPolicy(Versioned):
 
     Args:
         env: If given, an env that the model does not fit is refused now.
+        sample: Have `act` draw from the policy's distribution instead, which is how PPO explores a
+            new person. The choice is saved with the model.
 
     Attributes:
         model: The SB3 model.
@@ -52,14 +63,17 @@ class TrainedPolicy(Versioned):
 
     _old_pickles = "priming_agents._old_pickles"
 
-    def __init__(self, model: Any, env: Any = None) -> None:
+    def __init__(self, model: Any, env: Any = None, *, sample: bool | None = None) -> None:
         if not isinstance(model.action_space, gym.spaces.Discrete):
             raise ValueError(f"the model must choose among arms, but acts in {model.action_space}")
         self.model = model
         self._memory: Any = None
-        if (scaler := model.get_vec_normalize_env()) and scaler.norm_obs:
-            rms = scaler.obs_rms  # kept on the model, so that it is saved with it
-            model.priming_scaling = rms.mean, np.sqrt(rms.var + scaler.epsilon), scaler.clip_obs
+        if sample is not None:
+            model.priming_samples = flag("sample", sample)
+        if scaling := scaling_of(model.get_vec_normalize_env()):
+            model.priming_scaling = scaling  # kept on the model, so that it is saved with it
+        elif saw_scaled_inputs(model) and not getattr(model, "priming_scaling", None):
+            raise ValueError(_UNSCALED)
         if env is not None:
             self._check_fit(env)
 
@@ -69,13 +83,17 @@ class TrainedPolicy(Versioned):
 
     @property
     def instance_seed(self) -> int:
-        """The instance that `train` trained it on; 0, the default instance, for other models."""
+        """The instance that `train` or RL Zoo trained it on; for other models 0, the default."""
         return TrainedOn.of(self.model).instance_seed
 
     def act(self, observation: Any) -> int:
-        batch = observation if isinstance(observation, dict) else self._as_trained([observation])
-        action, self._memory = self.model.predict(batch, self._memory, deterministic=True)
-        return int(action.item())
+        if isinstance(observation, dict):
+            return int(self._predict(observation).item())
+        return int(self.act_in_step([observation]).item())
+
+    def act_in_step(self, observations: Any) -> Ints:
+        """`act`, for several people whose episodes began together."""
+        return self._predict(self._as_trained(observations))
 
     def update(self, action: Any, reward: float) -> None:
         """Frozen."""
@@ -115,6 +133,18 @@ class TrainedPolicy(Versioned):
         self.model.save(content)
         return content.getvalue()
 
+    def _predict(self, batch: Any) -> Ints:
+        samples = getattr(self.model, "priming_samples", False)
+        with self._randomness.active() if samples else contextlib.nullcontext():
+            actions, self._memory = self.model.predict(
+                batch, self._memory, deterministic=not samples
+            )
+        return actions
+
+    @functools.cached_property
+    def _randomness(self) -> PrivateRandomness:
+        return PrivateRandomness(0)
+
     def _as_trained(self, observations: Any) -> Any:
         """A batch, in the form that the model was trained on."""
         batch, space = np.asarray(observations), self.model.observation_space
@@ -149,7 +179,8 @@ class TrainedPolicy(Versioned):
     def _misfit(self, given: object) -> ValueError:
         return ValueError(
             f"the model was trained on observations in {self.model.observation_space}, got "
-            f"{given}: use the n_arms, window and wrappers that it was trained with"
+            f"{given}: use the n_arms, window, observation and wrappers that it was trained with. "
+            'That of the tasks is observation="statistics"'
         )
 
 
@@ -172,20 +203,24 @@ def _scores(policy: Any, batch: Any) -> Floats:
 def load(path: str | os.PathLike[str], env: Any = None) -> TrainedPolicy:
     """Open a model that SB3 or sb3-contrib saved. `env` is as for `TrainedPolicy`.
 
-    The format holds pickles, which can run code: load only files that you trust.
+    A `vecnormalize.pkl` beside it is applied, and so is what RL Zoo keeps in its folder. The files
+    hold pickles, which can run code: load only those that you trust.
     """
+    file = _zip_path(path)
     try:
-        return _policy_in(_zip_path(path).read_bytes(), env, str(path))
+        model = _model_in(file.read_bytes(), str(path))
     except OSError as error:
         raise ValueError(f"cannot read the model {path}: {error.strerror}") from None
+    vars(model).update(notes_beside(file, model))
+    return TrainedPolicy(model, env)
 
 
 def from_bytes(content: bytes, env: Any = None) -> TrainedPolicy:
     """`load`, for what `TrainedPolicy.to_bytes` gave."""
-    return _policy_in(content, env, "the content")
+    return TrainedPolicy(_model_in(content, "the content"), env)
 
 
-def _policy_in(content: bytes, env: Any, name: str) -> TrainedPolicy:
+def _model_in(content: bytes, name: str) -> Any:
     try:
         settings = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("data"))
         policy = pickle.loads(base64.b64decode(settings["policy_class"][":serialized:"]))
@@ -193,7 +228,7 @@ def _policy_in(content: bytes, env: Any, name: str) -> TrainedPolicy:
         fitting += [one for setting, one in _BY_SETTING.items() if setting in settings]
         algorithm: Any = fitting[0] if fitting else stable_baselines3.A2C
         with PrivateRandomness(0).active():
-            model = algorithm.load(io.BytesIO(content), device="cpu", verbose=0)
+            return algorithm.load(io.BytesIO(content), device="cpu", verbose=0)
     except (zipfile.BadZipFile, KeyError, json.JSONDecodeError, RecursionError):
         raise ValueError(f"{name} is not a model saved by Stable-Baselines3") from None
     except (ImportError, AttributeError, AssertionError) as error:
@@ -201,7 +236,6 @@ def _policy_in(content: bytes, env: Any, name: str) -> TrainedPolicy:
             f"cannot open {name} ({error}): a model needs discrete actions, and the module of a "
             "custom policy must be importable"
         ) from error
-    return TrainedPolicy(model, env)
 
 
 def _zip_path(path: str | os.PathLike[str]) -> Path:

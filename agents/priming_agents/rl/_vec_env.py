@@ -7,11 +7,30 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 
+from priming_gym.envs.inspection import observation_form_of, problem_of
 from priming_gym.envs.vector import PrimingVectorEnv
 from priming_gym.support.checks import shown
 from priming_gym.support.pickling import Versioned
 
 _SPACES = ("observation_space", "action_space")
+
+
+class BlindWarning(UserWarning):
+    """A policy is trained on many people, and cannot tell them apart."""
+
+
+def warn_if_blind(form: str | None, has_memory: bool) -> None:
+    """For an env that draws a new person at each reset. None is a form of the user's own."""
+    if form in (None, "statistics") or (form == "last-reward" and has_memory):
+        return
+    shows = "one reward, and the policy has no memory" if form == "last-reward" else "no rewards"
+    warnings.warn(
+        f'each episode has a new person, but observation="{form}" shows {shows}, so the policy '
+        'cannot tell people apart: make the env with observation="statistics", or use '
+        'observation="last-reward" with a recurrent policy',
+        BlindWarning,
+        stacklevel=3,
+    )
 
 
 class SB3VecEnv(Versioned, VecEnv):
@@ -33,6 +52,8 @@ class SB3VecEnv(Versioned, VecEnv):
                 'env must come from gym.make_vec("Priming-v0"), with no vectorization_mode, '
                 f"got {shown(env)}"
             )
+        if (scenario := problem_of(env).scenario) and scenario.resample:
+            warn_if_blind(observation_form_of(env), has_memory=True)
         self.env = env
         self._restarts_itself = env.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)

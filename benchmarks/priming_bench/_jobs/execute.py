@@ -1,16 +1,20 @@
 """Running jobs on local cores or on a Dask cluster. Only the caller touches the disk."""
 
 import itertools
+import platform
 import queue
 import sys
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from priming_bench._jobs.job import Job
-from priming_bench._jobs.measure import run_job
+from priming_bench._jobs.held_out import measure_held_out
+from priming_bench._jobs.job import Job, version_of
+from priming_bench._jobs.measure import measure_audience, measure_person
+from priming_bench._recipes.agents import ready_for
 from priming_bench._results.record import Failure, Record
 from priming_bench._workers.pool import CannotSend, ProcessDied, WorkerPool, pack
+from priming_bench._workers.sources import OWN_DIGEST
 from priming_gym.support.checks import import_extra, number, whole_number
 from priming_gym.support.processes import usable_cores
 
@@ -19,6 +23,30 @@ Outcomes = Generator[tuple[int, Record | Failure], None, None]
 _QUEUED = 4  # jobs for each worker, so that none waits and few are held in memory
 _FEWEST_ON_CLUSTER = 64  # enough of a queue for a cluster that adapts to grow
 _POLL_SECONDS = 1
+_PACKAGES = ("priming-gym", "gymnasium", "numpy", "numba")
+_RL_PACKAGES = ("stable-baselines3", "sb3-contrib", "torch")
+
+
+def run_job(job: Job) -> Record | Failure:
+    """The measured part of the job's record."""
+    try:
+        if (ours := version_of("priming-gym")) != job.setting.release:
+            raise ImportError(
+                f"this worker has priming-gym {ours}: install {job.setting.release} there"
+            )
+        with ready_for(job.agent, job.setting.env, job.code) as other_files:
+            if job.setting.traffic:
+                measured = measure_audience(job, job.setting.traffic)
+            elif job.setting.held_out:
+                measured = measure_held_out(job)
+            else:
+                measured = measure_person(job, job.setting.env)
+        packages = _PACKAGES + _RL_PACKAGES if job.agent.uses_torch else _PACKAGES
+        versions = {"python": platform.python_version()} | {p: version_of(p) for p in packages}
+        made_by = {"versions": versions, "build": OWN_DIGEST, "agent_files": dict(other_files)}
+        return measured | made_by
+    except (Exception, SystemExit) as error:
+        return job.failure(error)
 
 
 def new_pool(

@@ -68,6 +68,8 @@ class Setting:
     traffic: Traffic | None
     note: str = ""  # what was decided on the user's behalf
     has_unit_rewards: bool = True  # as far as was seen before any run
+    env_draws: bool = False  # from the global generators, as far as was seen
+    held_out: range = range(0)  # the instances that a run of the suite meets, one after another
     swept: dict[str, Any] = field(default_factory=dict)  # this point of a grid
     release: str = field(default_factory=lambda: version_of("priming-gym"))
 
@@ -75,6 +77,8 @@ class Setting:
     def digest(self) -> str:
         against = _identity(self.against) if isinstance(self.against, AgentRecipe) else self.against
         env = [self.env.arguments, self.labels.get("env")]
+        if self.held_out:
+            env.append(str(self.held_out))
         return _digest([env, against, self.traffic, self.release, OWN_DIGEST])
 
     @functools.cached_property

@@ -1,21 +1,21 @@
-"""Running one job, and what its record keeps of the run."""
+"""Playing one person or one audience, and what a record keeps of it."""
 
 import contextlib
-import platform
 import time
 from typing import Any
 
 import numpy as np
 
 from priming_bench._jobs.benchmarks import best_sequence_parts, policy_part, supplied_part
-from priming_bench._jobs.job import Job, version_of
-from priming_bench._recipes.agents import AgentRecipe, ready_for
-from priming_bench._results.record import NO_ARM, SUPPLIED, Failure, Record, Traffic
+from priming_bench._jobs.job import Job
+from priming_bench._recipes.agents import AgentRecipe
+from priming_bench._recipes.envs import EnvRecipe
+from priming_bench._results.record import NO_ARM, SUPPLIED, Record, Traffic
 from priming_bench._runs.audience import AudienceTrace, best_script, run_audience, scenario_of
 from priming_bench._runs.episode import STRETCH, new_rounds, play
 from priming_bench._runs.payments import Payments
+from priming_bench._runs.seeding import Use, randomness_for, with_own_noise
 from priming_bench._workers.child import timed
-from priming_bench._workers.sources import OWN_DIGEST
 from priming_gym.envs.inspection import expected_reward_needs_check, unchanged_scenario
 from priming_gym.person.scenario import Scenario
 from priming_gym.support.checks import Floats, Ints
@@ -23,36 +23,16 @@ from priming_gym.support.checks import Floats, Ints
 MOST_POSITIONS = 100  # of a stay, in a record
 
 _STRIP_SAMPLES, _LAST_ROUNDS = 200, 50
-_PACKAGES = ("priming-gym", "gymnasium", "numpy", "numba")
-_RL_PACKAGES = ("stable-baselines3", "sb3-contrib", "torch")
 
 
-def run_job(job: Job) -> Record | Failure:
-    """The measured part of the job's record."""
-    try:
-        if (ours := version_of("priming-gym")) != job.setting.release:
-            raise ImportError(
-                f"this worker has priming-gym {ours}: install {job.setting.release} there"
-            )
-        with ready_for(job.agent, job.setting.env, job.code) as other_files:
-            traffic = job.setting.traffic
-            measured = _measure_audience(job, traffic) if traffic else _measure_person(job)
-        packages = _PACKAGES + _RL_PACKAGES if job.agent.uses_torch else _PACKAGES
-        versions = {"python": platform.python_version()} | {p: version_of(p) for p in packages}
-        made_by = {"versions": versions, "build": OWN_DIGEST, "agent_files": dict(other_files)}
-        return measured | made_by
-    except (Exception, SystemExit) as error:
-        return job.failure(error)
-
-
-def _measure_person(job: Job) -> Record:
+def measure_person(job: Job, built_on: EnvRecipe) -> Record:
+    """The agent is built on an env of its own, so that a factory cannot disturb the scored one."""
     recipe, against, seed = job.setting.env, job.setting.against, job.seed
     horizon, started = recipe.arguments["horizon"], time.perf_counter()
     rounds = _checkpoints(horizon)
-    with contextlib.closing(recipe.single(seed)) as env, timed():
-        # On an env of its own, so that a factory cannot disturb the scored one.
-        agent = job.agent.for_person(recipe.single(seed), seed)
-        measured, plays = _measure_episode(env, agent, seed, rounds)
+    with contextlib.closing(recipe.single(seed)) as env, seeded_globals(job), timed():
+        agent = job.agent.for_person(built_on.single(seed), seed)
+        measured, plays = _measure_episode(_paired(env, job), agent, seed, rounds)
     measured["seconds"] = time.perf_counter() - started
     benchmarks = {}
     if isinstance(against, str):
@@ -61,12 +41,24 @@ def _measure_person(job: Job) -> Record:
         benchmarks = {name: policy_part(env.unwrapped.model, name, rounds, plays) for name in names}
     elif isinstance(against, AgentRecipe):
         # A benchmark may know the person, so it is given the very env that it plays.
-        with contextlib.closing(recipe.single(seed)) as env, timed():
-            best, _ = _measure_episode(env, against.for_person(env, seed), seed, rounds)
+        with contextlib.closing(recipe.single(seed)) as env, seeded_globals(job), timed():
+            agent = against.for_person(env, seed)
+            best, _ = _measure_episode(_paired(env, job), agent, seed, rounds)
         benchmarks[SUPPLIED] = supplied_part(against, np.array(best["expected_reward"]), horizon)
     elif against is not None:
         benchmarks[SUPPLIED] = supplied_part(against, against * rounds, horizon)
     return measured | {"benchmarks": benchmarks}
+
+
+def seeded_globals(job: Job) -> contextlib.AbstractContextManager[None]:
+    """Only a user's code can draw from the global generators."""
+    return (
+        randomness_for(Use.AGENT, job.seed).active() if job.is_users else contextlib.nullcontext()
+    )
+
+
+def _paired(env: Any, job: Job) -> Any:
+    return with_own_noise(env, job.seed) if job.setting.env_draws else env
 
 
 def _measure_episode(env: Any, agent: Any, seed: int, rounds: Ints) -> tuple[Record, Ints]:
@@ -108,7 +100,7 @@ def _measure_episode(env: Any, agent: Any, seed: int, rounds: Ints) -> tuple[Rec
     return measured, out.plays
 
 
-def _measure_audience(job: Job, traffic: Traffic) -> Record:
+def measure_audience(job: Job, traffic: Traffic) -> Record:
     against, started = job.setting.against, time.perf_counter()
     trace = _serve(job.agent, job, traffic)
     seconds = time.perf_counter() - started
@@ -154,9 +146,9 @@ def _serve(recipe: AgentRecipe, job: Job, traffic: Traffic) -> AudienceTrace:
     with contextlib.closing(env.vector(job.seed, batch_size)) as envs:
         if job.setting.against == "optimal":  # solving is not held against the time limit
             best_script(_checked_scenario(scenario_of(envs)))
-        with timed():
+        with seeded_globals(job), timed():
             agent = recipe.for_audience(env, job.seed, batch_size)
-            trace = run_audience(envs, agent, impressions, delay=delay, seed=job.seed)
+            trace = run_audience(_paired(envs, job), agent, impressions, delay=delay, seed=job.seed)
     _check_finite(trace.observed_reward, trace.expected_rewards[-1])
     return trace
 

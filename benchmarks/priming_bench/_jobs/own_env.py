@@ -19,8 +19,10 @@ from priming_bench._workers.pool import ProcessDied, WorkerPool
 from priming_bench._workers.user_code import running
 from priming_gym.envs.inspection import Problem, problem_of, unchanged_scenario
 from priming_gym.person.limits import checked_horizon
+from priming_gym.person.population import has_drawn_instance
 from priming_gym.person.scenario import DEFAULTS, Scenario
 from priming_gym.support.forms import json_options
+from priming_gym.support.global_random import GlobalRandomness, next_draws
 
 _FEWEST_STEPS = 300
 _LONGEST_EPISODE = 100_000  # that is waited for, if the env does not state a horizon
@@ -36,6 +38,7 @@ class _Probe(NamedTuple):
     mean_length: float | None = None  # of its episodes, roughly
     has_unit_rewards: bool = True
     note: str = ""  # for the description
+    draws: bool = False  # from the global generators
 
 
 def own_env_setting(request: Request, pool: WorkerPool) -> Setting:
@@ -57,7 +60,7 @@ def own_env_setting(request: Request, pool: WorkerPool) -> Setting:
     if inner:
         facts["memory"] = inner.arguments["memory"]
     env = replace(env, label=found.label, facts=facts)
-    return Setting(env, against, traffic, found.note, found.has_unit_rewards)
+    return Setting(env, against, traffic, found.note, found.has_unit_rewards, found.draws)
 
 
 def _horizon(found: _Probe, asked: int | None, is_audience: bool) -> int | None:
@@ -113,11 +116,12 @@ def _probe(recipe: EnvRecipe) -> _Probe:
         with (
             running(recipe.code),
             timed(grace=60),
+            GlobalRandomness(0).active(),
             contextlib.closing(recipe.users_env(0, 1)) as env,
             contextlib.closing(recipe.users_env(0, 2)) as other,
         ):
             found = _probe_copies(recipe.label or name_of_env(env), env, other)
-            return found._replace(note=_note_on_instances(recipe, found))
+            return found._replace(note=_note_on_instances(recipe, found), draws=_draws(env, found))
     except (Exception, SystemExit) as error:
         problem = str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
         raise ValueError(f"cannot use the env of {recipe.name}: {problem}") from error
@@ -147,7 +151,7 @@ def _note_on_instances(recipe: EnvRecipe, found: _Probe) -> str:
     """Says so if the run's seed does not reach the Priming-v0 inside."""
     if not (first := found.problem.scenario) or first.resample:
         return ""
-    is_drawn = first.arguments["means"] is None
+    is_drawn = has_drawn_instance(first.arguments)
     if not (is_drawn or found.unchanged):  # a wrapper may draw tastes of its own
         return ""
     with contextlib.closing(recipe.single(1)) as env:
@@ -157,6 +161,21 @@ def _note_on_instances(recipe: EnvRecipe, found: _Probe) -> str:
     note = "All runs have the same instance of Priming-v0."
     is_meant = not is_drawn or recipe.options.get("instance_seed") is not None
     return note if is_meant else f"{note} {NEW_INSTANCES}"
+
+
+def _draws(env: Any, found: _Probe) -> bool:
+    """Whether playing it moves the global generators."""
+    size = _FEWEST_STEPS, env.num_envs if found.is_vector else 1
+    actions = np.random.default_rng(0).integers(found.problem.n_arms, size=size)
+    with GlobalRandomness(0).active():
+        undisturbed = next_draws()
+    with GlobalRandomness(0).active():
+        env.reset(seed=0)
+        for arms in actions:
+            _, _, terminated, truncated, _ = env.step(arms if found.is_vector else arms.item())
+            if np.any(terminated) or np.any(truncated):
+                env.reset()
+        return next_draws() != undisturbed
 
 
 def _play_at_random(env: Any, problem: Problem) -> tuple[list[int], list[float]]:

@@ -1,10 +1,11 @@
 """From a request to jobs, with all that can be checked before any of them runs."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from priming_agents.training_record import digest_of_pays
+from priming_agents.training_record import OTHER_PERSON
 from priming_bench._jobs.job import MOST_JOBS, Job, Request, Setting, checked_traffic
 from priming_bench._jobs.own_env import own_env_setting
 from priming_bench._jobs.suiting import (
@@ -19,9 +20,11 @@ from priming_bench._recipes.agent_names import Against
 from priming_bench._recipes.agents import AgentRecipe
 from priming_bench._recipes.envs import EnvRecipe, instances_vary
 from priming_bench._results.record import Traffic
+from priming_bench._runs.payments import ScoreWarning
 from priming_bench._workers.pool import WorkerPool
 from priming_gym import Model
 from priming_gym.envs.observations import FORMS
+from priming_gym.person.population import has_drawn_instance
 from priming_gym.person.scenario import Scenario, load_scenario
 from priming_gym.support.checks import unknown, whole_number
 from priming_gym.support.files import legible
@@ -124,15 +127,23 @@ def _notes_on_model(request: Request, scenario: Scenario) -> Iterator[str]:
         )
 
 
-def _notes_on_training(request: Request, env: EnvRecipe, scenario: Scenario) -> Iterator[str]:
+def _notes_on_training(request: Request, env: EnvRecipe, scenario: Scenario) -> list[str]:
+    instance, notes = env.options["instance_seed"], []
+    is_one_drawn_person = has_drawn_instance(scenario.arguments) and not scenario.resample
     for agent in request.agents:
-        if agent.trained_on and agent.trained_on.digest:
-            model = load_scenario(scenario, instance_seed=env.options["instance_seed"]).model
-            if scenario.resample or agent.trained_on.digest != digest_of_pays(model):
-                yield (
-                    f"{agent.label} was trained on other means, gates or memory than these. To "
-                    "score it on its own person, give the arguments of the env that it trained on."
-                )
+        if not agent.trained_on:
+            continue
+        if agent.trained_on.differs_from(load_scenario(scenario, instance_seed=instance)):
+            notes.append(OTHER_PERSON.format(agent.label))
+        elif is_one_drawn_person and not agent.trained_on.is_recorded:
+            notes.append(
+                f"{agent.label} does not say which person it was trained on, and meets instance "
+                f"{instance}. If it was trained on another, set instance_seed and the other "
+                "arguments of its env."
+            )
+    for note in notes:
+        warnings.warn(note, ScoreWarning, stacklevel=1)
+    return notes
 
 
 def _why_one_person(request: Request, env: EnvRecipe, pool: WorkerPool) -> str | None:

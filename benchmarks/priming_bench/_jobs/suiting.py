@@ -12,6 +12,7 @@ from priming_bench._recipes.recipe import Search
 from priming_bench._workers.child import timed
 from priming_bench._workers.pool import CannotSend, ProcessDied, WorkerPool
 from priming_bench._workers.user_code import combined
+from priming_gym.support.global_random import GlobalRandomness
 
 DEFAULT_AGENTS = (
     "rotation-ts",
@@ -86,7 +87,11 @@ def refusal(agent: AgentRecipe, trial: Trial, pool: WorkerPool) -> str | None:
 
 def _error_in_trial(recipe: AgentRecipe, trial: Trial) -> str | None:
     env = trial.env
-    with ready_for(recipe, env, combined(env.code, recipe.code)), timed():
+    with (
+        ready_for(recipe, env, combined(env.code, recipe.code)),
+        timed(),
+        GlobalRandomness(0).active(),
+    ):
         try:
             if trial.is_audience:
                 _try_one_impression(recipe, env)

@@ -5,6 +5,7 @@ import importlib.util
 import inspect
 import itertools
 import math
+import pickle
 import re
 import sys
 from collections import Counter
@@ -178,25 +179,29 @@ def _from_file(name: str, search: Search) -> AgentRecipe:
     may_load_here = search.pool.may_work_here and not search.is_stored
     if may_load_here and "stable_baselines3" in sys.modules:  # spare a second PyTorch
         return _frozen_model(name, *_read_model(path))
-    code, (content, trained_on) = search.copy(name, "", partial(_read_model, path))
-    recipe = replace(_frozen_model(name, content, trained_on), code=code)
+    code, saved = search.copy(name, "", partial(_read_model, path))
+    recipe = replace(_frozen_model(name, *saved), code=code)
     if code.modules:  # of a custom policy
-        return replace(recipe, digest=digest_of(content + code.digest.encode()))
+        return replace(recipe, digest=digest_of((recipe.digest + code.digest).encode()))
     return recipe
 
 
-def _read_model(path: Path) -> tuple[bytes, TrainedOn]:
+def _read_model(path: Path) -> tuple[bytes, TrainedOn, str]:
+    """With what lay beside the file. Saving again stamps the time, so the digest is the file's."""
     from priming_agents.rl import load
 
-    trained_on = TrainedOn.of(load(path).model)
-    return path.read_bytes(), trained_on
+    policy = load(path)
+    scaling = getattr(policy.model, "priming_scaling", None)
+    digest = digest_of(path.read_bytes() + pickle.dumps(scaling))
+    return policy.to_bytes(), TrainedOn.of(policy.model), digest
 
 
 def _from_object(agent: Any, search: Search) -> AgentRecipe:
     if "priming_agents.rl" in sys.modules and isinstance(agent, priming_agents.rl.TrainedPolicy):
         name = f"trained {type(agent.model).__name__}"
-        recipe = _frozen_model(name, agent.to_bytes(), TrainedOn.of(agent.model))
-        return recipe if search.is_stored else replace(recipe, digest="")
+        content = agent.to_bytes()
+        digest = digest_of(content) if search.is_stored else ""
+        return _frozen_model(name, content, TrainedOn.of(agent.model), digest)
     if hasattr(agent, "act") and not inspect.isclass(agent):
         raise ValueError(
             f"each run needs a fresh agent, but {shown(agent)} is one already built: "
@@ -208,8 +213,8 @@ def _from_object(agent: Any, search: Search) -> AgentRecipe:
     return search.with_digest(AgentRecipe(name, name, source=agent))
 
 
-def _frozen_model(name: str, content: bytes, trained_on: TrainedOn) -> AgentRecipe:
-    source, digest = partial(_saved_model, content), digest_of(content)
+def _frozen_model(name: str, content: bytes, trained_on: TrainedOn, digest: str) -> AgentRecipe:
+    source = partial(_saved_model, content)
     return AgentRecipe(
         name, name, source=source, digest=digest, protocol=TRAINED, trained_on=trained_on
     )

@@ -17,12 +17,14 @@ from priming_bench._recipes.envs import EnvRecipe
 from priming_bench._recipes.recipe import Recipe
 from priming_bench._runs.audience import Script, best_script, scenario_of, serves_audiences
 from priming_bench._runs.episode import as_agent
+from priming_bench._runs.seeding import Use, seed_spaces
 from priming_bench._workers.user_code import Code, running
 from priming_gym import benchmark
 from priming_gym.person.scenario import Scenario
+from priming_gym.planning.rules import greedy
 
 ONLINE, ORACLE, TRAINED = PROTOCOLS = "online", "oracle", "trained"  # in a ranking's order
-SCRIPTED = ("optimal", "best-arm")  # the oracles that can serve an audience
+SCRIPTED = ("optimal", "best-arm", "greedy")  # the oracles that can serve an audience
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,10 @@ class AgentRecipe(Recipe):
             agent = best_script(self._scenario_of(envs))[0]
         elif self.name == "best-arm":
             agent = Script((int(np.argmax(self._scenario_of(envs).model.means)),))
+        elif self.name == "greedy":
+            scenario = self._scenario_of(envs)
+            arms, repeat_from = greedy(scenario.model, scenario.horizon)
+            agent = Script(tuple(arms.tolist()), repeat_from)
         elif self.protocol == ONLINE and not self.uses_torch:
             agent = self._with_best_settings(envs)._build(envs, seed)
         if not serves_audiences(agent):
@@ -67,7 +73,7 @@ class AgentRecipe(Recipe):
         if self.is_users:
             if _takes_seed(factory := self.load()):
                 options["seed"] = seed
-            return as_agent(factory(env, **options))
+            return as_agent(factory(seed_spaces(env, Use.AGENT, seed), **options))
         if self.protocol == ORACLE:
             env.reset(seed=seed)  # with resample=True, this is what draws the run's instance
             return priming_agents.follow(benchmark(env.unwrapped.model, self.name), seed)

@@ -12,12 +12,13 @@ from gymnasium.vector import VectorEnv
 
 from priming_bench._recipes.envs import EnvRecipe
 from priming_bench._recipes.recipe import Search, name_of_callable
-from priming_gym import Model
+from priming_gym import TASKS, Model
 from priming_gym.envs.inspection import horizon_of, layers_of, plain_env
+from priming_gym.person.population import has_drawn_instance
 from priming_gym.person.scenario import DEFAULT_SCENARIO, PRESETS, load_scenario
 from priming_gym.support.checks import shown
 
-_OUR_IDS = ("Priming-v0", "PrimingBox-v0")
+_OUR_IDS = ("Priming-v0", "PrimingBox-v0", *TASKS)
 
 NEW_INSTANCES = (
     "For a new instance in each run, pass a function or a class that takes seed and builds "
@@ -38,7 +39,7 @@ def parse_scenario(scenario: Any, search: Search) -> EnvRecipe:
         instance = env.scenario.arguments["instance_seed"] or 0
         same = load_scenario(env.scenario, instance_seed=instance, horizon=horizon_of(scenario))
         recipe = priming_env("Priming-v0", same, env.observation_form)
-        is_drawn = same.arguments["means"] is None and not same.resample
+        is_drawn = has_drawn_instance(same.arguments) and not same.resample
         return replace(recipe, note=NEW_INSTANCES) if is_drawn else recipe
     if isinstance(scenario, gym.Env | VectorEnv):
         return _from_object(name_of_env(scenario), scenario, search)
@@ -82,7 +83,7 @@ def _from_text(text: str, search: Search) -> EnvRecipe:
     if search.path(text).is_file():
         return priming_env(text, search.path(text))
     if text in _OUR_IDS:
-        return priming_env(text, DEFAULT_SCENARIO, **gym.spec(text).kwargs)
+        return priming_env(text, **{"scenario": DEFAULT_SCENARIO} | gym.spec(text).kwargs)
     if text in gym.registry:
         return _from_object(text, _resolved(gym.spec(text)), search)
     if re.fullmatch(r"[\w.]+:\w[\w./-]*", text) and not text.endswith(".toml"):

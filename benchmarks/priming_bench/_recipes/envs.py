@@ -15,8 +15,10 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrap
 from gymnasium.wrappers import TimeLimit, TransformAction
 
 from priming_bench._recipes.recipe import Recipe
+from priming_bench._runs.seeding import Use, randomness_for, seed_spaces
 from priming_bench._workers.user_code import import_module
 from priming_gym.envs.inspection import action_space_of, copy_of, horizon_of
+from priming_gym.person.population import has_drawn_instance
 from priming_gym.person.scenario import DEFAULTS
 from priming_gym.support.checks import shown, unknown
 
@@ -47,15 +49,20 @@ class EnvRecipe(Recipe):
 
     def single(self, seed: int) -> Any:
         """A user's vector env has no single form, and comes as it is."""
-        return self.users_env(seed, 1) if self.is_users else make_env(self.options, seed)
+        if not self.is_users:
+            return make_env(self.options, seed)
+        with randomness_for(Use.BUILDING_ENV, seed).active():
+            env = self.users_env(seed, 1)
+        return seed_spaces(env, Use.ENV_SPACES, seed)
 
     def vector(self, seed: int, num_envs: int) -> Any:
         if not self.is_users:
             return _make_vector_env(self.options, seed, num_envs)
-        if isinstance(first := self.users_env(seed, num_envs), VectorEnv):
-            return first
-        others = [partial(self.single, seed)] * (num_envs - 1)
-        return SyncVectorEnv([lambda: first, *others], autoreset_mode=AutoresetMode.SAME_STEP)
+        with randomness_for(Use.BUILDING_ENV, seed).active():
+            if not isinstance(envs := self.users_env(seed, num_envs), VectorEnv):
+                copies: Any = [lambda: envs, *[partial(self.users_env, seed, 1)] * (num_envs - 1)]
+                envs = SyncVectorEnv(copies, autoreset_mode=AutoresetMode.SAME_STEP)
+        return seed_spaces(envs, Use.ENV_SPACES, seed)
 
     def users_env(self, seed: int, num_envs: int) -> Any:
         """A single or a vector env, whichever the source gives."""
@@ -92,7 +99,7 @@ def make_env(arguments: dict[str, Any], seed: int) -> Any:
 
 def instances_vary(arguments: dict[str, Any]) -> bool:
     return arguments["resample"] or (
-        arguments["means"] is None and arguments["instance_seed"] is None
+        has_drawn_instance(arguments) and arguments["instance_seed"] is None
     )
 
 

@@ -24,7 +24,7 @@ _ALL_FIGURES = ("position", "reward", *PERSON_FIGURES)
 _SWEPT_PREFIX = "by-"
 _KINDS = ("png", "svg", "pdf")
 _RUNS_TABLE, _SUMMARY_TABLE = "runs.csv", "summary.csv"
-_PAPER_TABLES = {"latex": ("summary.tex", "% {}\n"), "markdown": ("summary.md", "<!-- {} -->\n\n")}
+_PAPER_TABLES = {"latex": ("tex", "% {}\n"), "markdown": ("md", "<!-- {} -->\n\n")}
 _SIGNED = re.compile(rb"(?:% |<!-- )Written by priming-gym, ([0-9a-f]{8})(?:\n| -->\n\n)(.*)", re.S)
 _SIGNED_BYTES = 30_000  # which lie within the start of the file that is looked at
 
@@ -60,13 +60,21 @@ def write_tables(results: Results, folder: Path) -> None:
     long, records = LongArguments(), results.records
     write_atomically(folder / _RUNS_TABLE, csv_lines(lambda: flat_rows(records, long)))
     write_atomically(folder / _SUMMARY_TABLE, csv_lines(lambda: summary_rows(records, long)))
-    for markup, (name, comment) in _PAPER_TABLES.items():
-        # Under its checksum, so that a table that has been edited is the user's.
-        table = results.table(markup)
-        signature = comment.format(f"Written by priming-gym, {_checksum(table.encode())}")
-        write_atomically(folder / name, signature + table)
+    write_paper_tables(results.table, folder, "summary")
     for name, text in long.texts.items():
         write_atomically(folder / name, text)
+
+
+def write_paper_tables(table_in: Callable[[str], str], folder: Path, stem: str) -> None:
+    """Each under its checksum, so that a table that has been edited is the user's."""
+    for markup, (suffix, comment) in _PAPER_TABLES.items():
+        table = table_in(markup)
+        signature = comment.format(f"Written by priming-gym, {_checksum(table.encode())}")
+        write_atomically(folder / f"{stem}.{suffix}", signature + table)
+
+
+def paper_table_files(folder: Path, stem: str) -> list[Path]:
+    return [folder / f"{stem}.{suffix}" for suffix, _ in _PAPER_TABLES.values()]
 
 
 def csv_lines(rows: Callable[[], Iterable[Row]]) -> Iterator[str]:
@@ -83,13 +91,12 @@ def csv_lines(rows: Callable[[], Iterable[Row]]) -> Iterator[str]:
 def check_output(folder: Path, overwrite: bool, *others: Path, figures: Iterable[str] = ()) -> None:
     """Find out now, not after the work, that the tables, `figures` or `others` cannot go there."""
     drawn = [folder / f"{name}.{kind}" for name in figures for kind in _KINDS]
-    names = [_RUNS_TABLE, _SUMMARY_TABLE, *(name for name, _ in _PAPER_TABLES.values())]
-    tables = [folder / name for name in names]
-    check_writable([*others, *tables, *drawn], _is_ours, overwrite)
+    tables = [folder / _RUNS_TABLE, folder / _SUMMARY_TABLE, *paper_table_files(folder, "summary")]
+    check_files([*others, *tables, *drawn], overwrite)
 
 
-def check_page(page: Path, overwrite: bool) -> None:
-    check_writable([page], _is_ours, overwrite)
+def check_files(paths: list[Path], overwrite: bool) -> None:
+    check_writable(paths, _is_ours, overwrite)
 
 
 def remove_other_figures(folder: Path, prefixes: Iterable[str], drawn: set[str]) -> None:

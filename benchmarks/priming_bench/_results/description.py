@@ -62,6 +62,10 @@ def _one_person_text(run: Record) -> str:
     text = f"One person at a time: {_model_text(run)}, {run['arguments']['horizon']:,} rounds"
     if "env" in run:
         return f"{text}."
+    if "held_out" in run:
+        return (
+            f"{text}. Each run is the mean of {len(run['held_out']['scores']):,} held-out people."
+        )
     if instances_vary(run["arguments"]):
         return f"{text}, a different instance in each run."
     return f"{text}, the same instance in all runs."
@@ -136,7 +140,10 @@ def _early_ends(runs: Runs) -> list[str]:
         return []
     return [
         f"The env ended {len(early):,} of {len(runs):,} runs early, after a mean of "
-        f"{np.mean(early):,.0f} rounds. The rounds that were left count as paying nothing."
+        f"{np.mean(early):,.0f} rounds. The rounds that were left count as paying nothing. A run "
+        "is a new agent's one episode, so this suits only envs in which an episode is long enough "
+        "to learn from, as in a bandit. Where agents need many episodes, as in FrozenLake or "
+        "CartPole, train and evaluate them with an RL library."
     ]
 
 

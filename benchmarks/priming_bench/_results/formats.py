@@ -1,8 +1,9 @@
 """What a record holds in each format, so that an old one is understood and a damaged one named.
 
 Format 2 added audiences, some keys and arguments, and references to long arguments. Format 3 added
-users' envs and grids, and lets a run have no benchmark. Records are kept as they were stored, so
-read what a later format added through the functions here.
+users' envs and grids, and lets a run have no benchmark. Format 4 added drawn gates and the suite's
+runs. Records are kept as they were stored, so read what a later format added through the functions
+here.
 """
 
 import re
@@ -14,7 +15,7 @@ from priming_bench._results.record import CAUSES, SUPPLIED, Record, suffix_of, t
 from priming_gym.person.scenario import DEFAULTS
 from priming_gym.support.forms import check_depth
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # Keys that format 2 or 3 added, and what they are in a record that lacks them.
 _ADDED = {"note": "", "build": "", "agent_files": {}, "agent_family": ""}
@@ -52,6 +53,7 @@ _OPTIONAL = {
     "reward_range": _NUMBERS,
     "rejected_total": _NUMBER,
     "benchmark_digest": str,
+    "held_out": {"scores": _NUMBERS},
 }
 _GRID = {"grid": {"scenario": str, "values": dict}}
 _SUPPLIED = {"policy": str, "proven": bool, "gain": _NUMBER, "expected_reward": _NUMBERS}

@@ -123,9 +123,10 @@ class Results:
 
 
 class RunError(RuntimeError):
-    """Some runs failed. `results` holds the others, and `failures` says what went wrong."""
+    """Some runs failed. `results` holds the others, as the call would have returned them, and
+    `failures` says what went wrong."""
 
-    def __init__(self, results: Results, failures: Sequence[Failure]) -> None:
+    def __init__(self, results: Any, failures: Sequence[Failure]) -> None:
         self.results, self.failures = results, list(failures)
         message = failures_text(self.failures)
         if results.records:

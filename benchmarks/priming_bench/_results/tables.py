@@ -181,9 +181,9 @@ class _Scores:
         return runs[0]["protocol"] != ONLINE, sign * self._mean_and_margin(runs)[0]
 
     def cell(self, runs: Runs, rivals: list[Runs]) -> Score:
-        """In bold if no learner among `rivals` has a better mean."""
-        learners = [one for one in rivals if one[0]["protocol"] == ONLINE]
-        is_best = len(learners) > 1 and self.rank(runs) == min(map(self.rank, learners))
+        """In bold if no learner among `rivals` has a better mean, and one has a worse."""
+        ranks = {self.rank(one) for one in rivals if one[0]["protocol"] == ONLINE}
+        is_best = len(ranks) > 1 and self.rank(runs) == min(ranks)
         return Score.of(*self._mean_and_margin(runs), self._style)._replace(is_best=is_best)
 
     def _mean_and_margin(self, runs: Runs) -> tuple[Any, Any]:

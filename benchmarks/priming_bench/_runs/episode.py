@@ -1,6 +1,7 @@
 """Playing one episode, through the compiled loop when that changes nothing."""
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,8 @@ import numpy as np
 
 from priming_agents import Agent
 from priming_agents.base import allow_rewards_of, compiled_loop
-from priming_bench._runs.payments import Payments, warn_of_disagreement
+from priming_agents.training_record import OTHER_PERSON, TrainedOn
+from priming_bench._runs.payments import Payments, ScoreWarning, warn_of_disagreement
 from priming_gym import PrimingEnv
 from priming_gym.envs.episode import Episode, Rounds, catch_up, episode_of
 from priming_gym.envs.inspection import (
@@ -61,6 +63,9 @@ def run(env: gym.Env[Any, Any], agent: Agent, seed: int | None = None) -> Trace:
     if isinstance(env, gym.vector.VectorEnv):
         raise TypeError("run plays one env: for a vector env, use run_audience")
     action_space_of(env)
+    scenario, trained_on = unchanged_scenario(env), TrainedOn.of(getattr(agent, "model", agent))
+    if scenario and trained_on.differs_from(scenario):
+        warnings.warn(OTHER_PERSON.format("This policy"), ScoreWarning, stacklevel=2)
     out = new_rounds(env, horizon_of(env) or _LONGEST_UNSTATED)
     played = sum(len(stretch.actions) for stretch in play(env, agent, seed, out))
     columns: Any = out.actions, out.rewards, out.expected_rewards

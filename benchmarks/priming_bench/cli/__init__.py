@@ -17,6 +17,7 @@ from priming_bench.cli._fit import fit
 from priming_bench.cli._plan import plan
 from priming_bench.cli._reading import GroupedHelp
 from priming_bench.cli._runs import compare, report, reproduce, sweep
+from priming_bench.cli._suite import suite
 from priming_gym.support.checks import printable
 
 __all__ = ["main"]
@@ -30,7 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compare, sweep, reproduce, fit, plan, experiment, report):
+for command in (compare, sweep, suite, reproduce, fit, plan, experiment, report):
     # With no short help, Click cuts the description off at the end of one line.
     app.command(cls=GroupedHelp, short_help=inspect.getdoc(command))(command)
 

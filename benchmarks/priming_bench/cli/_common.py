@@ -1,13 +1,18 @@
 """Options and output that several commands share."""
 
+import contextlib
 import json
 import sys
 import tomllib
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from priming_bench._results.results import RunError, failures_text
+from priming_bench._runs.payments import ScoreWarning
 from priming_gym.person.scenario import DEFAULTS, PRESETS
 from priming_gym.support.checks import unknown
 from priming_gym.support.forms import check_depth, too_deep
@@ -50,6 +55,19 @@ SchedulerOption = Annotated[
 def print_json(value: Any) -> None:
     json.dump(value, sys.stdout, indent=2, allow_nan=False)
     print()
+
+
+def results_and_error(work: Callable[[], Any]) -> tuple[Any, RunError | None]:
+    """If runs failed, the results hold the others, and the error is to be raised after them."""
+    try:
+        with (
+            contextlib.redirect_stdout(sys.stderr),  # whatever prints, the JSON stays whole
+            warnings.catch_warnings(action="ignore", category=ScoreWarning),  # the results say it
+        ):
+            return work(), None
+    except RunError as failed:
+        failed.args = (failures_text(failed.failures),)  # without the advice for Python
+        return failed.results, failed
 
 
 def overrides_from(

@@ -1,9 +1,6 @@
 """The commands that run agents and report on them."""
 
-import contextlib
 import inspect
-import sys
-import warnings
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -16,11 +13,10 @@ from priming_bench._jobs.job import DEFAULT_BATCH_SIZE, DEFAULT_DELAY, DEFAULT_I
 from priming_bench._jobs.suiting import AUDIENCE_AGENTS, DEFAULT_AGENTS
 from priming_bench._results.description import describe
 from priming_bench._results.record import by_scenario
-from priming_bench._results.results import Results, RunError, failures_text
+from priming_bench._results.results import Results
 from priming_bench._results.rows import flat_rows, ranking
 from priming_bench._results.sharing import LongArguments
 from priming_bench._results.tables import ranking_tables
-from priming_bench._runs.payments import ScoreWarning
 from priming_bench._studies.compare import destination
 from priming_bench.cli._common import (
     FallbackOption,
@@ -33,6 +29,7 @@ from priming_bench.cli._common import (
     WorkersOption,
     overrides_from,
     print_json,
+    results_and_error,
 )
 from priming_gym.person.scenario import DEFAULT_SCENARIO, PRESETS
 from priming_gym.support.terminal import say, show
@@ -72,8 +69,8 @@ def compare(
     benchmark: Annotated[
         str | None,
         typer.Option(
-            help="optimal, paper, best-arm, coin or alternate; or your own, as module:factory or "
-            "a reward for each round.  [default: optimal, where that is known]"
+            help="optimal, paper, best-arm, coin, alternate or greedy; or your own, as "
+            "module:factory or a reward for each round.  [default: optimal, where that is known]"
         ),
     ] = None,
     out: Annotated[Path, typer.Option(help="A folder or an .html path.")] = Path("results/compare"),
@@ -174,15 +171,7 @@ def reproduce(
 
 def _show_results(work: Callable[[], Results], as_json: bool, closing: str) -> None:
     """Do the work and print its ranking. If runs failed, print the others and then raise."""
-    try:
-        with (
-            contextlib.redirect_stdout(sys.stderr),  # whatever prints, the JSON stays whole
-            warnings.catch_warnings(action="ignore", category=ScoreWarning),  # it is said below
-        ):
-            results, error = work(), None
-    except RunError as failed:
-        results, error = failed.results, failed
-        failed.args = (failures_text(failed.failures),)  # without the advice for Python
+    results, error = results_and_error(work)
     if as_json:
         failures = [asdict(failure) for failure in error.failures] if error else []
         runs = list(flat_rows(results.records, LongArguments()))

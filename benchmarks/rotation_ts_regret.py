@@ -1,4 +1,4 @@
-"""rotation-ts on the presets and on the varied suite: the tables of docs/rotation-ts.md.
+"""rotation-ts on the presets and on varied scenarios: the tables of docs/rotation-ts.md.
 
 Regret is T times the solver's gain, less the agent's expected rewards. Arguments pick rows: the
 names of scenarios, or `presets`.
@@ -15,8 +15,8 @@ import numpy as np
 import priming_agents
 import priming_bench
 import priming_gym
+from common.count_scenarios import SCENARIOS, arguments
 from common.measuring import in_parallel, print_markdown
-from common.suite_scenarios import SCENARIOS, arguments
 
 SHORT, LONG, LONGEST = 5_000, 100_000, 1_000_000
 RIVALS = ["ucb1", "ucb2", "ucb-revisited", "moss", "se", "thompson", "random", "wi-ucb", "wiwo-ucb"]
@@ -77,7 +77,7 @@ def preset_rows() -> Iterator[list[str]]:
         yield [preset, *map(with_error, regrets)]
 
 
-def suite_rows(names: list[str]) -> Iterator[list[str]]:
+def scenario_rows(names: list[str]) -> Iterator[list[str]]:
     for name in names:
         instances = [arguments(name, seed) for seed in range(INSTANCES)]
         gains, row = each(best_gain, instances), [name]
@@ -102,4 +102,4 @@ if __name__ == "__main__":
         print_markdown(["preset", f"T = {SHORT:,}", f"T = {LONG:,}"], preset_rows())
     columns = itertools.chain(*([f"T = {t:,}", "best other", "ratio"] for t in (SHORT, LONG)))
     if names:
-        print_markdown(["scenario", *columns, f"T = {LONGEST:,}"], suite_rows(names))
+        print_markdown(["scenario", *columns, f"T = {LONGEST:,}"], scenario_rows(names))

@@ -1,4 +1,4 @@
-"""The scenarios on which rotation-ts is measured. Each maps a seed to the env's arguments."""
+"""Scenarios for rotation-ts that the suite lacks. Each maps a seed to the env's arguments."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,11 +11,6 @@ Draw = np.random.Generator
 
 def _bump(window: int, centre: Any, width: Any) -> Any:
     return np.exp(-0.5 * ((np.arange(window + 1) - centre) / width) ** 2)
-
-
-def _per_arm_wear(draw: Draw) -> Arguments:
-    wear_in = draw.integers(0, 5, 10)
-    return {"n_arms": 10, "wear_in": wear_in, "wear_out": wear_in + draw.integers(1, 7, 10)}
 
 
 def _strongest_tires_first(draw: Draw) -> Arguments:
@@ -33,32 +28,17 @@ def _one_slow_starter(draw: Draw) -> Arguments:
 SCENARIOS: dict[str, Callable[[Draw], Arguments]] = {
     "3 arms": lambda draw: {"n_arms": 3},
     "100 arms": lambda draw: {"n_arms": 100},
-    "window 5": lambda draw: {
-        "n_arms": 10,
-        "window": 5,
-        "wear_in": "uniform(0,1)",
-        "wear_out": "uniform(2,5)",
-    },
     "window 50": lambda draw: {
         "window": 50,
         "wear_in": "uniform(0,15)",
         "wear_out": "uniform(25,50)",
     },
     "clicks 1-5%": lambda draw: {"means": draw.uniform(0.01, 0.05, 10)},
-    "clicks 1-5%, wear-in": lambda draw: {
-        "scenario": "wear-in",
-        "means": draw.uniform(0.01, 0.05, 10),
-    },
-    "clicks 1-5%, no priming": lambda draw: {
-        "scenario": "no-priming",
-        "means": draw.uniform(0.01, 0.05, 10),
-    },
     "near ties": lambda draw: {"means": draw.uniform(0.48, 0.52, 10)},
     "near ties, wear-in": lambda draw: {
         "scenario": "wear-in",
         "means": draw.uniform(0.48, 0.52, 10),
     },
-    "hard thresholds": lambda draw: {"n_arms": 10, "wear_in": 3, "wear_out": 5},
     "hard cap": lambda draw: {"n_arms": 10, "wear_in": None, "wear_out": 3},
     "wear-in 8 of 10": lambda draw: {"n_arms": 10, "wear_in": 8, "wear_out": None},
     "wear-in 20 of 30": lambda draw: {
@@ -68,16 +48,10 @@ SCENARIOS: dict[str, Callable[[Draw], Arguments]] = {
         "wear_out": None,
     },
     "early wear-out": lambda draw: {"window": 12, "wear_in": None, "wear_out": "uniform(0,2)"},
-    "smooth bump": lambda draw: {"n_arms": 10, "gate": _bump(20, 6, 4)},
     "smooth wear-out": lambda draw: {"n_arms": 30, "gate": np.exp(-np.arange(31) / 10)},
     "two humps": lambda draw: {
         "n_arms": 5,
         "gate": np.maximum(0.7 * _bump(10, 1, 1), _bump(10, 7, 1.5)),
-    },
-    "per-arm thresholds": _per_arm_wear,
-    "per-arm bumps": lambda draw: {
-        "n_arms": 8,
-        "gate": _bump(15, draw.uniform(0, 15, (8, 1)), draw.uniform(2, 6, (8, 1))),
     },
     "highest mean is not best": _strongest_tires_first,
     "one slow starter": _one_slow_starter,

@@ -1,0 +1,108 @@
+"""A run of the suite: an agent is trained once, if at all, and then meets each held-out person."""
+
+import pickle
+import sys
+import time
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+import priming_agents
+from priming_bench._jobs.job import Job
+from priming_bench._jobs.measure import measure_person, seeded_globals
+from priming_bench._recipes.agents import ORACLE, TRAINED
+from priming_bench._results.record import Record
+from priming_bench._workers.child import timed
+from priming_gym import Benchmark
+
+
+def measure_held_out(job: Job) -> Record:
+    """The mean of the people's records, with each one's score under "held_out"."""
+    started, task = time.perf_counter(), job.setting.env
+    episodes = [_episode(job, instance) for instance in job.setting.held_out]
+    held_out: Record = {}
+    if job.agent.protocol == TRAINED:
+        with seeded_globals(job), timed():
+            trained = job.agent.for_person(task.single(job.seed), job.seed)
+            held_out["train_seconds"] = time.perf_counter() - started
+            held_out["train_steps"] = _steps_of(trained, job)
+            factories = _factories_for(trained, episodes)
+        frozen = replace(job.agent, options={})
+        episodes = [
+            replace(episode, agent=replace(frozen, source=factory))
+            for episode, factory in zip(episodes, factories, strict=True)
+        ]
+
+    # Only a policy that is meant to know the person is built on their env.
+    knows = job.agent.protocol == ORACLE
+    records = [measure_person(one, one.setting.env if knows else task) for one in episodes]
+    held_out["scores"] = list(map(_score, records, episodes))
+    return _mean_of(records) | {"seconds": time.perf_counter() - started, "held_out": held_out}
+
+
+def _episode(job: Job, instance: int) -> Job:
+    """Its seed tells the agent nothing of the person."""
+    task = job.setting.env
+    person = replace(task, options=task.options | {"resample": False, "instance_seed": instance})
+    seed = np.random.SeedSequence([instance, job.seed]).generate_state(1).item()
+    return Job(replace(job.setting, env=person), job.agent, seed)
+
+
+def _steps_of(trained: Any, job: Job) -> int:
+    """SB3 counts them. Any other trainer is trusted to have kept to its budget."""
+    counted = getattr(getattr(trained, "model", None), "num_timesteps", None)
+    return int(counted or job.agent.options.get("train_steps", 0))
+
+
+def _factories_for(trained: Any, episodes: list[Job]) -> list[Any]:
+    """For each episode, one of the agent as training left it, with nothing from other people."""
+    if "priming_agents.rl" in sys.modules and type(trained) is priming_agents.rl.TrainedPolicy:
+        return [partial(_replay, arms) for arms in _played_in_step(trained, episodes)]
+    try:
+        content = cloudpickle.dumps(trained)
+    except (pickle.PicklingError, TypeError, RuntimeError) as error:
+        raise ValueError(
+            "each held-out person needs a copy of the trained agent, which cannot be pickled "
+            f"({error}): return an agent that holds no open file, logger or process"
+        ) from None
+    return [lambda env: pickle.loads(content)] * len(episodes)
+
+
+def _played_in_step(policy: Any, episodes: list[Job]) -> Any:
+    """`[person, round]`: the arms. A network takes hardly longer for all people than for one."""
+    envs = [episode.setting.env.single(episode.seed) for episode in episodes]
+    observations = [env.reset(seed=one.seed)[0] for env, one in zip(envs, episodes, strict=True)]
+    policy.reset()
+    played = []
+    for _ in range(envs[0].horizon):
+        played.append(policy.act_in_step(observations).tolist())
+        observations = [env.step(arm)[0] for env, arm in zip(envs, played[-1], strict=True)]
+    return np.transpose(played)
+
+
+def _replay(arms: Any, env: Any) -> priming_agents.Schedule:
+    return priming_agents.Schedule(int(env.action_space.n), arms)
+
+
+def _score(record: Record, episode: Job) -> float:
+    """0 for choosing at random, and 1 for the optimum."""
+    env = episode.setting.env.single(episode.seed)
+    at_random = Benchmark(env.model, "random", tuple(range(env.model.n_arms)), by_coin=True)
+    lowest = float(at_random.expected_reward(env.horizon))
+    highest = record["benchmarks"]["optimal"]["expected_reward"][-1]
+    return (record["expected_reward"][-1] - lowest) / (highest - lowest)
+
+
+def _mean_of(values: list[Any]) -> Any:
+    """Of records, or of like parts of them. Whole numbers, such as actions, are the first one's."""
+    first = values[0]
+    if isinstance(first, dict):
+        shared = [key for key in first if all(key in one for one in values)]
+        return {key: _mean_of([one[key] for one in values]) for key in shared}
+    if isinstance(first, bool):
+        return all(values)
+    is_fractional = np.asarray(first).dtype.kind == "f"
+    return np.mean(values, axis=0).tolist() if is_fractional else first
