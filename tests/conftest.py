@@ -5,6 +5,7 @@ import sys
 import warnings
 
 import pytest
+from matplotlib.figure import Figure
 
 
 @pytest.fixture
@@ -47,3 +48,30 @@ def short_search(request, monkeypatch):
     if request.path.parent.name in ("advice", "bench", "logs"):
         monkeypatch.setattr("priming_gym.planning.sequences.search._MOST_WORK", 2e6)
         monkeypatch.setattr("priming_gym.planning.sequences.prices._MOST_ROUNDS", 60)
+
+
+def render_only(formats, monkeypatch):
+    """Rendering takes most of a report's time, so a test asks only for the formats that it reads.
+    Figures are built as usual, but in other formats an empty one is saved in their place."""
+    savefig = Figure.savefig
+
+    def save(figure, file, *, format=None, **options):
+        is_wanted = format is None or format in formats
+        savefig(figure if is_wanted else Figure((1, 1)), file, format=format, **options)
+
+    monkeypatch.setattr(Figure, "savefig", save)
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    render_only((), monkeypatch)
+
+
+@pytest.fixture
+def svg_only(monkeypatch):
+    render_only(("svg",), monkeypatch)
+
+
+@pytest.fixture
+def pdf_only(monkeypatch):
+    render_only(("pdf",), monkeypatch)

@@ -30,7 +30,9 @@ TOO_LONG = ("priming-gym reproduce", "priming-gym suite", "train_steps=")
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page, command, tmp_path, monkeypatch):
+def test_page(page, command, tmp_path, monkeypatch, blank_figures):
+    # Starting workers takes longer than the examples' runs, and tests/bench covers it.
+    monkeypatch.setattr("priming_bench._jobs.execute.usable_cores", lambda: 1)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     text, names, printed = page.read_text(), {"__name__": "example"}, ""

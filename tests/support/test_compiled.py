@@ -171,7 +171,8 @@ def test_someone_elses_fastmath_stays_out_of_our_code(cache):
 @pytest.mark.slow
 def test_a_command_and_its_workers_announce_compiling_once(cache, cli):
     agents = "--agents", "random,ucb1", "--workers", 2, "--runs", 2, "--set", "horizon=10"
-    done = cli("compare", *agents, env=os.environ | {"NUMBA_CACHE_DIR": str(cache)})
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    done = cli("compare", *agents, "--benchmark", "best-arm", env=variables)
     assert done.stderr.count("compiling on first use") == 1
 
 
