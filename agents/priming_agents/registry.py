@@ -30,6 +30,7 @@ from priming_agents.base import Agent, allow_rewards_of
 from priming_gym import Benchmark
 from priming_gym.envs.inspection import Problem, problem_of
 from priming_gym.person.scenario import DEFAULTS
+from priming_gym.planning.benchmarks import BENCHMARKS
 from priming_gym.support.checks import unknown
 
 _BANDITS: dict[str, Any] = {
@@ -72,6 +73,11 @@ def make(name: str, env: Any, seed: int | None = None, **options: Any) -> Any:
     >>> make("wi-ucb", gym.make("Priming-v0", scenario="wear-in")).phase_lengths[:4]
     (132, 375, 1089, 3380)
     """
+    if name in BENCHMARKS:
+        raise ValueError(
+            f"{name} knows the person, so it comes from "
+            f'priming_agents.follow(priming_gym.benchmark(env.unwrapped.model, "{name}"))'
+        )
     if name not in NAMES:
         raise unknown("agent", name, NAMES)
     problem = problem_of(env)

@@ -95,6 +95,12 @@ def playable_scenario(scenario: Any, arguments: dict[str, Any]) -> Scenario:
             "the number of arms is 1, but an env takes from 2: add an arm, or a fallback=0.0 for "
             "showing nothing, or find this one's best cap with priming-gym plan --fallback"
         )
+    if loaded.resample and arguments.get("instance_seed"):
+        warnings.warn(
+            "instance_seed has no effect, as each reset draws a new person: add resample=False to "
+            "keep that one",
+            stacklevel=1,
+        )
     return loaded
 
 

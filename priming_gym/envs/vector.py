@@ -187,14 +187,14 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
         """The rewards, and the columns of the infos."""
         scenario, model = self._scenario, self._scenario.model
         quits = None if model.quit is None else self._draw_quits(model.quit, actions)
+        people: Any = self._people
         rewards, expected, counts, levels = step_copies(
             *self._copies,
             actions,
             model.memory.kind,
             model.memory.ticks,
-            scenario.reward.family,
-            scenario.reward.parameter,
-            *self._people,
+            *scenario.reward,
+            *people,
         )
         if model.fallback is not None:
             rewards[actions == model.n_items] = expected[actions == model.n_items] = model.fallback

@@ -171,7 +171,7 @@ def _scenario_path(scenario: Any) -> Path:
         )
     path = Path(scenario).expanduser()
     if not (path.is_file() or path.suffix or len(path.parts) > 1):
-        raise check.unknown("scenario", scenario, [*PRESETS, "the path of a TOML file"])
+        raise check.unknown("scenario", scenario, [*_NAMED, "the path of a TOML file"])
     return path
 
 

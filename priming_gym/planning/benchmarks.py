@@ -99,6 +99,8 @@ def benchmark(model: Model, name: str = "optimal") -> Benchmark:
     """
     if name not in BENCHMARKS:
         raise unknown("benchmark", name, BENCHMARKS)
+    if not isinstance(model, Model):
+        raise TypeError(f"benchmark takes a Model, such as env.unwrapped.model, got {shown(model)}")
     refuse_quitting(model, _REGRET)
     if name == "optimal":
         plan = _solve_once(model)

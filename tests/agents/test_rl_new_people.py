@@ -55,6 +55,19 @@ def test_a_sampling_policy_repeats_and_stays_one_when_saved():
     assert first == second and len(set(first)) > 1 and (state == torch.get_rng_state()).all()
 
 
+def test_sampling_is_the_wrappers_choice_and_the_suites_default():
+    model = PPO("MlpPolicy", gym.make(TASK), seed=0)
+    agents = {str(choice): rl.TrainedPolicy(model, sample=choice) for choice in (True, False, None)}
+    results = priming_bench.suite(agents, tasks=TASK, people=2, workers=1)
+    scores = {row["agent"]: row["score"] for row in results.summary()}
+    assert scores["None"] == scores["True"] != scores["False"]
+
+
+def test_too_few_steps_for_dqn_are_named():
+    with pytest.warns(UserWarning, match="lower learning_starts"):
+        rl.train("dqn", gym.make(TASK), **TINY)
+
+
 @pytest.mark.parametrize(
     ("name", "observation", "warns"),
     [

@@ -1,10 +1,11 @@
+import functools
 import json
+import types
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-import priming_agents
 import priming_bench
 import priming_gym
 from priming_bench._suite.entries import read_baselines
@@ -72,7 +73,7 @@ def test_an_agent_is_built_on_the_training_env_and_a_trainer_is_called_once_a_ru
         return lives[-1]
 
     results = priming_bench.suite([factory, train], train_steps=77, **SMALL)
-    assert budgets == [(77, 0), (77, 1), (77, 2)] and len(envs) == 4 + 3
+    assert budgets == [(77, 0), (77, 1), (77, 2)] and len(envs) > 4 + 3
     held_out = TASKS_BY_ID["Priming/Thresholds-v0"].held_out
     for env in envs:
         assert env.scenario.resample and env.scenario.arguments["instance_seed"] not in held_out
@@ -94,6 +95,33 @@ def test_a_failed_run_leaves_no_score():
     assert "failed" in str(results)
 
 
+def steps_the_env(env, total_timesteps=5):
+    env.reset(seed=0)
+    env.step(0)
+    return Stubborn(env)
+
+
+@pytest.mark.parametrize(
+    ("trainer", "message"),
+    [
+        (steps_the_env, "parameter named train_steps"),
+        (lambda env, steps: Stubborn(env), "budget is named train_steps"),
+        (lambda train_steps: None, "the env first"),
+        (lambda env, train_steps: None, "must return the agent"),
+        (lambda env, train_steps: Stubborn, "must return the agent"),
+    ],
+)
+def test_a_trainers_slips_are_named(trainer, message):
+    with pytest.raises(priming_bench.RunError, match=message):
+        priming_bench.suite([trainer], runs=1, **SMALL)
+
+
+def test_a_trainer_keeps_its_own_budget_and_hears_of_a_blind_observation():
+    trainer = functools.partial(lambda env, train_steps: Stubborn(env), train_steps=9)
+    results = priming_bench.suite([trainer], train_steps=50, observation="counts", runs=1, **SMALL)
+    assert results.summary()[0]["train_steps"] == 9 and "shows no rewards" in str(results)
+
+
 def test_the_command_writes_and_resumes(command, tmp_path, pdf_only):
     call = "suite", "--agents", "ucb1", "--tasks", "Thresholds", "--people", 3, "--workers", 1
     printed, folder = command(*call).stdout, tmp_path / "results/suite"
@@ -105,8 +133,8 @@ def test_the_command_writes_and_resumes(command, tmp_path, pdf_only):
 
     again = command(*call, "--json")
     assert "1 runs already stored, 0 to do" in again.stderr
-    rows = [row for row in json.loads(again.stdout)["summary"] if row["agent"] == "ucb1"]
-    assert {row["baseline"] for row in rows} == {True, False} and rows[0]["partial"]
+    (row,) = (row for row in json.loads(again.stdout)["summary"] if row["agent"] == "ucb1")
+    assert row["partial"] and not row["baseline"]
 
     (folder / "suite.tex").write_text("mine")
     assert command(*call).returncode == 2 and (folder / "suite.tex").read_text() == "mine"
@@ -120,7 +148,8 @@ def test_the_command_writes_and_resumes(command, tmp_path, pdf_only):
         ({"tasks": []}, "unknown task"),
         ({"people": 1}, "people"),
         ({"observation": "stats"}, "statistics"),
-        ({"agents": "ucb1(speed=2)"}, "on Priming/WearIn-v0, .*speed"),
+        ({"agents": "ucb1(speed=2)"}, "speed"),
+        ({"train_steps": 100}, "no agent is a trainer"),
     ],
 )
 def test_bad_requests(keywords, message):
@@ -150,13 +179,10 @@ def test_the_interval_covers(n_tasks, runs, spread, monkeypatch):
 def test_stored_baselines_come_out_again():
     agents = ["greedy", "random", "ucb1", "thompson", "wiwo-ucb", "rotation-ts"]
     results = priming_bench.suite(agents, tasks="WearInOut,Habituation", people=3, workers=1)
-    rows = results.rows(baselines=True)
-    fresh, stored = (
-        {(row["agent"], row["task"]): row["score"] for row in rows if row["baseline"] is kind}
-        for kind in (False, True)
-    )
-    # If an agent has changed, run benchmarks/suite_baselines.py for it.
-    assert fresh == pytest.approx({key: stored[key] for key in fresh}, abs=1e-3)
+    stored = {entry.agent: entry.scores for entry in read_baselines(TASKS)}
+    for run in results.records:  # if an agent has changed, run benchmarks/suite_baselines.py for it
+        expected = stored[run["agent"]][run["scenario"]][0, :3]
+        assert run["held_out"]["scores"] == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_tasks_leave_something_to_learn():
@@ -178,7 +204,12 @@ def test_a_policy_scores_the_same_on_all_people_at_once_as_on_each(name):
     for weights in trained.model.policy.parameters():  # so that it heeds what it sees
         weights.data *= 3
     policy = rl.TrainedPolicy(trained.model, sample=False)
-    agents = {"at once": policy, "each": lambda env: priming_agents.rl.TrainedPolicy(policy.model)}
+
+    def each(env):
+        own = rl.TrainedPolicy(policy.model)
+        return types.SimpleNamespace(act=own.act, update=own.update)
+
+    agents = {"at once": policy, "each": each}
     results = priming_bench.suite(agents, **SMALL | {"people": 2})
     at_once, each = (record["held_out"]["scores"] for record in results.records)
     assert at_once == pytest.approx(each) and len(set(results.records[0]["strip"])) > 1

@@ -57,6 +57,11 @@ def test_without_resample_the_instance_seed_draws_the_person():
     assert len({model(seed).gate.tobytes() for seed in range(12)}) == 3
 
 
+def test_an_instance_of_a_task_needs_resample_off():
+    with pytest.warns(UserWarning, match="add resample=False"):
+        gym.make("Priming/Rests-v0", instance_seed=3)
+
+
 def test_a_file_can_draw_gates(tmp_path):
     (tmp_path / "a.toml").write_text(f"resample = true\n[gate]\none_of = {CURVES}\nper_arm = true")
     assert people(1, scenario=tmp_path / "a.toml")[0].gate[0].tolist() in CURVES

@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import copy
 import functools
 import io
 import json
@@ -55,21 +56,22 @@ class TrainedPolicy(Versioned):
     Args:
         env: If given, an env that the model does not fit is refused now.
         sample: Have `act` draw from the policy's distribution instead, which is how PPO explores a
-            new person. The choice is saved with the model.
+            new person. By default only `suite` does so. DQN has no distribution to draw from.
 
     Attributes:
         model: The SB3 model.
     """
 
     _old_pickles = "priming_agents._old_pickles"
+    sample: bool | None = None
 
     def __init__(self, model: Any, env: Any = None, *, sample: bool | None = None) -> None:
         if not isinstance(model.action_space, gym.spaces.Discrete):
             raise ValueError(f"the model must choose among arms, but acts in {model.action_space}")
         self.model = model
         self._memory: Any = None
-        if sample is not None:
-            model.priming_samples = flag("sample", sample)
+        saved = getattr(model, "priming_sample", None)
+        self.sample = saved if sample is None else flag("sample", sample)
         if scaling := scaling_of(model.get_vec_normalize_env()):
             model.priming_scaling = scaling  # kept on the model, so that it is saved with it
         elif saw_scaled_inputs(model) and not getattr(model, "priming_scaling", None):
@@ -129,12 +131,13 @@ class TrainedPolicy(Versioned):
         write_atomically(_zip_path(path), self.to_bytes())
 
     def to_bytes(self) -> bytes:
-        content = io.BytesIO()
-        self.model.save(content)
+        content, model = io.BytesIO(), copy.copy(self.model)
+        model.priming_sample = self.sample
+        model.save(content)
         return content.getvalue()
 
     def _predict(self, batch: Any) -> Ints:
-        samples = getattr(self.model, "priming_samples", False)
+        samples = self.sample and hasattr(self.model.policy, "get_distribution")
         with self._randomness.active() if samples else contextlib.nullcontext():
             actions, self._memory = self.model.predict(
                 batch, self._memory, deterministic=not samples

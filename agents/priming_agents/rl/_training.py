@@ -75,8 +75,14 @@ def train(
         # Noise of its own, so that an evaluation with the same seed is not a training episode.
         model.env.seed(int(np.random.SeedSequence(randomness.seed).generate_state(1, np.uint64)[0]))
         model.learn(steps)
+    if name == "dqn" and model.num_timesteps <= model.learning_starts:
+        warnings.warn(
+            f"dqn has learned nothing, as it starts to only after {model.learning_starts:,} steps: "
+            "give it more, or lower learning_starts",
+            stacklevel=2,
+        )
     vars(model).update(TrainedOn.attributes_for(scenario))
-    return TrainedPolicy(model, sample=protocol is NEW_PEOPLE and name != "dqn")
+    return TrainedPolicy(model, sample=True if protocol is NEW_PEOPLE else None)
 
 
 def _policy(name: str, network: str | None, form: str | None) -> Any:

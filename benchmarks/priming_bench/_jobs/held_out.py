@@ -1,5 +1,6 @@
 """A run of the suite: an agent is trained once, if at all, and then meets each held-out person."""
 
+import inspect
 import pickle
 import sys
 import time
@@ -17,6 +18,7 @@ from priming_bench._recipes.agents import ORACLE, TRAINED
 from priming_bench._results.record import Record
 from priming_bench._workers.child import timed
 from priming_gym import Benchmark
+from priming_gym.support.checks import shown
 
 
 def measure_held_out(job: Job) -> Record:
@@ -35,6 +37,8 @@ def measure_held_out(job: Job) -> Record:
             replace(episode, agent=replace(frozen, source=factory))
             for episode, factory in zip(episodes, factories, strict=True)
         ]
+    elif job.agent.is_users:
+        _refuse_unstated_training(job)
 
     # Only a policy that is meant to know the person is built on their env.
     knows = job.agent.protocol == ORACLE
@@ -57,10 +61,32 @@ def _steps_of(trained: Any, job: Job) -> int:
     return int(counted or job.agent.options.get("train_steps", 0))
 
 
+def _is_sb3(agent: Any) -> bool:
+    return "priming_agents.rl" in sys.modules and type(agent) is priming_agents.rl.TrainedPolicy
+
+
+def _refuse_unstated_training(job: Job) -> None:
+    """It would train again for each person, and be listed as having had no training."""
+    env = job.setting.env.single(job.seed)
+    with seeded_globals(job), timed():
+        agent = job.agent.for_person(env, job.seed)
+    if _is_sb3(agent) or env.snapshot().round:
+        raise ValueError(
+            f"{job.agent.label} trains or loads a policy, and states no budget: give its function "
+            "a parameter named train_steps, or pass a model that is already trained by its path"
+        )
+
+
 def _factories_for(trained: Any, episodes: list[Job]) -> list[Any]:
     """For each episode, one of the agent as training left it, with nothing from other people."""
-    if "priming_agents.rl" in sys.modules and type(trained) is priming_agents.rl.TrainedPolicy:
-        return [partial(_replay, arms) for arms in _played_in_step(trained, episodes)]
+    if _is_sb3(trained):
+        policy = priming_agents.rl.TrainedPolicy(trained.model, sample=trained.sample is not False)
+        return [partial(_replay, arms) for arms in _played_in_step(policy, episodes)]
+    if inspect.isclass(trained) or not hasattr(trained, "act"):
+        raise ValueError(
+            "a trainer must return the agent that it trained: an object with act and update, or "
+            f"a model of SB3, got {shown(trained)}"
+        )
     try:
         content = cloudpickle.dumps(trained)
     except (pickle.PicklingError, TypeError, RuntimeError) as error:
@@ -75,7 +101,6 @@ def _played_in_step(policy: Any, episodes: list[Job]) -> Any:
     """`[person, round]`: the arms. A network takes hardly longer for all people than for one."""
     envs = [episode.setting.env.single(episode.seed) for episode in episodes]
     observations = [env.reset(seed=one.seed)[0] for env, one in zip(envs, episodes, strict=True)]
-    policy.reset()
     played = []
     for _ in range(envs[0].horizon):
         played.append(policy.act_in_step(observations).tolist())

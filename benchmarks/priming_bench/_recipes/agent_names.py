@@ -50,7 +50,10 @@ def parse_agents(agents: Any, search: Search) -> list[AgentRecipe]:
         raise ValueError("agents is empty: name at least one, such as ucb1")
     label, uses = Counter(recipe.label for recipe in recipes).most_common(1)[0]
     if uses > 1:
-        raise ValueError(f"the agent {label!r} is listed twice: drop one, or label them apart")
+        raise ValueError(
+            f"the agent {label!r} is listed twice: drop one, or label them apart, as in Python "
+            'with {"first": one, "second": other}'
+        )
     return recipes
 
 

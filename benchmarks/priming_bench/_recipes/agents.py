@@ -73,6 +73,7 @@ class AgentRecipe(Recipe):
         if self.is_users:
             if _takes_seed(factory := self.load()):
                 options["seed"] = seed
+            _check_call(self.name, factory, options)
             return as_agent(factory(seed_spaces(env, Use.AGENT, seed), **options))
         if self.protocol == ORACLE:
             env.reset(seed=seed)  # with resample=True, this is what draws the run's instance
@@ -124,6 +125,16 @@ def ready_for(agent: AgentRecipe, env: EnvRecipe, code: Code | None) -> Iterator
             if recipe.code:
                 recipe.load_ahead()
         yield other_files
+
+
+def _check_call(name: str, factory: Callable[..., Any], options: dict[str, Any]) -> None:
+    try:
+        inspect.signature(factory).bind(None, **options)
+    except TypeError as error:
+        raise ValueError(
+            f"cannot call {name} ({error}): it is given the env first, and then by name its "
+            "options and any seed. Only suite takes a trainer, whose budget is named train_steps"
+        ) from None
 
 
 def _takes_seed(factory: Callable[..., Any]) -> bool:

@@ -17,6 +17,7 @@ from gymnasium.wrappers import TimeLimit, TransformAction
 from priming_bench._recipes.recipe import Recipe
 from priming_bench._runs.seeding import Use, randomness_for, seed_spaces
 from priming_bench._workers.user_code import import_module
+from priming_gym import TASKS
 from priming_gym.envs.inspection import action_space_of, copy_of, horizon_of
 from priming_gym.person.population import has_drawn_instance
 from priming_gym.person.scenario import DEFAULTS
@@ -116,7 +117,9 @@ def _registered_by(module: ModuleType, env_id: str) -> EnvSpec:
 
 def _with_instance(arguments: dict[str, Any], seed: int) -> dict[str, Any]:
     """The run's seed is also the instance's, unless the scenario names an instance."""
-    return arguments | ({"instance_seed": seed} if arguments.get("instance_seed") is None else {})
+    resamples = arguments.get("resample", arguments.get("scenario") in TASKS)
+    is_open = arguments.get("instance_seed") is None and not resamples
+    return arguments | {"instance_seed": seed} if is_open else arguments
 
 
 def _built(source: Any, options: dict[str, Any], seed: int, num_envs: int) -> Any:

@@ -1,9 +1,9 @@
 """Scoring agents on the held-out people of every task."""
 
-import contextlib
 import inspect
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from priming_bench._results.store import RUNS_FOLDER
 from priming_bench._suite.results import SuiteResults
 from priming_bench._workers.pool import WorkerPool
 from priming_bench._workers.user_code import running
+from priming_gym.envs.observations import WITH_REWARDS
 from priming_gym.person.limits import MAX_HORIZON
 from priming_gym.person.tasks import TASKS_BY_ID, Task
 from priming_gym.support.checks import unknown, whole_number
@@ -39,7 +40,7 @@ def suite(
     tasks: Any = None,
     people: int | None = None,
     runs: int | None = None,
-    train_steps: int = TRAIN_STEPS,
+    train_steps: int | None = None,
     observation: str = "statistics",
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -59,7 +60,8 @@ def suite(
         people: Use only the first so many of each task's, for a quick look.
         runs: How often each agent is trained and scored, with the seeds 0, 1, ... By default 3 for
             a trainer, and 1 for any other agent.
-        train_steps: The budget of a trainer that does not name its own: env steps for each task.
+        train_steps: The budget of a trainer that does not name its own: env steps for each task,
+            500,000 by default.
         observation: What agents are shown.
         out: A folder for the plot and the tables. Runs are stored there, and are not run again.
 
@@ -73,14 +75,20 @@ def suite(
     [1.0, 1.0]
     """
     chosen, folder = _chosen_tasks(tasks, people), None if out is None else Path(out)
-    train_steps = whole_number("train_steps", train_steps, 1, MAX_HORIZON)
+    budget = TRAIN_STEPS if train_steps is None else train_steps
+    budget = whole_number("train_steps", budget, 1, MAX_HORIZON)
     runs = None if runs is None else whole_number("runs", runs, 1, _MOST_RUNS)
     if folder:
         files = [*paper_table_files(folder, _STEM), *_figure_files(folder).values()]
         check_files([*files, folder / RUNS_FOLDER / "KEY.json"], overwrite)
     with new_pool(workers, time_limit, scheduler) as pool:
         parsed = parse_agents(agents, Search(pool, folder and Path()))
-        recipes = [_with_budget(recipe, train_steps, pool) for recipe in parsed]
+        recipes = [_with_budget(recipe, budget, pool) for recipe in parsed]
+        if train_steps is not None and not any(map(_is_trainer, recipes)):
+            raise ValueError(
+                "train_steps was given, but no agent is a trainer: give your function a parameter "
+                "named train_steps, or drop it"
+            )
         jobs = [job for task in chosen for job in _jobs(task, recipes, runs, observation, pool)]
         jobs.sort(key=_work, reverse=True)  # so that no long run is left to the end
         done, failures = run_batch(
@@ -114,18 +122,22 @@ def _chosen_tasks(names: Any, people: int | None) -> list[Task]:
 
 def _with_budget(recipe: AgentRecipe, train_steps: int, pool: WorkerPool) -> AgentRecipe:
     """A trainer gets the budget, unless it has its own."""
-    is_trainer = recipe.protocol == ONLINE and recipe.uses_torch
+    budget = train_steps if recipe.protocol == ONLINE and recipe.uses_torch else None
     if recipe.protocol == ONLINE and recipe.is_users:
-        is_trainer = pool.run(_takes_budget, recipe, by_name=bool(recipe.code), as_object=False)
-    if not is_trainer:
+        budget = pool.run(
+            _budget_of, recipe, train_steps, by_name=bool(recipe.code), as_object=False
+        )
+    if budget is None:
         return recipe
-    return replace(recipe, protocol=TRAINED, options={"train_steps": train_steps} | recipe.options)
+    return replace(recipe, protocol=TRAINED, options={"train_steps": budget} | recipe.options)
 
 
-def _takes_budget(recipe: AgentRecipe) -> bool:
-    with running(recipe.code), contextlib.suppress(ValueError):  # code in C has no signature
-        return "train_steps" in inspect.signature(recipe.load()).parameters
-    return False
+def _budget_of(recipe: AgentRecipe, usual: int) -> int | None:
+    """None for a user's function that is no trainer."""
+    with running(recipe.code):
+        if "train_steps" not in inspect.signature(function := recipe.load()).parameters:
+            return None
+    return function.keywords.get("train_steps", usual) if isinstance(function, partial) else usual
 
 
 def _jobs(
@@ -133,10 +145,21 @@ def _jobs(
 ) -> list[Job]:
     env = priming_env(task.id, task.id, observation)
     try:
-        first_runs = make_jobs(env, {}, recipes, [0], None, pool)
+        setting = make_jobs(env, {}, recipes, [0], None, pool)[0].setting
     except ValueError as error:
-        raise ValueError(f"on {task.id}, {error}. Or leave it out, by naming the tasks") from None
-    setting, jobs = replace(first_runs[0].setting, held_out=task.held_out), []
+        if not any(recipe.trained_on for recipe in recipes):
+            raise
+        raise ValueError(
+            f"a saved model may fit only some tasks, so name those with --tasks or tasks=. On "
+            f"{task.id}, {error}"
+        ) from None
+    notes = [setting.note]
+    if observation not in WITH_REWARDS and any(one.protocol == TRAINED for one in recipes):
+        notes.append(
+            f'The observation "{observation}" shows no rewards, so a frozen policy cannot tell '
+            'people apart: use "statistics".'
+        )
+    setting, jobs = replace(setting, held_out=task.held_out, note=" ".join(notes).strip()), []
     for recipe in recipes:
         usual = TRAINING_RUNS if _is_trainer(recipe) else 1
         jobs += [Job(setting, recipe, seed) for seed in range(runs or usual)]

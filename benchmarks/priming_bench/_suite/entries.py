@@ -35,11 +35,10 @@ class Entry(NamedTuple):
         return max(map(len, self.scores.values()))
 
     @property
-    def head_start(self) -> str:
-        """What it has before it meets a person."""
+    def training(self) -> str:
         if self.protocol == TRAINED:
             return f"{self.train_steps:,} steps"
-        return "the model" if self.protocol == ORACLE else "nothing"
+        return "knows the person" if self.protocol == ORACLE else "none"
 
     def score_on(self, tasks: Sequence[Task]) -> tuple[float, float]:
         """The mean and its margin. NaN if one of them is missing, as when a run has failed."""

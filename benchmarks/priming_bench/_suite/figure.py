@@ -38,7 +38,7 @@ def plot(entries: list[Entry], tasks: Sequence[Task], name: str, axes: Axes | No
     names = short_names(entry.label for entry in entries)
     for at, entry in enumerate(entries):
         if entry.protocol != ONLINE:
-            names[at] += f"\nstarts with {entry.head_start}"
+            names[at] += f"\n{entry.training}"
     axes.set_yticks(places, names, fontsize="small", **AS_TEXT)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set_xlim(right=1.03)

@@ -91,14 +91,14 @@ class SuiteResults:
         for entry in self._entries(baselines=False):
             if entry.protocol == TRAINED and entry.runs == 1:
                 sentences.append(
-                    f"{entry.agent} is one trained policy for each task, so its interval leaves "
-                    "out how much one training differs from another."
+                    f"{entry.agent} has one run, so its interval leaves out how much one training "
+                    "differs from another."
                 )
         return list(dict.fromkeys(sentences))
 
     def _overall_columns(self, entries: list[Entry]) -> dict[str, list[Cell]]:
         return {
-            "starts with": [entry.head_start for entry in entries],
+            "training": [entry.training for entry in entries],
             "runs": [str(entry.runs) for entry in entries],
             self._mean_name: [_cell(entry, self._tasks) for entry in entries],
         }
@@ -112,7 +112,9 @@ class SuiteResults:
             score, _ = entry.score_on(self._tasks)
             return math.inf if math.isnan(score) else -score
 
-        return sorted(entries_of(self.records) + read_baselines(self._tasks), key=rank)
+        own = {entry.agent: entry for entry in entries_of(self.records)}
+        others = [entry for entry in read_baselines(self._tasks) if entry.agent not in own]
+        return sorted([*own.values(), *others], key=rank)
 
     @property
     def _is_partial(self) -> bool:

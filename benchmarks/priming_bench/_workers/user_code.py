@@ -101,7 +101,7 @@ def import_module(name: str) -> ModuleType:
     except (Exception, SystemExit) as error:
         raise ValueError(
             f"cannot import {module_name!r} for {name!r} ({type(error).__name__}: {error}). "
-            "The module must be installed, or be in the working directory"
+            "The module must be installed, or be in the working directory, and is named without .py"
         ) from error
 
 

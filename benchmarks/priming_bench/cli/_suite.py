@@ -48,8 +48,9 @@ def suite(
         typer.Option(help=f"For each agent.  [default: {TRAINING_RUNS} for a trainer, or else 1]"),
     ] = None,
     train_steps: Annotated[
-        int, typer.Option(help="A trainer's budget of env steps for each task.")
-    ] = TRAIN_STEPS,
+        int | None,
+        typer.Option(help=f"A trainer's env steps for each task.  [default: {TRAIN_STEPS}]"),
+    ] = None,
     observation: Annotated[str, typer.Option(help="What agents are shown.")] = "statistics",
     out: OutOption = Path("results/suite"),
     overwrite: OverwriteOption = False,
