@@ -47,6 +47,12 @@ def test_a_score_by_hand():
     assert found == pytest.approx({"optimal": 1, "Stubborn": np.mean(scores)})
 
 
+def test_greedy_serves_an_audience_too():
+    people = {"means": [0.9, 0.5], "gate": [1, 0.5, 0.1], "stay": 4, "impressions": 8}
+    (row,) = priming_bench.compare(agents="greedy", runs=1, workers=1, **people).summary()
+    assert row["reward_per_person"] == pytest.approx(0.9 + 0.5 + 0.45 + 0.45)
+
+
 def test_random_scores_nothing_under_every_memory():
     results = priming_bench.suite("random", tasks="WearIn,Rests,RareClicks", people=6, workers=1)
     assert [row["score"] for row in results.rows()] == pytest.approx([0, 0, 0], abs=0.04)

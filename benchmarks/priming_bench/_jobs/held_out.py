@@ -25,7 +25,7 @@ def measure_held_out(job: Job) -> Record:
     """The mean of the people's records, with each one's score under "held_out"."""
     started, task = time.perf_counter(), job.setting.env
     episodes = [_episode(job, instance) for instance in job.setting.held_out]
-    held_out: Record = {}
+    held_out: Record = {"first_instance": job.setting.held_out[0]}
     if job.agent.protocol == TRAINED:
         with seeded_globals(job), timed():
             trained = job.agent.for_person(task.single(job.seed), job.seed)

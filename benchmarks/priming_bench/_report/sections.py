@@ -120,7 +120,14 @@ def write_report(path: Path, title: str, sections: Sequence[Section], results: R
 
 
 def _model_of(run: Record) -> Model:
-    env = make_env(run["arguments"], run["seed"])
+    """The person whose actions the record has."""
+    arguments = run["arguments"]
+    if "held_out" in run:
+        arguments = arguments | {
+            "resample": False,
+            "instance_seed": run["held_out"]["first_instance"],
+        }
+    env = make_env(arguments, run["seed"])
     env.reset(seed=run["seed"])
     return env.unwrapped.model
 

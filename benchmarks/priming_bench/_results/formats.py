@@ -53,7 +53,7 @@ _OPTIONAL = {
     "reward_range": _NUMBERS,
     "rejected_total": _NUMBER,
     "benchmark_digest": str,
-    "held_out": {"scores": _NUMBERS},
+    "held_out": {"first_instance": int, "scores": _NUMBERS},
 }
 _GRID = {"grid": {"scenario": str, "values": dict}}
 _SUPPLIED = {"policy": str, "proven": bool, "gain": _NUMBER, "expected_reward": _NUMBERS}
