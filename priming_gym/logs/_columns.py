@@ -84,9 +84,9 @@ def code_of(value: str, column: str, values: list[str]) -> int:
     raise ValueError(f"no row has {value!r} in the column {column!r}, which holds {listed(values)}")
 
 
-def listed(values: list[str]) -> str:
-    more = f" and {len(values) - _MOST_LISTED:,} more" if len(values) > _MOST_LISTED else ""
-    return ", ".join(map(shown, values[:_MOST_LISTED])) + more
+def listed(values: list[str], most: int = _MOST_LISTED) -> str:
+    more = f" and {len(values) - most:,} more" if len(values) > most else ""
+    return ", ".join(map(shown, values[:most])) + more
 
 
 def matching(log: Log, where: dict[str, list[str]]) -> Any:

@@ -14,6 +14,7 @@ from common.simulated_audiences import Audience, simulate_group
 from priming_gym.logs import experiment, fit
 from priming_gym.logs._experiment.contrasts import reward_row
 from priming_gym.logs._experiment.groups import Group
+from priming_gym.logs._experiment.outcomes import winsorised
 from priming_gym.support.sample_size import people_to_find
 
 
@@ -130,6 +131,81 @@ def test_one_huge_order_is_named_and_is_not_an_effect(rich):
     assert result.finding == "cannot tell"
     advised = re.search(r"--drop-user (\w+)", result.verdict)[1]
     assert experiment(log_of(**totals), group="variant", drop_user=[advised]).finding == "no effect"
+
+
+def test_bots_are_named_and_the_advised_limit_finds_the_gain():
+    draw = np.random.default_rng(0)
+    totals = {"a": draw.poisson(1.0, 6000) * 1.0, "b": draw.poisson(1.15, 6000) * 1.0}
+    totals["a"][:3], totals["b"][:2] = (300, 900, 500), (400, 200)
+    result = experiment(log_of(**totals), group="variant")
+    assert (
+        result.finding == "cannot tell" and "'u1', 'u2', 'u6000', 'u0', 'u6001'." in result.verdict
+    )
+    advised = float(re.search(r"--winsorise ([\d.]*\d)", result.verdict)[1])
+    cut = experiment(log_of(**totals), group="variant", winsorise=advised)
+    limit = np.percentile([*totals["a"], *totals["b"]], advised)
+    by_hand = totals["b"].clip(0, limit).mean() / totals["a"].clip(0, limit).mean() - 1
+    assert cut.rows()[1]["gain"] == pytest.approx(by_hand) == pytest.approx(0.15, abs=0.04)
+    assert cut.finding == "effect" and "variance" not in cut.verdict
+
+
+def test_a_winsorised_gains_interval_covers():
+    draw, covered = np.random.default_rng(0), 0
+
+    def spending(people, scale):
+        return scale * draw.lognormal(0, 1.5, people) * (draw.random(people) < 0.3)
+
+    def cut(people):
+        totals = winsorised(np.append(spending(people, 1), spending(people, 1.3)), 99, [])
+        return Group("new", totals[people:]), Group("old", totals[:people])
+
+    truth = reward_row(*cut(500_000), comparisons=1)["gain"]
+    for _ in range(500):
+        row = reward_row(*cut(1000), comparisons=1)
+        covered += row["gain_low"] <= truth <= row["gain_high"]
+    assert 0.92 <= covered / 500 <= 0.98
+
+
+def test_an_outcome_that_is_copied_onto_every_row_is_counted_once():
+    people = pd.DataFrame({"user": range(400), "variant": ["old", "cap"] * 200})
+    people["converted"] = (people.user % 10 < 2).astype(int)
+    log = people.loc[people.index.repeat(np.where(people.variant == "old", 6, 3))]
+    with pytest.raises(ValueError, match="--outcome person"):
+        experiment(log, group="variant")
+    for outcome, gain in {"person": 0, "row": -0.5}.items():
+        assert experiment(log, group="variant", outcome=outcome).rows()[1]["gain"] == pytest.approx(
+            gain
+        )
+    with pytest.raises(ValueError, match="rows of 'u0' differ"):
+        experiment(log_of(old=spends(30), new=spends(30)), group="variant", outcome="person")
+
+
+def test_refunds_are_subtracted():
+    old, new = spends(300) - 0.5, spends(300, seed=1) - 1.5
+    log = log_of(old=old, new=new).assign(time=lambda log: 1.7e9 + log.index, ad="x")
+    row = experiment(log, group="variant").rows()[1]
+    own = stats.ttest_1samp(new, 0).confidence_interval()
+    assert (row["reward_low"], row["reward_high"]) == pytest.approx(own)
+    assert row["gain_low"] < row["gain"] == pytest.approx(new.mean() / old.mean() - 1)
+    other_way = experiment(log, group="variant", control="new")
+    assert other_way.rows()[1]["gain"] is None and "not clearly above 0" in other_way.verdict
+    with pytest.raises(ValueError, match="is negative"):
+        fit(log)
+
+
+def test_a_stray_spelling_and_a_choice_of_times_do_not_stop_it():
+    log = log_of(old=spends(300), cap=spends(300, seed=1))
+    log["ts"], log["timestamp"] = 1.7e9 + log.index, 1.8e9 - log.index
+    log.loc[log.user == "u400", "variant"] = "CAP"
+    result = experiment(log, group="variant")
+    assert [row["people"] for row in result.rows()] == [300, 300] and result.split_passes
+    assert "is counted as 'cap'" in str(result.notes) and "--time names one" in str(result.notes)
+
+
+def test_a_flag_that_is_given_twice_is_noticed(command):
+    done = command("fit", "log.csv", "--item", "ad", "--item=campaign")
+    assert done.returncode == 2 and "--item is given twice" in done.stderr
+    assert "only the last counts" in command("fit", "log.csv", "--sheet=a", "--sheet=b").stderr
 
 
 def test_someone_who_was_shown_nothing_needs_no_item_or_time():

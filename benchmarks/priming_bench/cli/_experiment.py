@@ -33,6 +33,17 @@ def experiment(
     quit: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="True in a row at which a person quit.")
     ] = None,
+    outcome: Annotated[
+        str | None,
+        typer.Option(
+            metavar="row|person",
+            help="Add up a person's rewards, or count once a value that all their rows repeat.",
+        ),
+    ] = None,
+    winsorise: Annotated[
+        float | None,
+        typer.Option(metavar="PERCENTILE", help="Cut people's totals to this one, such as 99.9."),
+    ] = None,
     where: WhereOption = None,
     as_json: JsonOption = False,
     **reading: Any,
@@ -46,18 +57,21 @@ def experiment(
         split=sizes or None,
         where=where_from(where),
         quit=quit,
+        outcome=outcome,
+        winsorise=winsorise,
         **reading,
     )
     if as_json:
         print_json(result.as_dict())
     else:
-        show(_output(result))
+        show(_output(result, outcome))
 
 
-def _output(result: priming_gym.logs.Experiment) -> Iterator[Part]:
+def _output(result: priming_gym.logs.Experiment, outcome: str | None) -> Iterator[Part]:
     yield result.verdict
     rows = [_reward_cells(row, row["group"] == result.control) for row in result.rows()]
-    yield Table("A person's reward is the sum of their rows", _HEADER, rows)
+    counted = "counted once" if outcome == "person" else "the sum of their rows"
+    yield Table(f"A person's reward is {counted}", _HEADER, rows)
     if "quit" in result.columns:
         yield Table("Quits", _QUITS, list(map(_quit_cells, result.rows())))
     yield ""

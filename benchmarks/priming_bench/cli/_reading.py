@@ -1,6 +1,7 @@
 """The flags that say how to read a log, for every command that takes one."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Annotated, Any
@@ -22,7 +23,7 @@ _FLAGS: dict[str, dict[str, tuple[str | None, str]]] = {
         "user": ("COLUMN", "The ids of people."),
         "time": ("COLUMN", "The times. With none, file order counts."),
         "item": ("COLUMN", "What was shown."),
-        "reward": ("COLUMN", "Clicks, or any amount of 0 or more, such as revenue."),
+        "reward": ("COLUMN", "Clicks, or any amount, such as revenue."),
         "date": ("COLUMN", "The dates, if --time is a clock."),
         "impressions": ("COLUMN", "For totals, the count of impressions; or none."),
     },
@@ -90,7 +91,26 @@ def columns_text(columns: dict[str, str]) -> str:
 
 
 class GroupedHelp(TyperCommand):
-    """Lists each option under its `rich_help_panel`, which Typer's plain help ignores."""
+    """Lists each option under its `rich_help_panel`, which Typer's plain help ignores, and
+    notices one that is repeated."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Click keeps the last value of an option that is given twice, and says nothing."""
+        given = [word.partition("=")[0] for word in args]
+        for option in self.get_params(ctx):
+            flag = option.opts[0]
+            takes_one = option.param_type_name == "option" and not (
+                option.multiple or option.is_flag
+            )
+            if not takes_one or given.count(flag) < 2:
+                continue
+            if option.metavar == "COLUMN":
+                raise ValueError(
+                    f"{flag} is given twice, but names one column: drop one, or join the two "
+                    "columns into one first"
+                )
+            warnings.warn(f"{flag} is given twice, so only the last counts", stacklevel=1)
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}

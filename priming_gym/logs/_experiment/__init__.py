@@ -18,10 +18,11 @@ from priming_gym.logs._experiment.groups import (
     intended_shares,
     split_warning,
 )
+from priming_gym.logs._experiment.outcomes import OUTCOMES
 from priming_gym.logs._read import read_log
 from priming_gym.logs._read.options import ReadOptions
 from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
-from priming_gym.support.checks import shown
+from priming_gym.support.checks import number, shown, unknown
 
 _MOST_MIXED = 0.01  # the share of people in two groups that is too small to sway a result
 
@@ -83,6 +84,8 @@ def experiment(
     split: Mapping[Any, float] | None = None,
     where: Mapping[str, Any] | None = None,
     quit: str | None = None,
+    outcome: str | None = None,
+    winsorise: float | None = None,
     **reading: Any,
 ) -> Experiment:
     """Compare groups to which people were given at random, by their total reward for each person.
@@ -94,19 +97,26 @@ def experiment(
         split: The intended size of each group, such as `{"old": 90, "new": 10}`; equal by default.
         where: Count only the rows with these values. They must not depend on the group.
         quit: A column that is true or 1 in a row at which the person quit, as by unsubscribing.
+        outcome: "row" adds up a person's rewards, and "person" counts once a value that is
+            repeated on all their rows. By default they are added up, unless they look repeated.
+        winsorise: A percentile of all people's totals, such as 99.9, to cut larger ones to.
         reading: As for `fit`.
     """
     if not isinstance(group, str):
         raise ValueError(f'group must name a column, such as "variant", got {shown(group)}')
     if not isinstance(quit, str | None):
         raise ValueError(f'quit must name a column, such as "unsubscribed", got {shown(quit)}')
+    if outcome not in (None, *OUTCOMES):
+        raise unknown("outcome", outcome, OUTCOMES)
+    if winsorise is not None:
+        winsorise = number("winsorise (a percentile, such as 99.9)", winsorise, 50, 100)
     where, options = checked_where(where), ReadOptions.of(reading)
     named = {"group": group, "quit": quit} if quit else {"group": group}
     read = read_log(log, options, keep=list({*named.values(), *where}), needs_item=False)
     notes = list(read.notes)
     if read.duplicates:
         notes.append(f"{read.duplicates:,} exact duplicates were dropped.")
-    groups, mixed = groups_of(read, group, where, notes, quit)
+    groups, mixed = groups_of(read, group, where, notes, quit, outcome, winsorise)
     names = [one.name for one in groups]
     people = np.array([len(one.totals) for one in groups])
     shares = intended_shares(split, group, names)

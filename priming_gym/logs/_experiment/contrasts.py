@@ -20,17 +20,18 @@ def reward_row(group: Group, base: Group, comparisons: int) -> dict[str, Any]:
         "reward_per_person": group.mean,
         "reward_low": None,
         "reward_high": None,
-        "gain": group.mean / base.mean - 1 if base.mean else None,
+        "gain": group.mean / base.mean - 1 if base.mean > 0 else None,
         "gain_low": None,
         "gain_high": None,
         "p_value": None,
     }
+    least = 0 if min(group.totals.min(), base.totals.min()) >= 0 else -math.inf
     if group.rewarded >= FEWEST_REWARDED:
         margin = float(stdtrit(len(group.totals) - 1, 0.975)) * math.sqrt(group.squared_error)
-        row["reward_low"], row["reward_high"] = max(group.mean - margin, 0), group.mean + margin
+        row["reward_low"], row["reward_high"] = max(group.mean - margin, least), group.mean + margin
     if group is base:
         return row | {"gain": 0.0, "gain_low": 0.0, "gain_high": 0.0}
-    if min(group.rewarded, base.rewarded) >= FEWEST_REWARDED:
+    if min(group.rewarded, base.rewarded) >= FEWEST_REWARDED and base.mean > 0:
         ours, theirs = (one.squared_error / base.mean**2 + 1e-30 for one in (group, base))
         parts = ours**2 / (len(group.totals) - 1) + theirs**2 / (len(base.totals) - 1)
         freedom, ratio = (ours + theirs) ** 2 / parts, group.mean / base.mean
@@ -39,7 +40,7 @@ def reward_row(group: Group, base: Group, comparisons: int) -> dict[str, Any]:
         t = float(stdtrit(freedom, 1 - 0.025 / comparisons))
         if (denominator := 1 - t**2 * theirs) > 0:  # otherwise the control's mean may be 0
             margin = t * math.sqrt(ratio**2 * theirs + denominator * ours)
-            row["gain_low"] = max((ratio - margin) / denominator, 0) - 1
+            row["gain_low"] = max((ratio - margin) / denominator, least) - 1
             row["gain_high"] = (ratio + margin) / denominator - 1
     return row
 
@@ -64,6 +65,11 @@ def finding_and_line(row: dict[str, Any], group: Group, base: Group) -> tuple[st
 def _why_no_interval(group: Group, base: Group) -> str:
     thin, other = sorted((group, base), key=lambda one: one.rewarded)
     start = f"Cannot tell {group.name} from {base.name}: "
+    if thin.rewarded >= FEWEST_REWARDED and base.totals.min() < 0:
+        return start + (
+            f"the net reward of {base.name} is not clearly above 0, so a gain over it has no "
+            "meaning. Compare the intervals of their rewards."
+        )
     if thin.rewarded >= FEWEST_REWARDED:
         return start + f"a few people have most of the reward of {base.name}."
     count = f"{thin.rewarded} of the {len(thin.totals):,} people in {thin.name} had any reward"
@@ -77,7 +83,7 @@ def _why_no_interval(group: Group, base: Group) -> str:
 
 
 def _size_advice(group: Group, base: Group) -> str:
-    if not (totals := np.concatenate([group.totals, base.totals])).any():
+    if (totals := np.concatenate([group.totals, base.totals])).mean() <= 0:
         return ""
     needed = people_to_find(totals.mean(), totals.var())
     return (

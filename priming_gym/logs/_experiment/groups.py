@@ -1,32 +1,31 @@
 """From a log to the groups of an experiment, and the checks of how people were split."""
 
 import re
-import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from priming_gym.logs._columns import MOST_GROUPS, code_of, listed, matching, where_text
+from priming_gym.logs._experiment.outcomes import extremes_among, person_totals, winsorised
 from priming_gym.logs._read import Log
 from priming_gym.logs._read.columns import key
 from priming_gym.logs._read.rewards import MISSING, reward_in
-from priming_gym.support.checks import Floats, number, shown
-from priming_gym.support.sample_size import FEWEST_REWARDED
+from priming_gym.support.checks import Floats, Ints, number, shown
 
 MISMATCH_P = 0.001  # the p-value at which the split of people is not put down to chance
 ADD_THE_REST = "Add a row with a reward of 0 for each person who is missing."
 _CONTROL = re.compile(r"(control|ctrl|baseline|old|current|default|off|false|a|0)(group)?")
 _MOST_RETURNING = 0.1  # of those who quit
-_DOMINANT = 0.2  # the share of a group's total at which one person is named
+_STRAY = 0.1  # of the rows of a group, for its name in other letters to be taken for a slip
 
 
 class Group(NamedTuple):
     name: str
     totals: Floats  # [person]
     rows: int = 0
-    top_earner: str = ""
     quits: int = 0  # people
+    people: Sequence[str] = ()  # their ids
 
     @property
     def mean(self) -> float:
@@ -46,7 +45,13 @@ class Group(NamedTuple):
 
 
 def groups_of(
-    read: Log, column: str, where: dict[str, list[str]], notes: list[str], quit: str | None
+    read: Log,
+    column: str,
+    where: dict[str, list[str]],
+    notes: list[str],
+    quit: str | None,
+    outcome: str | None,
+    winsorise: float | None,
 ) -> tuple[list[Group], int]:
     """With the number of people who are in more than one."""
     codes, names = read.extras[column]
@@ -56,7 +61,7 @@ def groups_of(
     if "" in names and (blank := counted & (codes == names.index(""))).any():
         notes.append(f"{blank.sum():,} rows with no {column!r} are left out.")
         counted &= ~blank
-    users, codes = read.users[counted], codes[counted]
+    users, codes = read.users[counted], _without_strays(codes[counted], names, notes)
     used = np.unique(codes).tolist()
     if not 1 < len(used) <= MOST_GROUPS:
         holds = listed([names[code] for code in used]) or "nothing"
@@ -66,9 +71,9 @@ def groups_of(
         )
     starts = np.flatnonzero(np.append(True, users[1:] != users[:-1]))
     first, last = (end.reduceat(codes, starts) for end in (np.minimum, np.maximum))
-    totals = np.add.reduceat(read.rewards[counted], starts)
+    people = [read.user_names[user] for user in users[starts].tolist()]
     if mixed := int(np.count_nonzero(first != last)):
-        one = shown(read.user_names[users[starts[(first != last).argmax()]]])
+        one = shown(people[(first != last).argmax()])
         text = f"{mixed:,} of {len(starts):,} people, such as {one}, are in more than one group"
         if 2 * mixed > len(starts) or not np.isin(used, first[first == last]).all():
             raise ValueError(
@@ -76,14 +81,33 @@ def groups_of(
                 "with --group, or pick the rows of one experiment with --where"
             )
         notes.append(f"{text}, and are left out.")
+    reward = read.columns.get("reward", "reward")
+    totals = person_totals(read.rewards[counted], starts, outcome, reward, people)
+    if winsorise is not None:
+        totals[first == last] = winsorised(totals[first == last], winsorise, notes)
     has_quit = np.logical_or.reduceat(_quit_rows(read, quit)[counted], starts)
     rows, groups = np.diff(starts, append=len(users)), []
     for code in used:
         members = np.flatnonzero((first == code) & (last == code))
-        top = read.user_names[users[starts[members[totals[members].argmax()]]]]
         n_rows, n_quits = int(rows[members].sum()), int(has_quit[members].sum())
-        groups.append(Group(names[code], totals[members], n_rows, top, n_quits))
+        ids = [people[at] for at in members.tolist()]
+        groups.append(Group(names[code], totals[members], n_rows, n_quits, ids))
     return groups, mixed
+
+
+def _without_strays(codes: Ints, names: list[str], notes: list[str]) -> Ints:
+    """A name that differs from a far commoner one only in its letter case stands for that one."""
+    rows, meant = np.bincount(codes, minlength=len(names)), np.arange(len(names))
+    commonest: dict[str, int] = {}
+    for code in np.argsort(-rows, kind="stable")[: np.count_nonzero(rows)].tolist():
+        usual = commonest.setdefault(names[code].casefold(), code)
+        if rows[code] < _STRAY * rows[usual]:
+            meant[code] = usual
+            notes.append(
+                f"{shown(names[code])}, in {rows[code]:,} of the rows, is counted as "
+                f"{shown(names[usual])}."
+            )
+    return meant[codes]
 
 
 def _quit_rows(read: Log, column: str | None) -> Any:
@@ -111,13 +135,8 @@ def cautions_on(groups: list[Group], read: Log, quit: str | None) -> Iterator[st
         )
     if 0 < read.rewards.min() < read.rewards.max():
         yield f"No row has a reward of 0. Were those who earned nothing left out? {ADD_THE_REST}"
-    for one in groups:
-        share = one.totals.max() / one.totals.sum() if one.rewarded >= FEWEST_REWARDED else 0.0
-        if share > _DOMINANT:
-            yield (
-                f"One person has {share:.0%} of the reward of {one.name}. If that is a mistake in "
-                f"the log, add --drop-user {shlex.quote(one.top_earner)}"
-            )
+    totals = np.concatenate([one.totals for one in groups])
+    yield from extremes_among(totals, [person for one in groups for person in one.people])
 
 
 def control_among(names: list[str], control: Any, column: str) -> int:

@@ -59,7 +59,7 @@ def read_log(
         keep: Columns for `Log.extras`, under the names given here.
         also: Given the `key` of a column with no role, whether to add it under its own name.
         needs_item: False if only each person's total matters. A log with no item column is then
-            of one item, and rows of totals stay as they are.
+            of one item, rows of totals stay as they are, and amounts may be negative.
     """
     rows, about = read_rows(log, options, Needs(keep, also, needs_item))
     if rows.join_ids is not None:
@@ -69,7 +69,7 @@ def read_log(
     rows.sort()
     resolution = time_resolution(rows, about)
     duplicates = drop_duplicates(rows, about, resolution, options)
-    if rows.totals is None:
+    if rows.totals is None and rows.rewards.min() >= 0:  # joining rows would lose a refund
         join_by_time(rows, about, resolution, options)
         drop_echoes(rows, about, resolution, options)
     elif needs_item:

@@ -209,6 +209,13 @@ class _Parser:
         self._reject("reward", np.isnan(rewards), f"{problem}, or {SKIP}")
         return rewards, totals
 
+    def _takes_refunds(self, name: str) -> bool:
+        """Only a sum of amounts can, and only if no rows are to be joined or skipped."""
+        options = self._options
+        has_clicks = options.clicks is not None or options.click_rows or "event" in self._names
+        merges = has_clicks or options.echo_within or options.skip_bad_rows
+        return not (self._needs.item or counts_clicks(name) or merges)
+
     def _in_range(self, rewards: Floats, totals: Any, name: str) -> Floats:
         most = 1 if totals is None else totals
         above, below = (rewards > most) & self._used, (rewards < 0) & self._used
@@ -216,7 +223,8 @@ class _Parser:
             self._notes.append(f"{count:,} rewards were clipped to [0, 1].")
             return rewards.clip(0, most)
         fix = "set it to 0, or " + SKIP if above.any() else "read it as 0 with --clip-rewards"
-        self._reject("reward", below, f"is negative, and a reward is 0 or more: {fix}")
+        if totals is not None or not self._takes_refunds(name):
+            self._reject("reward", below, f"is negative, and a reward is 0 or more: {fix}")
         # A table with a row for each person holds counts as a matter of course.
         as_it_is = self._options.impressions == "none" or (not self._needs.item and is_plural(name))
         if totals is not None:

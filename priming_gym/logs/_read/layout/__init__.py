@@ -106,12 +106,29 @@ def _impressions_layout(sample: Sample, join_on: str | None) -> Layout:
     elif join_on:
         joined = Sample(sample.source, _changed(options, join_on=join_on), Needs())
         columns["join_on"] = joined.required("join_on")
-    layout.time = time_columns(sample, columns.values(), layout.notes)
+    layout.time = _impression_times(layout)
     if len({*columns.values(), *layout.time}) < len(columns) + len(layout.time):
         raise sample.error("--user, --time, --item and --reward need different columns")
     if "item" in columns:
         layout.separator = list_separator(sample, columns["item"], columns.get("reward"))
     return layout
+
+
+def _impression_times(layout: Layout) -> list[int]:
+    """A person's total does not depend on the order, so there a doubt is no reason to stop."""
+    sample, options = layout.sample, layout.sample.options
+    try:
+        return time_columns(sample, layout.columns.values(), layout.notes)
+    except ValueError:
+        is_asked_for = options.time or options.date or options.echo_within
+        has_clicks = options.clicks is not None or options.click_rows or "event" in layout.columns
+        if sample.needs.item or is_asked_for or has_clicks:
+            raise
+    layout.notes.append(
+        "It is unclear which column holds the times, so none is used, and rows that were logged "
+        "twice are not looked for; --time names one."
+    )
+    return []
 
 
 def _clicks_layout(
