@@ -99,10 +99,8 @@ class GroupedHelp(TyperCommand):
         given = [word.partition("=")[0] for word in args]
         for option in self.get_params(ctx):
             flag = option.opts[0]
-            takes_one = option.param_type_name == "option" and not (
-                option.multiple or option.is_flag
-            )
-            if not takes_one or given.count(flag) < 2:
+            is_repeatable = option.multiple or getattr(option, "is_flag", True)  # or an argument
+            if is_repeatable or given.count(flag) < 2:
                 continue
             if option.metavar == "COLUMN":
                 raise ValueError(

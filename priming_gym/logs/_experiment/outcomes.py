@@ -77,7 +77,7 @@ def extremes_among(totals: Floats, names: list[str]) -> Iterator[str]:
     yield (
         f"{squares[is_extreme].sum() / squares.sum():.0%} of the variance comes from "
         f"{len(extreme):,} of {len(totals):,} people, with totals as far out as "
-        f"{amount(totals[sizes.argmax()])}: {listed(extreme, _MOST_NAMED)}. To limit everyone's total, add "
-        f"--winsorise {percentile:g}. To leave out a bot or a mistake, add --drop-user "
+        f"{amount(totals[sizes.argmax()])}: {listed(extreme, _MOST_NAMED)}. To limit everyone's "
+        f"total, add --winsorise {percentile:g}. To leave out a bot or a mistake, add --drop-user "
         f"{shlex.quote(extreme[0])}"
     )
