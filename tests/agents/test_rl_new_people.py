@@ -124,6 +124,15 @@ def test_a_zoo_model_meets_its_person_with_its_scaling(zoo):
         priming_bench.run(gym.make("Priming-v0", n_arms=3, horizon=5), rl.load(path))
 
 
+def test_another_tools_folder_beside_a_model_is_not_taken_for_its_own(zoo, tmp_path):
+    model = PPO("MlpPolicy", gym.make("Priming-v0", n_arms=3), n_steps=64)
+    model.save(tmp_path / "mine.zip")
+    (tmp_path / "A").mkdir()
+    (tmp_path / "A" / "args.yml").write_text("epochs: 3")
+    assert not getattr(rl.load(tmp_path / "mine.zip").model, "priming_scaling", None)
+    assert rl.load(zoo[0]).model.priming_scaling
+
+
 def test_a_model_apart_from_its_folder_says_what_is_missing(zoo, tmp_path):
     (apart := tmp_path / "apart").mkdir()
     path = zoo[0].rename(apart / "model.zip")

@@ -1,6 +1,7 @@
 """What SB3 and RL Zoo keep beside a model's file: the scaling of its inputs, and its env."""
 
 import pickle
+import re
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ def saw_scaled_inputs(model: Any) -> bool:
 
 def notes_beside(path: Path, model: Any) -> dict[str, Any]:
     """Attributes for the model in the file `path`, as `train` and `TrainedPolicy` would set."""
-    zoo = next((one.parent for one in sorted(path.parent.glob("*/args.yml"))), None)
+    zoo = _zoo_folder(path)
     notes: dict[str, Any] = {}
     if zoo and not hasattr(model, "priming_instance_seed"):
         notes |= _person_of_zoo(zoo)
@@ -42,6 +43,15 @@ def notes_beside(path: Path, model: Any) -> dict[str, Any]:
         for file in [*(zoo.glob("vecnormalize.pkl") if zoo else ()), *loose][:1]:
             notes["priming_scaling"] = scaling_of(_read(file, pickle.loads))
     return notes
+
+
+def _zoo_folder(path: Path) -> Path | None:
+    """Only for a model under a name that RL Zoo gives: any other may be a stranger to it."""
+    is_checkpoint = re.fullmatch(r"best_model|rl_model_\d+_steps", path.stem)
+    for folder in sorted(one.parent for one in path.parent.glob("*/args.yml")):
+        if (folder / "config.yml").is_file() and (is_checkpoint or folder.name == path.stem):
+            return folder
+    return None
 
 
 def _person_of_zoo(folder: Path) -> dict[str, Any]:
