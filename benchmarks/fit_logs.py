@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from common.measuring import print_markdown
+from common.measuring import in_parallel, print_markdown
 from common.simulated_audiences import HABITS, simulate, varied
 from common.simulated_logs import simulate_log
 from priming_gym import Model, PrimingEnv
@@ -44,7 +44,7 @@ def seeds_of(row: int, logs: int) -> range:
 
 def fitted(seed: int, habits: Sequence[str], gate: Any = None) -> Fit:
     audience = varied(seed, *habits, gate=np.ones(11) if gate is None else gate)
-    return fit(simulate(audience, ROWS, seed))
+    return fit(simulate(audience, ROWS, seed), window="auto", memory="auto")  # as the command does
 
 
 def findings(fits: Sequence[Fit]) -> str:
@@ -52,11 +52,16 @@ def findings(fits: Sequence[Fit]) -> str:
     return " / ".join(str(tally[finding]) for finding in FINDINGS)
 
 
+def alarms(fits: Sequence[Fit]) -> str:
+    """The fits that chose another memory, or gave a caution."""
+    return str(sum(bool(result.choice or result.cautions) for result in fits))
+
+
 def accuracy(fits: Sequence[Fit], gates: Sequence[Any]) -> list[str]:
     """Over the fits that gave a gate, and their well-filled levels."""
     errors, covered = [], []
     for result, gate in zip(fits, gates, strict=True):
-        if result.finding != CANNOT_TELL:
+        if result.finding != CANNOT_TELL and not result.choice:
             filled = result.rows >= WELL_FILLED
             errors.append(np.abs(result.gate - gate)[filled].max())
             covered += list(((result.gate_low <= gate) & (gate <= result.gate_high))[filled])
@@ -71,7 +76,8 @@ def alone(row: int) -> list[str]:
     gates = [GATES[seed % len(GATES)] for seed in seeds]
     without = [fitted(seed, habits) for seed in seeds]
     primed = [fitted(seed, habits, gate) for seed, gate in zip(seeds, gates, strict=True)]
-    return [*(habits or ["none"]), findings(without), findings(primed), *accuracy(primed, gates)]
+    found = findings(without), findings(primed), alarms(without + primed)
+    return [*(habits or ["none"]), *found, *accuracy(primed, gates)]
 
 
 PAIRS = [
@@ -83,7 +89,8 @@ PAIRS = [
 
 def paired(row: int) -> list[str]:
     seeds = seeds_of(row, LOGS_IN_PAIRS)
-    return ["; ".join(PAIRS[row]), findings([fitted(seed, PAIRS[row]) for seed in seeds])]
+    fits = [fitted(seed, PAIRS[row]) for seed in seeds]
+    return ["; ".join(PAIRS[row]), findings(fits), alarms(fits)]
 
 
 def by_memory(row: int) -> list[str]:
@@ -93,13 +100,6 @@ def by_memory(row: int) -> list[str]:
         audience = varied(seed, gate=gate, level_of=lambda shown: memory.level_from(shown[:, ::-1]))
         chosen[str(fit(simulate(audience, 500_000, seed), memory="auto").model.memory)] += 1
     return [f"`{spec}`", ", ".join(f"`{name}` {n}" for name, n in chosen.most_common())]
-
-
-def searched(row: int) -> list[str]:
-    option = ("window", "memory")[row]
-    options: dict[str, Any] = {option: "auto"}
-    logs = (simulate(varied(seed, habit), ROWS, seed) for seed, habit in enumerate([*HABITS] * 2))
-    return [f"`--{option} auto`", findings([fit(log, **options) for log in logs])]
 
 
 def per_item(_: int) -> list[str]:
@@ -112,10 +112,9 @@ def per_item(_: int) -> list[str]:
 
 ACCURACY = ["largest error: median / worst", f"within {CLOSE}", "coverage"]
 TABLES: dict[str, tuple[list[str], Callable[[int], list[str]], int]] = {
-    "alone": (["habit", "no priming", "a true gate", *ACCURACY], alone, len(HABITS) + 1),
-    "pairs": (["habits", "no priming"], paired, len(PAIRS)),
+    "alone": (["habit", "no priming", "a true gate", "alarms", *ACCURACY], alone, len(HABITS) + 1),
+    "pairs": (["habits", "no priming", "alarms"], paired, len(PAIRS)),
     "memory": (["true memory", "chosen"], by_memory, len(MEMORIES)),
-    "search": (["option", "no priming"], searched, 2),
     "per-item": (["effects found", *ACCURACY], per_item, 1),
 }
 
@@ -123,4 +122,4 @@ if __name__ == "__main__":
     print(f"Findings are counted as {' / '.join(FINDINGS)}.\n")
     for name in sys.argv[1:2] or TABLES:
         header, make_row, n_rows = TABLES[name]
-        print_markdown(header, map(make_row, list(map(int, sys.argv[2:])) or range(n_rows)))
+        print_markdown(header, in_parallel(make_row, list(map(int, sys.argv[2:])) or range(n_rows)))

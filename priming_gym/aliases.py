@@ -44,6 +44,7 @@ MOVED = {
     "priming_gym.envs.wrappers": "priming_gym.envs.observations",
     "priming_gym.evidence": "priming_gym.person.evidence",
     "priming_gym.limits": "priming_gym.person.limits",
+    "priming_gym.logs._check.search": "priming_gym.logs._check.memories",
     "priming_gym.memory": "priming_gym.person.memory",
     "priming_gym.memory.compiled": "priming_gym.person.memory.compiled",
     "priming_gym.policies": "priming_gym.planning.benchmarks",

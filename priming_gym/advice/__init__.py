@@ -30,7 +30,7 @@ class Advice:
         rotation: The plan for someone who never leaves. None if people may quit.
         sequence: The plan for people who leave. None if there is no stay.
         replay: The simple rules at the log's own times, if its window is by the clock.
-        cautions: What the plan leaves out, and could be far off by.
+        cautions: The fit's failed checks, and all else by which the plan could be far off.
         notes: Lesser limits, and next steps.
     """
 
@@ -134,14 +134,14 @@ def advise(source: Any, overrides: dict[str, Any], fallback: float | None) -> Ad
         from priming_gym.advice.replay import compare_replays  # Numba is slow to import
 
         replay = compare_replays(model, evidence, scale)
-    cautions = list(cautions_on(evidence)) if evidence and not replay else []
+    cautions = list(cautions_on(stored, scenario, replay is not None))
     notes = list(notes_on(source, stored, scenario, fallback is not None, replay is not None))
     return Advice(scenario, fallback, rotation, sequence, replay, cautions, notes)
 
 
 def paragraphs(advice: Advice, verbose: bool) -> Iterator[str | Table]:
     yield from advice.cautions
-    yield from wording.advice(advice.best, advice.finding, advice.verdict, verbose)
+    yield from wording.advice(advice.best, advice.scenario.evidence, verbose)
     if advice.notes:
         yield from ["", *advice.notes]
 

@@ -24,6 +24,7 @@ def sequence(plan: Sequenced) -> Json:
             "n_items": pacing.n_items,
             "pace": [pacing.sends, pacing.rounds],
             "best_pace": pacing.best._asdict(),
+            "best_even_pace": pacing.even._asdict(),
             "best_pace_blocks": [block._asdict() for block in pacing.best_blocks],
             "paces": [one._asdict() | {"pace": one.pace._asdict()} for one in pacing.fixed],
         }

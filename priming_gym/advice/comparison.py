@@ -26,7 +26,7 @@ from priming_gym.planning.value import (
     total_of,
 )
 
-_SIMPLEST_FIRST = ("best-arm", "every-round", "pace", "cap", "alternate", "soft-cap")
+_SIMPLEST_FIRST = ("best-arm", "every-round", "even-pace", "pace", "cap", "alternate", "soft-cap")
 _FEW_PEOPLE = 0.01  # a sequence is listed as far as this share of people get
 _MOST_LISTED, _LONGEST_GREEDY = 1000, 5000
 _FINALISTS = 3  # the paces whose items are searched for in full, besides every round
@@ -84,11 +84,12 @@ def _compared(
 ) -> Optimised:
     """`bound` is None if the plan is proven best. The best cap and the log join the rivals."""
     valuation = _valuation(model, evidence, scale, survival)
-    plays = occupancy(model, plan, survival)
+    reach = valuation.uncertainty.reach if valuation.uncertainty else 0
+    plays = occupancy(model, plan, survival, reach)
     cap, under_cap = _best_cap(model, evidence, survival)
     rules, played = {}, {}
     for name, (sequence, setting) in (rivals | {"cap": _Rival(under_cap, cap)}).items():
-        played[name] = occupancy(model, sequence, survival)
+        played[name] = occupancy(model, sequence, survival, reach)
         arms = [arm for arm in dict.fromkeys(sequence.arms.tolist()) if arm < model.n_arms]
         rules[name] = valuation.rule(name, played[name], plays, arms, setting)
 
@@ -108,6 +109,7 @@ def _compared(
         simplest=rules[simplest] if simplest else None,
         best_cap=cap,
         over_the_log=over_the_log,
+        reward_name=evidence.reward_name if evidence else "reward",
         order=order,
         blocks=_blocks(model, order),
         arms=_shares(model, scale, plays),
@@ -160,19 +162,24 @@ def _paces(
         return total_of(model, paced[pace], survival)
 
     paced = {pace: at_pace(model, survival, pace) for pace in paces_for(model.window)}
-    for pace in {EVERY_ROUND, *sorted(paced, key=total)[-_FINALISTS:]}:
+    ranked = sorted(paced, key=total, reverse=True)
+    for pace in {EVERY_ROUND, *ranked[:_FINALISTS], next(pace for pace in ranked if pace.is_even)}:
         paced[pace] = improved(model, survival, paced[pace], keeps_pace=True)
     played = {pace: occupancy(model, one, survival) for pace, one in paced.items()}
-    best = max(played, key=lambda pace: played[pace].value(model))
+    ranked = sorted(paced, key=total, reverse=True)
+    best, even = ranked[0], next(pace for pace in ranked if pace.is_even)
     rivals = {"every-round": _Rival(paced[EVERY_ROUND])}
     if best != EVERY_ROUND:
         rivals["pace"] = _Rival(paced[best], best)
+    if even not in (best, EVERY_ROUND):
+        rivals["even-pace"] = _Rival(paced[even], even)
     fixed = [
         PaceValue(pace, scale * plays.value(model), quit_share(model, plays))
         for pace, plays in played.items()
     ]
-    blocks = _blocks(model, _listed(paced[best], survival))
-    return rivals, Pacing(model.n_items, *_pace_of(model, plan, survival), fixed, best, blocks)
+    blocks = {pace: _blocks(model, _listed(paced[pace], survival)) for pace in (best, even)}
+    own = _pace_of(model, plan, survival)
+    return rivals, Pacing(model.n_items, *own, fixed, best, blocks[best], even, blocks[even])
 
 
 def _pace_of(model: Model, plan: ArmSequence, survival: Survival) -> tuple[int, int]:

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from priming_gym.person.evidence import CANNOT_TELL, EFFECT, Evidence
-from priming_gym.person.memory import LevelRule
+from priming_gym.person.memory import COUNT, LevelRule
 from priming_gym.person.model import Model
 from priming_gym.person.posterior import Estimate, baseline_text
 from priming_gym.support.tables import Table
-from priming_gym.support.wording import amount, percent_within
+from priming_gym.support.wording import amount, nth, percent_within
 
 _MOST_LEVELS, _MOST_ITEMS = 11, 5
 
 
-def level_table(model: Model, evidence: Any, in_full: bool) -> Table:
+def level_table(model: Model, evidence: Any, scale: float, in_full: bool) -> Table:
     """The raw rate is rewards over rows. The adjusted one is what the whole log would have
     earned for an impression, had they all been at that level."""
     posterior, memory = evidence.posterior.shared(), model.memory
@@ -22,6 +22,8 @@ def level_table(model: Model, evidence: Any, in_full: bool) -> Table:
     relative = posterior.relative_to(baseline).at(0)
     mean = evidence.rewards.sum() / evidence.rows.sum()
     adjusted = mean * posterior.curve @ posterior.to_levels
+    if scale == 1:  # no reward is above 1, though a product of factors may be
+        adjusted = adjusted.clip(None, 1)
 
     def row(levels: Any) -> list[str]:
         first, rows = levels[0], evidence.rows[levels].sum()
@@ -44,7 +46,12 @@ def level_table(model: Model, evidence: Any, in_full: bool) -> Table:
         groups = [one for one in (ends[0], *measured[:, None], ends[1]) if len(one)]
     curve = "association" if evidence.finding == CANNOT_TELL else "adjusted rate"
     header = [memory.level_name, "rows", "raw rate", curve, _share_heading(model, baseline)]
-    return Table(title, header, [row(levels) for levels in groups])
+    rows = [row(levels) for levels in groups]
+    if memory.kind == COUNT:
+        header.append("showing")
+        for cells, levels in zip(rows, groups, strict=True):
+            cells.append(nth(int(levels[0]) + 1) if len(levels) == 1 else "")
+    return Table(title, header, rows)
 
 
 def item_table(model: Model, evidence: Evidence, scale: float, in_full: bool) -> Table:

@@ -61,8 +61,15 @@ def _on_the_log(evidence: Evidence, is_replayed: bool) -> Iterator[str]:
         )
 
 
-def cautions_on(evidence: Evidence) -> Iterator[str]:
-    """What a plan without a replay leaves out, and could be wrong by. It is read first."""
+def cautions_on(stored: Scenario, scenario: Scenario, is_replayed: bool) -> Iterator[str]:
+    """What a plan leaves out, and could be wrong by. It is read first."""
+    if stored.evidence:
+        yield from stored.evidence.cautions
+    if scenario.evidence and not is_replayed:
+        yield from _on_the_times(scenario.evidence)
+
+
+def _on_the_times(evidence: Evidence) -> Iterator[str]:
     if evidence.arrivals:
         yield (
             "This plan ignores the log's own times, so its advice and gains can be far off. To use "

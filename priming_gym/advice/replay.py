@@ -26,18 +26,18 @@ def compare_replays(model: Model, evidence: Evidence, scale: float) -> Replayed:
     valuation = Valuation(
         model,
         scale,
-        Uncertainty(model, evidence),
+        Uncertainty(model, evidence, replay),
         logged=float(evidence.rewards.sum() / evidence.people / scale),
         dispersion=evidence.dispersion / scale,
         person_spread=evidence.arrivals.person_spread,
     )
 
     def played(scores: Floats, cap: Cap | None = None) -> Occupancy:
-        plays = replay.run(scores, cap).by_cell(model)
+        plays = replay.run(scores, cap)
         return plays._replace(amounts=impressions * plays.amounts)
 
     # With no cap, each item goes through the same levels whenever it is the favourite.
-    alone = played(np.zeros(1))
+    alone = played(np.zeros(1)).by_cell(model)
     earned = model.values[:, alone.levels] @ alone.amounts
     earned[model.n_items :] = -1  # the fallback fills only what the items cannot
     parts = _PARTS[:1] if model.memory.kind == COUNT else _PARTS
@@ -58,7 +58,7 @@ def compare_replays(model: Model, evidence: Evidence, scale: float) -> Replayed:
     plan, rules = rivals[simplest], {}
     for name, plays in rivals.items():
         scores = earned if name == "best-arm" else model.means
-        arms = sorted(np.unique(plays.arms).tolist(), key=(-scores).__getitem__)
+        arms = sorted(np.unique(plays.by_cell(model).arms).tolist(), key=(-scores).__getitem__)
         rules[name] = valuation.rule(name, plays, plan, arms, best_cap if name == "cap" else None)
     rules["log"] = valuation.rule("log", None, plan, [])
     return Replayed(
@@ -67,6 +67,7 @@ def compare_replays(model: Model, evidence: Evidence, scale: float) -> Replayed:
         simplest=rules[simplest],
         best_cap=best_cap,
         over_the_log=rules["log"].plan_over_it,
+        reward_name=evidence.reward_name,
         impressions=impressions,
         caps={cap: scale * valuation.value(plays) for cap, plays in caps.items()},
     )

@@ -59,7 +59,8 @@ class Rule:
     """A simple rule, or what the log did.
 
     Attributes:
-        name: "best-arm", "alternate", "cap", "soft-cap", "every-round", "pace" or "log".
+        name: "best-arm", "alternate", "cap", "soft-cap", "every-round", "pace", "even-pace" or
+            "log".
         items: The arms that it shows, by name.
         plan_over_it: What the plan gains over this rule.
         setting: Its cap or its pace, if it has one.
@@ -84,6 +85,7 @@ class Comparison:
         simplest: The simplest rule that earns 99% as much as the plan, if any does.
         best_cap: The frequency cap that earns most.
         over_the_log: What that simplest rule, or else the plan, gains over what the log did.
+        reward_name: What the rewards are, such as "clicks".
     """
 
     reward: Reward
@@ -91,6 +93,7 @@ class Comparison:
     simplest: Rule | None
     best_cap: Cap
     over_the_log: Gain | None
+    reward_name: str = "reward"
 
 
 class Block(NamedTuple):
@@ -142,6 +145,8 @@ class Pacing:
         fixed: Each fixed pace that was tried, starting with every round.
         best: The one of them that earns most.
         best_blocks: What that one shows.
+        even: The one that earns most among those with no bursts.
+        even_blocks: What that one shows.
     """
 
     n_items: int
@@ -150,6 +155,8 @@ class Pacing:
     fixed: list[PaceValue]
     best: Pace
     best_blocks: list[Block]
+    even: Pace
+    even_blocks: list[Block]
 
     @property
     def frontier(self) -> list[PaceValue]:

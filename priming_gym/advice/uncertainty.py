@@ -1,15 +1,19 @@
 """What a rule earns in each draw from a fit's posterior, and how sure its gain is."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from priming_gym.advice.results import Interval
 from priming_gym.person.evidence import Evidence
+from priming_gym.person.memory import LevelRule
 from priming_gym.person.model import Model
 from priming_gym.person.posterior import DRAWS
 from priming_gym.planning.value import Occupancy
-from priming_gym.support.checks import Floats
+from priming_gym.support.checks import Floats, Ints
+
+if TYPE_CHECKING:
+    from priming_gym.planning.replay import Replay  # Numba is slow to import
 
 
 class Earnings(NamedTuple):
@@ -32,22 +36,30 @@ class Earnings(NamedTuple):
 class Uncertainty:
     """The people that a log allows. Arms past those of the fit, such as a fallback, are certain."""
 
-    def __init__(self, fitted: Model, evidence: Evidence) -> None:
+    def __init__(self, fitted: Model, evidence: Evidence, replay: "Replay | None" = None) -> None:
         fitted = fitted.replace(fallback=None)
+        self.is_in_doubt = bool(evidence.cautions)
+        self._replay = replay
+        self._rivals = evidence.rivals if replay or not evidence.span else ()
+        self._level_rules = {one.level_rule for rival in self._rivals for one in rival.responses}
+        self.reach = max((one.memory.window for one in self._level_rules), default=0)
         self._posterior = evidence.believed(fitted)
         self._draws = self._posterior.draws
         # On the scenario's scale: its means are these draws' medians.
         self._means = self._draws.means * (fitted.means / self._posterior.means().value)
 
     def earnings(self, model: Model, plays: Occupancy) -> Earnings:
+        """`plays` are in order, and run as far as a memory of `reach` rounds needs."""
         posterior, unmeasured = self._posterior, 0.0
+        means = self._means * self._under_rivals(model, plays)[:, None]
+        plays = plays.by_cell(model)
         at_stake: dict[tuple[int, int], Any] = {}
         known, carried_on = np.zeros((2, DRAWS))
         for arm, level, amount in zip(*plays, strict=True):
             if arm >= len(posterior.rewards):
                 known += amount * model.means[arm]
                 continue
-            curve, at_peak = posterior.curve_of[arm], amount * self._means[:, arm]
+            curve, at_peak = posterior.curve_of[arm], amount * means[:, arm]
             earned = at_peak * (self._draws.curves[:, curve] @ posterior.to_levels[:, level])
             if posterior.measured[level]:
                 known += earned
@@ -58,6 +70,29 @@ class Uncertainty:
         return Earnings(
             known + carried_on, known, at_stake, float(unmeasured / plays.amounts.sum())
         )
+
+    def _under_rivals(self, model: Model, plays: Occupancy) -> Floats:
+        """`[draw]`: what the items earn under the draw's model, over that under the fitted one.
+        The models that the log leaves open take turns."""
+        is_item = plays.arms < model.n_items
+        if not (self._rivals and plays.amounts @ is_item):
+            return np.ones(DRAWS)
+        levels = {one: self._levels(one, plays.arms)[is_item] for one in self._level_rules}
+        arms, earned = plays.arms[is_item], []
+        rates = model.means[arms] / self._rivals[0].by_arm[arms]
+        for rival in self._rivals:
+            factors = [
+                one.by_level.take(levels[one.level_rule], mode="clip") for one in rival.responses
+            ]
+            earned.append(
+                plays.amounts[is_item] @ (rates * rival.by_arm[arms] * np.prod(factors, 0))
+            )
+        return np.resize(np.divide(earned, max(earned[0], 1e-300)), DRAWS)
+
+    def _levels(self, level_rule: LevelRule, arms: Ints) -> Ints:
+        if self._replay:
+            return self._replay.levels_under(level_rule, arms)
+        return level_rule.memory.levels_along(arms)
 
     def of_the_log(self, value: float) -> Earnings:
         """Its noise is the same noise that the means have, so much of it cancels in a gain."""

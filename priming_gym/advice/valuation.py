@@ -16,6 +16,7 @@ from priming_gym.planning.value import Occupancy, quit_share
 from priming_gym.support.sample_size import people_in_each
 
 AS_GOOD = 0.99  # the share of the plan's value that a simpler rule must earn to stand in for it
+_ANY_GAIN = Interval(-1.0, 1e12)  # JSON has no infinity
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class Valuation:
         ours, theirs = self._earnings(plan), self._earnings(rival)
         if not (ours and theirs):
             return Gain(estimate, people)
+        if self.uncertainty and self.uncertainty.is_in_doubt and estimate != 0:
+            return Gain(estimate, people, _ANY_GAIN, _ANY_GAIN)
         return Gain(estimate, people, gain_bounds(ours, theirs), gain_as_measured(ours, theirs))
 
     def rule(
@@ -79,4 +82,4 @@ class Valuation:
             return None
         if plays is None:
             return self.uncertainty.of_the_log(self.logged)
-        return self.uncertainty.earnings(self.model, plays.by_cell(self.model))
+        return self.uncertainty.earnings(self.model, plays)

@@ -14,7 +14,8 @@ from priming_gym.advice.results import (
     Rule,
     Sequenced,
 )
-from priming_gym.person.evidence import CANNOT_TELL
+from priming_gym.person.evidence import CANNOT_TELL, Evidence
+from priming_gym.planning.rules import EVERY_ROUND, Pace
 from priming_gym.support.spans import span_text
 from priming_gym.support.tables import Table
 from priming_gym.support.wording import amount
@@ -27,18 +28,24 @@ _AS_MEASURED = "if the response stays as last measured"
 
 def advice(
     plan: Optimised | Replayed,
-    finding: str | None,
-    verdict: str | None,
+    evidence: Evidence | None,
     verbose: bool = False,
-    whole_order: bool = False,
+    for_page: bool = False,
 ) -> Iterator[str | Table]:
-    """The fit's `verdict` is quoted if it is given."""
+    """The page has the fit's verdict elsewhere, and room for the whole order."""
     pacing = plan.pacing if isinstance(plan, Sequenced) else None
+    cannot_tell = evidence is not None and evidence.finding == CANNOT_TELL
+    verdict = evidence.verdict if evidence and not for_page else None
+    if evidence and evidence.cautions and not cannot_tell:
+        yield "Until that is settled, no rule is advised and no gain is claimed."
+        if not verbose:
+            return
+        yield "What follows takes the model for granted, and is only a rule to test."
     if isinstance(plan, Sequenced) and pacing:
         yield from _pace(plan, pacing)
-        if finding == CANNOT_TELL:
+        if cannot_tell:
             yield "The log cannot tell whether repeats matter, so the items are taken not to tire."
-    elif finding == CANNOT_TELL:
+    elif cannot_tell:
         yield "No cap or rotation can be advised from this log."
         if verdict:
             yield verdict
@@ -49,20 +56,29 @@ def advice(
     else:
         yield from _opening(plan)
         yield from _over_the_log(plan)
-        if verdict:
-            yield f"The fit's finding: {verdict}"
+        if evidence:
+            yield evidence.caveat
+        if evidence and verdict:
+            yield from ["", f"The fit's finding: {verdict}", f"It is from {log_text(evidence)}."]
     yield ""
     if isinstance(plan, Replayed):
         yield from _replayed(plan, verbose)
         return
     # A pace says it all, and its order would run on for hundreds of rounds.
-    in_full = (verbose or whole_order) and not pacing
+    in_full = (verbose or for_page) and not pacing
     yield _order(plan, in_full, rest="a table below" if verbose else "--verbose")
     yield _value(plan)
     yield _rule_table(plan, "Beside simpler rules")
     yield from _footnotes(plan)
     if verbose:
         yield from _details(plan, pacing)
+
+
+def log_text(evidence: Evidence) -> str:
+    name = evidence.log_name or "the log"
+    if evidence.rows is None:
+        return name
+    return f"{name} ({evidence.rows.sum():,} impressions of {evidence.people:,.0f} people)"
 
 
 def description(rule: Rule, cap_label: str = "best frequency cap") -> str:
@@ -77,6 +93,8 @@ def description(rule: Rule, cap_label: str = "best frequency cap") -> str:
             return f"{cap_label}: {'show nothing' if rule.shows_nothing else rule.setting}"
         case "pace":
             return f"best fixed pace: {rule.setting}"
+        case "even-pace":
+            return f"best even pace: {rule.setting}"
     return {
         "soft-cap": "soft cap: whatever pays most now",
         "every-round": "send every round",
@@ -84,7 +102,7 @@ def description(rule: Rule, cap_label: str = "best frequency cap") -> str:
     }[rule.name]
 
 
-def _unit(plan: Comparison) -> str:
+def unit_of(plan: Comparison) -> str:
     return "person" if isinstance(plan, Sequenced | Replayed) else "round"
 
 
@@ -129,7 +147,7 @@ def _listed(items: list[str], others: str) -> str:
 
 
 def _that_earns(reward: Reward, plan: Comparison) -> str:
-    earned = _earned(reward, _unit(plan))
+    earned = _earned(reward, plan)
     if reward is plan.reward:
         return f"That earns {earned}"
     share = reward.value / plan.reward.value if plan.reward.value else 1
@@ -137,22 +155,47 @@ def _that_earns(reward: Reward, plan: Comparison) -> str:
 
 
 def _pace(plan: Sequenced, pacing: Pacing) -> Iterator[str]:
-    """The best fixed pace if that is as good as the plan, and then the items."""
-    if plan.simplest and plan.simplest.name in ("every-round", "pace"):
-        sends, rounds, in_a_row = pacing.best
-        if sends == rounds:
-            yield "Send in every round."
-        elif sends == 1:
-            yield f"Send in 1 of every {rounds} rounds."
-        elif in_a_row:
-            run = f"{sends} in a row, then {rounds - sends} off"
-            yield f"Send in {sends} of every {rounds} rounds: {run}."
-        else:
-            yield f"Send in {sends} of every {rounds} rounds, evenly spread."
-        yield f"Round by round: {_blocks_text(pacing.best_blocks[:_FEW_BLOCKS])}, and so on."
-        yield _earns_and_quits(plan.rules.get("pace", plan.rules["every-round"]).reward, plan)
-        return
+    """The best fixed pace if that is as good as the plan, and otherwise the plan's own."""
+    rule = plan.simplest
+    if rule and rule.name in ("every-round", "even-pace", "pace"):
+        if rule.name == "every-round" and pacing.even != EVERY_ROUND:  # which earns a little more
+            rule = plan.rules.get("even-pace") or plan.rules["pace"]
+        pace = rule.setting or EVERY_ROUND
+        assert isinstance(pace, Pace)
+        blocks = pacing.best_blocks if pace == pacing.best else pacing.even_blocks
+        yield _pace_text(pace)
+        yield f"Round by round: {_blocks_text(blocks[:_FEW_BLOCKS])}, and so on."
+        yield _earns_and_quits(rule.reward, plan)
+        if pace.is_even:
+            return
+    else:
+        yield from _own_pace(plan, pacing)
+        if not 0 < pacing.sends < pacing.rounds:
+            return
+    even = next(one for one in pacing.fixed if one.pace == pacing.even)
+    yield (
+        "Sending in bursts assumes that people quit by the number of messages in the window, "
+        "however close together they came. A test of even paces cannot show that, and if a "
+        "message in the last round is what annoys them, bursts earn far less. Unless you have "
+        f"tested bursts, take the best even pace. {_pace_text(even.pace)} That earns "
+        f"{even.total / plan.reward.value:.1%} of what the best plan does, and of 100 people, "
+        f"{100 * even.quit_share:.0f} quit."
+    )
 
+
+def _pace_text(pace: Pace) -> str:
+    sends, rounds, in_a_row = pace
+    if sends == rounds:
+        return "Send in every round."
+    if sends == 1:
+        return f"Send in 1 of every {rounds} rounds."
+    if in_a_row:
+        run = f"{sends} in a row, then {rounds - sends} off"
+        return f"Send in {sends} of every {rounds} rounds: {run}."
+    return f"Send in {sends} of every {rounds} rounds, evenly spread."
+
+
+def _own_pace(plan: Sequenced, pacing: Pacing) -> Iterator[str]:
     if pacing.sends == pacing.rounds:
         yield "Send in every round."
     elif pacing.sends:
@@ -177,7 +220,7 @@ def _over_the_log(plan: Comparison) -> Iterator[str]:
     gain = plan.over_the_log
     if gain and gain.as_measured and gain.as_measured.low > 0:
         claim = f"{_percent(gain.estimate)} ({_percents(gain.as_measured)})"
-        if _is_unseen((plan.simplest or plan).reward):
+        if is_unseen((plan.simplest or plan).reward):
             claim += f", {_AS_MEASURED}"
         yield (
             f"Its gain over what the log did is {claim}. "
@@ -191,17 +234,19 @@ def _people(gain: Gain) -> str:
     return "millions" if gain.people_to_confirm > _MOST_PEOPLE else f"{gain.people_to_confirm:,}"
 
 
-def _is_unseen(reward: Reward) -> bool:
+def is_unseen(reward: Reward) -> bool:
     return (reward.unseen_share or 0) >= _NEGLIGIBLE
 
 
-def _earned(reward: Reward, unit: str) -> str:
+def _earned(reward: Reward, plan: Comparison) -> str:
+    name = plan.reward_name if plan.reward_name == "clicks" else f"in {plan.reward_name}"
+    unit = f"{name} per {unit_of(plan)}"
     if not (reward.interval and reward.as_measured):
-        return f"{amount(reward.value, 4)} per {unit}."
-    if not _is_unseen(reward):
-        return f"{amount(reward.value)} ({_amounts(reward.interval)}) per {unit}."
+        return f"{amount(reward.value, 4)} {unit}."
+    if not is_unseen(reward):
+        return f"{amount(reward.value)} {unit} ({_amounts(reward.interval)})."
     return (
-        f"{amount(reward.value)} ({_amounts(reward.as_measured)}) per {unit}, {_AS_MEASURED}. But "
+        f"{amount(reward.value)} {unit} ({_amounts(reward.as_measured)}), {_AS_MEASURED}. But "
         f"{reward.unseen_share:.0%} of its showings are at levels that the log hardly "
         f"reached. With any response there, it earns {_amounts(reward.interval)}."
     )
@@ -217,7 +262,10 @@ def _order(plan: Optimised, in_full: bool, rest: str) -> str:
     else:
         order = f"{_blocks_text(plan.blocks[:_FEW_BLOCKS])}, ... ({rest} has the rest)"
     if isinstance(plan, Sequenced):
-        return f"The best plan, for stays of {plan.impressions:,.4g} on average: {order}"
+        return (
+            f"The best plan, for people who get {plan.impressions:,.4g} "
+            f"{'rounds' if plan.pacing else 'impressions'} on average: {order}"
+        )
     period = len(plan.order)
     return f"Repeat every {period} rounds: {order}" if period > 1 else f"The best plan: {order}"
 
@@ -229,15 +277,18 @@ def _blocks_text(blocks: list[Block]) -> str:
 
 
 def _value(plan: Optimised) -> str:
-    proof = "proven optimal"
+    proof, claim = "proven optimal", "no other plan earns more"
     if not plan.exact:
-        gap = f"a gap of {1 - plan.reward.value / plan.upper_bound:.2%}"
-        proof = f"not proven optimal: no policy beats {plan.upper_bound:.6g}, {gap}"
+        more = plan.upper_bound / (plan.reward.value or plan.upper_bound) - 1
+        claim = f"another plan could earn at most {max(more, 1e-4):.2%} more"
+        proof = f"not proven optimal: {claim}"
+    if isinstance(plan, Sequenced) and plan.pacing:
+        proof += ", if people quit as the scenario says"
     if plan.reward.interval is None:
-        return f"Reward per {_unit(plan)}: {plan.reward.value:.6f} ({proof})"
+        return f"Reward per {unit_of(plan)}: {plan.reward.value:.6f} ({proof})"
     if plan.simplest and plan.simplest.plan_over_it.estimate == 0:
-        return f"For the fitted person it is {proof}."
-    return f"It earns {_earned(plan.reward, _unit(plan))} For the fitted person it is {proof}."
+        return f"If the estimates are exact, {claim}."
+    return f"It earns {_earned(plan.reward, plan)} If the estimates are exact, {claim}."
 
 
 def _is_open(plan: Comparison, rule: Rule) -> bool:
@@ -245,17 +296,17 @@ def _is_open(plan: Comparison, rule: Rule) -> bool:
     interval = rule.plan_over_it.interval
     if interval is None or interval.low == interval.high:
         return False
-    return _is_unseen(plan.reward) or _is_unseen(rule.reward)
+    return is_unseen(plan.reward) or is_unseen(rule.reward)
 
 
 def _rule_table(plan: Comparison, title: str) -> Table:
-    earned, quit, gain, interval = f"per {_unit(plan)}", "quit", "plan over it", "95% interval"
+    earned, quit, gain, interval = f"per {unit_of(plan)}", "quit", "the plan earns", "95% interval"
     header = ["rule", earned, quit, gain, interval, "test size"]
     if plan.reward.quit_share is None:
         header.remove(quit)
     if plan.reward.interval is None:
         header.remove(interval)
-    if _unit(plan) == "round":
+    if unit_of(plan) == "round":
         header.remove("test size")
 
     def cells(name: str, reward: Reward) -> dict[str, str]:
@@ -274,15 +325,19 @@ def _rule_table(plan: Comparison, title: str) -> Table:
         claim, between = _claim(over.estimate, ends)
         test = {gain: claim, interval: between, "test size": _people(over)}
         rows.append(cells(name, rule.reward) | test)
+    title += f", in {plan.reward_name}"
     return Table(title, header, [[row.get(column, "") for column in header] for row in rows])
 
 
 def _claim(estimate: float | None, ends: Interval | None) -> tuple[str, str]:
-    if ends is None:
-        return _percent(estimate), ""
-    if ends.low == ends.high == 0:
+    if estimate == 0 and ends in (None, (0, 0)):
         return "the same", ""
-    return "not clear" if ends.holds_zero else _percent(estimate), _percents(ends)
+    claim = "n/a"
+    if estimate is not None:
+        claim = f"{_percent(abs(estimate))[1:]} {'less' if estimate < 0 else 'more'}"
+    if ends is None:
+        return claim, ""
+    return "not clear" if ends.holds_zero else claim, _percents(ends)
 
 
 def _percent(gain: float | None) -> str:

@@ -6,6 +6,7 @@ from priming_gym.logs._fit import fit
 from priming_gym.logs._read.options import ReadOptions as ReadOptions
 from priming_gym.logs._read.options import flag_for as flag_for
 from priming_gym.logs._result import Fit
+from priming_gym.person.evidence import ModelWarning
 from priming_gym.person.memory import LevelRule as LevelRule
 
-__all__ = ["Experiment", "Fit", "experiment", "fit"]
+__all__ = ["Experiment", "Fit", "ModelWarning", "experiment", "fit"]

@@ -25,16 +25,24 @@ _GROUPS = re.compile(
     "(variant|variation|group|bucket|treatment|condition|cell|arm|policy)(id|name)?"
     "|(ab|abtest|exp|experiment)(id|name)?|is(control|treatment|treated)|holdout"
 )
+_QUITS = re.compile(
+    "(is|has|did|user)?"
+    "(unsub|unsubscribed?|opt(ed)?out|quit|churn(ed)?|uninstall(ed)?|cancell?ed|left)(flag)?"
+)
 MOST_GROUPS = 20
 _MOST_LISTED = 8
 
 
 def may_matter(name: str) -> bool:
-    return is_setting(name) or bool(_GROUPS.fullmatch(key(name)))
+    return is_setting(name) or marks_quitting(name) or bool(_GROUPS.fullmatch(key(name)))
 
 
 def is_setting(name: str) -> bool:
     return bool(_SETTINGS.fullmatch(key(name)))
+
+
+def marks_quitting(name: str) -> bool:
+    return bool(_QUITS.fullmatch(key(name)))
 
 
 def group_column(extras: dict[str, Column], people: Any) -> str | None:
@@ -109,6 +117,8 @@ def sliced(log: Log, where: dict[str, list[str]]) -> tuple[Log, Any]:
     """The people with a row in the slice, and which of their rows are in it. Their other rows
     stay, or a repeat would pass for a first showing."""
     matches = matching(log, where)
+    if log.no_outcome is not None:
+        matches &= ~log.no_outcome
     if not where:
         return log, matches
     kept = (np.bincount(log.users, matches) > 0)[log.users]
@@ -120,6 +130,7 @@ def sliced(log: Log, where: dict[str, list[str]]) -> tuple[Log, Any]:
         **{name: getattr(log, name)[kept] for name in ("users", "items", "rewards", "tied")},
         seconds=None if log.seconds is None else log.seconds[kept],
         extras={name: Column(codes[kept], values) for name, (codes, values) in log.extras.items()},
+        no_outcome=None,
         notes=[*log.notes, note],
     ), matches[kept]
 

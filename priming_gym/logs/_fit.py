@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs import _columns
+from priming_gym.logs._check.cautions import Checked, cautions_on
 from priming_gym.logs._check.conclusion import conclude
 from priming_gym.logs._check.habits import leaving_of
-from priming_gym.logs._check.search import search
+from priming_gym.logs._check.memories import Doubts, Memories
 from priming_gym.logs._count.impressions import Impressions, arrange, commonest_first
 from priming_gym.logs._count.level_rules import Request
 from priming_gym.logs._count.stays import (
@@ -29,8 +31,8 @@ from priming_gym.logs._read import Log, read_log, refuse_as_output
 from priming_gym.logs._read.columns import key
 from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._result import Fit, check_output
-from priming_gym.logs._wording import counting_notes, verdict
-from priming_gym.person.evidence import CANNOT_TELL
+from priming_gym.logs._wording import choice_text, counting_notes, verdict
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT, ModelWarning
 from priming_gym.person.limits import MAX_HORIZON
 from priming_gym.person.model import Model
 from priming_gym.person.posterior import Estimate, FitPosterior, rounded
@@ -46,6 +48,7 @@ def fit(
     window: int | str | None = None,
     memory: Any = "count",
     per_item: bool = False,
+    randomised: bool = False,
     adjust: Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
     min_rows: int = MIN_ROWS,
@@ -55,6 +58,9 @@ def fit(
 ) -> Fit:
     """Estimate each item's mean and the gate from a log of impressions.
 
+    It warns if the log contradicts the model: if it clearly prefers another window or memory, or
+    if people leave more often after repeats. `Fit.cautions` has the same texts.
+
     Args:
         log: A file, a glob, a folder, a list of them, or a data frame.
         window: How far back showings count: a number of the person's impressions, a span such as
@@ -62,6 +68,7 @@ def fit(
         memory: "count", "recency", "decay(3)", "decay(6h)", `{"weights": [...]}`, "decay" to
             have the half-life estimated, or "auto" to have the kind chosen too.
         per_item: A gate for each item, shrunk toward the shared one.
+        randomised: What each person saw was assigned at random, so people can be compared plainly.
         adjust: Columns to allow for, such as `["position", "device"]`.
         where: Fit only the rows with these values, such as `{"variant": "random"}`; a list means
             any of them. The same people's other rows still count as earlier showings.
@@ -72,6 +79,7 @@ def fit(
             The command's other flags are keywords too: `--date-order` is `date_order`.
     """
     request, per_item = Request.of(window, memory), flag("per_item", per_item)
+    randomised = flag("randomised", randomised)
     min_rows = whole_number("min_rows", min_rows, 1, MAX_HORIZON)
     adjust, where = _columns.checked_columns(adjust), _columns.checked_where(where)
     options = ReadOptions.of(reading)
@@ -79,7 +87,8 @@ def fit(
         refuse_as_output(out, log, options)
         check_output(Path(out), overwrite)
 
-    read = read_log(log, options, keep=list({*adjust, *where}), also=_columns.may_matter)
+    keep = list({*adjust, *where})
+    read = read_log(log, options, keep, _columns.may_matter, needs_clock=request.is_by_clock)
     _refuse_to_adjust_roles(adjust, read.columns)
     read, in_slice = _columns.sliced(read, where)
     data, arms, item_rows = _impressions_and_arms(read, in_slice, min_rows)
@@ -88,13 +97,13 @@ def fit(
     read = dataclasses.replace(read, users=None, items=None, tied=None)  # to free their memory
 
     adjusted = {name: column_term(data, name) for name in adjust}
-    estimator = Estimator(data, leaving_of(data), adjusted)
-    level_rule, trials = search(estimator, request)
-    levels = Levels.of(estimator, level_rule)
+    estimator = Estimator(data, leaving_of(data), adjusted, randomised)
+    memories = Memories(estimator, request)
+    studied, levels, level_rule = memories.study, memories.study.levels, memories.chosen
     given = set(map(key, [*adjust, *where]))
     others = {name: column for name, column in data.extras.items() if key(name) not in given}
     unadjusted = list(filter(_columns.is_setting, others))
-    conclusion = conclude(estimator, levels, arms, per_item, max(len(trials), 1), unadjusted)
+    conclusion = conclude(estimator, studied, arms, per_item, memories.tries, unadjusted)
     group = _columns.group_column(others, data.people)
 
     finding = conclusion.judgement.finding
@@ -122,6 +131,17 @@ def fit(
         for one in conclusion.left_out
         if not one.changes_curve
     ]
+    arrivals, doubts = arrivals_of(data, stays, level_rule), Doubts()
+    if finding != CANNOT_TELL:
+        doubts = memories.doubts(arrivals is not None, arms.order)
+    checked = Checked(
+        estimator,
+        studied,
+        preferred=memories.best(),
+        second_memory=doubts.second_memory if finding == EFFECT else None,
+        quit_columns=list(filter(_columns.marks_quitting, others)),
+        noun=noun,
+    )
     result = Fit(
         model=Model(rounded(means.value / scale), gate, arms.names, memory=level_rule.memory),
         gate=reported.value,
@@ -148,7 +168,7 @@ def fit(
         stay=stay_pmf(stays),
         cell_rows=cell_rows[arms.order],
         cell_rewards=cell_rewards[arms.order] * arms.unit,
-        trials=tuple(trials),
+        trials=tuple(memories.trials()),
         reward_scale=scale,
         level_rows=levels.rows,
         level_rewards=cell_rewards.sum(axis=0) * arms.unit,
@@ -157,8 +177,16 @@ def fit(
         leaving=float(estimator.leaving.chance),
         _posterior=posterior,
         slate_share=data.slate_share,
-        _arrivals=arrivals_of(data, stays, level_rule),
+        _arrivals=arrivals,
+        cautions=tuple(cautions_on(checked)),
+        choice=choice_text(memories.first, level_rule, request.has_no_default),
+        is_randomised=randomised and not studied.against_randomising,
+        _rivals=doubts.rivals,
+        _log_name=read.name,
+        _reward_name=noun if noun == "clicks" else read.columns["reward"],
     )
+    for caution in result.cautions:
+        warnings.warn(caution, ModelWarning, stacklevel=2)
     if out is not None:
         result.save(out, overwrite)
     return result

@@ -11,8 +11,8 @@ import numpy as np
 import tomli_w
 
 from priming_gym.logs._check.holdout import LogLoss
-from priming_gym.logs._check.search import Trial
-from priming_gym.person.evidence import ASSOCIATION, CANNOT_TELL, Arrivals, Evidence
+from priming_gym.logs._check.memories import Trial
+from priming_gym.person.evidence import CANNOT_TELL, Arrivals, Evidence, Rival
 from priming_gym.person.memory import LevelRule
 from priming_gym.person.model import Model
 from priming_gym.person.posterior import FitPosterior, rounded
@@ -32,6 +32,8 @@ class Fit:
     Attributes:
         finding: "effect", "no effect" or "cannot tell".
         verdict: The answer in words, then its reasons and any advice, a line each.
+        cautions: The checks of the model that failed, each with its next step. `plan` then claims
+            no gain.
         model: What the scenario file holds. Its gate is flat unless an effect was found. Its
             means are at most 1, so multiply what a plan earns from it by `reward_scale`.
         reward_scale: 1, unless some reward is above 1.
@@ -54,7 +56,9 @@ class Fit:
         person_spread: The coefficient of variation of a stay's expected total, between people.
         leaving: The chance that a click ended a person's rows.
         slate_share: The share of rows that were shown at once with an earlier one.
-        trials: How each window and memory did, if several were compared.
+        trials: How each window and memory did, if there was a choice. The chosen one is first.
+        choice: In words, if the log chose another window or memory than the default.
+        is_randomised: The caller said so, and the log does not contradict it.
         columns: The column that was used for each role.
         notes: What was skipped, changed or left out, in words.
     """
@@ -94,6 +98,12 @@ class Fit:
     _posterior: FitPosterior
     slate_share: float = 0.0
     _arrivals: Arrivals | None = None
+    cautions: tuple[str, ...] = ()
+    choice: str = ""
+    is_randomised: bool = False
+    _log_name: str = ""
+    _reward_name: str = "reward"
+    _rivals: tuple[Rival, ...] = ()
 
     def __repr__(self) -> str:
         answer = self.verdict.partition("\n")[0]
@@ -106,7 +116,7 @@ class Fit:
 
     @property
     def caveat(self) -> str:
-        return ASSOCIATION
+        return self.evidence.caveat
 
     @property
     def level_meaning(self) -> str:
@@ -138,6 +148,11 @@ class Fit:
             posterior=self._posterior,
             slate_share=float(rounded(self.slate_share)),
             arrivals=self._arrivals,
+            is_randomised=self.is_randomised,
+            log_name=self._log_name,
+            reward_name=self._reward_name,
+            cautions=self.cautions,
+            rivals=self._rivals,
         )
 
     @property
@@ -158,7 +173,7 @@ class Fit:
         check_output(path, overwrite)
         about = (
             f"{FITTED_MARK}{self.rows_used:,} impressions of {self.n_users:,} people. "
-            f"A level is the {self.level_meaning}. {ASSOCIATION}"
+            f"A level is the {self.level_meaning}. {evidence.caveat}"
         )
         scale = {} if self.reward_scale == 1 else {"reward_scale": self.reward_scale}
         if scale:
@@ -184,7 +199,7 @@ class Fit:
         fields = {
             key: value.tolist() if isinstance(value, np.ndarray) else value
             for key, value in vars(self).items()
-            if key not in ("model", "_posterior", "_arrivals")
+            if key != "model" and not key.startswith("_")
         }
         return {
             "arm_names": list(self.model.arm_names),
@@ -193,6 +208,7 @@ class Fit:
             "memory": self.model.memory.spec,
             **fields,
             "log_loss": self.log_loss and self.log_loss._asdict(),
+            "cautions": list(self.cautions),
             "notes": list(self.notes),
             "found": list(self.found),
             "trials": [trial._asdict() for trial in self.trials],

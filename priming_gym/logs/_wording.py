@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._check import sizes, words
+from priming_gym.logs._check.cautions import flags_for, memory_text
 from priming_gym.logs._check.conclusion import Conclusion, differs, like_first
 from priming_gym.logs._count.stays import LONGEST_STAY
 from priming_gym.logs._estimate.comparisons import Estimator
@@ -37,6 +38,8 @@ def verdict(
         lines = [f"This log cannot tell whether repeats matter: {judgement.cause}."]
     else:
         lines = list(_finding_lines(estimator, levels, conclusion, names, noun))
+    if estimator.is_randomised and (signs := conclusion.study.against_randomising):
+        lines.append(f"The log does not look randomised, and is not taken to be: {signs[0]}.")
     if changing := [one.column for one in conclusion.left_out if one.changes_curve]:
         flags = " ".join(f"--adjust {shlex.quote(column)}" for column in changing)
         if changing == [judgement.blamed_column]:
@@ -64,6 +67,18 @@ def verdict(
     ):
         lines += _experiment_advice(estimator, levels, noun)
     return "\n".join(lines)
+
+
+def choice_text(first: LevelRule, chosen: LevelRule, has_no_default: bool) -> str:
+    """Empty if the default stood."""
+    if has_no_default:
+        return f"Of the half-lives that were tried, this fits best: {flags_for(chosen)}."
+    if chosen == first:
+        return ""
+    return (
+        f"The log clearly prefers another memory to the default, so this fit uses "
+        f"{memory_text(chosen)} ({flags_for(chosen)}), and not {memory_text(first)}."
+    )
 
 
 def _finding_lines(

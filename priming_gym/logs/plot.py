@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT, Evidence
-from priming_gym.person.memory import LevelRule
+from priming_gym.person.memory import COUNT, LevelRule
 from priming_gym.person.model import Model
 from priming_gym.person.posterior import Estimate, FitPosterior, baseline_text
 from priming_gym.support.plotting import add_legend, plain_ticks, short
+from priming_gym.support.wording import nth
 
 _MOST_ITEMS = 9
 _TITLES = {
@@ -35,6 +36,12 @@ def curve_figure(model: Model, evidence: Evidence) -> Figure:
         gate = model.gate[arm] / max(model.gate[arm, baseline], 1e-4)
         return _draw_curve(axes, posterior, relative.at(posterior.curve_of[arm]), gate)
 
+    def label_showings(axes: Any) -> None:
+        if model.memory.kind == COUNT:  # the text speaks of a fifth showing, whose count is 4
+            axes.xaxis.set_major_formatter(lambda count, _: f"{count:.0f}\n{nth(round(count) + 1)}")
+
+    if model.memory.kind == COUNT:
+        level_text += ", and which showing that makes it"
     if posterior.item_curves is None:
         figure = Figure(figsize=(6.6, 4.8), layout="constrained")
         top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
@@ -43,6 +50,7 @@ def curve_figure(model: Model, evidence: Evidence) -> Figure:
         bottom.bar(range(model.window + 1), evidence.rows, color="#AAAAAA")
         bottom.set(yscale="log", ylabel="rows", xlabel=level_text, ylim=(0.7, None))
         plain_ticks(bottom)
+        label_showings(bottom)
     else:
         arms = np.argsort(-posterior.exposure.sum(axis=1), kind="stable")[:_MOST_ITEMS]
         n_rows = -(-len(arms) // 3)
@@ -52,7 +60,8 @@ def curve_figure(model: Model, evidence: Evidence) -> Figure:
             handles = draw(axes, arm)
             axes.set_title(short(model.arm_names[arm], 22), size=10)
             axes.set_ylim(0, None)
-        figure.suptitle(f"{title}\nResponse as a share of {share}, by {level_text}", size=11)
+            label_showings(axes)
+        figure.suptitle(f"{title}\nResponse as a share of {share},\nby {level_text}", size=11)
     add_legend(figure, handles, labels[: len(handles)])
     return figure
 

@@ -5,21 +5,27 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from priming_gym.person.memory import LevelRule, Memory
 from priming_gym.person.model import Model
-from priming_gym.person.old_scenarios import FROM_FORMAT_3, posterior_from_intervals
+from priming_gym.person.old_scenarios import FROM_FORMAT_3, FROM_FORMAT_4, posterior_from_intervals
 from priming_gym.person.posterior import Estimate, FitPosterior
-from priming_gym.support.checks import Floats, unknown
+from priming_gym.support.checks import Floats, flag, number, shown, unknown
 from priming_gym.support.shapes import Shape, checked_numbers, checked_table
 
 EFFECT, NO_EFFECT, CANNOT_TELL = FINDINGS = ("effect", "no effect", "cannot tell")
 ASSOCIATION = (
     "Unless the log was randomised, this shows association only, not what a rotation would cause."
 )
+RANDOMISED = "The log is taken to be randomised, so this is what repeats cause."
 
 _TABLES = ("posterior", "arrivals")
-_OPTIONAL = (["span"], ["slate_share"], ["arrivals"], FROM_FORMAT_3)
+_OPTIONAL = (["span"], ["slate_share"], ["arrivals"], ["rivals"], FROM_FORMAT_3, FROM_FORMAT_4)
 _ROUNDING = 1e-3
 _REMEDY = "fit the log again, or delete the [evidence] table"
+
+
+class ModelWarning(UserWarning):
+    """A log contradicts the model that was fitted to it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,46 @@ class Arrivals:
 
 
 @dataclass(frozen=True, eq=False)
+class Response:
+    """A curve under one memory. Beyond its end, it stays as it is there."""
+
+    level_rule: LevelRule
+    by_level: Annotated[Floats, Shape("r")]
+
+    def as_table(self) -> dict[str, Any]:
+        memory, span = self.level_rule
+        table = {"rounds": memory.window, "kind": memory.spec, "by_level": self.by_level.tolist()}
+        return table | ({"span": span} if span else {})
+
+    @classmethod
+    def from_table(cls, table: dict[str, Any]) -> "Response":
+        name, rest = "evidence.rivals.responses", dict(table)
+        memory = Memory.of(rest.pop("kind", None), rest.pop("rounds", None))
+        span = number(f"{name}.span", rest.pop("span", 0), 0) or None
+        return cls(**checked_table(name, rest | {"level_rule": LevelRule(memory, span)}, cls, {}))
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """One of `[[evidence.rivals]]`: a model that the log does not rule out. A showing earns its
+    arm's rate in the log, times `by_arm`, times each response."""
+
+    by_arm: Annotated[Floats, Shape("a", low=1e-300)]
+    responses: list[Response]
+
+    def as_table(self) -> dict[str, Any]:
+        responses = [response.as_table() for response in self.responses]
+        return {"by_arm": self.by_arm.tolist(), "responses": responses}
+
+    @classmethod
+    def from_table(cls, table: Any, n_arms: int) -> "Rival":
+        name = "evidence.rivals"
+        found = checked_table(name, table, cls, {"a": n_arms})
+        responses = _checked_list(f"{name}.responses", found["responses"], dict)
+        return cls(found["by_arm"], list(map(Response.from_table, responses)))
+
+
+@dataclass(frozen=True, eq=False)
 class Evidence:
     """The `[evidence]` table. Intervals are 95%, and run from 0 to 1 at a level not measured.
 
@@ -73,6 +119,15 @@ class Evidence:
     posterior: FitPosterior | None = None  # after "cannot tell", its curve is an association
     slate_share: Annotated[float, Shape()] = 0.0  # rows shown at once with an earlier one
     arrivals: Arrivals | None = None  # with a span, unless stays are too far apart to matter
+    is_randomised: bool = False
+    log_name: str = ""  # of its first file, without the folder
+    reward_name: str = "reward"  # "clicks", or the column's
+    cautions: tuple[str, ...] = ()  # the checks of the model that failed, each with its next step
+    rivals: tuple[Rival, ...] = ()  # the fitted model first, if the log leaves any other open
+
+    @property
+    def caveat(self) -> str:
+        return RANDOMISED if self.is_randomised else ASSOCIATION
 
     def describes(self, model: Model) -> bool:
         """False if the file's means or gate were edited after the fit, as far as it can tell."""
@@ -95,7 +150,10 @@ class Evidence:
             for key, value in vars(self).items()
             if value is not None
         }
-        return table | {key: table[key].as_table() for key in _TABLES if key in table}
+        table |= {key: table[key].as_table() for key in _TABLES if key in table}
+        if table.pop("rivals"):
+            table["rivals"] = [rival.as_table() for rival in self.rivals]
+        return table | {"cautions": list(self.cautions)}
 
     @classmethod
     def from_table(cls, table: Any, model: Model) -> "Evidence":
@@ -110,7 +168,11 @@ def _checked_fields(table: Any, model: Model) -> dict[str, Any]:
     found = checked_table("evidence", table, Evidence, sizes, _OPTIONAL)
     if found["finding"] not in FINDINGS:
         raise unknown("finding", found["finding"], FINDINGS)
-    found["verdict"] = str(found["verdict"])
+    found |= {key: str(found[key]) for key in found.keys() & {"verdict", "log_name", "reward_name"}}
+    found["is_randomised"] = flag("evidence.is_randomised", table.get("is_randomised", False))
+    found["cautions"] = tuple(_checked_list("evidence.cautions", table.get("cautions", []), str))
+    rivals = _checked_list("evidence.rivals", table.get("rivals", []), dict)
+    found["rivals"] = tuple(Rival.from_table(one, model.n_arms) for one in rivals)
     if "posterior" in table:
         found["posterior"] = FitPosterior.from_table(table["posterior"], *model.gate.shape)
     if "arrivals" in table:
@@ -118,3 +180,10 @@ def _checked_fields(table: Any, model: Model) -> dict[str, Any]:
             raise ValueError("[evidence.arrivals] needs a span, people and a dispersion above 0")
         found["arrivals"] = Arrivals.from_table(table["arrivals"])
     return found
+
+
+def _checked_list(name: str, values: Any, kind: type) -> list[Any]:
+    if not isinstance(values, list) or not all(isinstance(one, kind) for one in values):
+        what = "texts" if kind is str else "tables"
+        raise ValueError(f"{name} must be a list of {what}, got {shown(values)}")
+    return values

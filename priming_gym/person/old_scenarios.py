@@ -12,6 +12,7 @@ from priming_gym.person.posterior import Estimate, FitPosterior
 
 # Keys of `[evidence]`.
 FROM_FORMAT_3 = "people", "rows", "rewards", "dispersion", "person_spread", "leaving", "posterior"
+FROM_FORMAT_4 = "is_randomised", "log_name", "reward_name", "cautions"
 
 
 def posterior_from_intervals(means: Estimate, gates: Estimate) -> FitPosterior:

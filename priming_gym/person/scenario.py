@@ -25,7 +25,7 @@ from priming_gym.support.files import read_toml
 from priming_gym.support.forms import is_off, json_form
 from priming_gym.support.pickling import Versioned
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 DEFAULT_SCENARIO = "wear-in-out"
 DEFAULT_ARMS = 20
 FITTED_MARK = "Fitted to "  # the comment with which `fit` has always started its files
@@ -141,8 +141,9 @@ def _refuse_misplaced(stored: dict[str, Any], path: str = "") -> None:
     for key, value in stored.items():
         if path and key in DEFAULTS and key != "gate":
             raise ValueError(f"{key} is inside [{path[1:]}]: move it to the top of the file")
-        if isinstance(value, dict):
-            _refuse_misplaced(value, f"{path}.{key}")
+        for table in value[-1:] if isinstance(value, list) else [value]:
+            if isinstance(table, dict):
+                _refuse_misplaced(table, f"{path}.{key}")
 
 
 def _arguments_of(model: Model) -> dict[str, Any]:

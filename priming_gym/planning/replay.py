@@ -3,8 +3,8 @@
 import numpy as np
 
 from priming_gym.person.evidence import Arrivals
-from priming_gym.person.memory import AT_ONCE
-from priming_gym.person.memory.compiled import age_of, fold, level_of_trace
+from priming_gym.person.memory import AT_ONCE, LevelRule
+from priming_gym.person.memory.compiled import age_of, fold, level_of_trace, levels_in_runs
 from priming_gym.person.model import Model
 from priming_gym.planning.rules import Cap
 from priming_gym.planning.value import Occupancy
@@ -23,6 +23,8 @@ class Replay:
         gaps = np.concatenate([np.append(np.inf, one[1:]) for one in arrivals.gaps])
         self._gaps = np.minimum(gaps, 2 * span)
         sizes = np.array([len(one) for one in arrivals.gaps])
+        self._people = np.repeat(np.arange(len(sizes)), sizes)
+        self._times = np.concatenate([np.cumsum(one) for one in arrivals.gaps])
         self._shares = np.repeat(arrivals.weights / arrivals.weights.sum() / sizes, sizes)
 
     def most_within(self, seconds: float) -> int:
@@ -40,6 +42,16 @@ class Replay:
         rule = scores, cap.plays, float(cap.seconds or self._span), model.n_items
         person = memory.kind, memory.ticks, self._span / memory.window
         return Occupancy(*_run(self._gaps, *rule, *person), self._shares)
+
+    def levels_under(self, level_rule: LevelRule, arms: Ints) -> Ints:
+        """The levels at which another memory would meet the `arms` of a run."""
+        order = np.lexsort((arms, self._people))
+        is_first = np.diff(arms[order], prepend=-1) | np.diff(self._people[order], prepend=-1)
+        times = self._times[order] if level_rule.span else order.astype(np.float64)
+        levels = np.empty(len(arms), np.int64)
+        starts = np.flatnonzero(np.append(is_first, True)).astype(np.int32)
+        levels[order] = levels_in_runs(starts, times, times, level_rule)
+        return levels
 
 
 @compiled

@@ -97,6 +97,11 @@ class Pace(NamedTuple):
     def pattern(self) -> tuple[bool, ...]:
         return tuple(map(self.sends_at, range(self.rounds)))
 
+    @property
+    def is_even(self) -> bool:
+        """Its sends are as far apart as their number allows."""
+        return not self.in_a_row or self.sends == 1 or self.sends == self.rounds - 1
+
     def sends_at(self, position: Any) -> Any:
         step = 1 if self.in_a_row else self.sends
         return position * step % self.rounds < self.sends

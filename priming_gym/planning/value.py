@@ -109,13 +109,16 @@ class Occupancy(NamedTuple):
         return Occupancy(*np.divmod(cells, model.window + 1), amounts)
 
 
-def occupancy(model: Model, sequence: ArmSequence, survival: Survival | None) -> Occupancy:
+def occupancy(
+    model: Model, sequence: ArmSequence, survival: Survival | None, reach: int = 0
+) -> Occupancy:
     """For a person or, with no `survival`, for a round in the long run.
 
     Its plays are the first few of the sequence, and the last lap of them stands for all later
     ones. That is exact, as levels repeat once the window holds nothing but the repeating part.
+    They are also enough for another memory, whose window is up to `reach`.
     """
-    settled = sequence.repeat_from + model.window
+    settled = sequence.repeat_from + max(model.window, reach)
     arms = sequence.first(settled + sequence.period)
     if survival is None:
         amounts = np.append(np.zeros(settled), np.full(sequence.period, 1 / sequence.period))

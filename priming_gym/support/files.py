@@ -15,6 +15,10 @@ from priming_gym.support.forms import check_depth, too_deep
 
 _ENOUGH_TO_RECOGNISE = 1 << 16  # bytes from the start of a file
 
+LEFT_OVER = re.compile("[\udc80-\udcff]+")
+_PUNCTUATION = b"\x80\x84\x85\x91\x92\x93\x94\x96\x97\x99\xa0\xab\xae\xbb".decode("cp1252")
+_SELDOM_WESTERN = re.compile(b"[\x82\x83\x86-\x89\x98]".decode("cp1252"))  # but common in CP932
+
 
 def marked_encoding(start: bytes) -> str | None:
     """The encoding that a byte-order mark, or UTF-16's zero bytes, give away."""
@@ -28,17 +32,23 @@ def marked_encoding(start: bytes) -> str | None:
 
 
 def mended(text: str) -> str:
-    """Read as Windows-1252 the bytes that UTF-8 decoding with "surrogateescape" left over.
+    """Read as Windows-1252 the bytes that UTF-8 decoding with "surrogateescape" left over."""
+    return text if text.isascii() else LEFT_OVER.sub(as_western, text)
 
-    Raises UnicodeError on a long run of them, which is the mark of another code page.
+
+def as_western(run: re.Match[str]) -> str:
+    """Raises UnicodeError if these bytes are rather of another code page, such as GBK or CP932.
+
+    In Western text they come alone, or as two or three letters inside a word.
     """
-
-    def western(run: re.Match[str]) -> str:
-        if len(run[0]) > 3:
-            raise UnicodeError
-        return run[0].encode(errors="surrogateescape").decode("cp1252")
-
-    return text if text.isascii() else re.sub("[\udc80-\udcff]+", western, text)
+    text = run[0].encode(errors="surrogateescape").decode("cp1252")
+    start, end = run.span()
+    word = run.string[max(start - 1, 0) : start] + text + run.string[end : end + 1]
+    is_in_a_word = text.strip(_PUNCTUATION).isalpha() and re.search("[A-Za-z]", word)
+    is_alone = len(text.strip(_PUNCTUATION)) < 2
+    if len(text) > 3 or _SELDOM_WESTERN.search(text) or not (is_alone or is_in_a_word):
+        raise UnicodeError
+    return text
 
 
 def legible(name: str | os.PathLike[str]) -> str:

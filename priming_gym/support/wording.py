@@ -13,12 +13,13 @@ def ordinal(place: int) -> str:
     >>> [ordinal(place) for place in (2, 8, 11, 22)]
     ['a second', 'an eighth', 'an 11th', 'a 22nd']
     """
-    if place <= len(_ORDINALS):
-        word = _ORDINALS[place - 1]
-    else:
-        endings = {} if place // 10 % 10 == 1 else {1: "st", 2: "nd", 3: "rd"}
-        word = f"{place}{endings.get(place % 10, 'th')}"
+    word = _ORDINALS[place - 1] if place <= len(_ORDINALS) else nth(place)
     return f"{'an' if word[0] in 'e8' or place in (11, 18) else 'a'} {word}"
+
+
+def nth(place: int) -> str:
+    endings = {} if place // 10 % 10 == 1 else {1: "st", 2: "nd", 3: "rd"}
+    return f"{place}{endings.get(place % 10, 'th')}"
 
 
 def counted(count: int, noun: str) -> str:

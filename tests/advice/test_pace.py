@@ -40,7 +40,6 @@ def test_the_plan_opens_with_the_pace_and_draws_the_trade_off(command, tmp_path)
     assert command("plan", "notifications", "--set", "quit=0.003").stdout.startswith(
         "Send in every"
     )
-    assert "needs quit and a fallback" in command("plan", "--plot", "pace.png").stderr
     assert command("plan", "notifications", "--set", "fallback=none").stdout.startswith(
         "Add --fallback 0"
     )
@@ -63,7 +62,7 @@ def test_quits_typed_into_a_fitted_scenario_keep_its_intervals(command, tmp_path
     (tmp_path / "late.toml").write_text(text + "quit = 0.1\n")
     assert "move it to the top" in command("plan", "late.toml").stderr
     assert command("report", "mine.toml").returncode == 0
-    assert (tmp_path / "mine.html").read_text().count("image/svg") == 2
+    assert (tmp_path / "mine.html").read_text().count("image/svg") == 3
 
 
 def test_the_best_sequence_earns_and_loses_in_the_env_what_the_plan_says(command):

@@ -54,8 +54,8 @@ def test_the_command(command):
     ]
     words = [" ".join(line.split()) for line in lines]
     assert "[red]tea 0.9000 63.6%" in words
-    assert "always [red]tea 0.180000 +319%" in words
-    assert "best cap: show if under 7 of the last 10 0.754545 +0.0%" in words
+    assert "always [red]tea 0.180000 319% more" in words
+    assert "best cap: show if under 7 of the last 10 0.754545 the same" in words
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -194,7 +194,7 @@ def test_the_finding_travels_in_the_file(command, tmp_path):
     printed = " ".join(command("plan", "--scenario", "mine.toml", "--verbose").stdout.split())
     assert printed.startswith("Always show arm 0.") and "The fit's finding: Because." in printed
     assert "arm 0 1 to 3 100%" in printed
-    assert "what the log did 0.150 +100%" in printed
+    assert "what the log did 0.150 100% more" in printed
     changed = json.loads(
         command("plan", "--scenario", "mine.toml", "--set", "gate=1,0,0", "--json").stdout
     )

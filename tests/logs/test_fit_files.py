@@ -144,7 +144,6 @@ def test_what_needs_a_flag_is_settled_by_it(saved):
         ("1,1700000000,007,1e308", "column 'click': '1e308'"),
         (",1700000000,007,1", "column 'user_id'"),
         ("1,1700000000,,1", "column 'ad'"),
-        ("1,1700000000,007", "column 'click': '' is empty"),
         ("1,1700000000,007,0,5", "5 values under 4"),
     ],
 )

@@ -30,12 +30,12 @@ def sequence_summary(model, evidence, survival, scale=1.0):
 
 
 def inside(log, monkeypatch, **options):
-    """The estimator, the levels and the study of a fit."""
+    """The estimator and the study of a fit."""
     seen = []
     with monkeypatch.context() as patch:
         patch.setattr(conclusion, "judge", lambda *all: seen.append(all) or judge(*all))
         fit(log, **options)
-    return seen[0][:3]
+    return seen[0][:2]
 
 
 def lumpy(people, seed):
@@ -66,7 +66,7 @@ def test_people_whose_rows_are_not_independent_raise_no_alarms_and_widen_the_int
 def test_one_log_in_a_hundred_raises_a_false_alarm(monkeypatch):
     """One log's errors, with estimates drawn afresh around no effect."""
     log = simulate(Audience(stickiness=0.3), 12_000, 0)
-    estimator, levels, study = inside(log, monkeypatch)
+    estimator, study = inside(log, monkeypatch)
     effects = replace(study.guard, influence=0 * study.guard.influence)
     effects = replace(effects, unsettled=effects.independent)
     draws = np.random.default_rng(0).multivariate_normal(
@@ -75,7 +75,7 @@ def test_one_log_in_a_hundred_raises_a_false_alarm(monkeypatch):
     alarms = 0
     for logs in draws:
         drawn = replace(effects, logs=logs)
-        judgement = judge(estimator, levels, study._replace(effects=drawn, guard=drawn), 1)
+        judgement = judge(estimator, study._replace(effects=drawn, guard=drawn), 1)
         alarms += judgement.finding == "effect"
     assert 15 <= alarms <= 45
 

@@ -74,10 +74,9 @@ def test_auto_finds_the_window_and_pays_for_its_tries(command, tmp_path):
     printed = command("fit", "log.csv", "--window", "auto", "--verbose").stdout
     assert "showings in the previous 24h" in printed and "10 impressions" in printed
 
-    faint = remembering("count", 0.93**LEVELS, rows=15_000)
-    chosen = fit(faint, window="auto")
-    alone = fit(faint, window=chosen.model.window if chosen.span is None else f"{chosen.span}s")
-    assert chosen.p_value == pytest.approx(alone.p_value * len(chosen.trials), rel=0.1)
+    faint = remembering("count", 0.85 ** LEVELS[:3], rows=15_000)
+    chosen, alone = fit(faint, window="auto"), fit(faint, window=2)
+    assert chosen.model.window == 2 and chosen.p_value > len(chosen.trials) / 2 * alone.p_value
 
 
 def test_one_ad_gets_its_curve_by_the_clock_but_not_by_position(tmp_path, unrendered):

@@ -39,3 +39,12 @@ def test_effects_errors_and_probes_against_a_dense_fit(own_rates):
     assert ours == pytest.approx(influence, abs=1e-3)
     z = scores.sum() / (scores.std() * np.sqrt(GROUPS))
     assert fitted.probe_score("probe", np.array([0.0, 1.0])) == pytest.approx(z, abs=0.02)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_rare_cell_with_all_the_rewards_overflows_nothing():
+    rare = (np.arange(20_000) < 10).astype(np.uint16)
+    starts, everyone = np.array([0, 20_000], np.int32), np.ones(20_000, bool)
+    rows = Rows(rare * 1.0, everyone, starts, np.arange(2), False, 5e-4, np.ones(1), 1e-4)
+    fitted = regress(rows, {"column": Term(rare, 2, 3.0)}, {})
+    assert 5e-4 * np.exp(fitted.effects("column")) == pytest.approx([0, 1], abs=0.01)

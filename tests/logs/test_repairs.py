@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from priming_gym.logs import fit
 from priming_gym.logs._read import read_log
 from priming_gym.logs._read.options import ReadOptions
 
@@ -89,12 +90,14 @@ def test_click_rows_that_timing_cannot_tell_stop_the_fit():
     log = audience(gap=10, ads=6)
     log["ts"] += 9000 * log.groupby("user_id").cumcount()
     doubled = with_click_rows(log, 8999).sort_values(["user_id", "ts"])
-    dated = doubled.assign(ts=START // 86_400 * 86_400)
+    day = START // 86_400 * 86_400
     busy = with_click_rows(audience(gap=15, lengths=[30] * 400), 12_000)
     for unclear in (
         busy,
         doubled.drop(columns="ts"),
-        with_click_rows(audience(ads=40), 0).assign(ts=dated["ts"].iloc[0]),
+        with_click_rows(audience(ads=40), 0).assign(
+            ts=lambda log: day + 86_400 * (log["user_id"] % 2)
+        ),
     ):
         with pytest.raises(ValueError, match="add --click-rows"):
             read(unclear)
@@ -169,11 +172,12 @@ def test_a_time_that_may_be_a_duration_or_a_packed_hour_stops_the_fit():
 def test_a_time_that_gives_no_order():
     log = audience()
     untimed = read(log.drop(columns="ts"))
-    for times in (0, START, "1970-01-01", START + log["user_id"]):
+    for times in (0, START, "1970-01-01", "2024-01-31", START + log["user_id"]):
         found = read(log.assign(ts=times))
         assert same(found, untimed) and "'ts' is the same in all of a person's" in found.notes[0]
-    for dates in ("2024-01-31", np.where(log["user_id"] % 2, "2024-01-30", "2024-01-31")):
-        assert read(log.assign(ts=dates)).resolution == 86_400
+    two_dates = np.where(log["user_id"] % 2, "2024-01-30", "2024-01-31")
+    assert read(log.assign(ts=two_dates)).resolution == 86_400
+    assert fit(log.assign(ts="2024-01-31"), window="24h").span == 86_400
     with pytest.raises(ValueError, match="'ts' is the same in all of an item's rows"):
         read(log.assign(ts=START + log["ad"]))
     with pytest.raises(ValueError, match="gives no order.*--join-on"):

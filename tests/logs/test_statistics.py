@@ -168,17 +168,17 @@ def test_a_trend_and_any_shape_share_the_chance_of_a_false_alarm():
 def test_an_effect_must_show_in_the_guard_and_pay_for_every_try():
     levels = SimpleNamespace(dose=np.arange(2))
     clear, faint = effects_of([0, -0.8], 0.1), effects_of([0, -0.45], 0.1)
-    study = Study(clear, faint, {}, [])
-    finding, p, *_ = judge(None, levels, study, tries=3)
+    study = Study(levels, clear, faint, {}, [], [])
+    finding, p, *_ = judge(None, study, tries=3)
     assert (finding, p) == ("effect", pytest.approx(6 * stats.norm.sf(0.45 / 0.02**0.5), rel=0.06))
-    assert judge(None, levels, study, tries=10).finding == "cannot tell"
+    assert judge(None, study, tries=10).finding == "cannot tell"
 
 
 def test_matching_people_on_their_past_allows_for_a_bias_of_a_twentieth():
     exact, levels = effects_of([0, -0.2], 0.001), SimpleNamespace(dose=np.arange(2))
     rough = replace(exact, comparison=SAME_SHOWINGS)
-    assert judge(None, levels, Study(exact, exact, {}, []), tries=1).finding == "effect"
-    assert judge(None, levels, Study(rough, rough, {}, []), tries=1).finding == "cannot tell"
+    assert judge(None, Study(levels, exact, exact, {}, [], []), tries=1).finding == "effect"
+    assert judge(None, Study(levels, rough, rough, {}, [], []), tries=1).finding == "cannot tell"
 
 
 def test_a_terms_test_is_pearsons_for_clicks_that_are_far_from_rare():
@@ -239,6 +239,7 @@ def test_smoothing_against_a_literal_mixture_of_gaussian_processes():
         means.append(gain @ y)
         squares.append(kernel - gain @ kernel + np.outer(means[-1], means[-1]))
     mean, square = (np.average(one, axis=0, weights=chances) for one in (means, squares))
-    (curve,), covariance = smooth(x, y[None], noise)
+    (curve,), covariance, log_evidence, _ = smooth(x, y[None], noise)
+    assert np.exp(log_evidence) / (2 * np.pi) ** 2 == pytest.approx(np.mean(chances))
     assert curve == pytest.approx(mean)
     assert covariance == pytest.approx(square - np.outer(mean, mean))

@@ -117,7 +117,7 @@ def test_arguments_override_a_file(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("format_version = 4\nnew_key = 1", "format_version 4.*upgrade"),
+        ("format_version = 5\nnew_key = 1", "format_version 5.*upgrade"),
         ("", "is empty"),
         ("window = \n", "not valid TOML.*line 1"),
         ("horizn = 5", "mine.toml.*Did you mean 'horizon'"),

@@ -22,6 +22,7 @@ from priming_agents._audience.replanning import Plan, Replanner
 from priming_agents._audience.settings import Settings
 from priming_agents._audience.stored import File, Stored
 from priming_agents._gates.belief import Belief
+from priming_gym.person.evidence import ModelWarning
 from priming_gym.person.scenario import load_scenario
 from priming_gym.support.checks import flag, shown
 from priming_gym.support.random import new_stream
@@ -99,6 +100,9 @@ class AudienceTS(PooledAgent):
         for key in options.keys() & {"n_arms", "arm_names", "window", "memory"}:
             raise TypeError(f"{key} comes from the fit: to change it, fit the log again")
         fitted = fit if hasattr(fit, "evidence") else load_scenario(fit)
+        if fitted is not fit and fitted.evidence:  # a `Fit` warned when it was made
+            for caution in fitted.evidence.cautions:
+                warnings.warn(caution, ModelWarning, stacklevel=2)
         agent = cls(**warm.arguments_from(fitted) | options)
         start = warm.warm_start(fitted, agent._replanner.pacer)
         agent._replan(Ledger(agent._ledger.catalogue, warm=start))

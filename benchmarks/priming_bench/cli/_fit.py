@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -42,7 +43,8 @@ def fit(
     window: Annotated[
         str | None,
         typer.Option(
-            help="Impressions, a span such as 24h, or auto.  [default: 10]", rich_help_panel=_MODEL
+            help="Impressions, a span such as 24h, or auto.  [default: auto, or with --memory 10]",
+            rich_help_panel=_MODEL,
         ),
     ] = None,
     memory: Annotated[
@@ -55,24 +57,38 @@ def fit(
     per_item: Annotated[
         bool, typer.Option("--per-item", help="A gate for each item.", rich_help_panel=_MODEL)
     ] = False,
+    randomised: Annotated[
+        bool,
+        typer.Option(
+            "--randomised",
+            "--randomized",
+            help="What each person saw was assigned at random.",
+            rich_help_panel=_MODEL,
+        ),
+    ] = False,
     min_rows: Annotated[
         int, typer.Option(help="Rarer items do not become arms.", rich_help_panel=_MODEL)
     ] = MIN_ROWS,
     **reading: Any,
 ) -> None:
     """Estimate a scenario from an impression log. Obvious column names need no flag."""
-    result = priming_gym.logs.fit(
-        log,
-        window=None if window is None else _whole_or_text(window),
-        memory="count" if memory is None else _memory_spec(memory),
-        per_item=per_item,
-        adjust=adjust,
-        where=where_from(where),
-        min_rows=min_rows,
-        out=out,
-        overwrite=overwrite,
-        **reading,
-    )
+    if window is None and memory is None:
+        window = memory = "auto"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", priming_gym.logs.ModelWarning)  # the output opens with them
+        result = priming_gym.logs.fit(
+            log,
+            window=None if window is None else _whole_or_text(window),
+            memory="count" if memory is None else _memory_spec(memory),
+            per_item=per_item,
+            randomised=randomised,
+            adjust=adjust,
+            where=where_from(where),
+            min_rows=min_rows,
+            out=out,
+            overwrite=overwrite,
+            **reading,
+        )
     if as_json:
         print_json(result.as_dict())
         return
@@ -110,10 +126,13 @@ def _memory_spec(text: str) -> Any:
 
 def _output(result: Fit, verbose: bool) -> Iterator[Part]:
     model, evidence = result.model, result.evidence
+    yield from result.cautions
+    if result.choice:
+        yield result.choice
     yield result.verdict
     if result.finding != CANNOT_TELL:
         yield result.caveat
-    yield level_table(model, evidence, verbose)
+    yield level_table(model, evidence, result.reward_scale, verbose)
     yield item_table(model, evidence, result.reward_scale, verbose)
     if verbose:
         yield from own_curve_tables(model, evidence)
@@ -126,11 +145,6 @@ def _output(result: Fit, verbose: bool) -> Iterator[Part]:
         f"{result.rows_read:,} rows{duplicates}. {columns_text(result.columns)}"
     )
     yield from result.notes
-    for chosen in (trial for trial in result.trials if trial.chosen):
-        yield (
-            f"Chosen: a window of {chosen.window}, with --memory {shlex.quote(chosen.memory)}. Of "
-            f"{len(result.trials)} choices, no other predicted held-out people clearly better."
-        )
     if verbose:
         yield f"Compared: {result.comparison}."
     if verbose and (loss := result.log_loss):
@@ -152,4 +166,4 @@ def _trials_table(result: Fit) -> Table:
         for trial in result.trials
     ]
     header = ["window", "memory", "log loss", "behind the chosen"]
-    return Table("Tried on held-out people", header, rows)
+    return Table("The memories that were compared", header, rows)

@@ -28,7 +28,8 @@ def plan(
     plot: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="For people who quit: draw reward against quits, by pace."
+            metavar="FILE",
+            help="Draw the rules as bars or, for people who quit, reward against quits.",
         ),
     ] = None,
     overwrite: OverwriteOption = False,
@@ -40,9 +41,9 @@ def plan(
         raise ValueError(f"give one scenario, not both {file!r} and --scenario {scenario!r}")
     advice = advise(file or scenario, overrides_from(settings), fallback)
     if plot:
-        from priming_gym.advice.pace_figure import write_pace_figure  # Matplotlib is slow to import
+        from priming_gym.advice.figures import write_figure  # Matplotlib is slow to import
 
-        write_pace_figure(advice.sequence, plot, overwrite)
+        write_figure(advice.best, plot, overwrite)
     if as_json:
         print_json(advice.to_dict())
         return

@@ -14,7 +14,7 @@ from priming_gym.logs._check.significance import (
     p_of_effect,
     p_of_terms,
 )
-from priming_gym.logs._check.study import Study, study
+from priming_gym.logs._check.study import Study
 from priming_gym.logs._estimate import comparisons as compare
 from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Effects, Levels, measure
@@ -56,15 +56,14 @@ class Conclusion(NamedTuple):
 
 def conclude(
     estimator: Estimator,
-    levels: Levels,
+    result: Study,
     arms: Arms,
     per_item: bool,
     tries: int,
     unadjusted: list[str],
 ) -> Conclusion:
     """`tries` windows and memories were compared. `unadjusted` columns may matter."""
-    result = study(estimator, levels)
-    judgement, effects = judge(estimator, levels, result, tries), result.effects
+    judgement, levels, effects = judge(estimator, result, tries), result.levels, result.effects
     weights = adjusted_weights(estimator, result.by_comparison[compare.EVERYONE].regression)
     log_loss = None
     if len(effects.influence) >= holdout.FEWEST_BUCKETS and effects.exposure.any():
@@ -114,9 +113,9 @@ def _why_it_cannot_tell(judgement: Judgement, result: Study, plain: Effects, lev
     return judgement.cause if result.guard.comparison.past else words.TOO_FEW
 
 
-def judge(estimator: Estimator, levels: Levels, study: Study, tries: int) -> Judgement:
+def judge(estimator: Estimator, study: Study, tries: int) -> Judgement:
     """`tries` is how many windows and memories were compared, each a chance of a false alarm."""
-    effects, guard = study.effects, study.guard
+    levels, effects, guard = study.levels, study.effects, study.guard
 
     def p_of(effects: Effects, bias: Any = 0.0, slack: float = 0.0) -> float:
         return min(p_of_effect(effects, levels.dose, bias, slack) * tries, 1.0)

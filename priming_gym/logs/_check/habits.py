@@ -21,7 +21,10 @@ def leaving_of(data: Impressions) -> Leaving:
     stage, depth = steps(data.positions, 1.2), _LONGEST_DELAY + _NEARBY + 1
     cell = (stage * depth + np.minimum(data.visits_left, depth - 1)).astype(np.intp)
     size = (int(stage.max()) + 1) * depth
-    rows, clicks = (np.bincount(cell, w, size).reshape(-1, depth) for w in (None, data.rewards))
+    rewards = data.rewards
+    if data.n_fitted < len(data):
+        cell, rewards = cell[data.in_slice], rewards[data.in_slice]
+    rows, clicks = (np.bincount(cell, w, size).reshape(-1, depth) for w in (None, rewards))
 
     def excess(late: slice, early: slice) -> tuple[float, float]:
         (n1, y1), (n0, y0) = ((rows[:, s].sum(1), clicks[:, s].sum(1)) for s in (late, early))

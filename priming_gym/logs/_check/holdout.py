@@ -7,7 +7,13 @@ import numpy as np
 from priming_gym.logs._check.significance import SIGNIFICANCE, p_of_effect
 from priming_gym.logs._estimate.effects import Effects, Levels
 from priming_gym.logs._estimate.gates import smoothed
-from priming_gym.logs._estimate.regression import PROBE, design_of, regress, residuals_of
+from priming_gym.logs._estimate.regression import (
+    LONGEST_STEP,
+    PROBE,
+    design_of,
+    regress,
+    residuals_of,
+)
 from priming_gym.support.checks import Floats
 
 _FOLDS = 5
@@ -34,7 +40,7 @@ def log_loss(priming: Floats, no_priming: Floats) -> LogLoss:
 def _fold_shifts(effects: Effects) -> Floats:
     """`[fold, band]`: what the fold adds to the logs, by one Newton step from the whole log."""
     own = np.stack([effects.influence[fold::_FOLDS].sum(axis=0) for fold in range(_FOLDS)])
-    return (own - own.mean(axis=0)) * _FOLDS / (_FOLDS - 1)
+    return ((own - own.mean(axis=0)) * _FOLDS / (_FOLDS - 1)).clip(-LONGEST_STEP, LONGEST_STEP)
 
 
 def _losses_without(effects: Effects) -> Floats:
@@ -66,6 +72,7 @@ def losses_with(effects: Effects, levels: Levels) -> Floats:
     average = np.average(factors, axis=1, weights=effects.exposure, keepdims=True)
     curves = effects.as_seen(smoothed(effects, levels, factors / average).curves)
     change = np.log(curves.clip(_LEAST_RESPONSE) * average) - fitted.logs[cells]
-    logs = fitted.logs + np.linalg.solve(inverse[cells], change.T).T @ inverse.T
+    step = np.linalg.solve(inverse[cells], change.T).T @ inverse.T
+    logs = fitted.logs + step.clip(-LONGEST_STEP, LONGEST_STEP)
     design = design_of(fitted.rows, fitted.terms)
     return residuals_of(design, np.exp(logs))[1] / np.count_nonzero(design.used)

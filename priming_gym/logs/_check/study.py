@@ -13,7 +13,8 @@ from priming_gym.logs._check.significance import is_precise, p_of_agreement, p_o
 from priming_gym.logs._estimate import comparisons as compare
 from priming_gym.logs._estimate.comparisons import Comparison, Estimator
 from priming_gym.logs._estimate.effects import Effects, Levels, measure
-from priming_gym.logs._estimate.terms import ITEM_DRIFT, SHARED_DRIFT
+from priming_gym.logs._estimate.regression import PROBE
+from priming_gym.logs._estimate.terms import ITEM_DRIFT, SHARED_DRIFT, clicked_term
 from priming_gym.logs._threads import together
 
 # The p-value at which a comparison overrules earlier ones, by the other signs of its confounder.
@@ -29,10 +30,12 @@ class Refinement(NamedTuple):
 
 
 class Study(NamedTuple):
+    levels: Levels
     effects: Effects
     guard: Effects
     by_comparison: dict[Comparison, Effects]
     found: list[str]
+    against_randomising: list[str]  # what was found that a random server cannot bring about
 
 
 def study(estimator: Estimator, levels: Levels) -> Study:
@@ -61,22 +64,28 @@ def study(estimator: Estimator, levels: Levels) -> Study:
     if levels.other_order:  # runs of one item, put out of order, pass for these
         found = [text for text in found if text not in words.NEED_AN_ORDER]
     measured = [everyone, *(refinement.effects for refinement in refinements)]
-    return Study(chosen, guard, {effects.comparison: effects for effects in measured}, found)
+    by_comparison = {effects.comparison: effects for effects in measured}
+    # Those who leave at a click sort themselves by keenness and taste, whatever the server does.
+    unlike_random = (words.FEEDBACK,) if estimator.leaving.chance else words.NOT_RANDOM
+    against = [text for text in found if text in unlike_random]
+    return Study(levels, chosen, guard, by_comparison, found, against)
 
 
 def _refinements(estimator: Estimator, levels: Levels) -> tuple[Effects, list[Refinement]]:
     """The comparison across people, and the more careful ones.
 
     A rate for each person or pair is exact, unless their rows depend on their earlier clicks.
-    Then they look only backwards, and compare people whose past is alike.
+    Then they look only backwards, and compare people whose past is alike. In a randomised log the
+    server is not suspected, though who leaves is still up to people.
     """
-    data = estimator.data
-    future, personalised = together(
+    data, is_random = estimator.data, estimator.is_randomised
+    future, clicked, personalised = together(
         len(data),
         lambda: future_probe(data, levels.level_rule),
-        lambda: habits.is_personalised(data),
+        lambda: clicked_term(estimator.rewards, data)._replace(spread=PROBE),
+        lambda: not is_random and habits.is_personalised(data),
     )
-    everyone = measure(estimator, compare.EVERYONE, levels, future=future)
+    everyone = measure(estimator, compare.EVERYONE, levels, future=future, clicked=clicked)
 
     def looking_back(comparison: Comparison, confounder: str, overrules_at: float) -> Refinement:
         return Refinement(measure(estimator, comparison, levels), confounder, overrules_at)
@@ -89,16 +98,17 @@ def _refinements(estimator: Estimator, levels: Levels) -> tuple[Effects, list[Re
         if levels.other_order:
             probed = probed_in_any_order(estimator, levels, future)
         if has_feedback(data, probed):
-            return everyone, [looking_back(compare.SAME_CLICKS, words.FEEDBACK, _KNOWN)]
+            feedback = _UNSUSPECTED if is_random else _KNOWN
+            return everyone, [looking_back(compare.SAME_CLICKS, words.FEEDBACK, feedback)]
         if kept >= _CLICKS_KEPT:
             taste = _SUSPECTED if personalised or estimator.leaving.chance else _UNSUSPECTED
             return everyone, [
-                Refinement(person, words.KEENNESS, _SUSPECTED),
+                Refinement(person, words.KEENNESS, _UNSUSPECTED if is_random else _SUSPECTED),
                 Refinement(pair, words.TASTE, taste),
             ]
     if personalised:
         return everyone, [looking_back(compare.SAME_SHOWINGS, words.OWN_MIX, _KNOWN)]
-    keenness = _SUSPECTED if habits.repeats_are_uneven(data) else _UNSUSPECTED
+    keenness = _SUSPECTED if not is_random and habits.repeats_are_uneven(data) else _UNSUSPECTED
     return everyone, [
         looking_back(compare.SAME_REPEATS, words.KEENNESS, keenness),
         looking_back(compare.SAME_TOTAL, words.SORTED, _UNSUSPECTED),

@@ -9,6 +9,7 @@ OWN_MIX = "each person gets their own mix of items"
 FEEDBACK = "a click changes what is shown next"
 DRIFT = "the response drifts with position in the stay or with the calendar"
 ITEM_DRIFT = "items drift at their own pace"
+NOT_RANDOM = KEENNESS, TASTE, FEEDBACK
 NEED_AN_ORDER = KEENNESS, TASTE, DRIFT, ITEM_DRIFT
 
 # The causes of "cannot tell".

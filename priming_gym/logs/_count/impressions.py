@@ -159,6 +159,18 @@ def reordered(data: Impressions, seed: int) -> tuple[Impressions, Any]:
     return paired(replace(data, seconds=seconds, extras=extras, **moved)), order
 
 
+def of_people(data: Impressions, is_kept: Any) -> Impressions:
+    """The rows of the people who are marked in `is_kept[person]`."""
+    rows = spread(is_kept, data.people)
+    columns = ("items", "arms", "rewards", "seconds", "stamps", "in_slice")
+    kept = {key: value[rows] for key in columns if (value := getattr(data, key)) is not None}
+    for key in ("people", "visits"):
+        if (starts := getattr(data, key)) is not None:
+            kept[key] = _starts((places(starts) == 0)[rows])
+    extras = {name: Column(codes[rows], names) for name, (codes, names) in data.extras.items()}
+    return paired(replace(data, extras=extras, **kept))
+
+
 def paired(data: Impressions) -> Impressions:
     by_pair, is_first = _by_pair(data.people, data.items, int(data.items.max()) + 1)
     return replace(data, by_pair=by_pair, pairs=_starts(is_first))

@@ -8,25 +8,38 @@ import numpy as np
 
 from priming_gym.logs._count.impressions import Impressions
 from priming_gym.logs._count.stays import stays_of
-from priming_gym.person.limits import checked_window
+from priming_gym.person.limits import MAX_WINDOW, checked_window
 from priming_gym.person.memory import LevelRule, Memory
 from priming_gym.support.checks import shown
 from priming_gym.support.forms import json_form
-from priming_gym.support.spans import DAY, HOUR, Duration, seconds_in, span_text
+from priming_gym.support.spans import DAY, HOUR, MINUTE, Duration, seconds_in, span_text
 
 AUTO = "auto"
 DEFAULT_WINDOW = 10
 
 _HAS_UNIT = re.compile(r".*\d\s*[A-Za-z]+\s*")
-_AUTO_IMPRESSIONS = (2, 5, 10, 20, 50)
-_AUTO_SPANS = (HOUR, 6 * HOUR, DAY, 3 * DAY, 7 * DAY, 30 * DAY)
-_AUTO_HALF_LIVES = (0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8)  # as shares of the window
+_WINDOWS = (2, 5, 10, 20)  # always tried, as is the whole stay
+_SPANS = (HOUR, 6 * HOUR, DAY, 3 * DAY, 7 * DAY, 30 * DAY)  # always tried
+_NEAR_SPANS = (
+    *(minutes * MINUTE for minutes in (5, 15, 30)),
+    *(hours * HOUR for hours in (1, 2, 3, 6, 12, 18, 24, 36)),
+    *(days * DAY for days in (2, 3, 5, 7, 10, 14, 21, 30, 60, 90, 180, 365)),
+)
+_HALF_LIVES = (0.3, 0.15, 0.6, 0.1, 0.2, 0.4, 0.5, 0.8)  # as shares of the window
+_FIRST_HALF_LIVES = 3  # the others are tried only beside another decay
 _HALF_LIVES_IN_WINDOW = 4
 _MOST_COUNTED, _MOST_ROUNDS = 100, 40  # a longer memory would make the scenario slow to plan
 
 
 class Span(NamedTuple):
     seconds: float
+
+
+class Choice(NamedTuple):
+    """A `Request` that leaves nothing open."""
+
+    window: int | Span
+    memory: Any
 
 
 @dataclass(frozen=True)
@@ -58,45 +71,88 @@ class Request:
             )
         return cls(window or rounds, memory)
 
-    def windows(self, data: Impressions) -> list[Any]:
-        """The plainest first."""
-        if self.window != AUTO:
-            _check_clock(self.window, data)
-            return [self.window]
-        longest = np.quantile(np.diff(data.people), 0.99)
-        shorter = (0, *_AUTO_IMPRESSIONS)
-        counts = [n for at, n in enumerate(_AUTO_IMPRESSIONS) if longest > shorter[at]]
-        counts.sort(key=lambda n: n != DEFAULT_WINDOW)
-        spans = []
-        if data.seconds is not None:
-            lifetimes = data.seconds[data.people[1:] - 1] - data.seconds[data.people[:-1]]
-            reach = 2 * np.quantile(lifetimes, 0.99)
-            spans = [Span(float(span)) for span in _AUTO_SPANS if data.resolution <= span <= reach]
-        if isinstance(self.memory, Span):
-            default = Span(_HALF_LIVES_IN_WINDOW * self.memory.seconds)
-            _check_clock(default, data)
-            return [default, *(span for span in spans if span != default)]
-        if isinstance(self.memory, dict):
-            return [len(self.memory["weights"]), *spans]
-        return counts if self.memory.startswith("decay(") else counts + spans
+    @property
+    def has_no_default(self) -> bool:
+        return self.memory == "decay"
 
-    def memories(self, window: Any) -> list[Any]:
-        """The plainest first."""
-        if self.memory not in (AUTO, "decay"):
-            return [self.memory]
-        if isinstance(window, Span):
-            decays: list[Any] = [Span(share * window.seconds) for share in _AUTO_HALF_LIVES]
-        else:
-            decays = [f"decay({share * window:.3g})" for share in _AUTO_HALF_LIVES]
-        middle = len(decays) // 2 - 1
+    @property
+    def is_by_clock(self) -> bool:
+        return isinstance(self.window, Span) or isinstance(self.memory, Span)
+
+    def first(self, data: Impressions) -> Choice:
+        """What stands unless the log prefers another."""
+        window = self.window
+        if window == AUTO and isinstance(self.memory, Span):
+            window = Span(_HALF_LIVES_IN_WINDOW * self.memory.seconds)
+        elif window == AUTO:
+            is_weights = isinstance(self.memory, dict)
+            window = len(self.memory["weights"]) if is_weights else DEFAULT_WINDOW
+        _check_clock(window, data)
         if self.memory == "decay":
-            return [decays.pop(middle), *decays]
-        return ["count", "recency", *decays]
+            return Choice(window, _decay(_HALF_LIVES[0], window))
+        return Choice(window, "count" if self.memory == AUTO else self.memory)
+
+    def allows(self, choice: Choice) -> bool:
+        if self.window not in (AUTO, choice.window):
+            return False
+        if self.memory == "decay":
+            return _is_decay(choice.memory)
+        return self.memory in (AUTO, choice.memory)
 
 
-def level_rule_of(window: Any, memory: Any, data: Impressions) -> LevelRule:
+def rivals_of(choice: Choice, data: Impressions) -> list[Choice]:
+    """Other windows, from short to the whole stay and close to this one, and other memories."""
+    window, memory = choice
+    windows: list[int | Span] = [*_other_windows(window, data), *_other_spans(window, data)]
+    rivals = [Choice(one, "count") for one in (window, *windows)]
+    shares = _HALF_LIVES if _is_decay(memory) else _HALF_LIVES[:_FIRST_HALF_LIVES]
+    rivals += [Choice(window, one) for one in ("recency", *(_decay(s, window) for s in shares))]
+    for other in windows if memory != "count" else ():
+        if _is_decay(memory) and isinstance(other, Span) != isinstance(window, Span):
+            rivals.append(Choice(other, _decay(_HALF_LIVES[0], other)))
+        elif isinstance(other, Span) or not isinstance(memory, dict):
+            rivals.append(Choice(other, memory))
+    return rivals
+
+
+def _other_windows(window: int | Span, data: Impressions) -> list[int]:
+    """Those that are longer than the whole stay count just as it does."""
+    whole_stay = int(np.clip(np.ceil(np.quantile(np.diff(data.people), 0.999)) - 1, 1, MAX_WINDOW))
+    windows = {*_WINDOWS, whole_stay}
+    if isinstance(window, Span):
+        return sorted(one for one in windows if one <= whole_stay)
+    window = min(window, whole_stay)
+    windows |= {window - 1, window + 1}
+    windows |= {round(window * ratio**side) for ratio in (1.1, 1.4) for side in (-1, 1)}
+    return sorted(one for one in windows if 1 <= one <= whole_stay and one != window)
+
+
+def _other_spans(window: int | Span, data: Impressions) -> list[Span]:
+    if data.seconds is None:
+        return []
+    spans = set(_SPANS)
+    if isinstance(window, Span):
+        spans |= {*[one for one in _NEAR_SPANS if one < window.seconds][-1:]}
+        spans |= {*[one for one in _NEAR_SPANS if one > window.seconds][:1]}
+    lifetimes = data.seconds[data.people[1:] - 1] - data.seconds[data.people[:-1]]
+    reach = 2 * np.quantile(lifetimes, 0.99)
+    return [Span(float(span)) for span in sorted(spans) if data.resolution <= span <= reach]
+
+
+def _decay(share: float, window: int | Span) -> Any:
+    if isinstance(window, Span):
+        return Span(share * window.seconds)
+    return f"decay({share * window:.3g})"
+
+
+def _is_decay(memory: Any) -> bool:
+    return isinstance(memory, Span) or str(memory).startswith("decay(")
+
+
+def level_rule_of(choice: Choice, data: Impressions) -> LevelRule:
     """By the clock, a count needs room for the impressions in one span. Other memories need a
     round to be the usual time from one impression to the next."""
+    window, memory = choice
     if not isinstance(window, Span):
         return LevelRule(Memory.of(memory, window))
     span = window.seconds

@@ -62,7 +62,7 @@ def arrivals_of(data: Impressions, stays: Ints, level_rule: LevelRule) -> Arriva
     gaps = []
     for person in order[places]:
         times = data.seconds[data.people[person] : data.people[person + 1]][:LONGEST_STAY]
-        gaps.append(rounded(np.diff(times, prepend=times[0]).clip(0, 2 * level_rule.span), 7))
+        gaps.append(rounded(np.diff(times, prepend=times[0]), 7))
     return Arrivals(gaps, rounded(times_picked / picks), float(rounded(person_spread(data, rows))))
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym.logs._count.impressions import Impressions, spread
+from priming_gym.logs._count.impressions import Impressions, of_people, spread
 from priming_gym.logs._estimate import terms as make
 from priming_gym.logs._estimate.regression import Regression, Rows, Term, regress
 from priming_gym.person.memory import LevelRule
@@ -16,6 +16,8 @@ _BUCKETS = 500
 _GLANCE = 7  # every so many rows are enough for a rough count
 # A large log's information matrix comes from a sample of its people. More is slower but steadier.
 _SAMPLED_ROWS, _SAMPLED_CLICKS, _SAMPLED_IN_CELL = 150_000, 12_000, 150
+_ROUGH_ROWS, _ROUGH_CLICKS = 25_000, 2_000
+_CHECKED_CLICKS, _CHECKED_PEOPLE = 40_000, 2_000  # a sample for comparing memories has both
 
 
 class Comparison(NamedTuple):
@@ -55,6 +57,7 @@ class Estimator:
     data: Impressions
     leaving: Leaving
     adjusted: dict[str, Term] = field(default_factory=dict)  # the columns of --adjust
+    is_randomised: bool = False  # the caller says so
     _start: dict[str, Any] = field(default_factory=dict)  # the first fit of these levels, by term
     _sampled: tuple[Any, Any] = (None, None)  # the last levels, and their sample's weights
 
@@ -75,10 +78,20 @@ class Estimator:
         }
         if not self._start:
             shared["item"] = self._plain_effects(terms["item"])
-        fitted = regress(self._rows(comparison), terms, shared)
+        fitted = regress(self.rows(comparison), terms, shared)
         if not is_same:
             self._start = {name: fitted.effects(name) for name in terms}
         return fitted
+
+    def sampled(self) -> "Estimator":
+        """For a sample of a large log's people, or else itself."""
+        data, n_people = self.data, len(self.data.people) - 1
+        share = max(_CHECKED_CLICKS / data.clicks, _CHECKED_PEOPLE / n_people)
+        if share > 0.5:
+            return self
+        sample = of_people(data, np.random.default_rng(0).random(n_people) < share)
+        adjusted = {name: make.column_term(sample, name) for name in self.adjusted}
+        return Estimator(sample, self.leaving, adjusted, self.is_randomised)
 
     def controls(self, comparison: Comparison, level_rule: LevelRule) -> dict[str, Term]:
         columns = {ADJUSTED + name: term for name, term in self.adjusted.items()}
@@ -99,7 +112,7 @@ class Estimator:
             terms |= make.click_terms(self.data)
         return terms
 
-    def _rows(self, comparison: Comparison) -> Rows:
+    def rows(self, comparison: Comparison) -> Rows:
         data = self.data
         used = self.used(comparison)
         groups = data.pairs if comparison.within == "pair" else data.people
@@ -109,6 +122,17 @@ class Estimator:
             weights = spread(weights, data.first_pairs)
         grouping = used, groups, buckets, bool(comparison.within)
         return Rows(self.rewards, *grouping, data.mean_reward, weights, data.dispersion)
+
+    def rough_rows(self, comparison: Comparison) -> Rows:
+        """With a smaller sample for the information matrix, which is enough for a check."""
+        rows, data = self.rows(comparison), self.data
+        share = _ROUGH_ROWS / data.n_fitted
+        if comparison.within:  # only those who clicked inform it
+            share = max(share, _ROUGH_CLICKS / data.clicks)
+        chance = np.maximum(share, np.diff(data.people) / len(data) * _BUCKETS).clip(None, 1)
+        weights = (np.random.default_rng(0).random(len(chance)) < chance) / chance
+        is_by_pair = comparison.within == "pair"
+        return rows._replace(weights=spread(weights, data.first_pairs) if is_by_pair else weights)
 
     def used(self, comparison: Comparison) -> Any:
         """Given that a person went on, their clicks are independent of when they left. So a

@@ -17,9 +17,15 @@ _OWN_BANDS, _BAND_GROWTH = 32, 1.08
 _NEGLIGIBLE = 0.01  # the share of levels that may depend on an unknown order
 
 
-class Levels(NamedTuple):
-    """A band is one level, or in a long window a few neighbours among the high ones."""
+def bands_of(window: int) -> Ints:
+    """`[level]`. A band is one level, or in a long window a few neighbours among the high ones."""
+    levels = np.arange(window + 1.0)
+    beyond = np.log(levels.clip(_OWN_BANDS) / _OWN_BANDS) // np.log(_BAND_GROWTH)
+    marks = np.append(np.minimum(levels, _OWN_BANDS)[:-1] + beyond[:-1], np.inf)
+    return np.unique(marks, return_inverse=True)[1]
 
+
+class Levels(NamedTuple):
     level_rule: LevelRule
     of_rows: Any  # [row], in the order `by_pair`
     bands: Ints  # [level]
@@ -30,18 +36,15 @@ class Levels(NamedTuple):
     @classmethod
     def of(cls, estimator: Estimator, level_rule: LevelRule) -> "Levels":
         data = estimator.data
-        levels, every = levels_of(data, level_rule), np.arange(level_rule.memory.window + 1.0)
-        beyond = np.log(every.clip(_OWN_BANDS) / _OWN_BANDS) // np.log(_BAND_GROWTH)
-        marks = np.append(np.minimum(every, _OWN_BANDS)[:-1] + beyond[:-1], np.inf)
-        bands = np.unique(marks, return_inverse=True)[1]
-        codes = levels if bands[-1] == every[-1] else bands.astype(np.uint16)[levels]
+        levels, bands = levels_of(data, level_rule), bands_of(level_rule.memory.window)
+        codes = levels if bands[-1] == len(bands) - 1 else bands.astype(np.uint16)[levels]
         size, other_order = int(bands[-1]) + 1, None
         has_ties = data.visits is not None and len(data.visits) < (1 - _NEGLIGIBLE) * len(data)
         if data.resolution and has_ties:
             others = bands.astype(np.uint16)[levels_in_another_order(data, level_rule)]
             if np.mean(others != codes) > _NEGLIGIBLE:
                 other_order = Term(others, size, PROBE)
-        rows = np.bincount(levels[estimator.in_slice], minlength=len(every))
+        rows = np.bincount(levels[estimator.in_slice], minlength=len(bands))
         return cls(level_rule, levels, bands, Term(codes, size, FREE), other_order, rows)
 
     @property

@@ -17,7 +17,7 @@ from priming_gym.support.checks import Floats
 ITEM_LEVEL = "item by level"
 
 _FEW_CLICKS = 50
-_MEASURED_CLICKS = 10  # at the average response. With fewer, an estimate is mostly the prior's
+MEASURED_CLICKS = 10  # at the average response. With fewer, an estimate is mostly the prior's
 _MOST_CELLS = 1_500  # the regression's time grows with the cube of this
 _LEAST_SPREAD = 0.02
 _UNKNOWN = 1e4  # the variance of a response of which nothing was seen
@@ -36,16 +36,18 @@ class Curve(NamedTuple):
 class Smoothed(NamedTuple):
     curves: Floats  # [curve, point]
     covariance: Floats  # [point, point]: the first curve's posterior
+    log_evidence: float  # the log of the first curve's marginal likelihood, up to a constant
+    prior: Floats  # [point, point]: the kernels, averaged by their support from the first curve
 
 
 def shared_curve(effects: Effects, levels: Levels, is_flat: bool = False) -> Curve:
     """A flat start says nothing of a fall at a thin level. So the intervals of a curve that is
     called flat are as wide as each level's own rows leave them."""
-    (mean,), covariance = smoothed(effects, levels, effects.raw[None])
+    (mean,), covariance, *_ = smoothed(effects, levels, effects.raw[None])
     if is_flat:
         covariance += np.diag((_noise(effects) - covariance).diagonal().clip(0))
     clicks = effects.informative_clicks
-    measured = clicks >= _MEASURED_CLICKS
+    measured = clicks >= MEASURED_CLICKS
     measured[clicks.argmax()] = True
     return Curve(measured, mean[measured], covariance[np.ix_(measured, measured)])
 
@@ -57,7 +59,8 @@ def smoothed(effects: Effects, levels: Levels, raws: Floats) -> Smoothed:
     mixing = None if effects.mixing is None else effects.mixing[both]
     result = smooth(x[seen], raws[:, seen] - 1, _noise(effects)[both], mixing=mixing)
     between = interpolation(x[seen], x)
-    return Smoothed((1 + result.curves @ between).clip(0), between.T @ result.covariance @ between)
+    covariance = between.T @ result.covariance @ between
+    return result._replace(curves=(1 + result.curves @ between).clip(0), covariance=covariance)
 
 
 def _noise(effects: Effects) -> Floats:
@@ -160,7 +163,9 @@ def smooth(
     apart = fits[:, :, 0] - curves[0]
     within = kernels - shared @ np.linalg.solve(total, shared.mT)
     between = apart[:, :, None] * apart[:, None]
-    return Smoothed(curves, np.tensordot(chances[:, 0], within + between, 1))
+    log_evidence = float(np.logaddexp.reduce(evidence[:, 0]) - np.log(len(kernels)))
+    covariance, prior = (np.tensordot(chances[:, 0], one, 1) for one in (within + between, kernels))
+    return Smoothed(curves, covariance, log_evidence, prior)
 
 
 def _kernels(x: Floats) -> Floats:
@@ -170,4 +175,5 @@ def _kernels(x: Floats) -> Floats:
     for length in _LENGTHS:
         rough, smoother = distances / length, np.sqrt(3) * distances / length
         shapes += [np.exp(-rough), (1 + smoother) * np.exp(-smoother)]
-    return np.array([1 + height**2 * shape for shape in shapes for height in _HEIGHTS])
+    kernels = 1 + _HEIGHTS[:, None, None] ** 2 * np.array(shapes)[:, None]
+    return kernels.reshape(-1, len(x), len(x))

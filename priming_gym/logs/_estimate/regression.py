@@ -18,6 +18,7 @@ from priming_gym.support.jit import compiled, kernel
 
 PROBE = 0.0  # the spread of a term that is held at no effect, only to be tested
 
+LONGEST_STEP = 30.0  # in a log factor. Newton's is about a cell's rewards over those expected
 _MOST_STEPS, _MOST_HALVINGS = 40, 12
 _SETTLED = 3.0  # the squared length, in standard errors, of a step that needs no checking
 _STALE = 5e-4  # the mean squared change in the log factors that calls for a new information matrix
@@ -111,8 +112,11 @@ def design_of(rows: Rows, terms: dict[str, Term]) -> Design:
     return Design(codes, edges, *rows[:6])
 
 
-def regress(rows: Rows, terms: dict[str, Term], start: dict[str, Floats]) -> Regression:
-    """Newton's method, from the log factors in `start` for the terms that it has."""
+def regress(
+    rows: Rows, terms: dict[str, Term], start: dict[str, Floats], settled: float = _SETTLED
+) -> Regression:
+    """Newton's method, from the log factors in `start` for the terms that it has. A probe stays
+    as it starts."""
     design = design_of(rows, terms)
     cells = {name: slice(*design.edges[at : at + 2].tolist()) for at, name in enumerate(terms)}
     spreads = np.repeat([term.spread for term in terms.values()], np.diff(design.edges))
@@ -136,10 +140,11 @@ def regress(rows: Rows, terms: dict[str, Term], start: dict[str, Floats]) -> Reg
         gradient = fit.residuals.sum(axis=0) - precision * logs
         step = fit.response(gradient)
         length = step @ gradient / rows.dispersion
-        if moved.any() and (length > max(_SLOW * last_length, _SETTLED) or _is_far(fit, moved)):
+        if moved.any() and (length > max(_SLOW * last_length, settled) or _is_far(fit, moved)):
             (information, cholesky), moved = linearise(logs), np.zeros(len(logs))
             continue
-        if length < _SETTLED:
+        step /= max(np.abs(step).max() / LONGEST_STEP, 1)
+        if length < settled:
             gain = length * rows.dispersion / 2 + precision @ ((logs + step) ** 2 - logs**2) / 2
             return replace(fit, logs=logs + step, losses=fit.losses - gain / len(fit.losses))
         for _ in range(_MOST_HALVINGS):
@@ -247,7 +252,7 @@ def _half_information(
             for term in range(n_terms):
                 cell = cells[term] = np.uint32(design.edges[term] + design.codes[term, start + row])
                 for other in range(term + 1):
-                    half[cells[other], cell] += expected
+                    half[cell, cells[other]] += expected
                 if design.own_rates:
                     touched[n_touched] = cell
                     n_touched += fitted[cell] == 0

@@ -123,6 +123,11 @@ def click_terms(data: Impressions) -> dict[str, Term]:
     }
 
 
+def clicked_term(rewards: Floats, data: Impressions) -> Term:
+    """Whether the person has clicked this item before. `rewards` are in the order `by_pair`."""
+    return Term((totals_before(rewards > data.mean_reward, data.pairs) > 0).astype(np.uint16), 2)
+
+
 def column_term(data: Impressions, name: str) -> Term:
     """A factor for each value of a further column. Many numbers are cut into bands of equal size,
     and among many other values the rarest share a factor."""
@@ -160,7 +165,7 @@ def _crossed_with_position(data: Impressions, codes: Any) -> Term:
 
 
 def _merged(codes: Any, in_cell: float) -> Term:
-    return _term(_cell_table(np.bincount(codes)[None], in_cell)[0].take(codes))
+    return _term(cell_table(np.bincount(codes)[None], in_cell)[0].take(codes))
 
 
 def _crossed(outer: Any, inner: Any, in_cell: float) -> Term:
@@ -168,10 +173,10 @@ def _crossed(outer: Any, inner: Any, in_cell: float) -> Term:
     shape = int(outer.max()) + 1, int(inner.max()) + 1
     both = outer.astype(np.intp) * shape[1] + inner
     rows = np.bincount(both, minlength=shape[0] * shape[1]).reshape(shape)
-    return _term(_cell_table(rows, in_cell).take(both))
+    return _term(cell_table(rows, in_cell).take(both))
 
 
-def _cell_table(rows: Any, in_cell: float) -> Any:
+def cell_table(rows: Any, in_cell: float) -> Any:
     """Cells for `[outer, inner]`. The outer values that cannot fill two cells share cell 0."""
     cells, after = np.zeros(rows.shape, np.int64), rows[:, ::-1].cumsum(axis=1)[:, ::-1]
     held = rows[:, 0].copy()

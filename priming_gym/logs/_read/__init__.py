@@ -43,6 +43,8 @@ class Log:
     # unknown order; with 0, they were shown together.
     resolution: float = 0.0
     extras: dict[str, Column] = field(default_factory=dict)
+    no_outcome: Any = None  # bool, if some rows are only showings
+    name: str = ""  # of the first table, without its folder
     user_names: list[str] = field(default_factory=list)  # by `users`; only with `keep`
 
 
@@ -52,6 +54,7 @@ def read_log(
     keep: Sequence[str] = (),
     also: Callable[[str], bool] | None = None,
     needs_item: bool = True,
+    needs_clock: bool = False,
 ) -> Log:
     """`log` is a file, a folder, a glob, "-" or a data frame, or a list of these.
 
@@ -60,8 +63,9 @@ def read_log(
         also: Given the `key` of a column with no role, whether to add it under its own name.
         needs_item: False if only each person's total matters. A log with no item column is then
             of one item, rows of totals stay as they are, and amounts may be negative.
+        needs_clock: Keep a column of dates even if all its rows have the same one.
     """
-    rows, about = read_rows(log, options, Needs(keep, also, needs_item))
+    rows, about = read_rows(log, options, Needs(keep, also, needs_item, needs_clock))
     if rows.join_ids is not None:
         join_by_id(rows, about, options)
     if not options.keep_users:
@@ -69,6 +73,11 @@ def read_log(
     rows.sort()
     resolution = time_resolution(rows, about)
     duplicates = drop_duplicates(rows, about, resolution, options)
+    if rows.no_outcome is not None:
+        about.notes.append(
+            f"{rows.no_outcome.sum():,} rows have no outcome in {about.columns['reward']!r}. They "
+            "count as showings, and not as rewards."
+        )
     if rows.totals is None and rows.rewards.min() >= 0:  # joining rows would lose a refund
         join_by_time(rows, about, resolution, options)
         drop_echoes(rows, about, resolution, options)
@@ -90,6 +99,8 @@ def read_log(
         notes=about.notes,
         resolution=resolution,
         extras={name: _in_use(rows.extras[:, at].copy(), names) for at, (name, names) in extras},
+        no_outcome=rows.no_outcome,
+        name=about.name,
         user_names=users.names,
     )
 

@@ -44,6 +44,23 @@ def is_amount(name: str) -> bool:
     return bool(re.fullmatch(_LIKELY["amount"], key(name)))
 
 
+def is_rating(name: str) -> bool:
+    """Where one is missing, it was not given, and so is not 0."""
+    return bool(re.fullmatch(".*ratings?|stars", key(name)))
+
+
+def is_report_by_frequency(header: Sequence[str], options: ReadOptions) -> bool:
+    """With --user, only if it counts impressions too: a log may carry the other two along."""
+    patterns = [
+        ".*freq(uency)?(bucket|group|range)?",
+        ".*reach|(unique|n|num)(users|people)|uniques",
+    ]
+    if options.user:
+        patterns.append(_OBVIOUS["impressions"])
+    has_all = all(any(re.fullmatch(one, key(name)) for name in header) for one in patterns)
+    return has_all and not any(is_obvious("user", name) for name in header)
+
+
 def counts_clicks(name: str) -> bool:
     words = "(is|was|has|n|num|total|ad)?(clicks?|clicked|conversions?|converted)(count)?"
     return bool(re.fullmatch(words, key(name)))

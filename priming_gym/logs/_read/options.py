@@ -114,6 +114,7 @@ class Needs:
     keep: Sequence[str] = ()
     also: Callable[[str], bool] | None = None
     item: bool = True
+    clock: bool = False
 
 
 def as_list(value: Any) -> list[Any]:

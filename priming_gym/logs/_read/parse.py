@@ -1,12 +1,22 @@
 """From a log's text to checked arrays, accounting for every row."""
 
+import re
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from priming_gym.logs._read.clean.order import gives_an_order
 from priming_gym.logs._read.clean.totals import are_totals
-from priming_gym.logs._read.columns import counts_clicks, is_average, is_plural, is_rate, key
+from priming_gym.logs._read.columns import (
+    counts_clicks,
+    is_average,
+    is_plural,
+    is_rate,
+    is_rating,
+    key,
+)
 from priming_gym.logs._read.layout import CLICK, IMPRESSION, event_meaning, tables_of
 from priming_gym.logs._read.layout.query import ROUNDED_ID, lost_digits
 from priming_gym.logs._read.options import SKIP, Needs, ReadOptions
@@ -21,6 +31,7 @@ from priming_gym.support.checks import Floats, shown
 
 _BUSIEST = 10
 _NO_USER = MISSING[:5]  # "NA" may be someone's id
+_SHOWINGS_ONLY = "if no outcome was recorded, count such rows only as showings with --skip-bad-rows"
 _LOST_DIGITS = (
     "is an id that has lost digits by being held as a float, so different ids may have become "
     "one: export the ids again as text"
@@ -39,6 +50,7 @@ class _Parser:
         self._names = table.parts[0].layout.names
         self._bad = np.zeros(table.size, bool)
         self._is_click = np.zeros(table.size, bool)
+        self._no_outcome: Any = None
         for part in table.parts:
             self._is_click[part.start : part.stop] = part.layout.holds_clicks
             notes += part.source.notes + part.layout.notes
@@ -68,6 +80,8 @@ class _Parser:
         if not self._needs.item and (timeless := np.isnan(times)).any():
             times[timeless] = 0 if timeless.all() else np.nanmin(times)
         rows = Rows(users, items, rewards, times, totals=totals)
+        if self._no_outcome is not None and self._no_outcome.any():
+            rows.no_outcome = self._no_outcome
         if table.has("rest"):
             rows.rest = table.numbers("rest")
         if table.has("event") or self._options.clicks is not None:
@@ -84,12 +98,15 @@ class _Parser:
             name = table.parts[0].source.name
             raise ValueError(f"no usable rows are left in {name}: {' '.join(self._notes)}")
         clock = self._names.get("time")
-        if clock is not None and not gives_an_order(rows, clock, self._options, self._notes):
+        if clock is not None and not gives_an_order(
+            rows, clock, self._options, self._needs, self._notes
+        ):
             del self._names["time"]
             rows.times, has_seconds = self._file_order()[self._used & ~self._bad], False
         layout = table.parts[0].layout
         busiest = np.argsort(-np.bincount(rows.users), kind="stable")[:_BUSIEST]
         return rows, About(
+            name=self._log_name(),
             item_names=list(table.names("item").values()),
             columns=self._columns(),
             other_columns=[layout.sample.names[at] for at in layout.others()],
@@ -101,6 +118,11 @@ class _Parser:
             extra_names=extra_names,
             notes=list(dict.fromkeys(self._notes)),
         )
+
+    def _log_name(self) -> str:
+        first, *others = (part for part in self._table.parts if not part.layout.holds_clicks)
+        name = Path(first.source.name).name
+        return f"{name} and {len(others):,} more" if others else name
 
     def _columns(self) -> dict[str, str]:
         names, last = self._names, self._table.parts[-1]
@@ -158,6 +180,8 @@ class _Parser:
         parts = [part for part in self._table.parts if role in part.layout.columns]
         is_single = any(part.layout.columns[role] in part.source.single_floats for part in parts)
         rounded = self._table.names(role, lost_digits("name", 24 if is_single else 53))
+        if not (is_single or _may_be_floats(rounded.values())):
+            rounded = {}
         if rounded and (rows := np.isin(codes, list(rounded)) & self._used).any():
             raise self._error(role, int(rows.argmax()), _LOST_DIGITS)
         if found := self._table.names(role, f"lower(name) IN [{', '.join(map(literal, missing))}]"):
@@ -191,8 +215,11 @@ class _Parser:
         if options.empty_as_zero and (count := (empty & self._used).sum()):
             self._notes.append(f"{count:,} empty rewards were read as 0.")
             rewards[empty] = 0
+        elif self._keeps_showings() and (options.skip_bad_rows or is_rating(name)):
+            self._no_outcome, rewards[empty] = empty, 0
         else:
-            self._reject("reward", empty, f"is empty: read it as 0 with --empty-as-zero, or {SKIP}")
+            skip = _SHOWINGS_ONLY if self._keeps_showings() else SKIP
+            self._reject("reward", empty, f"is empty: read it as 0 with --empty-as-zero, or {skip}")
         totals = self._totals(rewards)
         if totals is not None and is_average(name):
             rewards *= totals
@@ -209,11 +236,18 @@ class _Parser:
         self._reject("reward", np.isnan(rewards), f"{problem}, or {SKIP}")
         return rewards, totals
 
+    def _keeps_showings(self) -> bool:
+        """A row with no outcome is still one showing, which tires the person as any other."""
+        layout = self._table.parts[0].layout
+        is_plain = not (layout.joins_clicks or layout.separator or "impressions" in self._names)
+        return self._needs.item and is_plain
+
     def _takes_refunds(self, name: str) -> bool:
         """Only a sum of amounts can, and only if no rows are to be joined or skipped."""
         options = self._options
-        has_clicks = options.clicks is not None or options.click_rows or "event" in self._names
-        merges = has_clicks or options.echo_within or options.skip_bad_rows
+        merges = (
+            self._table.parts[0].layout.joins_clicks or options.echo_within or options.skip_bad_rows
+        )
         return not (self._needs.item or counts_clicks(name) or merges)
 
     def _in_range(self, rewards: Floats, totals: Any, name: str) -> Floats:
@@ -315,3 +349,9 @@ class _Parser:
             count = self._bad.sum() + sum(len(source.misshapen) for source in sources)
             where = sources[at].place(number) if len(parts) > 1 else f"{sources[0].unit} {number}"
             notes.append(f"{count:,} unusable rows were dropped, the first at {where}.")
+
+
+def _may_be_floats(ids: Iterable[str]) -> bool:
+    """A warehouse writes exact ids as 12345678901234567.000, which no float could have been."""
+    whole = (int(one.partition(".")[0]) for one in ids if re.fullmatch(r"\d{1,38}\.0+", one))
+    return all(int(float(one)) == one for one in whole)

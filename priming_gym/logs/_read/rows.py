@@ -25,6 +25,7 @@ class Rows:
     times: Floats
     rest: Any = None  # a hash of the other columns, to tell exact duplicates
     is_click: Any = None  # bool, where clicks have rows of their own
+    no_outcome: Any = None  # bool, where some rows are only showings; their rewards are 0
     totals: Any = None  # how many impressions each row stands for
     join_ids: Any = None  # a hash of the id that ties a click to its impression; 0 for none
     extras: Any = None  # int32 [row, column]: the codes of the further columns asked for
@@ -56,7 +57,8 @@ class Rows:
         if not is_close.any():
             return
         order = at = np.flatnonzero(is_close | np.append(is_close[1:], False))
-        for column in (self.rest, self.totals, self.rewards, self.is_click, self.items, self.times):
+        outcomes = self.totals, self.no_outcome, self.rewards, self.is_click
+        for column in (self.rest, *outcomes, self.items, self.times):
             if column is not None and (values := column[order]).min() < values.max():
                 order = order[sorted_by(_ranks(values))]
         order = sorted_by(np.cumsum(~is_close), order)
@@ -118,6 +120,7 @@ class Rows:
 class About:
     """What is known of a log beside its rows."""
 
+    name: str
     item_names: list[str]
     columns: dict[str, str]
     other_columns: list[str]  # those with no role

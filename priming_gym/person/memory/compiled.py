@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from priming_gym.person import memory as _definition
-from priming_gym.person.memory import AT_ONCE, COUNT, RECENCY, Memory
+from priming_gym.person.memory import AT_ONCE, COUNT, RECENCY, LevelRule, Memory
 from priming_gym.support.checks import Floats, Ints
-from priming_gym.support.jit import inlined, kernel
+from priming_gym.support.jit import compiled, inlined, kernel
 
 fold = inlined(_definition.fold)
 level_of_trace = inlined(_definition.level_of_trace)
@@ -103,6 +103,31 @@ def level_by_clock(kind: int, ticks: Ints, round_length: float, now: float, time
             if kind == RECENCY or level_of_trace(kind, window, trace) == window:
                 break  # no older showing can change it
     return level_of_trace(kind, window, trace)
+
+
+def levels_in_runs(starts: Any, now: Floats, then: Floats, level_rule: LevelRule) -> Any:
+    """A run is one item's showings to one person, in order."""
+    memory = level_rule.memory
+    levels = np.empty(len(now), np.uint16)
+    _scan(starts, now, then, level_rule.round_length, memory.kind, memory.ticks, levels)
+    return levels
+
+
+@compiled
+def _scan(
+    starts: Any, now: Floats, then: Floats, round_length: float, kind: int, ticks: Ints, levels: Any
+) -> None:
+    for run in range(len(starts) - 1):
+        first = end = starts[run]  # of the rows that came strictly before
+        for row in range(first, starts[run + 1]):
+            while then[end] < now[row]:
+                end += 1
+            if kind != COUNT:
+                levels[row] = level_by_clock(kind, ticks, round_length, now[row], then[first:end])
+                continue
+            while first < end and age_of(now[row], then[first], round_length) >= len(ticks):
+                first += 1
+            levels[row] = min(end - first, len(ticks))
 
 
 @inlined

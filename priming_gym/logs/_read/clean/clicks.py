@@ -76,7 +76,7 @@ def join_by_time(rows: Rows, about: About, resolution: float, options: ReadOptio
 
 def _unmarked_clicks(rows: Rows, about: About, reach: float, options: ReadOptions) -> Any:
     """None if every row is an impression."""
-    is_open = options.click_rows is None and about.has_items
+    is_open = options.click_rows is None and about.has_items and rows.no_outcome is None
     if is_open and _has_click_rows(rows.some_users(), about, reach):
         about.notes.append(
             "Each click is read as a second row after its impression; if every row is an "

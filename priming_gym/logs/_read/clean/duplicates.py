@@ -161,7 +161,10 @@ def _merge_echoes(rows: Rows, alike: Rows, within: float, about: About) -> None:
     is_echo &= (before == rows.rewards) | (before == 0) | (rows.rewards == 0)  # not two amounts
     if not is_echo.any():
         return
-    np.maximum.at(rows.rewards, alike.previous_showing(~is_echo)[is_echo], rows.rewards[is_echo])
+    originals = alike.previous_showing(~is_echo)[is_echo]
+    np.maximum.at(rows.rewards, originals, rows.rewards[is_echo])
+    if rows.no_outcome is not None:
+        np.minimum.at(rows.no_outcome, originals, rows.no_outcome[is_echo])
     rows.keep(~is_echo)
     when = f"within {span_text(within)}" if within else "at the same time"
     about.notes.append(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._read.columns import key
-from priming_gym.logs._read.options import ReadOptions
+from priming_gym.logs._read.options import Needs, ReadOptions
 from priming_gym.logs._read.rows import About, Rows
 from priming_gym.logs._read.times import EPOCH_SECONDS
 from priming_gym.support.checks import Floats
@@ -16,7 +16,9 @@ _COARSE_NAME = re.compile(".*(day|date|week|month|hour|period)(index|id|number|n
 _FEW = 20
 
 
-def gives_an_order(rows: Rows, name: str, options: ReadOptions, notes: list[str]) -> bool:
+def gives_an_order(
+    rows: Rows, name: str, options: ReadOptions, needs: Needs, notes: list[str]
+) -> bool:
     """False if each person has one time. Raises if file order is no safe stand-in."""
     shown = slice(None) if rows.join_ids is None else ~rows.is_click
     users, items, times = rows.users[shown], rows.items[shown], rows.times[shown]
@@ -29,7 +31,8 @@ def gives_an_order(rows: Rows, name: str, options: ReadOptions, notes: list[str]
                 "impression with --time, even if it is this column, or give --file-order"
             )
         return True
-    if EPOCH_SECONDS[0] < times[0] < EPOCH_SECONDS[1] and not (times % DAY).any():
+    are_dates = EPOCH_SECONDS[0] < times[0] < EPOCH_SECONDS[1] and not (times % DAY).any()
+    if are_dates and (needs.clock or times.min() < times.max()):
         return True  # one day of each person, in an unknown order, which the estimate allows for
     problem = f"{name!r} is the same in all of a person's rows, so it gives no order"
     if options.clicks is not None and rows.join_ids is None:

@@ -10,6 +10,7 @@ from priming_gym.logs._read.columns import (
     is_amount,
     is_average,
     is_obvious,
+    is_report_by_frequency,
     key,
     named,
     suggested,
@@ -24,6 +25,14 @@ from priming_gym.logs._read.sources.source import Source
 from priming_gym.logs._read.sources.workspace import Workspace
 
 _CLICK_TIMES = ("clicktime", "clickts", "clicktimestamp", "clickedat", "clickdate")
+
+_ONLY_TOTALS = (
+    "these are totals by frequency, and not a row for each person or impression. They cannot give "
+    "the effect of repeats: people who saw more differ from those who saw less, and the totals do "
+    "not say which showing was clicked. Export a row for each impression, with the person, the "
+    "time, the item and the click. If the platform has no such export, test two frequency caps "
+    "on people drawn at random, and give priming-gym experiment a row for each person"
+)
 
 IMPRESSION, CLICK = "impression", "click"
 
@@ -95,6 +104,8 @@ def _add_extras(layouts: list[Layout], needs: Needs) -> None:
 
 
 def _impressions_layout(sample: Sample, join_on: str | None) -> Layout:
+    if is_report_by_frequency(sample.names, sample.options):
+        raise sample.error(_ONLY_TOTALS)
     if not sample.needs.item and not sample.options.user and not sample.candidates("user"):
         raise sample.lacking("user", ", or add one that numbers the rows, if each is a person")
     options, columns = sample.options, {"user": sample.required("user")}
@@ -121,8 +132,7 @@ def _impression_times(layout: Layout) -> list[int]:
         return time_columns(sample, layout.columns.values(), layout.notes)
     except ValueError:
         is_asked_for = options.time or options.date or options.echo_within
-        has_clicks = options.clicks is not None or options.click_rows or "event" in layout.columns
-        if sample.needs.item or is_asked_for or has_clicks:
+        if sample.needs.item or is_asked_for or layout.joins_clicks:
             raise
     layout.notes.append(
         "It is unclear which column holds the times, so none is used, and rows that were logged "

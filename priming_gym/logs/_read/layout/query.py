@@ -37,6 +37,12 @@ class Layout:
             names["time"] = " + ".join(self.sample.names[at] for at in self.time)
         return names
 
+    @property
+    def joins_clicks(self) -> bool:
+        """They come in rows of their own."""
+        options = self.sample.options
+        return bool(options.clicks is not None or options.click_rows or "event" in self.columns)
+
     def cell(self, role: str) -> str:
         return time_query(self.sample, self.time) if role == "time" else f"c{self.columns[role]}"
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from priming_gym.logs._read.columns import candidates, named, roles_in
 from priming_gym.logs._read.options import Needs, ReadOptions, flag_for
 from priming_gym.logs._read.sources.source import Source
+from priming_gym.logs._read.sources.utf8 import UNDECODED, not_text
 from priming_gym.support.checks import shown
 
 _ROWS = 1000
@@ -74,6 +75,8 @@ class Sample:
         return self._missing(missing, f": name one with {flag_for(role)}{otherwise}")
 
     def _missing(self, what: str, fix: str = "") -> ValueError:
+        if re.search(UNDECODED, "".join(self.names)):
+            return not_text(self.source.name, self.options.encoding)
         listed = ", ".join(map(shown, self.names[:30]))
         has_values = any(
             re.fullmatch(r"[-\d.:/ T]*\dZ?|(?i:true|false)", one) for one in self.names

@@ -3,6 +3,7 @@
 import csv
 import sys
 import uuid
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,8 @@ def _typed(origin: str, name: str, work: Workspace, header: list[str] | None = N
 def _as_text(column: str, kind: str) -> str:
     if kind in ("FLOAT", "DOUBLE"):
         return f"nullif({column}, 'nan')::VARCHAR"
+    if kind.startswith("DECIMAL"):  # it is exact, and a whole one must not pass for a rounded id
+        return rf"regexp_replace({column}::VARCHAR, '\.0+$', '')"
     if kind == "BOOLEAN":
         return f"CASE {column} WHEN true THEN 'True' WHEN false THEN 'False' END"
     if kind == "TIMESTAMP WITH TIME ZONE":  # the plain cast consults a calendar for each row
@@ -88,11 +91,14 @@ def _plain_column(column: Any, pandas: Any) -> Any:
     if isinstance(kind, pandas.DatetimeTZDtype):
         return column.dt.tz_convert("UTC")
     values, missing = column.to_numpy(object), column.isna().to_numpy()
-    texts = (
-        None if gone else str(value.tolist() if isinstance(value, np.ndarray) else value)
-        for value, gone in zip(values, missing, strict=True)
-    )
+    texts = (None if gone else _text(value) for value, gone in zip(values, missing, strict=True))
     return pandas.Series(np.fromiter(texts, object, len(values)), dtype="string")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral():
+        return str(int(value))
+    return str(value.tolist() if isinstance(value, np.ndarray) else value)
 
 
 def sheet_sources(path: Path, name: str, work: Workspace) -> list[Source]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._read.sources.workspace import Workspace
-from priming_gym.support.files import marked_encoding, mended
+from priming_gym.support.files import LEFT_OVER, as_western, marked_encoding
 
 # Bytes of an unknown code page become these private characters, and are an error only in a
 # column that the fit uses.
@@ -56,7 +56,10 @@ def as_utf8(path: Path, name: str, work: Workspace) -> Text:
 
 def not_text(name: str, encoding: str | None) -> ValueError:
     tried = encoding or "UTF-8, UTF-16 or Windows-1252"
-    return ValueError(f"{name} is not {tried} text: name its encoding with --encoding")
+    return ValueError(
+        f"{name} is not {tried} text: name its encoding with --encoding, such as gbk (Chinese), "
+        "cp932 (Japanese), cp949 (Korean) or cp1251 (Cyrillic)"
+    )
 
 
 def _surveyed(path: Path, name: str) -> Text | None:
@@ -103,7 +106,7 @@ def _recoded(path: Path, encoding: str | None, copy: Path) -> tuple[Path, bool]:
     def western(run: re.Match[str]) -> str:
         nonlocal is_legacy
         try:
-            text, is_legacy = mended(run[0]), True
+            text, is_legacy = as_western(run), True
         except UnicodeError:
             return "".join(chr(_FIRST_STAND_IN + ord(one) % 256) for one in run[0])
         return text
@@ -115,5 +118,5 @@ def _recoded(path: Path, encoding: str | None, copy: Path) -> tuple[Path, bool]:
     ):
         while block := file.read(_BLOCK) + file.readline():
             block = block.replace("\0", "")
-            out.write(block if block.isascii() else re.sub("[\udc80-\udcff]+", western, block))
+            out.write(block if block.isascii() else LEFT_OVER.sub(western, block))
     return copy, is_legacy

@@ -1,0 +1,103 @@
+"""The checks of a fitted model. Each that fails gives a caution, which names the next step."""
+
+import shlex
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from scipy.special import ndtri
+
+from priming_gym.logs._check import sizes
+from priming_gym.logs._check.leaving import rise_in_leaving
+from priming_gym.logs._check.study import Study
+from priming_gym.logs._estimate.comparisons import EVERYONE, Estimator
+from priming_gym.person.memory import COUNT, RECENCY, WEIGHTED, LevelRule
+from priming_gym.support.spans import span_text
+
+_FALSE_ALARMS = 0.005  # for each of the tests of a trend
+
+
+class Checked(NamedTuple):
+    """A fit, with what the comparison of memories found."""
+
+    estimator: Estimator
+    study: Study
+    preferred: LevelRule
+    second_memory: LevelRule | None
+    quit_columns: list[str]
+    noun: str  # for the rewards
+
+
+def cautions_on(fit: Checked) -> Iterator[str]:
+    for check in (_leaving, _memory, _satiation):
+        if caution := check(fit):
+            yield caution
+
+
+def memory_text(level_rule: LevelRule) -> str:
+    kind = {
+        COUNT: "a count of the showings",
+        WEIGHTED: "a fading count of the showings",
+        RECENCY: "the rest since the last showing",
+    }[level_rule.memory.kind]
+    return f"{kind} within {level_rule.window_text}"
+
+
+def flags_for(level_rule: LevelRule) -> str:
+    return f"--window {_window_of(level_rule)} --memory {shlex.quote(level_rule.memory_text)}"
+
+
+def _window_of(level_rule: LevelRule) -> int | str:
+    return span_text(level_rule.span) if level_rule.span else level_rule.memory.window
+
+
+def _leaving(fit: Checked) -> str | None:
+    rise = rise_in_leaving(fit.estimator, fit.study.levels, fit.quit_columns, _FALSE_ALARMS)
+    if not rise:
+        return None
+    sign = f"the column {rise.column!r}" if rise.column else "where their rows end"
+    quit_flag = f" --quit {shlex.quote(rise.column)}" if rise.column else ""
+    return (
+        f"People leave more often after repeats: about {rise.ratio:.1f} times as often at the same "
+        f"position in their stay, going by {sign}. The model has no such leaving, so a rule that "
+        "earns more for an impression may earn less for a person. "
+        + _experiment(fit, "a tighter frequency cap")
+        + quit_flag
+    )
+
+
+def _memory(fit: Checked) -> str | None:
+    fitted, preferred = fit.study.levels.level_rule, fit.preferred
+    if preferred != fitted:
+        return (
+            f"The log contradicts the memory that was fitted, {memory_text(fitted)}. It clearly "
+            f"prefers {memory_text(preferred)}. Fit again with {flags_for(preferred)} (in Python, "
+            f"window={_window_of(preferred)!r}, memory={preferred.memory_text!r})."
+        )
+    if not fit.second_memory:
+        return None
+    return (
+        f"No one memory fits this log: the response goes by {memory_text(fitted)}, and also by "
+        f"{memory_text(fit.second_memory)}. A plan that is made for one of them may gain far less "
+        "than it seems to. " + _experiment(fit, "the rule that priming-gym plan --verbose gives")
+    )
+
+
+def _satiation(fit: Checked) -> str | None:
+    """Across people, where keenness and taste can only hide it."""
+    everyone = fit.study.by_comparison[EVERYONE].regression
+    if everyone.probe_score("clicked", [0, 1]) > ndtri(_FALSE_ALARMS):
+        return None
+    return (
+        "People respond less to an item once they have responded to it. The model tires people by "
+        "showings alone, so a plan that keeps to the best items may gain far less than it seems "
+        "to. " + _experiment(fit, "a rule that rests each item after a response")
+    )
+
+
+def _experiment(fit: Checked, rule: str) -> str:
+    return (
+        f"To settle it, draw two groups of {sizes.people_for_a_test(fit.estimator.data):,} people "
+        f"at random, and log each one's group in a column. Serve one by today's rule and one by "
+        f"{rule}, for as long as this log ran. Then compare their {fit.noun} per person with: "
+        "priming-gym experiment LOG --group COLUMN"
+    )

@@ -1,0 +1,219 @@
+"""Which memory a log prefers, and which others it cannot rule out."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from priming_gym.logs._check.conclusion import judge
+from priming_gym.logs._check.study import Study, study
+from priming_gym.logs._check.wider import Curve, Rivalry, Weighed
+from priming_gym.logs._count.level_rules import AUTO, Choice, Request, level_rule_of, rivals_of
+from priming_gym.logs._count.levels import levels_of
+from priming_gym.logs._estimate.comparisons import Estimator
+from priming_gym.logs._estimate.effects import Levels, bands_of, measure
+from priming_gym.logs._estimate.gates import MEASURED_CLICKS
+from priming_gym.logs._estimate.regression import Term
+from priming_gym.logs._estimate.terms import cell_table
+from priming_gym.logs._threads import together
+from priming_gym.person.evidence import EFFECT, Response, Rival
+from priming_gym.person.memory import LevelRule
+from priming_gym.person.posterior import rounded
+from priming_gym.support.checks import Floats, Ints
+
+# Logs of Bayes factors: Jeffreys's "substantial" and "decisive", and the width of Occam's window.
+_AHEAD, _CLEARLY_AHEAD, _RULED_OUT = np.log([3, 100, 20])
+_MOST_STEPS = 10
+_LEAST_CELL = 0.004  # of the rows, so that the sample behind the information matrix has some
+
+
+class Trial(NamedTuple):
+    """One window and memory. `behind` is its loss for a row less the chosen one's, give or take
+    `margin` (95%). The loss is that of each row when it is predicted from the earlier ones."""
+
+    window: str
+    memory: str
+    log_loss: float
+    behind: float
+    margin: float
+    chosen: bool
+
+
+class Doubts(NamedTuple):
+    rivals: tuple[Rival, ...] = ()  # as `Evidence` has them
+    second_memory: LevelRule | None = None  # one that clearly acts beside the chosen one
+
+
+class _Round(NamedTuple):
+    """One memory, fitted and weighed against its rivals."""
+
+    rivalry: Rivalry
+    choices: dict[LevelRule, Choice]
+    alone: dict[LevelRule, Weighed]  # it is the first of them itself
+    loss: float  # for a row
+
+    def log_odds(self, level_rule: LevelRule) -> float:
+        return self.alone[level_rule].log_odds
+
+
+class Memories:
+    """Compares memories on a sample of the log's people, starting from the default.
+
+    Each is fitted under the most careful comparison that the log calls for, so that none wins by
+    standing in for taste or keenness.
+
+    Attributes:
+        first: What the request names, or else its default.
+        chosen: What the fit uses.
+        study: Of the whole log, under the chosen one.
+    """
+
+    def __init__(self, estimator: Estimator, request: Request) -> None:
+        choice = request.first(estimator.data)
+        self.first, self._request = level_rule_of(choice, estimator.data), request
+        self._sample = estimator.sampled()
+        self._is_whole = self._sample is estimator
+        self._choices, self._compared = {self.first: choice}, {self.first}
+        self._studies = {self.first: study(estimator, Levels.of(estimator, self.first))}
+        self._rounds: dict[LevelRule, _Round] = {}
+
+        self.chosen = self._preferred(self.first, request)
+        # Each memory that was tried is a chance of a false alarm, unless the default stands.
+        self.tries = 1 if self.chosen == self.first else len(self._compared)
+        self.study = self._study(self.chosen)
+        if self.chosen != self.first and not self._is_whole:
+            self.study = study(estimator, Levels.of(estimator, self.chosen))
+
+    def best(self) -> LevelRule:
+        """Of any kind and window: the chosen one, unless the log clearly prefers another."""
+        return self._preferred(self.chosen, Request(AUTO, AUTO))
+
+    def _preferred(self, start: LevelRule, request: Request) -> LevelRule:
+        """The best that `request` allows, if it is clearly ahead of `start` and shows an effect."""
+        bar = 0.0 if request.has_no_default else _CLEARLY_AHEAD
+        best = start
+        for _ in range(_MOST_STEPS):
+            ahead = self._next(best, request, bar if best == start else min(bar, _AHEAD))
+            if ahead is None:
+                break
+            best = ahead
+        if best == start or request.has_no_default:
+            return best
+        # Each was weighed by the fit of the one before, which can flatter it.
+        is_ahead = self._round(best).log_odds(start) < -bar
+        found = judge(self._sample, self._study(best), len(self._compared))
+        return best if is_ahead and found.finding == EFFECT else start
+
+    def trials(self) -> list[Trial]:
+        """Empty if the request left nothing to choose."""
+        chosen, request = self.chosen, self._request
+        found, data = self._round(chosen), self._sample.data
+        unit = data.dispersion / data.n_fitted
+        trials = []
+        for level_rule, model in found.alone.items():
+            if level_rule == chosen or request.allows(found.choices[level_rule]):
+                behind, margin = 0.0 - unit * model.log_odds, 1.96 * unit * model.error
+                texts, loss = (level_rule.window_text, level_rule.memory_text), found.loss + behind
+                trials.append(Trial(*texts, loss, behind, margin, level_rule == chosen))
+        trials.sort(key=lambda trial: (not trial.chosen, trial.behind))
+        return trials if len(trials) > 1 else []
+
+    def doubts(self, has_times: bool, arms: Ints) -> Doubts:
+        """Without the log's times in its file, a plan can be valued only by impressions."""
+        chosen, found = self.chosen, self._round(self.chosen)
+        rivals = [one for one in found.alone if one != chosen]
+        rivals = [one for one in rivals if has_times or not (chosen.span or one.span)]
+        own, others = found.alone[chosen], [found.alone[one] for one in rivals]
+        least = max(model.log_odds for model in (own, *others)) - _RULED_OUT
+        others = [model for model in others if model.log_odds > least]
+        mixed = found.rivalry.beside(rivals, _AHEAD)
+        if beside := list(mixed.logs)[1:]:
+            others.append(mixed)
+        stored = [self._as_stored(one, arms) for one in (own, *others) if others]
+        is_clear = mixed.log_odds > _CLEARLY_AHEAD and not self._is_blurred(chosen)
+        return Doubts(tuple(stored), beside[0] if is_clear else None)
+
+    def _as_stored(self, model: Weighed, arms: Ints) -> Rival:
+        curves, stored = self._round(self.chosen).rivalry.curves, []
+        responses = np.ones(len(self._sample.data))
+        for level_rule, logs in model.logs.items():
+            term, points = curves[level_rule]
+            responses *= np.exp(logs)[term.codes]
+            by_level = np.interp(np.arange(np.ceil(points[-1]) + 1), points, np.exp(logs))
+            stored.append(Response(level_rule, rounded(by_level)))
+        return Rival(rounded(1 / self._mean_by_arm(responses)[arms]), stored)
+
+    def _mean_by_arm(self, values: Floats) -> Floats:
+        """An arm with few rows in the sample is drawn toward the mean of all."""
+        arms, used = self._sample.drift["item"], self._sample.in_slice
+        totals, rows = (np.bincount(arms.codes, one, arms.size) for one in (values * used, used))
+        return (totals + MEASURED_CLICKS * totals.sum() / rows.sum()) / (rows + MEASURED_CLICKS)
+
+    def _next(self, current: LevelRule, request: Request, bar: float) -> LevelRule | None:
+        """A step from impressions to the clock, or back, comes last and needs a clear lead. At
+        regular times the two agree, and impressions give the better plan."""
+        found = self._round(current)
+        untried = [
+            level_rule
+            for level_rule, choice in found.choices.items()
+            if request.allows(choice) and level_rule not in self._rounds
+        ]
+        if self._is_blurred(current):
+            untried = [one for one in untried if not self._is_within_blur(current, one)]
+        self._compared.update(untried)
+        alike = [one for one in untried if bool(one.span) == bool(current.span)]
+        for candidates, least in ((alike, bar), (untried, _CLEARLY_AHEAD)):
+            best = max(candidates, key=found.log_odds, default=None)
+            if best and found.log_odds(best) > least:
+                self._choices[best] = found.choices[best]
+                return best
+        return None
+
+    def _is_blurred(self, level_rule: LevelRule) -> bool:
+        """Its levels depend on an unknown order, and so predict worse than they should."""
+        return self._study(level_rule).levels.other_order is not None
+
+    def _is_within_blur(self, current: LevelRule, rival: LevelRule) -> bool:
+        """A window that is a visit or two longer may then win, though it is wrong."""
+        data = self._sample.data
+        visits = np.diff(data.visits)
+        usual = float(np.average(visits, weights=visits))
+        ours, theirs = (
+            one.span / data.resolution * usual if one.span else one.memory.window
+            for one in (current, rival)
+        )
+        return ours < theirs <= ours + 2 * (usual - 1)
+
+    def _study(self, level_rule: LevelRule) -> Study:
+        if level_rule not in self._studies:
+            self._studies[level_rule] = study(self._sample, Levels.of(self._sample, level_rule))
+        return self._studies[level_rule]
+
+    def _round(self, level_rule: LevelRule) -> _Round:
+        if level_rule in self._rounds:
+            return self._rounds[level_rule]
+        sample, effects = self._sample, self._study(level_rule).guard
+        if level_rule == self.first and not self._is_whole:
+            effects = measure(sample, effects.comparison, Levels.of(sample, level_rule))
+        choices = {
+            level_rule_of(one, sample.data): one
+            for one in rivals_of(self._choices[level_rule], sample.data)
+        }
+        choices = {level_rule: self._choices[level_rule]} | choices | self._choices
+        curves = together(len(sample.data), *(partial(self._curve, one) for one in choices))
+        rows = sample.rough_rows(effects.comparison)
+        rivalry = Rivalry(effects.regression, rows, dict(zip(choices, curves, strict=True)))
+        alone = {one: rivalry.instead(one) for one in choices}
+        loss = effects.regression.losses.sum() / sample.data.n_fitted
+        self._rounds[level_rule] = _Round(rivalry, choices, alone, float(loss))
+        return self._rounds[level_rule]
+
+    def _curve(self, level_rule: LevelRule) -> Curve:
+        """Neighbouring levels share a cell until it is measured."""
+        data, bands = self._sample.data, bands_of(level_rule.memory.window)
+        levels = levels_of(data, level_rule)
+        rows = np.bincount(levels[self._sample.in_slice], minlength=len(bands))
+        in_cell = data.n_fitted * max(MEASURED_CLICKS / data.clicks, _LEAST_CELL)
+        cells = cell_table(np.bincount(bands, rows)[None], in_cell)[0][bands]
+        points = np.bincount(cells, rows * np.arange(len(rows))) / np.bincount(cells, rows)
+        return Curve(Term(cells[levels], len(points)), points)
