@@ -13,6 +13,7 @@ from priming_gym.logs import _columns
 from priming_gym.logs._check.cautions import Checked, cautions_on
 from priming_gym.logs._check.conclusion import conclude
 from priming_gym.logs._check.habits import leaving_of
+from priming_gym.logs._check.leaving import rise_in_leaving
 from priming_gym.logs._check.memories import Doubts, Memories
 from priming_gym.logs._count.impressions import Impressions, arrange, commonest_first
 from priming_gym.logs._count.level_rules import Request
@@ -31,6 +32,7 @@ from priming_gym.logs._read import Log, read_log, refuse_as_output
 from priming_gym.logs._read.columns import key
 from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._result import Fit, check_output
+from priming_gym.logs._threads import together
 from priming_gym.logs._wording import choice_text, counting_notes, verdict
 from priming_gym.person.evidence import CANNOT_TELL, EFFECT, ModelWarning
 from priming_gym.person.limits import MAX_HORIZON
@@ -103,7 +105,13 @@ def fit(
     given = set(map(key, [*adjust, *where]))
     others = {name: column for name, column in data.extras.items() if key(name) not in given}
     unadjusted = list(filter(_columns.is_setting, others))
-    conclusion = conclude(estimator, studied, arms, per_item, memories.tries, unadjusted)
+    quit_columns = list(filter(_columns.marks_quitting, others))
+    conclusion, rise, (cell_rows, cell_rewards) = together(
+        len(data),
+        lambda: conclude(estimator, studied, arms, per_item, memories.tries, unadjusted),
+        lambda: rise_in_leaving(estimator, levels, quit_columns),
+        lambda: _cell_totals(estimator, levels),
+    )
     group = _columns.group_column(others, data.people)
 
     finding = conclusion.judgement.finding
@@ -119,7 +127,6 @@ def fit(
     gate = np.ones_like(curves.value) if finding == CANNOT_TELL else curves.value.round(4)
     reported = curves if per_item else curves.at(0)
 
-    cell_rows, cell_rewards = _cell_totals(estimator, levels)
     stays, logged_reward = stays_of(data, level_rule.span), data.mean_reward * arms.unit
     if level_rule.span:
         shapes = np.tile(gate.mean(axis=0), (data.n_arms, 1))
@@ -139,7 +146,7 @@ def fit(
         studied,
         preferred=memories.best(),
         second_memory=doubts.second_memory if finding == EFFECT else None,
-        quit_columns=list(filter(_columns.marks_quitting, others)),
+        rise=rise,
         noun=noun,
     )
     result = Fit(

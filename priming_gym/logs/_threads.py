@@ -6,7 +6,7 @@ from typing import Any
 
 from priming_gym.support.processes import usable_cores
 
-_WORTH_THREADS = 100_000  # rows
+_WORTH_THREADS = 15_000  # rows
 _MOST_THREADS = 4
 
 

@@ -68,7 +68,7 @@ def _likeliest_centre(
     """By EM, with the standard error of its log."""
     rates, overall = counts / exposures, counts.sum() / exposures.sum()
     # An observed rate near the middle, as the mean may lie far from all but one outlier.
-    centre = np.quantile(rates, 0.5, method="higher") or overall
+    centre = np.sort(rates)[len(rates) // 2] or overall
     for _ in range(_EM_STEPS):
         chances = _mixture(counts, exposures, centre, shape, share)[1]
         noise = 1 / (centre * exposures)

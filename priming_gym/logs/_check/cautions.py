@@ -7,23 +7,22 @@ from typing import NamedTuple
 from scipy.special import ndtri
 
 from priming_gym.logs._check import sizes
-from priming_gym.logs._check.leaving import rise_in_leaving
+from priming_gym.logs._check.leaving import Rise
+from priming_gym.logs._check.significance import SIGNIFICANCE
 from priming_gym.logs._check.study import Study
 from priming_gym.logs._estimate.comparisons import EVERYONE, Estimator
 from priming_gym.person.memory import COUNT, RECENCY, WEIGHTED, LevelRule
 from priming_gym.support.spans import span_text
 
-_FALSE_ALARMS = 0.005  # for each of the tests of a trend
-
 
 class Checked(NamedTuple):
-    """A fit, with what the comparison of memories found."""
+    """A fit, with what the wider models found."""
 
     estimator: Estimator
     study: Study
     preferred: LevelRule
     second_memory: LevelRule | None
-    quit_columns: list[str]
+    rise: Rise | None
     noun: str  # for the rewards
 
 
@@ -51,8 +50,7 @@ def _window_of(level_rule: LevelRule) -> int | str:
 
 
 def _leaving(fit: Checked) -> str | None:
-    rise = rise_in_leaving(fit.estimator, fit.study.levels, fit.quit_columns, _FALSE_ALARMS)
-    if not rise:
+    if not (rise := fit.rise):
         return None
     sign = f"the column {rise.column!r}" if rise.column else "where their rows end"
     quit_flag = f" --quit {shlex.quote(rise.column)}" if rise.column else ""
@@ -85,7 +83,7 @@ def _memory(fit: Checked) -> str | None:
 def _satiation(fit: Checked) -> str | None:
     """Across people, where keenness and taste can only hide it."""
     everyone = fit.study.by_comparison[EVERYONE].regression
-    if everyone.probe_score("clicked", [0, 1]) > ndtri(_FALSE_ALARMS):
+    if everyone.probe_score("clicked", [0, 1]) > ndtri(SIGNIFICANCE / 2):
         return None
     return (
         "People respond less to an item once they have responded to it. The model tires people by "

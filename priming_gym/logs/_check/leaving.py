@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from priming_gym.logs._check.significance import SIGNIFICANCE
 from priming_gym.logs._check.wider import Wider
 from priming_gym.logs._count.impressions import Impressions, spread
 from priming_gym.logs._count.stays import LONGEST_STAY
@@ -29,15 +30,13 @@ class Rise(NamedTuple):
     column: str | None  # that says who left; None if the end of their rows does
 
 
-def rise_in_leaving(
-    estimator: Estimator, levels: Levels, columns: list[str], false_alarms: float
-) -> Rise | None:
+def rise_in_leaving(estimator: Estimator, levels: Levels, columns: list[str]) -> Rise | None:
     """`columns` may say who quit. That is less noisy than the end of a person's rows, which is
     often only the end of the log."""
     outcomes = list(_outcomes(estimator.data, columns))
     for column, has_left in outcomes:
         z, ratio = _log_rank(estimator, levels, has_left[estimator.data.by_pair])
-        if z > -ndtri(false_alarms / len(outcomes)):
+        if z > -ndtri(SIGNIFICANCE / 2 / len(outcomes)):
             return Rise(ratio, column)
     return None
 

@@ -1,6 +1,5 @@
 """Which memory a log prefers, and which others it cannot rule out."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -71,11 +70,20 @@ class Memories:
     def __init__(self, estimator: Estimator, request: Request) -> None:
         choice = request.first(estimator.data)
         self.first, self._request = level_rule_of(choice, estimator.data), request
-        self._sample = estimator.sampled()
-        self._is_whole = self._sample is estimator
         self._choices, self._compared = {self.first: choice}, {self.first}
-        self._studies = {self.first: study(estimator, Levels.of(estimator, self.first))}
         self._rounds: dict[LevelRule, _Round] = {}
+        self._curves: dict[LevelRule, Curve] = {}
+
+        def count_the_sample() -> None:
+            self._sample = estimator.sampled()
+            self._rivals(self.first)
+
+        studied, _ = together(
+            len(estimator.data),
+            lambda: study(estimator, Levels.of(estimator, self.first)),
+            count_the_sample,
+        )
+        self._studies, self._is_whole = {self.first: studied}, self._sample is estimator
 
         self.chosen = self._preferred(self.first, request)
         # Each memory that was tried is a chance of a false alarm, unless the default stands.
@@ -195,25 +203,27 @@ class Memories:
         sample, effects = self._sample, self._study(level_rule).guard
         if level_rule == self.first and not self._is_whole:
             effects = measure(sample, effects.comparison, Levels.of(sample, level_rule))
-        choices = {
-            level_rule_of(one, sample.data): one
-            for one in rivals_of(self._choices[level_rule], sample.data)
-        }
-        choices = {level_rule: self._choices[level_rule]} | choices | self._choices
-        curves = together(len(sample.data), *(partial(self._curve, one) for one in choices))
-        rows = sample.rough_rows(effects.comparison)
-        rivalry = Rivalry(effects.regression, rows, dict(zip(choices, curves, strict=True)))
+        choices, rows = self._rivals(level_rule), sample.rough_rows(effects.comparison)
+        rivalry = Rivalry(effects.regression, rows, {one: self._curves[one] for one in choices})
         alone = {one: rivalry.instead(one) for one in choices}
         loss = effects.regression.losses.sum() / sample.data.n_fitted
         self._rounds[level_rule] = _Round(rivalry, choices, alone, float(loss))
         return self._rounds[level_rule]
 
+    def _rivals(self, level_rule: LevelRule) -> dict[LevelRule, Choice]:
+        """With itself first, and all that were fitted. Each gets its curve."""
+        data, choice = self._sample.data, self._choices[level_rule]
+        others = {level_rule_of(one, data): one for one in rivals_of(choice, data)}
+        choices = {level_rule: choice} | others | self._choices
+        self._curves |= {one: self._curve(one) for one in choices if one not in self._curves}
+        return choices
+
     def _curve(self, level_rule: LevelRule) -> Curve:
         """Neighbouring levels share a cell until it is measured."""
         data, bands = self._sample.data, bands_of(level_rule.memory.window)
         levels = levels_of(data, level_rule)
-        rows = np.bincount(levels[self._sample.in_slice], minlength=len(bands))
+        rows = self._sample.rows_in(levels, len(bands))
         in_cell = data.n_fitted * max(MEASURED_CLICKS / data.clicks, _LEAST_CELL)
         cells = cell_table(np.bincount(bands, rows)[None], in_cell)[0][bands]
         points = np.bincount(cells, rows * np.arange(len(rows))) / np.bincount(cells, rows)
-        return Curve(Term(cells[levels], len(points)), points)
+        return Curve(Term(cells.take(levels), len(points)), points)

@@ -60,7 +60,7 @@ class Impressions:
         squares = (self.rewards * self.in_slice) @ self.rewards
         return float((self.n_fitted * self.mean_reward) ** 2 / squares)
 
-    @property
+    @cached_property
     def dispersion(self) -> float:
         """A reward's variance over its mean."""
         return self.mean_reward * max(self.n_fitted / self.clicks - 1, 0.01)
@@ -105,10 +105,14 @@ def places(starts: Any) -> Any:
     return np.arange(starts[-1], dtype=np.int32) - spread(starts[:-1], starts)
 
 
+@compiled
 def totals_before(values: Any, starts: Any) -> Floats:
     """The sum of the earlier values in each row's run."""
-    running = np.cumsum(values, dtype=np.float64) - values
-    return running - spread(running[starts[:-1]], starts)
+    totals = np.zeros(len(values))
+    for run in range(len(starts) - 1):
+        for row in range(starts[run] + 1, starts[run + 1]):
+            totals[row] = totals[row - 1] + values[row - 1]
+    return totals
 
 
 def commonest_first(log: Log, in_slice: Any) -> tuple[Any, Any]:

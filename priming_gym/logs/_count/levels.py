@@ -13,7 +13,7 @@ def levels_of(data: Impressions, level_rule: LevelRule) -> Any:
     """`[row]`, in the order `by_pair`. A slate's rows do not count toward each other, and
     afterwards all of them are as recent as its last."""
     now, then = _clocks(data, level_rule, data.slates)
-    now_by_pair = now[data.by_pair]
+    now_by_pair = now.take(data.by_pair)
     return levels_in_runs(
         data.pairs, now_by_pair, now_by_pair if then is now else then[data.by_pair], level_rule
     )

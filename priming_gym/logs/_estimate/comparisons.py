@@ -141,13 +141,18 @@ class Estimator:
             return self.in_slice & (self.data.visits_left >= self.leaving.visits)[self.data.by_pair]
         return self.in_slice
 
+    def rows_in(self, codes: Any, size: int) -> Any:
+        """How many fitted rows have each code."""
+        is_all = self.data.n_fitted == len(self.data)
+        return np.bincount(codes if is_all else codes[self.in_slice], minlength=size)
+
     @cached_property
     def in_slice(self) -> Any:
-        return self.data.in_slice[self.data.by_pair]
+        return self.data.in_slice.take(self.data.by_pair)
 
     @cached_property
     def rewards(self) -> Any:
-        return self.data.rewards[self.data.by_pair]
+        return self.data.rewards.take(self.data.by_pair)
 
     @cached_property
     def drift(self) -> dict[str, Term]:

@@ -44,7 +44,7 @@ class Levels(NamedTuple):
             others = bands.astype(np.uint16)[levels_in_another_order(data, level_rule)]
             if np.mean(others != codes) > _NEGLIGIBLE:
                 other_order = Term(others, size, PROBE)
-        rows = np.bincount(levels[estimator.in_slice], minlength=len(bands))
+        rows = estimator.rows_in(levels, len(bands))
         return cls(level_rule, levels, bands, Term(codes, size, FREE), other_order, rows)
 
     @property

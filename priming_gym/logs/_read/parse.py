@@ -202,14 +202,14 @@ class _Parser:
         texts, codes = self._texts("reward")
         name = self._table.parts[-1].layout.names.get("reward", "")
         if "impressions" in self._names and counts_clicks(name):
-            rewards = np.array([count_in(text) for text in texts])[codes]
+            rewards = np.array([count_in(text) for text in texts]).take(codes)
         else:
             mark = options.decimal or decimal_mark(texts)
             for code, problem in doubts(texts, mark):
                 if (rows := (codes == code) & self._used).any():
                     raise self._error("reward", int(rows.argmax()), problem)
-            rewards = np.array([reward_in(text, mark) for text in texts])[codes]
-        empty = np.array([text.lower() in MISSING for text in texts])[codes]
+            rewards = np.array([reward_in(text, mark) for text in texts]).take(codes)
+        empty = np.array([text.lower() in MISSING for text in texts]).take(codes)
         if options.clicks is not None:
             rewards[~self._is_click], empty[~self._is_click] = 0, False
         if options.empty_as_zero and (count := (empty & self._used).sum()):

@@ -81,7 +81,7 @@ class Rows:
         # Ids in order often run in a cycle, which a fixed stride could fall in with.
         chosen = np.random.default_rng(0).integers(every, size=self.users.max() + 1) == 0
         chosen[self.users[0]] = True
-        return self.where(chosen[self.users])
+        return self.where(np.flatnonzero(chosen.take(self.users)))
 
     def previous_showing(self, among: Any = True) -> Ints:
         """Once sorted, the latest earlier row of `among` with the same person and item, or -1."""

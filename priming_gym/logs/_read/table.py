@@ -15,6 +15,7 @@ _EDGE = r"[\s\pZ\x{feff}\x{200b}\x00]+"
 _TIDIED = rf"""CASE WHEN regexp_full_match(text, '[!-~]+') THEN text ELSE
     regexp_replace(replace(nfc_normalize(text), chr(160), ' '), '^{_EDGE}|{_EDGE}$', '', 'g') END"""
 _FEW_VALUES = 24  # so many are quicker to try in turn than to join
+_FIRST_ROWS, _NOT_SEEN = 2_000, -2
 
 
 @dataclass(eq=False)
@@ -87,18 +88,23 @@ class Table:
 
     def codes(self, column: str) -> Any:
         """Each row's place among the column's sorted values, or -1 for NULL."""
-        self._database.execute(
-            f"""CREATE TABLE {column}_names AS
-            SELECT text, name, (dense_rank() OVER (ORDER BY name) - 1)::INT AS code FROM (
-                SELECT text, {_TIDIED} AS name
-                FROM (SELECT DISTINCT "{column}" AS text FROM log) WHERE text IS NOT NULL)"""
-        )
-        query = f"SELECT text, code FROM {column}_names LIMIT {_FEW_VALUES + 1}"
-        if 0 < len(few := self._database.execute(query).fetchall()) <= _FEW_VALUES:
-            cases = " ".join(f"WHEN ? THEN {code}" for _, code in few)
-            query = f'SELECT (CASE "{column}" {cases} ELSE -1 END)::TINYINT AS code FROM log'
-            found = self._database.execute(query, [text for text, _ in few]).fetchnumpy()
-            return found["code"].astype(np.int32)
+        # A column with few values nearly always shows them all in its first rows.
+        first = [f"(FROM log LIMIT {_FIRST_ROWS})"] if self.size > 100 * _FIRST_ROWS else []
+        for rows in (*first, "log"):
+            self._database.execute(
+                f"""CREATE OR REPLACE TABLE {column}_names AS
+                SELECT text, name, (dense_rank() OVER (ORDER BY name) - 1)::INT AS code FROM (
+                    SELECT text, {_TIDIED} AS name
+                    FROM (SELECT DISTINCT "{column}" AS text FROM {rows}) WHERE text IS NOT NULL)"""
+            )
+            query = f"SELECT text, code FROM {column}_names LIMIT {_FEW_VALUES + 1}"
+            if 0 < len(few := self._database.execute(query).fetchall()) <= _FEW_VALUES:
+                cases = " ".join(f'WHEN "{column}" = ? THEN {code}' for _, code in few)
+                cases += f' WHEN "{column}" IS NULL THEN -1 ELSE {_NOT_SEEN}'
+                query = f"SELECT (CASE {cases} END)::TINYINT AS code FROM log"
+                found = self._database.execute(query, [text for text, _ in few]).fetchnumpy()
+                if found["code"].min() != _NOT_SEEN:
+                    return found["code"].astype(np.int32)
         query = f'SELECT log.rowid AS row, code FROM log JOIN {column}_names ON text = "{column}"'
         found = self._database.execute(query).fetchnumpy()
         codes = np.full(self.size, -1, np.int32)

@@ -169,6 +169,7 @@ def split_times(query: str, options: ReadOptions) -> str:
 
     The offset is in microseconds, except that the form "0" has the plain number for its offset.
     """
+    plain, packed, local, zoned = range(4)  # the shapes that DuckDB reads by itself
     number = "try_cast(time AS DOUBLE)"
     if options.decimal == ",":
         number = f"CASE WHEN NOT contains(time, '.') THEN {number} END"
@@ -176,17 +177,17 @@ def split_times(query: str, options: ReadOptions) -> str:
         rf"""CASE
             WHEN contains(time, 'E') THEN NULL
             WHEN NOT contains(time, ':') THEN CASE WHEN strlen(time) NOT IN (17, 18, 20, 21)
-                THEN 'number' WHEN regexp_full_match(time, '{_PACKED}') THEN 'packed'
-                ELSE 'number' END
-            WHEN regexp_full_match(time, '{_ISO}') THEN {"NULL" if options.timezone else "'local'"}
-            WHEN regexp_full_match(time, '{_ISO}{_ISO_ZONE}') THEN 'zoned' END AS shape""",
+                THEN {plain} WHEN regexp_full_match(time, '{_PACKED}') THEN {packed}
+                ELSE {plain} END
+            WHEN regexp_full_match(time, '{_ISO}') THEN {"NULL" if options.timezone else local}
+            WHEN regexp_full_match(time, '{_ISO}{_ISO_ZONE}') THEN {zoned} END AS shape""",
         rf"""CASE shape
-            WHEN 'number' THEN coalesce({number}, CASE WHEN regexp_full_match(time, '\d{{4,}},\d+')
+            WHEN {plain} THEN coalesce({number}, CASE WHEN regexp_full_match(time, '\d{{4,}},\d+')
                 THEN replace(time, ',', '.')::DOUBLE END)
-            WHEN 'packed' THEN
+            WHEN {packed} THEN
                 epoch_us(try_strptime(rpad(replace(time, '.', ''), 20, '0'), '%Y%m%d%H%M%S%f'))
-            WHEN 'local' THEN epoch_us(try_cast(time AS TIMESTAMP))
-            WHEN 'zoned' THEN epoch_us(try_cast(time AS TIMESTAMPTZ)) END AS whole""",
+            WHEN {local} THEN epoch_us(try_cast(time AS TIMESTAMP))
+            WHEN {zoned} THEN epoch_us(try_cast(time AS TIMESTAMPTZ)) END AS whole""",
         f"""CASE WHEN whole IS NULL THEN regexp_extract(time, '{_AROUND_THE_HOUR}',
             ['hour', 'minute', 'second', 'fraction', 'tail']) END AS parts""",
     ]
@@ -194,7 +195,7 @@ def split_times(query: str, options: ReadOptions) -> str:
         query = f"SELECT *, {stage} FROM ({query})"
     return f"""SELECT * EXCLUDE (time, shape, whole, parts),
         CASE WHEN abs(whole) < {LARGEST} THEN
-                CASE shape WHEN 'number' THEN '0' WHEN 'zoned' THEN '1970-1-1 0:00Z'
+                CASE shape WHEN {plain} THEN '0' WHEN {zoned} THEN '1970-1-1 0:00Z'
                 ELSE '1970-01-01' END
             WHEN parts.hour <> '' THEN parts.hour || ':00' || parts.tail
             ELSE time END AS time_form,

@@ -80,7 +80,8 @@ def _step(times: Floats) -> int:
     """The longest, in whole seconds, that all the times keep to; 0 if there is none."""
     if not len(times) or (times % 1).any() or abs(times).max() > 2**53:
         return 0
-    seconds = np.unique(times).astype(np.int64)
-    if len(clocks := np.unique(seconds % DAY)) == 2 and np.ptp(clocks) in (HOUR, DAY - HOUR):
+    seconds = times.astype(np.int64)
+    clocks = np.flatnonzero(np.bincount(seconds % DAY))
+    if len(clocks) == 2 and np.ptp(clocks) in (HOUR, DAY - HOUR):
         return DAY if np.ptp(seconds) > DAY else HOUR  # midnights around a change of the clocks
     return int(np.gcd.reduce(np.diff(seconds))) or DAY
