@@ -4,14 +4,15 @@
 """
 
 import sys
-from collections import defaultdict
+import warnings
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from common.measuring import print_markdown
+from common.measuring import in_parallel, print_markdown
 from priming_gym import Model
 from priming_gym.advice.comparison import compare_sequences
 from priming_gym.logs import Fit, fit
@@ -157,16 +158,23 @@ def coverage(hits: Iterable[Hits]) -> dict[str, float]:
     return {measure: float(np.mean(held)) for measure, held in pooled.items() if held}
 
 
-def main(logs: int = 600, first_seed: int = 10_000) -> None:
-    by_kind, untold = defaultdict(list), 0
-    for seed in range(first_seed, first_seed + logs):
-        world = draw_world(seed)
+def trial(seed: int) -> tuple[dict[str, Any], Hits | str]:
+    """The world's kinds, and the hits or why there are none."""
+    world = draw_world(seed)
+    with warnings.catch_warnings(action="ignore"):
         result = fit(world.log, memory=world.kinds["memory"])
-        if result.finding == CANNOT_TELL:
-            untold += 1
+    if result.cautions or result.finding == CANNOT_TELL:
+        return world.kinds, "a caution" if result.cautions else '"cannot tell"'
+    return world.kinds, fit_hits(world, result) | plan_hits(world, result)
+
+
+def main(logs: int = 600, first_seed: int = 10_000) -> None:
+    by_kind, untold = defaultdict(list), Counter[str]()
+    for kinds, hits in in_parallel(trial, range(first_seed, first_seed + logs)):
+        if isinstance(hits, str):
+            untold[hits] += 1
             continue
-        hits = fit_hits(world, result) | plan_hits(world, result)
-        for row in [("all", ""), *world.kinds.items()]:
+        for row in [("all", ""), *kinds.items()]:
             by_kind[row].append(hits)
     order = [("all", ""), *((key, one) for key in KINDS for one in dict.fromkeys(KINDS[key]))]
     print_markdown(
@@ -178,7 +186,8 @@ def main(logs: int = 600, first_seed: int = 10_000) -> None:
         ),
     )
     inside = coverage(by_kind["all", ""])["estimates"]
-    print(f'{untold} logs got "cannot tell". {inside:.2%} of estimates lie in their own intervals.')
+    print(*(f"{count} logs got {reason}." for reason, count in untold.items()))
+    print(f"{inside:.2%} of estimates lie in their own intervals.")
 
 
 if __name__ == "__main__":

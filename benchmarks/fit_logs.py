@@ -5,6 +5,7 @@
 
 import itertools
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -44,7 +45,8 @@ def seeds_of(row: int, logs: int) -> range:
 
 def fitted(seed: int, habits: Sequence[str], gate: Any = None) -> Fit:
     audience = varied(seed, *habits, gate=np.ones(11) if gate is None else gate)
-    return fit(simulate(audience, ROWS, seed), window="auto", memory="auto")  # as the command does
+    with warnings.catch_warnings(action="ignore"):
+        return fit(simulate(audience, ROWS, seed), window="auto", memory="auto")  # as the command
 
 
 def findings(fits: Sequence[Fit]) -> str:

@@ -147,3 +147,18 @@ def test_quits_in_an_experiment_against_statsmodels(command, tmp_path):
     )
     with pytest.raises(ValueError, match="holds 'maybe'"):
         experiment(log.assign(gone="maybe"), group="arm", quit="gone")
+
+
+def test_a_burst_comes_with_what_it_assumes_and_the_best_even_pace():
+    advice = plan("notifications")
+    pacing, text = advice.best.pacing, " ".join(str(advice).split())
+    evens = [one for one in pacing.fixed if is_spread_out(one.pace.pattern)]
+    assert pacing.even == max(evens, key=lambda one: one.total).pace == (1, 2, True)
+    assert "bursts assumes" in text and "take the best even pace. Send in 1 of every 2" in text
+    assert advice.best.rules["even-pace"].reward.value < advice.best.rules["pace"].reward.value
+    assert "bursts" not in str(plan("notifications", quit=0.003))
+
+
+def is_spread_out(pattern):
+    sends = np.flatnonzero(pattern * 2)
+    return np.ptp(np.diff(sends)) <= 1

@@ -53,31 +53,22 @@ def _outcomes(data: Impressions, columns: list[str]) -> Iterator[tuple[str | Non
 
 def _log_rank(estimator: Estimator, levels: Levels, has_left: Any) -> tuple[float, float]:
     """The z-score, and the ratio of `Rise`."""
-    data = estimator.data
-    positions = np.minimum(data.positions, LONGEST_STAY)[data.by_pair]
-    later = steps(np.arange(LONGEST_STAY + 1), 1.05).astype(np.int64)
-    table = np.minimum(np.arange(LONGEST_STAY + 1), later - later[_OWN_POSITIONS] + _OWN_POSITIONS)
-    codes = table.astype(np.uint16)[positions]
-    used = estimator.in_slice & ~_follows_a_click(estimator)
+    data, position = estimator.data, _position_term(estimator.data)
+    used = estimator.in_slice
+    if estimator.leaving.chance:  # someone who leaves at a click was not driven away
+        used = used & ~_follows_a_click(data, estimator.leaving.visits)[data.by_pair]
     rows, leavers = (
-        np.bincount(codes[used]),
-        np.bincount(codes[used & has_left], minlength=codes[used].max(initial=0) + 1),
+        np.bincount(position.codes[among], minlength=position.size)
+        for among in (used, used & has_left)
     )
-    tells = np.zeros(table[-1] + 1, bool)
-    tells[: len(rows)] = (leavers > 0) & (leavers < rows)
-    used &= tells[codes]
-    n_left = np.count_nonzero(has_left & used)
-    if n_left < ENOUGH_PEOPLE:
+    tells = (leavers > 0) & (leavers < rows)
+    if leavers @ tells < ENOUGH_PEOPLE:
         return 0.0, 1.0
-    base = n_left / np.count_nonzero(used)
+    used, base = used & tells[position.codes], (leavers @ tells) / (rows @ tells)
     controls = estimator.controls(EVERYONE, levels.level_rule)
     terms = {name: term for name, term in controls.items() if name not in ITEM_DRIFT}
-    terms |= {
-        "position": Term(codes, len(tells), FREE),
-        "level": levels.term._replace(spread=PROBE),
-    }
-    start = np.zeros(len(tells))
-    start[: len(rows)] = np.log((leavers + base) / (rows + 1) / base)
+    terms |= {"position": position, "level": levels.term._replace(spread=PROBE)}
+    start = np.log((leavers + base) / (rows + 1) / base)
     outcome = {"rewards": has_left * 1.0, "used": used, "base": base, "dispersion": 1.0}
     fitted = regress(estimator.rough_rows(EVERYONE)._replace(**outcome), terms, {"position": start})
 
@@ -88,13 +79,16 @@ def _log_rank(estimator: Estimator, levels: Levels, has_left: Any) -> tuple[floa
     return Wider.of(fitted).trend("level", levels.dose), high / low
 
 
-def _follows_a_click(estimator: Estimator) -> Any:
-    """In the order `by_pair`. Where a click ends the stay, such a leaver was not driven away."""
-    data, leaving = estimator.data, estimator.leaving
-    if not leaving.chance:
-        return np.False_
-    rows = np.arange(len(data))
-    latest = np.maximum.accumulate(np.where(data.rewards > data.mean_reward, rows, 0))
-    return (data.visits_left[latest] - data.visits_left < leaving.visits)[data.by_pair] & (
-        latest >= data.firsts()
-    )[data.by_pair]
+def _position_term(data: Impressions) -> Term:
+    """Exact, as a rule that ends everyone's stay at once would otherwise pass for an effect."""
+    positions = np.arange(LONGEST_STAY + 1)
+    bands = steps(positions, 1.05).astype(np.int64)
+    cells = np.minimum(positions, bands - bands[_OWN_POSITIONS] + _OWN_POSITIONS).astype(np.uint16)
+    return Term(cells.take(data.positions, mode="clip")[data.by_pair], int(cells[-1]) + 1, FREE)
+
+
+def _follows_a_click(data: Impressions, visits: int) -> Any:
+    """The row is clicked, or comes within so many visits of the person's latest click."""
+    clicked = np.where(data.rewards > data.mean_reward, np.arange(len(data)), -1)
+    latest = np.maximum.accumulate(clicked)
+    return (latest >= data.firsts()) & (data.visits_left[latest] - data.visits_left < visits)

@@ -16,7 +16,7 @@ from priming_gym.logs._estimate.regression import Term
 from priming_gym.logs._estimate.terms import cell_table
 from priming_gym.logs._threads import together
 from priming_gym.person.evidence import EFFECT, Response, Rival
-from priming_gym.person.memory import LevelRule
+from priming_gym.person.memory import COUNT, LevelRule
 from priming_gym.person.posterior import rounded
 from priming_gym.support.checks import Floats, Ints
 
@@ -27,8 +27,8 @@ _LEAST_CELL = 0.004  # of the rows, so that the sample behind the information ma
 
 
 class Trial(NamedTuple):
-    """One window and memory. `behind` is its loss for a row less the chosen one's, give or take
-    `margin` (95%). The loss is that of each row when it is predicted from the earlier ones."""
+    """One window and memory. `log_loss` is the chosen one's for a row, plus `behind`. That is the
+    log of the Bayes factor against this one, on the same scale, give or take `margin` (95%)."""
 
     window: str
     memory: str
@@ -149,13 +149,14 @@ class Memories:
             responses *= np.exp(logs)[term.codes]
             by_level = np.interp(np.arange(np.ceil(points[-1]) + 1), points, np.exp(logs))
             stored.append(Response(level_rule, rounded(by_level)))
-        return Rival(rounded(1 / self._mean_by_arm(responses)[arms]), stored)
+        return Rival(rounded(1 / self._mean_by_arm(responses, arms)), stored)
 
-    def _mean_by_arm(self, values: Floats) -> Floats:
-        """An arm with few rows in the sample is drawn toward the mean of all."""
-        arms, used = self._sample.drift["item"], self._sample.in_slice
-        totals, rows = (np.bincount(arms.codes, one, arms.size) for one in (values * used, used))
-        return (totals + MEASURED_CLICKS * totals.sum() / rows.sum()) / (rows + MEASURED_CLICKS)
+    def _mean_by_arm(self, values: Floats, arms: Ints) -> Floats:
+        """An arm with few rows in the sample, or none, is drawn toward the mean of all."""
+        codes, used = self._sample.drift["item"].codes, self._sample.in_slice
+        totals, rows = (np.bincount(codes, one, len(arms)) for one in (values * used, used))
+        prior = MEASURED_CLICKS * totals.sum() / rows.sum()
+        return (totals[arms] + prior) / (rows[arms] + MEASURED_CLICKS)
 
     def _next(self, current: LevelRule, request: Request, bar: float) -> LevelRule | None:
         """A step from impressions to the clock, or back, comes last and needs a clear lead. At
@@ -169,10 +170,13 @@ class Memories:
         if self._is_blurred(current):
             untried = [one for one in untried if not self._is_within_blur(current, one)]
         self._compared.update(untried)
+        tie = min(bar, _AHEAD) + 1e-9  # within this of the best, the plainest is taken
         alike = [one for one in untried if bool(one.span) == bool(current.span)]
         for candidates, least in ((alike, bar), (untried, _CLEARLY_AHEAD)):
-            best = max(candidates, key=found.log_odds, default=None)
-            if best and found.log_odds(best) > least:
+            lead = max(map(found.log_odds, candidates), default=-np.inf)
+            if lead > least:
+                close = [one for one in candidates if found.log_odds(one) > max(lead - tie, least)]
+                best = min(close, key=_complexity)
                 self._choices[best] = found.choices[best]
                 return best
         return None
@@ -227,3 +231,7 @@ class Memories:
         cells = cell_table(np.bincount(bands, rows)[None], in_cell)[0][bands]
         points = np.bincount(cells, rows * np.arange(len(rows))) / np.bincount(cells, rows)
         return Curve(Term(cells.take(levels), len(points)), points)
+
+
+def _complexity(level_rule: LevelRule) -> tuple[bool, float]:
+    return level_rule.memory.kind != COUNT, level_rule.span or level_rule.memory.window

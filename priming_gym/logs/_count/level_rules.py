@@ -19,6 +19,7 @@ DEFAULT_WINDOW = 10
 
 _HAS_UNIT = re.compile(r".*\d\s*[A-Za-z]+\s*")
 _WINDOWS = (2, 5, 10, 20)  # always tried, as is the whole stay
+_BETWEEN = (1, 3, 4, 6, 7, 8, 14, 30)
 _SPANS = (HOUR, 6 * HOUR, DAY, 3 * DAY, 7 * DAY, 30 * DAY)  # always tried
 _NEAR_SPANS = (
     *(minutes * MINUTE for minutes in (5, 15, 30)),
@@ -107,7 +108,12 @@ def rivals_of(choice: Choice, data: Impressions) -> list[Choice]:
     rivals = [Choice(one, "count") for one in (window, *windows)]
     shares = _HALF_LIVES if _is_decay(memory) else _HALF_LIVES[:_FIRST_HALF_LIVES]
     rivals += [Choice(window, one) for one in ("recency", *(_decay(s, window) for s in shares))]
-    for other in windows if memory != "count" else ():
+    if memory == "count":
+        return rivals
+    # Another memory can mimic a count whose window lies between those that are always tried.
+    whole_stay = _whole_stay(data)
+    rivals += [Choice(one, "count") for one in _BETWEEN if one < whole_stay]
+    for other in windows:
         if _is_decay(memory) and isinstance(other, Span) != isinstance(window, Span):
             rivals.append(Choice(other, _decay(_HALF_LIVES[0], other)))
         elif isinstance(other, Span) or not isinstance(memory, dict):
@@ -115,9 +121,13 @@ def rivals_of(choice: Choice, data: Impressions) -> list[Choice]:
     return rivals
 
 
+def _whole_stay(data: Impressions) -> int:
+    return int(np.clip(np.ceil(np.quantile(np.diff(data.people), 0.999)) - 1, 1, MAX_WINDOW))
+
+
 def _other_windows(window: int | Span, data: Impressions) -> list[int]:
     """Those that are longer than the whole stay count just as it does."""
-    whole_stay = int(np.clip(np.ceil(np.quantile(np.diff(data.people), 0.999)) - 1, 1, MAX_WINDOW))
+    whole_stay = _whole_stay(data)
     windows = {*_WINDOWS, whole_stay}
     if isinstance(window, Span):
         return sorted(one for one in windows if one <= whole_stay)
