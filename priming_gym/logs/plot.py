@@ -41,7 +41,7 @@ def curve_figure(model: Model, evidence: Evidence) -> Figure:
             axes.xaxis.set_major_formatter(lambda count, _: f"{count:.0f}\n{nth(round(count) + 1)}")
 
     if model.memory.kind == COUNT:
-        level_text += ", and which showing that makes it"
+        level_text += ",\nand which showing that makes it"
     if posterior.item_curves is None:
         figure = Figure(figsize=(6.6, 4.8), layout="constrained")
         top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
