@@ -7,8 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from priming_gym.advice import Advice
 from priming_gym.advice.results import Comparison, Optimised, Pacing, Reward, Sequenced
 from priming_gym.advice.wording import description, is_unseen, unit_of
+from priming_gym.person.evidence import CANNOT_TELL
 from priming_gym.planning.rules import EVERY_ROUND
 from priming_gym.support.files import check_writable, write_atomically
 from priming_gym.support.plotting import (
@@ -74,11 +76,17 @@ def pace_figure(plan: Reward, pacing: Pacing) -> Figure:
     return figure
 
 
-def write_figure(plan: Comparison, path: Path, overwrite: bool) -> None:
+def write_figure(advice: Advice, path: Path, overwrite: bool) -> None:
     if (kind := path.suffix.lower()[1:]) not in ("png", "svg", "pdf"):
         raise ValueError(f"--plot must name a .png, .svg or .pdf file, got {str(path)!r}")
     check_writable([path], is_our_figure, overwrite)
+    plan, evidence = advice.best, advice.scenario.evidence
     pacing = plan.pacing if isinstance(plan, Sequenced) else None
+    if evidence and (evidence.cautions or (evidence.finding == CANNOT_TELL and not pacing)):
+        raise ValueError(
+            "no rule is advised from this log, so there is nothing to plot: leave out --plot to "
+            "see why"
+        )
     with styled():
         figure = pace_figure(plan.reward, pacing) if pacing else rules_figure(plan)
         write_atomically(path, rendered(figure, kind))

@@ -113,6 +113,7 @@ def test_leaving_that_rises_with_repeats_withholds_the_gain(
     page = report(advice, tmp_path).read_text()
     assert page.index("People leave") < page.index("Wear-in") and "Its gain" not in page
     assert plan(tmp_path / "mine.toml", gate=[1, 0.5]).cautions == [caution]
+    assert "nothing to plot" in command("plan", "mine.toml", "--plot", "rules.png").stderr
 
     # The next step, to the letter. The cap shows the four items in turn.
     people = int(re.search(r"two groups of ([\d,]+)", caution)[1].replace(",", ""))

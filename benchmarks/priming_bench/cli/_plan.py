@@ -43,7 +43,7 @@ def plan(
     if plot:
         from priming_gym.advice.figures import write_figure  # Matplotlib is slow to import
 
-        write_figure(advice.best, plot, overwrite)
+        write_figure(advice, plot, overwrite)
     if as_json:
         print_json(advice.to_dict())
         return
