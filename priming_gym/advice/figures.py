@@ -64,15 +64,17 @@ def pace_figure(plan: Reward, pacing: Pacing) -> Figure:
     )
     best = pacing.frontier
     spaced = np.linspace(len(best) - 1, 0, _LABELLED).round().astype(int)
-    for pace, total, quit in dict.fromkeys([*(best[at] for at in spaced), pacing.fixed[0]]):
+    named = [one for one in pacing.fixed if one.pace in (EVERY_ROUND, pacing.even)]
+    for pace, total, quit in dict.fromkeys([*(best[at] for at in spaced), *named]):
         axes.plot(quit, total, "o", color="#0072B2")
         label = "every round" if pace == EVERY_ROUND else str(pace)
-        axes.annotate(label, (quit, total), (-7, 6), textcoords="offset points", ha="right", size=9)
+        x, side = (7, "left") if quit > (plan.quit_share or 0) + 1e-9 else (-7, "right")
+        axes.annotate(label, (quit, total), (x, 6), textcoords="offset points", ha=side, size=9)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.margins(0.18)
     axes.set_xticks([tick for tick in axes.get_xticks() if 0 <= tick <= min(axes.get_xlim()[1], 1)])
     axes.set_ylim(0, 1.15 * plan.value or None)
-    add_legend(figure, lines, ["a fixed pace", "the plan"])
+    add_legend(figure, lines, ["fixed paces (the named ones are darker)", "the plan"])
     return figure
 
 

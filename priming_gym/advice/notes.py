@@ -9,7 +9,7 @@ from priming_gym.person.evidence import Evidence
 from priming_gym.person.scenario import FITTED_MARK, PRESETS, Scenario
 from priming_gym.support.spans import span_text
 
-_MANY_IN_SLATES = 0.05  # as a share of rows
+_MANY_IN_SLATES, _NEARLY_ALL = 0.05, 0.9  # as shares of rows
 
 
 def notes_on(
@@ -18,6 +18,7 @@ def notes_on(
     """`stored` is the `scenario` as `source` has it, before any overrides."""
     if scenario.evidence:
         yield from _on_the_log(scenario.evidence, is_replayed)
+        yield from _on_unfitted_rows(scenario.evidence, stored)
     elif stored.evidence:
         note = "--set changed the fitted person, so the log is no evidence for this plan."
         yield (
@@ -58,6 +59,16 @@ def _on_the_log(evidence: Evidence, is_replayed: bool) -> Iterator[str]:
             "people to stay as long as they did in the log. More clicks would shorten their stays, "
             "so read the gains as gains per impression: those per person are smaller, and a test "
             "needs more people."
+        )
+
+
+def _on_unfitted_rows(evidence: Evidence, stored: Scenario) -> Iterator[str]:
+    if evidence.span or not (evidence.people and stored.stay):
+        return
+    if (share := evidence.rows.sum() / evidence.people / stored.stay.mean) < _NEARLY_ALL:
+        yield (
+            f"Only {share:.0%} of people's impressions were fitted, as the others had no outcome "
+            "or lay outside --where. The values per person take all of them to earn as those did."
         )
 
 

@@ -39,7 +39,7 @@ class Gain:
     """One reward over another, less 1. The intervals are as in `Reward`.
 
     Attributes:
-        estimate: None if the other earns nothing.
+        estimate: None if the other earns nothing, and 0 if a check of the fit's model failed.
         people_to_confirm: The size of each group in a test that confirms it 9 times in 10.
     """
 

@@ -54,7 +54,7 @@ class Valuation:
         if not (ours and theirs):
             return Gain(estimate, people)
         if self.uncertainty and self.uncertainty.is_in_doubt and estimate != 0:
-            return Gain(estimate, people, _ANY_GAIN, _ANY_GAIN)
+            return Gain(0.0, None, _ANY_GAIN, _ANY_GAIN)
         return Gain(estimate, people, gain_bounds(ours, theirs), gain_as_measured(ours, theirs))
 
     def rule(

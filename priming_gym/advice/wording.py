@@ -222,8 +222,9 @@ def _over_the_log(plan: Comparison) -> Iterator[str]:
         claim = f"{_percent(gain.estimate)} ({_percents(gain.as_measured)})"
         if is_unseen((plan.simplest or plan).reward):
             claim += f", {_AS_MEASURED}"
+        whose = "Its" if plan.simplest else "The plan's"
         yield (
-            f"Its gain over what the log did is {claim}. "
+            f"{whose} gain over what the log did is {claim}. "
             f"A test of that needs {_people(gain)} people in each group."
         )
 
@@ -346,6 +347,8 @@ def _percent(gain: float | None) -> str:
 
 def _percents(interval: Interval) -> str:
     low, high = map(_percent, interval)
+    if interval.low == -1 and interval.high > 100:
+        return "any"
     return f"{low} or more" if interval.high > 100 else f"{low} to {high}"
 
 

@@ -165,7 +165,9 @@ def fit(
         columns=read.columns,
         notes=(*read.notes, *notes),
         finding=finding,
-        verdict=verdict(estimator, levels, conclusion, arms.names, noun, group),
+        verdict=verdict(
+            estimator, levels, conclusion, arms.names, noun, group, "time" in read.columns
+        ),
         comparison=conclusion.comparison,
         found=tuple(conclusion.study.found),
         means_low=means.low,
@@ -215,7 +217,9 @@ def _impressions_and_arms(
     """With the rows of each arm."""
     rewards = read.rewards * in_slice
     if not (largest := rewards.max()):
-        raise ValueError(f"column {read.columns['reward']!r} is 0 in every row: check --reward")
+        raise ValueError(
+            f"column {read.columns['reward']!r} is 0 in every row, or empty: check --reward"
+        )
     # In this unit any reward has the mean and variance of a click, so the unit changes nothing.
     rewards /= largest
     unit = float(largest * (rewards @ rewards) / rewards.sum())

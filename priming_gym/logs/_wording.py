@@ -31,6 +31,7 @@ def verdict(
     names: list[str],
     noun: str,
     group: str | None,
+    has_times: bool,
 ) -> str:
     """`noun` is what the rewards are called, and `group` a column like an experiment's groups."""
     judgement = conclusion.judgement
@@ -38,6 +39,11 @@ def verdict(
         lines = [f"This log cannot tell whether repeats matter: {judgement.cause}."]
     else:
         lines = list(_finding_lines(estimator, levels, conclusion, names, noun))
+    if not has_times and judgement.finding != EFFECT:
+        lines.append(
+            "With no times to go by, this takes each person's rows to be in the order of showing. "
+            "If they are not, it means nothing: export the log with the time of each impression."
+        )
     if estimator.is_randomised and (signs := conclusion.study.against_randomising):
         lines.append(f"The log does not look randomised, and is not taken to be: {signs[0]}.")
     if changing := [one.column for one in conclusion.left_out if one.changes_curve]:
@@ -47,7 +53,8 @@ def verdict(
         else:
             columns = " and ".join(map(repr, changing))
             lines.append(f"Allowing for {columns} changes the response: fit again with {flags}.")
-    if late := sizes.late_repeats(estimator, levels):
+    # Where there is an effect, the checks of the memory have tried longer windows.
+    if late := judgement.finding != EFFECT and sizes.late_repeats(estimator, levels):
         lines.append(
             f"{late.rows:,} repeats came after the window of {levels.level_rule.window_text}, and "
             f"count as first showings: --window {_window_flag(late.reach, levels)} reaches "

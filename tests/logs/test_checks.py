@@ -115,9 +115,12 @@ def test_leaving_that_rises_with_repeats_withholds_the_gain(
     assert plan(tmp_path / "mine.toml", gate=[1, 0.5]).cautions == [caution]
     assert "nothing to plot" in command("plan", "mine.toml", "--plot", "rules.png").stderr
 
-    # The next step, to the letter. The cap shows the four items in turn.
+    assert advice.best.over_the_log.estimate == 0
+
+    # The next step, to the letter. Four items in turn are never shown after 3 showings in 10.
+    assert re.search("holds back any item which has had [23] showings", caution)
     people = int(re.search(r"two groups of ([\d,]+)", caution)[1].replace(",", ""))
-    rules = {"old": None, "cap": lambda hours: np.indices(hours.shape)[1] % 4}
+    rules = {"old": None, "new": lambda hours: np.indices(hours.shape)[1] % 4}
     groups = [
         served(WORLDS["driven away"], people, at, rule).assign(variant=name)
         for at, (name, rule) in enumerate(rules.items())
@@ -127,7 +130,7 @@ def test_leaving_that_rises_with_repeats_withholds_the_gain(
     advised = re.search("priming-gym (experiment .*)", caution)[1]
     assert ("--quit unsubscribed" in advised) == has_column
     advised = advised.replace("LOG", "test.csv").replace("COLUMN", "variant")
-    assert re.match(r"cap earns [\d.]+% more", words(command(*advised.split())))
+    assert re.match(r"new earns [\d.]+% more", words(command(*advised.split())))
 
 
 def test_leaving_that_goes_by_position_or_by_clicks_is_no_caution():
@@ -219,6 +222,19 @@ def test_a_large_log_is_checked_on_a_sample(monkeypatch):
     result = fit(log, window="auto", min_rows=1)
     assert result.model.window == 3
     assert result.gate == pytest.approx(fit(log, window=3, min_rows=1).gate, abs=0.01)
+
+
+def test_a_sample_of_people_who_are_shown_what_they_like(monkeypatch):
+    monkeypatch.setattr("priming_gym.logs._estimate.comparisons._CHECKED_CLICKS", 1)
+    monkeypatch.setattr("priming_gym.logs._estimate.comparisons._CHECKED_PEOPLE", 200)
+    log = simulate(Audience(taste="graded", rate=0.3, n_items=4), 30_000, 0)
+    assert fit(log).finding == "no effect"
+
+
+def test_no_effect_in_file_order_says_what_it_rests_on():
+    shuffled = log_of("worn").sample(frac=1, random_state=0).assign(ts="2024-03-01")
+    result = fit(shuffled)
+    assert result.finding == "no effect" and "in the order of showing" in str(plan(result).verdict)
 
 
 def assigned(seed=0):

@@ -178,6 +178,10 @@ def test_an_outcome_that_is_copied_onto_every_row_is_counted_once():
         )
     with pytest.raises(ValueError, match="rows of 'u0' differ"):
         experiment(log_of(old=spends(30), new=spends(30)), group="variant", outcome="person")
+    from_second_row = log.assign(converted=log["converted"] * log.index.duplicated())
+    with pytest.raises(ValueError, match="--outcome person"):
+        experiment(from_second_row, group="variant")
+    assert experiment(from_second_row, group="variant", outcome="person").rows()[1]["gain"] == 0
 
 
 def test_refunds_are_subtracted():

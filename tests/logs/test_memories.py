@@ -50,7 +50,7 @@ def worn_for_a_day(hours):
 def test_each_memory_is_estimated_and_saved(spec, gate, tmp_path, unrendered):
     result = fit(remembering(spec, gate), memory=spec, out=tmp_path / "mine.toml")
     assert np.abs(result.gate - gate)[result.rows >= 3000].max() < 0.05
-    assert load_scenario(tmp_path / "mine.toml").model.memory == spec
+    assert load_scenario(tmp_path / "mine.toml").model.memory == spec and not result.cautions
 
 
 def test_auto_tells_rest_from_a_count():
@@ -153,5 +153,5 @@ def test_dates_for_times_do_not_flatten_the_gate(window):
     log = remembering("count", WORN) if window == 10 else by_clock(worn_for_a_day)
     log["ts"] = pd.to_datetime(log["ts"], unit="s").dt.date.astype(str)
     result = fit(log, window=window)
-    assert result.finding == "effect"
+    assert result.finding == "effect" and not result.cautions
     assert result.gate[:3] == pytest.approx(WORN[:3], abs=0.06)

@@ -96,10 +96,10 @@ def fit(
     if out is None:
         say("Nothing was written: add --out mine.toml for a scenario file and a plot.")
     else:
-        say(
-            f"Wrote {out} and {out.with_name(out.stem + '-gate.png')}. "
-            f"Next: priming-gym plan --scenario {shlex.quote(str(out))}"
-        )
+        step = f"priming-gym plan --scenario {shlex.quote(str(out))}"
+        if result.cautions:
+            step = "see the caution at the top."
+        say(f"Wrote {out} and {out.with_name(out.stem + '-gate.png')}. Next: {step}")
 
 
 def _whole_or_text(text: str) -> int | str:

@@ -13,6 +13,7 @@ from priming_gym.logs._check.study import Study
 from priming_gym.logs._estimate.comparisons import EVERYONE, Estimator
 from priming_gym.person.memory import COUNT, RECENCY, WEIGHTED, LevelRule
 from priming_gym.support.spans import span_text
+from priming_gym.support.wording import counted
 
 
 class Checked(NamedTuple):
@@ -29,7 +30,7 @@ class Checked(NamedTuple):
 def cautions_on(fit: Checked) -> Iterator[str]:
     for check in (_leaving, _memory, _satiation):
         if caution := check(fit):
-            yield caution
+            yield f"Caution. {caution}"
 
 
 def memory_text(level_rule: LevelRule) -> str:
@@ -54,12 +55,16 @@ def _leaving(fit: Checked) -> str | None:
         return None
     sign = f"the column {rise.column!r}" if rise.column else "where their rows end"
     quit_flag = f" --quit {shlex.quote(rise.column)}" if rise.column else ""
+    level_rule, after, cap = fit.study.levels.level_rule, "after repeats", "a tighter frequency cap"
+    if level_rule.memory.kind == COUNT:
+        showings = f"{counted(rise.level, 'showing')} or more within {level_rule.window_text}"
+        after = f"when the item has had {showings}"
+        cap = f"a cap that holds back any item which has had {showings}"
     return (
-        f"People leave more often after repeats: about {rise.ratio:.1f} times as often at the same "
-        f"position in their stay, going by {sign}. The model has no such leaving, so a rule that "
-        "earns more for an impression may earn less for a person. "
-        + _experiment(fit, "a tighter frequency cap")
-        + quit_flag
+        f"People leave more often after repeats, going by {sign}. At the same position in their "
+        f"stay, they leave about {rise.ratio:.1f} times as often {after} as otherwise. The model "
+        "has no such leaving, so a rule that earns more for an impression may earn less for a "
+        "person, and only tests can rank rules. " + _experiment(fit, cap) + quit_flag
     )
 
 
@@ -81,7 +86,10 @@ def _memory(fit: Checked) -> str | None:
 
 
 def _satiation(fit: Checked) -> str | None:
-    """Across people, where keenness and taste can only hide it."""
+    """Across people, where keenness and taste can only hide it. In an unknown order, plain
+    wear-out would pass for it."""
+    if fit.study.levels.other_order:
+        return None
     everyone = fit.study.by_comparison[EVERYONE].regression
     if everyone.probe_score("clicked", [0, 1]) > ndtri(SIGNIFICANCE / 2):
         return None
@@ -95,7 +103,7 @@ def _satiation(fit: Checked) -> str | None:
 def _experiment(fit: Checked, rule: str) -> str:
     return (
         f"To settle it, draw two groups of {sizes.people_for_a_test(fit.estimator.data):,} people "
-        f"at random, and log each one's group in a column. Serve one by today's rule and one by "
-        f"{rule}, for as long as this log ran. Then compare their {fit.noun} per person with: "
-        "priming-gym experiment LOG --group COLUMN"
+        f"at random, and log each one's group in a column. Serve the group \"old\" by today's rule "
+        f'and "new" by {rule}, for as long as this log ran. Then compare their {fit.noun} per '
+        "person with: priming-gym experiment LOG --group COLUMN"
     )

@@ -27,6 +27,7 @@ class Rise(NamedTuple):
     """Of leaving, with repeats."""
 
     ratio: float  # leavers over those expected at the higher levels, over that at the lower ones
+    level: int  # the lowest of those higher ones
     column: str | None  # that says who left; None if the end of their rows does
 
 
@@ -35,9 +36,9 @@ def rise_in_leaving(estimator: Estimator, levels: Levels, columns: list[str]) ->
     often only the end of the log."""
     outcomes = list(_outcomes(estimator.data, columns))
     for column, has_left in outcomes:
-        z, ratio = _log_rank(estimator, levels, has_left[estimator.data.by_pair])
+        z, ratio, level = _log_rank(estimator, levels, has_left[estimator.data.by_pair])
         if z > -ndtri(SIGNIFICANCE / 2 / len(outcomes)):
-            return Rise(ratio, column)
+            return Rise(ratio, level, column)
     return None
 
 
@@ -51,8 +52,8 @@ def _outcomes(data: Impressions, columns: list[str]) -> Iterator[tuple[str | Non
     yield None, is_last
 
 
-def _log_rank(estimator: Estimator, levels: Levels, has_left: Any) -> tuple[float, float]:
-    """The z-score, and the ratio of `Rise`."""
+def _log_rank(estimator: Estimator, levels: Levels, has_left: Any) -> tuple[float, float, int]:
+    """The z-score, and the ratio and level of `Rise`."""
     data, position = estimator.data, _position_term(estimator.data)
     used = estimator.in_slice
     if estimator.leaving.chance:  # someone who leaves at a click was not driven away
@@ -63,7 +64,7 @@ def _log_rank(estimator: Estimator, levels: Levels, has_left: Any) -> tuple[floa
     )
     tells = (leavers > 0) & (leavers < rows)
     if leavers @ tells < ENOUGH_PEOPLE:
-        return 0.0, 1.0
+        return 0.0, 1.0, 0
     used, base = used & tells[position.codes], (leavers @ tells) / (rows @ tells)
     controls = estimator.controls(EVERYONE, levels.level_rule)
     terms = {name: term for name, term in controls.items() if name not in ITEM_DRIFT}
@@ -76,7 +77,11 @@ def _log_rank(estimator: Estimator, levels: Levels, has_left: Any) -> tuple[floa
     expected = observed - fitted.residuals[:, fitted.cells["level"]].sum(axis=0)
     higher = levels.dose > np.average(levels.dose, weights=expected.clip(1e-12))
     high, low = ((observed @ side + 1) / (expected @ side + 1) for side in (higher, ~higher))
-    return Wider.of(fitted).trend("level", levels.dose), high / low
+    return (
+        Wider.of(fitted).trend("level", levels.dose),
+        high / low,
+        int(higher[levels.bands].argmax()),
+    )
 
 
 def _position_term(data: Impressions) -> Term:

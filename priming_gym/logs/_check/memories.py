@@ -7,7 +7,14 @@ import numpy as np
 from priming_gym.logs._check.conclusion import judge
 from priming_gym.logs._check.study import Study, study
 from priming_gym.logs._check.wider import Curve, Rivalry, Weighed
-from priming_gym.logs._count.level_rules import AUTO, Choice, Request, level_rule_of, rivals_of
+from priming_gym.logs._count.level_rules import (
+    AUTO,
+    MOST_ROUNDS,
+    Choice,
+    Request,
+    level_rule_of,
+    rivals_of,
+)
 from priming_gym.logs._count.levels import levels_of
 from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Levels, bands_of, measure
@@ -16,13 +23,13 @@ from priming_gym.logs._estimate.regression import Term
 from priming_gym.logs._estimate.terms import cell_table
 from priming_gym.logs._threads import together
 from priming_gym.person.evidence import EFFECT, Response, Rival
-from priming_gym.person.memory import COUNT, LevelRule
+from priming_gym.person.memory import COUNT, RECENCY, LevelRule
 from priming_gym.person.posterior import rounded
 from priming_gym.support.checks import Floats, Ints
 
 # Logs of Bayes factors: Jeffreys's "substantial" and "decisive", and the width of Occam's window.
 _AHEAD, _CLEARLY_AHEAD, _RULED_OUT = np.log([3, 100, 20])
-_MOST_STEPS = 10
+_MOST_STEPS = 15
 _LEAST_CELL = 0.004  # of the rows, so that the sample behind the information matrix has some
 
 
@@ -107,10 +114,31 @@ class Memories:
             best = ahead
         if best == start or request.has_no_default:
             return best
+        if _is_part_of(best, start) or self._is_within_blur(start, best):
+            return start
         # Each was weighed by the fit of the one before, which can flatter it.
         is_ahead = self._round(best).log_odds(start) < -bar
         found = judge(self._sample, self._study(best), len(self._compared))
-        return best if is_ahead and found.finding == EFFECT else start
+        return self._refined(best, request) if is_ahead and found.finding == EFFECT else start
+
+    def _refined(self, best: LevelRule, request: Request) -> LevelRule:
+        """Under recency or decay, a longer window only makes the levels finer. A plan would exploit
+        coarse ones, so this is the longest that is not ruled out."""
+        found, choice = self._round(best), self._choices[best]
+        if best.span or best.memory.kind == COUNT:
+            return best
+        alike = [
+            one
+            for one, other in found.choices.items()
+            if not one.span
+            and other.memory == choice.memory
+            and one.memory.window <= MOST_ROUNDS
+            and request.allows(other)
+            and found.log_odds(one) > -_RULED_OUT
+        ]
+        finest = max([best, *alike], key=lambda one: one.memory.window)
+        self._choices[finest] = found.choices[finest]
+        return finest
 
     def trials(self) -> list[Trial]:
         """Empty if the request left nothing to choose."""
@@ -159,7 +187,8 @@ class Memories:
         return (totals[arms] + prior) / (rows[arms] + MEASURED_CLICKS)
 
     def _next(self, current: LevelRule, request: Request, bar: float) -> LevelRule | None:
-        """A step from impressions to the clock, or back, comes last and needs a clear lead. At
+        """The window of one kind is settled first, or another kind would win by standing in for
+        it. A step from impressions to the clock, or back, comes last and needs a clear lead. At
         regular times the two agree, and impressions give the better plan."""
         found = self._round(current)
         untried = [
@@ -167,12 +196,12 @@ class Memories:
             for level_rule, choice in found.choices.items()
             if request.allows(choice) and level_rule not in self._rounds
         ]
-        if self._is_blurred(current):
-            untried = [one for one in untried if not self._is_within_blur(current, one)]
+        untried = [one for one in untried if not self._is_within_blur(current, one)]
         self._compared.update(untried)
         tie = min(bar, _AHEAD) + 1e-9  # within this of the best, the plainest is taken
         alike = [one for one in untried if bool(one.span) == bool(current.span)]
-        for candidates, least in ((alike, bar), (untried, _CLEARLY_AHEAD)):
+        same_kind = [one for one in alike if one.memory.kind == current.memory.kind]
+        for candidates, least in ((same_kind, bar), (alike, bar), (untried, _CLEARLY_AHEAD)):
             lead = max(map(found.log_odds, candidates), default=-np.inf)
             if lead > least:
                 close = [one for one in candidates if found.log_odds(one) > max(lead - tie, least)]
@@ -187,6 +216,8 @@ class Memories:
 
     def _is_within_blur(self, current: LevelRule, rival: LevelRule) -> bool:
         """A window that is a visit or two longer may then win, though it is wrong."""
+        if not self._is_blurred(current):
+            return False
         data = self._sample.data
         visits = np.diff(data.visits)
         usual = float(np.average(visits, weights=visits))
@@ -231,6 +262,12 @@ class Memories:
         cells = cell_table(np.bincount(bands, rows)[None], in_cell)[0][bands]
         points = np.bincount(cells, rows * np.arange(len(rows))) / np.bincount(cells, rows)
         return Curve(Term(cells.take(levels), len(points)), points)
+
+
+def _is_part_of(short: LevelRule, long: LevelRule) -> bool:
+    """Recency in a longer window can follow any gate that it can in a shorter one."""
+    are_rests = short.memory.kind == long.memory.kind == RECENCY and not (short.span or long.span)
+    return are_rests and short.memory.window < long.memory.window
 
 
 def _complexity(level_rule: LevelRule) -> tuple[bool, float]:

@@ -29,7 +29,7 @@ _NEAR_SPANS = (
 _HALF_LIVES = (0.3, 0.15, 0.6, 0.1, 0.2, 0.4, 0.5, 0.8)  # as shares of the window
 _FIRST_HALF_LIVES = 3  # the others are tried only beside another decay
 _HALF_LIVES_IN_WINDOW = 4
-_MOST_COUNTED, _MOST_ROUNDS = 100, 40  # a longer memory would make the scenario slow to plan
+_MOST_COUNTED, MOST_ROUNDS = 100, 40  # a longer memory would make the scenario slow to plan
 
 
 class Span(NamedTuple):
@@ -107,10 +107,11 @@ def rivals_of(choice: Choice, data: Impressions) -> list[Choice]:
     windows: list[int | Span] = [*_other_windows(window, data), *_other_spans(window, data)]
     rivals = [Choice(one, "count") for one in (window, *windows)]
     shares = _HALF_LIVES if _is_decay(memory) else _HALF_LIVES[:_FIRST_HALF_LIVES]
-    rivals += [Choice(window, one) for one in ("recency", *(_decay(s, window) for s in shares))]
-    if memory == "count":
+    for length in dict.fromkeys([window, window if isinstance(window, Span) else DEFAULT_WINDOW]):
+        rivals += [Choice(length, one) for one in ("recency", *(_decay(s, length) for s in shares))]
+    if memory == "count" and (window == DEFAULT_WINDOW or isinstance(window, Span)):
         return rivals
-    # Another memory can mimic a count whose window lies between those that are always tried.
+    # Any other can mimic a count whose window lies between those that are always tried.
     whole_stay = _whole_stay(data)
     rivals += [Choice(one, "count") for one in _BETWEEN if one < whole_stay]
     for other in windows:
@@ -173,7 +174,7 @@ def level_rule_of(choice: Choice, data: Impressions) -> LevelRule:
         rounds = int(np.clip(np.ceil(np.quantile(stays, 0.999)) - 1, 1, _MOST_COUNTED))
     else:
         length = min(_usual_gap(data), memory.seconds / 2 if isinstance(memory, Span) else span / 6)
-        rounds = int(np.clip(round(span / length), 2, _MOST_ROUNDS))
+        rounds = int(np.clip(round(span / length), 2, MOST_ROUNDS))
     if isinstance(memory, Span):
         memory = f"decay({memory.seconds * rounds / span:.4g})"
     return LevelRule(Memory.of(memory, rounds), span)

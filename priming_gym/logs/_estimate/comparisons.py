@@ -76,7 +76,7 @@ class Estimator:
             for name, effects in start.items()
             if name in terms and len(effects) == terms[name].size
         }
-        if not self._start:
+        if not self._start and "item" in terms:
             shared["item"] = self._plain_effects(terms["item"])
         fitted = regress(self.rows(comparison), terms, shared)
         if not is_same:

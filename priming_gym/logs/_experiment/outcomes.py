@@ -12,7 +12,7 @@ from priming_gym.support.wording import amount
 
 OUTCOMES = ("row", "person")  # what a reward belongs to
 
-_NEARLY_ALL = 0.99
+_NEARLY_ALL = 0.9
 _MOST_NAMED = 20
 _EXTREME = 10  # times what 95% of those with any reward stay within
 _PERCENTILES = (99.9, 99, 95)  # that may be advised
@@ -22,24 +22,29 @@ def person_totals(
     rewards: Floats, starts: Ints, outcome: str | None, column: str, names: list[str]
 ) -> Floats:
     """`starts` are each person's first row. With no `outcome`, the rows must show whose it is."""
-    lowest, highest = (end.reduceat(rewards, starts) for end in (np.minimum, np.maximum))
+    # A copied outcome may be 0 in the rows before it happened.
+    people = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rewards)))
+    follows_reward = (rewards[:-1] != 0) & (people[1:] == people[:-1])
+    could_differ, varies = (
+        np.bincount(people[1:], rows, len(starts)) > 0
+        for rows in (follows_reward, follows_reward & (rewards[1:] != rewards[:-1]))
+    )
     if outcome == "person":
-        if (varies := lowest != highest).any():
+        if varies.any():
             raise ValueError(
                 f"--outcome person needs one value of {column!r} for each person, but the rows of "
                 f"{shown(names[varies.argmax()])} differ: mend them, or add them up with "
                 "--outcome row"
             )
-        return highest
-    could_differ = (np.diff(starts, append=len(rewards)) > 1) & ((lowest != 0) | (highest != 0))
-    is_same = (lowest == highest)[could_differ]
+        return rewards[np.append(starts[1:], len(rewards)) - 1]
+    is_same = ~varies[could_differ]
     is_copied = len(is_same) >= FEWEST_REWARDED and is_same.mean() >= _NEARLY_ALL
     if outcome is None and is_copied and np.ptp(rewards):
         raise ValueError(
-            f"{is_same.sum():,} people have the same {column!r}, other than 0, on all their rows, "
-            "and hardly anyone's rows differ. If it belongs to the person, adding it up would "
-            "favour a group that is shown more: count it once with --outcome person. If each row "
-            "earned it, give --outcome row"
+            f"{is_same.sum():,} people have the same {column!r}, other than 0, on all their rows "
+            "from the first that has it, and hardly anyone's differ. If it belongs to the person, "
+            "adding it up would favour a group that is shown more: count it once with --outcome "
+            "person. If each row earned it, give --outcome row"
         )
     return np.add.reduceat(rewards, starts)
 
@@ -56,7 +61,7 @@ def winsorised(totals: Floats, percentile: float, notes: list[str]) -> Floats:
     changed = f"{np.count_nonzero(capped != totals):,} of {len(totals):,} people"
     notes.append(
         f"Winsorised at {percentile:g}%: the totals of {changed} were cut to between "
-        f"{amount(capped.min())} and {amount(highest)}, and the gains leave out the rest of them."
+        f"{amount(capped.min())} and {amount(highest)}, so the gains miss what lay beyond."
     )
     return capped
 
@@ -79,5 +84,5 @@ def extremes_among(totals: Floats, names: list[str]) -> Iterator[str]:
         f"{len(extreme):,} of {len(totals):,} people, with totals as far out as "
         f"{amount(totals[sizes.argmax()])}: {listed(extreme, _MOST_NAMED)}. To limit everyone's "
         f"total, add --winsorise {percentile:g}. To leave out a bot or a mistake, add --drop-user "
-        f"{shlex.quote(extreme[0])}"
+        f"{shlex.quote(extreme[0])}, and likewise for any others"
     )

@@ -76,7 +76,7 @@ def read_log(
     if rows.no_outcome is not None:
         about.notes.append(
             f"{rows.no_outcome.sum():,} rows have no outcome in {about.columns['reward']!r}. They "
-            "count as showings, and not as rewards."
+            "count as showings, and not as rewards. If they mean no response, add --empty-as-zero."
         )
     if rows.totals is None and rows.rewards.min() >= 0:  # joining rows would lose a refund
         join_by_time(rows, about, resolution, options)
