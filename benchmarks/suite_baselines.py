@@ -1,7 +1,7 @@
 """Scores the baselines on the suite, stores the scores, and prints the tables of the docs.
 
-Arguments name the baselines to run again: all by default, or `none`. Runs are kept in
-results/baselines, so the same command resumes.
+Arguments name the baselines or the tasks to run again: all by default, or `none`. Runs are kept
+in results/baselines, so the same command resumes.
 """
 
 import sys
@@ -18,11 +18,14 @@ BASELINES = ["greedy", *BANDITS, *TRAINERS]
 if __name__ == "__main__":
     tasks = list(TASKS_BY_ID.values())
     if sys.argv[1:] != ["none"]:
-        results = priming_bench.suite(
-            sys.argv[1:] or BASELINES, out="results/baselines", progress=True
-        )
-        fresh = {entry.agent: entry for entry in entries_of(results.records)}
-        entries = {entry.agent: entry for entry in read_baselines(tasks)} | fresh
+        agents = [name for name in sys.argv[1:] if name in BASELINES] or BASELINES
+        again = [name for name in sys.argv[1:] if name not in BASELINES] or None
+        results = priming_bench.suite(agents, tasks=again, out="results/baselines", progress=True)
+        entries = {entry.agent: entry for entry in read_baselines(tasks)}
+        for new in entries_of(results.records):
+            old = entries.get(new.agent, new)
+            seconds, scores = old.train_seconds | new.train_seconds, old.scores | new.scores
+            entries[new.agent] = new._replace(train_seconds=seconds, scores=scores)
         write_baselines([entries[agent] for agent in BASELINES if agent in entries])
 
     print(priming_bench.SuiteResults([], tasks).table().replace(" (baseline)", ""))

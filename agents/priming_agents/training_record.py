@@ -41,4 +41,7 @@ class TrainedOn(NamedTuple):
 def digest_of_pays(model: Model) -> str:
     """Of what each arm pays at each level. Rounded, so that other machines get the same."""
     pays = model.values.round(9)
-    return hashlib.sha256(pays.tobytes() + str(model.memory).encode()).hexdigest()[:16]
+    content = pays.tobytes() + str(model.memory).encode()
+    if model.has_shared_fatigue:
+        content += model.category_of.tobytes() + model.category_factors.round(9).tobytes()
+    return hashlib.sha256(content).hexdigest()[:16]

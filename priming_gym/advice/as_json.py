@@ -4,6 +4,7 @@ from typing import Any
 
 from priming_gym.advice.results import Comparison, Gain, Optimised, Replayed, Reward, Sequenced
 from priming_gym.advice.wording import description
+from priming_gym.planning.rules import Cap
 
 Json = dict[str, Any]
 
@@ -60,6 +61,7 @@ def _comparison(plan: Comparison, key: str) -> Json:
         "best_cap": plan.best_cap.plays,
         "alternatives": [
             {"rule": rule.name, "description": description(rule), "items": rule.items}
+            | ({"cap": rule.setting._asdict()} if isinstance(rule.setting, Cap) else {})
             | _reward(rule.reward, key)
             | _gain(rule.plan_over_it)
             for rule in plan.rules.values()

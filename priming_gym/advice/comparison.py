@@ -14,7 +14,16 @@ from priming_gym.person.evidence import Evidence
 from priming_gym.person.memory import COUNT
 from priming_gym.person.model import Model
 from priming_gym.planning.rotations import solve
-from priming_gym.planning.rules import EVERY_ROUND, Cap, Pace, capped, greedy, paces_for
+from priming_gym.planning.rules import (
+    CAP_RULES,
+    EVERY_ROUND,
+    Cap,
+    Pace,
+    capped,
+    capped_by_category,
+    greedy,
+    paces_for,
+)
 from priming_gym.planning.sequences import best_sequence
 from priming_gym.planning.value import (
     ArmSequence,
@@ -26,7 +35,10 @@ from priming_gym.planning.value import (
     total_of,
 )
 
-_SIMPLEST_FIRST = ("best-arm", "every-round", "even-pace", "pace", "cap", "alternate", "soft-cap")
+_SIMPLEST_FIRST = (
+    *("best-arm", "every-round", "even-pace", "pace"),
+    *("cap", "category-cap", "alternate", "both-caps", "soft-cap"),
+)
 _FEW_PEOPLE = 0.01  # a sequence is listed as far as this share of people get
 _MOST_LISTED, _LONGEST_GREEDY = 1000, 5000
 _FINALISTS = 3  # the paces whose items are searched for in full, besides every round
@@ -86,9 +98,11 @@ def _compared(
     valuation = _valuation(model, evidence, scale, survival)
     reach = valuation.uncertainty.reach if valuation.uncertainty else 0
     plays = occupancy(model, plan, survival, reach)
-    cap, under_cap = _best_cap(model, evidence, survival)
+    caps = _best_caps(model, evidence, survival)
     rules, played = {}, {}
-    for name, (sequence, setting) in (rivals | {"cap": _Rival(under_cap, cap)}).items():
+    for name, (sequence, setting) in (
+        rivals | {cap.rule: _Rival(one, cap) for cap, one in caps}
+    ).items():
         played[name] = occupancy(model, sequence, survival, reach)
         arms = [arm for arm in dict.fromkeys(sequence.arms.tolist()) if arm < model.n_arms]
         rules[name] = valuation.rule(name, played[name], plays, arms, setting)
@@ -107,7 +121,7 @@ def _compared(
         reward=reward,
         rules=rules,
         simplest=rules[simplest] if simplest else None,
-        best_cap=cap,
+        best_cap=caps[0][0],
         over_the_log=over_the_log,
         reward_name=evidence.reward_name if evidence else "reward",
         order=order,
@@ -137,19 +151,27 @@ def _valuation(
 def _best_item(model: Model, survival: Survival | None) -> _Rival:
     # Any arm on its own goes through the same levels.
     alone = occupancy(model, ArmSequence.cycle(0), survival).by_cell(model)
-    earned = model.values[: model.n_items, alone.levels] @ alone.amounts
+    earned = model.values_alone[: model.n_items, alone.levels] @ alone.amounts
     return _Rival(ArmSequence.cycle(int(earned.argmax())))
 
 
-def _best_cap(
+def _best_caps(
     model: Model, evidence: Evidence | None, survival: Survival | None
-) -> tuple[Cap, ArmSequence]:
+) -> list[tuple[Cap, ArmSequence]]:
+    """One of each kind, starting with that for items."""
     uncapped = None if model.fallback is None else model.n_items
     caps = list(capped(model, uncapped, may_run_out=survival is not None))
+    if model.has_shared_fatigue:
+        caps += capped_by_category(model, uncapped, may_run_out=survival is not None)
     if evidence and evidence.span and model.memory.kind == COUNT:  # then it has only one reading
         span = evidence.span
         caps = [(cap._replace(seconds=span), arms) for cap, arms in caps if not cap.count_current]
-    return max(caps, key=lambda one: round(total_of(model, one[1], survival), 12))
+    kinds = ([one for one in caps if one[0].rule == name] for name in CAP_RULES)
+    return [
+        max(kind, key=lambda one: round(total_of(model, one[1], survival), 12))
+        for kind in kinds
+        if kind
+    ]
 
 
 def _paces(
@@ -191,7 +213,7 @@ def _pace_of(model: Model, plan: ArmSequence, survival: Survival) -> tuple[int, 
         for period in range(1, longest + 1):
             if (settled[period:] == settled[:-period]).all():
                 return int(settled[:period].sum()), period
-    arms, _, amounts = occupancy(model, plan, survival)
+    arms, *_, amounts = occupancy(model, plan, survival)
     sent = Fraction(amounts @ (arms < model.n_items) / amounts.sum())
     return sent.limit_denominator(longest).as_integer_ratio()
 

@@ -14,7 +14,16 @@ from priming_gym.support.wording import amount, nth, percent_within
 _MOST_LEVELS, _MOST_ITEMS = 11, 5
 
 
-def level_table(model: Model, evidence: Any, scale: float, in_full: bool) -> Table:
+def level_tables(model: Model, evidence: Evidence, scale: float, in_full: bool) -> list[Table]:
+    if not evidence.of_categories:
+        return [_level_table(model, evidence, scale, in_full, "Reward by")]
+    return [
+        _level_table(model, evidence.of_categories, scale, in_full, "For the category: reward by"),
+        _level_table(model, evidence, scale, in_full, "For the item itself: reward by"),
+    ]
+
+
+def _level_table(model: Model, evidence: Any, scale: float, in_full: bool, opening: str) -> Table:
     """The raw rate is rewards over rows. The adjusted one is what the whole log would have
     earned for an impression, had they all been at that level."""
     posterior, memory = evidence.posterior.shared(), model.memory
@@ -36,7 +45,7 @@ def level_table(model: Model, evidence: Any, scale: float, in_full: bool) -> Tab
     seen = np.flatnonzero(evidence.rows)
     measured = seen[posterior.measured[seen]]
     groups = [[level] for level in seen]
-    title = f"Reward by {LevelRule(memory, evidence.span).level_text}"
+    title = f"{opening} {LevelRule(memory, evidence.span).level_text}"
     if not in_full:
         if len(measured) > _MOST_LEVELS:  # closely at the low levels, where curves bend most
             places = np.linspace(0, 1, _MOST_LEVELS) ** 1.7 * (len(measured) - 1)
@@ -67,6 +76,10 @@ def item_table(model: Model, evidence: Evidence, scale: float, in_full: bool) ->
         header += [f"peak {model.memory.level_name}", "its lowest, of the peak"]
         for row, arm in zip(rows, best, strict=True):
             row += [str(model.gate[arm].argmax()), f"{model.gate[arm].min():.0%}"]
+    if model.categories:
+        header.append("category")
+        for row, arm in zip(rows, best, strict=True):
+            row.append(model.categories[arm] or "")
     every = len(best) == model.n_arms
     title = "Items" if every else f"The best {len(best)} of {model.n_arms:,} items"
     return Table(title, header, rows)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from priming_gym.advice import Advice, wording
 from priming_gym.advice.figures import pace_figure, rules_figure
-from priming_gym.advice.fit_tables import item_table, level_table
+from priming_gym.advice.fit_tables import item_table, level_tables
 from priming_gym.logs.plot import curve_figure
 from priming_gym.person.evidence import CANNOT_TELL, Evidence
 from priming_gym.person.memory import LevelRule
@@ -20,7 +20,7 @@ _LIMITS = (
     "The intervals are 95%. They cover the log's noise and the luck of picking the best of many "
     "items. They do not cover a change in the items or the people.",
     "The plan takes people to get as many impressions as in the log, unless they quit, and takes "
-    "no item to tire them of another.",
+    "no item to tire them of another, except through a category that was fitted.",
 )
 
 
@@ -76,7 +76,7 @@ def _numbers(scenario: Scenario, evidence: Evidence) -> Section:
                 else "The adjusted rate allows for which item was shown, and to whom and when."
             )
         )
-        section.tables.append(level_table(model, evidence, scenario.reward_scale, in_full=False))
+        section.tables += level_tables(model, evidence, scenario.reward_scale, in_full=False)
     section.tables.append(item_table(model, evidence, scenario.reward_scale, in_full=False))
     return section
 

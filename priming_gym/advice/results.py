@@ -59,8 +59,8 @@ class Rule:
     """A simple rule, or what the log did.
 
     Attributes:
-        name: "best-arm", "alternate", "cap", "soft-cap", "every-round", "pace", "even-pace" or
-            "log".
+        name: "best-arm", "alternate", "cap", "category-cap", "both-caps", "soft-cap",
+            "every-round", "pace", "even-pace" or "log".
         items: The arms that it shows, by name.
         plan_over_it: What the plan gains over this rule.
         setting: Its cap or its pace, if it has one.
@@ -83,7 +83,7 @@ class Comparison:
         reward: The plan's.
         rules: By name.
         simplest: The simplest rule that earns 99% as much as the plan, if any does.
-        best_cap: The frequency cap that earns most.
+        best_cap: The frequency cap for each item that earns most.
         over_the_log: What that simplest rule, or else the plan, gains over what the log did.
         reward_name: What the rewards are, such as "clicks".
     """
@@ -191,7 +191,7 @@ class Replayed(Comparison):
 
     Attributes:
         impressions: A person's, on average.
-        caps: What each cap that was tried earns.
+        caps: What each cap for items that was tried earns.
     """
 
     impressions: float

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from priming_gym.advice.results import Interval
-from priming_gym.person.evidence import Evidence
-from priming_gym.person.memory import LevelRule
+from priming_gym.person.evidence import Evidence, Response
 from priming_gym.person.model import Model
 from priming_gym.person.posterior import DRAWS
 from priming_gym.planning.value import Occupancy
@@ -16,12 +15,15 @@ if TYPE_CHECKING:
     from priming_gym.planning.replay import Replay  # Numba is slow to import
 
 
+Cell = tuple[int, int, int]  # a curve, a level and a category level
+
+
 class Earnings(NamedTuple):
     """What a rule earns in each of the posterior's draws."""
 
     as_measured: Floats  # [draw]: if the curve stays as it was last measured
     known: Floats  # [draw]: at the measured levels alone
-    at_stake: dict[tuple[int, int], Floats]  # for each curve and other level, at a gate of 1
+    at_stake: dict[Cell, Floats]  # for each of the others, at a gate of 1
     unmeasured_share: float  # of its showings
 
     def bounded(self, open_gates: Any) -> Floats:
@@ -41,8 +43,8 @@ class Uncertainty:
         self.is_in_doubt = bool(evidence.cautions)
         self._replay = replay
         self._rivals = evidence.rivals if replay or not evidence.span else ()
-        self._level_rules = {one.level_rule for rival in self._rivals for one in rival.responses}
-        self.reach = max((one.memory.window for one in self._level_rules), default=0)
+        responses = [one for rival in self._rivals for one in rival.responses]
+        self.reach = max((one.level_rule.memory.window for one in responses), default=0)
         self._posterior = evidence.believed(fitted)
         self._draws = self._posterior.draws
         # On the scenario's scale: its means are these draws' medians.
@@ -53,19 +55,28 @@ class Uncertainty:
         posterior, unmeasured = self._posterior, 0.0
         means = self._means * self._under_rivals(model, plays)[:, None]
         plays = plays.by_cell(model)
-        at_stake: dict[tuple[int, int], Any] = {}
+        at_stake: dict[Cell, Any] = {}
         known, carried_on = np.zeros((2, DRAWS))
-        for arm, level, amount in zip(*plays, strict=True):
+        for arm, level, category_level, amount in zip(*plays, strict=True):
             if arm >= len(posterior.rewards):
                 known += amount * model.means[arm]
                 continue
-            curve, at_peak = posterior.curve_of[arm], amount * means[:, arm]
-            earned = at_peak * (self._draws.curves[:, curve] @ posterior.to_levels[:, level])
-            if posterior.measured[level]:
+            cell = posterior.curve_of[arm], level, category_level if posterior.category else 0
+            gates = [(posterior, *cell[:2])]
+            if posterior.category and category_level <= model.window:
+                gates.append((posterior.category, 0, category_level))
+            earned = at_best = amount * means[:, arm]
+            for one, curve, at in gates:
+                gate = one.gate_draws[:, curve] @ one.to_levels[:, at]
+                if one.measured[at]:
+                    at_best = at_best * gate
+                if one.measured[at] or not one.is_flat:
+                    earned = earned * gate
+            if all(one.measured[at] for one, _, at in gates):
                 known += earned
             else:
-                carried_on += at_peak if posterior.is_flat else earned
-                at_stake[curve, level] = at_stake.get((curve, level), 0) + at_peak
+                carried_on += earned
+                at_stake[cell] = at_stake.get(cell, 0) + at_best
                 unmeasured += amount
         return Earnings(
             known + carried_on, known, at_stake, float(unmeasured / plays.amounts.sum())
@@ -77,22 +88,22 @@ class Uncertainty:
         is_item = plays.arms < model.n_items
         if not (self._rivals and plays.amounts @ is_item):
             return np.ones(DRAWS)
-        levels = {one: self._levels(one, plays.arms)[is_item] for one in self._level_rules}
         arms, earned = plays.arms[is_item], []
         rates = model.means[arms] / self._rivals[0].by_arm[arms]
         for rival in self._rivals:
-            factors = [
-                one.by_level.take(levels[one.level_rule], mode="clip") for one in rival.responses
-            ]
+            factors = [self._factors(model, one, plays.arms)[is_item] for one in rival.responses]
             earned.append(
                 plays.amounts[is_item] @ (rates * rival.by_arm[arms] * np.prod(factors, 0))
             )
         return np.resize(np.divide(earned, max(earned[0], 1e-300)), DRAWS)
 
-    def _levels(self, level_rule: LevelRule, arms: Ints) -> Ints:
+    def _factors(self, model: Model, response: Response, arms: Ints) -> Floats:
+        shown = model.category_of[arms] if response.by_category else arms
         if self._replay:
-            return self._replay.levels_under(level_rule, arms)
-        return level_rule.memory.levels_along(arms)
+            levels = self._replay.levels_under(response.level_rule, shown)
+        else:
+            levels = response.level_rule.memory.levels_along(shown)
+        return response.by_level.take(levels, mode="clip")
 
     def of_the_log(self, value: float) -> Earnings:
         """Its noise is the same noise that the means have, so much of it cancels in a gain."""

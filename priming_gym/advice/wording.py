@@ -15,7 +15,7 @@ from priming_gym.advice.results import (
     Sequenced,
 )
 from priming_gym.person.evidence import CANNOT_TELL, Evidence
-from priming_gym.planning.rules import EVERY_ROUND, Pace
+from priming_gym.planning.rules import CAP_RULES, EVERY_ROUND, Pace
 from priming_gym.support.spans import span_text
 from priming_gym.support.tables import Table
 from priming_gym.support.wording import amount
@@ -91,6 +91,10 @@ def description(rule: Rule, cap_label: str = "best frequency cap") -> str:
             return f"alternate {' and '.join(rule.items)}"
         case "cap":
             return f"{cap_label}: {'show nothing' if rule.shows_nothing else rule.setting}"
+        case "category-cap":
+            return f"best category cap: {rule.setting}"
+        case "both-caps":
+            return f"both caps: {rule.setting}"
         case "pace":
             return f"best fixed pace: {rule.setting}"
         case "even-pace":
@@ -107,7 +111,8 @@ def unit_of(plan: Comparison) -> str:
 
 
 def _opening(plan: Comparison) -> Iterator[str]:
-    more = plan.rules["cap"].reward.value / (plan.reward.value or 1) - 1
+    capped = max(rule.reward.value for name, rule in plan.rules.items() if name in CAP_RULES)
+    more = capped / (plan.reward.value or 1) - 1
     if isinstance(plan, Optimised) and more > _NEGLIGIBLE:
         yield (
             f"Add --fallback 0. A cap that leaves some rounds empty earns {more:.0%} more than the "
@@ -126,7 +131,7 @@ def _opening(plan: Comparison) -> Iterator[str]:
 
 
 def _instruction(rule: Rule) -> str:
-    if rule.shows_nothing and rule.name == "cap":
+    if rule.shows_nothing and rule.name in CAP_RULES:
         return "Show nothing: the fallback earns more than any item."
     order = _listed(rule.items, "and so on")
     if rule.name == "best-arm" and len(rule.items) > 1:
@@ -135,9 +140,13 @@ def _instruction(rule: Rule) -> str:
         "best-arm": f"Always show {order}.",
         "cap": f"Use a frequency cap for each item: {rule.setting}. "
         f"Show the first of these that is under it: {order}.",
+        "category-cap": f"Use a frequency cap for each category: {rule.setting}. "
+        f"Show the first of these whose category is under it: {order}.",
+        "both-caps": f"Use a frequency cap for each item and its category: {rule.setting}. "
+        f"Show the first of these that is under both: {order}.",
         "alternate": f"Alternate {' and '.join(rule.items)}.",
         "soft-cap": "Use a soft cap: each time, show the item that would earn most, given how "
-        "much the person has seen of it lately. That is its mean times its gate, from the "
+        "much the person has seen of it lately. That is its mean times its gates, from the "
         f"scenario. It uses these items: {order}.",
     }[rule.name]
 

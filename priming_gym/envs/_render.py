@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from priming_gym.person.memory import COUNT, RECENCY, load_in
+from priming_gym.person.memory import COUNT, RECENCY, Memory, load_in
 from priming_gym.person.model import Model
-from priming_gym.support.checks import Ints, printable
+from priming_gym.support.checks import Floats, Ints, printable
 
 _MOST_ROWS = 20
 _READY_SHARE = 0.9  # of the arm's peak response
@@ -40,16 +40,26 @@ def render(mode: str, model: Model, history: Ints, t: int, horizon: int) -> Any:
 
 def _rows(model: Model, history: Ints) -> list[_Row]:
     counts = np.bincount(history, minlength=model.n_arms + 1)[:-1]
-    rows, memory = [], model.memory
+    rows, memory, category_levels = [], model.memory, model.category_levels(history)
     for arm in sorted(np.lexsort((-model.means, -counts))[:_MOST_ROWS].tolist()):
-        curve, level = model.gate[arm], int(memory.level_from(history == arm))
-        is_early = abs(level - memory.fresh_level) < memory.by_exposure(curve).argmax()
-        state = "cold" if is_early else "worn out"
-        if curve[level] >= _READY_SHARE * curve.max():
-            state = "ready"
-        name = printable(model.arm_names[arm])
-        rows.append(_Row(arm, name, level, float(curve[level]), state))
+        level, name = int(memory.level_from(history == arm)), model.arm_names[arm]
+        curves = [(model.gate[arm], level)]
+        if model.categories and (category := model.categories[arm]):
+            curves.append((model.category_factors[:-1], category_levels[arm]))
+            name += f" ({category})"
+        gate = float(np.prod([curve[at] for curve, at in curves]))
+        rows.append(_Row(arm, printable(name), level, gate, _state(memory, curves)))
     return rows
+
+
+def _state(memory: Memory, curves: list[tuple[Floats, int]]) -> str:
+    """From each gate that the arm meets, and its level there. The one furthest off peak decides."""
+    shares = [curve[level] / curve.max() if curve.any() else 1.0 for curve, level in curves]
+    if np.prod(shares) >= _READY_SHARE:
+        return "ready"
+    curve, level = curves[np.argmin(shares)]
+    is_early = abs(level - memory.fresh_level) < memory.by_exposure(curve).argmax()
+    return "cold" if is_early else "worn out"
 
 
 def _text(title: str, rows: list[_Row], history: Ints, heading: str) -> str:

@@ -9,11 +9,14 @@ from priming_gym.envs.single import PrimingEnv
 from priming_gym.person.distributions import RewardLaw
 from priming_gym.person.memory.compiled import (
     Recent,
+    Sharing,
+    category_factor,
     history_of,
     level_of,
     load_of,
     new_recent,
     remember,
+    sharing_of,
 )
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import template
@@ -32,6 +35,8 @@ class Episode(NamedTuple):
     n_items: int  # the arms below this are not the fallback
     quit: Floats  # [load], or empty
     end: Ints  # [1]: the round at which the person leaves
+    shares_fatigue: bool
+    sharing: Sharing
 
 
 class Rounds(NamedTuple):
@@ -48,11 +53,13 @@ def play_rounds(
     choose: Any, learn: Any, state: Any, episode: Episode, start: int, out: Rounds
 ) -> None:
     """`act`, `PrimingEnv.step` and `update`, for the rounds from `start` or until a quit."""
-    means, gates, law, key, recent, scratch, n_items, quit, end = episode
+    means, gates, law, key, recent, scratch, n_items, quit, end, shares_fatigue, sharing = episode
     for index in range(len(out.actions)):
         action = choose(state)
         level = level_of(recent, action)
         mean, gate = means[action], gates[action, level]
+        if shares_fatigue:
+            gate *= category_factor(sharing, recent.ring, recent.oldest[0], action)
         reward = draw_reward(law, mean, gate, key, start + index, scratch)
         quits = False
         if action >= n_items:
@@ -83,6 +90,8 @@ def episode_of(env: PrimingEnv) -> Episode:
         n_items=model.n_items,
         quit=np.array(() if model.quit is None else model.quit, np.float64),
         end=np.array([snapshot.stay]),
+        shares_fatigue=model.has_shared_fatigue,
+        sharing=sharing_of(model),
     )
 
 

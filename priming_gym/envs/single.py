@@ -16,6 +16,7 @@ from priming_gym.envs._adapter import (
     playable_scenario,
     warn_of_unknown_options,
 )
+from priming_gym.person.categories import NO_CATEGORY
 from priming_gym.person.distributions import BERNOULLI, CONSTANT
 from priming_gym.person.limits import arm_index
 from priming_gym.person.memory import COUNT, History
@@ -49,6 +50,9 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
     **Start and end**: the history starts empty. The episode is truncated after `horizon` rounds.
     With a `stay`, it terminates when the person leaves.
 
+    **Categories**: with `categories`, an item pays `category_gate[category level]` times as much.
+    That level is counted in the same way, with each arm replaced by its category.
+
     **Showing nothing, and quitting**: `fallback` adds a last arm, which always pays that value.
     The load is how many of the previous `N` rounds showed any other arm. After such a showing the
     person quits with the chance `quit[load]`. That terminates the episode and sets `info["quit"]`,
@@ -73,6 +77,8 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
         stay: A person's impressions: an int, "geometric(mean)", `{"pmf": [...]}` or None.
         fallback: What a round pays if nothing is shown, or None if something must be.
         quit: One chance, or one for each load from 0 to `N`, or None.
+        categories: A name for each item, or None for one that shares with nothing.
+        category_gate: `[level]`, as long as the gate.
         count_current: Compare `D` and `Z` with `c + 1`, as the paper's Equation 2 does (False).
         reward: "bernoulli" (the default), "beta(concentration)", "constant" or "normal(sd)".
         observation: "history" (the default), or as floats "one-hot" or "counts". For new people,
@@ -94,6 +100,7 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
     _stay: int
     _end: int
     _history: History
+    _categories: History | None  # the same rounds by category, if they share fatigue
     _observe: Callable[[], Any]
     _snapshot: Snapshot  # only in a pickle
 
@@ -141,6 +148,8 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
 
         level = history.level(action)
         mean, gate = self._means[action], self._gates[action][level]
+        if self._categories:
+            gate *= self._meet_category(self._categories, action)
         reward = self._draw_reward(mean, gate)
         info = {"expected_reward": mean * gate, "count": history.counts[action]}
         if self._reports_level:
@@ -182,12 +191,23 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
         self._key, self._round, self._stay, history = snapshot
         self._end = min(self._stay, self._horizon)
         self._history = History(self._model.memory, self._n_arms, history)
+        self._categories = None
+        if self._model.has_shared_fatigue:
+            recent = self._model.category_of[history]
+            self._categories = History(self._model.memory, self._n_arms, recent)
         self._noise = _draws.round_noise(self._key, self._round, self._end)
         self._quit_noise = _draws.round_noise(
             self._key, _draws.QUIT_AT + self._round, _draws.QUIT_AT + self._end
         )
         is_plain = self._encoding.form == "history"  # which saves a call in each step
         self._observe = self._history.actions.copy if is_plain else self._encoded
+
+    def _meet_category(self, recent: History, action: int) -> float:
+        """The category gate that the action meets. Its category is then remembered."""
+        category = self._model.category_of.item(action)
+        level = -1 if category == NO_CATEGORY else recent.level(category)
+        recent.remember(category)
+        return self._model.category_factors.item(level)
 
     def _draw_reward(self, mean: float, gate: float) -> float:
         """The two simple laws are repeated here so that they need no compiler."""
@@ -246,7 +266,7 @@ class PrimingEnv(ScenarioAdapter, gym.Env[Any, Any]):
         )
 
     def _attributes_to_pickle(self) -> dict[str, Any]:
-        rebuilt = ("_gates", "_history", "_noise", "_quit_noise", "_observe")
+        rebuilt = ("_gates", "_history", "_categories", "_noise", "_quit_noise", "_observe")
         kept = {key: value for key, value in vars(self).items() if key not in rebuilt}
         return kept | {"_snapshot": self.snapshot()}
 

@@ -27,7 +27,13 @@ from priming_gym.envs.single import PrimingEnv
 from priming_gym.person.distributions import RewardLaw
 from priming_gym.person.limits import MAX_HORIZON
 from priming_gym.person.memory import COUNT, load_in
-from priming_gym.person.memory.compiled import count_in, level_in
+from priming_gym.person.memory.compiled import (
+    Sharing,
+    category_factor,
+    count_in,
+    level_in,
+    sharing_of,
+)
 from priming_gym.person.model import Model
 from priming_gym.person.scenario import DEFAULT_SCENARIO
 from priming_gym.support.checks import MAX_SEED, Floats, Ints, shown, unknown, whole_number
@@ -37,6 +43,7 @@ from priming_gym.support.random import Stream, uniform_at
 
 _MOST_HISTORY = 10**8  # copies times window
 _ALL = slice(None)
+_NO_FACTORS = np.ones(0)
 
 
 class Copies(NamedTuple):
@@ -188,9 +195,13 @@ class PrimingVectorEnv(ScenarioAdapter, VectorEnv):
         scenario, model = self._scenario, self._scenario.model
         quits = None if model.quit is None else self._draw_quits(model.quit, actions)
         people: Any = self._people
+        factors = _NO_FACTORS
+        if model.has_shared_fatigue:
+            factors = _category_factors(sharing_of(model), self._copies.histories, actions)
         rewards, expected, counts, levels = step_copies(
             *self._copies,
             actions,
+            factors,
             model.memory.kind,
             model.memory.ticks,
             *scenario.reward,
@@ -311,6 +322,7 @@ def step_copies(
     histories: Any,
     scratch: Stream,
     actions: Ints,
+    category_factors: Floats,  # [copy], or empty
     memory_kind: int,
     ticks: Ints,
     family: int,
@@ -347,12 +359,22 @@ def step_copies(
             place = uniform_at(key, GATES_AT + (actions[copy] if per_arm else 0))
             curve = np.uint64(place * len(gates))
         gate = gates[curve, np.uint64(levels[copy])]
+        if len(category_factors):
+            gate *= category_factors[copy]
         rewards[copy] = draw_reward(law, mean, gate, key, rounds[copy], scratch)
         expected[copy] = mean * gate
         rounds[copy] += 1
 
     _remember(histories.reshape(-1), histories.shape[1], actions)
     return rewards, expected, counts, levels
+
+
+@compiled
+def _category_factors(sharing: Sharing, histories: Any, actions: Ints) -> Floats:
+    factors = np.empty(len(actions))
+    for copy in range(len(actions)):
+        factors[copy] = category_factor(sharing, histories[copy], 0, actions[copy])
+    return factors
 
 
 @kernel

@@ -29,12 +29,15 @@ _QUITS = re.compile(
     "(is|has|did|user)?"
     "(unsub|unsubscribed?|opt(ed)?out|quit|churn(ed)?|uninstall(ed)?|cancell?ed|left)(flag)?"
 )
+_CATEGORIES = re.compile(
+    "(ad|item|product)?(campaign|category|genre|brand|advertiser|topic|adgroup|adset)(id|name)?"
+)
 MOST_GROUPS = 20
 _MOST_LISTED = 8
 
 
 def may_matter(name: str) -> bool:
-    return is_setting(name) or marks_quitting(name) or bool(_GROUPS.fullmatch(key(name)))
+    return any(one.fullmatch(key(name)) for one in (_SETTINGS, _QUITS, _GROUPS, _CATEGORIES))
 
 
 def is_setting(name: str) -> bool:

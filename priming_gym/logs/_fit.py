@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs import _columns
+from priming_gym.logs._check.categories import check_column, shared_fatigue, sharing_column
 from priming_gym.logs._check.cautions import Checked, cautions_on
-from priming_gym.logs._check.conclusion import conclude
+from priming_gym.logs._check.conclusion import conclude, posterior_with_categories
 from priming_gym.logs._check.habits import leaving_of
 from priming_gym.logs._check.leaving import rise_in_leaving
-from priming_gym.logs._check.memories import Doubts, Memories
+from priming_gym.logs._check.memories import Memories, weigh_memories
 from priming_gym.logs._count.impressions import Impressions, arrange, commonest_first
 from priming_gym.logs._count.level_rules import Request
 from priming_gym.logs._count.stays import (
@@ -33,12 +34,18 @@ from priming_gym.logs._read.columns import key
 from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._result import Fit, check_output
 from priming_gym.logs._threads import together
-from priming_gym.logs._wording import choice_text, counting_notes, verdict
-from priming_gym.person.evidence import CANNOT_TELL, EFFECT, ModelWarning
+from priming_gym.logs._wording import (
+    choice_text,
+    counting_notes,
+    nothing_shared_text,
+    verdict,
+    verdict_on_both,
+)
+from priming_gym.person.evidence import CANNOT_TELL, ModelWarning
 from priming_gym.person.limits import MAX_HORIZON
 from priming_gym.person.model import Model
 from priming_gym.person.posterior import Estimate, FitPosterior, rounded
-from priming_gym.support.checks import Floats, Ints, flag, whole_number
+from priming_gym.support.checks import Floats, Ints, flag, shown, whole_number
 
 MIN_ROWS = 100
 _MOST_ARMS = 2_000  # the information matrix grows with the square of this
@@ -50,6 +57,7 @@ def fit(
     window: int | str | None = None,
     memory: Any = "count",
     per_item: bool = False,
+    category: str | None = None,
     randomised: bool = False,
     adjust: Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
@@ -60,8 +68,9 @@ def fit(
 ) -> Fit:
     """Estimate each item's mean and the gate from a log of impressions.
 
-    It warns if the log contradicts the model: if it clearly prefers another window or memory, or
-    if people leave more often after repeats. `Fit.cautions` has the same texts.
+    It warns if the log contradicts the model: if it clearly prefers another window or memory, if
+    people leave more often after repeats, or if they tire of a category that was not named.
+    `Fit.cautions` has the same texts.
 
     Args:
         log: A file, a glob, a folder, a list of them, or a data frame.
@@ -70,6 +79,7 @@ def fit(
         memory: "count", "recency", "decay(3)", "decay(6h)", `{"weights": [...]}`, "decay" to
             have the half-life estimated, or "auto" to have the kind chosen too.
         per_item: A gate for each item, shrunk toward the shared one.
+        category: A column, such as "campaign", whose items may tire people together.
         randomised: What each person saw was assigned at random, so people can be compared plainly.
         adjust: Columns to allow for, such as `["position", "device"]`.
         where: Fit only the rows with these values, such as `{"variant": "random"}`; a list means
@@ -84,15 +94,19 @@ def fit(
     randomised = flag("randomised", randomised)
     min_rows = whole_number("min_rows", min_rows, 1, MAX_HORIZON)
     adjust, where = _columns.checked_columns(adjust), _columns.checked_where(where)
+    if not isinstance(category, str | None):
+        raise ValueError(f'category must name a column, such as "campaign", got {shown(category)}')
     options = ReadOptions.of(reading)
     if out is not None:
         refuse_as_output(out, log, options)
         check_output(Path(out), overwrite)
 
-    keep = list({*adjust, *where})
+    keep = list(dict.fromkeys(filter(None, [*adjust, *where, category])))
     read = read_log(log, options, keep, _columns.may_matter, needs_clock=request.is_by_clock)
     _refuse_to_adjust_roles(adjust, read.columns)
     read, in_slice = _columns.sliced(read, where)
+    if category:
+        check_column(read, category)
     data, arms, item_rows = _impressions_and_arms(read, in_slice, min_rows)
     noun = "clicks" if arms.unit == read.rewards.max() == 1 else "reward"
     is_bounded = read.rewards.max() <= 1
@@ -100,12 +114,19 @@ def fit(
 
     adjusted = {name: column_term(data, name) for name in adjust}
     estimator = Estimator(data, leaving_of(data), adjusted, randomised)
-    memories = Memories(estimator, request)
-    studied, levels, level_rule = memories.study, memories.study.levels, memories.chosen
     given = set(map(key, [*adjust, *where]))
     others = {name: column for name, column in data.extras.items() if key(name) not in given}
     unadjusted = list(filter(_columns.is_setting, others))
     quit_columns = list(filter(_columns.marks_quitting, others))
+    memories = Memories(estimator, request)
+    first, searches, shared = memories.first, [memories], None
+    if category:
+        shared = shared_fatigue(estimator, category, request, memories, arms, unadjusted)
+    if shared and shared.is_found:  # each curve is then measured with the other allowed for
+        estimator = estimator.on(dataclasses.replace(shared.estimator.data, by_category=False))
+        memories = Memories(estimator, Request(*shared.memories.choice))
+        searches = [shared.memories, memories]
+    studied, levels, level_rule = memories.study, memories.study.levels, memories.chosen
     conclusion, rise, (cell_rows, cell_rewards) = together(
         len(data),
         lambda: conclude(estimator, studied, arms, per_item, memories.tries, unadjusted),
@@ -114,11 +135,14 @@ def fit(
     )
     group = _columns.group_column(others, data.people)
 
-    finding = conclusion.judgement.finding
+    (finding, p_value, *_), posterior = conclusion.judgement, conclusion.posterior
+    by_category = None
+    if shared and shared.is_found:
+        finding, p_value, *_ = shared.conclusion.judgement
+        by_category = shared.memories.study
+        posterior = posterior_with_categories(estimator, studied, by_category, arms, per_item)
     # As the file will have it, so that `plan` meets the same draws.
-    posterior = FitPosterior.from_table(
-        conclusion.posterior.as_table(), len(arms.names), len(levels.rows)
-    )
+    posterior = FitPosterior.from_table(posterior.as_table(), len(arms.names), len(levels.rows))
     conclusion = conclusion._replace(posterior=posterior)
     believed = posterior.without_curve() if finding == CANNOT_TELL else posterior
     means = Estimate(*np.minimum(believed.means(), 1 if is_bounded else np.inf))
@@ -138,36 +162,42 @@ def fit(
         for one in conclusion.left_out
         if not one.changes_curve
     ]
-    arrivals, doubts = arrivals_of(data, stays, level_rule), Doubts()
-    if finding != CANNOT_TELL:
-        doubts = memories.doubts(arrivals is not None, arms.order)
-    checked = Checked(
-        estimator,
-        studied,
-        preferred=memories.best(),
-        second_memory=doubts.second_memory if finding == EFFECT else None,
-        rise=rise,
-        noun=noun,
-    )
+    arrivals = arrivals_of(data, stays, level_rule)
+    preferred, doubts = weigh_memories(searches, finding, arrivals is not None, arms.order)
+    unasked = None if category else sharing_column(estimator, level_rule, [*data.extras])
+    checked = Checked(estimator, studied, preferred, doubts.second_memory, rise, unasked, noun)
+    has_times = "time" in read.columns
+    if shared and shared.is_found:
+        answer = verdict_on_both(shared, conclusion, arms.names, read.columns["item"], noun)
+    else:
+        answer = verdict(estimator, levels, conclusion, arms.names, noun, group, has_times)
+        if shared:
+            answer = f"{nothing_shared_text(shared, read.columns['item'], noun)}\n{answer}"
+    model = Model(rounded(means.value / scale), gate, arms.names, memory=level_rule.memory)
+    category_gate, category_totals = Estimate(None, None, None), None
+    if shared:
+        category_gate = shared.gate(posterior)
+        model = model.replace(categories=shared.names, category_gate=category_gate.value.round(4))
+    if by_category:
+        rows, rewards = _cell_totals(estimator, by_category.levels)
+        category_totals = rows.sum(axis=0), rewards.sum(axis=0) * arms.unit
     result = Fit(
-        model=Model(rounded(means.value / scale), gate, arms.names, memory=level_rule.memory),
+        model=model,
         gate=reported.value,
         gate_low=reported.low,
         gate_high=reported.high,
         rows=cell_rows[arms.order] if per_item else levels.rows,
         item_rows=item_rows,
-        p_value=conclusion.judgement.p_value,
+        p_value=p_value,
         log_loss=conclusion.log_loss,
         rows_read=read.rows_read,
         rows_used=data.n_fitted,
         duplicates=read.duplicates,
         n_users=len(data.people) - 1,
-        columns=read.columns,
+        columns=read.columns | ({"category": category} if category else {}),
         notes=(*read.notes, *notes),
         finding=finding,
-        verdict=verdict(
-            estimator, levels, conclusion, arms.names, noun, group, "time" in read.columns
-        ),
+        verdict=answer,
         comparison=conclusion.comparison,
         found=tuple(conclusion.study.found),
         means_low=means.low,
@@ -177,7 +207,7 @@ def fit(
         stay=stay_pmf(stays),
         cell_rows=cell_rows[arms.order],
         cell_rewards=cell_rewards[arms.order] * arms.unit,
-        trials=tuple(memories.trials()),
+        trials=tuple(searches[0].trials()),
         reward_scale=scale,
         level_rows=levels.rows,
         level_rewards=cell_rewards.sum(axis=0) * arms.unit,
@@ -188,8 +218,13 @@ def fit(
         slate_share=data.slate_share,
         _arrivals=arrivals,
         cautions=tuple(cautions_on(checked)),
-        choice=choice_text(memories.first, level_rule, request.has_no_default),
+        choice=choice_text(first, level_rule, request.has_no_default),
         is_randomised=randomised and not studied.against_randomising,
+        category_finding=shared.conclusion.judgement.finding if shared else None,
+        category_gate=category_gate.value,
+        category_gate_low=category_gate.low,
+        category_gate_high=category_gate.high,
+        _category_totals=category_totals,
         _rivals=doubts.rivals,
         _log_name=read.name,
         _reward_name=noun if noun == "clicks" else read.columns["reward"],

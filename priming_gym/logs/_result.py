@@ -59,6 +59,9 @@ class Fit:
         trials: How each window and memory did, if there was a choice. The chosen one is first.
         choice: In words, if the log chose another window or memory than the default.
         is_randomised: The caller said so, and the log does not contradict it.
+        category_finding: With `category`, as `finding` but of the category gate alone. If it is
+            "effect", so is `finding`, and `p_value` is the category's.
+        category_gate, category_gate_low, category_gate_high: `[level]`, as for the gate.
         columns: The column that was used for each role.
         notes: What was skipped, changed or left out, in words.
     """
@@ -101,6 +104,11 @@ class Fit:
     cautions: tuple[str, ...] = ()
     choice: str = ""
     is_randomised: bool = False
+    category_finding: str | None = None
+    category_gate: Floats | None = None
+    category_gate_low: Floats | None = None
+    category_gate_high: Floats | None = None
+    _category_totals: tuple[Ints, Floats] | None = None  # the rows and rewards by its level
     _log_name: str = ""
     _reward_name: str = "reward"
     _rivals: tuple[Rival, ...] = ()
@@ -129,6 +137,7 @@ class Fit:
         gate, low, high = (curve.round(4) for curve in (self.gate, self.gate_low, self.gate_high))
         if self.finding == CANNOT_TELL:
             gate, low, high = np.ones_like(gate), np.zeros_like(gate), np.ones_like(gate)
+        category_rows, category_rewards = self._category_totals or (None, None)
         return Evidence(
             finding=self.finding,
             verdict=self.verdict,
@@ -153,6 +162,8 @@ class Fit:
             reward_name=self._reward_name,
             cautions=self.cautions,
             rivals=self._rivals,
+            category_rows=category_rows,
+            category_rewards=None if category_rewards is None else rounded(category_rewards, 9),
         )
 
     @property
@@ -178,6 +189,9 @@ class Fit:
         scale = {} if self.reward_scale == 1 else {"reward_scale": self.reward_scale}
         if scale:
             about += " Multiply the means by reward_scale for the log's own unit."
+        shared = {}
+        if model.categories and model.category_gate is not None:
+            shared = {"categories": model.categories, "category_gate": model.category_gate.tolist()}
         scenario = {
             "format_version": FORMAT_VERSION,
             "window": model.window,
@@ -186,6 +200,7 @@ class Fit:
             **scale,
             "means": model.means.tolist(),
             "gate": (model.gate if self.gate.ndim == 2 else model.gate[0]).tolist(),
+            **shared,
             "stay": self.stay,
             "evidence": evidence.as_table(),
         }
@@ -203,6 +218,7 @@ class Fit:
         }
         return {
             "arm_names": list(self.model.arm_names),
+            "categories": self.model.categories and list(self.model.categories),
             "means": self.means.tolist(),
             "window": self.model.window,
             "memory": self.model.memory.spec,

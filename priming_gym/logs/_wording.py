@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._check import sizes, words
+from priming_gym.logs._check.categories import Shared
 from priming_gym.logs._check.cautions import flags_for, memory_text
 from priming_gym.logs._check.conclusion import Conclusion, differs, like_first
 from priming_gym.logs._count.stays import LONGEST_STAY
@@ -74,6 +75,54 @@ def verdict(
     ):
         lines += _experiment_advice(estimator, levels, noun)
     return "\n".join(lines)
+
+
+def verdict_on_both(
+    shared: Shared, by_item: Conclusion, names: list[str], item: str, noun: str
+) -> str:
+    """For a log in which categories matter. `by_item` has the joint posterior, and `item` names
+    the items' column."""
+    category, posterior, levels = shared.column, by_item.posterior, by_item.study.levels
+    assert posterior.category
+    finding, fresh = by_item.judgement.finding, levels.level_rule.memory.fresh_level
+    has_effect = finding == EFFECT and differs(posterior, fresh).any()
+    _, low, high = posterior.shared().relative_to(fresh).at((0, levels.first_repeat or fresh))
+    if has_effect:
+        answer = f"Repeats of the {item} and of its {category} both matter."
+        own = _effect_text(posterior, levels, names, noun)
+    elif finding != CANNOT_TELL:
+        answer = f"Changing only the {item} makes no difference: it is the {category} that counts."
+        own = f"a repeat gets {low:.0%} to {high:.0%} of the {noun} of another {item}."
+    else:
+        answer = f"Repeats of the {category} matter. Those of the {item} itself may or may not."
+        own = f"this log cannot tell, as {by_item.judgement.cause}."
+    of_category = shared.conclusion._replace(posterior=posterior.category)
+    effect, basis = _finding_lines(
+        shared.estimator, of_category.study.levels, of_category, [], noun
+    )
+    return "\n".join(
+        [
+            answer,
+            f"By {category}, whichever {item} is shown. {effect}",
+            f"By {item}, on top of that. {own[0].upper()}{own[1:]}",
+            basis,
+        ]
+    )
+
+
+def nothing_shared_text(shared: Shared, item: str, noun: str) -> str:
+    category, (judgement, posterior, study, *_) = shared.column, shared.conclusion
+    if judgement.finding == CANNOT_TELL:
+        return (
+            f"This log cannot tell whether people tire of a {category} as a whole: "
+            f"{judgement.cause}. What follows takes it that they do not."
+        )
+    fresh, repeat = study.levels.level_rule.memory.fresh_level, study.levels.first_repeat
+    _, low, high = posterior.relative_to(fresh).at((0, repeat))
+    return (
+        f"Changing the {item} is as good as changing the {category}: after another of the same "
+        f"{category}, a showing gets {low:.0%} to {high:.0%} of its usual {noun}."
+    )
 
 
 def choice_text(first: LevelRule, chosen: LevelRule, has_no_default: bool) -> str:

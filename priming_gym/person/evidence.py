@@ -1,6 +1,6 @@
 """What a scenario file says of the log that it was fitted to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -19,7 +19,11 @@ ASSOCIATION = (
 RANDOMISED = "The log is taken to be randomised, so this is what repeats cause."
 
 _TABLES = ("posterior", "arrivals")
-_OPTIONAL = (["span"], ["slate_share"], ["arrivals"], ["rivals"], FROM_FORMAT_3, FROM_FORMAT_4)
+_BY_CATEGORY = ("category_rows", "category_rewards")
+_OPTIONAL = (
+    *([key] for key in ("span", "slate_share", "arrivals", "rivals")),
+    *(FROM_FORMAT_3, FROM_FORMAT_4, _BY_CATEGORY),
+)
 _ROUNDING = 1e-3
 _REMEDY = "fit the log again, or delete the [evidence] table"
 
@@ -59,17 +63,19 @@ class Response:
 
     level_rule: LevelRule
     by_level: Annotated[Floats, Shape("r")]
+    by_category: bool = False  # the level is the category's
 
     def as_table(self) -> dict[str, Any]:
         memory, span = self.level_rule
         table = {"rounds": memory.window, "kind": memory.spec, "by_level": self.by_level.tolist()}
-        return table | ({"span": span} if span else {})
+        return table | {"by_category": self.by_category} | ({"span": span} if span else {})
 
     @classmethod
     def from_table(cls, table: dict[str, Any]) -> "Response":
         name, rest = "evidence.rivals.responses", dict(table)
         memory = Memory.of(rest.pop("kind", None), rest.pop("rounds", None))
         span = number(f"{name}.span", rest.pop("span", 0), 0) or None
+        rest["by_category"] = flag(f"{name}.by_category", rest.get("by_category", False))
         return cls(**checked_table(name, rest | {"level_rule": LevelRule(memory, span)}, cls, {}))
 
 
@@ -124,6 +130,17 @@ class Evidence:
     reward_name: str = "reward"  # "clicks", or the column's
     cautions: tuple[str, ...] = ()  # the checks of the model that failed, each with its next step
     rivals: tuple[Rival, ...] = ()  # the fitted model first, if the log leaves any other open
+    # As `rows` and `rewards`, if the posterior has a category gate.
+    category_rows: Annotated[Any, Shape("l", kind=np.int64)] = None
+    category_rewards: Annotated[Floats | None, Shape("l")] = None
+
+    @property
+    def of_categories(self) -> "Evidence | None":
+        """With the category gate in the place of the items'."""
+        if not (self.posterior and self.posterior.category):
+            return None
+        by_level = {"rows": self.category_rows, "rewards": self.category_rewards}
+        return replace(self, posterior=self.posterior.category, **by_level)
 
     @property
     def caveat(self) -> str:
@@ -131,6 +148,11 @@ class Evidence:
 
     def describes(self, model: Model) -> bool:
         """False if the file's means or gate were edited after the fit, as far as it can tell."""
+        category_gate = np.ones(1)
+        if self.posterior and self.posterior.category:
+            category_gate = self.posterior.category.gate(model.memory.fresh_level).value
+        if not np.allclose(model.category_factors[:-1], category_gate, rtol=0, atol=_ROUNDING):
+            return False
         if self.posterior is None:
             return True
         low, high = self.means_low * (1 - _ROUNDING), self.means_high * (1 + _ROUNDING)
@@ -175,6 +197,8 @@ def _checked_fields(table: Any, model: Model) -> dict[str, Any]:
     found["rivals"] = tuple(Rival.from_table(one, model.n_arms) for one in rivals)
     if "posterior" in table:
         found["posterior"] = FitPosterior.from_table(table["posterior"], *model.gate.shape)
+        if found["posterior"].category and "category_rows" not in table:
+            raise ValueError(f"[evidence] lacks {' and '.join(_BY_CATEGORY)}")
     if "arrivals" in table:
         if not all(found.get(key) for key in ("span", "people", "dispersion")):
             raise ValueError("[evidence.arrivals] needs a span, people and a dispersion above 0")

@@ -1,16 +1,24 @@
-"""The person: a mean for each arm, a gate for each arm and level, and the chance of quitting."""
+"""The person: each arm's mean and gate, the gate of categories, and the chance of quitting."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from priming_gym.person.categories import (
+    NO_CATEGORY,
+    Categories,
+    category_numbers,
+    checked_categories,
+    checked_category_gate,
+)
 from priming_gym.person.limits import MAX_WINDOW, checked_means, checked_quit, fallback_name
 from priming_gym.person.memory import COUNT, Memory
-from priming_gym.support.checks import Floats, number, probabilities, shown, whole_number
+from priming_gym.support.checks import Floats, Ints, number, probabilities, shown, whole_number
 from priming_gym.support.pickling import Versioned
 
 
@@ -31,6 +39,9 @@ class Model(Versioned):
             `means`, `gate`, `arm_names` and `n_arms` then include. The other arms are the items.
         quit: The chance that the person quits after an item is shown: one number, or one for each
             load from 0 to `window`. The load is how many of the previous rounds showed an item.
+        categories: A name for each item, or None for one that shares with nothing.
+        category_gate: `[level]`: one more factor in what an item with a category pays. Its level is
+            the memory's, with each arm of the history replaced by its category.
 
     >>> Model([0.9, 0.5], [0.5, 1.0, 0.2])
     Model(n_arms=2, window=2)
@@ -43,6 +54,8 @@ class Model(Versioned):
     memory: Memory
     fallback: float | None
     quit: Floats | None  # [load]
+    categories: Categories | None  # [arm]
+    category_gate: Floats | None  # [level]
 
     def __init__(
         self,
@@ -53,6 +66,8 @@ class Model(Versioned):
         memory: Any = "count",
         fallback: float | None = None,
         quit: ArrayLike | None = None,
+        categories: Sequence[str | int | None] | None = None,
+        category_gate: ArrayLike | None = None,
     ) -> None:
         means = checked_means(means)
         gate = _checked_gate(gate, len(means))
@@ -61,7 +76,16 @@ class Model(Versioned):
             expected_wear_in = wear_in_of(gate, memory)
         gate = np.broadcast_to(gate, (len(means), gate.shape[1]))
         names = _checked_names(arm_names, len(means))
+        if categories is not None:
+            categories = checked_categories(categories, len(means))
+            category_gate = _read_only(checked_category_gate(category_gate, memory.window))
+        elif category_gate is not None:
+            raise ValueError(
+                'category_gate needs categories: give one for each item, such as ["shoes", '
+                '"shoes", "hats"]'
+            )
         if fallback is not None:
+            categories = categories and (*categories, None)
             fallback = number("fallback", fallback, 0, 1)
             means, gate = np.append(means, fallback), np.vstack([gate, np.ones(gate.shape[1])])
             names += (fallback_name(names),)
@@ -74,6 +98,8 @@ class Model(Versioned):
             quit=None if quit is None else _read_only(checked_quit(quit, memory.window)),
             expected_wear_in=number("expected_wear_in", expected_wear_in, 0),
             memory=memory,
+            categories=categories,
+            category_gate=category_gate,
         )
 
     @property
@@ -91,8 +117,52 @@ class Model(Versioned):
 
     @property
     def values(self) -> Floats:
-        """`[arm, level]`: a play's expected reward."""
+        """`[arm, level]`: a play's expected reward, before any category gate."""
         return self.means[:, None] * self.gate
+
+    @cached_property
+    def has_shared_fatigue(self) -> bool:
+        """Some item has a category, and their gate is not all ones."""
+        return bool(self.category_of.any() and self.category_factors.min() < 1)
+
+    @cached_property
+    def category_of(self) -> Ints:
+        """`[arm, and "nothing yet"]`: its category's number, from 1, or 0 if it has none."""
+        return category_numbers([*(self.categories or [None] * self.n_arms), None])
+
+    @cached_property
+    def category_factors(self) -> Floats:
+        """The category gate, and then a 1. An arm with no category is at that further level."""
+        gate = np.ones(self.window + 1) if self.category_gate is None else self.category_gate
+        return np.append(gate, 1.0)
+
+    @property
+    def values_alone(self) -> Floats:
+        """`values` with the category gate, if no other arm of the category is ever shown."""
+        has_category = self.category_of[:-1, None] != NO_CATEGORY
+        return self.values * np.where(has_category, self.category_factors[:-1], 1)
+
+    def category_levels(self, history: Ints) -> Ints:
+        """`[arm]`, after an observation."""
+        categories, levels = self.category_of[history], np.zeros(self.n_arms + 1, np.int64)
+        levels[:], seen = self.memory.fresh_level, np.unique(categories)
+        levels[seen] = self.memory.level_from(categories == seen[:, None])
+        levels[NO_CATEGORY] = self.window + 1
+        return levels[self.category_of[:-1]]
+
+    def category_levels_along(self, actions: Ints) -> Ints:
+        """The category level at which each of `actions` is played, from an empty history."""
+        if self.categories is None:
+            return np.full(len(actions), self.window + 1)
+        categories = self.category_of[actions]
+        levels = self.memory.levels_along(categories)
+        return np.where(categories == NO_CATEGORY, self.window + 1, levels)
+
+    def rewards_along(self, actions: Ints) -> Floats:
+        """What each of `actions` is expected to pay, from an empty history."""
+        gates = self.gate[actions, self.memory.levels_along(actions)]
+        factors = self.category_factors[self.category_levels_along(actions)]
+        return self.means[actions] * gates * factors
 
     @property
     def shares_gate(self) -> bool:
@@ -111,6 +181,8 @@ class Model(Versioned):
             parts.append(f"fallback={self.fallback}")
         if self.quit is not None:
             parts.append(f"quit={shown(self.quit.tolist())}")
+        if self.categories is not None:
+            parts.append(f"categories={shown(list(self.categories))}")
         return f"Model({', '.join(parts)})"
 
     def __eq__(self, other: object) -> bool:
@@ -123,6 +195,8 @@ class Model(Versioned):
             and self.memory == other.memory
             and self.fallback == other.fallback
             and np.array_equal(self.quit, other.quit)  # type: ignore[arg-type]
+            and self.categories == other.categories
+            and np.array_equal(self.category_factors, other.category_factors)
         )
 
     def __hash__(self) -> int:
@@ -147,6 +221,8 @@ def arguments_of(model: Model) -> dict[str, Any]:
         "memory": model.memory.spec,
         "fallback": model.fallback,
         "quit": model.quit,
+        "categories": model.categories and model.categories[items],
+        "category_gate": model.category_gate,
     }
 
 

@@ -38,7 +38,6 @@ class Estimate(NamedTuple):
 
 class Draws(NamedTuple):
     means: Floats  # [draw, arm]: where the arm's estimated curve peaks, in the log's unit
-    curves: Floats  # [draw, curve, point]: as shares of the response there, so some exceed 1
     total: Floats  # [draw]: the log's expected reward, over what it happened to get
 
 
@@ -67,6 +66,9 @@ class FitPosterior:
     item_curves: Annotated[Floats | None, Shape("cp")] = None
     item_factors: Annotated[Floats | None, Shape("cpy", low=-np.inf)] = None
     item_leaning: Annotated[Floats | None, Shape("cp")] = None
+    # That of the category gate. Its factor multiplies the same noise as this one's, so their draws
+    # are joint. Each one's exposure is weighted by the other's curve.
+    category: "FitPosterior | None" = None
 
     @property
     def curves(self) -> Floats:
@@ -95,6 +97,11 @@ class FitPosterior:
         return (self.curves + errors).clip(_TINY)
 
     @cached_property
+    def gate_draws(self) -> Floats:
+        """The same, as shares of the response where the estimate peaks, so some exceed 1."""
+        return self.curve_draws / self._at_peaks(self.curve_draws)
+
+    @cached_property
     def draws(self) -> Draws:
         from priming_gym.support.shrinkage import rate_draws  # SciPy is slow to import
 
@@ -112,11 +119,15 @@ class FitPosterior:
             arms = curve_of == curve
             exposed = (curves[:, curve] @ self.exposure[arms].T).clip(_TINY)
             means[:, arms] = totals[:, arms] / exposed * peaks[:, curve]
+        if category := self.category:
+            exposed = category.curve_draws[:, 0] @ category.exposure.T
+            peak = category._at_peaks(category.curve_draws)[:, 0]
+            means *= peak * (category.exposure @ category.curve).clip(_TINY) / exposed.clip(_TINY)
         noise = np.median(self.dispersion)
         others = noise * draw.standard_gamma(self.other_rewards / noise, DRAWS)
         common = np.exp(self.common_error * draw.standard_normal(DRAWS))
         total = (totals.sum(axis=1) + others) / (self.rewards.sum() + self.other_rewards)
-        return Draws(means * common[:, None], curves / peaks, total * common)
+        return Draws(means * common[:, None], total * common)
 
     def means(self) -> Estimate:
         """`[arm]`: the medians."""
@@ -129,7 +140,7 @@ class FitPosterior:
         if self.is_flat:
             _, low, high = self.relative_to(fresh_level)
         else:
-            over = draws / self._at_peaks(draws)
+            over = self.gate_draws
             # The estimated peak is 1 only in the draws in which it is the peak.
             over = np.where(over == 1, draws / draws.max(axis=2, keepdims=True), over)
             _, low, high = Estimate.of(None, over @ self.to_levels)
@@ -183,17 +194,21 @@ class FitPosterior:
 
     def as_table(self) -> dict[str, Any]:
         table = {field.name: getattr(self, field.name) for field in fields(self)}
-        table["measured"] = self.measured.astype(np.int64)
-        return {
+        table |= {"measured": self.measured.astype(np.int64), "category": None}
+        stored = {
             key: rounded(value, 7 if key in _TOTALS else 4).tolist()
             for key, value in table.items()
             if value is not None
         }
+        return stored | ({"category": self.category.as_table()} if self.category else {})
 
     @classmethod
     def from_table(cls, table: Any, n_arms: int, n_levels: int) -> "FitPosterior":
         name, sizes = "evidence.posterior", {"a": n_arms, "l": n_levels}
-        posterior = cls(**checked_table(name, table, cls, sizes, optional=[_OF_ITEMS]))
+        found = checked_table(name, table, cls, sizes, optional=[_OF_ITEMS, ["category"]])
+        if "category" in found:
+            found["category"] = cls.from_table(found["category"], n_arms, n_levels)
+        posterior = cls(**found)
         if posterior.curve_of.max() >= len(posterior.curves):
             raise ValueError(f"{name}.item_of must list item_curves, got {shown(table['item_of'])}")
         return posterior

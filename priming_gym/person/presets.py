@@ -61,4 +61,14 @@ PRESETS: dict[str, dict[str, Any]] = {
         "quit": [0.002, 0.006, 0.018, 0.038, 0.066, 0.102],
         "stay": "geometric(60)",
     },
+    # Illustrative too: people tire a little of an ad, and more of its campaign.
+    "campaigns": {
+        "arm_names": ["boots", "sandals", "clogs", "beanie", "beret", "scarf"],
+        "means": [0.10, 0.09, 0.08, 0.07, 0.06, 0.05],
+        "gate": [1, 0.9, 0.8, 0.75, 0.7, 0.65, 0.6],
+        "window": 6,
+        "categories": ["shoes", "shoes", "shoes", "hats", "hats", "scarves"],
+        "category_gate": [1, 0.7, 0.5, 0.35, 0.25, 0.2, 0.15],
+        "stay": "geometric(12)",
+    },
 }

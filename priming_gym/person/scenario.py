@@ -50,9 +50,12 @@ DEFAULTS: dict[str, Any] = {
     "stay": None,
     "fallback": None,
     "quit": None,
+    "categories": None,
+    "category_gate": None,
 }
 _NAMED = PRESETS | {id: task.arguments | {"resample": True} for id, task in TASKS_BY_ID.items()}
-_LISTED_IF_SET = ("fallback", "quit")  # so that stored runs without them keep their ids
+# So that stored runs without them keep their ids.
+_LISTED_IF_SET = ("fallback", "quit", "categories", "category_gate")
 
 
 @dataclass(frozen=True)
@@ -197,13 +200,17 @@ def _override(base: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]
         displaced["gate"] = None
     if not isinstance(given.get("means"), str | None):
         displaced["n_arms"] = None
+    if "categories" in given and is_off(given["categories"]):
+        displaced["category_gate"] = None
     merged = base | displaced | given
     if merged["window"] is None and "window" not in given:
         merged["window"] = _curve_length(merged["gate"]) - 1
     elif merged["gate"] is None and "window" not in given:
-        match given.get("memory"):
-            case {"weights": [_, *_] as weights}:
+        match given:
+            case {"memory": {"weights": [_, *_] as weights}}:
                 merged["window"] = len(weights)
+            case {"category_gate": [_, _, *_] as curve}:
+                merged["window"] = len(curve) - 1
     return merged
 
 
@@ -249,7 +256,7 @@ def _build(given: dict[str, Any]) -> Scenario:
         gate, expected_wear_in = population.gates[0], wear_in_of(population.gates, memory)
     unset = [key for key in _LISTED_IF_SET if given[key] is None or given[key] == "none"]
     given = {key: value for key, value in given.items() if key not in unset}
-    more = given.get("fallback"), given.get("quit")
+    more = map(given.get, _LISTED_IF_SET)
     model = Model(means, gate, given["arm_names"], expected_wear_in, memory, *more)
     if population.is_drawn:
         model = population.person(model, *np.random.default_rng(seed or 0).random((2, len(means))))

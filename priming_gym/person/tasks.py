@@ -92,6 +92,17 @@ _TASKS = (
         ),
         people=100,
     ),
+    Task(
+        "Priming/Categories-v0",
+        "Alternate between categories, whose arms tire together, though no agent is told of them.",
+        _few_arms(
+            [[round(fall**level, 2) for level in _LEVELS] for fall in (1.0, 0.9, 0.8)],
+            n_arms=6,
+            categories=["a", "a", "b", "b", "c", "c"],
+            category_gate=[1.0, 0.8, 0.6, 0.3, *[_LOW] * 3],
+        ),
+        people=200,
+    ),
 )
 
 TASKS_BY_ID = {task.id: task for task in _TASKS}

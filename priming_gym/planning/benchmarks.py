@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from priming_gym.person.categories import NO_CATEGORY
 from priming_gym.person.limits import MAX_HORIZON
 from priming_gym.person.memory import COUNT, HALF_UP, RECENCY, TICK_BITS, Memory
 from priming_gym.person.model import Model, refuse_quitting
+from priming_gym.planning.histories import history_pays
 from priming_gym.planning.rotations import solve
 from priming_gym.planning.rules import greedy
 from priming_gym.planning.value import ArmSequence
@@ -18,7 +20,7 @@ from priming_gym.support.checks import Floats, Ints, shown, unknown
 
 BENCHMARKS = ("optimal", "paper", "best-arm", "coin", "alternate", "greedy")
 
-_MOST_SUMS = 1 << 16
+_MOST_SUMS, _MOST_HISTORIES = 1 << 16, 10**7
 _LONGEST_GREEDY = 50_000  # rounds in which it is followed, to find where it repeats
 _REGRET = "regret against a rotation"
 
@@ -44,7 +46,7 @@ class Benchmark:
     @property
     def gain(self) -> float:
         """The long-run reward per round."""
-        return float(self._per_round(self.model.values)[self._settled :].mean())
+        return float(self._rewards[self._settled :].mean())
 
     def expected_reward(self, rounds: ArrayLike) -> Any:
         """The exact expected total over the first `rounds` rounds, from an empty history."""
@@ -55,12 +57,15 @@ class Benchmark:
             raise ValueError(
                 f"rounds must be whole, from 0 to {MAX_HORIZON:,}, got {shown(rounds)}"
             )
-        return self.total_of(self.model.values, ends.astype(np.int64))
+        return self._total(self._rewards, ends.astype(np.int64))
 
     def total_of(self, table: Floats, rounds: Any) -> Any:
         """The expected sum of `table[arm, level]` over the first `rounds` plays."""
+        return self._total(self._per_round(table), rounds)
+
+    def _total(self, per_round: Floats, rounds: Any) -> Any:
         settled = self._settled
-        running = np.concatenate([[0], np.cumsum(self._per_round(table))])
+        running = np.concatenate([[0], np.cumsum(per_round)])
         laps, rest = np.divmod(np.maximum(rounds - settled, 0), len(running) - 1 - settled)
         return running[np.minimum(rounds, settled) + rest] + laps * (running[-1] - running[settled])
 
@@ -68,6 +73,28 @@ class Benchmark:
     def _settled(self) -> int:
         """The round from which the levels repeat."""
         return self.repeat_from + self.model.window
+
+    @functools.cached_property
+    def _rewards(self) -> Floats:
+        """`_per_round` of the expected rewards, with any category gate."""
+        model, arms = self.model, np.array(self.arms)
+        if not model.has_shared_fatigue:
+            return self._per_round(model.values)
+        if not self.by_coin:
+            return model.rewards_along(self._plays[0])
+        categories = model.category_of[arms]
+        shared = categories[categories != NO_CATEGORY]
+        if len(set(shared)) == len(shared):
+            return self._per_round(model.values_alone)
+        if categories.min() == categories.max():  # every round shows that category
+            levels = model.category_levels_along(np.full(model.window + 1, arms[0]))
+            return self._per_round(model.values) * model.category_factors[levels]
+        if len(arms) ** (model.window + 1) > _MOST_HISTORIES:
+            raise ValueError(
+                f"a coin among {len(arms)} arms that share categories has no exact value in a "
+                f"window of {model.window}: use fewer arms, or a shorter window"
+            )
+        return np.array([history_pays(model, arms, n).mean() for n in range(model.window + 1)])
 
     def _per_round(self, table: Floats) -> Floats:
         """For the rounds until it has settled, and then one period of the steady state."""
@@ -114,9 +141,9 @@ def benchmark(model: Model, name: str = "optimal") -> Benchmark:
             )
         return Benchmark(model, name, tuple(arms.tolist()), repeat_from=repeat_from)
     if name == "paper":
-        name = (
-            "coin" if (np.diff(model.memory.by_exposure(model.gate)) < -1e-12).any() else "best-arm"
-        )
+        gates = np.vstack([model.gate, model.category_factors[:-1]])
+        wears_out = (np.diff(model.memory.by_exposure(gates)) < -1e-12).any()
+        name = "coin" if wears_out else "best-arm"
     ranked = np.argsort(-model.means, kind="stable").tolist()
     return Benchmark(model, name, tuple(ranked[: 1 if name == "best-arm" else 2]), name == "coin")
 

@@ -7,7 +7,9 @@ A history of `n` plays is a number with `n` digits in base `K`, the latest play 
 import numpy as np
 from numpy.typing import NDArray
 
+from priming_gym.person.categories import NO_CATEGORY
 from priming_gym.person.memory import Memory
+from priming_gym.person.model import Model
 from priming_gym.support.checks import Floats, Ints
 
 _CHUNK = 1 << 14
@@ -55,6 +57,24 @@ def history_levels(memory: Memory, n_arms: int, plays: int) -> NDArray[np.uint16
     by_pattern = pattern_levels(memory, plays).astype(np.uint16)
     own = np.eye(n_arms, dtype=np.bool_)
     return np.column_stack([by_pattern[history_patterns(is_own, plays)] for is_own in own])
+
+
+def history_category_levels(model: Model, arms: Ints, plays: int) -> NDArray[np.uint16]:
+    """`[history, arm]` likewise, for the histories of these `arms`."""
+    by_pattern, categories = pattern_levels(model.memory, plays), model.category_of[arms]
+    levels = np.full((len(arms) ** plays, len(arms)), model.window + 1, np.uint16)
+    for category in set(categories.tolist()) - {NO_CATEGORY}:
+        is_own = categories == category
+        levels[:, is_own] = by_pattern[history_patterns(is_own, plays), None]
+    return levels
+
+
+def history_pays(model: Model, arms: Ints, plays: int) -> Floats:
+    """`[history, arm]`: the expected reward, likewise."""
+    pays = model.values[arms, history_levels(model.memory, len(arms), plays)]
+    if model.has_shared_fatigue:
+        pays *= model.category_factors[history_category_levels(model, arms, plays)]
+    return pays
 
 
 def numbered(keys: Ints) -> tuple[Ints, NDArray[np.int16]]:

@@ -2,9 +2,17 @@
 
 import numpy as np
 
+from priming_gym.person.categories import NO_CATEGORY
 from priming_gym.person.evidence import Arrivals
 from priming_gym.person.memory import AT_ONCE, LevelRule
-from priming_gym.person.memory.compiled import age_of, fold, level_of_trace, levels_in_runs
+from priming_gym.person.memory.compiled import (
+    Sharing,
+    age_of,
+    fold,
+    level_of_trace,
+    levels_in_runs,
+    sharing_of,
+)
 from priming_gym.person.model import Model
 from priming_gym.planning.rules import Cap
 from priming_gym.planning.value import Occupancy
@@ -33,15 +41,20 @@ class Replay:
         ends = np.searchsorted(times, times + seconds * (1 + 1e-9), side="right")
         return int((ends - np.arange(len(times))).max())
 
-    def run(self, scores: Floats, cap: Cap | None = None) -> Occupancy:
+    def run(self, scores: Floats, cap: Cap | None = None, is_greedy: bool = False) -> Occupancy:
         """For one impression, if each shows the highest `scores[arm, level]` among the fallback and
-        the items that are under the cap. It has a play for each impression of the sample."""
-        model, memory = self._model, self._model.memory
+        the items that are under the cap. It has a play for each impression of the sample.
+        With `is_greedy`, the scores are multiplied by the category gate."""
+        model, cap = self._model, cap or Cap(_NO_CAP)
         scores = np.array(np.broadcast_to(scores, model.gate.shape), np.float64, order="C")
-        cap = cap or Cap(_NO_CAP)
-        rule = scores, cap.plays, float(cap.seconds or self._span), model.n_items
-        person = memory.kind, memory.ticks, self._span / memory.window
-        return Occupancy(*_run(self._gaps, *rule, *person), self._shares)
+        caps = cap.plays, cap.category_plays or _NO_CAP, float(cap.seconds or self._span)
+        sharing = sharing_of(model)
+        if not is_greedy:
+            sharing = sharing._replace(factors=np.ones_like(sharing.factors))
+        rounds = self._span / model.window
+        return Occupancy(
+            *_run(self._gaps, scores, *caps, model.n_items, sharing, rounds), self._shares
+        )
 
     def levels_under(self, level_rule: LevelRule, arms: Ints) -> Ints:
         """The levels at which another memory would meet the `arms` of a run."""
@@ -59,18 +72,20 @@ def _run(
     gaps: Floats,
     scores: Floats,
     cap: int,
+    category_cap: int,
     cap_seconds: float,
     n_items: int,
-    kind: int,
-    ticks: Ints,
+    sharing: Sharing,
     round_length: float,
-) -> tuple[Ints, Ints]:
+) -> tuple[Ints, Ints, Ints]:
+    """The arms, their levels and their category levels."""
+    kind, ticks, category_of, factors = sharing
     n_arms, window = len(scores), len(ticks)
-    arms, levels = np.empty(len(gaps), np.int64), np.empty(len(gaps), np.int64)
-    counts, traces = np.zeros((2, n_arms + 1), np.int64)
+    arms, levels, category_levels = np.zeros((3, len(gaps)), np.int64)
+    counts, traces, category_counts, category_traces = np.zeros((4, n_arms + 1), np.int64)
     for now in range(len(gaps)):
-        for arm in range(n_arms):
-            counts[arm] = traces[arm] = 0
+        for at in range(n_arms + 1):
+            counts[at] = traces[at] = category_counts[at] = category_traces[at] = 0
         ago = 0.0
         for earlier in range(now - 1, -1, -1):
             ago += gaps[earlier + 1]
@@ -80,12 +95,20 @@ def _run(
             if age == AT_ONCE:  # it is on this slate already
                 counts[arm] = _NO_CAP
                 continue
-            if age_of(ago, 0.0, cap_seconds) == 0:
-                counts[arm] += 1
+            category, is_counted = category_of[arm], age_of(ago, 0.0, cap_seconds) == 0
+            counts[arm] += is_counted
+            category_counts[category] += is_counted
             traces[arm] = fold(kind, ticks, traces[arm], age, True)
-        best, arms[now], levels[now] = -np.inf, n_arms, 0
+            category_traces[category] = fold(kind, ticks, category_traces[category], age, True)
+        best, arms[now] = -np.inf, n_arms
         for arm in range(n_arms):
-            level = level_of_trace(kind, window, traces[arm])
-            if (counts[arm] < cap or arm >= n_items) and scores[arm, level] > best:
-                best, arms[now], levels[now] = scores[arm, level], arm, level
-    return arms, levels
+            level, category = level_of_trace(kind, window, traces[arm]), category_of[arm]
+            is_allowed, category_level = counts[arm] < cap or arm >= n_items, window + 1
+            if category != NO_CATEGORY:
+                is_allowed &= category_counts[category] < category_cap
+                category_level = level_of_trace(kind, window, category_traces[category])
+            score = scores[arm, level] * factors[category_level]
+            if is_allowed and score > best:
+                best, arms[now] = score, arm
+                levels[now], category_levels[now] = level, category_level
+    return arms, levels, category_levels

@@ -1,5 +1,6 @@
 """Simple rules: frequency caps, fixed paces, and showing whatever pays most now."""
 
+import itertools
 import math
 import re
 from collections.abc import Callable, Iterator
@@ -9,27 +10,43 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from priming_gym.person.categories import NO_CATEGORY
 from priming_gym.person.memory import History
 from priming_gym.person.model import Model
 from priming_gym.planning.value import ArmSequence
 from priming_gym.support.checks import Ints, shown
 from priming_gym.support.spans import span_text
 
-_MOST_CAPS = 100  # in a longer window, caps are tried at even ratios
+CAP_RULES = ("cap", "category-cap", "both-caps")
+_MOST_CAPS, MOST_CATEGORY_CAPS = 100, 12  # in a longer window, caps are tried at even ratios
 _LONGEST_SPREAD = 7  # rounds, of an evenly spread pace that sends more than once
 _MOST_LENGTHS = 12  # of a run of sends, or of a rest; in a longer window they go by even ratios
 
 
 class Cap(NamedTuple):
     """An item may be shown while it has under `plays` showings in the last `window` rounds or, by
-    the clock, in the last `seconds`. `count_current` says that the window includes this round."""
+    the clock, in the last `seconds`. `count_current` says that the window includes this round.
+    With `category_plays`, its category must also have under so many."""
 
     plays: int
     window: int | None = None
     count_current: bool = False
     seconds: float | None = None
+    category_plays: int | None = None
+
+    @property
+    def rule(self) -> str:
+        """The name of its kind."""
+        if self.category_plays is None:
+            return "cap"
+        return "both-caps" if self.plays < self.category_plays else "category-cap"
 
     def __str__(self) -> str:
+        if self.rule == "both-caps":
+            return f"{self._text()} ({self.category_plays} for its category)"
+        return self._text()
+
+    def _text(self) -> str:
         if self.window and self.plays > self.window - self.count_current:
             return "no cap"
         if self.seconds:
@@ -49,19 +66,53 @@ def capped(
     The `uncapped` arm fills all the rounds that the better ones leave. With `may_run_out`, caps
     that can leave no arm to show are included, and such a round has the arm `model.n_arms`.
     """
+    caps = (
+        Cap(plays, model.window, count_current)
+        for count_current in (False, True)
+        for plays in sizes_up_to(model.window + (not count_current), _MOST_CAPS)
+    )
+    return _under_each(model, caps, uncapped, may_run_out)
+
+
+def capped_by_category(
+    model: Model, uncapped: int | None = None, may_run_out: bool = False
+) -> Iterator[tuple[Cap, ArmSequence]]:
+    """As `capped`, for each cap on categories: alone, and with each lower cap on items. An item
+    with no category is capped as if it were one."""
+    caps = (
+        Cap(plays, model.window, count_current, category_plays=category_plays)
+        for count_current in (False, True)
+        for category_plays, plays in itertools.combinations_with_replacement(
+            sizes_up_to(model.window + (not count_current), MOST_CATEGORY_CAPS), 2
+        )
+    )
+    return _under_each(model, caps, uncapped, may_run_out)
+
+
+def sizes_up_to(largest: int, most: int) -> list[int]:
+    """Falling to 1. If there are over `most`, about so many at even ratios."""
+    if largest <= most:
+        return list(range(largest, 0, -1))
+    return np.unique(np.geomspace(1, largest, 2 * most).round()).astype(int)[::-1].tolist()
+
+
+def _under_each(
+    model: Model, caps: Iterator[Cap], uncapped: int | None, may_run_out: bool
+) -> Iterator[tuple[Cap, ArmSequence]]:
     ranked = np.argsort(-model.means, kind="stable").tolist()
-    for count_current in (False, True):
-        span = model.window + (not count_current)
-        caps = np.arange(1, span + 1)
-        if span > _MOST_CAPS:
-            caps = np.unique(np.geomspace(1, span, 2 * _MOST_CAPS).round().astype(np.int64))
-        for cap in caps[::-1].tolist():
-            places = np.arange(span) // cap
-            if uncapped is not None:
-                places = np.minimum(places, ranked.index(uncapped))
-            if may_run_out or places[-1] < model.n_arms:
-                arms = np.take([*ranked, model.n_arms], places, mode="clip")
-                yield Cap(cap, model.window, count_current), ArmSequence(arms, 0)
+    for cap in caps:
+        span, arms = model.window + (not cap.count_current), list[int]()
+        room = np.full(model.n_arms + 1, cap.category_plays or span)  # [category]
+        for arm in ranked:
+            category = model.category_of[arm]
+            plays = span if arm == uncapped else min(cap.plays, room[category])
+            arms += [arm] * plays
+            if category != NO_CATEGORY:
+                room[category] -= plays
+            if len(arms) >= span:
+                break
+        if may_run_out or len(arms) >= span:
+            yield cap, ArmSequence(np.array((arms + [model.n_arms] * span)[:span]), 0)
 
 
 class Pace(NamedTuple):
@@ -170,6 +221,8 @@ def greedy(model: Model, longest: int, pace: Pace | None = None) -> ArmSequence:
         seen, pays = np.unique(history.actions[history.actions < model.n_arms]), fresh.copy()
         levels = memory.level_from(history.actions == seen[:, None])
         pays[seen] = model.means[seen] * model.gate[seen, levels]
+        if model.has_shared_fatigue:
+            pays *= model.category_factors[model.category_levels(history.actions)]
         return int(pays[:choices].argmax())
 
     return _followed(model, choose, longest, pace or EVERY_ROUND)

@@ -93,20 +93,24 @@ class Occupancy(NamedTuple):
 
     arms: Ints  # [play]
     levels: Ints  # [play]
+    category_levels: Ints  # [play]
     amounts: Floats  # [play]
 
     def value(self, model: Model) -> float:
         shown = self.arms < model.n_arms
-        arms, levels = self.arms[shown], self.levels[shown]
-        return float(self.amounts[shown] @ (model.means[arms] * model.gate[arms, levels]))
+        arms, factors = self.arms[shown], model.category_factors[self.category_levels[shown]]
+        gates = model.gate[arms, self.levels[shown]] * factors
+        return float(self.amounts[shown] @ (model.means[arms] * gates))
 
     def by_cell(self, model: Model) -> "Occupancy":
-        """With one entry for each arm and level that is shown at all."""
+        """With one entry for each arm and pair of levels that is shown at all."""
         shown = (self.arms < model.n_arms) & (self.amounts > 0)
-        codes = self.arms * (model.window + 1) + self.levels
+        shape = model.n_arms + 1, model.window + 1, model.window + 2
+        codes = np.ravel_multi_index(self[:3], shape)
         cells, cell_of = np.unique(codes[shown], return_inverse=True)
         amounts = np.bincount(cell_of, self.amounts[shown]).astype(np.float64)
-        return Occupancy(*np.divmod(cells, model.window + 1), amounts)
+        arms, levels, category_levels = np.unravel_index(cells, shape)
+        return Occupancy(arms, levels, category_levels, amounts)
 
 
 def occupancy(
@@ -126,7 +130,9 @@ def occupancy(
         staying = 1 - quit_chances(model, arms)
         laps = survival.every(sequence.period, settled, float(staying[settled:].prod()))
         amounts = np.append(survival.first(settled), laps) * np.cumprod([1, *staying[:-1]])
-    return Occupancy(arms, model.memory.levels_along(arms), amounts)
+    return Occupancy(
+        arms, model.memory.levels_along(arms), model.category_levels_along(arms), amounts
+    )
 
 
 def total_of(model: Model, sequence: ArmSequence, survival: Survival | None) -> float:

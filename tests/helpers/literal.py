@@ -29,3 +29,12 @@ def literal_level(model, actions, arm):
 def _weighted(weights, ages):
     share = sum(Fraction(weights[age]) for age in ages) / sum(map(Fraction, weights))
     return math.floor(share * len(weights) + Fraction(1, 2))
+
+
+def literal_pay(model, actions, arm):
+    """With the category gate."""
+    pay = model.means[arm] * model.gate[arm, literal_level(model, actions, arm)]
+    if model.categories and (category := model.categories[arm]):
+        by_category = [(*model.categories, None)[action] for action in actions]
+        pay *= model.category_gate[literal_level(model, by_category, category)]
+    return pay

@@ -21,11 +21,12 @@ def policy_part(model: Model, name: str, rounds: Ints, plays: Ints) -> Record:
         "proven": policy.proven,
         "gain": policy.gain,
         "expected_reward": policy.expected_reward(rounds).tolist(),
-        "regret_from": {
+    }
+    if model.categories is None:  # the causes go by an arm's own level alone
+        part["regret_from"] = {
             cause: float(policy.total_of(table, rounds[-1]) - (table * plays).sum())
             for cause, table in _pay_by_cause(model).items()
-        },
-    }
+        }
     if name == "optimal" and policy.proven:
         most = _reward_bound(int(rounds[-1]), policy)
         if most > (1 + _MOST_HEADROOM) * policy.expected_reward(rounds[-1]):
@@ -55,6 +56,7 @@ def best_sequence_parts(scenario: Scenario, trace: AudienceTrace) -> tuple[Recor
             "gain": total / rounds[-1],
             "expected_reward": (total * rounds / rounds[-1]).tolist(),
         }
+    if scenario.model.quit is not None or scenario.model.categories:
         del part["regret_from"]
     totals = {"best_total": best.total, "upper_bound": best.upper_bound}
     return part, totals, {"best_by_position": rewards, "best_arms": plays[0][: len(trace.opening)]}

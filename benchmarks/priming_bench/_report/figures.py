@@ -95,10 +95,14 @@ def gate_figure(model: Model) -> Figure:
     for index, arm in enumerate(arms):
         colour, every = "#333333" if shared else PALETTE[index], max(model.window // 20, 1)
         lines += axes.plot(model.gate[arm], color=colour, marker=MARKERS[index], markevery=every)
+    labels = ["of each arm"] if shared else [_arm_label(model, arm) for arm in arms]
+    if model.category_gate is not None:
+        lines += axes.plot(model.category_gate, color="#333333", linestyle="dashed")
+        labels.append("of each category")
     axes.set_ylim(0, 1.05)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if not shared:
-        add_legend(figure, lines, [_arm_label(model, arm) for arm in arms])
+    if len(lines) > 1:
+        add_legend(figure, lines, labels)
     return figure
 
 

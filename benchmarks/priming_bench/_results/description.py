@@ -17,7 +17,7 @@ def describe(agents: dict[str, Runs]) -> str:
     runs = [run for own in agents.values() for run in own]
     sentences = [_audience_text(runs) if "audience" in runs[0] else _one_person_text(runs[0])]
     sentences += _early_ends(runs) + _benchmark_sentences(runs) + _source_of_scores(runs)
-    sentences += _disagreements(runs)
+    sentences += _disagreements(runs) + _unaware_of_categories(runs)
     paid = [reward for run in runs for reward in run.get("reward_range", ())]
     if paid and (min(paid) < 0 or max(paid) > 1):
         sentences.append(
@@ -133,6 +133,17 @@ def _benchmark_sentences(runs: Runs) -> list[str]:
             f"sequence may earn up to {more:.3g} more."
         )
     return sentences
+
+
+def _unaware_of_categories(runs: Runs) -> list[str]:
+    if "categories" not in runs[0]["arguments"]:
+        return []
+    text = "The items of a category tire people together"
+    if "audience" in runs[0]:
+        return [
+            f"{text}. Of the built-in learners, only audience-ts and soft-cap know the categories."
+        ]
+    return [f"{text}, but the built-in learners for one person are unaware of categories."]
 
 
 def _early_ends(runs: Runs) -> list[str]:

@@ -103,6 +103,7 @@ def fault_in(record: Any) -> str | None:
     if is_policy and not is_audience:
         names.append("paper")
     has_causes = is_policy and "quits" not in (record.get("audience") or ())
+    has_causes &= "categories" not in record["arguments"]
     more = [
         _OUR_ENV if is_ours else _CUSTOM_ENV,
         {key: shape for key, shape in _OPTIONAL.items() if key in record},

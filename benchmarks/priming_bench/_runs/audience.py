@@ -48,7 +48,7 @@ class Script:
 
     def rewards(self, model: Model, length: int) -> Floats:
         """`[position]`: what it is expected to earn there."""
-        return model.values[self.plays(model, length)]
+        return model.rewards_along(self.at(np.arange(length)))
 
     def plays(self, model: Model, length: int) -> tuple[Ints, Ints]:
         """The arm and its level, at each position."""

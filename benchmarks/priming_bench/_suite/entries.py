@@ -71,7 +71,8 @@ def read_baselines(tasks: Sequence[Task]) -> list[Entry]:
             for task in tasks
             if task.id in stored["scores"]  # which a new task is not, until they are run again
         }
-        entries.append(Entry(**stored | {"scores": scores, "is_baseline": True}))
+        if scores:
+            entries.append(Entry(**stored | {"scores": scores, "is_baseline": True}))
     return entries
 
 

@@ -12,7 +12,7 @@ import typer
 import priming_gym.logs
 from priming_bench.cli._common import JsonOption, VerboseOption, WhereOption, print_json, where_from
 from priming_bench.cli._reading import LogArgument, columns_text, with_reading_flags
-from priming_gym.advice.fit_tables import item_table, level_table, own_curve_tables
+from priming_gym.advice.fit_tables import item_table, level_tables, own_curve_tables
 from priming_gym.logs import MIN_ROWS, Fit
 from priming_gym.person.evidence import CANNOT_TELL
 from priming_gym.support.forms import check_depth, too_deep
@@ -57,6 +57,14 @@ def fit(
     per_item: Annotated[
         bool, typer.Option("--per-item", help="A gate for each item.", rich_help_panel=_MODEL)
     ] = False,
+    category: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="Such as the campaign, whose items may tire people together.",
+            rich_help_panel=_MODEL,
+        ),
+    ] = None,
     randomised: Annotated[
         bool,
         typer.Option(
@@ -81,6 +89,7 @@ def fit(
             window=None if window is None else _whole_or_text(window),
             memory="count" if memory is None else _memory_spec(memory),
             per_item=per_item,
+            category=category,
             randomised=randomised,
             adjust=adjust,
             where=where_from(where),
@@ -132,7 +141,7 @@ def _output(result: Fit, verbose: bool) -> Iterator[Part]:
     yield result.verdict
     if result.finding != CANNOT_TELL:
         yield result.caveat
-    yield level_table(model, evidence, result.reward_scale, verbose)
+    yield from level_tables(model, evidence, result.reward_scale, verbose)
     yield item_table(model, evidence, result.reward_scale, verbose)
     if verbose:
         yield from own_curve_tables(model, evidence)

@@ -24,11 +24,12 @@ class Checked(NamedTuple):
     preferred: LevelRule
     second_memory: LevelRule | None
     rise: Rise | None
+    sharing_column: str | None  # of categories that were not fitted
     noun: str  # for the rewards
 
 
 def cautions_on(fit: Checked) -> Iterator[str]:
-    for check in (_leaving, _memory, _satiation):
+    for check in (_leaving, _categories, _memory, _satiation):
         if caution := check(fit):
             yield f"Caution. {caution}"
 
@@ -65,6 +66,17 @@ def _leaving(fit: Checked) -> str | None:
         f"stay, they leave about {rise.ratio:.1f} times as often {after} as otherwise. The model "
         "has no such leaving, so a rule that earns more for an impression may earn less for a "
         "person, and only tests can rank rules. " + _experiment(fit, cap) + quit_flag
+    )
+
+
+def _categories(fit: Checked) -> str | None:
+    if not (column := fit.sharing_column):
+        return None
+    return (
+        f"The response to an item also depends on recent showings of other items with the same "
+        f"{column!r}. This fit leaves that out, so a plan may rotate among them and gain far less "
+        f"than it could. Fit again with --category {shlex.quote(column)} (in Python, "
+        f"category={column!r})."
     )
 
 

@@ -18,8 +18,8 @@ from priming_gym.logs._check.study import Study
 from priming_gym.logs._estimate import comparisons as compare
 from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Effects, Levels, measure
-from priming_gym.logs._estimate.gates import ITEM_LEVEL, regression_by_item
-from priming_gym.logs._estimate.means import Arms, adjusted_weights, posterior_of
+from priming_gym.logs._estimate.gates import ITEM_LEVEL, regression_by_item, shared_curve
+from priming_gym.logs._estimate.means import Arms, adjusted_weights, joint_posterior, posterior_of
 from priming_gym.logs._estimate.regression import PROBE
 from priming_gym.logs._estimate.terms import column_term, total_term
 from priming_gym.person.evidence import CANNOT_TELL, EFFECT, NO_EFFECT
@@ -83,20 +83,33 @@ def conclude(
             p = 2 * tries * p_of_terms(own, [ITEM_LEVEL])
             if p < SIGNIFICANCE:
                 judgement = Judgement(EFFECT, p)
-        is_flat = judgement.finding == NO_EFFECT
-        posterior = posterior_of(estimator, levels, effects, own, weights, arms, is_flat)
+        curve = shared_curve(effects, levels, is_flat=judgement.finding == NO_EFFECT)
+        posterior = posterior_of(estimator, levels, curve, own, weights, arms)
         judgement = _held_to_intervals(judgement, posterior, levels)
     if judgement.finding == NO_EFFECT:
         posterior = posterior.flattened()
     elif judgement.finding == CANNOT_TELL:
         effects = measure(estimator, compare.PLAIN, levels)
         own = regression_by_item(estimator, compare.PLAIN, levels) if per_item else None
-        posterior = posterior_of(estimator, levels, effects, own, weights, arms)
+        posterior = posterior_of(
+            estimator, levels, shared_curve(effects, levels), own, weights, arms
+        )
         if not (decisive or are_alike):
             judgement = judgement._replace(
                 cause=_why_it_cannot_tell(judgement, result, effects, levels)
             )
     return Conclusion(judgement, posterior, result, effects.comparison.words, columns, log_loss)
+
+
+def posterior_with_categories(
+    estimator: Estimator, by_item: Study, by_category: Study, arms: Arms, per_item: bool
+) -> FitPosterior:
+    """The items' curve is then kept as it was estimated, however faint it is."""
+    weights = adjusted_weights(estimator, by_item.by_comparison[compare.EVERYONE].regression)
+    careful, levels = by_item.guard.comparison, by_item.levels
+    own = regression_by_item(estimator, careful, levels) if per_item else None
+    sides = (by_item.effects, levels), (by_category.effects, by_category.levels)
+    return joint_posterior(estimator, *sides, own, weights, arms)
 
 
 def _why_it_cannot_tell(judgement: Judgement, result: Study, plain: Effects, levels: Levels) -> str:

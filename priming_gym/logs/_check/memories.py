@@ -15,15 +15,15 @@ from priming_gym.logs._count.level_rules import (
     level_rule_of,
     rivals_of,
 )
-from priming_gym.logs._count.levels import levels_of
+from priming_gym.logs._count.levels import bands_of, crowding, levels_of
 from priming_gym.logs._estimate.comparisons import Estimator
-from priming_gym.logs._estimate.effects import Levels, bands_of, measure
+from priming_gym.logs._estimate.effects import Levels, measure
 from priming_gym.logs._estimate.gates import MEASURED_CLICKS
 from priming_gym.logs._estimate.regression import Term
 from priming_gym.logs._estimate.terms import cell_table
 from priming_gym.logs._threads import together
-from priming_gym.person.evidence import EFFECT, Response, Rival
-from priming_gym.person.memory import COUNT, RECENCY, LevelRule
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT, Response, Rival
+from priming_gym.person.memory import COUNT, RECENCY, LevelRule, Memory
 from priming_gym.person.posterior import rounded
 from priming_gym.support.checks import Floats, Ints
 
@@ -69,13 +69,13 @@ class Memories:
     standing in for taste or keenness.
 
     Attributes:
-        first: What the request names, or else its default.
+        first: The `start`, or else what the request names, or else its default.
         chosen: What the fit uses.
         study: Of the whole log, under the chosen one.
     """
 
-    def __init__(self, estimator: Estimator, request: Request) -> None:
-        choice = request.first(estimator.data)
+    def __init__(self, estimator: Estimator, request: Request, start: Choice | None = None) -> None:
+        choice = start or request.first(estimator.data)
         self.first, self._request = level_rule_of(choice, estimator.data), request
         self._choices, self._compared = {self.first: choice}, {self.first}
         self._rounds: dict[LevelRule, _Round] = {}
@@ -98,6 +98,15 @@ class Memories:
         self.study = self._study(self.chosen)
         if self.chosen != self.first and not self._is_whole:
             self.study = study(estimator, Levels.of(estimator, self.chosen))
+
+    @property
+    def choice(self) -> Choice:
+        return self._choices[self.chosen]
+
+    @property
+    def log_evidence(self) -> float:
+        """For a curve under the chosen memory, against none."""
+        return self._round(self.chosen).rivalry.log_evidence
 
     def best(self) -> LevelRule:
         """Of any kind and window: the chosen one, unless the log clearly prefers another."""
@@ -158,26 +167,45 @@ class Memories:
         """Without the log's times in its file, a plan can be valued only by impressions."""
         chosen, found = self.chosen, self._round(self.chosen)
         rivals = [one for one in found.alone if one != chosen]
-        rivals = [one for one in rivals if has_times or not (chosen.span or one.span)]
+        if not has_times:
+            rivals = [
+                one
+                for one in rivals
+                if not (chosen.span or (one.span and one.memory.kind != COUNT))
+            ]
         own, others = found.alone[chosen], [found.alone[one] for one in rivals]
         least = max(model.log_odds for model in (own, *others)) - _RULED_OUT
         others = [model for model in others if model.log_odds > least]
         mixed = found.rivalry.beside(rivals, _AHEAD)
         if beside := list(mixed.logs)[1:]:
             others.append(mixed)
-        stored = [self._as_stored(one, arms) for one in (own, *others) if others]
+        stored = [self._as_stored(one, arms, has_times) for one in (own, *others) if others]
         is_clear = mixed.log_odds > _CLEARLY_AHEAD and not self._is_blurred(chosen)
         return Doubts(tuple(stored), beside[0] if is_clear else None)
 
-    def _as_stored(self, model: Weighed, arms: Ints) -> Rival:
+    def _as_stored(self, model: Weighed, arms: Ints, has_times: bool) -> Rival:
         curves, stored = self._round(self.chosen).rivalry.curves, []
         responses = np.ones(len(self._sample.data))
         for level_rule, logs in model.logs.items():
             term, points = curves[level_rule]
             responses *= np.exp(logs)[term.codes]
             by_level = np.interp(np.arange(np.ceil(points[-1]) + 1), points, np.exp(logs))
-            stored.append(Response(level_rule, rounded(by_level)))
+            if level_rule.span and not has_times:
+                level_rule, by_level = self._by_impressions(level_rule, by_level)
+            stored.append(Response(level_rule, rounded(by_level), self._sample.data.by_category))
         return Rival(rounded(1 / self._mean_by_arm(responses, arms)), stored)
+
+    def _by_impressions(self, level_rule: LevelRule, by_level: Floats) -> tuple[LevelRule, Floats]:
+        """A count by the clock, as weights: the chance that an impression so far back is in it."""
+        data = self._sample.data
+        within, there = (
+            np.bincount(earlier, minlength=2)[::-1].cumsum()[::-1][1:]
+            for earlier in (crowding(data, level_rule), data.positions)
+        )
+        weights = rounded(within.clip(1) / there[: len(within)].clip(1))
+        counts = np.arange(len(weights) + 1) * weights.mean()
+        memory = Memory.of({"weights": weights}, len(weights))
+        return LevelRule(memory), np.interp(counts, np.arange(len(by_level)), by_level)
 
     def _mean_by_arm(self, values: Floats, arms: Ints) -> Floats:
         """An arm with few rows in the sample, or none, is drawn toward the mean of all."""
@@ -262,6 +290,21 @@ class Memories:
         cells = cell_table(np.bincount(bands, rows)[None], in_cell)[0][bands]
         points = np.bincount(cells, rows * np.arange(len(rows))) / np.bincount(cells, rows)
         return Curve(Term(cells.take(levels), len(points)), points)
+
+
+def weigh_memories(
+    searches: list[Memories], finding: str, has_times: bool, arms: Ints
+) -> tuple[LevelRule, Doubts]:
+    """The memory that the log prefers, and its doubts. Where items and categories each have a
+    curve, the stronger one tells. If the other prefers a memory of its own, that is a second."""
+    lead, *others = sorted(searches, key=lambda one: -one.log_evidence)
+    if finding == CANNOT_TELL:
+        return lead.best(), Doubts()
+    rivals, second = lead.doubts(has_times, arms)
+    for other in others:
+        if (own := other.best()) != lead.chosen:
+            second = own
+    return lead.best(), Doubts(rivals, second if finding == EFFECT else None)
 
 
 def _is_part_of(short: LevelRule, long: LevelRule) -> bool:

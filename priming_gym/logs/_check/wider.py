@@ -76,10 +76,11 @@ class Rivalry:
         level = wider.cells["level"]
         self._at_flat = wider.scores.sum(axis=0) + wider.information[:, level] @ start["level"]
         self._alone = {key: self._given({}, key) for key in curves}
+        self.log_evidence = self._alone[self.own].log_evidence  # against a flat curve
 
     def instead(self, rival: Any) -> Weighed:
         found = self._alone[rival]
-        log_odds = found.log_evidence - self._alone[self.own].log_evidence
+        log_odds = found.log_evidence - self.log_evidence
         return self._weighed(log_odds, {rival: found.curves[0]})
 
     def beside(self, rivals: list[Any], bar: float) -> Weighed:

@@ -28,6 +28,10 @@ SORTING = (
     "people leave when they click, so those who see an item again may be those who like it less, "
     "and the fall is no steeper than that could explain"
 )
+NOT_MATCHED = (
+    "clicks end stays or change what is shown, so those who go on to see more of a category may "
+    "be those who like it less"
+)
 BLURRED = {
     compare.EVERYONE: TOO_FEW,
     compare.PERSON: "people may differ in keenness, and each has too few rows to allow for that",

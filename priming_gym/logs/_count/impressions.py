@@ -28,6 +28,8 @@ class Impressions:
     pairs: Any  # [pair + 1]: where it starts in `by_pair`
     in_slice: Any  # bool. The other rows count as earlier showings, and are not fitted
     extras: dict[str, Column]
+    categories: Any = None  # if the model has both levels
+    by_category: bool = False  # the level to be measured is then the category's
 
     def __len__(self) -> int:
         return len(self.items)
@@ -41,6 +43,11 @@ class Impressions:
     def slate_share(self) -> float:
         """Of the rows, those that were shown at once with an earlier one."""
         return 1 - (len(self.visits) - 1) / len(self) if self.slates else 0.0
+
+    @cached_property
+    def of_categories(self) -> "Impressions":
+        """As if each category were one item."""
+        return paired(replace(self, items=self.categories, categories=None, by_category=False))
 
     @cached_property
     def n_arms(self) -> int:
@@ -158,21 +165,26 @@ def reordered(data: Impressions, seed: int) -> tuple[Impressions, Any]:
         if seconds is not None:
             seconds = seconds + lots * (data.resolution / (1 << 32))
     order[tied] = rows
-    moved = {key: getattr(data, key)[order] for key in ("items", "arms", "rewards", "in_slice")}
-    extras = {name: Column(codes[order], names) for name, (codes, names) in data.extras.items()}
-    return paired(replace(data, seconds=seconds, extras=extras, **moved)), order
+    moved = _columns_at(data, order)
+    moved["seconds"] = seconds
+    return paired(replace(data, **moved)), order
 
 
 def of_people(data: Impressions, is_kept: Any) -> Impressions:
     """The rows of the people who are marked in `is_kept[person]`."""
     rows = spread(is_kept, data.people)
-    columns = ("items", "arms", "rewards", "seconds", "stamps", "in_slice")
-    kept = {key: value[rows] for key in columns if (value := getattr(data, key)) is not None}
+    kept = _columns_at(data, rows)
     for key in ("people", "visits"):
         if (starts := getattr(data, key)) is not None:
             kept[key] = _starts((places(starts) == 0)[rows])
+    return paired(replace(data, **kept))
+
+
+def _columns_at(data: Impressions, rows: Any) -> dict[str, Any]:
+    columns = ("items", "arms", "categories", "rewards", "seconds", "stamps", "in_slice")
+    kept = {key: value[rows] for key in columns if (value := getattr(data, key)) is not None}
     extras = {name: Column(codes[rows], names) for name, (codes, names) in data.extras.items()}
-    return paired(replace(data, extras=extras, **kept))
+    return kept | {"extras": extras}
 
 
 def paired(data: Impressions) -> Impressions:

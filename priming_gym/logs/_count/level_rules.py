@@ -20,7 +20,7 @@ DEFAULT_WINDOW = 10
 _HAS_UNIT = re.compile(r".*\d\s*[A-Za-z]+\s*")
 _WINDOWS = (2, 5, 10, 20)  # always tried, as is the whole stay
 _BETWEEN = (1, 3, 4, 6, 7, 8, 14, 30)
-_SPANS = (HOUR, 6 * HOUR, DAY, 3 * DAY, 7 * DAY, 30 * DAY)  # always tried
+_SPANS = (HOUR, 6 * HOUR, 12 * HOUR, DAY, 2 * DAY, 7 * DAY, 30 * DAY)  # always tried
 _NEAR_SPANS = (
     *(minutes * MINUTE for minutes in (5, 15, 30)),
     *(hours * HOUR for hours in (1, 2, 3, 6, 12, 18, 24, 36)),
@@ -145,6 +145,7 @@ def _other_spans(window: int | Span, data: Impressions) -> list[Span]:
     if isinstance(window, Span):
         spans |= {*[one for one in _NEAR_SPANS if one < window.seconds][-1:]}
         spans |= {*[one for one in _NEAR_SPANS if one > window.seconds][:1]}
+        spans |= {round(window.seconds * 1.1**side / HOUR) * HOUR for side in (-1, 1)} - {0}
     lifetimes = data.seconds[data.people[1:] - 1] - data.seconds[data.people[:-1]]
     reach = 2 * np.quantile(lifetimes, 0.99)
     return [Span(float(span)) for span in sorted(spans) if data.resolution <= span <= reach]

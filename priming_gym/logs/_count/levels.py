@@ -7,16 +7,38 @@ import numpy as np
 from priming_gym.logs._count.impressions import Impressions, reordered
 from priming_gym.person.memory import LevelRule, Memory
 from priming_gym.person.memory.compiled import levels_in_runs
+from priming_gym.support.checks import Ints
+
+_OWN_BANDS, _BAND_GROWTH = 32, 1.08
 
 
 def levels_of(data: Impressions, level_rule: LevelRule) -> Any:
-    """`[row]`, in the order `by_pair`. A slate's rows do not count toward each other, and
-    afterwards all of them are as recent as its last."""
+    """`[row]`, in the order `by_pair`: the levels that are to be measured."""
+    return (category_levels if data.by_category else item_levels)(data, level_rule)
+
+
+def category_levels(data: Impressions, level_rule: LevelRule) -> Any:
+    levels = np.empty(len(data), np.uint16)
+    levels[data.of_categories.by_pair] = item_levels(data.of_categories, level_rule)
+    return levels[data.by_pair]
+
+
+def item_levels(data: Impressions, level_rule: LevelRule) -> Any:
+    """A slate's rows do not count toward each other, and afterwards all of them are as recent as
+    its last."""
     now, then = _clocks(data, level_rule, data.slates)
     now_by_pair = now.take(data.by_pair)
     return levels_in_runs(
         data.pairs, now_by_pair, now_by_pair if then is now else then[data.by_pair], level_rule
     )
+
+
+def bands_of(window: int) -> Ints:
+    """`[level]`. A band is one level, or in a long window a few neighbours among the high ones."""
+    levels = np.arange(window + 1.0)
+    beyond = np.log(levels.clip(_OWN_BANDS) / _OWN_BANDS) // np.log(_BAND_GROWTH)
+    marks = np.append(np.minimum(levels, _OWN_BANDS)[:-1] + beyond[:-1], np.inf)
+    return np.unique(marks, return_inverse=True)[1]
 
 
 def levels_in_another_order(data: Impressions, level_rule: LevelRule) -> Any:

@@ -89,12 +89,17 @@ class Estimator:
         share = max(_CHECKED_CLICKS / data.clicks, _CHECKED_PEOPLE / n_people)
         if share > 0.5:
             return self
-        sample = of_people(data, np.random.default_rng(0).random(n_people) < share)
-        adjusted = {name: make.column_term(sample, name) for name in self.adjusted}
-        return Estimator(sample, self.leaving, adjusted, self.is_randomised)
+        return self.on(of_people(data, np.random.default_rng(0).random(n_people) < share))
+
+    def on(self, data: Impressions) -> "Estimator":
+        """The same, for other rows or other levels."""
+        adjusted = {name: make.column_term(data, name) for name in self.adjusted}
+        return Estimator(data, self.leaving, adjusted, self.is_randomised)
 
     def controls(self, comparison: Comparison, level_rule: LevelRule) -> dict[str, Term]:
         columns = {ADJUSTED + name: term for name, term in self.adjusted.items()}
+        if self.data.categories is not None:
+            columns["other level"] = make.other_level_term(self.data, level_rule)
         if comparison == PLAIN:
             return {"item": self.drift["item"]} | columns
         terms = self.drift | columns | make.clock_terms(self.data, level_rule)

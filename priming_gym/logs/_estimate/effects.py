@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_gym.logs._count.levels import levels_in_another_order, levels_of
+from priming_gym.logs._count.levels import bands_of, levels_in_another_order, levels_of
 from priming_gym.logs._estimate.comparisons import Comparison, Estimator
 from priming_gym.logs._estimate.regression import PROBE, Regression, Term
 from priming_gym.logs._estimate.terms import FREE
@@ -13,16 +13,7 @@ from priming_gym.person.memory import COUNT, LevelRule
 from priming_gym.support.checks import Floats, Ints
 
 ENOUGH_PEOPLE, ENOUGH_CLICKS = 20, 20
-_OWN_BANDS, _BAND_GROWTH = 32, 1.08
 _NEGLIGIBLE = 0.01  # the share of levels that may depend on an unknown order
-
-
-def bands_of(window: int) -> Ints:
-    """`[level]`. A band is one level, or in a long window a few neighbours among the high ones."""
-    levels = np.arange(window + 1.0)
-    beyond = np.log(levels.clip(_OWN_BANDS) / _OWN_BANDS) // np.log(_BAND_GROWTH)
-    marks = np.append(np.minimum(levels, _OWN_BANDS)[:-1] + beyond[:-1], np.inf)
-    return np.unique(marks, return_inverse=True)[1]
 
 
 class Levels(NamedTuple):

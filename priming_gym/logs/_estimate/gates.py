@@ -31,6 +31,7 @@ class Curve(NamedTuple):
     measured: Any  # bool [band]
     mean: Floats
     covariance: Floats
+    influence: Floats  # [bucket, point]: how far each bucket of people moves the mean
 
 
 class Smoothed(NamedTuple):
@@ -38,18 +39,20 @@ class Smoothed(NamedTuple):
     covariance: Floats  # [point, point]: the first curve's posterior
     log_evidence: float  # the log of the first curve's marginal likelihood, up to a constant
     prior: Floats  # [point, point]: the kernels, averaged by their support from the first curve
+    gain: Floats  # [point, observation]: how the first curve moves with each
 
 
 def shared_curve(effects: Effects, levels: Levels, is_flat: bool = False) -> Curve:
     """A flat start says nothing of a fall at a thin level. So the intervals of a curve that is
     called flat are as wide as each level's own rows leave them."""
-    (mean,), covariance, *_ = smoothed(effects, levels, effects.raw[None])
+    (mean,), covariance, *_, gain = smoothed(effects, levels, effects.raw[None])
     if is_flat:
         covariance += np.diag((_noise(effects) - covariance).diagonal().clip(0))
     clicks = effects.informative_clicks
     measured = clicks >= MEASURED_CLICKS
     measured[clicks.argmax()] = True
-    return Curve(measured, mean[measured], covariance[np.ix_(measured, measured)])
+    influence = effects.influence @ _relative(effects)[effects.exposure > 0].T @ gain[measured].T
+    return Curve(measured, mean[measured], covariance[np.ix_(measured, measured)], influence)
 
 
 def smoothed(effects: Effects, levels: Levels, raws: Floats) -> Smoothed:
@@ -60,7 +63,14 @@ def smoothed(effects: Effects, levels: Levels, raws: Floats) -> Smoothed:
     result = smooth(x[seen], raws[:, seen] - 1, _noise(effects)[both], mixing=mixing)
     between = interpolation(x[seen], x)
     covariance = between.T @ result.covariance @ between
-    return result._replace(curves=(1 + result.curves @ between).clip(0), covariance=covariance)
+    curves = (1 + result.curves @ between).clip(0)
+    return result._replace(curves=curves, covariance=covariance, gain=between.T @ result.gain)
+
+
+def _relative(effects: Effects) -> Floats:
+    """`[band, band]`: how `effects.raw` moves with the logs."""
+    clicks = effects.raw * effects.exposure
+    return effects.raw[:, None] * (np.eye(len(clicks)) - clicks / clicks.sum())
 
 
 def _noise(effects: Effects) -> Floats:
@@ -69,8 +79,7 @@ def _noise(effects: Effects) -> Floats:
     From few people or clicks that can be far too small, so it is held to what independent rows
     would give, with one click added for a band that has none.
     """
-    raw, clicks = effects.raw, effects.raw * effects.exposure
-    relative = raw[:, None] * (np.eye(len(raw)) - clicks / clicks.sum())
+    relative, clicks = _relative(effects), effects.raw * effects.exposure
     clustered, independent = (
         relative @ covariance @ relative.T
         for covariance in (effects.clustered, effects.independent)
@@ -161,11 +170,14 @@ def smooth(
     curves = np.einsum("kc,kpc->cp", chances, fits)
 
     apart = fits[:, :, 0] - curves[0]
-    within = kernels - shared @ np.linalg.solve(total, shared.mT)
+    gains = np.linalg.solve(total, shared.mT).mT
+    within = kernels - gains @ shared.mT
     between = apart[:, :, None] * apart[:, None]
     log_evidence = float(np.logaddexp.reduce(evidence[:, 0]) - np.log(len(kernels)))
-    covariance, prior = (np.tensordot(chances[:, 0], one, 1) for one in (within + between, kernels))
-    return Smoothed(curves, covariance, log_evidence, prior)
+    covariance, prior, gain = (
+        np.tensordot(chances[:, 0], one, 1) for one in (within + between, kernels, gains)
+    )
+    return Smoothed(curves, covariance, log_evidence, prior, gain)
 
 
 def _kernels(x: Floats) -> Floats:

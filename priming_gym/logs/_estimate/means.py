@@ -3,7 +3,7 @@
 A mean is that of the person behind the average impression.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from priming_gym.logs._count.impressions import spread
 from priming_gym.logs._estimate.comparisons import ADJUSTED, Estimator
 from priming_gym.logs._estimate.effects import Effects, Levels
-from priming_gym.logs._estimate.gates import item_curves, shared_curve
+from priming_gym.logs._estimate.gates import Curve, item_curves, shared_curve
 from priming_gym.logs._estimate.regression import Regression
 from priming_gym.person.posterior import FitPosterior, factor_of, interpolation
 from priming_gym.support.checks import Floats, Ints
@@ -41,13 +41,12 @@ def adjusted_weights(estimator: Estimator, across_people: Regression) -> Floats:
 def posterior_of(
     estimator: Estimator,
     levels: Levels,
-    effects: Effects,
+    curve: Curve,
     per_item: Regression | None,
     weights: Floats,
     arms: Arms,
-    is_flat: bool = False,
 ) -> FitPosterior:
-    curve, n_arms = shared_curve(effects, levels, is_flat), estimator.data.n_arms
+    n_arms = estimator.data.n_arms
     points = levels.centres[curve.measured]
     to_levels = interpolation(points, np.arange(len(levels.bands)))
     curves = np.tile(curve.mean, (n_arms, 1))
@@ -69,6 +68,31 @@ def posterior_of(
         other_rewards=rewards[len(arms.order) :].sum() * arms.unit,
         common_error=common_error,
         **own,
+    )
+
+
+def joint_posterior(
+    estimator: Estimator,
+    by_item: tuple[Effects, Levels],
+    by_category: tuple[Effects, Levels],
+    per_item: Regression | None,
+    weights: Floats,
+    arms: Arms,
+) -> FitPosterior:
+    """Of both curves. Their errors are correlated, since the same people's rows measure both."""
+    (_, levels), (_, category_levels) = by_item, by_category
+    own, shared = shared_curve(*by_item), shared_curve(*by_category)
+    own_factors, shared_factors = (
+        np.interp(one.of_rows, one.centres[curve.measured], curve.mean)
+        for one, curve in ((levels, own), (category_levels, shared))
+    )
+    between = own.influence.T @ shared.influence
+    factor = factor_of(np.block([[own.covariance, between], [between.T, shared.covariance]]))
+    category = posterior_of(estimator, category_levels, shared, None, weights * own_factors, arms)
+    return replace(
+        posterior_of(estimator, levels, own, per_item, weights * shared_factors, arms),
+        curve_factor=factor[: len(between)],
+        category=replace(category, curve_factor=factor[len(between) :]),
     )
 
 

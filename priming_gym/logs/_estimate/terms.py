@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs._count.impressions import Impressions, places, spread, totals_before
-from priming_gym.logs._count.levels import crowding
+from priming_gym.logs._count.levels import bands_of, category_levels, crowding, item_levels
 from priming_gym.logs._estimate.regression import Term
 from priming_gym.logs._threads import together
 from priming_gym.person.memory import LevelRule
@@ -77,6 +77,13 @@ def clock_terms(data: Impressions, level_rule: LevelRule) -> dict[str, Term]:
     if np.mean(data.items == 0) < 0.75:  # otherwise a busy spell is the item's own repeats
         terms["busy spell"] = _term(steps(crowding(data, level_rule), _FINE))
     return terms
+
+
+def other_level_term(data: Impressions, level_rule: LevelRule) -> Term:
+    """Of the item's level and its category's, the one that is not being measured."""
+    levels = (item_levels if data.by_category else category_levels)(data, level_rule)
+    bands = bands_of(level_rule.memory.window).astype(np.uint16)
+    return Term(bands[levels], int(bands[-1]) + 1, FREE)
 
 
 def total_term(data: Impressions) -> tuple[Term, Floats]:

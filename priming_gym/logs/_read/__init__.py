@@ -61,6 +61,7 @@ def read_log(
     Args:
         keep: Columns for `Log.extras`, under the names given here.
         also: Given the `key` of a column with no role, whether to add it under its own name.
+            Any that seems to group the items is then added too.
         needs_item: False if only each person's total matters. A log with no item column is then
             of one item, rows of totals stay as they are, and amounts may be negative.
         needs_clock: Keep a column of dates even if all its rows have the same one.

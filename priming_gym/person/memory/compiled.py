@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from priming_gym.person import memory as _definition
+from priming_gym.person.categories import NO_CATEGORY
 from priming_gym.person.memory import AT_ONCE, COUNT, RECENCY, LevelRule, Memory
+from priming_gym.person.model import Model
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled, inlined, kernel
 
@@ -24,6 +26,20 @@ class Weighing(NamedTuple):
 def weighing_of(memory: Memory) -> Weighing | None:
     """None for a plain count, so that Numba leaves out the code for the other kinds."""
     return None if memory.kind == COUNT else Weighing(memory.kind, memory.ticks)
+
+
+class Sharing(NamedTuple):
+    """What `category_factor` needs of a `Model`."""
+
+    kind: int
+    ticks: Ints  # [age]
+    category_of: Ints  # [arm, and K]
+    factors: Floats  # [level]
+
+
+def sharing_of(model: Model) -> Sharing:
+    memory = model.memory
+    return Sharing(memory.kind, memory.ticks, model.category_of, model.category_factors)
 
 
 class Recent(NamedTuple):
@@ -88,6 +104,19 @@ def level_in(kind: int, ticks: Ints, actions: Any, end: int, arm: int) -> int:
         elif actions[at] == arm:  # only the latest play matters
             return age
     return level_of_trace(kind, len(ticks), trace)
+
+
+@kernel
+def category_factor(sharing: Sharing, actions: Any, end: int, arm: int) -> float:
+    """The category gate that the arm meets, after the actions as `level_in` takes them."""
+    kind, ticks, category_of, factors = sharing
+    if category_of[arm] == NO_CATEGORY:
+        return 1.0
+    trace, at = 0, end
+    for age in range(len(ticks)):
+        at = at - 1 if at else len(actions) - 1
+        trace = fold(kind, ticks, trace, age, category_of[actions[at]] == category_of[arm])
+    return factors[level_of_trace(kind, len(ticks), trace)]
 
 
 @inlined

@@ -36,20 +36,15 @@ def solve(model: Model) -> Plan:
         raise TypeError(f"solve takes a Model, such as env.unwrapped.model, got {shown(model)}")
     refuse_quitting(model, "solve")
     if model.n_arms == 1:
-        gain = float(model.means[0] * model.gate[0, model.memory.constant_level])
+        gain = float(model.values_alone[0, model.memory.constant_level])
         return Plan((0,), gain, gain, True)
     # Imported here to keep Numba out of `import priming_gym`.
-    from priming_gym.person.memory.compiled import weighing_of
-    from priming_gym.planning.rotations.cycles import cycle_gain
     from priming_gym.planning.rotations.search import Search
 
-    values = model.values
-    scale = float(values.max()) or 1.0
-    search = Search(values / scale, model.memory)
+    scale = float(model.values.max()) or 1.0
+    search = Search(model, scale)
     search.run()
-    cycle = tidy_cycle(search.cycle.tolist())
-    scratch = np.zeros(model.n_arms, np.int64)
-    gain = cycle_gain(values, np.array(cycle), scratch, weighing_of(model.memory))
+    cycle, gain = tidy_cycle(search.cycle.tolist()), search.gain * scale
     check_bound(search.bound * scale, gain)
     return Plan(cycle, gain, gain if search.exact else search.bound * scale, bool(search.exact))
 

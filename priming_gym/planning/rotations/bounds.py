@@ -1,13 +1,16 @@
 """Upper bounds on the long-run reward of any policy. docs/optimum.md has the arguments."""
 
+from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
 
+from priming_gym.person.categories import NO_CATEGORY
 from priming_gym.person.memory import COUNT, RECENCY, Memory
+from priming_gym.person.model import Model
 from priming_gym.planning.histories import best_within, level_ranges
 from priming_gym.planning.rotations.exact import best_history_cycle
-from priming_gym.support.checks import Floats
+from priming_gym.support.checks import Floats, Ints
 
 _PRICES = 40
 _LONGEST_EXACT_WINDOW, _ROUNDS_KEPT = 15, 13
@@ -70,6 +73,33 @@ def merged(values: Floats, memory: Memory) -> Floats:
     Each of them is no more exposed than they are together.
     """
     return memory.by_exposure(np.maximum.accumulate(memory.by_exposure(values.max(axis=0))))
+
+
+def relaxed_by_item(model: Model) -> Model:
+    """With no categories, and paying at least as much for any sequence: a category is at least as
+    exposed as each of its items."""
+    if model.categories is None:
+        return model
+    turned, items = model.memory.by_exposure, slice(model.n_items)
+    best = turned(np.maximum.accumulate(turned(model.category_factors[:-1])[::-1])[::-1])
+    gate = model.gate[items] * np.where(model.category_of[items, None] == NO_CATEGORY, 1, best)
+    return model.replace(gate=gate, categories=None, category_gate=None)
+
+
+def relaxed_by_category(model: Model) -> tuple[Model, Ints]:
+    """The same, with one arm for each category, strongest first; and the strongest of the model's
+    arms behind each."""
+    values, alone, members = model.values, model.values_alone, defaultdict(list)
+    for arm in np.argsort(-alone[: model.n_items].max(axis=1), kind="stable").tolist():
+        members[model.category_of[arm] or -1 - arm].append(arm)
+    gates = [
+        merged(values[arms], model.memory) * model.category_factors[:-1]
+        if len(arms) > 1
+        else alone[arms[0]]
+        for arms in members.values()
+    ]
+    relaxed = Model(np.ones(len(gates)), gates, None, 0, model.memory, model.fallback, model.quit)
+    return relaxed, np.array([*(arms[0] for arms in members.values()), model.n_items])
 
 
 def _lowest(

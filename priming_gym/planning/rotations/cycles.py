@@ -5,15 +5,23 @@ import math
 import numpy as np
 
 from priming_gym.person.memory import RECENCY
-from priming_gym.person.memory.compiled import Weighing, level_in
+from priming_gym.person.memory.compiled import Sharing, Weighing, category_factor, level_in
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled, inlined, kernel
 from priming_gym.support.random import Stream, below, uniform
 
 
 @kernel
-def cycle_gain(values: Floats, cycle: Ints, scratch: Ints, memory: Weighing | None = None) -> float:
+def cycle_gain(
+    values: Floats,
+    cycle: Ints,
+    scratch: Ints,
+    memory: Weighing | None = None,
+    sharing: Sharing | None = None,
+) -> float:
     """The long-run reward per round of repeating `cycle`. `scratch` has room for each arm."""
+    if sharing is not None:
+        return _gain_with_categories(values, cycle, sharing)
     if memory is None:
         return _gain_by_count(values, cycle, scratch)
     if memory.kind == RECENCY:
@@ -21,6 +29,15 @@ def cycle_gain(values: Floats, cycle: Ints, scratch: Ints, memory: Weighing | No
     total = 0.0
     for position, arm in enumerate(cycle):
         total += values[arm, level_in(memory.kind, memory.ticks, cycle, position, arm)]
+    return total / len(cycle)
+
+
+@inlined
+def _gain_with_categories(values: Floats, cycle: Ints, sharing: Sharing) -> float:
+    total = 0.0
+    for position, arm in enumerate(cycle):
+        level = level_in(sharing.kind, sharing.ticks, cycle, position, arm)
+        total += values[arm, level] * category_factor(sharing, cycle, position, arm)
     return total / len(cycle)
 
 
@@ -115,6 +132,7 @@ def anneal(
     initial_temperature: float,
     stream: Stream,
     memory: Weighing | None = None,
+    sharing: Sharing | None = None,
 ) -> Ints:
     """The best cycle met on a random walk of small edits from `start`, by simulated annealing."""
     counts, room = np.empty(len(values), np.int64), max(longest, len(start)) + 1
@@ -122,10 +140,10 @@ def anneal(
     best = np.empty(room, np.int64)
     length = best_length = _copy(start, current, 0)
     _copy(start, best, 0)
-    gain = best_gain = cycle_gain(values, start, counts, memory)
+    gain = best_gain = cycle_gain(values, start, counts, memory, sharing)
     for step in range(steps):
         trial_length = _edit(current[:length], trial, arms, longest, stream)
-        trial_gain = cycle_gain(values, trial[:trial_length], counts, memory)
+        trial_gain = cycle_gain(values, trial[:trial_length], counts, memory, sharing)
         temperature = initial_temperature * (1 - step / steps)
         if (gain - trial_gain) * length <= -temperature * math.log(1 - uniform(stream)):
             current, trial, length, gain = trial, current, trial_length, trial_gain

@@ -6,13 +6,16 @@ Limits count operations, not seconds, so a model gets the same plan on every mac
 import numpy as np
 
 from priming_gym.person.memory import COUNT, RECENCY, Memory
-from priming_gym.person.memory.compiled import weighing_of
-from priming_gym.planning.histories import history_levels
+from priming_gym.person.memory.compiled import sharing_of, weighing_of
+from priming_gym.person.model import Model
+from priming_gym.planning.histories import history_category_levels, history_levels
 from priming_gym.planning.rotations.bounds import (
     merged,
     play_bounds,
     price_bound,
     priced_rounds,
+    relaxed_by_category,
+    relaxed_by_item,
     window_bound,
 )
 from priming_gym.planning.rotations.cycles import anneal, best_blocks, cycle_gain
@@ -23,6 +26,7 @@ from priming_gym.planning.rotations.rests import (
     rest_bound,
     rounds_for_a_cycle,
 )
+from priming_gym.planning.rules import greedy
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.random import new_stream
 
@@ -36,9 +40,16 @@ _PATH_WORK, _WIDEST_BEAM = 1e8, 10_000
 
 
 class Search:
-    """Holds the best cycle and the lowest bound so far, for values whose largest is 1."""
+    """Holds the best cycle and the lowest bound so far, in units of `scale`.
 
-    def __init__(self, values: Floats, memory: Memory) -> None:
+    Bounds and first guesses come from `values`, which relax any categories. Each cycle is then
+    scored on the model itself.
+    """
+
+    def __init__(self, model: Model, scale: float) -> None:
+        self._model, self._scale, self._own_values = model, scale, model.values / scale
+        self._sharing = sharing_of(model) if model.has_shared_fatigue else None
+        values, memory = relaxed_by_item(model).values / scale, model.memory
         self.values, self.memory, self._weighing = values, memory, weighing_of(memory)
         self.n_arms, self.window = values.shape[0], values.shape[1] - 1
         self.arms = _shortlist(values, memory)
@@ -55,6 +66,7 @@ class Search:
             self._try_turns,
             self._try_rests if self.memory.kind == RECENCY else self._try_blocks,
             lambda: self._try_histories(0, _FEW_HISTORIES),
+            self._try_categories,
             self._try_prices,
             self._try_annealing,
             lambda: self._try_histories(_FEW_HISTORIES, _MOST_HISTORIES),
@@ -63,7 +75,7 @@ class Search:
                 step()
 
     def _offer(self, cycle: Ints) -> None:
-        gain = cycle_gain(self.values, cycle, self._scratch, self._weighing)
+        gain = cycle_gain(self._own_values, cycle, self._scratch, self._weighing, self._sharing)
         if gain > self.gain + 1e-13:
             self.cycle, self.gain = cycle, gain
 
@@ -98,6 +110,18 @@ class Search:
             if self.exact or work > _BLOCK_WORK:
                 return
 
+    def _try_categories(self) -> None:
+        if self._sharing is None:
+            return
+        relaxed, leaders = relaxed_by_category(self._model)
+        search = Search(relaxed, self._scale)
+        search.run()
+        self.bound = min(self.bound, search.bound)
+        self._offer(leaders[search.cycle])
+        arms, repeat_from = greedy(self._model, 6 * (self.window + 1))
+        self._offer(arms[repeat_from:])
+        self.arms = np.union1d(self.arms, self.cycle)
+
     def _try_prices(self) -> None:
         if self.memory.kind != RECENCY and (rounds := priced_rounds(self.memory)):
             most_arms = min(_PRICED_HISTORIES >> rounds, 64)
@@ -107,11 +131,14 @@ class Search:
         stream, start = new_stream(0), self.cycle
         longest = max(6 * (self.window + 1), len(start))
         # With no shortcut, scoring each play takes a pass over the window.
-        cost = longest * (1 if self.memory.kind in (COUNT, RECENCY) else self.window / 8)
+        has_shortcut = self.memory.kind in (COUNT, RECENCY) and self._sharing is None
+        cost = longest * (1 if has_shortcut else self.window / 8)
         steps = int(_ANNEAL_WORK / (max(cost, longest) + 100))
         for temperature in (0.2, 0.05, 0.01, 0.002) * 2:
             walk = longest, steps, temperature, stream
-            self._offer(anneal(self.values, self.arms, start, *walk, self._weighing))
+            self._offer(
+                anneal(self._own_values, self.arms, start, *walk, self._weighing, self._sharing)
+            )
             if self.exact:
                 return
             start = self.cycle
@@ -139,6 +166,10 @@ class Search:
                 cycle, bound = best_history_cycle(generous, levels, iterations)
                 self.bound = min(self.bound, bound)
                 self._offer(chosen[cycle])
+            if self._sharing is not None:  # a pair of levels is one column
+                table = np.kron(self._own_values[chosen], self._sharing.factors).astype(float)
+                levels = levels * np.uint16(self.window + 2)
+                levels += history_category_levels(self._model, chosen, self.window)
             if not self.exact:
                 cycle, bound = best_history_cycle(table, levels, iterations)
                 self._offer(chosen[cycle])

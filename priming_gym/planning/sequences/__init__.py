@@ -65,11 +65,17 @@ def best_sequence(model: Model, stay: Any, horizon: int | None = None) -> BestSe
     """
     survival = _checked_survival("best_sequence", model, stay, horizon)
     order = _contenders(model, survival)
-    ranked = Model(model.means[order], model.gate[order], memory=model.memory)
     if model.quit is not None:  # only then is the fallback more than another arm
-        items = order[order < model.n_items]
-        order = np.append(items, np.arange(model.n_items, model.n_arms))
-        ranked = model.replace(means=model.means[items], gate=model.gate[items], arm_names=None)
+        order = np.append(order[order < model.n_items], np.arange(model.n_items, model.n_arms))
+    fallback = None if model.quit is None else model.fallback
+    items = order if fallback is None else order[:-1]
+    ranked = model.replace(
+        means=model.means[items],
+        gate=model.gate[items],
+        arm_names=None,
+        fallback=fallback,
+        categories=model.categories and [model.categories[arm] for arm in items],
+    )
     found, bound = _sequence_and_bound(ranked, survival)
     best = _listed(ArmSequence(order[found.arms], found.repeat_from), survival)
     total = total_of(model, best, survival)
@@ -110,7 +116,7 @@ def _contenders(model: Model, survival: Survival) -> np.ndarray:
     """The arms that may be needed, highest peak first. If all share a gate, then a stay of `n`
     needs only the best `n`: any other could hand its plays to one of those that has none."""
     order = np.argsort(-model.means * model.gate.max(axis=1), kind="stable")
-    if model.shares_gate and model.fallback is None:
+    if model.shares_gate and model.fallback is None and not model.has_shared_fatigue:
         return order[: int(min(survival.end, len(order)))]
     return order
 

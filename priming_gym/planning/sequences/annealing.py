@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from priming_gym.person.memory.compiled import level_in
+from priming_gym.person.categories import NO_CATEGORY
+from priming_gym.person.memory.compiled import Sharing, category_factor, level_in, sharing_of
 from priming_gym.person.model import Model
 from priming_gym.planning.value import ArmSequence, Survival, occupancy, quit_chances
 from priming_gym.support.checks import Floats, Ints
@@ -25,12 +26,14 @@ class Draft(NamedTuple):
     n_items: int
     kind: int
     ticks: Ints
+    sharing: Sharing
+    group_of: Ints  # [arm]: the same for those whose plays change each other's rewards
     weights: Floats  # [position]: the chance that the stay lasts so long
     arms: Ints
     earned: Floats  # weighted, for someone who has not quit
     staying: Floats  # the chance of not quitting there
     to_come: Floats  # [position, and one more]: what is earned from there on
-    is_edited: NDArray[np.bool_]  # [arm]: the trial gives it a position or takes one away
+    is_edited: NDArray[np.bool_]  # [group]: the trial gives it a position or takes one away
     best: Ints  # [position]
 
 
@@ -48,7 +51,7 @@ class Annealer:
         end = length + model.window
         self._weights = survival.first(end)
         plays = occupancy(model, self._start, survival)
-        earned = plays.amounts * model.values[plays.arms, plays.levels]
+        earned = plays.amounts * model.rewards_along(plays.arms)
         left = max(float((1 - quit_chances(model, plays.arms[:end])).prod()), 1e-300)
         self._later = float(earned[end:].sum()) / left
         self._mean_reward = float(earned.sum() / plays.amounts.sum() or model.values.max())
@@ -58,18 +61,21 @@ class Annealer:
         and `work` counts the rounds looked at."""
         model, pad = self._model, self._model.window
         padded = np.append(np.full(pad, model.n_arms), start.first(len(self._weights)))
+        categories, own = model.category_of[:-1], np.arange(model.n_arms)
         draft = Draft(
             values=model.values,
             quit=np.zeros(pad + 1) if model.quit is None else np.array(model.quit),
             n_items=model.n_items,
             kind=model.memory.kind,
             ticks=model.memory.ticks,
+            sharing=sharing_of(model),
+            group_of=np.where(categories == NO_CATEGORY, own, model.n_arms + categories),
             weights=np.append(np.zeros(pad), self._weights),
             arms=np.array([padded, padded]),
             earned=np.zeros((2, len(padded))),
             staying=np.ones((2, len(padded))),
             to_come=np.full(len(padded) + 1, self._later),
-            is_edited=np.ones(model.n_arms, np.bool_),
+            is_edited=np.ones(2 * model.n_arms + 1, np.bool_),
             best=padded.copy(),
         )
         end = pad + self._length
@@ -85,8 +91,8 @@ def _anneal(
     arms, trial, window, size = draft.arms[0], draft.arms[1], len(draft.ticks), len(draft.best)
     _score_trial(draft, window, size)
     done, best = 0, _keep_trial(draft, window, size)
-    for arm in range(len(draft.is_edited)):  # all were marked for that first pass
-        draft.is_edited[arm] = False
+    for group in range(len(draft.is_edited)):  # all were marked for that first pass
+        draft.is_edited[group] = False
     while done < work:
         start = window + int((end - window) * uniform(stream) ** 1.5)  # early ones matter most
         stop = _edit(trial, start, window, end, len(draft.values), stream)
@@ -118,7 +124,7 @@ def _mark_edited(draft: Draft, start: int, stop: int, mark: bool) -> None:
     for at in range(start, stop):
         kept, on_trial = draft.arms[0, at], draft.arms[1, at]
         if kept != on_trial:
-            draft.is_edited[kept] = draft.is_edited[on_trial] = mark
+            draft.is_edited[draft.group_of[kept]] = draft.is_edited[draft.group_of[on_trial]] = mark
 
 
 @kernel
@@ -131,9 +137,10 @@ def _score_trial(draft: Draft, start: int, stop: int) -> tuple[float, int]:
     for at in range(stop - 1, start - 1, -1):
         arm = trial[at]
         draft.earned[1, at] = draft.earned[0, at]
-        if draft.is_edited[arm]:
+        if draft.is_edited[draft.group_of[arm]]:
             level = level_in(draft.kind, draft.ticks, trial, at, arm)
-            draft.earned[1, at] = draft.weights[at] * draft.values[arm, level]
+            pay = draft.values[arm, level] * category_factor(draft.sharing, trial, at, arm)
+            draft.earned[1, at] = draft.weights[at] * pay
             work += window
         load += int(trial[at - window] < n_items) - int(arm < n_items)
         draft.staying[1, at] = 1 - draft.quit[load] if arm < n_items else 1.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from priming_gym.person.model import Model
-from priming_gym.planning.histories import history_levels, history_patterns
+from priming_gym.planning.histories import history_patterns, history_pays
 from priming_gym.planning.value import ArmSequence, Survival
 from priming_gym.support.checks import Floats, Ints
 
@@ -57,7 +57,7 @@ def exact_sequence(model: Model, survival: Survival) -> ArmSequence | None:
 
 def _step(model: Model, plays: int) -> Step:
     arms = np.arange(model.n_arms)
-    pay = model.values[arms, history_levels(model.memory, model.n_arms, plays)]
+    pay = history_pays(model, arms, plays)
     if model.quit is None:
         return Step(pay, None)
     is_item = arms < model.n_items

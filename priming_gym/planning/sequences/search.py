@@ -6,7 +6,15 @@ import numpy as np
 
 from priming_gym.person.model import Model
 from priming_gym.planning.rotations import solve
-from priming_gym.planning.rules import EVERY_ROUND, Pace, capped, greedy, paces_for
+from priming_gym.planning.rotations.bounds import relaxed_by_category, relaxed_by_item
+from priming_gym.planning.rules import (
+    EVERY_ROUND,
+    Pace,
+    capped,
+    capped_by_category,
+    greedy,
+    paces_for,
+)
 from priming_gym.planning.sequences.annealing import Annealer
 from priming_gym.planning.sequences.bounds import ceiling, relaxed_optimum
 from priming_gym.planning.sequences.prices import price_bound
@@ -31,13 +39,18 @@ def search(model: Model, survival: Survival) -> tuple[ArmSequence, float]:
         return starts[0], bound
     # Annealing from a cap gets stuck more often, but no cap may beat the answer.
     best_cap = max((sequence for _, sequence in capped(model)), key=total)
+    relaxations = [(relaxed_by_item(model), np.arange(model.n_arms))]
+    if model.has_shared_fatigue:
+        relaxations.append(relaxed_by_category(model))
+        starts.append(max((sequence for _, sequence in capped_by_category(model)), key=total))
 
     if model.quit is not None:
         paces = [EVERY_ROUND] if model.fallback is None else paces_for(model.window)
         starts += [at_pace(model, survival, pace) for pace in paces]
-        if relaxed := relaxed_optimum(model, survival):
-            bound = min(bound, relaxed[0])
-            starts.append(relaxed[1])
+        for relaxed, arms in relaxations:
+            if found := relaxed_optimum(relaxed, survival):
+                bound = min(bound, found[0])
+                starts.append(found[1]._replace(arms=arms[found[1].arms]))
         return max(improved(model, survival, max(starts, key=total)), best_cap, key=total), bound
 
     weights, later = survival.first(length + 1), peak * survival.beyond(length)
@@ -50,7 +63,9 @@ def search(model: Model, survival: Survival) -> tuple[ArmSequence, float]:
         later = min(later, plan.upper_bound * survival.beyond(length) + start_up * weights[-1])
     best = max(improved(model, survival, max(starts, key=total)), best_cap, key=total)
     typical = total(best) / survival.beyond(0)
-    return best, min(bound, price_bound(model.values, model.memory, weights[:-1], typical) + later)
+    for relaxed, _ in relaxations:
+        bound = min(bound, price_bound(relaxed.values, model.memory, weights[:-1], typical) + later)
+    return best, bound
 
 
 def at_pace(model: Model, survival: Survival, pace: Pace) -> ArmSequence:

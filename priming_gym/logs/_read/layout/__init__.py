@@ -95,12 +95,20 @@ def _add_extras(layouts: list[Layout], needs: Needs) -> None:
     for layout in layouts:
         layout.extras = dict(layout.sample.kept)
     first = layouts[0].sample
-    for name in (first.names[at] for at in layouts[0].others() if at not in first.kept.values()):
-        if needs.also and needs.also(key(name)):
+    for at in layouts[0].others():
+        name, is_new = first.names[at], at not in first.kept.values()
+        if needs.also and is_new and (needs.also(key(name)) or _groups_items(layouts[0], at)):
             found = [named(layout.sample.names, name) for layout in layouts]
             if all(len(columns) == 1 for columns in found):
                 for layout, columns in zip(layouts, found, strict=True):
                     layout.extras[name] = columns[0]
+
+
+def _groups_items(layout: Layout, column: int) -> bool:
+    """In the first rows, items come again, each with one value, and some with the same one."""
+    pairs = {(row[layout.columns["item"]], row[column]) for row in layout.sample.rows}
+    items, values = map(set, zip(*pairs, strict=True))
+    return 1 < len(values) < len(items) == len(pairs) <= len(layout.sample.rows) / 2
 
 
 def _impressions_layout(sample: Sample, join_on: str | None) -> Layout:
