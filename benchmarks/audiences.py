@@ -1,6 +1,7 @@
 """The figures in docs/audience-ts.md, best-sequence.md and speed.md.
 
-Usage: python benchmarks/audiences.py [sequences] [shares] [robustness] [speed] [upkeep] [memory]
+Usage: python benchmarks/audiences.py [sequences] [shares] [categories] [robustness] [speed]
+[upkeep] [memory]
 
 `speed` needs the bench extra.
 """
@@ -16,8 +17,17 @@ import numpy as np
 
 import priming_agents
 import priming_bench
-from common.audiences_scenarios import KINDS, LARGE, MEDIUM, SMALL, Audience, drawn
-from common.measuring import best_times, print_markdown
+from common.audiences_scenarios import (
+    KINDS,
+    LARGE,
+    MEDIUM,
+    SHARING,
+    SMALL,
+    Audience,
+    drawn,
+    drawn_with_categories,
+)
+from common.measuring import best_times, in_parallel, print_markdown
 from priming_bench._recipes.best_settings import best_settings
 from priming_gym import Model, best_sequence
 from priming_gym.person.scenario import load_scenario
@@ -50,9 +60,7 @@ def sequences() -> None:
 
 
 def envs_of(model: Model, stay: Any) -> Any:
-    gate = model.gate[0] if model.shares_gate else model.gate
-    person = {"means": model.means, "gate": gate, "memory": model.memory, "stay": stay}
-    return gym.make_vec("Priming-v0", BATCH, autoreset_mode="SameStep", **person)
+    return gym.make_vec("Priming-v0", BATCH, autoreset_mode="SameStep", scenario=model, stay=stay)
 
 
 def best_cap(model: Model, stay: Any) -> dict[str, Any]:
@@ -75,6 +83,26 @@ def shares() -> None:
     rows |= {"mean": table.mean(axis=0), "worst": table.min(axis=0)}
     cells = ([label, *(f"{share:.1%}" for share in row)] for label, row in rows.items())
     print_markdown(["gate", *AGENTS], cells)
+
+
+def shares_with_categories(seed: int) -> list[float]:
+    _, model, stay = drawn_with_categories(seed)
+    agents = {"audience-ts": {}, "soft-cap": {}, "capped-thompson": best_cap(model, stay)}
+    envs, shares = envs_of(model, stay), []
+    for name, options in [("audience-ts", {"categories": None}), *agents.items()]:
+        agent = priming_agents.make(name, envs, seed, **options)
+        shares.append(priming_bench.run_audience(envs, agent, IMPRESSIONS, seed=seed).share)
+    return shares
+
+
+def categories() -> None:
+    table = np.array(in_parallel(shares_with_categories, SEEDS))
+    kinds = np.array([drawn_with_categories(seed)[0] for seed in SEEDS])
+    rows = (
+        [kind, *(f"{one.mean():.1%} ({one.min():.0%})" for one in table[kinds == kind].T)]
+        for kind in SHARING
+    )
+    print_markdown(["what tires", "not told the categories", *AGENTS], rows)
 
 
 def share_with_habits(audience: Audience, name: str, habit: str, seed: int) -> float:
@@ -130,6 +158,9 @@ def speed() -> None:
     envs = envs_of(model, audience.stay)
     agent = priming_agents.make("audience-ts", envs, seed=0)
     priming_bench.run_audience(envs, agent, 50_000, seed=0)
+    shared = model.replace(categories=np.arange(model.n_arms) % 4, category_gate=model.gate[0])
+    by_category = priming_agents.make("audience-ts", envs_of(shared, audience.stay), seed=0)
+    priming_bench.run_audience(envs_of(shared, audience.stay), by_category, 50_000, seed=0)
     histories = np.random.default_rng(0).integers(model.n_arms, size=(4096, model.window))
     names = [[agent.arm_names[arm] for arm in row] for row in histories.tolist()]
     rival = vowpalwabbit.Workspace("--cb_explore_adf --quiet")
@@ -144,6 +175,7 @@ def speed() -> None:
         "Vowpal Wabbit": (100, lambda: [rival.predict(example) for example in examples]),
         "a batch of 4,096": (4096, lambda: agent.choose(histories)),
         "the same, as names": (4096, lambda: agent.choose(names)),
+        "a batch, with 4 categories": (4096, lambda: by_category.choose(histories)),
         "one decision": (100, lambda: [agent.choose(histories[at : at + 1]) for at in range(100)]),
         "the same, as names ": (100, lambda: [agent.choose([row]) for row in names[:100]]),
     }
@@ -217,6 +249,9 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (sequences, shares, robustness, speed, upkeep, memory)}
+    parts = {
+        part.__name__: part
+        for part in (sequences, shares, categories, robustness, speed, upkeep, memory)
+    }
     for part_name in sys.argv[1:] or parts:
         parts[part_name]()

@@ -7,7 +7,7 @@ A change sets some of the agent's private constants.
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 from unittest import mock
 
@@ -19,7 +19,7 @@ from audiences import IMPRESSIONS, envs_of
 from common.audiences_scenarios import drawn
 from common.measuring import print_markdown
 from priming_agents._audience import choosing, planning
-from priming_gym import Model, best_sequence
+from priming_gym import best_sequence
 from priming_gym.person.stay import Stay
 from priming_gym.support.checks import Floats
 
@@ -50,7 +50,7 @@ FOR_LEARNING: dict[str, dict[str, Any]] = {
 def best_rewards(seed: int) -> Floats:
     """`[position]`, for longer than anyone stays."""
     _, model, stay = drawn(seed)
-    return rewards_of(model, best_sequence(model, stay).first(2000))
+    return model.rewards_along(np.array(best_sequence(model, stay).first(2000)))
 
 
 def share_learned(seed: int) -> float:
@@ -67,17 +67,12 @@ def share_if_known(seed: int) -> float:
     planner = planning.Planner(model.memory, Stay.of(stay), np.arange(model.window + 1), True)
     policy, _ = planner.plan(np.tile(values / values.max(), (choosing.DRAWS, 1, 1)))
     ages, allowed = np.arange(model.window)[::-1].copy(), np.ones(model.n_arms, np.bool_)
-    scratch, shown = choosing.new_scratch(model.n_arms, 0), [-1] * model.window
+    scratch, shown = choosing.new_scratch(policy, 0), [-1] * model.window
     for _ in reach:
-        choosing.vote(policy, np.array(shown[-model.window :]), ages, allowed, scratch)
+        choosing.vote(policy, np.array(shown[-model.window :]), ages, allowed, scratch, 0)
         shown.append(scratch.vote[0])
     best = reach @ best_rewards(seed)[: len(reach)]
-    return float(reach @ rewards_of(model, shown[model.window :]) / best)
-
-
-def rewards_of(model: Model, shown: Sequence[int]) -> Floats:
-    arms = np.array(shown, np.int64)
-    return model.means[arms] * model.gate[arms, model.memory.levels_along(arms)]
+    return float(reach @ model.rewards_along(np.array(shown[model.window :])) / best)
 
 
 def shares_with(change: dict[str, Any], measure: Callable[[int], float]) -> Floats:

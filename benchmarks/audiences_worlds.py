@@ -84,8 +84,7 @@ def audience_ts(world: World, seed: int) -> AudienceTS:
 def best_by_position(means: tuple[float, ...]) -> Floats:
     """What the best sequence pays. Under wear-out it needs no more arms than these."""
     model = Model(np.sort(means)[-WINDOW - 1 :], GATE)
-    arms = np.array(best_sequence(model, STAY).first(400))
-    return model.means[arms] * GATE[model.memory.levels_along(arms)]
+    return model.rewards_along(np.array(best_sequence(model, STAY).first(400)))
 
 
 def share(world: World, build: Callable[[World, int], Any], seed: int) -> float:

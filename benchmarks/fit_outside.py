@@ -18,7 +18,7 @@ from priming_gym.advice import Advice
 from priming_gym.logs import fit
 from priming_gym.person.evidence import CANNOT_TELL, Arrivals
 from priming_gym.planning.replay import Replay
-from priming_gym.planning.rules import capped, greedy
+from priming_gym.planning.rules import CAP_RULES, Cap, capped, capped_by_category, greedy
 from priming_gym.planning.value import ArmSequence
 
 ROWS, VALUED_PEOPLE = (30_000, 80_000, 200_000), 4_000
@@ -46,8 +46,9 @@ def advised(advice: Advice, hours: Any) -> Any:
         return names[replay.run(*rule).arms].reshape(hours.shape)
     assert advice.sequence
     sequence = ArmSequence(np.array(advice.sequence.order), 0)
-    if name == "cap":
-        sequence = dict(capped(model, may_run_out=True))[best.best_cap._replace(seconds=None)]
+    if name in CAP_RULES and isinstance(cap := best.rules[name].setting, Cap):
+        caps = (capped if name == "cap" else capped_by_category)(model, may_run_out=True)
+        sequence = dict(caps)[cap._replace(seconds=None)]
     elif name == "soft-cap":
         sequence = greedy(model, hours.shape[1])
     return np.tile(names[sequence.first(hours.shape[1])], (len(hours), 1))

@@ -64,6 +64,8 @@ _NEAR_HORIZON = 1_000  # one that is further off does not change a plan
 def make(name: str, env: Any, seed: int | None = None, **options: Any) -> Any:
     """Build an agent for `env`, telling it only `K`, `N`, `T`, `E[D]`, the memory and the stay.
 
+    `audience-ts` and `soft-cap` are also told an audience's categories. No other agent is.
+
     For a single env it has `act` and `update`. For a vector env, which is an audience, it has
     `choose` and `learn`. Further keywords go to the agent's class, and replace what the env shows.
 
@@ -82,9 +84,12 @@ def make(name: str, env: Any, seed: int | None = None, **options: Any) -> Any:
         raise unknown("agent", name, NAMES)
     problem = problem_of(env)
     if isinstance(env, gym.vector.VectorEnv):
+        model = problem.scenario and problem.scenario.model
+        if model and model.categories and name in ("audience-ts", "soft-cap"):
+            options = {"categories": model.categories[: model.n_items]} | options
         return _pooled_agent(name, problem, seed, options)
-    if "pace" in options:
-        raise ValueError(f"{name} keeps a pace only for an audience, which needs a vector env")
+    for option in options.keys() & {"pace", "categories"}:
+        raise ValueError(f"{name} takes {option} only for an audience, which needs a vector env")
     if name in RL_NAMES:
         from priming_agents.rl import OnlineLearner
 

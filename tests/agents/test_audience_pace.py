@@ -81,7 +81,7 @@ def test_the_person_on_whom_a_pace_is_tried_earns_what_the_model_says():
 def test_the_pace_that_it_keeps_is_worth_what_the_best_sequence_earns(gate, quit):
     model, stay = Model([0.5], gate, fallback=0.2, quit=quit), Stay.of("geometric(60)")
     values, unit = np.tile(model.gate[0], (DRAWS, 1, 1)), np.full((DRAWS, 1), 0.5)
-    outcome = pacer_for(model, stay)._best_outcome(values, unit, np.tile(quit, (DRAWS, 1)))
+    outcome = pacer_for(model, stay)._best_outcome(values, unit, np.tile(quit, (DRAWS, 1)), None)
     assert outcome.earned / DRAWS == pytest.approx(best_sequence(model, stay).total, rel=0.02)
 
 

@@ -173,7 +173,7 @@ def test_format_1_opens_whole():
 @pytest.mark.parametrize(
     ("old", "replacement", "message"),
     [
-        ('"format_version":1', '"format_version":3', "upgrade priming-gym"),
+        ('"format_version":1', '"format_version":4', "upgrade priming-gym"),
         ('"stream"', "", "cut short"),
         ("priming-gym", "other", "not an agent's state"),
         ('"arms"', '"legs"', "'arms' is missing"),
@@ -256,7 +256,9 @@ def test_a_fit_of_revenue_starts_a_service_in_the_same_unit(unit, tmp_path):
         belief, order = agent.belief(), np.argsort(agent.arm_names)
         assert belief.means[order] == pytest.approx(0.1 * prices, rel=0.35)
         assert (belief.means_high / belief.means_low > found.means_high / found.means_low).all()
-        _, rewards, squares = agent._ledger.total().table(order, 0, np.arange(3)).sum(axis=(2, 3))
+        _, rewards, squares = (
+            agent._ledger.total().table(order, 0, np.arange(3), np.zeros(1, int)).sum(axis=(2, 3))
+        )
         assert squares.sum() / rewards.sum() == pytest.approx(
             revenue @ revenue / revenue.sum(), 0.1
         )

@@ -33,7 +33,11 @@ def taught(model, stay, kind=AudienceTS, **options):
 def plays_of(agent):
     """`[arm, level]`"""
     levels = np.arange(agent.memory.window + 1)
-    return agent._ledger.total().table(np.arange(agent.n_arms), 0, levels)[0].sum(axis=1)
+    return (
+        agent._ledger.total()
+        .table(np.arange(agent.n_arms), 0, levels, np.zeros(1, int))[0]
+        .sum(axis=1)
+    )
 
 
 def served(agent, rounds, start=()):

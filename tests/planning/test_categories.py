@@ -254,8 +254,8 @@ def test_each_benchmark_earns_what_it_says(policy):
     assert trace.expected_rewards.sum() == pytest.approx(chosen.expected_reward(4000), rel=exact_to)
 
 
-def test_compare_says_that_its_agents_are_unaware(command, blank_figures):
+def test_compare_says_that_its_agents_are_unaware(command, tmp_path, blank_figures):
     arguments = "--scenario", "campaigns", "--set", "stay=none", "--horizon", 200, "--runs", 2
     done = command("compare", *arguments, "--agents", "ucb1", "--workers", 1, "--out", "out")
     assert "unaware of categories" in " ".join(done.stdout.split())
-    assert priming_bench.load_results("out").rows()[0]["regret"] > 0
+    assert priming_bench.load_results(tmp_path / "out").rows()[0]["regret"] > 0

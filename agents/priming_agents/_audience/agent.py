@@ -42,6 +42,8 @@ class AudienceTS(PooledAgent):
         n_arms: May be left out if there are `arm_names`.
         stay: How many impressions people get, as for the env. None stands for very many.
         arm_names: Strings, or integer ids.
+        categories: For each arm, a name or None. It then learns how far those of one category
+            tire people together.
         span: For a window by the clock: its length, as "24h", a `timedelta` or seconds.
         half_life: Evidence counts half after so many impressions, or after a span such as "7d".
         segments: Names for kinds of people, who share the gate but may differ in their means.
@@ -76,6 +78,7 @@ class AudienceTS(PooledAgent):
         *,
         memory: Any = "count",
         arm_names: Sequence[Name] | None = None,
+        categories: Sequence[Name | None] | None = None,
         span: Span | None = None,
         half_life: Span | None = None,
         segments: Sequence[str] | None = None,
@@ -86,6 +89,7 @@ class AudienceTS(PooledAgent):
     ) -> None:
         given = Settings(window, memory, stay, span, exploration, half_life, segments, fallback)  # type: ignore[arg-type]
         catalogue = Catalogue.first(n_arms, arm_names, has_fallback=fallback is not None)
+        catalogue = catalogue.with_categories(categories)
         self._resume(Stored(given.checked(), Ledger(catalogue), Counts()), server, seed)
         self._forgetting.warn_if_tiny()
 
@@ -95,9 +99,9 @@ class AudienceTS(PooledAgent):
 
         It is never surer than the fit, and takes rewards in the unit of the fit's log. `options`
         are `stay`, `half_life`, `segments`, `fallback`, `exploration`, `server` and `seed`. A
-        scenario's own `fallback` and `quit` carry over.
+        scenario's own `fallback`, `quit` and categories carry over.
         """
-        for key in options.keys() & {"n_arms", "arm_names", "window", "memory"}:
+        for key in options.keys() & {"n_arms", "arm_names", "window", "memory", "categories"}:
             raise TypeError(f"{key} comes from the fit: to change it, fit the log again")
         fitted = fit if hasattr(fit, "evidence") else load_scenario(fit)
         if fitted is not fit and fitted.evidence:  # a `Fit` warned when it was made
@@ -190,7 +194,7 @@ class AudienceTS(PooledAgent):
                 ledger = ledger.merged(source.ledger, resolve_forks)
             self._replan(ledger)
 
-    def add_arm(self, name: Name | None = None) -> int:
+    def add_arm(self, name: Name | None = None, *, category: Name | None = None) -> int:
         """Add an arm, or bring a retired one back, and return its number."""
         with self._locked():
             name, catalogue = f"arm {self.n_arms}" if name is None else name, self._ledger.catalogue
@@ -199,13 +203,19 @@ class AudienceTS(PooledAgent):
                     f"the arm {name!r} is in use already: give the new one its own name or, if "
                     "another server may have added it, use add_arms([name])"
                 )
-            return self.add_arms([name])[0]
+            return self.add_arms([name], categories=None if category is None else [category])[0]
 
-    def add_arms(self, names: Iterable[Name]) -> list[int]:
-        """Have all these in use, whether or not they are already, and return their numbers."""
+    def add_arms(
+        self, names: Iterable[Name], *, categories: Sequence[Name | None] | None = None
+    ) -> list[int]:
+        """Have all these in use, whether or not they are already, and return their numbers.
+
+        An arm keeps the category that it was first added with.
+        """
         names = [checked_name(name) for name in _checked_list("names", names)]
         with self._locked():
-            self._replan(self._ledger.with_arms(self._ledger.catalogue.with_live(names)))
+            catalogue = self._ledger.catalogue.with_live(names, categories)
+            self._replan(self._ledger.with_arms(catalogue))
             return self._ledger.catalogue.named(names).tolist()
 
     def retire_arm(self, arm: Name) -> None:
@@ -227,13 +237,19 @@ class AudienceTS(PooledAgent):
         """
         ledger, reader = self._ledger, self._snapshot.reader
         number = NO_SEGMENT if segment is None else int(reader.segments([segment], 1)[0])
-        model, pacer, total = self._replanner.model, self._replanner.pacer, ledger.total()
+        model, pacer = self._replanner.model_for(ledger.catalogue), self._replanner.pacer
+        total = ledger.total()
         belief = belief_in(model, total, ledger.catalogue, level, number)
         return pacer.added_to(belief, total, level) if pacer else belief
 
     @property
     def arm_names(self) -> tuple[Any, ...]:
         return self._snapshot.reader.catalogue.names
+
+    @property
+    def categories(self) -> tuple[str | None, ...]:
+        catalogue = self._snapshot.reader.catalogue
+        return tuple(catalogue.categories.get(str(name)) for name in catalogue.names)
 
     @property
     def retired(self) -> tuple[Any, ...]:
@@ -272,7 +288,8 @@ class AudienceTS(PooledAgent):
                 self._monitor.recent += batch
             if self._plan.is_outdated(self._ledger):
                 self._replan(self._ledger)
-                self._monitor.warn_of_drift(self._plan.counts, ledger.catalogue)
+                model = self._replanner.model_for(ledger.catalogue)
+                self._monitor.warn_of_drift(model, self._plan.counts, ledger.catalogue)
             self._monitor.warn_of_unit(ledger.warm, float(rows.rewards.max()))
         self._forgetting.warn_if_faded(weights)
 
@@ -303,7 +320,7 @@ class AudienceTS(PooledAgent):
         self._forgetting = Forgetting.of(settings.half_life)
         self._forgets_by_clock = self._forgetting.seconds is not None
         self._replanner = Replanner(settings, state.ledger.catalogue, self._looks_ahead)
-        self._monitor = Monitor(self._replanner.model, state.recent)
+        self._monitor = Monitor(state.recent)
         if is_resumed and state.plan:
             self._serve(state.ledger, state.plan)
         else:

@@ -2,13 +2,14 @@
 
 import functools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 
 from priming_gym import Model
+from priming_gym.person.categories import category_numbers, checked_categories
 from priming_gym.person.limits import MAX_ARMS, fallback_name
 from priming_gym.support.checks import Ints, shown, unknown, whole_number
 from priming_gym.support.forms import json_form
@@ -27,6 +28,7 @@ class Catalogue:
         switches: `[arm]`: how often it was retired or brought back. A merge keeps the higher.
         first_size: How many arms there were before any was added.
         fallback: The number of the arm that shows nothing, if there is one. It is not `live`.
+        categories: By an arm's name as text, for those that have one. It never changes.
     """
 
     names: tuple[Name, ...]
@@ -34,6 +36,7 @@ class Catalogue:
     first_size: int
     number_of: dict[str, int]
     fallback: int | None = None
+    categories: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -77,6 +80,15 @@ class Catalogue:
     def live(self) -> Ints:
         in_use = np.flatnonzero(self.switches % 2 == 0)
         return in_use if self.fallback is None else in_use[in_use != self.fallback]
+
+    @functools.cached_property
+    def category_of(self) -> Ints:
+        """`[anything that a history holds]`: its category's number, from 1, or 0 for none."""
+        if not self.categories:
+            return np.zeros(len(self) + 3, np.int64)
+        return category_numbers(
+            [*(self.categories.get(str(one)) for one in self.names), *[None] * 3]
+        )
 
     @functools.cached_property
     def has_ids(self) -> bool:
@@ -137,11 +149,21 @@ class Catalogue:
         number_of = dict(self.number_of)
         return np.array([number_of.setdefault(str(name), len(number_of)) for name in names])
 
-    def with_live(self, names: Sequence[Name]) -> "Catalogue":
-        """With these added, or brought back."""
+    def with_live(self, names: Sequence[Name], categories: Any = None) -> "Catalogue":
+        """With these added, or brought back. With no `categories`, each keeps any that it has."""
         arms = self.numbers_for(names)
         switches = self._switches_of(arms)
-        return self._with_switches(names, arms, switches + switches % 2)
+        catalogue = self._with_switches(names, arms, switches + switches % 2)
+        if categories is None:
+            return catalogue
+        given = _by_name(names, categories)
+        self._check_categories(names, given, "add it under a new name")
+        return replace(catalogue, categories=self.categories | given)
+
+    def with_categories(self, categories: Any) -> "Catalogue":
+        """One for each arm but the fallback, of a catalogue that has none yet."""
+        items = [name for arm, name in enumerate(self.names) if arm != self.fallback]
+        return self if categories is None else replace(self, categories=_by_name(items, categories))
 
     def with_retired(self, arms: Ints) -> "Catalogue":
         if self.fallback in arms.tolist():
@@ -152,7 +174,18 @@ class Catalogue:
         """The union by name, and the numbers that the other's arms have in it."""
         arms = self.numbers_for(other.names)
         switches = np.maximum(self._switches_of(arms), other.switches)
-        return self._with_switches(other.names, arms, switches), arms
+        if self.categories or other.categories:
+            self._check_categories(other.names, other.categories, "build all servers alike")
+        catalogue = self._with_switches(other.names, arms, switches)
+        return replace(catalogue, categories=self.categories | other.categories), arms
+
+    def _check_categories(self, names: Sequence[Name], given: dict[str, str], fix: str) -> None:
+        for name in self.number_of.keys() & map(str, names):
+            if (ours := self.categories.get(name)) != (theirs := given.get(name)):
+                raise ValueError(
+                    f"the arm {name!r} has the category {ours!r}, and what it has paid was counted "
+                    f"by that, so it cannot have {theirs!r}: {fix}"
+                )
 
     def _switches_of(self, arms: Ints) -> Ints:
         return np.append(self.switches, 0)[np.minimum(arms, len(self))]
@@ -162,9 +195,13 @@ class Catalogue:
         all_switches = np.pad(self.switches, (0, len(new)))
         all_switches[arms] = switches
         number_of = self.number_of | {str(name): arm for arm, name in new.items()}
-        return Catalogue(
-            (*self.names, *new.values()), all_switches, self.first_size, number_of, self.fallback
-        )
+        names = (*self.names, *new.values())
+        return replace(self, names=names, switches=all_switches, number_of=number_of)
+
+
+def _by_name(names: Sequence[Name], categories: Any) -> dict[str, str]:
+    pairs = zip(names, checked_categories(categories, len(names)), strict=True)
+    return {str(name): category for name, category in pairs if category}
 
 
 def checked_name(name: Any) -> Name:

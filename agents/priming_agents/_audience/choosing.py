@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from priming_agents._audience.catalogue import NOTHING
 from priming_agents._audience.histories import Flags, Histories
 from priming_agents._audience.states import with_play
+from priming_gym.person.categories import NO_CATEGORY
 from priming_gym.person.memory import COUNT
 from priming_gym.person.memory.compiled import fold, level_of_trace
 from priming_gym.support.checks import Floats, Ints
@@ -28,7 +29,8 @@ _MOST_WEIGHED = 50  # slots of a history; a product of many more would underflow
 
 
 class Policy(NamedTuple):
-    """A draw votes for the arm with the highest index: `values` plus `later`."""
+    """A draw votes for the arm with the highest index: `values` times the category gate, plus
+    `later`."""
 
     kind: int  # this and `ticks` are as in `Memory`
     ticks: Ints  # [age]
@@ -40,6 +42,9 @@ class Policy(NamedTuple):
     row_of: Ints  # [arm]: its row of `later`, in which row 0 is all zeros
     openings: Ints  # [draw, position]: a draw votes for these for as long as they were followed
     shares: Singles  # [arm, draw]: of the impressions that the draw would give a new person
+    category_of: Ints = np.zeros((1, 0), np.int64)  # [draw or 1, place]; empty if no arm has one
+    category_gates: Singles = np.ones((1, DRAWS), np.float32)  # [level as in `Counts`, draw]
+    plans_categories: bool = False  # an arm's state is then that of its category
 
 
 class Scratch(NamedTuple):
@@ -48,6 +53,9 @@ class Scratch(NamedTuple):
     trace: Ints  # [arm]: see `fold`; 0 between people
     code: Ints  # [arm]: see `with_play`; 0 between people
     bin: Ints  # [arm]
+    category_trace: Ints  # [category]: this and the next are as for arms
+    category_code: Ints
+    category_level: Ints  # [arm]
     top: Singles  # [draw]
     vote: NDArray[np.int32]  # [draw]
     weight: Floats  # [draw]: see `_weigh`
@@ -70,11 +78,14 @@ def greedy_policy(values: Floats, kind: int, ticks: Ints, bin_of: Ints) -> Polic
     )
 
 
-def new_scratch(n_arms: int, n_slots: int) -> Scratch:
-    trace, code, bins = np.zeros((3, n_arms), np.int64)
+def new_scratch(policy: Policy, n_slots: int) -> Scratch:
+    trace, code, bins, levels = np.zeros((4, len(policy.row_of)), np.int64)
+    n_categories = policy.category_of.max() + 1 if policy.category_of.size else 1
+    category_trace, category_code = np.zeros((2, n_categories), np.int64)
     top, votes = np.zeros(DRAWS, np.float32), np.zeros(DRAWS, np.int32)
     weights, history = np.zeros(DRAWS), np.zeros(n_slots, np.int64)
-    return Scratch(trace, code, bins, top, votes, weights, history)
+    of_categories = category_trace, category_code, levels
+    return Scratch(trace, code, bins, *of_categories, top, votes, weights, history)
 
 
 def choose(
@@ -88,7 +99,7 @@ def choose(
     """Places, and their chances. `allowed` is `[person or 1, place]`, and no row may be empty."""
     people, n_slots = histories.arms.shape
     places, chances = np.empty(people, np.int64), np.empty(people)
-    scratch = new_scratch(len(policy.row_of), n_slots)
+    scratch = new_scratch(policy, n_slots)
     given = policy, *histories, place_of, allowed, exploration, stream, scratch
     _chooser()(*given, places, chances)
     return places, chances
@@ -98,7 +109,16 @@ def choose(
 def _chooser() -> Callable[..., Any]:
     row, table = np.arange(2), np.eye(2, dtype=int)
     policy = greedy_policy(np.ones((DRAWS, 2, 2)), COUNT, row, row)
-    given = policy, table, table, row, table > 0, 0.0, np.zeros(1, np.uint64), new_scratch(2, 2)
+    given = (
+        policy,
+        table,
+        table,
+        row,
+        table > 0,
+        0.0,
+        np.zeros(1, np.uint64),
+        new_scratch(policy, 2),
+    )
     return specialised(_choose, *given, row, np.zeros(2))
 
 
@@ -123,7 +143,7 @@ def _choose(
             n_new = _count_allowed(allowed, first_new, len(allowed))
         for slot in range(len(history)):
             history[slot] = place_of[histories[person, slot]]
-        vote(policy, history, ages[min(person, len(ages) - 1)], allowed, scratch)
+        vote(policy, history, ages[min(person, len(ages) - 1)], allowed, scratch, 0)
         total, n_allowed = _weigh(policy.shares, history, scratch.weight), n_tried + n_new
         for_new = min(n_new / n_allowed, _MOST_FOR_NEW) if n_tried else 1.0
         point = uniform(stream)
@@ -187,10 +207,14 @@ def _nth_allowed(allowed: Flags, skipped: int) -> int:
 
 
 @kernel
-def vote(policy: Policy, history: Ints, ages: Ints, allowed: Flags, scratch: Scratch) -> None:
-    """Fill in `scratch.vote` and `scratch.bin`."""
+def vote(
+    policy: Policy, history: Ints, ages: Ints, allowed: Flags, scratch: Scratch, row: int
+) -> None:
+    """Fill in `scratch.vote`, `bin` and `category_level`, with that `row` of `category_of`."""
     position, window = _read_history(policy, history, ages, scratch), len(policy.ticks)
-    first = policy.first[min(position, len(policy.first) - 2)]
+    first, category_of = policy.first[min(position, len(policy.first) - 2)], policy.category_of[row]
+    if len(category_of):
+        _read_categories(policy, category_of, history, ages, scratch)
     top, votes = scratch.top, scratch.vote
     for draw in range(DRAWS):
         top[draw] = -np.inf
@@ -203,8 +227,9 @@ def vote(policy: Policy, history: Ints, ages: Ints, allowed: Flags, scratch: Scr
                 policy.values[arm, scratch.bin[arm]],
                 policy.later[policy.row_of[arm], state],
             )
+            gate = policy.category_gates[scratch.category_level[arm]]
             for draw in range(len(top)):
-                index = now[draw] + later[draw]
+                index = now[draw] * gate[draw] + later[draw]
                 votes[draw] = np.int32(arm) if index > top[draw] else votes[draw]
                 top[draw] = index if index > top[draw] else top[draw]
     if position < policy.openings.shape[1]:
@@ -224,6 +249,29 @@ def _read_history(policy: Policy, history: Ints, ages: Ints, scratch: Scratch) -
             if since < depth:
                 scratch.code[arm] = with_play(scratch.code[arm], since, policy.bits, policy.kind)
     return position
+
+
+@inlined
+def _read_categories(
+    policy: Policy, category_of: Ints, history: Ints, ages: Ints, scratch: Scratch
+) -> None:
+    """Fill in `scratch.category_level` and, if categories are planned, `scratch.code`."""
+    traces, codes, depth = scratch.category_trace, scratch.category_code, len(policy.first) - 2
+    for slot in range(len(history) - 1, -1, -1):
+        if history[slot] >= 0:
+            category, since = category_of[history[slot]], len(history) - 1 - slot
+            traces[category] = fold(policy.kind, policy.ticks, traces[category], ages[slot], True)
+            if since < depth:
+                codes[category] = with_play(codes[category], since, policy.bits, policy.kind)
+    for arm in range(len(policy.row_of)):
+        category = category_of[arm]
+        level = level_of_trace(policy.kind, len(policy.ticks), traces[category])
+        scratch.category_level[arm] = 0 if category == NO_CATEGORY else 1 + level
+        if policy.plans_categories and category != NO_CATEGORY:
+            scratch.code[arm] = codes[category]
+    for place in history:
+        if place >= 0:
+            traces[category_of[place]] = codes[category_of[place]] = 0
 
 
 @inlined

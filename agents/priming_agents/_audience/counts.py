@@ -1,6 +1,7 @@
 """Sums of plays and rewards by cell.
 
-A cell is an arm, shown to a segment, in a band of positions in the stay, at a level.
+A cell is an arm, shown to a segment, in a band of positions in the stay, at a level and at a
+category level. Category levels are numbered from 1 here, and 0 stands for an arm with no category.
 """
 
 import math
@@ -18,7 +19,7 @@ NO_SEGMENT = 0  # segments are numbered from 1
 BANDS = 6
 
 _BAND_STARTS = 1, 2, 4, 8  # in earlier impressions; the last band is for a full window
-_SEGMENT_BITS, _BAND_BITS, _LEVEL_BITS = 6, 3, 10  # a cell's key packs its four numbers
+_SEGMENT_BITS, _BAND_BITS, _LEVEL_BITS = 6, 3, 10  # a cell's key packs its five numbers
 
 
 def bands_of(positions: Ints, window: int) -> Ints:
@@ -34,34 +35,27 @@ class Counts:
     sums: Floats = field(default_factory=lambda: np.zeros((3, 0)))  # [PLAYS etc., cell]
 
     @classmethod
-    def of(cls, arms: Any, segments: Any, bands: Any, levels: Any, sums: Any) -> Self:
+    def of(
+        cls, arms: Any, segments: Any, bands: Any, levels: Any, category_levels: Any, sums: Any
+    ) -> Self:
         """The sum of these rows, in which a cell may come many times."""
         keys = ((arms << _SEGMENT_BITS | segments) << _BAND_BITS | bands) << _LEVEL_BITS | levels
+        keys = keys << _LEVEL_BITS | category_levels
         keys, cells = np.unique(keys, return_inverse=True)
         return cls(keys, np.array([np.bincount(cells, row, len(keys)) for row in sums], float))
 
-    @classmethod
-    def of_table(cls, plays: Floats, rewards: Floats, squares: Floats) -> Self:
-        """From tables `[arm, level]`, for first impressions."""
-        arms, levels = np.nonzero(plays)
-        sums = np.array([plays, rewards, squares])[:, arms, levels]
-        return cls.of(arms, NO_SEGMENT, 0, levels, sums)
-
     @property
     def arms(self) -> Ints:
-        return self.keys >> _SEGMENT_BITS + _BAND_BITS + _LEVEL_BITS
+        return self.keys >> _SEGMENT_BITS + _BAND_BITS + 2 * _LEVEL_BITS
 
     @property
-    def segments(self) -> Ints:
-        return self.keys >> _BAND_BITS + _LEVEL_BITS & (1 << _SEGMENT_BITS) - 1
-
-    @property
-    def bands(self) -> Ints:
-        return self.keys >> _LEVEL_BITS & (1 << _BAND_BITS) - 1
-
-    @property
-    def levels(self) -> Ints:
-        return self.keys & (1 << _LEVEL_BITS) - 1
+    def cells(self) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+        """As `of` takes them."""
+        rest, category_levels = np.divmod(self.keys, 1 << _LEVEL_BITS)
+        rest, levels = np.divmod(rest, 1 << _LEVEL_BITS)
+        rest, bands = np.divmod(rest, 1 << _BAND_BITS)
+        arms, segments = np.divmod(rest, 1 << _SEGMENT_BITS)
+        return arms, segments, bands, levels, category_levels
 
     def __add__(self, other: "Counts") -> "Counts":
         if not len(self.keys):
@@ -86,20 +80,20 @@ class Counts:
         """With `numbers[arm]` for each arm."""
         if (numbers == np.arange(len(numbers))).all():
             return self
-        return Counts.of(numbers[self.arms], self.segments, self.bands, self.levels, self.sums)
+        return Counts.of(numbers[self.arms], *self.cells[1:], self.sums)
 
-    def table(self, arms: Ints, n_segments: int, bin_of: Ints) -> Floats:
-        """`[PLAYS etc., row, band, segment and bin]`, with a row for each of `arms`."""
+    def table(self, arms: Ints, n_segments: int, bin_of: Ints, category_bin_of: Ints) -> Floats:
+        """`[PLAYS etc., row, band and category bin, segment and bin]`, with a row for each of
+        `arms`."""
         row_of = np.full(max(arms.max(), self.arms.max(initial=0)) + 1, -1)
         row_of[arms] = np.arange(len(arms))
         own = self.where(row_of[self.arms] >= 0)
-        shape = len(arms), BANDS, 1 + n_segments, int(bin_of[-1]) + 1
-        cells = row_of[own.arms], own.bands, own.segments, bin_of[own.levels]
-        sums = [
-            np.bincount(np.ravel_multi_index(cells, shape), row, math.prod(shape))
-            for row in own.sums
-        ]
-        return np.array(sums, float).reshape(3, len(arms), BANDS, -1)
+        own_arms, segments, bands, levels, category_levels = own.cells
+        cells = row_of[own_arms], bands, category_bin_of[category_levels], segments, bin_of[levels]
+        shape = len(arms), BANDS, category_bin_of.max() + 1, 1 + n_segments, bin_of.max() + 1
+        places = np.ravel_multi_index(cells, shape)
+        sums = [np.bincount(places, row, math.prod(shape)) for row in own.sums]
+        return np.array(sums, float).reshape(3, len(arms), BANDS * shape[2], -1)
 
 
 class Rows(NamedTuple):
@@ -110,10 +104,13 @@ class Rows(NamedTuple):
     rewards: Floats
     segments: Ints | int = 0
     bands: Ints | int = 0
+    category_levels: Ints | int = 0
     times: Floats | None = None  # in seconds
     loads: Ints | None = None  # these two only if it is told who quit
     quits: NDArray[np.bool_] | None = None
 
     def counts(self, weights: Floats) -> Counts:
         sums = weights, weights * self.rewards, weights * self.rewards**2
-        return Counts.of(self.arms, self.segments, self.bands, self.levels, sums)
+        return Counts.of(
+            self.arms, self.segments, self.bands, self.levels, self.category_levels, sums
+        )

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from priming_agents._audience.catalogue import NOTHING, SOMETHING_ELSE, Catalogue
 from priming_agents._audience.counts import NO_SEGMENT, bands_of
 from priming_gym.envs.observations import from_one_hot
+from priming_gym.person.categories import NO_CATEGORY
 from priming_gym.person.memory import AT_ONCE, LevelRule, Memory, age_of
 from priming_gym.person.memory.compiled import fold, level_of_trace
 from priming_gym.support.checks import Floats, Ints, as_array, shown, unknown
@@ -65,11 +66,21 @@ class Reader:
         _fill_levels(self.memory.kind, self.memory.ticks, *histories, arms, levels)
         return levels
 
+    def category_levels(self, histories: Histories, arms: Ints) -> Ints | int:
+        """The same for its category, numbered as `Counts` has them."""
+        if not self.catalogue.categories:
+            return 0
+        category_of = self.catalogue.category_of
+        levels = self.levels(
+            histories._replace(arms=category_of[histories.arms]), category_of[arms]
+        )
+        return np.where(category_of[arms] == NO_CATEGORY, 0, 1 + levels)
+
     def bands(self, histories: Histories) -> Ints:
         return bands_of(positions_in(histories.arms, len(self.catalogue)), self.memory.window)
 
     def mask(self, allowed: Any, people: int, arms: Ints, place_of: Ints) -> Flags:
-        """`[person or 1, place]`, for these `arms`. `place_of[arm]` is negative for the others."""
+        """`[person or 1, place]`, for these `arms`. No other has a `place_of` among them."""
         if hasattr(allowed, "__array__"):
             allowed = np.asarray(allowed)
         elif isinstance(allowed, Iterable) and not isinstance(allowed, str | Mapping):
@@ -83,7 +94,8 @@ class Reader:
             mask = np.zeros((len(rows), len(arms)), np.bool_)
             places = place_of[[self._number_or_warning(name) for row in rows for name in row]]
             owners = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
-            mask[owners[places >= 0], places[places >= 0]] = True
+            in_use = (places >= 0) & (places < len(arms))
+            mask[owners[in_use], places[in_use]] = True
             return mask
         flags, n_arms = as_array("allowed", allowed), len(self.catalogue)
         if flags.dtype != np.bool_ or flags.shape not in ((n_arms,), (1, n_arms), (people, n_arms)):

@@ -17,14 +17,14 @@ _DEVIANCE, _FACTOR = 36, 1.5  # a change is plain at six standard errors, and th
 class Monitor:
     """It gives each warning once. `recent` is the rows that have not yet been judged for drift."""
 
-    def __init__(self, model: RewardModel, recent: Counts) -> None:
-        self._model, self.recent = model, recent
+    def __init__(self, recent: Counts) -> None:
+        self.recent = recent
         self._drifted: set[Name] = set()
         self._warned_of_unit = False
 
-    def warn_of_drift(self, counts: Counts, catalogue: Catalogue) -> None:
+    def warn_of_drift(self, model: RewardModel, counts: Counts, catalogue: Catalogue) -> None:
         """`counts` includes the recent rows."""
-        recent, total = (self._model.table(one, catalogue.live) for one in (self.recent, counts))
+        recent, total = (model.table(one, catalogue.live) for one in (self.recent, counts))
         if recent[PLAYS].sum() * overall_rate(total) < _BLOCK * dispersion(total):
             return
         self.recent = Counts()

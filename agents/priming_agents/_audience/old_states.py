@@ -9,8 +9,9 @@ from priming_gym.support.checks import shown
 
 
 def upgraded(content: dict[str, Any], version: int) -> dict[str, Any]:
-    """In the present format, in which a state with no fallback may leave that key out."""
-    return {"fallback": None} | (_from_format_1(content) if version == 1 else content)
+    """In the present format. Format 2 has no categories, and may leave the fallback out."""
+    added: dict[str, Any] = {"fallback": None, "categories": {}} if version < 3 else {}
+    return added | (_from_format_1(content) if version == 1 else content)
 
 
 def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:

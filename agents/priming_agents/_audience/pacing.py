@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from priming_agents._audience.catalogue import NOTHING
 from priming_agents._audience.choosing import DRAWS, Policy
 from priming_agents._audience.counts import NO_SEGMENT, PLAYS, Counts, Rows
 from priming_agents._audience.histories import Flags, positions_in
-from priming_agents._audience.planning import Planner, indices_of_sending
+from priming_agents._audience.planning import Categories, Planner, indices_of_sending
 from priming_agents._audience.posterior import SPREAD, RewardModel, overall_rate
 from priming_agents._audience.states import new_states
 from priming_agents._gates.belief import Belief
+from priming_gym.person.categories import NO_CATEGORY
 from priming_gym.person.memory import Memory
 from priming_gym.person.stay import Stay
 from priming_gym.support.checks import Floats, Ints
@@ -85,31 +87,48 @@ class Pacer:
         """Sends and quits are kept as the fallback's plays and rewards, so they merge and fade
         as any others do."""
         sums = weights, weights * quits, weights * quits
-        return Counts.of(self._fallback, NO_SEGMENT, 0, loads, sums)
+        return Counts.of(self._fallback, NO_SEGMENT, 0, loads, 0, sums)
 
     def plan(
-        self, values: Floats, units: Floats, counts: Counts, seed: list[int]
+        self,
+        values: Floats,
+        units: Floats,
+        counts: Counts,
+        seed: list[int],
+        categories: Categories | None = None,
     ) -> tuple[list[Policy], Sending]:
         """For each segment, the pace and the items. `values` and `units` are as in `Drawn`."""
         states, quits = self._states, self._quit_draws(counts, DRAWS, SPREAD, seed)
-        best = [self._best_outcome(*segment, quits) for segment in zip(values, units, strict=True)]
+        best = [
+            self._best_outcome(*segment, quits, categories)
+            for segment in zip(values, units, strict=True)
+        ]
         shares = np.array([outcome.shares for outcome in best])
         sending = Sending(self._fallback, states.bits, states.first, shares, bool(quits.any()))
         return [outcome.policy for outcome in best], sending
 
-    def _best_outcome(self, values: Floats, unit: Floats, quits: Floats) -> Outcome:
+    def _best_outcome(
+        self, values: Floats, unit: Floats, quits: Floats, categories: Categories | None
+    ) -> Outcome:
         if not values.size:  # every item is new, so it always sends
             return Outcome(0.0, self._planner.plan(values)[0], np.ones(len(self._states.level)))
-        curves = self._pay_curves(values[..., self._planner.bin_of])
-        outcomes = (self._outcome(values, unit, unit * pays, quits) for pays in curves)
+        curves = self._pay_curves(values[..., self._planner.bin_of], categories)
+        outcomes = (self._outcome(values, unit, unit * pays, quits, categories) for pays in curves)
         return max(outcomes, key=lambda outcome: outcome.earned)
 
-    def _outcome(self, values: Floats, unit: Floats, pays: Floats, quits: Floats) -> Outcome:
+    def _outcome(
+        self,
+        values: Floats,
+        unit: Floats,
+        pays: Floats,
+        quits: Floats,
+        categories: Categories | None,
+    ) -> Outcome:
         """Plan the pace as if a send paid `pays[draw, load]`, and then the items for that pace."""
         most = max(pays.max(), self._value)
         sends = indices_of_sending(self._states, pays / most, 1 - quits, self._value / most) > 0
         sent, there, left = self._new_person(sends, quits)
-        policy, totals = self._planner.plan(values, reach=there * sent)
+        policy, totals = self._planner.plan(values, there * sent, categories)
         earned = unit[:, 0] * totals + self._value * (there * ~sent).sum(axis=1)
         # Those who are left at the end of the trial are worth about as much again.
         return Outcome((earned / (1 - left)).sum(), policy, sends.mean(axis=1))
@@ -132,7 +151,7 @@ class Pacer:
         table = self._model.table(counts, np.array([self._fallback]))
         if not table[PLAYS].any():
             return np.zeros((size, self._model.n_bins))
-        logs = self._model.sample(table, size, spread, seed)[0, :, 0]
+        logs = self._model.sample(table, size, spread, seed).arms[0, :, 0]
         return np.minimum(overall_rate(table) * np.exp(logs), 1)
 
     def added_to(self, belief: Belief, counts: Counts, level: float) -> Belief:
@@ -145,17 +164,20 @@ class Pacer:
         quit, low, high = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
         return replace(belief, quit=quit, quit_low=low, quit_high=high if high.any() else high + 1)
 
-    def _pay_curves(self, values: Floats) -> tuple[Floats, Floats]:
+    def _pay_curves(self, values: Floats, categories: Categories | None) -> tuple[Floats, Floats]:
         """Two guesses at what a send pays, `[draw, load]`: the last of so many greedy sends in a
         row and one more, and the mean of those. The truth depends on how the items are rotated."""
         draws, arms = np.arange(DRAWS)[:, None], np.arange(values.shape[1])
         memory = self._planner.memory
-        played = np.zeros((DRAWS, len(arms), memory.window), np.bool_)
-        pays = np.empty((DRAWS, self.n_loads))
+        shown, pays = np.full((DRAWS, 1, memory.window), NOTHING), np.empty((DRAWS, self.n_loads))
         for load in range(self.n_loads):
-            now = values[draws, arms, memory.level_from(played)]
+            now = values[draws, arms, memory.level_from(shown == arms[:, None])]
+            if categories:  # whose last place has none, and so suits `NOTHING`
+                own = categories.of_place[arms]
+                levels = memory.level_from(categories.of_place[shown] == own[:, None])
+                now *= categories.gates[draws, np.where(own == NO_CATEGORY, 0, 1 + levels)]
             pays[:, load] = now.max(axis=1)
-            played = np.dstack([played[..., 1:], arms == now.argmax(axis=1)[:, None]])
+            shown = np.dstack([shown[..., 1:], now.argmax(axis=1)[:, None]])
         return pays, pays.cumsum(axis=1) / np.arange(1, self.n_loads + 1)
 
 

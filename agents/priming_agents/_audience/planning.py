@@ -3,7 +3,8 @@
 Each arm is planned alone, as if every slot could be had at one price (a Lagrangian relaxation).
 That gives its index in each state: what a play pays now, plus what it does to later ones. Each draw
 keeps the price at which its indices serve a new person best, and rollouts then improve on their
-first few choices.
+first few choices. Where arms have categories, each category is also tried as the thing that is
+planned alone.
 """
 
 import math
@@ -23,6 +24,7 @@ from priming_agents._audience.choosing import (
 )
 from priming_agents._audience.histories import Flags
 from priming_agents._audience.states import States, new_states
+from priming_gym.person.categories import NO_CATEGORY
 from priming_gym.person.memory import Memory
 from priming_gym.person.stay import Stay
 from priming_gym.support.checks import Floats, Ints
@@ -37,6 +39,11 @@ _OPENING, _OPENERS = 10, 4  # the positions at which this many arms are rolled o
 _WORTH_A_CHANGE = 1.001
 _LEAST_SHARE = 0.01  # so that no history rules a draw out
 _ANY_ARM = -1
+
+
+class Categories(NamedTuple):
+    of_place: Ints
+    gates: Floats  # [draw, level as in `Counts`]
 
 
 class Trial(NamedTuple):
@@ -68,19 +75,32 @@ class Planner:
         reach = stay.survival(length) if stay else staying ** np.arange(length)
         self.reach = np.array(reach[reach > _FAINT / 3], np.float64)
 
-    def plan(self, values: Floats, reach: Floats | None = None) -> tuple[Policy, Floats]:
-        """From `values[draw, arm, bin]`, which are at most 1, with what each draw then earns from
-        a new person. `reach` is as in `Trial`, if some rounds show nothing."""
-        if not values.size:
-            return self._greedy_policy(values), np.zeros(DRAWS)
-        reach = np.tile(self.reach, (DRAWS, 1)) if reach is None else reach
-        ranking = np.argsort(-values.max(axis=2), axis=1, kind="stable")
-        arm_at, draws = ranking[:, :_PLANNED], np.arange(DRAWS)[:, None]  # [draw, rank]
-        by_rank = self._greedy_policy(values[draws, arm_at])
-        trial = self._new_trial(arm_at.shape[1], reach)
+    def plan(
+        self, values: Floats, reach: Floats | None = None, categories: Categories | None = None
+    ) -> tuple[Policy, Floats]:
+        """From `values[draw, arm, bin]`, which are at most 1 under any category gate, with what
+        each draw then earns from a new person. `reach` is as in `Trial`, if some rounds show
+        nothing."""
         policy = self._greedy_policy(values)
+        if not values.size:
+            return policy, np.zeros(DRAWS)
+        reach = np.tile(self.reach, (DRAWS, 1)) if reach is None else reach
+        peaks = self._peaks_in_turn(values, categories) if categories else values.max(axis=2)
+        arm_at = np.argsort(-peaks, axis=1, kind="stable")[:, :_PLANNED]  # [draw, rank]
+        draws = np.arange(DRAWS)[:, None]
+        by_rank = self._greedy_policy(values[draws, arm_at])
+        if categories:
+            of_place, gates = (
+                categories.of_place,
+                np.array(categories.gates.T, np.float32, order="C"),
+            )
+            policy = policy._replace(category_of=of_place[None], category_gates=gates)
+            by_rank = by_rank._replace(category_of=of_place[arm_at].copy(), category_gates=gates)
+        trial = self._new_trial(by_rank, reach)
         if self._looks_ahead:
-            by_rank = self._far_sighted_policy(by_rank, trial)
+            ways = [by_rank, by_rank._replace(plans_categories=True)] if categories else [by_rank]
+            planned = [self._far_sighted_policy(one, trial) for one in ways]
+            by_rank = max(planned, key=lambda one: _earnings(one, trial).sum())
             policy = _with_plans(policy, by_rank, arm_at)
         totals = _earnings(by_rank, trial)
         shown = arm_at[draws, trial.shown[:, self.memory.window :].clip(0)]
@@ -88,21 +108,37 @@ class Planner:
         np.add.at(policy.shares, (shown, draws), reach / _expected_showings(trial)[:, None])
         return policy, totals
 
+    def _peaks_in_turn(self, values: Floats, categories: Categories) -> Floats:
+        """`[draw, arm]`: the most that it pays, right after the better arms of its category. So
+        one strong category does not take up all the arms that are planned."""
+        peaks, category = values.max(axis=2), categories.of_place[: values.shape[1]]
+        order, in_order = np.lexsort(np.broadcast_arrays(-peaks, category)), np.sort(category)
+        n_better = np.empty_like(order)
+        np.put_along_axis(
+            n_better, order, np.arange(len(category)) - in_order.searchsorted(in_order), 1
+        )
+        gates = categories.gates[:, 1 + self.memory.levels_along(np.zeros(_PLANNED, np.int64))]
+        best_from = np.maximum.accumulate(gates[:, ::-1], axis=1)[:, ::-1]
+        factors = np.take_along_axis(best_from, n_better.clip(max=_PLANNED - 1), axis=1)
+        return peaks * np.where(category == NO_CATEGORY, 1, factors)
+
     def _greedy_policy(self, values: Floats) -> Policy:
         return greedy_policy(values, self.memory.kind, self.memory.ticks, self.bin_of)
 
-    def _new_trial(self, n_arms: int, reach: Floats) -> Trial:
+    def _new_trial(self, policy: Policy, reach: Floats) -> Trial:
         ages = np.arange(self.memory.window - 1, -1, -1)
         shown = np.full((DRAWS, len(ages) + len(self.reach)), NOTHING)
-        return Trial(reach, ages, np.ones(n_arms, np.bool_), shown, new_scratch(n_arms, 0))
+        allowed = np.ones(len(policy.row_of), np.bool_)
+        return Trial(reach, ages, allowed, shown, new_scratch(policy, 0))
 
     def _far_sighted_policy(self, greedy: Policy, trial: Trial) -> Policy:
         best, prices = _earnings(greedy, trial), np.full(DRAWS, _NO_PRICE)
         ranks, sizes = np.arange(len(greedy.row_of)), np.zeros(DRAWS)
+        fewer = () if greedy.plans_categories else _FEWER
         for share in _PRICES:
             tried = share * best / _expected_showings(trial)
             priced = self._policy_at_prices(greedy, tried)
-            for size in (*(n for n in _FEWER if n < priced.row_of.max()), len(ranks)):
+            for size in (*(n for n in fewer if n < priced.row_of.max()), len(ranks)):
                 totals = _earnings(priced._replace(row_of=priced.row_of * (ranks < size)), trial)
                 wins = totals >= best
                 best[wins], prices[wins], sizes[wins] = totals[wins], tried[wins], size
@@ -114,7 +150,7 @@ class Planner:
         return policy._replace(openings=openings)
 
     def _policy_at_prices(self, greedy: Policy, prices: Floats) -> Policy:
-        states, margins = self._states, greedy.values - prices.astype(np.float32)
+        states, margins = self._states, _values_alone(greedy) - prices.astype(np.float32)
         planned = np.flatnonzero(margins.max(axis=(1, 2)) > 0)
         row_of = np.zeros_like(greedy.row_of)
         row_of[planned] = 1 + np.arange(len(planned))
@@ -135,17 +171,40 @@ def indices_of_sending(states: States, pays: Floats, kept: Floats, fallback: flo
     return later + play[states.level]
 
 
+def _values_alone(policy: Policy) -> Singles:
+    """`[rank, bin, draw]`: with the category gate, if no other arm of the category is shown. Where
+    categories are planned, each arm stands for its category's best."""
+    if not policy.category_of.size:
+        return policy.values
+    categories, level_of_bin = policy.category_of, np.unique(policy.bin_of, return_index=True)[1]
+    has_category = (categories != NO_CATEGORY).T[:, None]
+    values = policy.values * np.where(has_category, policy.category_gates[1 + level_of_bin], 1)
+    if not policy.plans_categories:
+        return values
+    best = (categories[:, :, None] == categories[:, None]).argmax(axis=2).T[:, None]
+    return np.where(has_category, np.take_along_axis(values, best, axis=0), values)
+
+
 def _with_plans(policy: Policy, by_rank: Policy, arm_at: Ints) -> Policy:
-    """Move each draw's plans from its ranks to the arms that hold them."""
+    """Move each draw's plans from its ranks to the arms that hold them, or to their categories."""
     planned, draws = np.flatnonzero(by_rank.row_of), np.arange(DRAWS)[:, None]
-    arms, row_of = np.unique(arm_at[:, planned]), np.zeros_like(policy.row_of)
-    row_of[arms] = 1 + np.arange(len(arms))
-    later = np.zeros((len(arms) + 1, *by_rank.later.shape[1:]), np.float32)
+    owner = np.arange(len(policy.row_of))
+    if by_rank.plans_categories:
+        category = policy.category_of[0, : len(owner)]
+        owner = np.where(category == NO_CATEGORY, owner, len(owner) + category)
+    owners = np.unique(owner[arm_at[:, planned]])
+    row_of = np.where(np.isin(owner, owners), 1 + owners.searchsorted(owner), 0)
+    later = np.zeros((len(owners) + 1, *by_rank.later.shape[1:]), np.float32)
     later[row_of[arm_at[:, planned]], :, draws] = by_rank.later[by_rank.row_of[planned], :, draws]
     ranks = by_rank.openings
     openings = np.ascontiguousarray(np.where(ranks < 0, ranks, arm_at[draws, ranks.clip(0)]))
     return policy._replace(
-        bits=by_rank.bits, first=by_rank.first, later=later, row_of=row_of, openings=openings
+        bits=by_rank.bits,
+        first=by_rank.first,
+        later=later,
+        row_of=row_of,
+        openings=openings,
+        plans_categories=by_rank.plans_categories,
     )
 
 
@@ -195,16 +254,18 @@ def _back_up(
 @kernel
 def _serve(policy: Policy, trial: Trial, draw: int, start: int, arm: int) -> float:
     """What `draw` earns from position `start` on. It shows `arm` there, if one is given."""
-    window, total = len(trial.ages), 0.0
+    window, total, row = len(trial.ages), 0.0, min(draw, len(policy.category_of) - 1)
     for position in range(start, trial.reach.shape[1]):
         if not trial.reach[draw, position]:
             trial.shown[draw, window + position] = SOMETHING_ELSE
             continue
         history = trial.shown[draw, position : position + window]
-        vote(policy, history, trial.ages, trial.allowed, trial.scratch)
+        vote(policy, history, trial.ages, trial.allowed, trial.scratch, row)
         if position > start or arm == _ANY_ARM:
             arm = trial.scratch.vote[draw]
-        total += trial.reach[draw, position] * policy.values[arm, trial.scratch.bin[arm], draw]
+        gate = policy.category_gates[trial.scratch.category_level[arm], draw]
+        pay = policy.values[arm, trial.scratch.bin[arm], draw] * gate
+        total += trial.reach[draw, position] * pay
         trial.shown[draw, window + position] = arm
     return total
 

@@ -42,6 +42,9 @@ class Snapshot(NamedTuple):
     ) -> "Snapshot":
         n_arms = len(reader.catalogue)
         place_of = np.full(n_arms + 3, SOMETHING_ELSE)  # the last two are for negative indices
+        # A retired arm still tires people of its category, so it has a place after those in use.
+        sharing = np.flatnonzero(reader.catalogue.category_of)
+        place_of[sharing] = len(arms) + sharing
         place_of[arms], place_of[[n_arms, NOTHING]] = np.arange(len(arms)), NOTHING
         return cls(reader, arms, place_of, policies, sending)
 
@@ -144,6 +147,7 @@ class PooledAgent(Versioned):
             checked_rewards(rewards, people, *self._rewards),
             reader.segments(segments, people),
             reader.bands(histories),
+            reader.category_levels(histories, played),
             None if times is None else for_each("now", times, people),
         )
         if quit is None and sending and sending.expects_quits:

@@ -1,6 +1,7 @@
 """The model of rewards: a Poisson regression with normal priors. See docs/audience-ts.md.
 
     log(rate / overall rate) = constant + gate[level] + segment + position        (shared)
+                             + category_gate[category level]                     (shared)
                              + arm + arm_gate[level] + arm_segment                (each arm's own)
 
 Every arm has the same design matrices, and arms meet only in the shared terms. So each step of
@@ -13,9 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from priming_agents._audience.counts import BANDS, PLAYS, REWARDS, SQUARES, Counts
+from priming_gym.person.memory import Memory
 from priming_gym.support.checks import Floats, Ints
 
-MOST_BINS = 64  # in a longer window, neighbouring levels share a rate
+MOST_BINS, _MOST_CATEGORY_BINS = 64, 16  # in a longer window, neighbouring levels share a rate
 # Of the posterior's spread, in the draws that the agent acts on. At 1 this is Thompson sampling by
 # the book, which explores more than pays when there are many arms.
 SPREAD = 0.6
@@ -62,31 +64,43 @@ class AudiencePosterior(NamedTuple):
     coupling: Floats  # [arm, own, shared]: how far the own ones fall as the shared ones rise
 
 
-class RewardModel:
-    """The terms for a window and a number of segments. `bin_of[level]` is a level's column."""
+class LogRates(NamedTuple):
+    arms: Floats  # [arm, draw, segment, bin]: `log(rate / overall rate)` in the first band
+    categories: Floats  # [draw, category bin]: what is added to that
 
-    def __init__(self, window: int, n_segments: int) -> None:
-        levels = np.arange(window + 1)
-        roots = np.floor(np.sqrt(levels / window) * (MOST_BINS - 1))  # finest at low levels
-        labels = levels if window < MOST_BINS else roots
-        self.bin_of: Ints = np.unique(labels, return_inverse=True)[1]
-        self.n_segments, self.n_bins = n_segments, int(self.bin_of[-1]) + 1
-        places = np.bincount(self.bin_of, levels) / np.bincount(self.bin_of) / window
-        shapes = np.tile(_matern_shapes(places), (1 + n_segments, 1))
+
+class RewardModel:
+    """The terms for a window and a number of segments. `bin_of[level]` is a level's column.
+
+    With a `category_memory`, there is a category gate. It is 1 in the first of its bins, which
+    holds a category that is fresh, and an arm that has none.
+    """
+
+    def __init__(self, window: int, n_segments: int, category_memory: Memory | None = None) -> None:
+        self.bin_of, shapes = _bins_and_shapes(window, MOST_BINS)
+        self.n_segments, self.n_bins = n_segments, len(shapes)
+        shapes = np.tile(shapes, (1 + n_segments, 1))
+        self.category_bin_of, category_shapes = np.zeros(window + 2, np.int64), np.zeros((1, 0))
+        if category_memory:
+            by_exposure, category_shapes = _bins_and_shapes(window, _MOST_CATEGORY_BINS)
+            self.category_bin_of[1:] = category_memory.by_exposure(by_exposure)
+        self.n_category_bins = len(category_shapes)
+        categories = np.tile(category_shapes - category_shapes[0], (BANDS, 1))[:, None]
         # Contrasts, so that rows of no segment, such as a warm start's, tell of the average one.
         contrasts = np.eye(1 + n_segments, n_segments, -1)
         contrasts[1:] -= 1 / max(n_segments, 1)
         segments, one = contrasts.repeat(self.n_bins, axis=0), np.ones(1)
         steps = np.tri(BANDS, BANDS - 1, -1)[:, None]  # a random walk, from 0 in the first band
+        steps = steps.repeat(self.n_category_bins, axis=0)
         shared = (_CONSTANT, one), (_GATE, shapes), (_SEGMENT, segments), (_POSITION_STEP, steps)
         own = (_ARM, one), (_ARM_GATE, shapes[:, :_OWN_SHAPES]), (_ARM_SEGMENT, segments)
-        self._shared = Terms.of((BANDS, len(shapes)), *shared)
+        self._shared = Terms.of((len(steps), len(shapes)), *shared, (_GATE, categories))
         self._own = Terms.of((len(shapes),), *own)
 
     def table(self, counts: Counts, arms: Ints) -> Floats:
-        return counts.table(arms, self.n_segments, self.bin_of)
+        return counts.table(arms, self.n_segments, self.bin_of, self.category_bin_of)
 
-    def sample(self, table: Floats, size: int, spread: float, seed: Any) -> Floats:
+    def sample(self, table: Floats, size: int, spread: float, seed: Any) -> LogRates:
         """`size` draws, as `draw` gives them, from the posterior with its spread scaled."""
         posterior, normal = self.fit(table), np.random.default_rng(seed).normal
         n_arms, n_own = posterior.own.shape
@@ -110,16 +124,17 @@ class RewardModel:
                 break
         return found
 
-    def draw(self, posterior: AudiencePosterior, shared_noise: Floats, own_noise: Floats) -> Floats:
-        """`log(rate / overall rate)` in the first band, as `[arm, draw, segment, bin]`.
-
-        The noise is standard normal: `[draw, coefficient]` and `[arm or 1, draw, coefficient]`.
-        """
+    def draw(
+        self, posterior: AudiencePosterior, shared_noise: Floats, own_noise: Floats
+    ) -> LogRates:
+        """From standard normal noise: `[draw, coefficient]` and `[arm or 1, draw, coefficient]`."""
         shift = shared_noise @ posterior.shared_root.T
         own = own_noise @ posterior.own_root.mT - shift @ posterior.coupling.mT
         logs = (posterior.own[:, None] + own) @ self._own.design.T
-        logs += (posterior.shared + shift) @ self._shared.design[0].T
-        return logs.reshape(*logs.shape[:2], -1, self.n_bins)
+        shared, x = posterior.shared + shift, self._shared.design
+        logs += shared @ x[0].T
+        categories = shared @ (x[: self.n_category_bins, 0] - x[0, 0]).T
+        return LogRates(logs.reshape(*logs.shape[:2], -1, self.n_bins), categories)
 
     def _step(
         self, weights: Floats, targets: Floats, shared_variance: Floats, own_variance: Floats
@@ -131,7 +146,7 @@ class RewardModel:
         x, z = self._shared.design, self._own.design
         weighted = z.T * weights.sum(axis=1)[:, None]
         own_covariance = np.linalg.inv(weighted @ z + np.diag(1 / own_variance[self._own.term]))
-        # A later band only adds a constant row to the first one's design.
+        # A later band or category bin only adds a constant row to the first one's design.
         cross = weighted @ x[0] + (weights @ z).mT @ (x[:, 0] - x[0, 0])
         coupling, alone = own_covariance @ cross, targets.sum(axis=1) @ z
         alone = (own_covariance @ alone[..., None])[..., 0]
@@ -165,6 +180,14 @@ def dispersions(table: Floats) -> Floats:
 def overall_rate(table: Floats) -> float:
     """The mean reward of an impression, by Laplace's rule of succession so that it is never 0."""
     return float(table[REWARDS].sum() + dispersion(table)) / float(table[PLAYS].sum() + 2)
+
+
+def _bins_and_shapes(window: int, most: int) -> tuple[Ints, Floats]:
+    """Each level's bin, and `_matern_shapes` over the bins."""
+    levels = np.arange(window + 1)
+    roots = np.floor(np.sqrt(levels / window) * (most - 1))  # finest at low levels
+    bin_of = np.unique(levels if window < most else roots, return_inverse=True)[1]
+    return bin_of, _matern_shapes(np.bincount(bin_of, levels) / np.bincount(bin_of) / window)
 
 
 def _matern_shapes(places: Floats) -> Floats:

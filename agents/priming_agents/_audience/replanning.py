@@ -11,7 +11,7 @@ from priming_agents._audience.counts import PLAYS, Counts
 from priming_agents._audience.histories import Reader
 from priming_agents._audience.ledger import Ledger
 from priming_agents._audience.pacing import Pacer
-from priming_agents._audience.planning import Planner
+from priming_agents._audience.planning import Categories, Planner
 from priming_agents._audience.pooled import Snapshot
 from priming_agents._audience.posterior import (
     MOST_BINS,
@@ -60,31 +60,43 @@ class Drawn(NamedTuple):
     arms: Ints  # those in use: first the tried ones, which the draws are for, and then the new ones
     values: Floats  # [segment, draw, tried arm, bin]: what a play pays, over the most that any does
     units: Floats  # [segment, draw, 1]: that most, in the rewards' unit
+    categories: Categories | None
 
 
 class Replanner:
     def __init__(self, settings: Settings, catalogue: Catalogue, looks_ahead: bool) -> None:
         memory = Memory.of(settings.memory, settings.window)
         stay = None if settings.stay is None else Stay.of(settings.stay)
-        self.model = RewardModel(settings.window, len(settings.segments))
-        self._planner = Planner(memory, stay, self.model.bin_of, looks_ahead)
+        self._model = RewardModel(settings.window, len(settings.segments))
+        self._planner = Planner(memory, stay, self._model.bin_of, looks_ahead)
         self._reader = Reader(catalogue, memory, settings.span, settings.segments)
         self.pacer = None
         if catalogue.fallback is not None and settings.fallback is not None:
             self.pacer = Pacer(self._planner, stay, catalogue.fallback, settings.fallback)
 
+    def model_for(self, catalogue: Catalogue) -> RewardModel:
+        if catalogue.categories and self._model.n_category_bins == 1:
+            memory = self._planner.memory
+            self._model = RewardModel(memory.window, self._model.n_segments, memory)
+        return self._model
+
     def snapshot(self, catalogue: Catalogue, plan: Plan) -> Snapshot:
-        n_live, model, seed = len(catalogue.live), self.model, [plan.key, plan.rows]
-        if n_live * (1 + model.n_segments) * model.n_bins > _MOST_CELLS:
+        n_live, model, seed = len(catalogue.live), self.model_for(catalogue), [plan.key, plan.rows]
+        most = _MOST_CELLS // ((1 + model.n_segments) * model.n_bins * model.n_category_bins)
+        if n_live > most:
             raise ValueError(
-                f"{n_live:,} arms in use are too many for {model.n_segments} segments and a window "
-                f"of {self._planner.memory.window}: use fewer of one of those"
+                f"{n_live:,} arms in use are too many for {model.n_segments} segments, a window of "
+                f"{self._planner.memory.window} and {'' if catalogue.categories else 'no '}"
+                f"categories, which allow {most:,}: use fewer of one of those"
             )
-        arms, values, units = _draws(model, plan.counts, catalogue, seed)
+        arms, values, units, categories = _draws(model, plan.counts, catalogue, seed)
         if self.pacer:
-            policies, sending = self.pacer.plan(values, units, plan.counts, [*seed, 1])
+            policies, sending = self.pacer.plan(values, units, plan.counts, [*seed, 1], categories)
         else:
-            policies, sending = [self._planner.plan(one)[0] for one in values], None
+            policies, sending = (
+                [self._planner.plan(one, None, categories)[0] for one in values],
+                None,
+            )
         self._reader = dataclasses.replace(self._reader, catalogue=catalogue)  # keeps what it saw
         return Snapshot.of(self._reader, arms, policies, sending)
 
@@ -96,11 +108,18 @@ def _draws(model: RewardModel, counts: Counts, catalogue: Catalogue, seed: list[
     plays, rewards, _ = table.sum(axis=(2, 3))
     is_live = catalogue.switches[arms] % 2 == 0
     is_new = np.maximum(plays * overall_rate(table), rewards) < _NEW_UNTIL * dispersion(table)
-    logs = model.sample(table, DRAWS, SPREAD, seed)[is_live & ~is_new].transpose(2, 1, 0, 3)
+    drawn = model.sample(table, DRAWS, SPREAD, seed)
+    logs = drawn.arms[is_live & ~is_new].transpose(2, 1, 0, 3)
     logs = logs[1:] if model.n_segments else logs
     most = logs.max(axis=(2, 3), keepdims=True, initial=-np.inf)
-    in_use = np.concatenate([arms[is_live & ~is_new], arms[is_live & is_new]])
-    return Drawn(in_use, np.exp(logs - most), overall_rate(table) * np.exp(most[..., 0]))
+    most += drawn.categories.max(axis=1)[:, None, None]
+    in_use, categories = np.concatenate([arms[is_live & ~is_new], arms[is_live & is_new]]), None
+    if catalogue.categories:  # by place, as `Snapshot.of` gives them
+        of_place = np.append(catalogue.category_of[in_use], catalogue.category_of)
+        categories = Categories(of_place, np.exp(drawn.categories)[:, model.category_bin_of])
+    return Drawn(
+        in_use, np.exp(logs - most), overall_rate(table) * np.exp(most[..., 0]), categories
+    )
 
 
 def modelled_arms(counts: Counts, catalogue: Catalogue) -> Ints:

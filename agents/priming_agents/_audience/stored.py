@@ -23,10 +23,11 @@ from priming_gym.support.shapes import Shape, checked_numbers
 
 File = str | os.PathLike[str]
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _FORMAT = "priming-gym audience state"
-_CELL, _SUMS = ("arm", "segment", "band", "level"), ("plays", "rewards", "squares")
+_CELL = ("arm", "segment", "band", "level", "category_level")
+_SUMS = ("plays", "rewards", "squares")
 _LARGEST = 2**53
 
 
@@ -78,6 +79,7 @@ def content_of(stored: Stored) -> dict[str, Any]:
         **stored.settings._asdict(),
         "arms": list(ledger.catalogue.names),
         "switches": ledger.catalogue.switches.tolist(),
+        "categories": ledger.catalogue.categories,
         "first_arms": ledger.catalogue.first_size,
         "warm_start": ledger.warm and _tally_content(ledger.warm),
         "servers": {server: _tally_content(tally) for server, tally in ledger.tallies.items()},
@@ -146,8 +148,10 @@ def _columns_of(counts: Counts) -> dict[str, list[float]]:
         is_whole = ((column % 1 == 0) & (column < _LARGEST)).all()
         return (column.astype(np.int64) if is_whole else column).tolist()
 
-    columns = counts.arms, counts.segments, counts.bands, counts.levels, *counts.sums
-    return dict(zip(_CELL + _SUMS, map(short, columns), strict=True))
+    columns = dict(zip(_CELL + _SUMS, (*counts.cells, *counts.sums), strict=True))
+    if not columns["category_level"].any():
+        del columns["category_level"]
+    return {key: short(column) for key, column in columns.items()}
 
 
 def _checked_state(content: dict[str, Any]) -> Stored:
@@ -157,7 +161,13 @@ def _checked_state(content: dict[str, Any]) -> Stored:
     by_arm = Shape("a", high=_LARGEST, kind=np.int64)
     switches = checked_numbers("switches", content["switches"], by_arm, {"a": len(names)})
     first_size = whole_number("first_arms", content["first_arms"], 1, len(names))
-    highest = len(names) - 1, len(settings.segments), BANDS - 1, settings.window
+    highest = (
+        len(names) - 1,
+        len(settings.segments),
+        BANDS - 1,
+        settings.window,
+        settings.window + 1,
+    )
     tallies = {server: _tally_in(one, highest) for server, one in content["servers"].items()}
     fallback = None if settings.fallback is None else first_size - 1
     for server, tally in tallies.items():
@@ -165,7 +175,11 @@ def _checked_state(content: dict[str, Any]) -> Stored:
         if not tally.runs or plays > tally.rows * (1 + 1e-9):
             raise ValueError(f"the plays of the server {shown(server)} do not add up to its rows")
     warm = None if content["warm_start"] is None else _tally_in(content["warm_start"], highest)
-    ledger = Ledger(Catalogue.of(names, switches, first_size, fallback), tallies, warm)
+    catalogue = Catalogue.of(names, switches, first_size, fallback)
+    if categories := content["categories"]:
+        items = (name for arm, name in enumerate(names) if arm != fallback)
+        catalogue = catalogue.with_categories([categories.get(str(name)) for name in items])
+    ledger = Ledger(catalogue, tallies, warm)
     stream = None if content["stream"] is None else _key_in(content["stream"])
     if plan := content["plan"]:
         plan = Plan(
@@ -184,15 +198,16 @@ def _tally_in(content: dict[str, Any], highest: tuple[int, ...]) -> Tally:
 
 def _counts_in(columns: dict[str, Any], highest: tuple[int, ...]) -> Counts:
     """`highest` is for each of the columns that name a cell."""
+    columns = {"category_level": np.zeros(len(columns["arm"]))} | columns
     if not any(len(columns[key]) for key in _CELL + _SUMS):
         return Counts()
     sizes: dict[str, int] = {}
-    arms, segments, bands, levels = (
+    arms, segments, bands, levels, category_levels = (
         checked_numbers(key, columns[key], Shape("c", high=high, kind=np.int64), sizes)
         for key, high in zip(_CELL, highest, strict=True)
     )
     sums = [checked_numbers(key, columns[key], Shape("c"), sizes) for key in _SUMS]
-    return Counts.of(arms, segments, bands, levels, sums)
+    return Counts.of(arms, segments, bands, levels, category_levels, sums)
 
 
 def _clock_in(clock: Any) -> float | None:

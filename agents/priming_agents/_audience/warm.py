@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from priming_agents._audience.counts import Counts
+from priming_agents._audience.counts import NO_SEGMENT, Counts
 from priming_agents._audience.ledger import Tally
 from priming_agents._audience.pacing import Pacer
 from priming_gym import Model
+from priming_gym.person.categories import NO_CATEGORY
 from priming_gym.person.evidence import CANNOT_TELL, Evidence
 from priming_gym.support.checks import Floats
 
@@ -23,6 +24,7 @@ def arguments_from(fitted: Any) -> dict[str, Any]:
     model = fitted.model
     return {
         "arm_names": model.arm_names[: model.n_items],
+        "categories": model.categories and model.categories[: model.n_items],
         "window": model.window,
         "memory": model.memory,
         "stay": fitted.stay,
@@ -69,11 +71,38 @@ def _reward_counts(model: Model, evidence: Evidence | None, reward_scale: float)
     best_seen = np.where(is_seen, gate, -1).argmax(axis=1)
     plays[np.arange(len(means)), best_seen] += np.maximum(for_mean - told, 0)[:, 0]
 
+    # Those plays are where the category gate peaks. Each arm's best level tells of the rest of it.
+    arms, levels = np.indices(gate.shape).reshape(2, -1)
+    has_category = model.category_of[:-1] != NO_CATEGORY
+    factors = np.append(1, model.category_factors[:-1])  # by level, as `Counts` numbers them
+    peak = 1 + factors[1:].argmax()
+    cells = [(arms, levels, peak * has_category[arms], plays.ravel())]
+    if has_category.any():
+        arms, rates = np.flatnonzero(has_category), (means * gate[np.arange(len(gate)), best_seen])
+        shares = (for_mean[arms] / for_mean[arms].sum()).ravel()
+        for level, error in _category_errors(model, evidence, added).items():
+            needed = _plays_for(rates[arms] * factors[level], rates[arms] * error) * (level != peak)
+            cells.append((arms, best_seen[arms], np.full(len(arms), level), needed * shares))
+    columns = [np.concatenate(one) for one in zip(*cells, strict=True)]
+    arms, levels, category_levels, plays = (one[columns[-1] > 0] for one in columns)
+
     # That was for rewards of 0 or 1. Larger rewards take more plays to tell as much.
-    dispersions = _dispersions(model, evidence, reward_scale)[:, None]
+    dispersions = _dispersions(model, evidence, reward_scale)[arms]
     plays *= dispersions / reward_scale
-    rewards = plays * reward_scale * means[:, None] * gate
-    return Counts.of_table(plays, rewards, dispersions * rewards)
+    rewards = plays * reward_scale * means[arms] * gate[arms, levels] * factors[category_levels]
+    sums = plays, rewards, dispersions * rewards
+    return Counts.of(arms, NO_SEGMENT, 0, levels, category_levels, sums)
+
+
+def _category_errors(model: Model, evidence: Evidence | None, added: float) -> dict[int, float]:
+    """At each level that the fit measured, as `Counts` numbers them."""
+    if evidence is None:
+        return dict.fromkeys(range(1, model.window + 2), added)
+    if not (posterior := evidence.posterior and evidence.posterior.category):
+        return {}
+    _, low, high = posterior.gate(model.memory.fresh_level).at(0)
+    errors = np.hypot(added, (high - low) / _WIDTH_IN_ERRORS)
+    return {1 + level: errors[level] for level in np.flatnonzero(posterior.measured).tolist()}
 
 
 def _dispersions(model: Model, evidence: Evidence | None, reward_scale: float) -> Floats:

@@ -34,14 +34,23 @@ class Belief:
     quit: Floats | None = None  # [load]; these three only from an audience's agent with a fallback
     quit_low: Floats | None = None
     quit_high: Floats | None = None
+    category_gate: Floats | None = None  # [level]; these three only from one with categories
+    category_gate_low: Floats | None = None
+    category_gate_high: Floats | None = None
 
 
 def belief_at_every_level(means: Floats, gates: Floats, known: Ints, levels: Ints) -> Belief:
     """From the estimate, low and high of `means[3, arm]`, and of `gates[3, arm, known level]`."""
-    nearest = np.abs(levels[:, None] - known).argmin(axis=1)
-    (gate, low, high), is_unknown = gates[..., nearest], known[nearest] != levels
-    low[:, is_unknown], high[:, is_unknown] = 0, 1
+    gate, low, high = at_every_level(gates, known, levels)
     return Belief(means[0], means[1], means[2], gate, low, high)
+
+
+def at_every_level(gates: Floats, known: Ints, levels: Ints) -> Floats:
+    """`[3, ..., level]`, from the estimate, low and high at the `known` levels."""
+    nearest = np.abs(levels[:, None] - known).argmin(axis=1)
+    gates, is_unknown = gates[..., nearest], known[nearest] != levels
+    gates[1][..., is_unknown], gates[2][..., is_unknown] = 0, 1
+    return gates
 
 
 def summarise(posterior: GatePosterior, level: float) -> Belief:
