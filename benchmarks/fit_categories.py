@@ -93,7 +93,8 @@ def outcome(task: tuple[str, int]) -> Outcome:
             served(campaigns.world, VALUED_PEOPLE, 10**6, rule)["chance"].sum()
             for rule in (None, partial(advised, advice))
         )
-        assert (gain := advice.best.over_the_log) and gain.as_measured
+        gain = advice.best.over_the_log
+        assert gain and gain.as_measured
         covered["gain"] = [gain.as_measured.low <= after / before - 1 <= gain.as_measured.high]
     is_named = any("--category" in caution for caution in unasked.cautions)
     return Outcome(result.category_finding, is_named, covered)

@@ -75,26 +75,35 @@ def drawn(seed: int) -> tuple[str, Model, Any]:
     return kind, Model(means, gates if len(gates) > 1 else gates[0], memory=memory), stay
 
 
-SHARING = ("categories", "categories need a rest", "both", "categories wear in and out", "items")
+SHARING = (
+    "categories",
+    "categories, of which one has all the best items",
+    "categories, for two rounds",
+    "categories and items",
+    "categories, after they wear in",
+    "items",
+)
 
 
 def drawn_with_categories(seed: int) -> tuple[str, Model, Any]:
     """As `drawn`, with 8 to 30 items in 3 to 6 categories. What tires is one of `SHARING`."""
     draw, kind = np.random.default_rng([18, seed]), SHARING[seed % len(SHARING)]
     n_arms, window = int(draw.integers(8, 31)), int(draw.choice([4, 6, 10]))
-    categories = draw.permutation(n_arms) % draw.integers(3, 7)
+    categories: Any = draw.permutation(n_arms) % draw.integers(3, 7)
     levels, flat = np.arange(window + 1), np.ones(window + 1)
     tiring, also_tiring = (draw.uniform(0.6, 0.85) ** levels for _ in range(2))
+    resting = np.where(levels < 2, draw.uniform(0.1, 0.4), 1)
     gate, category_gate = {
-        "categories": (flat, tiring),
-        "categories need a rest": (flat, np.where(levels < 2, draw.uniform(0.1, 0.4), 1)),
-        "both": (also_tiring, tiring),
-        "categories wear in and out": (flat, _drawn_gate("both", window, False, draw)),
+        "categories, for two rounds": (flat, resting),
+        "categories and items": (also_tiring, tiring),
+        "categories, after they wear in": (flat, _drawn_gate("both", window, False, draw)),
         "items": (tiring, flat),
-    }[kind]
-    memory = "recency" if kind == "categories need a rest" else "count"
-    shared: Any = {"categories": categories, "category_gate": category_gate}
-    model = Model(draw.uniform(0.02, 0.1, n_arms), gate, memory=memory, **shared)
+    }.get(kind, (flat, tiring))
+    means = draw.uniform(0.02, 0.1, n_arms)
+    if kind == SHARING[1]:
+        categories = np.sort(categories)[means.argsort().argsort()]
+    memory = "recency" if category_gate is resting else "count"
+    model = Model(means, gate, memory=memory, categories=categories, category_gate=category_gate)
     return kind, model, f"geometric({draw.integers(5, 21)})"
 
 

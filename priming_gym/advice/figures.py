@@ -1,6 +1,7 @@
 """The advice as a picture: the rules as bars, or for people who quit, reward against quits."""
 
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ def rules_figure(plan: Comparison) -> Figure:
             )
         if reward.as_measured:
             (keys["95% interval"],) = axes.plot(reward.as_measured, [at, at], "|-", color="black")
-    axes.set_yticks(range(len(rewards)), [short(name, 42) for name in rewards], size=10)
+    axes.set_yticks(range(len(rewards)), [fill(short(name, 72), 42) for name in rewards], size=10)
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     keys.pop("others", None)

@@ -59,7 +59,7 @@ def test_the_posterior_is_that_of_one_big_regression(monkeypatch):
     hessian = design.T * (exposure * np.exp(design @ mode)) @ design + np.diag(precision)
     noise, size = np.eye(1 + len(mode), len(mode), -1), len(shared.term)
     own_noise = noise[:, size:].reshape(len(noise), 4, -1).swapaxes(0, 1)
-    logs = model.draw(model.fit(table), noise[:, :size], own_noise).swapaxes(0, 1)
+    logs = model.draw(model.fit(table), noise[:, :size], own_noise).arms.swapaxes(0, 1)
     centre, *moved = logs.reshape(len(noise), -1)
     design = np.vstack(design.reshape(4, BANDS, 9, -1)[:, 0])  # draws are for the first band
     assert centre == pytest.approx(design @ mode, abs=1e-3)

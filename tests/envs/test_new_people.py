@@ -171,6 +171,7 @@ FROZEN = {
     "Priming/ArmGates-v0": "73b788ee60e6",
     "Priming/Rests-v0": "63eb9b435800",
     "Priming/RareClicks-v0": "db63aca3abed",
+    "Priming/Categories-v0": "bb25e67e703f",
 }
 
 

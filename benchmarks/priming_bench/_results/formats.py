@@ -13,7 +13,7 @@ from typing import Any
 from priming_bench._recipes.agents import PROTOCOLS
 from priming_bench._results.record import CAUSES, SUPPLIED, Record, suffix_of, traffic_of
 from priming_gym.person.scenario import DEFAULTS
-from priming_gym.support.forms import check_depth
+from priming_gym.support.forms import check_depth, is_off
 
 FORMAT_VERSION = 4
 
@@ -97,7 +97,7 @@ def fault_in(record: Any) -> str | None:
     if fault := _fault(record, _RECORD, "a record"):
         return fault
     is_ours, name = "env" not in record, record["benchmark"]
-    is_audience = "audience" in record or (is_ours and record["arguments"].get("stay") is not None)
+    is_audience = "audience" in record or (is_ours and not is_off(record["arguments"].get("stay")))
     is_policy = name not in (None, SUPPLIED)
     names = [name] if name else []
     if is_policy and not is_audience:
