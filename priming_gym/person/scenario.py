@@ -270,9 +270,11 @@ def _given_means(given: dict[str, Any], population: Population) -> check.Floats:
     if n_arms is not None:
         n_arms = check.whole_number("n_arms", n_arms, 2 if are_drawn else 1, limits.MAX_ARMS)
     if are_drawn:
-        if n_arms is None and isinstance(given["arm_names"], list):
-            named = len(given["arm_names"])
-            n_arms = check.whole_number("the number of arm_names", named, 2, limits.MAX_ARMS)
+        for key in ("arm_names", "categories"):
+            if n_arms is None and isinstance(given[key], list):
+                n_arms = check.whole_number(
+                    f"the number of {key}", len(given[key]), 2, limits.MAX_ARMS
+                )
         return np.zeros(n_arms or DEFAULT_ARMS)
     means = checked_means(given["means"])
     if n_arms not in (None, len(means)):
