@@ -72,7 +72,7 @@ def outcome(task: tuple[str, int]) -> Outcome:
     log = log_of(campaigns, ROWS[seed % len(ROWS)], seed, kind == TARGETED)
     with warnings.catch_warnings(action="ignore"):
         unasked, result = fit(log), fit(log, category="campaign")
-    curves = {
+    curves: dict[str, Any] = {
         "gate": (result.gate_low, result.gate_high, campaigns.gate),
         "category gate": (
             result.category_gate_low,

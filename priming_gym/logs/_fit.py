@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from priming_gym.logs import _columns
-from priming_gym.logs._check.categories import check_column, shared_fatigue, sharing_column
+from priming_gym.logs._check.categories import column_notes, shared_fatigue, suspect_column
 from priming_gym.logs._check.cautions import Checked, cautions_on
 from priming_gym.logs._check.conclusion import conclude, posterior_with_categories
 from priming_gym.logs._check.habits import leaving_of
@@ -41,7 +41,7 @@ from priming_gym.logs._wording import (
     verdict,
     verdict_on_both,
 )
-from priming_gym.person.evidence import CANNOT_TELL, ModelWarning
+from priming_gym.person.evidence import CANNOT_TELL, EFFECT, ModelWarning
 from priming_gym.person.limits import MAX_HORIZON
 from priming_gym.person.model import Model
 from priming_gym.person.posterior import Estimate, FitPosterior, rounded
@@ -106,7 +106,7 @@ def fit(
     _refuse_to_adjust_roles(adjust, read.columns)
     read, in_slice = _columns.sliced(read, where)
     if category:
-        check_column(read, category)
+        read.notes.extend(column_notes(read, category))
     data, arms, item_rows = _impressions_and_arms(read, in_slice, min_rows)
     noun = "clicks" if arms.unit == read.rewards.max() == 1 else "reward"
     is_bounded = read.rewards.max() <= 1
@@ -164,8 +164,10 @@ def fit(
     ]
     arrivals = arrivals_of(data, stays, level_rule)
     preferred, doubts = weigh_memories(searches, finding, arrivals is not None, arms.order)
-    unasked = None if category else sharing_column(estimator, level_rule, [*data.extras])
-    checked = Checked(estimator, studied, preferred, doubts.second_memory, rise, unasked, noun)
+    suspect = shared.suspect if shared else suspect_column(estimator, level_rule)
+    if suspect and suspect.cause and finding != EFFECT:  # the plan then rotates nothing
+        suspect = None
+    checked = Checked(estimator, studied, preferred, doubts.second_memory, rise, suspect, noun)
     has_times = "time" in read.columns
     if shared and shared.is_found:
         answer = verdict_on_both(shared, conclusion, arms.names, read.columns["item"], noun)

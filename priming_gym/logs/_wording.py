@@ -89,13 +89,13 @@ def verdict_on_both(
     _, low, high = posterior.shared().relative_to(fresh).at((0, levels.first_repeat or fresh))
     if has_effect:
         answer = f"Repeats of the {item} and of its {category} both matter."
-        own = _effect_text(posterior, levels, names, noun)
+        own = f"there is {_uncapitalised(_effect_text(posterior, levels, names, noun))}"
     elif finding != CANNOT_TELL:
-        answer = f"Changing only the {item} makes no difference: it is the {category} that counts."
-        own = f"a repeat gets {low:.0%} to {high:.0%} of the {noun} of another {item}."
+        answer = f"It is the {category} that counts: changing only the {item} makes no difference."
+        own = f"a repeat gets {low:.0%} to {high:.0%} of the {noun} of another in that {category}."
     else:
         answer = f"Repeats of the {category} matter. Those of the {item} itself may or may not."
-        own = f"this log cannot tell, as {by_item.judgement.cause}."
+        own = f"the log cannot tell, as {by_item.judgement.cause}."
     of_category = shared.conclusion._replace(posterior=posterior.category)
     effect, basis = _finding_lines(
         shared.estimator, of_category.study.levels, of_category, [], noun
@@ -103,25 +103,30 @@ def verdict_on_both(
     return "\n".join(
         [
             answer,
-            f"By {category}, whichever {item} is shown. {effect}",
-            f"By {item}, on top of that. {own[0].upper()}{own[1:]}",
+            f"Counting all showings of the {category}, there is {_uncapitalised(effect)}",
+            f"Counting those of the {item} itself as well, {own}",
             basis,
         ]
     )
+
+
+def _uncapitalised(text: str) -> str:
+    return text[0].lower() + text[1:]
 
 
 def nothing_shared_text(shared: Shared, item: str, noun: str) -> str:
     category, (judgement, posterior, study, *_) = shared.column, shared.conclusion
     if judgement.finding == CANNOT_TELL:
         return (
-            f"This log cannot tell whether people tire of a {category} as a whole: "
-            f"{judgement.cause}. What follows takes it that they do not."
+            f"This log cannot tell whether the {category} matters as a whole: {judgement.cause}. "
+            "What follows leaves it out."
         )
     fresh, repeat = study.levels.level_rule.memory.fresh_level, study.levels.first_repeat
     _, low, high = posterior.relative_to(fresh).at((0, repeat))
     return (
-        f"Changing the {item} is as good as changing the {category}: after another of the same "
-        f"{category}, a showing gets {low:.0%} to {high:.0%} of its usual {noun}."
+        f"Nothing is shared within the {category}: after another {item} of it, a showing gets "
+        f"{low:.0%} to {high:.0%} of its usual {noun}. So changing the {category} does no more "
+        f"than changing the {item}."
     )
 
 

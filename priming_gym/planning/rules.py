@@ -43,7 +43,8 @@ class Cap(NamedTuple):
 
     def __str__(self) -> str:
         if self.rule == "both-caps":
-            return f"{self._text()} ({self.category_plays} for its category)"
+            limit = "at most" if self.seconds or self.count_current else "under"
+            return f"{self._text()} ({limit} {self.category_plays} for its category)"
         return self._text()
 
     def _text(self) -> str:
@@ -77,13 +78,13 @@ def capped(
 def capped_by_category(
     model: Model, uncapped: int | None = None, may_run_out: bool = False
 ) -> Iterator[tuple[Cap, ArmSequence]]:
-    """As `capped`, for each cap on categories: alone, and with each lower cap on items. An item
-    with no category is capped as if it were one."""
+    """As `capped`, for each cap on categories that can bind: alone, and with each lower cap on
+    items. An item with no category is capped as if it were one."""
     caps = (
         Cap(plays, model.window, count_current, category_plays=category_plays)
         for count_current in (False, True)
         for category_plays, plays in itertools.combinations_with_replacement(
-            sizes_up_to(model.window + (not count_current), MOST_CATEGORY_CAPS), 2
+            sizes_up_to(model.window - count_current, MOST_CATEGORY_CAPS), 2
         )
     )
     return _under_each(model, caps, uncapped, may_run_out)

@@ -56,7 +56,7 @@ def test_the_check_names_the_column_and_its_advice_delivers(command, tmp_path, b
     printed = " ".join(command("fit", "log.csv").stdout.split())
     flags = shlex.split(re.match(r"Caution\. [^(]*Fit again with (--category line)", printed)[1])
     printed = command("fit", "log.csv", *flags, "--out", "mine.toml").stdout
-    assert printed.startswith("Changing only the ad makes no difference: it is the line that")
+    assert printed.startswith("It is the line that counts: changing only the ad makes no")
 
     advice = plan(tmp_path / "mine.toml")
     rules = None, partial(fit_outside.advised, advice)
@@ -106,7 +106,7 @@ def test_a_liking_for_one_campaign_is_not_shared_fatigue(is_targeted):
         fit(log_of("ads", is_targeted), category="campaign"),
     )
     assert result.category_finding == "no effect" and (result.model.category_gate == 1).all()
-    assert result.verdict.startswith("Changing the ad is as good as changing the campaign")
+    assert result.verdict.startswith("Nothing is shared within the campaign")
     assert result.gate == pytest.approx(plain.gate) and not plain.cautions
     assert result.category_gate_low[1] < 1 and result.as_dict()["categories"][0] == "0"
 
@@ -142,5 +142,27 @@ def test_a_column_that_is_no_category():
         fit(log, item="ad", category="own")
     with pytest.raises(ValueError, match="no column 'genre'"):
         fit(log, category="genre")
+    for value, message in {"": "is empty", "sale": "is the same for all"}.items():
+        with pytest.raises(ValueError, match=message):
+            fit(log.assign(campaign=value), category="campaign")
+
+
+def test_a_stray_value_does_not_hide_a_category():
+    log = log_of("campaigns").astype({"campaign": str})
+    log.loc[5, "campaign"] = "xmas"
     with pytest.warns(ModelWarning, match="category='campaign'"):
-        fit(log_of("campaigns"))
+        fit(log)
+    result = fit(log, category="campaign")
+    assert result.category_finding == "effect" and "such as 'xmas'" in str(result.notes)
+
+
+@pytest.mark.parametrize("category", [None, "campaign"])
+def test_no_gain_is_claimed_if_each_person_sees_one_ad_of_a_campaign(category):
+    def one_of_each(hours):
+        ads = np.array([[0, 3, 5], [1, 4, 5]])[np.arange(len(hours)) % 2]
+        return np.take_along_axis(ads, np.random.default_rng(0).integers(3, size=hours.shape), 1)
+
+    log = served(WORLDS["campaigns"], 600, 0, one_of_each).drop(columns="chance")
+    with pytest.warns(ModelWarning, match="hardly ever see two items of one category"):
+        result = fit(log.assign(campaign=OF_AD[log["ad"]]), category=category)
+    assert result.finding == "effect" and result.evidence.cautions

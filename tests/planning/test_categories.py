@@ -195,7 +195,12 @@ def test_plan_lists_the_caps_for_categories():
     ]
     assert advice.best.reward.value == pytest.approx(3 * 0.14)
     assert str(advice).startswith("Use a frequency cap for each category: show if not among")
-    assert "both-caps" in [one["rule"] for one in advice.to_dict()["sequence"]["alternatives"]]
+    both = plan(Model(**SHOES), stay=6).to_dict()["sequence"]["alternatives"][-1]
+    assert (both["rule"], both["cap"]["plays"], both["cap"]["category_plays"]) == (
+        "both-caps",
+        1,
+        2,
+    )
 
 
 def believed_by_a_warm_start(model):

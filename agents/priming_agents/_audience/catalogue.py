@@ -200,8 +200,11 @@ class Catalogue:
 
 
 def _by_name(names: Sequence[Name], categories: Any) -> dict[str, str]:
-    pairs = zip(names, checked_categories(categories, len(names)), strict=True)
-    return {str(name): category for name, category in pairs if category}
+    given: dict[str, str | None] = {}
+    for name, category in zip(names, checked_categories(categories, len(names)), strict=True):
+        if given.setdefault(str(name), category) != category:
+            raise ValueError(f"the arm {name!r} is given two categories: give it one")
+    return {name: category for name, category in given.items() if category}
 
 
 def checked_name(name: Any) -> Name:

@@ -4,6 +4,7 @@ The category's level takes the place of the item's, which becomes one more contr
 compared, tested and smoothed as any gate is.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,7 +15,9 @@ from priming_gym.logs._check.conclusion import Conclusion, Judgement, conclude, 
 from priming_gym.logs._check.memories import Memories
 from priming_gym.logs._check.significance import SIGNIFICANCE, p_of_effect
 from priming_gym.logs._check.study import study
+from priming_gym.logs._count.impressions import Impressions
 from priming_gym.logs._count.level_rules import Request
+from priming_gym.logs._count.levels import category_levels, item_levels
 from priming_gym.logs._estimate.comparisons import EVERYONE, Estimator
 from priming_gym.logs._estimate.effects import Levels, measure
 from priming_gym.logs._estimate.means import Arms
@@ -26,6 +29,8 @@ from priming_gym.person.posterior import Estimate, FitPosterior
 from priming_gym.support.checks import Ints, shown
 
 _MOST_COLUMNS = 5  # that are tried unasked
+_MOST_STRAYS = 0.02  # of the rows, for their items to count under their usual category
+_LEAST_MIXING = 0.05  # rows that follow another item of their category, for each repeat
 
 
 class Shared(NamedTuple):
@@ -41,6 +46,11 @@ class Shared(NamedTuple):
     def is_found(self) -> bool:
         return self.conclusion.judgement.finding == EFFECT
 
+    @property
+    def suspect(self) -> "Suspect | None":
+        finding, _, cause, _ = self.conclusion.judgement
+        return Suspect(self.column, cause) if finding == CANNOT_TELL else None
+
     def gate(self, joint: FitPosterior) -> Estimate:
         """`[level]`, from the fit's posterior if that has it. After "cannot tell", any at all."""
         posterior = joint.category or self.conclusion.posterior
@@ -49,21 +59,40 @@ class Shared(NamedTuple):
         return posterior.gate(self.memories.chosen.memory.fresh_level).at(0)
 
 
-def check_column(read: Log, name: str) -> None:
+class Suspect(NamedTuple):
+    """A column whose categories the plan would leave out, at its peril."""
+
+    column: str
+    cause: str = ""  # why the log cannot tell; empty if it shows an effect
+
+
+def column_notes(read: Log, name: str) -> Iterator[str]:
+    """Raises if the column does not group the items."""
     codes, values = column = read.extras[name]
     of_item, strays = _categories_in(read.items, column)
-    if strays.any():
-        item, other = read.items[strays.argmax()], codes[strays.argmax()]
+    item, other = read.items[strays.argmax()], codes[strays.argmax()]
+    if strays.mean() > _MOST_STRAYS:
         raise ValueError(
             f"--category {name} needs one value for each item, but {shown(read.item_names[item])} "
             f"has {shown(values[other])} and {shown(values[of_item[item]])}: give each item one, "
             "or join the two columns into one and name that with --item"
         )
-    if not _shares_any(of_item[np.unique(read.items)]):
+    if strays.any():
+        yield (
+            f"{strays.sum():,} rows give their item another {name!r} than most do, such as "
+            f"{shown(values[other])} for {shown(read.item_names[item])}. The usual one counts."
+        )
+    of_item = of_item[np.unique(read.items)]
+    if (alone := of_item >= len(values)).all() or not np.ptp(of_item):
+        how = "is empty" if alone.all() else "is the same for all items"
+        raise ValueError(f"{name!r} {how}, so no categories can be compared: drop --category")
+    if not _shares_any(of_item):
         raise ValueError(
             f"no two items have the same {name!r}, so they can share nothing: drop --category, or "
             "name a finer column, such as the creative, with --item"
         )
+    if alone.any():
+        yield f"{alone.sum():,} items have no {name!r}, so each is taken for a category of its own."
 
 
 def shared_fatigue(
@@ -84,37 +113,54 @@ def shared_fatigue(
     estimator = _by_category(estimator, of_item)
     memories = Memories(estimator, request, by_item.choice)
     conclusion = conclude(estimator, memories.study, arms, False, memories.tries, unadjusted)
-    if memories.study.guard.comparison.past and conclusion.judgement.finding == EFFECT:
-        conclusion = conclusion._replace(judgement=Judgement(CANNOT_TELL, None, words.NOT_MATCHED))
+    finding, cause = conclusion.judgement.finding, ""
+    if finding == CANNOT_TELL and _is_unmixed(estimator.data, memories.chosen):
+        cause = words.NOT_MIXED
+    elif finding == EFFECT and memories.study.guard.comparison.past:
+        cause = words.NOT_MATCHED
+    if cause:
+        conclusion = conclusion._replace(judgement=Judgement(CANNOT_TELL, None, cause))
     return Shared(column, names, estimator, memories, conclusion)
 
 
-def sharing_column(estimator: Estimator, level_rule: LevelRule, columns: list[str]) -> str | None:
-    """Of these, the one by which items most clearly tire people together, if they do by any."""
-    data, candidates = estimator.data, {}
-    for name in columns:
-        of_item, strays = _categories_in(data.items, data.extras[name])
-        if not strays.any() and _shares_any(of_item) and np.ptp(of_item):
+def suspect_column(estimator: Estimator, level_rule: LevelRule) -> Suspect | None:
+    """The one by which items most clearly tire people together, or else one that is untested."""
+    candidates, suspects = {}, []
+    for name, column in estimator.data.extras.items():
+        of_item, strays = _categories_in(estimator.data.items, column)
+        if strays.mean() <= _MOST_STRAYS and _shares_any(of_item) and np.ptp(of_item):
             candidates[name] = of_item
-    sample, found = estimator.sampled() if candidates else estimator, {}
+    sample = estimator.sampled() if candidates else estimator
     for name, of_item in list(candidates.items())[:_MOST_COLUMNS]:
         by_category = _by_category(sample, of_item)
+        if _is_unmixed(by_category.data, level_rule):
+            suspects.append((1.0, Suspect(name, words.NOT_MIXED)))
         levels = Levels.of(by_category, level_rule)
         if p_of_effect(measure(by_category, EVERYONE, levels), levels.dose) >= SIGNIFICANCE:
             continue  # which saves the more careful comparisons
         studied = study(by_category, levels)
         finding, p_value, *_ = judge(by_category, studied, min(len(candidates), _MOST_COLUMNS))
         if finding == EFFECT and not studied.guard.comparison.past:
-            found[name] = p_value or 0.0
-    return min(found, key=found.__getitem__, default=None)
+            suspects.append((p_value or 0.0, Suspect(name)))
+    return min(suspects)[1] if suspects else None
+
+
+def _is_unmixed(data: Impressions, level_rule: LevelRule) -> bool:
+    own, shared = item_levels(data, level_rule), category_levels(data, level_rule)
+    repeats = np.count_nonzero(own != level_rule.memory.fresh_level)
+    return bool(np.count_nonzero(own != shared) < _LEAST_MIXING * repeats)
 
 
 def _categories_in(items: Any, column: Column) -> tuple[Ints, Any]:
-    """Each item's code, and the rows that give it another. One with no value gets its own code."""
+    """Each item's usual code, and the rows that give it another. An item with no value gets a code
+    of its own."""
     codes, values = column
     has_value = np.array([value.lower() not in MISSING for value in values])[codes]
+    pairs = items[has_value].astype(np.int64) * len(values) + codes[has_value]
+    pairs, rows = np.unique(pairs, return_counts=True)
     of_item = len(values) + np.arange(items.max() + 1)
-    of_item[items[has_value]] = codes[has_value]
+    item, code = np.divmod(pairs[rows.argsort(kind="stable")], len(values))
+    of_item[item] = code  # the commonest comes last, and so stays
     return of_item, has_value & (of_item[items] != codes)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from scipy.special import ndtri
 
 from priming_gym.logs._check import sizes
+from priming_gym.logs._check.categories import Suspect
 from priming_gym.logs._check.leaving import Rise
 from priming_gym.logs._check.significance import SIGNIFICANCE
 from priming_gym.logs._check.study import Study
@@ -24,7 +25,7 @@ class Checked(NamedTuple):
     preferred: LevelRule
     second_memory: LevelRule | None
     rise: Rise | None
-    sharing_column: str | None  # of categories that were not fitted
+    suspect: Suspect | None
     noun: str  # for the rewards
 
 
@@ -70,8 +71,15 @@ def _leaving(fit: Checked) -> str | None:
 
 
 def _categories(fit: Checked) -> str | None:
-    if not (column := fit.sharing_column):
+    if not fit.suspect:
         return None
+    column, cause = fit.suspect
+    if cause:
+        return (
+            f"This log cannot tell whether items with the same {column!r} tire people together, as "
+            f"{cause}. If they do, a plan that rotates among them gains far less than it seems to. "
+            + _experiment(fit, "the rule that priming-gym plan --verbose gives")
+        )
     return (
         f"The response to an item also depends on recent showings of other items with the same "
         f"{column!r}. This fit leaves that out, so a plan may rotate among them and gain far less "

@@ -28,6 +28,7 @@ SORTING = (
     "people leave when they click, so those who see an item again may be those who like it less, "
     "and the fall is no steeper than that could explain"
 )
+NOT_MIXED = "people hardly ever see two items of one category close together"
 NOT_MATCHED = (
     "clicks end stays or change what is shown, so those who go on to see more of a category may "
     "be those who like it less"

@@ -42,7 +42,7 @@ def search(model: Model, survival: Survival) -> tuple[ArmSequence, float]:
     relaxations = [(relaxed_by_item(model), np.arange(model.n_arms))]
     if model.has_shared_fatigue:
         relaxations.append(relaxed_by_category(model))
-        starts.append(max((sequence for _, sequence in capped_by_category(model)), key=total))
+        starts += sorted((sequence for _, sequence in capped_by_category(model)), key=total)[-1:]
 
     if model.quit is not None:
         paces = [EVERY_ROUND] if model.fallback is None else paces_for(model.window)
