@@ -6,18 +6,18 @@ import numpy as np
 
 from priming_gym.envs._rewards import draw_quit, draw_reward
 from priming_gym.envs.single import PrimingEnv
+from priming_gym.person.categories import Sharing
 from priming_gym.person.distributions import RewardLaw
 from priming_gym.person.memory.compiled import (
     Recent,
-    Sharing,
     category_factor,
     history_of,
     level_of,
     load_of,
     new_recent,
     remember,
-    sharing_of,
 )
+from priming_gym.person.model import sharing_of
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import template
 from priming_gym.support.random import Stream

@@ -24,17 +24,12 @@ from priming_gym.envs._draws import GATES_AT, MEANS_AT
 from priming_gym.envs._render import render
 from priming_gym.envs._rewards import draw_reward
 from priming_gym.envs.single import PrimingEnv
+from priming_gym.person.categories import Sharing
 from priming_gym.person.distributions import RewardLaw
 from priming_gym.person.limits import MAX_HORIZON
 from priming_gym.person.memory import COUNT, load_in
-from priming_gym.person.memory.compiled import (
-    Sharing,
-    category_factor,
-    count_in,
-    level_in,
-    sharing_of,
-)
-from priming_gym.person.model import Model
+from priming_gym.person.memory.compiled import category_factor, count_in, level_in
+from priming_gym.person.model import Model, sharing_of
 from priming_gym.person.scenario import DEFAULT_SCENARIO
 from priming_gym.support.checks import MAX_SEED, Floats, Ints, shown, unknown, whole_number
 from priming_gym.support.jit import compiled, kernel

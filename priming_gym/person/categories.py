@@ -1,7 +1,7 @@
 """Items that tire people together. Each category is remembered as if it were one arm."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,15 @@ from priming_gym.support.forms import is_off, json_form
 NO_CATEGORY = 0  # categories are numbered from 1
 
 Categories = tuple[str | None, ...]
+
+
+class Sharing(NamedTuple):
+    """What compiled code needs of a `Model` to find the category gate."""
+
+    kind: int  # this and `ticks` are as in `Memory`
+    ticks: Ints  # [age]
+    category_of: Ints  # [arm, and K]
+    factors: Floats  # [level]
 
 
 def checked_categories(categories: Any, n_items: int) -> Categories:

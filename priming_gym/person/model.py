@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from priming_gym.person.categories import (
     NO_CATEGORY,
     Categories,
+    Sharing,
     category_numbers,
     checked_categories,
     checked_category_gate,
@@ -224,6 +225,11 @@ def arguments_of(model: Model) -> dict[str, Any]:
         "categories": model.categories and model.categories[items],
         "category_gate": model.category_gate,
     }
+
+
+def sharing_of(model: Model) -> Sharing:
+    memory = model.memory
+    return Sharing(memory.kind, memory.ticks, model.category_of, model.category_factors)
 
 
 def refuse_quitting(model: Model, what: str) -> None:

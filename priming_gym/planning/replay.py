@@ -2,18 +2,11 @@
 
 import numpy as np
 
-from priming_gym.person.categories import NO_CATEGORY
+from priming_gym.person.categories import NO_CATEGORY, Sharing
 from priming_gym.person.evidence import Arrivals
 from priming_gym.person.memory import AT_ONCE, LevelRule
-from priming_gym.person.memory.compiled import (
-    Sharing,
-    age_of,
-    fold,
-    level_of_trace,
-    levels_in_runs,
-    sharing_of,
-)
-from priming_gym.person.model import Model
+from priming_gym.person.memory.compiled import age_of, fold, level_of_trace, levels_in_runs
+from priming_gym.person.model import Model, sharing_of
 from priming_gym.planning.rules import Cap
 from priming_gym.planning.value import Occupancy
 from priming_gym.support.checks import Floats, Ints

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from common.simulated_audiences import Audience, simulate
-from priming_gym.advice.fit_tables import level_table
+from priming_gym.advice.fit_tables import level_tables
 from priming_gym.logs import experiment, fit
 from priming_gym.logs._read import ReadOptions, read_log
 
@@ -92,4 +92,4 @@ def test_a_chance_is_never_adjusted_to_above_one():
     is_repeat = log.groupby(["user", "ad"]).cumcount() > 0
     log["click"] = draw.random(2000) < np.where(log["ad"] == "c", 0.2 + 0.5 * is_repeat, 0.9)
     result = fit(log)
-    assert level_table(result.model, result.evidence, 1, True).rows[1][3] == "1.00"
+    assert level_tables(result.model, result.evidence, 1, True)[0].rows[1][3] == "1.00"

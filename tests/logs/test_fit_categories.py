@@ -162,7 +162,7 @@ def test_no_gain_is_claimed_if_each_person_sees_one_ad_of_a_campaign(category):
         ads = np.array([[0, 3, 5], [1, 4, 5]])[np.arange(len(hours)) % 2]
         return np.take_along_axis(ads, np.random.default_rng(0).integers(3, size=hours.shape), 1)
 
-    log = served(WORLDS["campaigns"], 600, 0, one_of_each).drop(columns="chance")
+    log = served(WORLDS["campaigns"], 600, 1, one_of_each).drop(columns="chance")
     with pytest.warns(ModelWarning, match="hardly ever see two items of one category"):
         result = fit(log.assign(campaign=OF_AD[log["ad"]]), category=category)
     assert result.finding == "effect" and result.evidence.cautions

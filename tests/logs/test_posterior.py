@@ -45,8 +45,8 @@ def test_the_total_has_the_rare_items_clicks_too():
 
 
 def test_a_higher_curve_is_a_lower_mean_for_the_same_clicks():
-    draws = replace(SURE, curve_factor=np.array([[0], [0.2]])).draws
-    clicks = draws.means[:, 0] * (draws.curves[:, 0] @ SURE.exposure[0])
+    posterior = replace(SURE, curve_factor=np.array([[0], [0.2]]))
+    clicks = posterior.draws.means[:, 0] * (posterior.gate_draws[:, 0] @ SURE.exposure[0])
     assert (clicks.mean(), clicks.std()) == pytest.approx((400, 20), rel=0.05)
 
 

@@ -46,9 +46,9 @@ def posterior(items, clicks, weights=1.0, per_item=False):
     data = estimator.data
     arms = Arms(np.arange(data.n_arms), list(map(str, range(data.n_arms))), 1.0)
     weights = np.broadcast_to(weights, items.shape).ravel()[data.by_pair]
-    effects = measure(estimator, PERSON, levels)
+    curve = shared_curve(measure(estimator, PERSON, levels), levels)
     own = regression_by_item(estimator, PERSON, levels) if per_item else None
-    return posterior_of(estimator, levels, effects, own, weights, arms)
+    return posterior_of(estimator, levels, curve, own, weights, arms)
 
 
 def counts_of(items):
@@ -239,7 +239,7 @@ def test_smoothing_against_a_literal_mixture_of_gaussian_processes():
         means.append(gain @ y)
         squares.append(kernel - gain @ kernel + np.outer(means[-1], means[-1]))
     mean, square = (np.average(one, axis=0, weights=chances) for one in (means, squares))
-    (curve,), covariance, log_evidence, _ = smooth(x, y[None], noise)
+    (curve,), covariance, log_evidence, *_ = smooth(x, y[None], noise)
     assert np.exp(log_evidence) / (2 * np.pi) ** 2 == pytest.approx(np.mean(chances))
     assert curve == pytest.approx(mean)
     assert covariance == pytest.approx(square - np.outer(mean, mean))

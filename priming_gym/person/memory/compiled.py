@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from priming_gym.person import memory as _definition
-from priming_gym.person.categories import NO_CATEGORY
+from priming_gym.person.categories import NO_CATEGORY, Sharing
 from priming_gym.person.memory import AT_ONCE, COUNT, RECENCY, LevelRule, Memory
-from priming_gym.person.model import Model
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled, inlined, kernel
 
@@ -26,20 +25,6 @@ class Weighing(NamedTuple):
 def weighing_of(memory: Memory) -> Weighing | None:
     """None for a plain count, so that Numba leaves out the code for the other kinds."""
     return None if memory.kind == COUNT else Weighing(memory.kind, memory.ticks)
-
-
-class Sharing(NamedTuple):
-    """What `category_factor` needs of a `Model`."""
-
-    kind: int
-    ticks: Ints  # [age]
-    category_of: Ints  # [arm, and K]
-    factors: Floats  # [level]
-
-
-def sharing_of(model: Model) -> Sharing:
-    memory = model.memory
-    return Sharing(memory.kind, memory.ticks, model.category_of, model.category_factors)
 
 
 class Recent(NamedTuple):

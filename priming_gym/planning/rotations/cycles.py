@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from priming_gym.person.categories import Sharing
 from priming_gym.person.memory import RECENCY
-from priming_gym.person.memory.compiled import Sharing, Weighing, category_factor, level_in
+from priming_gym.person.memory.compiled import Weighing, category_factor, level_in
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import compiled, inlined, kernel
 from priming_gym.support.random import Stream, below, uniform

@@ -6,8 +6,8 @@ Limits count operations, not seconds, so a model gets the same plan on every mac
 import numpy as np
 
 from priming_gym.person.memory import COUNT, RECENCY, Memory
-from priming_gym.person.memory.compiled import sharing_of, weighing_of
-from priming_gym.person.model import Model
+from priming_gym.person.memory.compiled import weighing_of
+from priming_gym.person.model import Model, sharing_of
 from priming_gym.planning.histories import history_category_levels, history_levels
 from priming_gym.planning.rotations.bounds import (
     merged,

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from priming_gym.person.categories import NO_CATEGORY
-from priming_gym.person.memory.compiled import Sharing, category_factor, level_in, sharing_of
-from priming_gym.person.model import Model
+from priming_gym.person.categories import NO_CATEGORY, Sharing
+from priming_gym.person.memory.compiled import category_factor, level_in
+from priming_gym.person.model import Model, sharing_of
 from priming_gym.planning.value import ArmSequence, Survival, occupancy, quit_chances
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.jit import inlined, kernel
