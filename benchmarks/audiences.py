@@ -8,8 +8,10 @@ Usage: python benchmarks/audiences.py [sequences] [shares] [categories] [robustn
 
 import itertools
 import sys
+import tempfile
 import time
 import tracemalloc
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -163,6 +165,8 @@ def speed() -> None:
     priming_bench.run_audience(envs_of(shared, audience.stay), by_category, 50_000, seed=0)
     histories = np.random.default_rng(0).integers(model.n_arms, size=(4096, model.window))
     names = [[agent.arm_names[arm] for arm in row] for row in histories.tolist()]
+    ranked = priming_agents.AudienceTS(model.n_arms, model.window, audience.stay, seed=0)
+    scores = np.random.default_rng(0).random((len(histories), model.n_arms))
     rival = vowpalwabbit.Workspace("--cb_explore_adf --quiet")
     # Written beforehand, so that its time holds neither the counting nor the formatting.
     examples = [
@@ -176,6 +180,7 @@ def speed() -> None:
         "a batch of 4,096": (4096, lambda: agent.choose(histories)),
         "the same, as names": (4096, lambda: agent.choose(names)),
         "a batch, with 4 categories": (4096, lambda: by_category.choose(histories)),
+        "a batch, with scores": (4096, lambda: ranked.choose(histories, scores=scores)),
         "one decision": (100, lambda: [agent.choose(histories[at : at + 1]) for at in range(100)]),
         "the same, as names ": (100, lambda: [agent.choose([row]) for row in names[:100]]),
     }
@@ -208,21 +213,24 @@ def service(days: int, live: int, seed: int) -> Any:
 
 def upkeep_row(days: int, live: int) -> list[Any]:
     agent, peer, numbers = service(days, live, 0), service(days, live, 1), itertools.count()
-    growing = service(days, live, 0)
+    growing, saving = service(days, live, 0), service(days, live, 0)
 
     def add() -> None:
         growing.add_arms([f"new {next(numbers)}" for _ in range(20)])
 
-    works = agent.merge, add, agent.belief, lambda: agent.merge(peer)  # the first only plans again
-    replanning, *others = best_times(*works, repeats=3)
-    ratios = (f"{one / replanning:.1f}" for one in others)
-    return [f"{live:,}", f"{20 * days:,}", f"{1000 * replanning:.0f}", *ratios]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "state.json")
+        # The first only plans again.
+        works = agent.merge, add, agent.belief, lambda: agent.merge(peer), lambda: saving.save(path)
+        replanning, *others = best_times(*works, repeats=3)
+        size = f"{path.stat().st_size / 1000:.0f}"
+    ratios = (f"{one / replanning:.2f}" for one in others)
+    return [f"{live:,}", f"{20 * days:,}", f"{1000 * replanning:.0f}", *ratios, size]
 
 
 def upkeep() -> None:
-    header = ["in use", "retired", "ms to plan", "add 20", "belief", "merge"]
-    sizes = (0, 200), (365, 200), (1000, 200), (0, 20)
-    print_markdown(header, itertools.starmap(upkeep_row, sizes))
+    header = ["in use", "retired", "ms to plan", "add 20", "belief", "merge", "save", "kB"]
+    print_markdown(header, itertools.starmap(upkeep_row, [(0, 200), (365, 200), (0, 20)]))
 
 
 def memory() -> None:

@@ -32,6 +32,7 @@ class World(NamedTuple):
     segments_differ: bool = False
     worth: float = 1.0  # of a click, on average
     spread: float = 0.0  # of the log of that
+    stray: float = 0.0  # halfway, the worst item pays this once
 
 
 WORLDS = {
@@ -41,6 +42,8 @@ WORLDS = {
     "the ranking reverses, no half-life": World({}, reverses=True),
     "a click is worth 0.001": World({}, worth=0.001),
     "lognormal revenue": World({}, worth=50, spread=1.2),
+    "heavier revenue": World({}, worth=50, spread=2.0),
+    "one stray reward": World({}, worth=50, stray=50_000),
     "segments differ": World({"segments": SEGMENTS}, segments_differ=True),
     "segments differ, not told": World({}, segments_differ=True),
     "segments are alike": World({"segments": SEGMENTS}),
@@ -73,7 +76,7 @@ class CappedThompson:
             rows = np.broadcast_to(segments, len(arms)) == name
             for sums in (agent._wins, agent._plays):
                 sums *= 0.5 ** (len(arms) / self._half_life)
-            agent.learn(histories[rows], arms[rows], rewards[rows] > 0)
+            agent.learn(histories[rows], np.asarray(arms)[rows], rewards[rows] > 0)
 
 
 def audience_ts(world: World, seed: int) -> AudienceTS:
@@ -104,6 +107,8 @@ def share(world: World, build: Callable[[World, int], Any], seed: int) -> float:
         rates = means[ranks[kinds, arms]] * GATE[(histories == arms[:, None]).sum(axis=1)]
         earned, possible = earned + rates.sum(), possible + best[positions].sum()
         worth = world.worth * draw.lognormal(-(world.spread**2) / 2, world.spread, PEOPLE)
+        if world.stray and shown == world.impressions // 2:
+            agent.learn(histories[:1], [ranks[0].argmin()], np.array([world.stray]))
         if late:
             agent.learn(*late[0], **late[1])
         late = (histories, arms, worth * (draw.random(PEOPLE) < rates)), told
@@ -121,5 +126,5 @@ def row(name: str) -> list[str]:
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", ".*never forgets")
+    warnings.filterwarnings("ignore", ".*(never forgets|far larger)")
     print_markdown(["world", "audience-ts", "capped Thompson"], map(row, sys.argv[1:] or WORLDS))

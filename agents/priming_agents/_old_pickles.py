@@ -94,7 +94,7 @@ def _upgrade_rival(old: dict[str, Any]) -> None:
         n_arms, arms, values = len(is_active), np.flatnonzero(is_active), values[is_active]
         old["_is_seeded"] = True
     else:
-        reader, arms, _, (policy,), _ = old.pop("_snapshot")
+        reader, arms, _, (policy,), *_ = old.pop("_snapshot")
         n_arms, values = len(reader.catalogue), policy.values
     old.update(_n_arms=n_arms, _window=reader.memory.window, _arms=arms, _draws=values[:, 0].T)
 

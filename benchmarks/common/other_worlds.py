@@ -56,6 +56,8 @@ CHECKED_FOR = (
     "lasting wear-in, short wear-out",
     "windows differ by person",
     "a click satiates",
+    "variety pleases",
+    "unmarked campaigns tire together",
 )
 NOT_CHECKED_FOR = (
     "only some people tire",
@@ -65,8 +67,6 @@ NOT_CHECKED_FOR = (
     "a break wipes the memory",
     "fatigue deepens over the stay",
     "a click primes",
-    "variety pleases",
-    "unmarked campaigns tire together",
 )
 
 

@@ -85,7 +85,7 @@ def write_figure(advice: Advice, path: Path, overwrite: bool) -> None:
     check_writable([path], is_our_figure, overwrite)
     plan, evidence = advice.best, advice.scenario.evidence
     pacing = plan.pacing if isinstance(plan, Sequenced) else None
-    if evidence and (evidence.cautions or (evidence.finding == CANNOT_TELL and not pacing)):
+    if evidence and (evidence.is_in_doubt or (evidence.finding == CANNOT_TELL and not pacing)):
         raise ValueError(
             "no rule is advised from this log, so there is nothing to plot: leave out --plot to "
             "see why"

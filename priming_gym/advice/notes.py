@@ -76,6 +76,12 @@ def cautions_on(stored: Scenario, scenario: Scenario, is_replayed: bool) -> Iter
     """What a plan leaves out, and could be wrong by. It is read first."""
     if stored.evidence:
         yield from stored.evidence.cautions
+    if stored.evidence and stored.evidence.is_personalised:
+        yield (
+            "Caution. This log was fitted with a ranker's scores, which suit items to people. A "
+            "plan shows everyone the same items, and the log cannot say what that would earn. Keep "
+            "the ranker: start AudienceTS.from_fit from this scenario, and pass it the scores."
+        )
     if scenario.evidence and not is_replayed:
         yield from _on_the_times(scenario.evidence)
 

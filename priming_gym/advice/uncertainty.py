@@ -40,7 +40,7 @@ class Uncertainty:
 
     def __init__(self, fitted: Model, evidence: Evidence, replay: "Replay | None" = None) -> None:
         fitted = fitted.replace(fallback=None)
-        self.is_in_doubt = bool(evidence.cautions)
+        self.is_in_doubt = evidence.is_in_doubt
         self._replay = replay
         self._rivals = evidence.rivals if replay or not evidence.span else ()
         responses = [one for rival in self._rivals for one in rival.responses]

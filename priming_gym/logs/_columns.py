@@ -20,6 +20,9 @@ _SETTINGS = re.compile(
     "(position|pos|slot|rank|placement|surface|tab|device|platform|os|browser|channel|format)"
     "(id|type|name|index|category)?"
 )
+_SCORES = re.compile(
+    "p(ctr|cvr|click)|(pred|predicted|est|estimated)(ctr|cvr)|(rank|ranker|ranking|model)score"
+)
 _GROUPS = re.compile(
     "(ab|abtest|test|exp|experiment|user)?"
     "(variant|variation|group|bucket|treatment|condition|cell|arm|policy)(id|name)?"
@@ -37,11 +40,17 @@ _MOST_LISTED = 8
 
 
 def may_matter(name: str) -> bool:
-    return any(one.fullmatch(key(name)) for one in (_SETTINGS, _QUITS, _GROUPS, _CATEGORIES))
+    return is_setting(name) or any(
+        one.fullmatch(key(name)) for one in (_QUITS, _GROUPS, _CATEGORIES)
+    )
 
 
 def is_setting(name: str) -> bool:
-    return bool(_SETTINGS.fullmatch(key(name)))
+    return bool(_SETTINGS.fullmatch(key(name))) or is_score(name)
+
+
+def is_score(name: str) -> bool:
+    return bool(_SCORES.fullmatch(key(name)))
 
 
 def marks_quitting(name: str) -> bool:

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from priming_gym.logs import _columns
+from priming_gym.logs import _columns, _scores
 from priming_gym.logs._check.categories import column_notes, shared_fatigue, suspect_column
 from priming_gym.logs._check.cautions import Checked, cautions_on
 from priming_gym.logs._check.conclusion import conclude, posterior_with_categories
 from priming_gym.logs._check.habits import leaving_of
 from priming_gym.logs._check.leaving import rise_in_leaving
 from priming_gym.logs._check.memories import Memories, weigh_memories
+from priming_gym.logs._check.others import depends_on_others
 from priming_gym.logs._count.impressions import Impressions, arrange, commonest_first
 from priming_gym.logs._count.level_rules import Request
 from priming_gym.logs._count.stays import (
@@ -58,6 +59,7 @@ def fit(
     memory: Any = "count",
     per_item: bool = False,
     category: str | None = None,
+    score: str | None = None,
     randomised: bool = False,
     adjust: Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
@@ -80,6 +82,8 @@ def fit(
             have the half-life estimated, or "auto" to have the kind chosen too.
         per_item: A gate for each item, shrunk toward the shared one.
         category: A column, such as "campaign", whose items may tire people together.
+        score: A column, such as "pctr", with what your ranker expected of each impression. The
+            gate is then what repeats do beyond that.
         randomised: What each person saw was assigned at random, so people can be compared plainly.
         adjust: Columns to allow for, such as `["position", "device"]`.
         where: Fit only the rows with these values, such as `{"variant": "random"}`; a list means
@@ -94,8 +98,12 @@ def fit(
     randomised = flag("randomised", randomised)
     min_rows = whole_number("min_rows", min_rows, 1, MAX_HORIZON)
     adjust, where = _columns.checked_columns(adjust), _columns.checked_where(where)
-    if not isinstance(category, str | None):
-        raise ValueError(f'category must name a column, such as "campaign", got {shown(category)}')
+    named = {"category": category, "score": score}
+    for role, column in named.items():
+        if not isinstance(column, str | None):
+            raise ValueError(f"{role} must be the name of a column, got {shown(column)}")
+    if score:
+        adjust = [*(name for name in adjust if key(name) != key(score)), score]
     options = ReadOptions.of(reading)
     if out is not None:
         refuse_as_output(out, log, options)
@@ -103,17 +111,20 @@ def fit(
 
     keep = list(dict.fromkeys(filter(None, [*adjust, *where, category])))
     read = read_log(log, options, keep, _columns.may_matter, needs_clock=request.is_by_clock)
-    _refuse_to_adjust_roles(adjust, read.columns)
+    _refuse_to_adjust_roles(adjust, score, read.columns)
     read, in_slice = _columns.sliced(read, where)
     if category:
         read.notes.extend(column_notes(read, category))
+    if score:
+        _scores.check_scores(score, read.extras[score], in_slice)
+        read.notes.append(_scores.NOTE)
     data, arms, item_rows = _impressions_and_arms(read, in_slice, min_rows)
     noun = "clicks" if arms.unit == read.rewards.max() == 1 else "reward"
     is_bounded = read.rewards.max() <= 1
     read = dataclasses.replace(read, users=None, items=None, tied=None)  # to free their memory
 
     adjusted = {name: column_term(data, name) for name in adjust}
-    estimator = Estimator(data, leaving_of(data), adjusted, randomised)
+    estimator = Estimator(data, leaving_of(data), adjusted, randomised, score or None)
     given = set(map(key, [*adjust, *where]))
     others = {name: column for name, column in data.extras.items() if key(name) not in given}
     unadjusted = list(filter(_columns.is_setting, others))
@@ -127,10 +138,11 @@ def fit(
         memories = Memories(estimator, Request(*shared.memories.choice))
         searches = [shared.memories, memories]
     studied, levels, level_rule = memories.study, memories.study.levels, memories.chosen
-    conclusion, rise, (cell_rows, cell_rewards) = together(
+    conclusion, rise, by_others, (cell_rows, cell_rewards) = together(
         len(data),
         lambda: conclude(estimator, studied, arms, per_item, memories.tries, unadjusted),
         lambda: rise_in_leaving(estimator, levels, quit_columns),
+        lambda: depends_on_others(estimator, studied),
         lambda: _cell_totals(estimator, levels),
     )
     group = _columns.group_column(others, data.people)
@@ -164,10 +176,12 @@ def fit(
     ]
     arrivals = arrivals_of(data, stays, level_rule)
     preferred, doubts = weigh_memories(searches, finding, arrivals is not None, arms.order)
-    suspect = shared.suspect if shared else suspect_column(estimator, level_rule)
+    suspect = suspect_column(estimator, level_rule, shared)
     if suspect and suspect.cause and finding != EFFECT:  # the plan then rotates nothing
         suspect = None
-    checked = Checked(estimator, studied, preferred, doubts.second_memory, rise, suspect, noun)
+    checked = Checked(
+        estimator, studied, preferred, doubts.second_memory, rise, suspect, by_others, noun
+    )
     has_times = "time" in read.columns
     if shared and shared.is_found:
         answer = verdict_on_both(shared, conclusion, arms.names, read.columns["item"], noun)
@@ -196,7 +210,7 @@ def fit(
         rows_used=data.n_fitted,
         duplicates=read.duplicates,
         n_users=len(data.people) - 1,
-        columns=read.columns | ({"category": category} if category else {}),
+        columns=read.columns | {role: column for role, column in named.items() if column},
         notes=(*read.notes, *notes),
         finding=finding,
         verdict=answer,
@@ -227,6 +241,7 @@ def fit(
         category_gate_low=category_gate.low,
         category_gate_high=category_gate.high,
         _category_totals=category_totals,
+        _scores=_scores.score_means(estimator, levels, gate, arms),
         _rivals=doubts.rivals,
         _log_name=read.name,
         _reward_name=noun if noun == "clicks" else read.columns["reward"],
@@ -238,13 +253,13 @@ def fit(
     return result
 
 
-def _refuse_to_adjust_roles(adjust: list[str], columns: dict[str, str]) -> None:
+def _refuse_to_adjust_roles(adjust: list[str], score: str | None, columns: dict[str, str]) -> None:
     roles = {key(column): role for role, column in columns.items()}
     for name in adjust:
         if role := roles.get(key(name)):
             raise ValueError(
-                f"--adjust {name} names the column of the {role}, which the model has already: "
-                "adjust for what was settled before a showing, such as its position or the device"
+                f"--{'score' if name == score else 'adjust'} {name} names the column of the "
+                f"{role}, which the model has already: name one that was settled before the showing"
             )
 
 

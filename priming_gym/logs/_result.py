@@ -109,6 +109,7 @@ class Fit:
     category_gate_low: Floats | None = None
     category_gate_high: Floats | None = None
     _category_totals: tuple[Ints, Floats] | None = None  # the rows and rewards by its level
+    _scores: Floats | None = None
     _log_name: str = ""
     _reward_name: str = "reward"
     _rivals: tuple[Rival, ...] = ()
@@ -164,6 +165,7 @@ class Fit:
             rivals=self._rivals,
             category_rows=category_rows,
             category_rewards=None if category_rewards is None else rounded(category_rewards, 9),
+            scores=self._scores,
         )
 
     @property

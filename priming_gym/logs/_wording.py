@@ -11,6 +11,7 @@ from priming_gym.logs._check import sizes, words
 from priming_gym.logs._check.categories import Shared
 from priming_gym.logs._check.cautions import flags_for, memory_text
 from priming_gym.logs._check.conclusion import Conclusion, differs, like_first
+from priming_gym.logs._columns import is_score
 from priming_gym.logs._count.stays import LONGEST_STAY
 from priming_gym.logs._estimate.comparisons import Estimator
 from priming_gym.logs._estimate.effects import Levels
@@ -48,7 +49,11 @@ def verdict(
     if estimator.is_randomised and (signs := conclusion.study.against_randomising):
         lines.append(f"The log does not look randomised, and is not taken to be: {signs[0]}.")
     if changing := [one.column for one in conclusion.left_out if one.changes_curve]:
-        flags = " ".join(f"--adjust {shlex.quote(column)}" for column in changing)
+        score = None if estimator.score else next(filter(is_score, changing), None)
+        flags = " ".join(
+            f"--{'score' if column == score else 'adjust'} {shlex.quote(column)}"
+            for column in changing
+        )
         if changing == [judgement.blamed_column]:
             lines.append(f"Fit again with {flags}.")
         else:
@@ -92,7 +97,7 @@ def verdict_on_both(
         own = f"there is {_uncapitalised(_effect_text(posterior, levels, names, noun))}"
     elif finding != CANNOT_TELL:
         answer = f"It is the {category} that counts: changing only the {item} makes no difference."
-        own = f"a repeat gets {low:.0%} to {high:.0%} of the {noun} of another in that {category}."
+        own = f"a repeat gets {low:.0%} to {high:.0%} of the {noun} of a fresh {item}."
     else:
         answer = f"Repeats of the {category} matter. Those of the {item} itself may or may not."
         own = f"the log cannot tell, as {by_item.judgement.cause}."
@@ -104,7 +109,7 @@ def verdict_on_both(
         [
             answer,
             f"Counting all showings of the {category}, there is {_uncapitalised(effect)}",
-            f"Counting those of the {item} itself as well, {own}",
+            f"Within one {category}, {own}",
             basis,
         ]
     )

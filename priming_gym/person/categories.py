@@ -25,6 +25,8 @@ class Sharing(NamedTuple):
 def checked_categories(categories: Any, n_items: int) -> Categories:
     """Integer ids become text. TOML has no None, so "none" and "" stand for it too."""
     listed = json_form(categories)
+    if isinstance(listed, list):  # pandas writes NaN for a missing value
+        listed = [None if isinstance(one, float) and np.isnan(one) else one for one in listed]
     if not isinstance(listed, list) or not all(isinstance(one, str | int | None) for one in listed):
         raise ValueError(
             'categories must be a list with a name or None for each item, like ["shoes", "shoes", '

@@ -9,6 +9,7 @@ from priming_gym.person.memory import LevelRule, Memory
 from priming_gym.person.model import Model
 from priming_gym.person.old_scenarios import FROM_FORMAT_3, FROM_FORMAT_4, posterior_from_intervals
 from priming_gym.person.posterior import Estimate, FitPosterior
+from priming_gym.person.scores import POWERS
 from priming_gym.support.checks import Floats, flag, number, shown, unknown
 from priming_gym.support.shapes import Shape, checked_numbers, checked_table
 
@@ -21,7 +22,7 @@ RANDOMISED = "The log is taken to be randomised, so this is what repeats cause."
 _TABLES = ("posterior", "arrivals")
 _BY_CATEGORY = ("category_rows", "category_rewards")
 _OPTIONAL = (
-    *([key] for key in ("span", "slate_share", "arrivals", "rivals")),
+    *([key] for key in ("span", "slate_share", "arrivals", "rivals", "scores")),
     *(FROM_FORMAT_3, FROM_FORMAT_4, _BY_CATEGORY),
 )
 _ROUNDING = 1e-3
@@ -133,6 +134,8 @@ class Evidence:
     # As `rows` and `rewards`, if the posterior has a category gate.
     category_rows: Annotated[Any, Shape("l", kind=np.int64)] = None
     category_rewards: Annotated[Floats | None, Shape("l")] = None
+    # With `--score`: the mean of each of `score_terms` per impression, and of the last per reward.
+    scores: Annotated[Floats | None, Shape("as", low=-np.inf)] = None
 
     @property
     def of_categories(self) -> "Evidence | None":
@@ -141,6 +144,19 @@ class Evidence:
             return None
         by_level = {"rows": self.category_rows, "rewards": self.category_rewards}
         return replace(self, posterior=self.posterior.category, **by_level)
+
+    @property
+    def is_personalised(self) -> bool:
+        """The server may have followed scores that differ between the showings of one item."""
+        if self.scores is None or self.is_randomised:
+            return False
+        means, squares = (self.scores[:, POWERS.index(power)] for power in (1, 2))
+        return bool((squares > means**2 * (1 + _ROUNDING)).any())
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """No gain can be claimed for a plan."""
+        return bool(self.cautions) or self.is_personalised
 
     @property
     def caveat(self) -> str:
@@ -186,7 +202,7 @@ class Evidence:
 
 
 def _checked_fields(table: Any, model: Model) -> dict[str, Any]:
-    sizes = {"a": model.n_arms, "l": model.window + 1}
+    sizes = {"a": model.n_arms, "l": model.window + 1, "s": len(POWERS) + 1}
     found = checked_table("evidence", table, Evidence, sizes, _OPTIONAL)
     if found["finding"] not in FINDINGS:
         raise unknown("finding", found["finding"], FINDINGS)

@@ -71,7 +71,9 @@ def test_a_retired_item_still_tires_its_category_and_a_new_one_joins_it():
     assert agent.categories == (*CATEGORIES, "hats")
     assert usual_choice(agent, ["beret", "beret"], allowed=["cap", "mug"]) == "mug"
     agent.add_arm("boots")
-    with pytest.raises(ValueError, match="'cap' has the category 'hats'.*add it under a new name"):
+    with pytest.raises(
+        ValueError, match="'cap' was added with the category 'hats'.*add it under a new name"
+    ):
         agent.add_arms(["cap"], categories=["shoes"])
     with pytest.raises(ValueError, match="two categories"):
         agent.add_arms(["scarf", "scarf"], categories=["hats", "shoes"])

@@ -61,7 +61,7 @@ def test_it_weighs_the_load_and_the_fallback_in_the_rewards_unit(unit):
 
 
 def pacer_for(model, stay):
-    return Pacer(Planner(model.memory, stay, np.arange(4), True), stay, 1, model.fallback)
+    return Pacer(Planner(model.memory, stay, np.arange(4), True), stay, 1, model.fallback, 0)
 
 
 def test_the_person_on_whom_a_pace_is_tried_earns_what_the_model_says():

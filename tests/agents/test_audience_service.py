@@ -121,8 +121,36 @@ def test_it_keeps_a_saved_half_life_and_refuses_what_it_cannot_serve(tmp_path, m
     monkeypatch.setenv("SERVE_FOLDER", str(tmp_path))
     start = runpy.run_path(str(EXAMPLES / "serve.py"))["start"]
     AudienceTS(arm_names=["boots", "hats"], half_life="1h").save(tmp_path / "state.json")
-    assert start().half_life == "3600s"
+    assert start()[0].half_life == "3600s"
     for option in ({"span": "24h"}, {"segments": ["a", "b"]}, {"fallback": 0}):
         AudienceTS(2, **option).save(tmp_path / "state.json", overwrite=True)
         with pytest.raises(RuntimeError, match="this example has none"):
             start()
+
+
+def test_starting_again_from_a_fit_does_not_learn_its_rows_twice(tmp_path, monkeypatch):
+    monkeypatch.setenv("SERVE_FOLDER", str(tmp_path))
+    service, state = runpy.run_path(str(EXAMPLES / "serve.py")), tmp_path / "state.json"
+
+    def log(rows):
+        with service["transaction"]() as db:
+            row = "INSERT INTO impressions VALUES (NULL, ?, 'ann', '[]', 'boots', 1, 0)"
+            db.executemany(row, [[time.time() - 100]] * rows)
+
+    def learned_after_a_restart():
+        agent, fitted = service["start"]()
+        service["learn_what_is_due"](agent, fitted)
+        return agent
+
+    assert learned_after_a_restart().impressions == 0
+    log(30)
+    assert learned_after_a_restart().impressions == 30
+    AudienceTS.from_fit("wear-in-out").save(state)
+    assert learned_after_a_restart().impressions == 0
+    log(7)
+    learned_after_a_restart()  # and is killed before it saves
+    learned_after_a_restart().save(state, overwrite=True)
+    log(2)
+    assert learned_after_a_restart().impressions == 9
+    AudienceTS.from_fit("wear-in").save(state, overwrite=True)
+    assert learned_after_a_restart().impressions == 0

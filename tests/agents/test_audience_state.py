@@ -137,7 +137,7 @@ def test_a_merge_that_would_lose_or_mix_evidence_is_refused():
     assert one.impressions == 100
 
 
-def test_a_named_server_restarts_without_growing(tmp_path):
+def test_a_named_server_keeps_one_tally_over_its_restarts(tmp_path):
     path, hub = tmp_path / "state.json", new()
     new().save(path)
     for restart in range(25):
@@ -147,7 +147,7 @@ def test_a_named_server_restarts_without_growing(tmp_path):
         if restart in (0, 24):
             hub.merge(path)
     (tally,) = json.loads(path.read_text())["servers"].values()
-    assert (hub.impressions, len(tally["runs"])) == (50, 20)
+    assert (hub.impressions, len(tally["runs"])) == (50, 25)
 
 
 def test_a_process_that_learns_a_little_and_exits_still_moves_on(tmp_path):

@@ -116,7 +116,7 @@ def test_draws_are_weighted_by_the_likelihood_of_the_history():
 def test_positions_fall_in_bands():
     agent = AudienceTS(arm_names=["a", "b"], window=10)
     agent.learn([[None] * n for n in range(13)], ["a"] * 13, range(13))
-    counts = agent._ledger.total()
+    counts = agent._ledger.total().winsorised()
     assert counts.sums[:2].tolist() == [[1, 1, 2, 4, 2, 3], [0, 1, 5, 22, 17, 33]]
 
 

@@ -166,3 +166,23 @@ def test_no_gain_is_claimed_if_each_person_sees_one_ad_of_a_campaign(category):
     with pytest.warns(ModelWarning, match="hardly ever see two items of one category"):
         result = fit(log.assign(campaign=OF_AD[log["ad"]]), category=category)
     assert result.finding == "effect" and result.evidence.cautions
+
+
+def test_naming_the_wrong_column_still_finds_the_right_one():
+    log = log_of("campaigns")
+    with pytest.warns(ModelWarning, match="--category campaign"):
+        fit(log.assign(shape=log["ad"] % 2), category="shape")
+
+
+def test_items_with_no_value_that_share_fatigue_are_named():
+    log = log_of("campaigns")
+    blank = log.assign(campaign=log["campaign"].where(log["ad"] > 2))
+    with pytest.warns(ModelWarning, match="have no 'campaign' tire people together"):
+        fit(blank, category="campaign")
+
+
+def test_categories_that_the_log_does_not_name_are_noticed():
+    log = log_of("rest")
+    with pytest.warns(ModelWarning, match="which other items came before it"):
+        fit(log.drop(columns="campaign"), window=2, memory="recency")
+    assert not fit(log, window=2, memory="recency", category="campaign").cautions

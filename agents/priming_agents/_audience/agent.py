@@ -1,5 +1,6 @@
 """audience-ts, and the soft cap that is the same agent with no look ahead."""
 
+import dataclasses
 import datetime
 import inspect
 import os
@@ -12,13 +13,13 @@ import numpy as np
 
 from priming_agents._audience import stored, warm
 from priming_agents._audience.belief import belief_in
-from priming_agents._audience.catalogue import Catalogue, Name, checked_name
+from priming_agents._audience.catalogue import Catalogue, Name, are_numpy_integers, checked_name
 from priming_agents._audience.counts import NO_SEGMENT, Counts, Rows
 from priming_agents._audience.forgetting import Forgetting
 from priming_agents._audience.ledger import Ledger
 from priming_agents._audience.monitor import Monitor
 from priming_agents._audience.pooled import PooledAgent
-from priming_agents._audience.replanning import Plan, Replanner
+from priming_agents._audience.replanning import Plan, Replanner, calibrated, compacted
 from priming_agents._audience.settings import Settings
 from priming_agents._audience.stored import File, Stored
 from priming_agents._gates.belief import Belief
@@ -59,6 +60,7 @@ class AudienceTS(PooledAgent):
     """
 
     _settings: Settings
+    _revisions: dict[str, int]  # as in `Stored`
     _ledger: Ledger  # the arms and the evidence
     _plan: Plan  # the evidence as of the last replanning
     _replanner: Replanner
@@ -90,7 +92,7 @@ class AudienceTS(PooledAgent):
         given = Settings(window, memory, stay, span, exploration, half_life, segments, fallback)  # type: ignore[arg-type]
         catalogue = Catalogue.first(n_arms, arm_names, has_fallback=fallback is not None)
         catalogue = catalogue.with_categories(categories)
-        self._resume(Stored(given.checked(), Ledger(catalogue), Counts()), server, seed)
+        self._resume(Stored(given.checked(), Ledger(catalogue), Counts(), {}), server, seed)
         self._forgetting.warn_if_tiny()
 
     @classmethod
@@ -99,7 +101,8 @@ class AudienceTS(PooledAgent):
 
         It is never surer than the fit, and takes rewards in the unit of the fit's log. `options`
         are `stay`, `half_life`, `segments`, `fallback`, `exploration`, `server` and `seed`. A
-        scenario's own `fallback`, `quit` and categories carry over.
+        scenario's own `fallback`, `quit` and categories carry over. After a fit with `score`, it
+        takes `scores` on that column's scale.
         """
         for key in options.keys() & {"n_arms", "arm_names", "window", "memory", "categories"}:
             raise TypeError(f"{key} comes from the fit: to change it, fit the log again")
@@ -109,7 +112,7 @@ class AudienceTS(PooledAgent):
                 warnings.warn(caution, ModelWarning, stacklevel=2)
         agent = cls(**warm.arguments_from(fitted) | options)
         start = warm.warm_start(fitted, agent._replanner.pacer)
-        agent._replan(Ledger(agent._ledger.catalogue, warm=start))
+        agent._replan(Ledger(agent._ledger.catalogue, {}, start, start.counts.has_scores))
         return agent
 
     @classmethod
@@ -161,18 +164,21 @@ class AudienceTS(PooledAgent):
         now: Any = None,
         segments: Any = None,
         quit: Any = None,
+        scores: Any = None,
     ) -> None:
         """Learn what `arms` (numbers or names) paid, at any later time and in any order.
 
         `observations`, `now` and `segments` are as they were for `choose`. `quit` says for each row
-        whether the person quit after that showing. If any row is bad, nothing is learned.
+        whether the person quit after that showing. `scores` has for each row the score of the arm
+        that was shown. If any row is bad, nothing is learned.
         """
-        self._learn(observations, arms, rewards, now, segments, quit)
+        self._learn(observations, arms, rewards, now, segments, quit, scores)
 
     def save(self, path: File, *, overwrite: bool = False) -> None:
         """Write the state atomically. It takes `overwrite` to replace a file that is not a state,
-        or one that holds evidence or changes of arms which this agent lacks."""
+        or one that holds evidence, changes of arms or newer settings which this agent lacks."""
         with self._locked():
+            self._ledger = compacted(self._ledger)
             stored.write(path, self._stored(), flag("overwrite", overwrite))
 
     def merge(self, *others: "AudienceTS | File", resolve_forks: bool = False) -> None:
@@ -227,20 +233,21 @@ class AudienceTS(PooledAgent):
         arms = _checked_list("arms", arms)
         with self._locked():
             catalogue = self._ledger.catalogue
-            numbers = catalogue.numbers(np.array(arms, object))
+            numbers = catalogue.numbers(np.array(arms, object), are_numpy_integers(arms))
             self._replan(self._ledger.with_arms(catalogue.with_retired(numbers)))
 
     def belief(self, level: float = 0.95, *, segment: str | None = None) -> Belief:
         """Medians and credible intervals, for one segment or for the average one.
 
         They depend only on the evidence, and not on the seed. Means are in the rewards' unit.
+        With scores, a mean is for the average score at which that arm was shown.
         """
         ledger, reader = self._ledger, self._snapshot.reader
         number = NO_SEGMENT if segment is None else int(reader.segments([segment], 1)[0])
         model, pacer = self._replanner.model_for(ledger.catalogue), self._replanner.pacer
         total = ledger.total()
-        belief = belief_in(model, total, ledger.catalogue, level, number)
-        return pacer.added_to(belief, total, level) if pacer else belief
+        belief = belief_in(model, *calibrated(total, ledger), ledger.catalogue, level, number)
+        return pacer.added_to(belief, total, level, number) if pacer else belief
 
     @property
     def arm_names(self) -> tuple[Any, ...]:
@@ -270,6 +277,12 @@ class AudienceTS(PooledAgent):
         return self._settings.half_life
 
     @property
+    def score_power(self) -> float | None:
+        """Rewards are taken to be in proportion to this power of the scores: 0, 0.5, 1 or 2. It is
+        None if the agent has been given no scores."""
+        return self._snapshot.power
+
+    @property
     def impressions(self) -> int:
         """How many it has learned from, on all servers. A warm start does not count."""
         return self._ledger.rows
@@ -277,10 +290,27 @@ class AudienceTS(PooledAgent):
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.n_arms} arms, {self.impressions:,} impressions>"
 
+    def _agree_on_scores(self, are_given: bool) -> None:
+        """The first scores settle it, if nothing has been learned without them."""
+        with self._locked():
+            if are_given == self._ledger.has_scores:
+                return
+            if not are_given:
+                raise ValueError(
+                    "this agent takes a ranker's scores: pass scores= to every choose and learn"
+                )
+            if not self._ledger.is_empty:
+                raise ValueError(
+                    "this agent has learned without scores, so it cannot take them: drop scores=, "
+                    "or start a new agent, which may be warm from fit(log, score=COLUMN)"
+                )
+            self._replan(dataclasses.replace(self._ledger, has_scores=True))
+
     def _credit(self, rows: Rows) -> None:
         with self._locked():
+            self._agree_on_scores(rows.scores is not None)
             ledger, weights, clock = self._forgetting.weigh(self._ledger, rows)
-            pacer = self._replanner.pacer
+            pacer, planned = self._replanner.pacer, self._plan.counts
             batch = pacer.counts_of(rows, weights) if pacer else rows.counts(weights)
             server = self._server or self._token
             self._ledger = ledger.with_rows(server, self._token, batch, len(weights), clock)
@@ -289,8 +319,8 @@ class AudienceTS(PooledAgent):
             if self._plan.is_outdated(self._ledger):
                 self._replan(self._ledger)
                 model = self._replanner.model_for(ledger.catalogue)
-                self._monitor.warn_of_drift(model, self._plan.counts, ledger.catalogue)
-            self._monitor.warn_of_unit(ledger.warm, float(rows.rewards.max()))
+                self._monitor.check(model, self._plan.counts, ledger)
+            self._monitor.warn_of_units(rows, ledger.warm, planned)
         self._forgetting.warn_if_faded(weights)
 
     def _replan(self, ledger: Ledger) -> None:
@@ -299,11 +329,11 @@ class AudienceTS(PooledAgent):
 
     def _serve(self, ledger: Ledger, plan: Plan) -> None:
         """Nothing changes if the plan cannot be made."""
-        snapshot = self._replanner.snapshot(ledger.catalogue, plan)
+        snapshot = self._replanner.snapshot(ledger, plan)
         self._ledger, self._plan, self._snapshot = ledger, plan, snapshot
 
     def _stored(self) -> Stored:
-        state = Stored(self._settings, self._ledger, self._monitor.recent)
+        state = Stored(self._settings, self._ledger, self._monitor.recent, self._revisions)
         if self._is_seeded:
             return state._replace(stream=int(self._stream[0]), plan=self._plan)
         return state
@@ -316,7 +346,7 @@ class AudienceTS(PooledAgent):
             self._stream[0], self._is_seeded = state.stream, True
         self._server, self._token = server, _new_token()
         self._settings = settings = state.settings
-        self._exploration = settings.exploration
+        self._exploration, self._revisions = settings.exploration, state.revisions
         self._forgetting = Forgetting.of(settings.half_life)
         self._forgets_by_clock = self._forgetting.seconds is not None
         self._replanner = Replanner(settings, state.ledger.catalogue, self._looks_ahead)

@@ -14,6 +14,7 @@ from priming_agents._audience.posterior import (
     overall_rate,
 )
 from priming_agents._audience.replanning import modelled_arms
+from priming_agents._audience.scores import Calibration
 from priming_agents._gates.belief import Belief, at_every_level, belief_at_every_level
 from priming_gym.person.categories import NO_CATEGORY
 from priming_gym.support.checks import Floats, Ints, number
@@ -25,12 +26,17 @@ Noise = tuple[Floats, Floats]  # as `RewardModel.draw` takes it
 
 
 def belief_in(
-    model: RewardModel, counts: Counts, catalogue: Catalogue, level: float, segment: int
+    model: RewardModel,
+    counts: Counts,
+    calibration: Calibration,
+    catalogue: Catalogue,
+    level: float,
+    segment: int,
 ) -> Belief:
     level = number("level", level, 0.5, 0.99)
     arms = modelled_arms(counts, catalogue)
     # The last row has no evidence, and stands for the retired arms that were left out.
-    table = model.table(counts, np.append(arms, len(catalogue)))
+    table = model.table(calibration.applied(counts), np.append(arms, len(catalogue)))
     row_of = np.full(len(catalogue), len(arms))
     row_of[arms] = np.arange(len(arms))
     rate, unit = overall_rate(table), dispersion(table)
@@ -44,7 +50,7 @@ def belief_in(
     has_category = catalogue.category_of[np.append(arms, len(catalogue))] != NO_CATEGORY
     offsets = np.outer(has_category, at_category_peak)
     peaks, gates = _peaks_and_gates(model, posterior, noise, offsets, segment, known, level)
-    means = rate * peaks[:, row_of]
+    means = rate * peaks[:, row_of] * calibration.typical(counts, np.arange(len(catalogue)))
     if np.allclose(table[SQUARES], unit * table[REWARDS], atol=0):  # all or nothing, as clicks are
         means = means.clip(max=unit)
     belief = belief_at_every_level(means, gates[:, row_of], known, model.bin_of)

@@ -1,6 +1,7 @@
 """The arms: their names and numbers, and which are in use."""
 
 import functools
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -18,6 +19,9 @@ Name = str | int
 
 NOTHING = -1  # in a history: the person had not come yet
 SOMETHING_ELSE = -2  # an item that fills a round, but is no arm
+
+# Where a name in digits could be taken for a number, the arms from `choose` carry this mark.
+_NUMBERS = np.dtype(np.int64, metadata={"holds": "arm numbers"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +100,7 @@ class Catalogue:
         return int in set(map(type, self.names))
 
     @functools.cached_property
-    def _ambiguous_id(self) -> int | None:
+    def ambiguous_id(self) -> int | None:
         """An integer that names one arm, and is the number of another or of "nothing yet"."""
         numbers = range(len(self) + 1)
         return next((n for n in numbers if self.number_of.get(str(n), n) != n), None)
@@ -106,26 +110,34 @@ class Catalogue:
         if self.has_ids:
             return True
         largest = integers.max(initial=0)
-        return largest > len(self) and str(largest) in self.number_of and self._ambiguous_id is None
+        return largest > len(self) and str(largest) in self.number_of and self.ambiguous_id is None
 
     def find(self, name: Any) -> int:
         """The arm of that name. Any other is `SOMETHING_ELSE`, since a peer may have added it."""
         arm = self.number_of.get(name if type(name) is str else str(checked_name(name)))
         return SOMETHING_ELSE if arm is None else arm
 
-    def numbers(self, arms: Any) -> Ints:
-        """From an array of numbers, as `choose` gives them, or of names."""
+    def as_numbers(self, arms: Ints) -> Ints:
+        """Marked, so that `numbers` need not ask what they are."""
+        return arms if self.has_ids or self.ambiguous_id is None else arms.view(_NUMBERS)
+
+    def numbers(self, arms: Any, are_numpy: bool = False) -> Ints:
+        """From an array of numbers, as `choose` gives them, or of names. `are_numpy` if the caller
+        gave NumPy's integers, which may well have come from `choose`."""
         are_integers = [_is_integer(arm) for arm in arms] if arms.dtype.kind == "O" else [False]
         if all(are_integers):
             arms = np.array([*map(int, arms)])
         if len(arms) and arms.dtype.kind not in "iuUO":
             raise ValueError(f"arms must be integers or names, got {arms.dtype} values")
         has_integers = arms.dtype.kind in "iu" or any(are_integers)
-        if has_integers and self.has_ids and self._ambiguous_id is not None:
-            raise ValueError(
-                f"{self._ambiguous_id} could be an arm's id or, as choose returns it, its number: "
+        if has_integers and self.ambiguous_id is not None and not arms.dtype.metadata:
+            doubt = (
+                f"{self.ambiguous_id} could be an arm's id or, as choose returns it, its number: "
                 "give the arms' ids as text, as in [str(agent.arm_names[arm]) for arm in arms]"
             )
+            if self.has_ids or not are_numpy:
+                raise ValueError(doubt)
+            warnings.warn(f"{doubt}. These are taken as numbers", stacklevel=1)
         if arms.dtype.kind in "UO" or (arms.max(initial=0) >= len(self) and self.are_ids(arms)):
             return self.named(arms.tolist())
         if (is_bad := (arms < 0) | (arms >= len(self))).any():
@@ -152,7 +164,7 @@ class Catalogue:
     def with_live(self, names: Sequence[Name], categories: Any = None) -> "Catalogue":
         """With these added, or brought back. With no `categories`, each keeps any that it has."""
         arms = self.numbers_for(names)
-        switches = self._switches_of(arms)
+        switches = self.switches_of(arms)
         catalogue = self._with_switches(names, arms, switches + switches % 2)
         if categories is None:
             return catalogue
@@ -173,7 +185,7 @@ class Catalogue:
     def merged(self, other: "Catalogue") -> tuple["Catalogue", Ints]:
         """The union by name, and the numbers that the other's arms have in it."""
         arms = self.numbers_for(other.names)
-        switches = np.maximum(self._switches_of(arms), other.switches)
+        switches = np.maximum(self.switches_of(arms), other.switches)
         if self.categories or other.categories:
             self._check_categories(other.names, other.categories, "build all servers alike")
         catalogue = self._with_switches(other.names, arms, switches)
@@ -183,11 +195,11 @@ class Catalogue:
         for name in self.number_of.keys() & map(str, names):
             if (ours := self.categories.get(name)) != (theirs := given.get(name)):
                 raise ValueError(
-                    f"the arm {name!r} has the category {ours!r}, and what it has paid was counted "
-                    f"by that, so it cannot have {theirs!r}: {fix}"
+                    f"in this agent, the arm {name!r} was added with the category {ours!r}, which "
+                    f"cannot change to {theirs!r}: {fix}"
                 )
 
-    def _switches_of(self, arms: Ints) -> Ints:
+    def switches_of(self, arms: Ints) -> Ints:
         return np.append(self.switches, 0)[np.minimum(arms, len(self))]
 
     def _with_switches(self, names: Sequence[Name], arms: Ints, switches: Ints) -> "Catalogue":
@@ -214,6 +226,10 @@ def checked_name(name: Any) -> Name:
         return int(name)
     advice = ". Times need an agent with span=" if isinstance(name, tuple | list) else ""
     raise ValueError(f"an item's name must be a string or an integer id, got {shown(name)}{advice}")
+
+
+def are_numpy_integers(values: Any) -> bool:
+    return isinstance(values, np.ndarray) or all(isinstance(one, np.integer) for one in values)
 
 
 def _is_integer(value: Any) -> bool:

@@ -30,7 +30,8 @@ _MOST_WEIGHED = 50  # slots of a history; a product of many more would underflow
 
 class Policy(NamedTuple):
     """A draw votes for the arm with the highest index: `values` times the category gate, plus
-    `later`."""
+    `later`. With scores, `later` is in units of the arm's `peaks`, and the index in units of its
+    score."""
 
     kind: int  # this and `ticks` are as in `Memory`
     ticks: Ints  # [age]
@@ -45,6 +46,7 @@ class Policy(NamedTuple):
     category_of: Ints = np.zeros((1, 0), np.int64)  # [draw or 1, place]; empty if no arm has one
     category_gates: Singles = np.ones((1, DRAWS), np.float32)  # [level as in `Counts`, draw]
     plans_categories: bool = False  # an arm's state is then that of its category
+    peaks: Singles = np.ones((0, DRAWS), np.float32)  # [arm, draw]; empty unless there are scores
 
 
 class Scratch(NamedTuple):
@@ -60,6 +62,7 @@ class Scratch(NamedTuple):
     vote: NDArray[np.int32]  # [draw]
     weight: Floats  # [draw]: see `_weigh`
     history: Ints  # [slot], as places
+    score: Singles  # [arm]
 
 
 def greedy_policy(values: Floats, kind: int, ticks: Ints, bin_of: Ints) -> Policy:
@@ -85,7 +88,8 @@ def new_scratch(policy: Policy, n_slots: int) -> Scratch:
     top, votes = np.zeros(DRAWS, np.float32), np.zeros(DRAWS, np.int32)
     weights, history = np.zeros(DRAWS), np.zeros(n_slots, np.int64)
     of_categories = category_trace, category_code, levels
-    return Scratch(trace, code, bins, *of_categories, top, votes, weights, history)
+    scores = np.ones(len(policy.peaks), np.float32)
+    return Scratch(trace, code, bins, *of_categories, top, votes, weights, history, scores)
 
 
 def choose(
@@ -93,14 +97,16 @@ def choose(
     histories: Histories,
     place_of: Ints,
     allowed: Flags,
+    scores: Floats,
     exploration: float,
     stream: Stream,
 ) -> tuple[Ints, Floats]:
-    """Places, and their chances. `allowed` is `[person or 1, place]`, and no row may be empty."""
+    """Places, and their chances. `allowed` is `[person or 1, place]`, and no row may be empty.
+    So is `scores`, if the policy takes them."""
     people, n_slots = histories.arms.shape
     places, chances = np.empty(people, np.int64), np.empty(people)
     scratch = new_scratch(policy, n_slots)
-    given = policy, *histories, place_of, allowed, exploration, stream, scratch
+    given = policy, *histories, place_of, allowed, scores, exploration, stream, scratch
     _chooser()(*given, places, chances)
     return places, chances
 
@@ -109,16 +115,8 @@ def choose(
 def _chooser() -> Callable[..., Any]:
     row, table = np.arange(2), np.eye(2, dtype=int)
     policy = greedy_policy(np.ones((DRAWS, 2, 2)), COUNT, row, row)
-    given = (
-        policy,
-        table,
-        table,
-        row,
-        table > 0,
-        0.0,
-        np.zeros(1, np.uint64),
-        new_scratch(policy, 2),
-    )
+    people = table, table, row, table > 0, np.eye(2)
+    given = policy, *people, 0.0, np.zeros(1, np.uint64), new_scratch(policy, 2)
     return specialised(_choose, *given, row, np.zeros(2))
 
 
@@ -129,6 +127,7 @@ def _choose(
     ages: Ints,
     place_of: Ints,
     masks: Flags,
+    scores: Floats,
     exploration: float,
     stream: Stream,
     scratch: Scratch,
@@ -143,9 +142,11 @@ def _choose(
             n_new = _count_allowed(allowed, first_new, len(allowed))
         for slot in range(len(history)):
             history[slot] = place_of[histories[person, slot]]
+        for arm in range(len(scratch.score)):
+            scratch.score[arm] = scores[min(person, len(scores) - 1), arm]
         vote(policy, history, ages[min(person, len(ages) - 1)], allowed, scratch, 0)
         total, n_allowed = _weigh(policy.shares, history, scratch.weight), n_tried + n_new
-        for_new = min(n_new / n_allowed, _MOST_FOR_NEW) if n_tried else 1.0
+        for_new = _share_for_new(n_new / n_allowed, exploration) if n_tried else 1.0
         point = uniform(stream)
         if point < exploration:
             chosen = _nth_allowed(allowed, below(stream, n_allowed))
@@ -159,6 +160,13 @@ def _choose(
         share = (1 - for_new) * votes / total if chosen < first_new else for_new / n_new
         places[person] = chosen
         chances[person] = min(exploration / n_allowed + (1 - exploration) * share, 1.0)
+
+
+@inlined
+def _share_for_new(share_of_arms: float, exploration: float) -> float:
+    """Of the choices that are not uniform. The uniform ones count toward `_MOST_FOR_NEW` too."""
+    left = min(share_of_arms, _MOST_FOR_NEW) - exploration * share_of_arms
+    return left / (1 - exploration) if left > 0 else 0.0
 
 
 @inlined
@@ -228,12 +236,22 @@ def vote(
                 policy.later[policy.row_of[arm], state],
             )
             gate = policy.category_gates[scratch.category_level[arm]]
-            for draw in range(len(top)):
-                index = now[draw] * gate[draw] + later[draw]
-                votes[draw] = np.int32(arm) if index > top[draw] else votes[draw]
-                top[draw] = index if index > top[draw] else top[draw]
+            if len(policy.peaks):
+                score, peak = scratch.score[arm], policy.peaks[arm]
+                for draw in range(len(top)):
+                    index = score * (now[draw] * gate[draw] + peak[draw] * later[draw])
+                    _offer(arm, index, draw, top, votes)
+            else:
+                for draw in range(len(top)):
+                    _offer(arm, now[draw] * gate[draw] + later[draw], draw, top, votes)
     if position < policy.openings.shape[1]:
         _follow_openings(policy.openings, history[len(history) - position :], allowed, votes)
+
+
+@inlined
+def _offer(arm: int, index: Any, draw: int, top: Singles, votes: NDArray[np.int32]) -> None:
+    votes[draw] = np.int32(arm) if index > top[draw] else votes[draw]
+    top[draw] = index if index > top[draw] else top[draw]
 
 
 @inlined

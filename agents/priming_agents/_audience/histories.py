@@ -13,7 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from priming_agents._audience.catalogue import NOTHING, SOMETHING_ELSE, Catalogue
+from priming_agents._audience.catalogue import (
+    NOTHING,
+    SOMETHING_ELSE,
+    Catalogue,
+    are_numpy_integers,
+)
 from priming_agents._audience.counts import NO_SEGMENT, bands_of
 from priming_gym.envs.observations import from_one_hot
 from priming_gym.person.categories import NO_CATEGORY
@@ -57,6 +62,12 @@ class Reader:
             rows = _rows_of(observations)
             if has_ids or not self._are_numbers(rows):
                 return Histories(self._padded_numbers(rows, window), ages)
+            if self.catalogue.ambiguous_id is not None and not all(map(are_numpy_integers, rows)):
+                warnings.warn(
+                    f"in a history, {self.catalogue.ambiguous_id} is read as an arm's number, and "
+                    "not as the item of that name: give items' ids as text, or numbers as an array",
+                    stacklevel=1,
+                )
             observations = as_array("observations", rows)
         return Histories(self._checked_numbers(observations), ages)
 
@@ -92,7 +103,7 @@ class Reader:
         rows = rows if is_nested else [rows]
         if len(rows) in (1, people) and self._are_names(rows):
             mask = np.zeros((len(rows), len(arms)), np.bool_)
-            places = place_of[[self._number_or_warning(name) for row in rows for name in row]]
+            places = place_of[[self.number_or_warning(name) for row in rows for name in row]]
             owners = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
             in_use = (places >= 0) & (places < len(arms))
             mask[owners[in_use], places[in_use]] = True
@@ -106,7 +117,7 @@ class Reader:
         return np.ascontiguousarray(np.atleast_2d(flags)[:, arms])
 
     def arms(self, arms: Any, people: int) -> Ints:
-        return self.catalogue.numbers(_column("arms", arms, people))
+        return self.catalogue.numbers(_column("arms", arms, people), are_numpy_integers(arms))
 
     def segments(self, segments: Any, people: int) -> Ints:
         """Each person's, numbered from 1."""
@@ -174,9 +185,9 @@ class Reader:
             return number_of[name]
         if isinstance(name, Real) and name == NOTHING and "-1" not in self.catalogue.number_of:
             return NOTHING
-        return SOMETHING_ELSE if name is None else self._number_or_warning(name)
+        return SOMETHING_ELSE if name is None else self.number_or_warning(name)
 
-    def _number_or_warning(self, name: Any) -> int:
+    def number_or_warning(self, name: Any) -> int:
         """It warns of one unknown item, and of no other until that one has become an arm."""
         arm, first = self.catalogue.find(name), self.first_unknown
         if arm == SOMETHING_ELSE and (first is None or first in self.catalogue.number_of):

@@ -16,7 +16,6 @@ from priming_agents._audience.catalogue import Catalogue
 from priming_agents._audience.counts import PLAYS, REWARDS, Counts
 from priming_gym.support.checks import Floats, Ints
 
-_RUNS_KEPT = 20
 _FORGOTTEN = 1e-6  # plays; a cell that has faded below this is dropped
 
 
@@ -44,9 +43,6 @@ class Tally:
 
     def holds_all_of(self, other: "Tally") -> bool:
         token, rows = other.runs[-1]
-        if len(self.runs) == _RUNS_KEPT and rows < self.runs[0][1]:  # too old to trace
-            surplus = self.counts * (1 + 1e-9) + other.counts_at(self.clock) * -1
-            return bool((surplus.sums[PLAYS] >= -_FORGOTTEN).all())
         return dict(self.runs).get(token, -1) >= rows
 
     def superseding(self, fork: "Tally") -> "Tally":
@@ -55,7 +51,7 @@ class Tally:
         for token, rows in self.runs:
             runs[token] = max(rows, runs.pop(token, 0))
         by_rows = sorted(runs.items(), key=lambda run: run[1])
-        return dataclasses.replace(self, runs=tuple(by_rows[-_RUNS_KEPT:]))
+        return dataclasses.replace(self, runs=tuple(by_rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +61,11 @@ class Ledger:
     catalogue: Catalogue
     tallies: dict[str, Tally] = field(default_factory=dict)
     warm: Tally | None = None
+    has_scores: bool = False
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.tallies or self.warm)
 
     @property
     def rows(self) -> int:
@@ -89,8 +90,8 @@ class Ledger:
         if clock is not None:
             counts = counts.where(counts.sums[PLAYS] >= _FORGOTTEN)
         runs = *(run for run in own.runs if run[0] != token), (token, own.rows + n_rows)
-        tallies = self.tallies | {server: Tally(counts, runs[-_RUNS_KEPT:], clock)}
-        return Ledger(self.catalogue, tallies, self.warm)
+        tallies = self.tallies | {server: Tally(counts, runs, clock)}
+        return dataclasses.replace(self, tallies=tallies)
 
     def fading_from(self, clock: float) -> "Ledger":
         """Evidence of unknown age is taken to stand as of `clock`."""
@@ -117,9 +118,22 @@ class Ledger:
 
     def with_arms(self, catalogue: Catalogue) -> "Ledger":
         """`catalogue` must begin with its own arms."""
-        return Ledger(catalogue, self.tallies, self.warm)
+        return dataclasses.replace(self, catalogue=catalogue)
+
+    def folded(self, arms: Ints) -> "Ledger":
+        """See `Counts.folded`. A warm start stays whole, since its cells tell it from another."""
+        folded = self._with_each(
+            lambda tally: dataclasses.replace(tally, counts=tally.counts.folded(arms))
+        )
+        return dataclasses.replace(folded, warm=self.warm)
 
     def merged(self, other: "Ledger", resolve_forks: bool = False) -> "Ledger":
+        has_scores = self.has_scores or other.has_scores
+        if any(one.has_scores != has_scores and not one.is_empty for one in (self, other)):
+            raise ValueError(
+                "only one of these agents takes scores, so their evidence does not add up: start "
+                "the other anew, and pass it scores= too"
+            )
         if self.is_of_another_fit(other):
             raise ValueError(
                 "these agents were started warm from different fits, whose logs may hold the same "
@@ -141,26 +155,29 @@ class Ledger:
                     f"{copies[1].rows:,} rows and drops the one with {copies[0].rows:,}"
                 )
         warm = max(filter(None, [self.warm, other.warm]), key=_precedence, default=None)
-        return Ledger(catalogue, tallies, warm)
+        return Ledger(catalogue, tallies, warm, has_scores)
 
     def is_of_another_fit(self, other: "Ledger") -> bool:
         if not (self.warm and other.warm):
             return False
+        if self.has_scores != other.has_scores:
+            return True
         numbers = self.catalogue.numbers_for(other.catalogue.names)
         return not _is_same_fit(self.warm.counts, other.warm.counts.renumbered(numbers))
 
     def lacks(self, other: "Ledger") -> str | None:
         """In words, some evidence or change of arms in `other` that is not in this ledger."""
-        other = other._renumbered(self.catalogue.numbers_for(other.catalogue.names))
+        numbers = self.catalogue.numbers_for(other.catalogue.names)
         for server, theirs in other.tallies.items():
             if not self.tallies.get(server, Tally()).holds_all_of(theirs):
                 return f"impressions of the server {server!r}"
         if other.warm and not self.warm:
             return "a warm start"
-        for name, switches in zip(other.catalogue.names, other.catalogue.switches, strict=True):
-            arm = self.catalogue.number_of.get(str(name))
-            if arm is None or self.catalogue.switches[arm] < switches:
-                return f"that the arm {name!r} was {'retired' if switches % 2 else 'added'}"
+        ours = self.catalogue.switches_of(numbers)
+        is_lacking = (numbers >= len(self.catalogue)) | (ours < other.catalogue.switches)
+        for arm in np.flatnonzero(is_lacking)[:1]:
+            change = "retired" if other.catalogue.switches[arm] % 2 else "added"
+            return f"that the arm {other.catalogue.names[arm]!r} was {change}"
         return None
 
     def _renumbered(self, numbers: Ints) -> "Ledger":
@@ -170,7 +187,7 @@ class Ledger:
 
     def _with_each(self, change: Any) -> "Ledger":
         tallies = {server: change(tally) for server, tally in self.tallies.items()}
-        return Ledger(self.catalogue, tallies, self.warm and change(self.warm))
+        return Ledger(self.catalogue, tallies, self.warm and change(self.warm), self.has_scores)
 
 
 def _precedence(tally: Tally) -> tuple[Any, ...]:

@@ -1,17 +1,21 @@
-"""Warning that rewards are no longer like the evidence: a rate has drifted, or the unit differs."""
+"""Warning that rewards are no longer like the evidence: a rate has drifted, or a unit differs."""
 
 import warnings
 
 import numpy as np
 
 from priming_agents._audience.catalogue import Catalogue, Name
-from priming_agents._audience.counts import PLAYS, REWARDS, SQUARES, Counts
-from priming_agents._audience.ledger import Tally
+from priming_agents._audience.counts import PLAYS, POWERED, REWARDS, SQUARES, Counts, Rows
+from priming_agents._audience.ledger import Ledger, Tally
 from priming_agents._audience.posterior import RewardModel, dispersion, dispersions, overall_rate
+from priming_agents._audience.replanning import calibrated
+from priming_gym.person.scores import POWERS
 from priming_gym.support.checks import Floats, shown
 
 _BLOCK = 300  # recent rows are judged once they would have paid so often at the overall rate
 _DEVIANCE, _FACTOR = 36, 1.5  # a change is plain at six standard errors, and this ratio
+_OUTLYING = 30  # times the root of the sum of the squares of the arm's other rewards
+_MANY_SCORES, _OTHER_SCALE = 100, 20  # so many do not average so many times the others by chance
 
 
 class Monitor:
@@ -20,11 +24,36 @@ class Monitor:
     def __init__(self, recent: Counts) -> None:
         self.recent = recent
         self._drifted: set[Name] = set()
-        self._warned_of_unit = False
+        self._warned: set[str] = set()
 
-    def warn_of_drift(self, model: RewardModel, counts: Counts, catalogue: Catalogue) -> None:
-        """`counts` includes the recent rows."""
-        recent, total = (model.table(one, catalogue.live) for one in (self.recent, counts))
+    def check(self, model: RewardModel, total: Counts, ledger: Ledger) -> None:
+        """After a replanning. `total` includes the recent rows."""
+        counts, calibration = calibrated(total, ledger)
+        self._warn_of_outlier(total, counts, ledger.catalogue)
+        if ledger.has_scores and not calibration.power:
+            self._warn_once(
+                "scores",
+                "the scores do not foretell the rewards, so for now this agent ignores them: check "
+                "that learn gets the score of the arm that was shown, always on one scale",
+            )
+        recent = self.recent.where(self.recent.arms != ledger.catalogue.fallback).winsorised()
+        recent_table, table = (
+            model.table(calibration.applied(one), ledger.catalogue.live) for one in (recent, counts)
+        )
+        self._warn_of_drift(recent_table, table, ledger.catalogue)
+
+    def _warn_of_outlier(self, raw: Counts, winsorised: Counts, catalogue: Catalogue) -> None:
+        before, after = (
+            np.bincount(one.arms, one.sums[SQUARES], len(catalogue)) for one in (raw, winsorised)
+        )
+        for arm in np.flatnonzero((before > _OUTLYING**2 * after) & (after > 0))[:1]:
+            self._warn_once(
+                "outlier",
+                f"one reward of {shown(catalogue.names[arm])} is far larger than all its others, "
+                "so it counts as a smaller one until there are more like it: check that it is real",
+            )
+
+    def _warn_of_drift(self, recent: Floats, total: Floats, catalogue: Catalogue) -> None:
         if recent[PLAYS].sum() * overall_rate(total) < _BLOCK * dispersion(total):
             return
         self.recent = Counts()
@@ -37,18 +66,33 @@ class Monitor:
                 f"{shown(names[0])} now pays {ratios[names[0]]:.2g} times what it did{others}. "
                 "This agent never forgets, so it will be slow to follow: retire what is broken, or "
                 "save it and go on from load(path, half_life=...)",
-                stacklevel=5,
+                stacklevel=6,
             )
 
-    def warn_of_unit(self, warm: Tally | None, reward: float) -> None:
-        if reward > 1 and not self._warned_of_unit and warm and _is_of_clicks(warm.counts):
-            self._warned_of_unit = True
-            warnings.warn(
+    def warn_of_units(self, rows: Rows, warm: Tally | None, planned: Counts) -> None:
+        reward = float(rows.rewards.max())
+        if reward > 1 and warm and _is_of_clicks(warm.counts):
+            self._warn_once(
+                "unit",
                 f"a reward of {reward:g} was learned, but the warm start looks fitted on clicks of "
                 "0 or 1, so two units are mixed: start again, and either teach clicks or fit a log "
                 "whose rewards are in the unit that you teach",
-                stacklevel=5,
             )
+        if rows.scores is None or len(rows.scores) < _MANY_SCORES or not planned.has_scores:
+            return
+        plays, scores = planned.sums[PLAYS], planned.sums[POWERED][POWERS.index(1)]
+        earlier, now = scores.sum() / (plays @ (scores > 0) or 1), rows.scores.mean()
+        if min(earlier, now) > 0 and abs(np.log(now / earlier)) > np.log(_OTHER_SCALE):
+            self._warn_once(
+                "scale",
+                f"these scores average {now:.3g}, and the earlier ones {earlier:.3g}. They must "
+                "keep to one scale: multiply a new ranker's to match, or start a new agent",
+            )
+
+    def _warn_once(self, topic: str, text: str) -> None:
+        if topic not in self._warned:
+            self._warned.add(topic)
+            warnings.warn(text, stacklevel=1)
 
 
 def _plain_changes(recent: Floats, total: Floats) -> dict[int, float]:

@@ -9,8 +9,10 @@ from priming_gym.support.checks import shown
 
 
 def upgraded(content: dict[str, Any], version: int) -> dict[str, Any]:
-    """In the present format. Format 2 has no categories, and may leave the fallback out."""
-    added: dict[str, Any] = {"fallback": None, "categories": {}} if version < 3 else {}
+    """In the present format. Format 2 has no categories or scores, and may lack the fallback."""
+    added: dict[str, Any] = {}
+    if version < 3:
+        added = {"fallback": None, "categories": {}, "has_scores": False, "revisions": {}}
     return added | (_from_format_1(content) if version == 1 else content)
 
 

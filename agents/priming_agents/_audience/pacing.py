@@ -1,7 +1,7 @@
 """When to show nothing. docs/quitting.md has the method.
 
-Quits are one more Poisson regression, of a single arm whose level is the load. Sending is then
-planned as one arm is: by value iteration over the pattern of recent sends.
+Quits are one more Poisson regression, with the segments as its arms and the load as their level.
+Sending is then planned as one arm is: by value iteration over the pattern of recent sends.
 """
 
 from dataclasses import replace
@@ -11,7 +11,7 @@ import numpy as np
 
 from priming_agents._audience.catalogue import NOTHING
 from priming_agents._audience.choosing import DRAWS, Policy
-from priming_agents._audience.counts import NO_SEGMENT, PLAYS, Counts, Rows
+from priming_agents._audience.counts import NO_SEGMENT, PLAYS, REWARDS, SQUARES, Counts, Rows
 from priming_agents._audience.histories import Flags, positions_in
 from priming_agents._audience.planning import Categories, Planner, indices_of_sending
 from priming_agents._audience.posterior import SPREAD, RewardModel, overall_rate
@@ -69,11 +69,13 @@ class Outcome(NamedTuple):
 class Pacer:
     """`value` is what a round of the arm `fallback` pays."""
 
-    def __init__(self, planner: Planner, stay: Stay | None, fallback: int, value: float) -> None:
+    def __init__(
+        self, planner: Planner, stay: Stay | None, fallback: int, value: float, n_segments: int
+    ) -> None:
         self._planner, self._fallback, self._value = planner, fallback, value
         self._states = new_states(Memory.of("count", planner.memory.window), stay, _MOST_STAYING)
         self.n_loads = len(self._states.staying)
-        self._model = RewardModel(self.n_loads - 1, 0)
+        self._model, self._n_segments = RewardModel(self.n_loads - 1, 0), n_segments
 
     def counts_of(self, rows: Rows, weights: Floats) -> Counts:
         """Those of the items, and the quits if they were told."""
@@ -81,13 +83,18 @@ class Pacer:
         counts = counts.where(counts.arms != self._fallback)
         if rows.loads is None or rows.quits is None:
             return counts
-        return counts + self.quit_counts(rows.loads[sent], rows.quits[sent], weights[sent])
+        segments = np.broadcast_to(rows.segments, len(sent))
+        told = rows.loads[sent], rows.quits[sent], weights[sent], segments[sent]
+        return counts + self.quit_counts(*told, n_sums=len(counts.sums))
 
-    def quit_counts(self, loads: Ints, quits: Any, weights: Floats) -> Counts:
+    def quit_counts(
+        self, loads: Ints, quits: Any, weights: Floats, segments: Any, n_sums: int
+    ) -> Counts:
         """Sends and quits are kept as the fallback's plays and rewards, so they merge and fade
-        as any others do."""
-        sums = weights, weights * quits, weights * quits
-        return Counts.of(self._fallback, NO_SEGMENT, 0, loads, 0, sums)
+        as any others do. Its further sums, which are of scores, stay 0."""
+        sums = np.zeros((n_sums, len(loads)))
+        sums[PLAYS], sums[[REWARDS, SQUARES]] = weights, weights * quits
+        return Counts.of(self._fallback, segments, 0, loads, 0, sums)
 
     def plan(
         self,
@@ -99,10 +106,8 @@ class Pacer:
     ) -> tuple[list[Policy], Sending]:
         """For each segment, the pace and the items. `values` and `units` are as in `Drawn`."""
         states, quits = self._states, self._quit_draws(counts, DRAWS, SPREAD, seed)
-        best = [
-            self._best_outcome(*segment, quits, categories)
-            for segment in zip(values, units, strict=True)
-        ]
+        by_segment = zip(values, units, quits[-len(values) :], strict=True)
+        best = [self._best_outcome(one, unit, own, categories) for one, unit, own in by_segment]
         shares = np.array([outcome.shares for outcome in best])
         sending = Sending(self._fallback, states.bits, states.first, shares, bool(quits.any()))
         return [outcome.policy for outcome in best], sending
@@ -147,20 +152,26 @@ class Pacer:
         return sent, there, kept * reach[-1] * states.staying[-1]
 
     def _quit_draws(self, counts: Counts, size: int, spread: float, seed: Any) -> Floats:
-        """`[draw, load]`. Nobody quits until it has been told whether they do."""
-        table = self._model.table(counts, np.array([self._fallback]))
+        """`[segment, draw, load]`. Nobody quits until it has been told whether they do."""
+        own = counts.where(counts.arms == self._fallback)
+        _, segments, bands, loads, _ = own.cells
+        by_segment = Counts.of(segments, NO_SEGMENT, bands, loads, 0, own.sums)
+        table = self._model.table(by_segment, np.arange(1 + self._n_segments))
         if not table[PLAYS].any():
-            return np.zeros((size, self._model.n_bins))
-        logs = self._model.sample(table, size, spread, seed).arms[0, :, 0]
+            return np.zeros((1 + self._n_segments, size, self._model.n_bins))
+        logs = self._model.sample(table, size, spread, seed).arms[:, :, 0]
         return np.minimum(overall_rate(table) * np.exp(logs), 1)
 
-    def added_to(self, belief: Belief, counts: Counts, level: float) -> Belief:
+    def added_to(self, belief: Belief, counts: Counts, level: float, segment: int) -> Belief:
         """With the fallback's own row, and the chances of quitting."""
         for means in (belief.means, belief.means_low, belief.means_high):
             means[self._fallback] = self._value
         for gate in (belief.gate, belief.gate_low, belief.gate_high):
             gate[self._fallback] = 1
-        draws = self._quit_draws(counts, _BELIEF_DRAWS, 1.0, 0)
+        by_segment = self._quit_draws(counts, _BELIEF_DRAWS, 1.0, 0)
+        draws = by_segment[segment]
+        if self._n_segments and segment == NO_SEGMENT:
+            draws = by_segment[1:].mean(axis=0)
         quit, low, high = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
         return replace(belief, quit=quit, quit_low=low, quit_high=high if high.any() else high + 1)
 

@@ -5,6 +5,9 @@ That gives its index in each state: what a play pays now, plus what it does to l
 keeps the price at which its indices serve a new person best, and rollouts then improve on their
 first few choices. Where arms have categories, each category is also tried as the thing that is
 planned alone.
+
+With a ranker's scores, each person has other best arms. So one arm is planned for all, at a price
+in proportion to its worth, and an arm's index is in proportion to its score.
 """
 
 import math
@@ -39,6 +42,8 @@ _OPENING, _OPENERS = 10, 4  # the positions at which this many arms are rolled o
 _WORTH_A_CHANGE = 1.001
 _LEAST_SHARE = 0.01  # so that no history rules a draw out
 _ANY_ARM = -1
+_SHARES_OF_PEAK = (0.9, 0.8, 0.7, 0.6, 0.5)  # the prices that are tried, if there are scores
+_NEXT_BEST = 0.85  # they are tried on a person to whom each arm is worth this share of the last
 
 
 class Categories(NamedTuple):
@@ -81,21 +86,14 @@ class Planner:
         """From `values[draw, arm, bin]`, which are at most 1 under any category gate, with what
         each draw then earns from a new person. `reach` is as in `Trial`, if some rounds show
         nothing."""
-        policy = self._greedy_policy(values)
         if not values.size:
-            return policy, np.zeros(DRAWS)
+            return self._greedy_policy(values), np.zeros(DRAWS)
         reach = np.tile(self.reach, (DRAWS, 1)) if reach is None else reach
         peaks = self._peaks_in_turn(values, categories) if categories else values.max(axis=2)
         arm_at = np.argsort(-peaks, axis=1, kind="stable")[:, :_PLANNED]  # [draw, rank]
         draws = np.arange(DRAWS)[:, None]
-        by_rank = self._greedy_policy(values[draws, arm_at])
-        if categories:
-            of_place, gates = (
-                categories.of_place,
-                np.array(categories.gates.T, np.float32, order="C"),
-            )
-            policy = policy._replace(category_of=of_place[None], category_gates=gates)
-            by_rank = by_rank._replace(category_of=of_place[arm_at].copy(), category_gates=gates)
+        policy = self._greedy_policy(values, categories)
+        by_rank = self._greedy_policy(values[draws, arm_at], categories, arm_at)
         trial = self._new_trial(by_rank, reach)
         if self._looks_ahead:
             ways = [by_rank, by_rank._replace(plans_categories=True)] if categories else [by_rank]
@@ -107,6 +105,42 @@ class Planner:
         policy.shares[:] = _LEAST_SHARE
         np.add.at(policy.shares, (shown, draws), reach / _expected_showings(trial)[:, None])
         return policy, totals
+
+    def plan_for_scores(self, values: Floats, categories: Categories | None) -> Policy:
+        """From `values` as above, for a score of 1."""
+        peaks = values.max(axis=2)
+        policy = self._greedy_policy(values, categories)._replace(peaks=_by_draw(peaks))
+        if not self._looks_ahead:
+            return policy
+        arms, draws = np.tile(np.arange(values.shape[1]), (DRAWS, 1)), np.arange(DRAWS)[:, None]
+        arm_at = np.random.default_rng(0).permuted(arms, axis=1)[:, :_PLANNED]
+        gates = (values / peaks[..., None].clip(1e-30))[draws, arm_at]
+        worth = np.tile(_NEXT_BEST ** np.arange(arm_at.shape[1]), (DRAWS, 1))
+        person = self._greedy_policy(gates * worth[..., None], categories, arm_at)
+        person = person._replace(peaks=_by_draw(worth))
+        trial = self._new_trial(person, np.tile(self.reach, (DRAWS, 1)))
+        ways = [person, person._replace(plans_categories=True)] if categories else [person]
+        planned = [self._proportional_policy(one, trial) for one in ways]
+        best = max(planned, key=lambda one: _earnings(one, trial).sum())
+        return policy._replace(
+            bits=best.bits,
+            first=best.first,
+            later=best.later,
+            plans_categories=best.plans_categories,
+        )
+
+    def _proportional_policy(self, greedy: Policy, trial: Trial) -> Policy:
+        """All arms follow the plan of the average one, at the price that serves each draw best."""
+        alone = _values_alone(greedy._replace(plans_categories=False))
+        average = (alone / greedy.peaks[:, None]).mean(axis=0)
+        best, later = _earnings(greedy, trial), self._later(0 * average)
+        planned = greedy._replace(bits=self._states.bits, first=self._states.first)
+        for share in _SHARES_OF_PEAK:
+            tried = self._later(average - np.float32(share) * average.max(axis=0))
+            totals = _earnings(planned._replace(later=tried[None]), trial)
+            wins = totals > best * _WORTH_A_CHANGE
+            best[wins], later[:, wins] = totals[wins], tried[:, wins]
+        return planned._replace(later=later[None])
 
     def _peaks_in_turn(self, values: Floats, categories: Categories) -> Floats:
         """`[draw, arm]`: the most that it pays, right after the better arms of its category. So
@@ -122,8 +156,16 @@ class Planner:
         factors = np.take_along_axis(best_from, n_better.clip(max=_PLANNED - 1), axis=1)
         return peaks * np.where(category == NO_CATEGORY, 1, factors)
 
-    def _greedy_policy(self, values: Floats) -> Policy:
-        return greedy_policy(values, self.memory.kind, self.memory.ticks, self.bin_of)
+    def _greedy_policy(
+        self, values: Floats, categories: Categories | None = None, arm_at: Ints | None = None
+    ) -> Policy:
+        """`arm_at[draw, rank]` says whose `values` they are, unless they are every arm's."""
+        policy = greedy_policy(values, self.memory.kind, self.memory.ticks, self.bin_of)
+        if not categories:
+            return policy
+        of_place, gates = categories
+        category_of = of_place[None] if arm_at is None else of_place[arm_at].copy()
+        return policy._replace(category_of=category_of, category_gates=_by_draw(gates))
 
     def _new_trial(self, policy: Policy, reach: Floats) -> Trial:
         ages = np.arange(self.memory.window - 1, -1, -1)
@@ -156,19 +198,29 @@ class Planner:
         row_of[planned] = 1 + np.arange(len(planned))
         later = np.zeros((len(planned) + 1, len(states.level), DRAWS), np.float32)
         for arm in planned:
-            worth, spare = np.zeros_like(later[0]), np.zeros_like(later[0])
-            payoffs = Payoffs(margins[arm], np.ones_like(margins[arm]), np.float32(0))
-            _plan_arm(states, payoffs, self._rounds, worth, spare, later[row_of[arm]])
+            later[row_of[arm]] = self._later(margins[arm])
         return greedy._replace(bits=states.bits, first=states.first, later=later, row_of=row_of)
+
+    def _later(self, margins: Singles) -> Singles:
+        """`[state, draw]`, for an arm whose plays make these `margins[bin, draw]`."""
+        worth, spare, later = np.zeros((3, len(self._states.level), DRAWS), np.float32)
+        payoffs = Payoffs(margins, np.ones_like(margins), np.float32(0))
+        _plan_arm(self._states, payoffs, self._rounds, worth, spare, later)
+        return later
 
 
 def indices_of_sending(states: States, pays: Floats, kept: Floats, fallback: float) -> Singles:
     """`[state, draw]`: the gain from sending over resting. `pays` and `kept` are `[draw, load]`."""
-    play, staying = (np.array(one.T, np.float32, order="C") for one in (pays, kept))
+    play, staying = _by_draw(pays), _by_draw(kept)
     worth, spare, later = np.zeros((3, len(states.level), DRAWS), np.float32)
     rounds = math.ceil(math.log(_FAINT) / math.log(states.staying[-1] or _FAINT))
     _plan_arm(states, Payoffs(play, staying, np.float32(fallback)), rounds, worth, spare, later)
     return later + play[states.level]
+
+
+def _by_draw(table: Floats) -> Singles:
+    """From `[draw, anything]`, with the draws side by side."""
+    return np.array(table.T, np.float32, order="C")
 
 
 def _values_alone(policy: Policy) -> Singles:

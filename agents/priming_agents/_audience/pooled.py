@@ -21,6 +21,7 @@ from priming_agents._audience.histories import (
     for_each,
 )
 from priming_agents._audience.pacing import Sending
+from priming_agents._audience.scores import checked_scores, relative_scores, scores_by_place
 from priming_gym.person.memory import Memory
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.pickling import Versioned
@@ -35,10 +36,16 @@ class Snapshot(NamedTuple):
     place_of: Ints  # [anything that a history holds]
     policies: list[Policy]  # one for each segment, or one for all
     sending: Sending | None  # if there is a fallback
+    power: float | None = None  # of the scores, if it takes them
 
     @classmethod
     def of(
-        cls, reader: Reader, arms: Ints, policies: list[Policy], sending: Sending | None = None
+        cls,
+        reader: Reader,
+        arms: Ints,
+        policies: list[Policy],
+        sending: Sending | None = None,
+        power: float | None = None,
     ) -> "Snapshot":
         n_arms = len(reader.catalogue)
         place_of = np.full(n_arms + 3, SOMETHING_ELSE)  # the last two are for negative indices
@@ -46,7 +53,7 @@ class Snapshot(NamedTuple):
         sharing = np.flatnonzero(reader.catalogue.category_of)
         place_of[sharing] = len(arms) + sharing
         place_of[arms], place_of[[n_arms, NOTHING]] = np.arange(len(arms)), NOTHING
-        return cls(reader, arms, place_of, policies, sending)
+        return cls(reader, arms, place_of, policies, sending, power)
 
 
 class PooledAgent(Versioned):
@@ -74,7 +81,13 @@ class PooledAgent(Versioned):
         return self._snapshot.reader.memory
 
     def choose(
-        self, observations: Any, allowed: Any = None, *, now: Any = None, segments: Any = None
+        self,
+        observations: Any,
+        allowed: Any = None,
+        *,
+        now: Any = None,
+        segments: Any = None,
+        scores: Any = None,
     ) -> tuple[Ints, Floats]:
         """An arm for each person, and the chance that it had of being chosen. It learns nothing.
 
@@ -84,45 +97,57 @@ class PooledAgent(Versioned):
             allowed: A list of names, or true or false for each arm; or one such for each person.
             now: With a `span`, the time of this showing: one for all, or one for each person.
             segments: If the agent has segments, each person's, or one for all.
+            scores: What your ranker expects of each item, before fatigue: numbers of 0 or more,
+                on any one scale. They are `[person, arm]`, or for each person a dict from names to
+                scores, and then only those items are allowed. One row or dict can stand for all.
         """
         self._notice_fork()
+        if (scores is None) != (self._snapshot.power is None):
+            self._agree_on_scores(scores is not None)
         snapshot = self._snapshot
-        reader, arms, place_of, _, sending = snapshot
+        reader, arms, place_of, _, sending, power = snapshot
         histories = reader.histories(observations, self._checked_now(now))
         people, masks = len(histories.arms), np.ones((1, len(arms)), np.bool_)
         if allowed is not None:
             masks = reader.mask(allowed, people, arms, place_of)
+        exposures = np.ones((1, len(arms)))
+        if scores is not None:
+            scores, is_candidate = scores_by_place(scores, reader, people, arms, place_of)
+            masks = masks & is_candidate
+            exposures = relative_scores(scores, masks, power or 0)
         has_one = np.asarray(masks.any(axis=1))
         if sending is None:
             if people and not has_one.all():
                 raise ValueError(
-                    f"allowed leaves person {has_one.argmin()} with no arm that is in use: "
-                    "allow one, or leave that person out"
+                    f"{'allowed' if scores is None else 'scores or allowed'} leaves person "
+                    f"{has_one.argmin()} with no arm that is in use: allow one, or leave that "
+                    "person out"
                 )
-            return self._choose_items(snapshot, histories, masks, segments)
-        items = self._choose_items(snapshot, histories, masks | ~has_one[:, None], segments)
+            places, chances = self._choose_places(snapshot, histories, masks, exposures, segments)
+            return reader.catalogue.as_numbers(arms[places]), chances
+        masks = masks | ~has_one[:, None]
+        places, chances = self._choose_places(snapshot, histories, masks, exposures, segments)
         whom = histories.arms, len(reader.catalogue), reader.segments(segments, people)
-        chances = sending.chances(*whom, self._exploration) * has_one
-        return sending.decide(*items, chances, self._stream)
+        sends = sending.chances(*whom, self._exploration) * has_one
+        chosen, chances = sending.decide(arms[places], chances, sends, self._stream)
+        return reader.catalogue.as_numbers(chosen), chances
 
-    def _choose_items(
-        self, snapshot: Snapshot, histories: Histories, masks: Flags, segments: Any
+    def _choose_places(
+        self, snapshot: Snapshot, histories: Histories, masks: Flags, scores: Floats, segments: Any
     ) -> tuple[Ints, Floats]:
-        (reader, arms, place_of, policies, _), people = snapshot, len(histories.arms)
+        (reader, _, place_of, policies, *_), people = snapshot, len(histories.arms)
         randomness = self._exploration, self._stream
         if segments is None and not reader.segment_names:
-            places, chances = choosing.choose(policies[0], histories, place_of, masks, *randomness)
-            return arms[places], chances
+            return choosing.choose(policies[0], histories, place_of, masks, scores, *randomness)
         segments = reader.segments(segments, people)
         places, chances = np.empty(people, np.int64), np.empty(people)
         for segment in np.unique(segments):
             rows = segments == segment
-            parts: tuple[Any, ...] = *histories, masks
-            *own, mask = (one[rows] if len(one) > 1 else one for one in parts)
-            policy = policies[segment - 1]
-            chosen = choosing.choose(policy, Histories(*own), place_of, mask, *randomness)
-            places[rows], chances[rows] = chosen
-        return arms[places], chances
+            parts: tuple[Any, ...] = *histories, masks, scores
+            arms, ages, mask, own_scores = (one[rows] if len(one) > 1 else one for one in parts)
+            given = policies[segment - 1], Histories(arms, ages), place_of, mask, own_scores
+            places[rows], chances[rows] = choosing.choose(*given, *randomness)
+        return places, chances
 
     def learn(
         self, observations: Any, arms: Any, rewards: Any, *, now: Any = None, segments: Any = None
@@ -132,12 +157,19 @@ class PooledAgent(Versioned):
         `observations`, `now` and `segments` are as they were for `choose`. If any row is bad,
         nothing is learned.
         """
-        self._learn(observations, arms, rewards, now, segments, None)
+        self._learn(observations, arms, rewards, now, segments, None, None)
 
     def _learn(
-        self, observations: Any, arms: Any, rewards: Any, now: Any, segments: Any, quit: Any
+        self,
+        observations: Any,
+        arms: Any,
+        rewards: Any,
+        now: Any,
+        segments: Any,
+        quit: Any,
+        scores: Any,
     ) -> None:
-        (reader, *_, sending), times = self._snapshot, self._checked_now(now)
+        (reader, *_, sending, _), times = self._snapshot, self._checked_now(now)
         histories = reader.histories(observations, times)
         people = len(histories.arms)
         played = reader.arms(arms, people)
@@ -149,6 +181,7 @@ class PooledAgent(Versioned):
             reader.bands(histories),
             reader.category_levels(histories, played),
             None if times is None else for_each("now", times, people),
+            scores=None if scores is None else checked_scores(scores, people),
         )
         if quit is None and sending and sending.expects_quits:
             warnings.warn(
@@ -172,6 +205,10 @@ class PooledAgent(Versioned):
 
     def _credit(self, rows: Rows) -> None:
         """`learn` after its checks."""
+
+    def _agree_on_scores(self, are_given: bool) -> None:
+        """Called if a call differs from what the agent has taken so far."""
+        raise ValueError("this agent cannot use scores: audience-ts can")
 
     def _checked_now(self, now: Any) -> Floats | None:
         if now is not None and not (self._snapshot.reader.span or self._forgets_by_clock):

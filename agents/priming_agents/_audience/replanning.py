@@ -20,6 +20,7 @@ from priming_agents._audience.posterior import (
     dispersion,
     overall_rate,
 )
+from priming_agents._audience.scores import Calibration
 from priming_agents._audience.settings import Settings
 from priming_gym.person.limits import MAX_ARMS
 from priming_gym.person.memory import Memory
@@ -31,6 +32,7 @@ from priming_gym.support.checks import Floats, Ints
 _GROWTH, _FEWEST_ROWS, _MOST_ROWS, _FADING = 0.06, 10, 10_000, 0.1
 _NEW_UNTIL = 1  # an arm is new until it has paid so often, or would have at the overall rate
 _RETIRED_KEPT = 50  # retired arms that stay in the model, and go on teaching the gate
+_RETIRED_WHOLE = 500  # with more, the others keep only their commonest level
 _MOST_CELLS = MAX_ARMS * MOST_BINS  # which bounds the memory that any state takes to load
 
 
@@ -61,6 +63,7 @@ class Drawn(NamedTuple):
     values: Floats  # [segment, draw, tried arm, bin]: what a play pays, over the most that any does
     units: Floats  # [segment, draw, 1]: that most, in the rewards' unit
     categories: Categories | None
+    exposures: Floats  # [tried arm]: those at which it pays its `values`
 
 
 class Replanner:
@@ -72,7 +75,9 @@ class Replanner:
         self._reader = Reader(catalogue, memory, settings.span, settings.segments)
         self.pacer = None
         if catalogue.fallback is not None and settings.fallback is not None:
-            self.pacer = Pacer(self._planner, stay, catalogue.fallback, settings.fallback)
+            self.pacer = Pacer(
+                self._planner, stay, catalogue.fallback, settings.fallback, len(settings.segments)
+            )
 
     def model_for(self, catalogue: Catalogue) -> RewardModel:
         if catalogue.categories and self._model.n_category_bins == 1:
@@ -80,7 +85,8 @@ class Replanner:
             self._model = RewardModel(memory.window, self._model.n_segments, memory)
         return self._model
 
-    def snapshot(self, catalogue: Catalogue, plan: Plan) -> Snapshot:
+    def snapshot(self, ledger: Ledger, plan: Plan) -> Snapshot:
+        catalogue = ledger.catalogue
         n_live, model, seed = len(catalogue.live), self.model_for(catalogue), [plan.key, plan.rows]
         most = _MOST_CELLS // ((1 + model.n_segments) * model.n_bins * model.n_category_bins)
         if n_live > most:
@@ -89,37 +95,63 @@ class Replanner:
                 f"{self._planner.memory.window} and {'' if catalogue.categories else 'no '}"
                 f"categories, which allow {most:,}: use fewer of one of those"
             )
-        arms, values, units, categories = _draws(model, plan.counts, catalogue, seed)
+        counts, calibration = calibrated(plan.counts, ledger)
+        arms, values, units, categories, exposures = _draws(
+            model, counts, calibration, catalogue, seed
+        )
+        sending = None
         if self.pacer:
             policies, sending = self.pacer.plan(values, units, plan.counts, [*seed, 1], categories)
-        else:
-            policies, sending = (
-                [self._planner.plan(one, None, categories)[0] for one in values],
-                None,
-            )
+        if calibration.power:
+            for_scores = values / exposures[:, None]
+            policies = [self._planner.plan_for_scores(one, categories) for one in for_scores]
+        elif not self.pacer:
+            policies = [self._planner.plan(one, None, categories)[0] for one in values]
         self._reader = dataclasses.replace(self._reader, catalogue=catalogue)  # keeps what it saw
-        return Snapshot.of(self._reader, arms, policies, sending)
+        power = calibration.power if ledger.has_scores else None
+        return Snapshot.of(self._reader, arms, policies, sending, power)
 
 
-def _draws(model: RewardModel, counts: Counts, catalogue: Catalogue, seed: list[int]) -> Drawn:
+def calibrated(counts: Counts, ledger: Ledger) -> tuple[Counts, Calibration]:
+    """The items' counts, as the regression takes them once the calibration is applied."""
+    counts = counts.where(counts.arms != ledger.catalogue.fallback).winsorised()
+    return counts, Calibration.of(counts) if ledger.has_scores else Calibration()
+
+
+def _draws(
+    model: RewardModel,
+    counts: Counts,
+    calibration: Calibration,
+    catalogue: Catalogue,
+    seed: list[int],
+) -> Drawn:
     """`DRAWS` tables of rates from the posterior. The same `seed` gives the same ones."""
     arms = modelled_arms(counts, catalogue)
-    table = model.table(counts, arms)
+    table = model.table(calibration.applied(counts), arms)
     plays, rewards, _ = table.sum(axis=(2, 3))
     is_live = catalogue.switches[arms] % 2 == 0
     is_new = np.maximum(plays * overall_rate(table), rewards) < _NEW_UNTIL * dispersion(table)
-    drawn = model.sample(table, DRAWS, SPREAD, seed)
-    logs = drawn.arms[is_live & ~is_new].transpose(2, 1, 0, 3)
+    is_new &= not calibration.power  # its score says enough of a new arm
+    is_tried, drawn = is_live & ~is_new, model.sample(table, DRAWS, SPREAD, seed)
+    exposures = calibration.typical(counts, arms)[is_tried]
+    logs = drawn.arms[is_tried].transpose(2, 1, 0, 3) + np.log(exposures)[:, None]
     logs = logs[1:] if model.n_segments else logs
     most = logs.max(axis=(2, 3), keepdims=True, initial=-np.inf)
     most += drawn.categories.max(axis=1)[:, None, None]
-    in_use, categories = np.concatenate([arms[is_live & ~is_new], arms[is_live & is_new]]), None
+    in_use, categories = np.concatenate([arms[is_tried], arms[is_live & is_new]]), None
     if catalogue.categories:  # by place, as `Snapshot.of` gives them
         of_place = np.append(catalogue.category_of[in_use], catalogue.category_of)
         categories = Categories(of_place, np.exp(drawn.categories)[:, model.category_bin_of])
-    return Drawn(
-        in_use, np.exp(logs - most), overall_rate(table) * np.exp(most[..., 0]), categories
-    )
+    units = overall_rate(table) * np.exp(most[..., 0])
+    return Drawn(in_use, np.exp(logs - most), units, categories, exposures)
+
+
+def compacted(ledger: Ledger) -> Ledger:
+    """So that a long-lived state stays small. It changes only arms that the regression omits."""
+    retired = np.flatnonzero(ledger.catalogue.switches % 2)
+    if len(retired) <= _RETIRED_WHOLE:
+        return ledger
+    return ledger.folded(np.setdiff1d(retired, modelled_arms(ledger.total(), ledger.catalogue)))
 
 
 def modelled_arms(counts: Counts, catalogue: Catalogue) -> Ints:

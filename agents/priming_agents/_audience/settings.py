@@ -35,8 +35,10 @@ class Settings(NamedTuple):
         memory = Memory.of(self.memory, self.window)
         if self.fallback is not None and self.span is not None:
             raise ValueError(
-                "a fallback needs a window of rounds, each of which could show an item: drop span, "
-                "and write None in a history for each round that showed nothing"
+                "a fallback needs a window of rounds. Drop span, and make a round a fixed time in "
+                "which you send at most once, such as a day: window=7 is then a week, and the stay "
+                "is in days. Give a history one entry for each day, with None for a day with no "
+                "send, even if nothing could have been sent. Call choose at most once in a day"
             )
         return Settings(
             memory.window,

@@ -40,7 +40,8 @@ def warm_start(fitted: Any, pacer: Pacer | None) -> Tally:
     if model.quit is not None and pacer:
         chances = model.quit[: pacer.n_loads]
         errors = _ERROR_OF_A_GUESS * np.maximum(chances, chances.mean() / 2)
-        counts += pacer.quit_counts(np.arange(len(chances)), chances, _plays_for(chances, errors))
+        told = np.arange(len(chances)), chances, _plays_for(chances, errors)
+        counts += pacer.quit_counts(*told, NO_SEGMENT, len(counts.sums))
     return Tally(counts)
 
 
@@ -90,7 +91,10 @@ def _reward_counts(model: Model, evidence: Evidence | None, reward_scale: float)
     dispersions = _dispersions(model, evidence, reward_scale)[arms]
     plays *= dispersions / reward_scale
     rewards = plays * reward_scale * means[arms] * gate[arms, levels] * factors[category_levels]
-    sums = plays, rewards, dispersions * rewards
+    sums = [plays, rewards, dispersions * rewards]
+    if evidence and evidence.scores is not None:
+        *powered, logs = evidence.scores[arms].T
+        sums += [*(plays * np.array(powered)), rewards * logs]
     return Counts.of(arms, NO_SEGMENT, 0, levels, category_levels, sums)
 
 

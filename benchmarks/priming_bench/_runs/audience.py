@@ -232,15 +232,15 @@ class _Crowd:
         """Step every copy, with the agent's arms for those that are `served`."""
         seen = _rows(self._observations if self._histories is None else self._histories, served)
         positions, actions = self.positions[served], np.zeros_like(self.positions)
-        if served.any():
-            actions[served] = _choose(self._agent, seen, positions)
+        arms = _choose(self._agent, seen, positions).copy() if served.any() else actions[:0]
+        actions[served] = arms
         self._observations, rewards, terminated, truncated, infos = self._envs.step(actions)
         expected = _column(infos, served, "expected_reward") if self._has_expected else None
         quits = _column(infos, served, "quit")
         batch = _Batch(
             observations=seen,
             positions=positions,
-            arms=actions[served],
+            arms=arms,
             levels=_column(infos, served, "level", "count") if self._has_levels else None,
             rewards=rewards[served],
             expected_rewards=rewards[served] if expected is None else expected,

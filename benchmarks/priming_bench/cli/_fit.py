@@ -65,6 +65,14 @@ def fit(
             rich_help_panel=_MODEL,
         ),
     ] = None,
+    score: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="What your ranker expected of each impression, such as pctr.",
+            rich_help_panel=_MODEL,
+        ),
+    ] = None,
     randomised: Annotated[
         bool,
         typer.Option(
@@ -90,6 +98,7 @@ def fit(
             memory="count" if memory is None else _memory_spec(memory),
             per_item=per_item,
             category=category,
+            score=score,
             randomised=randomised,
             adjust=adjust,
             where=where_from(where),
@@ -108,6 +117,8 @@ def fit(
         step = f"priming-gym plan --scenario {shlex.quote(str(out))}"
         if result.cautions:
             step = "see the caution at the top."
+        elif result.evidence.is_personalised:
+            step = f"in Python, AudienceTS.from_fit({str(out)!r}), to which you pass the scores."
         say(f"Wrote {out} and {out.with_name(out.stem + '-gate.png')}. Next: {step}")
 
 

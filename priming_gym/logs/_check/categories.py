@@ -4,6 +4,7 @@ The category's level takes the place of the item's, which becomes one more contr
 compared, tested and smoothed as any gate is.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -37,6 +38,7 @@ class Shared(NamedTuple):
     """What a log says of the categories in one column."""
 
     column: str
+    of_item: Ints  # each item's category
     names: list[str]  # of each arm's category
     estimator: Estimator  # whose levels are the categories'
     memories: Memories
@@ -64,6 +66,7 @@ class Suspect(NamedTuple):
 
     column: str
     cause: str = ""  # why the log cannot tell; empty if it shows an effect
+    are_blank: bool = False  # the column was fitted, and it is the items with no value that share
 
 
 def column_notes(read: Log, name: str) -> Iterator[str]:
@@ -120,29 +123,49 @@ def shared_fatigue(
         cause = words.NOT_MATCHED
     if cause:
         conclusion = conclusion._replace(judgement=Judgement(CANNOT_TELL, None, cause))
-    return Shared(column, names, estimator, memories, conclusion)
+    return Shared(column, of_item, names, estimator, memories, conclusion)
 
 
-def suspect_column(estimator: Estimator, level_rule: LevelRule) -> Suspect | None:
-    """The one by which items most clearly tire people together, or else one that is untested."""
-    candidates, suspects = {}, []
-    for name, column in estimator.data.extras.items():
-        of_item, strays = _categories_in(estimator.data.items, column)
-        if strays.mean() <= _MOST_STRAYS and _shares_any(of_item) and np.ptp(of_item):
-            candidates[name] = of_item
-    sample = estimator.sampled() if candidates else estimator
-    for name, of_item in list(candidates.items())[:_MOST_COLUMNS]:
+def suspect_column(
+    estimator: Estimator, level_rule: LevelRule, fitted: Shared | None
+) -> Suspect | None:
+    """The one by which items most clearly tire people together, beyond any that was `fitted`; or
+    else one that is untested."""
+    candidates = dict(itertools.islice(_groupings(estimator.data, fitted), _MOST_COLUMNS))
+    suspects = [(1.0, fitted.suspect)] if fitted and fitted.suspect else []
+    sample, controls = estimator.sampled() if candidates else estimator, {}
+    if candidates and fitted and fitted.is_found:
+        controls["fitted"] = Levels.of(_by_category(sample, fitted.of_item), level_rule).term
+    for suspect, of_item in candidates.items():
         by_category = _by_category(sample, of_item)
-        if _is_unmixed(by_category.data, level_rule):
-            suspects.append((1.0, Suspect(name, words.NOT_MIXED)))
+        if not fitted and _is_unmixed(by_category.data, level_rule):
+            suspects.append((1.0, suspect._replace(cause=words.NOT_MIXED)))
         levels = Levels.of(by_category, level_rule)
-        if p_of_effect(measure(by_category, EVERYONE, levels), levels.dose) >= SIGNIFICANCE:
+        across_people = measure(by_category, EVERYONE, levels, **controls)
+        if p_of_effect(across_people, levels.dose) >= SIGNIFICANCE:
             continue  # which saves the more careful comparisons
         studied = study(by_category, levels)
-        finding, p_value, *_ = judge(by_category, studied, min(len(candidates), _MOST_COLUMNS))
+        finding, p_value, *_ = judge(by_category, studied, len(candidates))
         if finding == EFFECT and not studied.guard.comparison.past:
-            suspects.append((p_value or 0.0, Suspect(name)))
+            suspects.append((p_value or 0.0, suspect))
     return min(suspects)[1] if suspects else None
+
+
+def _groupings(data: Impressions, fitted: Shared | None) -> Iterator[tuple[Suspect, Ints]]:
+    for name, column in data.extras.items():
+        if not _may_group(data, column):
+            continue
+        of_item, strays = _categories_in(data.items, column)
+        if fitted and name == fitted.column:
+            if np.count_nonzero(of_item >= len(column.names)) > 1:
+                yield Suspect(name, are_blank=True), np.minimum(of_item, len(column.names))
+        elif strays.mean() <= _MOST_STRAYS and _shares_any(of_item) and np.ptp(of_item):
+            yield Suspect(name), of_item
+
+
+def _may_group(data: Impressions, column: Column) -> bool:
+    """A quick test, which spares the sorting of a column with a value of its own in each row."""
+    return bool(len(column.names) <= data.items.max() + 1 + _MOST_STRAYS * len(data))
 
 
 def _is_unmixed(data: Impressions, level_rule: LevelRule) -> bool:

@@ -26,13 +26,16 @@ class Checked(NamedTuple):
     second_memory: LevelRule | None
     rise: Rise | None
     suspect: Suspect | None
+    by_others: bool  # the response depends on which other items came before
     noun: str  # for the rewards
 
 
 def cautions_on(fit: Checked) -> Iterator[str]:
-    for check in (_leaving, _categories, _memory, _satiation):
-        if caution := check(fit):
-            yield f"Caution. {caution}"
+    of_the_gate = [check(fit) for check in (_categories, _memory)]
+    if not any(of_the_gate):  # each of those would pass for this too
+        of_the_gate.append(_other_items(fit))
+    for caution in filter(None, [_leaving(fit), *of_the_gate, _satiation(fit)]):
+        yield f"Caution. {caution}"
 
 
 def memory_text(level_rule: LevelRule) -> str:
@@ -73,7 +76,12 @@ def _leaving(fit: Checked) -> str | None:
 def _categories(fit: Checked) -> str | None:
     if not fit.suspect:
         return None
-    column, cause = fit.suspect
+    column, cause, are_blank = fit.suspect
+    if are_blank:
+        return (
+            f"The items that have no {column!r} tire people together, but this fit takes each to "
+            "be on its own. Give them their values in that column, and fit again."
+        )
     if cause:
         return (
             f"This log cannot tell whether items with the same {column!r} tire people together, as "
@@ -102,6 +110,17 @@ def _memory(fit: Checked) -> str | None:
         f"No one memory fits this log: the response goes by {memory_text(fitted)}, and also by "
         f"{memory_text(fit.second_memory)}. A plan that is made for one of them may gain far less "
         "than it seems to. " + _experiment(fit, "the rule that priming-gym plan --verbose gives")
+    )
+
+
+def _other_items(fit: Checked) -> str | None:
+    if not fit.by_others:
+        return None
+    return (
+        "The response to an item depends on which other items came before it, which the model "
+        "leaves out. If some items belong together, add a column that says so, and fit again with "
+        "--category COLUMN. Otherwise a plan may gain far less than it seems to. "
+        + _experiment(fit, "the rule that priming-gym plan --verbose gives")
     )
 
 

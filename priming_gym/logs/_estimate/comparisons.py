@@ -58,6 +58,7 @@ class Estimator:
     leaving: Leaving
     adjusted: dict[str, Term] = field(default_factory=dict)  # the columns of --adjust
     is_randomised: bool = False  # the caller says so
+    score: str | None = None  # the one of `adjusted` that holds a ranker's scores
     _start: dict[str, Any] = field(default_factory=dict)  # the first fit of these levels, by term
     _sampled: tuple[Any, Any] = (None, None)  # the last levels, and their sample's weights
 
@@ -94,7 +95,7 @@ class Estimator:
     def on(self, data: Impressions) -> "Estimator":
         """The same, for other rows or other levels."""
         adjusted = {name: make.column_term(data, name) for name in self.adjusted}
-        return Estimator(data, self.leaving, adjusted, self.is_randomised)
+        return Estimator(data, self.leaving, adjusted, self.is_randomised, self.score)
 
     def controls(self, comparison: Comparison, level_rule: LevelRule) -> dict[str, Term]:
         columns = {ADJUSTED + name: term for name, term in self.adjusted.items()}

@@ -31,10 +31,12 @@ class Arms:
 
 
 def adjusted_weights(estimator: Estimator, across_people: Regression) -> Floats:
-    """`[row]`: what its adjusted columns do to the response, averaging 1; 0 outside the slice."""
+    """`[row]`: what its adjusted columns do to the response, averaging 1; 0 outside the slice.
+    A score is left out, since it is also how the items differ."""
     weights = estimator.in_slice.astype(np.float64)
     for name, term in estimator.adjusted.items():
-        weights *= np.exp(across_people.effects(ADJUSTED + name))[term.codes]
+        if name != estimator.score:
+            weights *= np.exp(across_people.effects(ADJUSTED + name))[term.codes]
     return weights * (estimator.data.n_fitted / weights.sum()) if estimator.adjusted else weights
 
 

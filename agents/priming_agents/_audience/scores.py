@@ -1,0 +1,127 @@
+"""Taking a ranker's scores: reading them, and learning how far to trust them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from priming_agents._audience.counts import PLAYS, POWERED, REWARDS, REWARDS_BY_LOG, SQUARES, Counts
+from priming_agents._audience.histories import Flags, Reader
+from priming_gym.person.scores import HIGHEST, IF_LOGITS, POWERS
+from priming_gym.support.checks import Floats, Ints, as_array, shown
+
+_LOG_ODDS = 3.0  # by which another power must be likelier than 1, to be taken in its place
+
+
+class Calibration(NamedTuple):
+    """An impression's exposure is `score ** power / mean`, which is 1 on average."""
+
+    power: float = 0.0
+    mean: float = 1.0
+
+    @classmethod
+    def of(cls, counts: Counts) -> "Calibration":
+        """By the likelihood of where each cell's rewards fell among its scores. That holds
+        whatever the cell's rate is."""
+        if not counts.has_scores:
+            return cls(power=1.0)
+        sums, powers = counts.sums, np.array([0, *POWERS])
+        exposures = np.vstack([sums[PLAYS], sums[POWERED]]).clip(1e-300)
+        likelihoods = powers * sums[REWARDS_BY_LOG].sum() - np.log(exposures) @ sums[REWARDS]
+        if sums[SQUARES].any():
+            likelihoods *= sums[REWARDS].sum() / sums[SQUARES].sum()
+        best = int((likelihoods + _LOG_ODDS * (powers == 1)).argmax())
+        return cls(float(powers[best]), float(exposures[best].sum() / exposures[0].sum()))
+
+    def applied(self, counts: Counts) -> Counts:
+        """With the exposures in place of the plays."""
+        sums = counts.sums[: SQUARES + 1].copy()
+        if counts.has_scores and self.power:
+            sums[PLAYS] = counts.sums[POWERED][POWERS.index(self.power)] / self.mean
+        return Counts(counts.keys, sums)
+
+    def typical(self, counts: Counts, arms: Ints) -> Floats:
+        """The mean exposure of each of these arms, or 1 if it was never shown."""
+        plays, exposures = (
+            np.bincount(counts.arms, one.sums[PLAYS], arms.max() + 1)[arms]
+            for one in (counts, self.applied(counts))
+        )
+        return np.divide(exposures, plays, out=np.ones(len(arms)), where=exposures > 0)
+
+
+def scores_by_place(
+    scores: Any, reader: Reader, people: int, arms: Ints, place_of: Ints
+) -> tuple[Floats, Flags]:
+    """`[person or 1, place]`: the scores of these `arms`, and whether each is a candidate."""
+    if not (named := _named_scores(scores, reader)):
+        table = _in_range(_as_table(scores, reader, people)[:, arms])
+        return table, np.ones((1, len(arms)), np.bool_)
+    sizes, numbers, values = named
+    if len(sizes) not in (1, people):
+        raise ValueError(
+            f"scores has {len(sizes):,} rows: give one, or one for each of the {people:,} people"
+        )
+    places, owners = place_of[numbers], np.repeat(np.arange(len(sizes)), sizes)
+    in_use = (places >= 0) & (places < len(arms))
+    cells, shape = (owners[in_use], places[in_use]), (len(sizes), len(arms))
+    table, is_candidate = np.zeros(shape), np.zeros(shape, np.bool_)
+    table[cells], is_candidate[cells] = _in_range(values)[in_use], True
+    return table, is_candidate
+
+
+def _named_scores(scores: Any, reader: Reader) -> tuple[list[int], Any, Any] | None:
+    """How many each row has, and then all their arms and scores. None if they have no names."""
+    if hasattr(scores, "columns"):  # a data frame, whose columns may be in any order
+        names, values = list(scores.columns), np.asarray(scores)
+        if names == list(range(len(names))) and "0" not in reader.catalogue.number_of:
+            return None
+        numbers = list(map(reader.number_or_warning, names))
+        return [len(names)] * len(values), np.tile(numbers, len(values)), values.ravel()
+    rows = [scores] if hasattr(scores, "items") else scores
+    if not (isinstance(rows, list | tuple) and all(hasattr(row, "items") for row in rows)):
+        return None
+    pairs = [pair for row in rows for pair in row.items()]
+    numbers = [reader.number_or_warning(name) for name, _ in pairs]
+    return list(map(len, rows)), np.array(numbers, np.int64), [score for _, score in pairs]
+
+
+def _as_table(scores: Any, reader: Reader, people: int) -> Any:
+    table, catalogue = np.atleast_2d(as_array("scores", scores)), reader.catalogue
+    if catalogue.fallback is not None and table.shape[1:] == (len(catalogue) - 1,):
+        table = np.insert(table, catalogue.fallback, 0, axis=1)
+    if table.shape not in ((1, len(catalogue)), (people, len(catalogue))):
+        raise ValueError(
+            f"scores must have a row for each of the {people:,} people, and a column for each of "
+            f"the {len(catalogue):,} arm_names, retired ones too, got shape {table.shape}. To "
+            "score only some items, give each person a dict from names to scores"
+        )
+    return table
+
+
+def relative_scores(scores: Floats, masks: Flags, power: float) -> Floats:
+    """Each person's exposures, as shares of their highest. Scores that are all 0 are alike."""
+    scores = scores * masks
+    highest = scores.max(axis=1, keepdims=True)
+    return np.divide(scores, highest, out=np.ones(scores.shape), where=highest > 0) ** power
+
+
+def checked_scores(scores: Any, people: int) -> Floats:
+    array = as_array("scores", scores)
+    if array.shape != (people,) or (people and isinstance(array[0], Mapping)):
+        raise ValueError(
+            f"learn takes one score for each of its {people:,} rows, that of the arm which was "
+            f"shown, got {shown(scores)}: from a table, take scores[np.arange(len(arms)), arms]"
+        )
+    return _in_range(array)
+
+
+def _in_range(scores: Any) -> Floats:
+    array = as_array("scores", scores)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"scores must be numbers, got {shown(scores)}")
+    array = array.astype(np.float64)
+    if not (is_good := (array >= 0) & (array <= HIGHEST)).all():
+        bad = array[~is_good][0]
+        fix = IF_LOGITS if -np.inf < bad < 0 else "To leave an item out, use allowed"
+        raise ValueError(f"a score is {bad:g}, but must be from 0 to {HIGHEST:g}. {fix}")
+    return array
