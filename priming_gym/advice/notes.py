@@ -53,6 +53,11 @@ def _on_the_log(evidence: Evidence, is_replayed: bool) -> Iterator[str]:
             f"within {span_text(evidence.span)}. Every rule, and what the log did, is taken "
             "to start with nothing remembered. A test needs each person for that long."
         )
+    if evidence.scores is not None and not evidence.is_personalised:
+        yield (
+            "These rules show everyone the same items. AudienceTS.from_fit with your ranker's "
+            "scores can suit items to people, and may earn more."
+        )
     if evidence.leaving:
         yield (
             f"About {evidence.leaving:.0%} of clicks ended a person's rows, but the plan takes "

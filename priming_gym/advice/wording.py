@@ -37,7 +37,7 @@ def advice(
     cannot_tell = evidence is not None and evidence.finding == CANNOT_TELL
     verdict = evidence.verdict if evidence and not for_page else None
     if evidence and evidence.is_in_doubt and not cannot_tell:
-        yield "So no rule is advised, and no gain is claimed."
+        yield "Because of the caution above, no rule is advised and no gain is claimed."
         if not verbose:
             return
         yield "What follows takes the model for granted, and is only a rule to test."

@@ -180,7 +180,15 @@ def fit(
     if suspect and suspect.cause and finding != EFFECT:  # the plan then rotates nothing
         suspect = None
     checked = Checked(
-        estimator, studied, preferred, doubts.second_memory, rise, suspect, by_others, noun
+        estimator,
+        studied,
+        preferred,
+        doubts.second_memory,
+        rise,
+        suspect,
+        by_others,
+        noun,
+        arms.unit,
     )
     has_times = "time" in read.columns
     if shared and shared.is_found:

@@ -163,17 +163,42 @@ def test_bad_scores_for_choose(scores, message):
 
 def test_bad_scores_for_learn():
     agent = new()
-    for scores, message in (([1, -1], "logits"), (np.ones((2, 4)), "that of the arm which was")):
+    for scores, message in (
+        ([1, -1], "logits"),
+        (np.ones(4), "the arm that was shown"),
+        ({"boots": 1}, "row 1 has no score for 'clogs'"),
+    ):
         with pytest.raises(ValueError, match=message):
             agent.learn([[], []], [0, 1], [0, 1], scores=scores)
     agent.learn([[], []], [0, 1], [1, 1], scores=[0, 0])
     assert agent.impressions == 2 and np.isfinite(agent.belief().means).all()
 
 
-def test_a_change_of_scale_is_named():
+def test_learn_takes_the_scores_as_choose_had_them():
+    (histories, arms, rewards), _ = batch(0, 200)
+    table, arms[0] = np.random.default_rng(0).random((200, 4)), 4
+    frame, own = pd.DataFrame(table, columns=NAMES), [None, *table[range(1, 200), arms[1:]]]
+    beliefs = []
+    for form in (own, table, frame[NAMES[::-1]], frame.to_dict("records"), pd.Series(own)):
+        agent = new(fallback=0.0)
+        agent.learn(
+            histories, arms, rewards * (arms < 4) * table[range(200), arms % 4], scores=form
+        )
+        beliefs.append(agent.belief().gate)
+    assert np.ptp(beliefs, axis=0).max() < 1e-9
+
+
+def test_a_frame_leaves_a_candidate_out_with_nan():
+    frame = pd.DataFrame([{"cap": 0.1}, {"mug": 0.1}])
+    assert new(exploration=1).choose([[], []], scores=frame)[0].tolist() == [2, 3]
+
+
+def test_a_change_of_scale_is_refused():
     agent, (rows, scores) = taught(), batch(1, 200)
-    with pytest.warns(UserWarning, match="keep to one scale"):
+    with pytest.raises(ValueError, match="keep to one scale"):
         agent.learn(*rows, scores=100 * scores)
+    agent.learn(*rows, scores=scores)
+    assert (agent.impressions, agent.score_power) == (20_200, 1)
 
 
 @pytest.mark.parametrize("gates", ["both tire", "wear in, then out"])

@@ -8,7 +8,7 @@ import pytest
 
 from priming_agents import AudienceTS
 from priming_gym import plan
-from priming_gym.logs import fit
+from priming_gym.logs import ModelWarning, fit
 
 pytestmark = pytest.mark.filterwarnings("error::priming_gym.logs.ModelWarning")
 
@@ -82,3 +82,14 @@ def test_bad_scores(value, message):
         fit(log, score="guess")
     with pytest.raises(ValueError, match="--score click names the column of the reward"):
         fit(log, score="click")
+
+
+def test_one_huge_reward_is_named_and_the_advice_works():
+    log = log_of(0.8).reset_index(drop=True).rename(columns={"click": "revenue"})
+    log["revenue"] *= np.random.default_rng(0).integers(10, 31, len(log))
+    log.loc[1000, "revenue"] = 10**6
+    with pytest.warns(ModelWarning, match="One reward of 1,000,000 .* next largest, 30"):
+        assert len(fit(log, window=WINDOW, score="guess").cautions) == 1
+    assert (
+        fit(log.replace({"revenue": {10**6: 30}}), window=WINDOW, score="guess").finding == "effect"
+    )

@@ -20,6 +20,7 @@ from priming_agents._audience.ledger import Ledger
 from priming_agents._audience.monitor import Monitor
 from priming_agents._audience.pooled import PooledAgent
 from priming_agents._audience.replanning import Plan, Replanner, calibrated, compacted
+from priming_agents._audience.scores import check_scale
 from priming_agents._audience.settings import Settings
 from priming_agents._audience.stored import File, Stored
 from priming_agents._gates.belief import Belief
@@ -170,7 +171,8 @@ class AudienceTS(PooledAgent):
 
         `observations`, `now` and `segments` are as they were for `choose`. `quit` says for each row
         whether the person quit after that showing. `scores` has for each row the score of the arm
-        that was shown. If any row is bad, nothing is learned.
+        that was shown, or all the scores as `choose` had them. If any row is bad, nothing is
+        learned.
         """
         self._learn(observations, arms, rewards, now, segments, quit, scores)
 
@@ -309,8 +311,9 @@ class AudienceTS(PooledAgent):
     def _credit(self, rows: Rows) -> None:
         with self._locked():
             self._agree_on_scores(rows.scores is not None)
+            check_scale(rows, self._plan.counts)
             ledger, weights, clock = self._forgetting.weigh(self._ledger, rows)
-            pacer, planned = self._replanner.pacer, self._plan.counts
+            pacer = self._replanner.pacer
             batch = pacer.counts_of(rows, weights) if pacer else rows.counts(weights)
             server = self._server or self._token
             self._ledger = ledger.with_rows(server, self._token, batch, len(weights), clock)
@@ -320,7 +323,7 @@ class AudienceTS(PooledAgent):
                 self._replan(self._ledger)
                 model = self._replanner.model_for(ledger.catalogue)
                 self._monitor.check(model, self._plan.counts, ledger)
-            self._monitor.warn_of_units(rows, ledger.warm, planned)
+            self._monitor.warn_of_unit(ledger.warm, float(rows.rewards.max()))
         self._forgetting.warn_if_faded(weights)
 
     def _replan(self, ledger: Ledger) -> None:

@@ -5,17 +5,15 @@ import warnings
 import numpy as np
 
 from priming_agents._audience.catalogue import Catalogue, Name
-from priming_agents._audience.counts import PLAYS, POWERED, REWARDS, SQUARES, Counts, Rows
+from priming_agents._audience.counts import PLAYS, REWARDS, SQUARES, Counts
 from priming_agents._audience.ledger import Ledger, Tally
 from priming_agents._audience.posterior import RewardModel, dispersion, dispersions, overall_rate
 from priming_agents._audience.replanning import calibrated
-from priming_gym.person.scores import POWERS
 from priming_gym.support.checks import Floats, shown
 
 _BLOCK = 300  # recent rows are judged once they would have paid so often at the overall rate
 _DEVIANCE, _FACTOR = 36, 1.5  # a change is plain at six standard errors, and this ratio
 _OUTLYING = 30  # times the root of the sum of the squares of the arm's other rewards
-_MANY_SCORES, _OTHER_SCALE = 100, 20  # so many do not average so many times the others by chance
 
 
 class Monitor:
@@ -33,8 +31,9 @@ class Monitor:
         if ledger.has_scores and not calibration.power:
             self._warn_once(
                 "scores",
-                "the scores do not foretell the rewards, so for now this agent ignores them: check "
-                "that learn gets the score of the arm that was shown, always on one scale",
+                "the scores do not foretell the rewards, so this agent ignores them. Check that "
+                "learn gets the score of the arm that was shown, always on one scale. If it did "
+                "not, start a new agent",
             )
         recent = self.recent.where(self.recent.arms != ledger.catalogue.fallback).winsorised()
         recent_table, table = (
@@ -69,24 +68,13 @@ class Monitor:
                 stacklevel=6,
             )
 
-    def warn_of_units(self, rows: Rows, warm: Tally | None, planned: Counts) -> None:
-        reward = float(rows.rewards.max())
+    def warn_of_unit(self, warm: Tally | None, reward: float) -> None:
         if reward > 1 and warm and _is_of_clicks(warm.counts):
             self._warn_once(
                 "unit",
                 f"a reward of {reward:g} was learned, but the warm start looks fitted on clicks of "
                 "0 or 1, so two units are mixed: start again, and either teach clicks or fit a log "
                 "whose rewards are in the unit that you teach",
-            )
-        if rows.scores is None or len(rows.scores) < _MANY_SCORES or not planned.has_scores:
-            return
-        plays, scores = planned.sums[PLAYS], planned.sums[POWERED][POWERS.index(1)]
-        earlier, now = scores.sum() / (plays @ (scores > 0) or 1), rows.scores.mean()
-        if min(earlier, now) > 0 and abs(np.log(now / earlier)) > np.log(_OTHER_SCALE):
-            self._warn_once(
-                "scale",
-                f"these scores average {now:.3g}, and the earlier ones {earlier:.3g}. They must "
-                "keep to one scale: multiply a new ranker's to match, or start a new agent",
             )
 
     def _warn_once(self, topic: str, text: str) -> None:

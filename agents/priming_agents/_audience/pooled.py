@@ -21,7 +21,7 @@ from priming_agents._audience.histories import (
     for_each,
 )
 from priming_agents._audience.pacing import Sending
-from priming_agents._audience.scores import checked_scores, relative_scores, scores_by_place
+from priming_agents._audience.scores import relative_scores, scores_by_place, scores_shown
 from priming_gym.person.memory import Memory
 from priming_gym.support.checks import Floats, Ints
 from priming_gym.support.pickling import Versioned
@@ -181,7 +181,7 @@ class PooledAgent(Versioned):
             reader.bands(histories),
             reader.category_levels(histories, played),
             None if times is None else for_each("now", times, people),
-            scores=None if scores is None else checked_scores(scores, people),
+            scores=None if scores is None else scores_shown(scores, reader, played),
         )
         if quit is None and sending and sending.expects_quits:
             warnings.warn(

@@ -1,16 +1,24 @@
 """Taking a ranker's scores: reading them, and learning how far to trust them."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from priming_agents._audience.counts import PLAYS, POWERED, REWARDS, REWARDS_BY_LOG, SQUARES, Counts
+from priming_agents._audience.counts import (
+    PLAYS,
+    POWERED,
+    REWARDS,
+    REWARDS_BY_LOG,
+    SQUARES,
+    Counts,
+    Rows,
+)
 from priming_agents._audience.histories import Flags, Reader
 from priming_gym.person.scores import HIGHEST, IF_LOGITS, POWERS
 from priming_gym.support.checks import Floats, Ints, as_array, shown
 
 _LOG_ODDS = 3.0  # by which another power must be likelier than 1, to be taken in its place
+_MANY_ROWS, _OTHER_SCALE, _ALIKE = 100, 20, 2  # the last two are ratios of means
 
 
 class Calibration(NamedTuple):
@@ -57,10 +65,7 @@ def scores_by_place(
         table = _in_range(_as_table(scores, reader, people)[:, arms])
         return table, np.ones((1, len(arms)), np.bool_)
     sizes, numbers, values = named
-    if len(sizes) not in (1, people):
-        raise ValueError(
-            f"scores has {len(sizes):,} rows: give one, or one for each of the {people:,} people"
-        )
+    _check_rows(len(sizes), people)
     places, owners = place_of[numbers], np.repeat(np.arange(len(sizes)), sizes)
     in_use = (places >= 0) & (places < len(arms))
     cells, shape = (owners[in_use], places[in_use]), (len(sizes), len(arms))
@@ -72,11 +77,12 @@ def scores_by_place(
 def _named_scores(scores: Any, reader: Reader) -> tuple[list[int], Any, Any] | None:
     """How many each row has, and then all their arms and scores. None if they have no names."""
     if hasattr(scores, "columns"):  # a data frame, whose columns may be in any order
-        names, values = list(scores.columns), np.asarray(scores)
-        if names == list(range(len(names))) and "0" not in reader.catalogue.number_of:
+        names, values, arms = list(scores.columns), np.asarray(scores), reader.catalogue.number_of
+        if names == list(range(len(names))) and not any(str(name) in arms for name in names):
             return None
-        numbers = list(map(reader.number_or_warning, names))
-        return [len(names)] * len(values), np.tile(numbers, len(values)), values.ravel()
+        numbers = np.broadcast_to([*map(reader.number_or_warning, names)], values.shape)
+        is_given = values == values  # NaN is how a frame leaves a candidate out
+        return is_given.sum(axis=1).tolist(), numbers[is_given], values[is_given]
     rows = [scores] if hasattr(scores, "items") else scores
     if not (isinstance(rows, list | tuple) and all(hasattr(row, "items") for row in rows)):
         return None
@@ -105,14 +111,56 @@ def relative_scores(scores: Floats, masks: Flags, power: float) -> Floats:
     return np.divide(scores, highest, out=np.ones(scores.shape), where=highest > 0) ** power
 
 
-def checked_scores(scores: Any, people: int) -> Floats:
-    array = as_array("scores", scores)
-    if array.shape != (people,) or (people and isinstance(array[0], Mapping)):
+def scores_shown(scores: Any, reader: Reader, arms: Ints) -> Floats:
+    """`[row]`, from that or from any form that `choose` takes. The fallback needs none."""
+    people = len(arms)
+    is_series = hasattr(scores, "__array__") and np.ndim(scores) == 1
+    if is_series or not (named := _named_scores(scores, reader)):
+        if (array := as_array("scores", scores)).ndim == 2:
+            table = _as_table(array, reader, people)
+            return _in_range(table[np.arange(people) % len(table), arms])
+        if array.shape != (people,):
+            raise ValueError(
+                f"learn takes the score of the arm that was shown in each of its {people:,} rows, "
+                f"or all the scores as choose had them, got {shown(scores)}"
+            )
+        return _in_range(np.where(arms == reader.catalogue.fallback, 0, array).tolist())
+    sizes, numbers, values = named
+    _check_rows(len(sizes), people)
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    given = dict(zip(zip(owners.tolist(), numbers.tolist(), strict=True), values, strict=True))
+    found = []
+    for row, arm in enumerate(arms.tolist()):
+        found.append(0 if arm == reader.catalogue.fallback else given.get((row % len(sizes), arm)))
+        if found[-1] is None:
+            name = reader.catalogue.names[arm]
+            raise ValueError(f"row {row} has no score for {name!r}, which was shown: add it")
+    return _in_range(found)
+
+
+def check_scale(rows: Rows, earlier: Counts) -> None:
+    """Scores on another scale would spoil all the evidence, so they are refused. They are known by
+    being far from the earlier ones, while the rewards are much as they were."""
+    if rows.scores is None or not earlier.has_scores or len(rows.scores) < _MANY_ROWS:
+        return
+    sums = earlier.sums[:, earlier.sums[POWERED][0] > 0].sum(axis=1)
+    if not (rows.scores.any() and rows.rewards.any() and sums[REWARDS]):
+        return
+    is_scored = rows.scores > 0
+    roots = np.mean(rows.scores[is_scored] ** POWERS[0]) / (sums[POWERED][0] / sums[PLAYS])
+    scores, rewards = roots ** (1 / POWERS[0]), rows.rewards.mean() / (sums[REWARDS] / sums[PLAYS])
+    if max(scores, 1 / scores) > _OTHER_SCALE and max(rewards, 1 / rewards) < _ALIKE:
         raise ValueError(
-            f"learn takes one score for each of its {people:,} rows, that of the arm which was "
-            f"shown, got {shown(scores)}: from a table, take scores[np.arange(len(arms)), arms]"
+            f"these scores are about {scores:.2g} times the earlier ones, though the rewards are "
+            "much the same. Scores must keep to one scale: rescale these, or start a new agent"
         )
-    return _in_range(array)
+
+
+def _check_rows(rows: int, people: int) -> None:
+    if rows not in (1, people):
+        raise ValueError(
+            f"scores has {rows:,} rows: give one, or one for each of the {people:,} people"
+        )
 
 
 def _in_range(scores: Any) -> Floats:
@@ -122,6 +170,6 @@ def _in_range(scores: Any) -> Floats:
     array = array.astype(np.float64)
     if not (is_good := (array >= 0) & (array <= HIGHEST)).all():
         bad = array[~is_good][0]
-        fix = IF_LOGITS if -np.inf < bad < 0 else "To leave an item out, use allowed"
+        fix = IF_LOGITS if -np.inf < bad < 0 else "To leave an item out, give it 0, and use allowed"
         raise ValueError(f"a score is {bad:g}, but must be from 0 to {HIGHEST:g}. {fix}")
     return array

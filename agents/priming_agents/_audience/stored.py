@@ -124,13 +124,17 @@ def _check_nothing_is_lost(path: Path, stored: Stored) -> None:
             f"{path} was started from another fit, and the two cannot be merged: to go on from "
             "the new fit and discard that file, pass overwrite=True"
         )
-    for key, revision in saved.revisions.items():
-        theirs = getattr(saved.settings, key)
-        if theirs != getattr(stored.settings, key) and revision >= stored.revisions.get(key, 0):
-            raise ValueError(
-                f"{path} has a newer setting than this agent: save to another file, and go on from "
-                f"load(that file, {key}={theirs!r}). Or pass overwrite=True to undo that setting"
-            )
+    newer = [
+        f"{key}={getattr(saved.settings, key)!r}"
+        for key, revision in saved.revisions.items()
+        if getattr(saved.settings, key) != getattr(stored.settings, key)
+        and revision >= stored.revisions.get(key, 0)
+    ]
+    if newer:
+        raise ValueError(
+            f"{path} has newer settings than this agent: save to another file, and go on from "
+            f"load(that file, {', '.join(newer)}). Or pass overwrite=True to undo them"
+        )
     if lacking := stored.ledger.lacks(saved.ledger):
         raise ValueError(
             f"{path} holds something that this agent lacks ({lacking}): merge that file first, "

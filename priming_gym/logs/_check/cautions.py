@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 from scipy.special import ndtri
 
 from priming_gym.logs._check import sizes
@@ -14,7 +15,9 @@ from priming_gym.logs._check.study import Study
 from priming_gym.logs._estimate.comparisons import EVERYONE, Estimator
 from priming_gym.person.memory import COUNT, RECENCY, WEIGHTED, LevelRule
 from priming_gym.support.spans import span_text
-from priming_gym.support.wording import counted
+from priming_gym.support.wording import amount, counted
+
+_OUTLYING, _MANY_REWARDS = 0.9, 100  # one reward's share of all their squares, among so many
 
 
 class Checked(NamedTuple):
@@ -28,9 +31,13 @@ class Checked(NamedTuple):
     suspect: Suspect | None
     by_others: bool  # the response depends on which other items came before
     noun: str  # for the rewards
+    unit: float  # of those that were fitted, in the log's own
 
 
 def cautions_on(fit: Checked) -> Iterator[str]:
+    if outlier := _outlier(fit):  # it would set the other checks off too
+        yield f"Caution. {outlier}"
+        return
     of_the_gate = [check(fit) for check in (_categories, _memory)]
     if not any(of_the_gate):  # each of those would pass for this too
         of_the_gate.append(_other_items(fit))
@@ -53,6 +60,19 @@ def flags_for(level_rule: LevelRule) -> str:
 
 def _window_of(level_rule: LevelRule) -> int | str:
     return span_text(level_rule.span) if level_rule.span else level_rule.memory.window
+
+
+def _outlier(fit: Checked) -> str | None:
+    rewards = fit.estimator.rewards * fit.estimator.in_slice
+    largest = rewards.max()
+    if largest**2 < _OUTLYING * (rewards @ rewards) or np.count_nonzero(rewards) < _MANY_REWARDS:
+        return None
+    others = rewards[rewards < largest].max()
+    return (
+        f"One reward of {amount(largest * fit.unit)} outweighs all the others, so little can be "
+        "learned from them. Correct it, or cut it to the next largest, "
+        f"{amount(others * fit.unit)}, and fit again."
+    )
 
 
 def _leaving(fit: Checked) -> str | None:
