@@ -31,11 +31,11 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-check: lint test test-slow
+check: lint docs test test-slow
 
 docs: install
-	$(BIN)/python docs/api.py build/api
-	@echo "Open build/api/index.html"
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
+	@echo "Open build/site/index.html"
 
 # The tests again, with every dependency at the lowest version that pyproject.toml accepts.
 minimums:

@@ -1,4 +1,4 @@
-"""The figures in docs/audience-ts.md, best-sequence.md and speed.md.
+"""The figures in docs/engineers/audience-ts.md, best-sequence.md and speed.md.
 
 Usage: python benchmarks/audiences.py [sequences] [shares] [categories] [robustness] [speed]
 [upkeep] [memory]

@@ -1,4 +1,4 @@
-"""What each part and constant of audience-ts is worth: the last tables in docs/audience-ts.md.
+"""What each part and constant of audience-ts is worth: see docs/engineers/audience-ts.md.
 
 Usage: python benchmarks/audiences_ablation.py
 

@@ -1,4 +1,4 @@
-"""audience-ts in worlds that the env does not make: the table in docs/audience-ts.md.
+"""audience-ts in worlds that the env does not make: the table in docs/engineers/audience-ts.md.
 
 Usage: python benchmarks/audiences_worlds.py [WORLD ...]
 

@@ -1,6 +1,6 @@
 """Follows the advice of `fit` and `plan` to the letter, and counts how often it works.
 
-`python benchmarks/fit_advice.py [LOGS [FIRST_SEED]]` is for docs/experiment-statistics.md.
+`python benchmarks/fit_advice.py [LOGS [FIRST_SEED]]` is for docs/analysts/experiment-statistics.md.
 Each function returns None if its log did not get that advice.
 """
 

@@ -1,4 +1,4 @@
-"""`fit --category` on simulated campaigns: the table of docs/categories.md.
+"""`fit --category` on simulated campaigns: the table of docs/analysts/categories.md.
 
 `python benchmarks/fit_categories.py [LOGS]`. Each log draws its own world.
 """

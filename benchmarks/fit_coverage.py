@@ -1,4 +1,4 @@
-"""How often the intervals of `fit` and `plan` hold the truth: the table of docs/fitting.md.
+"""How often the intervals of `fit` and `plan` hold the truth: see docs/analysts/fitting.md.
 
 `python benchmarks/fit_coverage.py [LOGS [FIRST_SEED]]`. Each log draws its own world.
 """

@@ -1,4 +1,4 @@
-"""The fit on simulated audiences: the tables of docs/fitting.md.
+"""The fit on simulated audiences: the tables of docs/analysts/fitting.md.
 
 `python benchmarks/fit_logs.py [TABLE [ROW ...]]` prints all of them, or a part.
 """

@@ -1,4 +1,4 @@
-"""Follows `fit` and `plan` where the model is wrong: the table of docs/checking-the-model.md.
+"""Follows `fit` and `plan` where the model is wrong: see docs/analysts/checking-the-model.md.
 
 `python benchmarks/fit_outside.py [LOGS [FIRST_SEED]]`. Each log draws its own world, and the
 advised rule is run there on new people.

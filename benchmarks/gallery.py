@@ -1,4 +1,4 @@
-"""The published presets: the pictures and the leaderboards of docs/gallery.md."""
+"""The published presets: the pictures and the leaderboards of docs/researchers/gallery.md."""
 
 import sys
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""`plan` on fits with a window by the clock: the figures of docs/planning.md.
+"""`plan` on fits with a window by the clock: the figures of docs/analysts/planning.md.
 
 An argument sets the number of logs.
 """

@@ -1,4 +1,4 @@
-"""Audiences that quit: the tables of docs/quitting.md.
+"""Audiences that quit: the tables of docs/analysts/quitting.md.
 
 `python benchmarks/quitting.py [TABLE [AUDIENCES [FIRST_SEED]]]`, where a table is `learning` (the
 default), `search` or `ppo`. Each seed draws one audience of each kind.

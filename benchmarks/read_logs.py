@@ -1,4 +1,4 @@
-"""The whole fit's time and memory, beside DuckDB's read and sort: the table of docs/speed.md.
+"""The whole fit's time and memory, beside DuckDB's read and sort: see docs/engineers/speed.md.
 
 Arguments choose rows of the table by number, as in `python benchmarks/read_logs.py 1 2`.
 """

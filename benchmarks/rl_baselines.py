@@ -1,4 +1,4 @@
-"""The RL agents on one person, learning online or trained beforehand: tables of docs/rl.md.
+"""The RL agents on one person, learning online or trained beforehand: see docs/researchers/rl.md.
 
 Arguments choose among the tables: online and trained.
 """

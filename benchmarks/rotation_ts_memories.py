@@ -1,5 +1,5 @@
 """rotation-ts under the other memories, told the wrong one, and with late rewards: the rest of
-the tables of docs/rotation-ts.md. Arguments pick tables: `families`, `wrong` or `late`.
+the tables of docs/researchers/rotation-ts.md. Arguments pick tables: `families`, `wrong` or `late`.
 
 Each figure is its expected reward, as a share of T times the solver's gain.
 """

@@ -1,4 +1,4 @@
-"""rotation-ts on the presets and on varied scenarios: the tables of docs/rotation-ts.md.
+"""rotation-ts on the presets and on varied scenarios: see docs/researchers/rotation-ts.md.
 
 Regret is T times the solver's gain, less the agent's expected rewards. Arguments pick rows: the
 names of scenarios, or `presets`.

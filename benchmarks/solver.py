@@ -1,4 +1,4 @@
-"""The solver's gap and time: the table of docs/optimum.md."""
+"""The solver's gap and time: the table of docs/researchers/optimum.md."""
 
 import resource
 import time

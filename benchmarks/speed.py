@@ -1,6 +1,6 @@
 """Each speed target beside its peer, in one run. Needs the `bench` extra and an idle machine.
 
-Prints the tables of docs/speed.md, and exits with status 1 if a target is missed.
+Prints the tables of docs/engineers/speed.md, and exits with status 1 if a target is missed.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""A web service around audience-ts, with FastAPI and SQLite. docs/deploying.md explains it.
+"""A web service around audience-ts, with FastAPI and SQLite: see docs/engineers/deploying.md.
 
     pip install fastapi uvicorn
     uvicorn --app-dir examples serve:app --workers 2

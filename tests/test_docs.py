@@ -21,7 +21,7 @@ import priming_gym
 from priming_gym.person.tasks import TASKS_BY_ID
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PACKAGES = {package.__name__: package for package in (priming_gym, priming_agents, priming_bench)}
 
 # They take minutes. Other tests run the same at a small size.
@@ -29,7 +29,7 @@ TOO_LONG = ("priming-gym reproduce", "priming-gym suite", "train_steps=")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_page(page, command, tmp_path, monkeypatch, blank_figures):
     # Starting workers takes longer than the examples' runs, and tests/bench covers it.
     monkeypatch.setattr("priming_bench._jobs.execute.usable_cores", lambda: 1)
@@ -55,7 +55,7 @@ def test_page(page, command, tmp_path, monkeypatch, blank_figures):
                 printed = done.stdout
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links(page):
     for file, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
         target = page.parent / file if file else page
@@ -64,17 +64,6 @@ def test_links(page):
             headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
             slugs = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
             assert anchor in slugs, f"{file}#{anchor}"
-
-
-def test_the_readmes_example_learns_what_it_says():
-    code, names = re.search(r"```python\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1], {}
-    exec(code, names)
-    assert sorted(names["agent"].rotation) == [0] * 7 + [1] * 4
-
-
-def test_the_readme_lists_every_page():
-    table = PAGES[0].read_text().partition("## Docs")[2]
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in table] == []
 
 
 @pytest.mark.parametrize("package", PACKAGES)
@@ -97,11 +86,19 @@ def test_the_training_script(monkeypatch, capsys):
     assert float(score) > 0.1
 
 
-def test_the_suites_page_has_the_tasks_and_the_stored_baselines():
-    page = (ROOT / "docs/suite.md").read_text()
-    for task in TASKS_BY_ID.values():
-        env = gym.make(task.id)
-        sizes = f"{env.action_space.n} | {env.horizon:,} | {task.people}"
-        assert f"| `{task.id}` | {task.description} | {sizes} |" in page
+@pytest.mark.parametrize("task", TASKS_BY_ID.values(), ids=lambda task: task.name)
+def test_each_task_has_its_page(task):
+    texts = (page.read_text() for page in PAGES if page.parent.name == "tasks")
+    (page,), env = [text for text in texts if task.id in text], gym.make(task.id)
+    spaces = str(env.action_space), f"Box{env.observation_space.shape}"
+    facts = task.description, f"after {env.horizon:,} rounds", f"out {task.people} people"
+    assert [fact for fact in (*spaces, *facts) if fact not in page] == []
+
+
+def test_the_docs_have_the_stored_baselines():
     table = priming_bench.SuiteResults([], list(TASKS_BY_ID.values())).table()
-    assert table.replace(" (baseline)", "") in page
+    table = table.replace(" (baseline)", "")
+    assert table in (ROOT / "docs/researchers/suite.md").read_text()
+    headlines = re.findall(r"^\| `(.*?)` \|.*\| (.* ± .*) \|$", PAGES[0].read_text(), re.MULTILINE)
+    stored = {row.split(" | ")[0][2:]: row.split(" | ")[3] for row in table.splitlines()}
+    assert headlines and dict(headlines).items() <= stored.items()

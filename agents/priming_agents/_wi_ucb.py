@@ -123,7 +123,7 @@ class WIUCB(PhasedArmAgent):
     """Plays each active arm in a block long enough to wear it in, then drops the clearly worse.
 
     Args:
-        expected_wear_in: `E[D]`.
+        expected_wear_in: The mean number of recent plays that an arm needs before it pays, `E[D]`.
         phase_scale: Multiplies the lengths of Equation 6; 1 is the paper's algorithm.
         phase_lengths: Your own `n_1 < n_2 < ...`, in place of Equation 6. After the last one,
             each is four times the one before.

@@ -62,7 +62,8 @@ _NEAR_HORIZON = 1_000  # one that is further off does not change a plan
 
 
 def make(name: str, env: Any, seed: int | None = None, **options: Any) -> Any:
-    """Build an agent for `env`, telling it only `K`, `N`, `T`, `E[D]`, the memory and the stay.
+    """Build an agent for `env`, telling it only the arms `K`, the window `N`, the horizon `T`, the
+    mean wear-in, the memory and the stay.
 
     `audience-ts` and `soft-cap` are also told an audience's categories. No other agent is.
 

@@ -1,4 +1,4 @@
-"""The audiences behind docs/audience-ts.md. Click rates are uniform from 2% to 10%."""
+"""The audiences behind docs/engineers/audience-ts.md. Click rates are uniform from 2% to 10%."""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,4 @@
-"""A comparison under the keys of docs/commands.md."""
+"""A comparison under the keys of docs/analysts/commands.md."""
 
 from typing import Any
 

@@ -22,7 +22,7 @@ def write_statistics(
 ) -> None:
     """Fill in `rows[person, arm, column]`, which are zeros, from totals by `[person, arm, level]`.
 
-    docs/environment.md lists the columns, whose order trained policies rely on.
+    docs/researchers/environment.md lists the columns, whose order trained policies rely on.
     """
     n_people, n_arms, n_levels = plays.shape
     window = n_levels - 1

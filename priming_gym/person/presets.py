@@ -1,4 +1,4 @@
-"""The named scenarios. docs/gallery.md gives the source of each published one."""
+"""The named scenarios. docs/researchers/gallery.md gives the source of each published one."""
 
 from typing import Any
 

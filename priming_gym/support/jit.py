@@ -1,4 +1,4 @@
-"""Decorators that compile a function with Numba. docs/compiling.md says how and why.
+"""Decorators that compile a function with Numba. docs/engineers/compiling.md says how and why.
 
 Called from Python, such a function is an entry point: it is optimised together with all that it
 calls, and cached on disk. Called from compiled code, it is only translated.
@@ -18,7 +18,7 @@ from numba.extending import typeof_impl
 from priming_gym.support import _cache
 
 # The shortcuts replace parts of Numba's pipeline, and no check of names can tell that a later
-# version has changed what those parts do. docs/compiling.md says how to add a version.
+# version has changed what those parts do. docs/engineers/compiling.md says how to add a version.
 TESTED_NUMBA = ("0.68.1",)
 
 _ASKED = os.environ.get("PRIMING_GYM_SHORTCUTS")

@@ -89,7 +89,7 @@ def test_noise_raises_no_alarm(chance):
 
 
 def test_the_drifting_person_of_the_docs_repeats_as_an_audience():
-    page = (Path(__file__).parents[2] / "docs/your-own-env.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/researchers/your-own-env.md").read_text()
     exec(re.search(r"```python\n(.*?)\nagents = ", page, re.DOTALL)[1], names := {})
 
     def tastes_of_the_second_person():

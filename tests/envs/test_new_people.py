@@ -87,7 +87,7 @@ def test_bad_populations(arguments, message):
 
 
 def literal_statistics(model, played, horizon):
-    """As docs/environment.md lists the columns. `played` holds (arm, level, reward)."""
+    """As docs/researchers/environment.md lists the columns. `played` holds (arm, level, reward)."""
     actions, window = [arm for arm, _, _ in played], model.window
 
     def pair(arm=None, level=None):

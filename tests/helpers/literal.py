@@ -1,4 +1,4 @@
-"""The memories as docs/environment.md words them, slowly, for tests to compare with."""
+"""The memories as docs/researchers/environment.md words them, slowly, for tests to compare with."""
 
 import functools
 import math

@@ -1,4 +1,4 @@
-"""When to show nothing. docs/quitting.md has the method.
+"""When to show nothing. docs/analysts/quitting.md has the method.
 
 Quits are one more Poisson regression, with the segments as its arms and the load as their level.
 Sending is then planned as one arm is: by value iteration over the pattern of recent sends.

@@ -1,4 +1,4 @@
-"""The model of rewards: a Poisson regression with normal priors. See docs/audience-ts.md.
+"""The model of rewards: a Poisson regression with normal priors. See docs/engineers/audience-ts.md.
 
     log(rate / overall rate) = constant + gate[level] + segment + position        (shared)
                              + category_gate[category level]                     (shared)

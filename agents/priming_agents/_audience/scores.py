@@ -80,15 +80,15 @@ def _named_scores(scores: Any, reader: Reader) -> tuple[list[int], Any, Any] | N
         names, values, arms = list(scores.columns), np.asarray(scores), reader.catalogue.number_of
         if names == list(range(len(names))) and not any(str(name) in arms for name in names):
             return None
-        numbers = np.broadcast_to([*map(reader.number_or_warning, names)], values.shape)
+        numbers: Any = np.broadcast_to([*map(reader.number_or_warning, names)], values.shape)
         is_given = values == values  # NaN is how a frame leaves a candidate out
         return is_given.sum(axis=1).tolist(), numbers[is_given], values[is_given]
     rows = [scores] if hasattr(scores, "items") else scores
     if not (isinstance(rows, list | tuple) and all(hasattr(row, "items") for row in rows)):
         return None
     pairs = [pair for row in rows for pair in row.items()]
-    numbers = [reader.number_or_warning(name) for name, _ in pairs]
-    return list(map(len, rows)), np.array(numbers, np.int64), [score for _, score in pairs]
+    numbers = np.array([reader.number_or_warning(name) for name, _ in pairs], np.int64)
+    return list(map(len, rows)), numbers, [score for _, score in pairs]
 
 
 def _as_table(scores: Any, reader: Reader, people: int) -> Any:

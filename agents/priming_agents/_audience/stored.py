@@ -1,4 +1,4 @@
-"""The state file. docs/audience-api.md describes its format."""
+"""The state file. docs/engineers/audience-api.md describes its format."""
 
 import contextlib
 import json

@@ -1,7 +1,7 @@
 """rotation-ts: draw gates from the posterior, raise them to upper bounds, and play the best cycle.
 
-docs/rotation-ts.md has the method. Its main loop is `_choose`, in `counted` for a plain count and
-in `timed` for the other memories. The constants were tuned on seeds from 1000 up.
+docs/researchers/rotation-ts.md has the method. Its main loop is `_choose`, in `counted` for a
+plain count and in `timed` for the other memories. The constants were tuned on seeds from 1000 up.
 """
 
 import copy

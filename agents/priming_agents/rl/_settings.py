@@ -1,5 +1,5 @@
 """The algorithms and their settings, which come from small searches on other people than those
-that docs/rl.md reports. A wider search may do better."""
+that docs/researchers/rl.md reports. A wider search may do better."""
 
 import inspect
 from typing import Any

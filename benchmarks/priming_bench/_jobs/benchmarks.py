@@ -84,6 +84,6 @@ def _pay_by_cause(model: Model) -> dict[str, Floats]:
 
 
 def _reward_bound(horizon: int, best: Benchmark) -> float:
-    """A bound on any policy's reward, from the best long-run one: see docs/optimum.md."""
+    """A bound on any policy's reward, from the long run's: see docs/researchers/optimum.md."""
     peak = float((best.model.means[:, None] * best.model.gate).max())
     return min(horizon * best.gain + best.model.window * peak, horizon * peak)

@@ -26,8 +26,8 @@ class Results:
     `print(results)` describes each scenario as the commands do, with any caveats on its scores.
 
     Attributes:
-        records: One dict for each run; docs/stored-results.md lists the keys. Records share
-            their equal parts, so copy one deeply before you change it.
+        records: One dict for each run; docs/researchers/stored-results.md lists the keys.
+            Records share their equal parts, so copy one deeply before you change it.
     """
 
     def __init__(self, records: Iterable[Record]) -> None:

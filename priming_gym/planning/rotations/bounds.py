@@ -1,4 +1,4 @@
-"""Upper bounds on the long-run reward of any policy. docs/optimum.md has the arguments."""
+"""Upper bounds on the long-run reward of any policy: see docs/researchers/optimum.md."""
 
 from collections import defaultdict
 from collections.abc import Callable

@@ -1,5 +1,7 @@
-"""Upper bounds on what any sequence earns, apart from the prices'. docs/best-sequence.md and
-docs/quitting.md have the arguments."""
+"""Upper bounds on what any sequence earns, apart from the prices'.
+
+docs/researchers/best-sequence.md and docs/analysts/quitting.md have the arguments.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""An upper bound on what any sequence earns. docs/best-sequence.md has the argument.
+"""An upper bound on what any sequence earns. docs/researchers/best-sequence.md has the argument.
 
 Charge a price for each position in place of "one arm at each", and the arms decouple. For any
 prices at all, no sequence earns more than their sum plus the most profit of each arm.
