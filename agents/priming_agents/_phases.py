@@ -130,7 +130,7 @@ class PhasedAgent(CompiledAgent):
 
     @property
     def phase_lengths(self) -> tuple[int, ...]:
-        """`n_1, n_2, ...`: the rounds that an active candidate has had by the end of a phase."""
+        """The rounds `n_1, n_2, ...` that an active candidate has had by the end of a phase."""
         return tuple(self._phases.lengths[1:].tolist())
 
 

@@ -188,7 +188,7 @@ class WIWOUCB(PhasedAgent):
 
     @property
     def active(self) -> Sequence[tuple[int, int]]:
-        """The pairs that have not been eliminated: a list, or a lazy sequence if very many."""
+        """The pairs that have not been eliminated, as a list, or a lazy sequence if very many."""
         if self.phase == 1:
             pairs = AllPairs(self.n_arms)
             return pairs[:] if len(pairs) <= _LONGEST_LIST else pairs

@@ -44,7 +44,7 @@ class Advice:
 
     @property
     def best(self) -> Optimised | Replayed:
-        """The one to act on: the replay, or else the sequence, or else the rotation."""
+        """The one to act on. That is the replay, or else the sequence, or else the rotation."""
         best = self.replay or self.sequence or self.rotation
         assert best is not None
         return best

@@ -120,7 +120,7 @@ class Fit:
 
     @property
     def means(self) -> Floats:
-        """`[arm]`: the reward for an impression where the gate is 1."""
+        """Each arm's reward for an impression where the gate is 1."""
         return self.model.means * self.reward_scale
 
     @property

@@ -118,7 +118,7 @@ class Model(Versioned):
 
     @property
     def values(self) -> Floats:
-        """`[arm, level]`: a play's expected reward, before any category gate."""
+        """A play's expected reward by `[arm, level]`, before any category gate."""
         return self.means[:, None] * self.gate
 
     @cached_property
@@ -128,7 +128,7 @@ class Model(Versioned):
 
     @cached_property
     def category_of(self) -> Ints:
-        """`[arm, and "nothing yet"]`: its category's number, from 1, or 0 if it has none."""
+        """The number of each arm's category, from 1, or 0 for none; and a 0 for "nothing yet"."""
         return category_numbers([*(self.categories or [None] * self.n_arms), None])
 
     @cached_property

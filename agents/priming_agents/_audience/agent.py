@@ -280,8 +280,8 @@ class AudienceTS(PooledAgent):
 
     @property
     def score_power(self) -> float | None:
-        """Rewards are taken to be in proportion to this power of the scores: 0, 0.5, 1 or 2. It is
-        None if the agent has been given no scores."""
+        """The power of the scores (0, 0.5, 1 or 2) that rewards are taken to be in proportion to.
+        It is None if the agent has been given no scores."""
         return self._snapshot.power
 
     @property
