@@ -54,12 +54,10 @@ def start() -> tuple[AudienceTS, int]:
     else:
         agent = AudienceTS(arm_names=ITEMS, window=WINDOW, stay=STAY, half_life="7d", server="site")
         saved = {}
-    if (
-        any(saved.get(key) for key in ("span", "segments", "has_scores"))
-        or saved.get("fallback") is not None
-    ):
+    has_fallback = saved.get("fallback") is not None
+    if saved.get("span") or agent.segments or saved.get("has_scores") or has_fallback:
         raise RuntimeError(
-            f"{STATE} has a span, segments, scores or a fallback; this example has none"
+            f"{STATE} has a span, segments, scores or a fallback: this example has none"
         )
     with transaction() as db:
         db.execute(SCHEMA)
@@ -108,9 +106,8 @@ def keep_learning(agent: AudienceTS, fitted: int) -> None:
         try:
             learn_what_is_due(agent, fitted)
             if agent.impressions > saved_rows and time.time() >= next_save:
-                agent.save(
-                    STATE, overwrite=True
-                )  # if another worker was ahead, its rows are logged
+                # If another worker was ahead, its rows are still in the database.
+                agent.save(STATE, overwrite=True)
                 saved_rows, next_save = agent.impressions, time.time() + SAVE_EVERY
         except Exception:  # such as a full disk; the rows wait for the next turn
             traceback.print_exc()

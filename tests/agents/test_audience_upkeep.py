@@ -20,9 +20,9 @@ def traffic(agent, **more):
     return np.bincount(agent.choose([[]] * 20_000, **more)[0], minlength=agent.n_arms) / 20_000
 
 
-@pytest.mark.parametrize("half_life", [None, 20_000])
+@pytest.mark.parametrize(("half_life", "huge"), [(None, 50_000), (20_000, 50_000), (None, 1.1e30)])
 @pytest.mark.parametrize("comes_first", [False, True])
-def test_one_huge_reward_moves_no_traffic(half_life, comes_first):
+def test_one_huge_reward_moves_no_traffic(half_life, huge, comes_first):
     agent, draw = AudienceTS(3, 2, 4, half_life=half_life, seed=0), np.random.default_rng(0)
     arms = draw.choice(3, 20_000, p=[0.8, 0.15, 0.05])
     orders = (
@@ -31,7 +31,7 @@ def test_one_huge_reward_moves_no_traffic(half_life, comes_first):
         50 * (draw.random(len(arms)) < np.take([0.08, 0.05, 0.02], arms)),
     )
     with pytest.warns(UserWarning, match="one reward of 'arm 2' is far larger"):
-        for rows in (orders, ([[]], [2], [50_000]))[:: -1 if comes_first else 1]:
+        for rows in (orders, ([[]], [2], [huge]))[:: -1 if comes_first else 1]:
             agent.learn(*rows)
         agent.learn([[]] * 2000, arms[:2000], orders[2][:2000])
     assert traffic(agent)[2] < 0.01

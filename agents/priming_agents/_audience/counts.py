@@ -103,10 +103,12 @@ class Counts:
         arms, sizes, squares = self.arms, _reward_sizes(self.sums), self.sums[SQUARES]
         if not squares.any():
             return self
-        largest = np.zeros(arms.max() + 1)
-        np.maximum.at(largest, arms, np.minimum(sizes**2, squares))
-        others = np.bincount(arms, squares) - largest
-        limits = np.sqrt(others + np.median(sizes[squares > 0]) ** 2)
+        largest = _highest_of_each(arms, by=sizes * (squares > 0))
+        others = squares.copy()
+        # A little more than one is taken away, lest the rounding of a huge square be left over.
+        others[largest] = (squares[largest] - sizes[largest] ** 2 * (1 + 1e-12)).clip(0)
+        typical = np.quantile(sizes[squares > 0], 0.5, method="lower")
+        limits = np.sqrt(np.bincount(arms, others) + typical**2)
         shares, sums = np.minimum(limits[arms] / sizes, 1), self.sums.copy()
         sums[REWARDS] *= shares
         sums[SQUARES] *= shares**2
@@ -123,8 +125,7 @@ class Counts:
         place = np.unique(keys, return_inverse=True)[1]  # the cells that differ only in their band
         totals = np.bincount(place, plays).clip(1e-300)
         bands = np.rint(np.bincount(place, plays * bands) / totals).astype(np.int64)[place]
-        order = np.lexsort((totals[place], groups))
-        commonest = place[order[np.diff(groups[order], append=-1) != 0]]
+        commonest = place[_highest_of_each(groups, by=totals[place])]
         sums = own.sums * np.isin(place, commonest, kind="table")
         kept = Counts.of(arms, segments, bands, levels, category_levels, sums)
         return self.where(~is_folded) + kept.where(kept.sums[PLAYS] > 0)
@@ -166,6 +167,12 @@ class Rows(NamedTuple):
         cells = self.arms, self.segments, self.bands, self.levels, self.category_levels
         counts = Counts.of(*cells, weights * np.array(terms))
         return counts if self.scores is None else counts.where(counts.sums[PLAYS] > 0)
+
+
+def _highest_of_each(groups: Ints, by: Floats) -> Ints:
+    """For each group, the place of its member that is highest `by` this."""
+    order = np.lexsort((by, groups))
+    return order[np.diff(groups[order], append=-1) != 0]
 
 
 def _reward_sizes(sums: Any) -> Floats:
