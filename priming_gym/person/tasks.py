@@ -63,7 +63,7 @@ _TASKS = (
     ),
     Task(
         "Priming/Habituation-v0",
-        "Leave an arm that still pays most, since it pays far more at a peak that has passed.",
+        "Rest an arm that still pays most, since it paid far more after fewer plays.",
         _few_arms([_rising_then_settling(peak, end) for peak in (1, 2, 3) for end in (0.25, 0.4)]),
         people=200,
     ),

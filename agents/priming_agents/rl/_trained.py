@@ -56,7 +56,8 @@ class TrainedPolicy(Versioned):
     Args:
         env: If given, an env that the model does not fit is refused now.
         sample: Have `act` draw from the policy's distribution instead, which is how PPO explores a
-            new person. By default only `suite` does so. DQN has no distribution to draw from.
+            new person. By default it does so in `suite`, and if `train` trained it on new people.
+            DQN has no distribution to draw from.
 
     Attributes:
         model: The SB3 model.

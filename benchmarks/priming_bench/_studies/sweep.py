@@ -48,6 +48,10 @@ def sweep(
 ) -> Results:
     """Run what the TOML file `grid` asks for and `out` does not hold yet; return the grid's runs.
 
+    Its keys are `scenarios`, `agents`, `seeds` (a count, or a list), `benchmark`, an audience's
+    `impressions`, `batch_size` and `delay`, and the tables `arguments` and `grid`. An agent may be
+    a table with a `name`, a `label`, options, and a `grid` of options.
+
     `grid` can also be a dict with the file's keys, whose scenarios, agents and benchmark may then
     be anything that `compare` takes. The keywords are as for `compare`.
 

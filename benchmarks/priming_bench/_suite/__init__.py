@@ -62,7 +62,7 @@ def suite(
             a trainer, and 1 for any other agent.
         train_steps: The budget of a trainer that does not name its own: env steps for each task,
             500,000 by default.
-        observation: What agents are shown.
+        observation: What agents are shown, as for the env: "history" suits a bandit.
         out: A folder for the plot and the tables. Runs are stored there, and are not run again.
 
     The other keywords are as for `compare`.

@@ -27,7 +27,7 @@ def fit(
     log: LogArgument,
     out: Annotated[Path | None, typer.Option(help="The scenario file to write.")] = None,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Let --out replace a file that is there.")
+        bool, typer.Option("--overwrite", help="Let --out replace a file that is not a fit.")
     ] = False,
     verbose: VerboseOption = False,
     as_json: JsonOption = False,

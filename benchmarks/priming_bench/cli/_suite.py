@@ -51,7 +51,10 @@ def suite(
         int | None,
         typer.Option(help=f"A trainer's env steps for each task.  [default: {TRAIN_STEPS}]"),
     ] = None,
-    observation: Annotated[str, typer.Option(help="What agents are shown.")] = "statistics",
+    observation: Annotated[
+        str,
+        typer.Option(help="What agents see: statistics, history, one-hot, counts or last-reward."),
+    ] = "statistics",
     out: OutOption = Path("results/suite"),
     overwrite: OverwriteOption = False,
     workers: WorkersOption = None,
