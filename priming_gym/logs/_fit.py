@@ -34,7 +34,7 @@ from priming_gym.logs._read import Log, read_log, refuse_as_output
 from priming_gym.logs._read.columns import key
 from priming_gym.logs._read.options import ReadOptions
 from priming_gym.logs._result import Fit, check_output
-from priming_gym.logs._threads import together
+from priming_gym.logs._threads import one_blas_thread, together
 from priming_gym.logs._wording import (
     choice_text,
     counting_notes,
@@ -52,6 +52,7 @@ MIN_ROWS = 100
 _MOST_ARMS = 2_000  # the information matrix grows with the square of this
 
 
+@one_blas_thread()
 def fit(
     log: Any,
     *,
@@ -142,7 +143,7 @@ def fit(
         len(data),
         lambda: conclude(estimator, studied, arms, per_item, memories.tries, unadjusted),
         lambda: rise_in_leaving(estimator, levels, quit_columns),
-        lambda: depends_on_others(estimator, studied),
+        lambda: depends_on_others(memories.sample, studied),
         lambda: _cell_totals(estimator, levels),
     )
     group = _columns.group_column(others, data.people)
@@ -255,7 +256,7 @@ def fit(
         _reward_name=noun if noun == "clicks" else read.columns["reward"],
     )
     for caution in result.cautions:
-        warnings.warn(caution, ModelWarning, stacklevel=2)
+        warnings.warn(caution, ModelWarning, stacklevel=3)
     if out is not None:
         result.save(out, overwrite)
     return result

@@ -71,6 +71,7 @@ class Memories:
     Attributes:
         first: The `start`, or else what the request names, or else its default.
         chosen: What the fit uses.
+        sample: For the people who are compared.
         study: Of the whole log, under the chosen one.
     """
 
@@ -82,7 +83,7 @@ class Memories:
         self._curves: dict[LevelRule, Curve] = {}
 
         def count_the_sample() -> None:
-            self._sample = estimator.sampled()
+            self.sample = estimator.sampled()
             self._rivals(self.first)
 
         studied, _ = together(
@@ -90,7 +91,7 @@ class Memories:
             lambda: study(estimator, Levels.of(estimator, self.first)),
             count_the_sample,
         )
-        self._studies, self._is_whole = {self.first: studied}, self._sample is estimator
+        self._studies, self._is_whole = {self.first: studied}, self.sample is estimator
 
         self.chosen = self._preferred(self.first, request)
         # Each memory that was tried is a chance of a false alarm, unless the default stands.
@@ -127,7 +128,7 @@ class Memories:
             return start
         # Each was weighed by the fit of the one before, which can flatter it.
         is_ahead = self._round(best).log_odds(start) < -bar
-        found = judge(self._sample, self._study(best), len(self._compared))
+        found = judge(self.sample, self._study(best), len(self._compared))
         return self._refined(best, request) if is_ahead and found.finding == EFFECT else start
 
     def _refined(self, best: LevelRule, request: Request) -> LevelRule:
@@ -152,7 +153,7 @@ class Memories:
     def trials(self) -> list[Trial]:
         """Empty if the request left nothing to choose."""
         chosen, request = self.chosen, self._request
-        found, data = self._round(chosen), self._sample.data
+        found, data = self._round(chosen), self.sample.data
         unit = data.dispersion / data.n_fitted
         trials = []
         for level_rule, model in found.alone.items():
@@ -185,19 +186,19 @@ class Memories:
 
     def _as_stored(self, model: Weighed, arms: Ints, has_times: bool) -> Rival:
         curves, stored = self._round(self.chosen).rivalry.curves, []
-        responses = np.ones(len(self._sample.data))
+        responses = np.ones(len(self.sample.data))
         for level_rule, logs in model.logs.items():
             term, points = curves[level_rule]
             responses *= np.exp(logs)[term.codes]
             by_level = np.interp(np.arange(np.ceil(points[-1]) + 1), points, np.exp(logs))
             if level_rule.span and not has_times:
                 level_rule, by_level = self._by_impressions(level_rule, by_level)
-            stored.append(Response(level_rule, rounded(by_level), self._sample.data.by_category))
+            stored.append(Response(level_rule, rounded(by_level), self.sample.data.by_category))
         return Rival(rounded(1 / self._mean_by_arm(responses, arms)), stored)
 
     def _by_impressions(self, level_rule: LevelRule, by_level: Floats) -> tuple[LevelRule, Floats]:
         """A count by the clock, as weights: the chance that an impression so far back is in it."""
-        data = self._sample.data
+        data = self.sample.data
         within, there = (
             np.bincount(earlier, minlength=2)[::-1].cumsum()[::-1][1:]
             for earlier in (crowding(data, level_rule), data.positions)
@@ -209,7 +210,7 @@ class Memories:
 
     def _mean_by_arm(self, values: Floats, arms: Ints) -> Floats:
         """An arm with few rows in the sample, or none, is drawn toward the mean of all."""
-        codes, used = self._sample.drift["item"].codes, self._sample.in_slice
+        codes, used = self.sample.drift["item"].codes, self.sample.in_slice
         totals, rows = (np.bincount(codes, one, len(arms)) for one in (values * used, used))
         prior = MEASURED_CLICKS * totals.sum() / rows.sum()
         return (totals[arms] + prior) / (rows[arms] + MEASURED_CLICKS)
@@ -246,7 +247,7 @@ class Memories:
         """A window that is a visit or two longer may then win, though it is wrong."""
         if not self._is_blurred(current):
             return False
-        data = self._sample.data
+        data = self.sample.data
         visits = np.diff(data.visits)
         usual = float(np.average(visits, weights=visits))
         ours, theirs = (
@@ -257,13 +258,13 @@ class Memories:
 
     def _study(self, level_rule: LevelRule) -> Study:
         if level_rule not in self._studies:
-            self._studies[level_rule] = study(self._sample, Levels.of(self._sample, level_rule))
+            self._studies[level_rule] = study(self.sample, Levels.of(self.sample, level_rule))
         return self._studies[level_rule]
 
     def _round(self, level_rule: LevelRule) -> _Round:
         if level_rule in self._rounds:
             return self._rounds[level_rule]
-        sample, effects = self._sample, self._study(level_rule).guard
+        sample, effects = self.sample, self._study(level_rule).guard
         if level_rule == self.first and not self._is_whole:
             effects = measure(sample, effects.comparison, Levels.of(sample, level_rule))
         choices, rows = self._rivals(level_rule), sample.rough_rows(effects.comparison)
@@ -275,7 +276,7 @@ class Memories:
 
     def _rivals(self, level_rule: LevelRule) -> dict[LevelRule, Choice]:
         """With itself first, and all that were fitted. Each gets its curve."""
-        data, choice = self._sample.data, self._choices[level_rule]
+        data, choice = self.sample.data, self._choices[level_rule]
         others = {level_rule_of(one, data): one for one in rivals_of(choice, data)}
         choices = {level_rule: choice} | others | self._choices
         self._curves |= {one: self._curve(one) for one in choices if one not in self._curves}
@@ -283,9 +284,9 @@ class Memories:
 
     def _curve(self, level_rule: LevelRule) -> Curve:
         """Neighbouring levels share a cell until it is measured."""
-        data, bands = self._sample.data, bands_of(level_rule.memory.window)
+        data, bands = self.sample.data, bands_of(level_rule.memory.window)
         levels = levels_of(data, level_rule)
-        rows = self._sample.rows_in(levels, len(bands))
+        rows = self.sample.rows_in(levels, len(bands))
         in_cell = data.n_fitted * max(MEASURED_CLICKS / data.clicks, _LEAST_CELL)
         cells = cell_table(np.bincount(bands, rows)[None], in_cell)[0][bands]
         points = np.bincount(cells, rows * np.arange(len(rows))) / np.bincount(cells, rows)

@@ -16,6 +16,7 @@ from priming_gym.logs._check.significance import SIGNIFICANCE
 from priming_gym.logs._check.study import Study
 from priming_gym.logs._check.wider import Wider
 from priming_gym.logs._estimate.comparisons import PAIR, Estimator
+from priming_gym.logs._estimate.effects import Levels, measure
 from priming_gym.logs._estimate.regression import PROBE, Term, regress
 from priming_gym.support.checks import Floats
 
@@ -24,6 +25,7 @@ _IN_ORDER = 0.9  # the share of rows that must have a time of their own
 
 
 def depends_on_others(estimator: Estimator, study: Study) -> bool:
+    """`estimator` may be for a sample of the people in the `study`."""
     data, n_items = estimator.data, min(estimator.data.n_arms, _MOST_ITEMS)
     is_in_order = data.visits is None or len(data.visits) > _IN_ORDER * len(data)
     if PAIR not in study.by_comparison or not is_in_order or n_items < 3:
@@ -45,6 +47,8 @@ def depends_on_others(estimator: Estimator, study: Study) -> bool:
     probes["variety"] = Term(variety.take(data.by_pair), _LAGS + 1, PROBE)
 
     fitted = study.by_comparison[PAIR].regression
+    if len(fitted.rows.rewards) > len(data):
+        fitted = measure(estimator, PAIR, Levels.of(estimator, study.levels.level_rule)).regression
     free = {name: term for name, term in fitted.terms.items() if term.spread != PROBE}
     start = {name: fitted.effects(name) for name in free}
     wider = Wider.of(regress(estimator.rough_rows(PAIR), free | probes, start, settled=np.inf))
