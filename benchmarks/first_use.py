@@ -1,4 +1,4 @@
-"""The README's example with an empty cache and then a full one, beside release 0.1.0.
+"""A first run of rotation-ts, with an empty cache and then a full one, beside release 0.1.0.
 
 Run it in a clone, from which it takes 0.1.0. An argument sets the number of repeats.
 """
