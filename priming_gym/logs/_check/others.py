@@ -21,12 +21,15 @@ from priming_gym.logs._estimate.regression import PROBE, Term, regress
 from priming_gym.support.checks import Floats
 
 _LAGS, _MOST_ITEMS = 5, 10  # impressions looked back over, and the commonest items that are paired
+_FEWEST_CLICKS = 50  # that an item would get at the mean rate. With fewer, the test errs too often
 _IN_ORDER = 0.9  # the share of rows that must have a time of their own
 
 
 def depends_on_others(estimator: Estimator, study: Study) -> bool:
     """`estimator` may be for a sample of the people in the `study`."""
-    data, n_items = estimator.data, min(estimator.data.n_arms, _MOST_ITEMS)
+    data = estimator.data
+    shares = np.bincount(data.arms, data.in_slice)[:_MOST_ITEMS] / data.n_fitted
+    n_items = np.count_nonzero(shares * data.clicks >= _FEWEST_CLICKS)
     is_in_order = data.visits is None or len(data.visits) > _IN_ORDER * len(data)
     if PAIR not in study.by_comparison or not is_in_order or n_items < 3:
         return False
