@@ -29,7 +29,7 @@ def depends_on_others(estimator: Estimator, study: Study) -> bool:
     """`estimator` may be for a sample of the people in the `study`."""
     data = estimator.data
     shares = np.bincount(data.arms, data.in_slice)[:_MOST_ITEMS] / data.n_fitted
-    n_items = np.count_nonzero(shares * data.clicks >= _FEWEST_CLICKS)
+    n_items = int(np.count_nonzero(shares * data.clicks >= _FEWEST_CLICKS))
     is_in_order = data.visits is None or len(data.visits) > _IN_ORDER * len(data)
     if PAIR not in study.by_comparison or not is_in_order or n_items < 3:
         return False
