@@ -92,7 +92,7 @@ def row(name: str, outcomes: list[Outcome]) -> list[Any]:
     ]
 
 
-def main(logs: int = 10, first_seed: int = 70_000) -> None:
+def main(logs: int = 10, first_seed: int = 100_000) -> None:
     groups = {"inside": INSIDE, "checked for": CHECKED_FOR, "not checked for": NOT_CHECKED_FOR}
     rows, seed = [], first_seed
     for group, kinds in groups.items():
