@@ -21,7 +21,8 @@ autodoc_default_options = {
 autodoc_inherit_docstrings = False  # Gymnasium and SB3 document their own methods
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
-napoleon_use_ivar = True
+# As plain lists, since one entry may describe several names.
+napoleon_use_param, napoleon_custom_sections = False, [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
