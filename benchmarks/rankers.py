@@ -23,12 +23,10 @@ CASES = [(gates, "good") for gates in GATES] + [
 LEARNING_RATE, EPSILON = 1.5, 0.02
 
 
-def vowpal_wabbit(
-    world: World, seed: int, learning_rate: float = LEARNING_RATE, epsilon: float = EPSILON
-) -> Policy:
+def vowpal_wabbit(world: World, seed: int) -> Policy:
     """Logistic regression on the log of the score, the item and both counts, and epsilon-greedy.
     The model is linear, so its weights are read once for each batch."""
-    flags = f"--quiet --loss_function logistic --learning_rate {learning_rate}"
+    flags = f"--quiet --loss_function logistic --learning_rate {LEARNING_RATE}"
     learner, draw = vowpalwabbit.Workspace(flags), np.random.default_rng(seed)
     n_items, levels = world.model.n_arms, range(world.model.window + 1)
 
@@ -46,7 +44,7 @@ def vowpal_wabbit(
             logits += weights([f"shared{level}" for level in levels])[people.category_counts]
         arms = (logits + 1e-6 * logs_of(people)).argmax(axis=1)  # the ranker breaks ties
         return np.where(
-            draw.random(len(arms)) < epsilon, draw.integers(n_items, size=len(arms)), arms
+            draw.random(len(arms)) < EPSILON, draw.integers(n_items, size=len(arms)), arms
         )
 
     def learn(rows: Ints, arms: Ints, rewards: Floats, people: People) -> None:

@@ -177,7 +177,7 @@ def fit(
     ]
     arrivals = arrivals_of(data, stays, level_rule)
     preferred, doubts = weigh_memories(searches, finding, arrivals is not None, arms.order)
-    suspect = suspect_column(estimator, level_rule, shared)
+    suspect = suspect_column(estimator.data, memories, shared)
     if suspect and suspect.cause and finding != EFFECT:  # the plan then rotates nothing
         suspect = None
     checked = Checked(

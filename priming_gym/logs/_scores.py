@@ -22,7 +22,8 @@ def check_scores(name: str, column: Column, in_slice: Ints) -> None:
     if (numbers := as_numbers(values)) is None:
         bad = next(value for value in values if as_numbers([value]) is None)
         raise ValueError(f"--score {name} must hold plain numbers, but it has {shown(bad)}")
-    for code in used[~((numbers[used] >= 0) & (numbers[used] <= HIGHEST))][:1]:
+    if not (is_good := (numbers[used] >= 0) & (numbers[used] <= HIGHEST)).all():
+        code = used[is_good.argmin()]
         fix = IF_LOGITS if numbers[code] < 0 else "Give every row a score, or drop --score"
         raise ValueError(f"--score {name} has {shown(values[code])}, but must be 0 or more. {fix}")
     if not numbers[used].any():

@@ -104,9 +104,8 @@ class Reader:
         if len(rows) in (1, people) and self._are_names(rows):
             mask = np.zeros((len(rows), len(arms)), np.bool_)
             places = place_of[[self.number_or_warning(name) for row in rows for name in row]]
-            owners = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
-            in_use = (places >= 0) & (places < len(arms))
-            mask[owners[in_use], places[in_use]] = True
+            cells, _ = cells_in_use([len(row) for row in rows], places, len(arms))
+            mask[cells] = True
             return mask
         flags, n_arms = as_array("allowed", allowed), len(self.catalogue)
         if flags.dtype != np.bool_ or flags.shape not in ((n_arms,), (1, n_arms), (people, n_arms)):
@@ -311,6 +310,14 @@ def _rows_of(observations: Any) -> list[Any]:
         f"observations must be a list of histories, one for each person, got "
         f"{shown(observations)}: for one person, pass [history]"
     )
+
+
+def cells_in_use(sizes: list[int], places: Ints, n_places: int) -> tuple[tuple[Ints, Ints], Flags]:
+    """Rows of these `sizes` name these `places`, end to end. It gives the `[row, place]` of those
+    that are in use, and which those are."""
+    rows = np.repeat(np.arange(len(sizes)), sizes)
+    in_use = (places >= 0) & (places < n_places)
+    return (rows[in_use], places[in_use]), in_use
 
 
 def _column(name: str, values: Any, people: int) -> Any:

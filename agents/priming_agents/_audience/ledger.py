@@ -175,7 +175,8 @@ class Ledger:
             return "a warm start"
         ours = self.catalogue.switches_of(numbers)
         is_lacking = (numbers >= len(self.catalogue)) | (ours < other.catalogue.switches)
-        for arm in np.flatnonzero(is_lacking)[:1]:
+        if is_lacking.any():
+            arm = is_lacking.argmax()
             change = "retired" if other.catalogue.switches[arm] % 2 else "added"
             return f"that the arm {other.catalogue.names[arm]!r} was {change}"
         return None
@@ -187,7 +188,7 @@ class Ledger:
 
     def _with_each(self, change: Any) -> "Ledger":
         tallies = {server: change(tally) for server, tally in self.tallies.items()}
-        return Ledger(self.catalogue, tallies, self.warm and change(self.warm), self.has_scores)
+        return dataclasses.replace(self, tallies=tallies, warm=self.warm and change(self.warm))
 
 
 def _precedence(tally: Tally) -> tuple[Any, ...]:

@@ -8,7 +8,7 @@ from priming_agents._audience.catalogue import Catalogue, Name
 from priming_agents._audience.counts import PLAYS, REWARDS, SQUARES, Counts
 from priming_agents._audience.ledger import Ledger, Tally
 from priming_agents._audience.posterior import RewardModel, dispersion, dispersions, overall_rate
-from priming_agents._audience.replanning import calibrated
+from priming_agents._audience.replanning import calibrated, item_counts
 from priming_gym.support.checks import Floats, shown
 
 _BLOCK = 300  # recent rows are judged once they would have paid so often at the overall rate
@@ -35,7 +35,7 @@ class Monitor:
                 "learn gets the score of the arm that was shown, always on one scale. If it did "
                 "not, start a new agent",
             )
-        recent = self.recent.where(self.recent.arms != ledger.catalogue.fallback).winsorised()
+        recent = item_counts(self.recent, ledger.catalogue)
         recent_table, table = (
             model.table(calibration.applied(one), ledger.catalogue.live) for one in (recent, counts)
         )
@@ -45,7 +45,8 @@ class Monitor:
         before, after = (
             np.bincount(one.arms, one.sums[SQUARES], len(catalogue)) for one in (raw, winsorised)
         )
-        for arm in np.flatnonzero((before > _OUTLYING**2 * after) & (after > 0))[:1]:
+        if (has_outlier := (before > _OUTLYING**2 * after) & (after > 0)).any():
+            arm = has_outlier.argmax()
             self._warn_once(
                 "outlier",
                 f"one reward of {shown(catalogue.names[arm])} is far larger than all its others, "

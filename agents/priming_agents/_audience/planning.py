@@ -11,6 +11,7 @@ in proportion to its worth, and an arm's index is in proportion to its score.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -96,9 +97,7 @@ class Planner:
         by_rank = self._greedy_policy(values[draws, arm_at], categories, arm_at)
         trial = self._new_trial(by_rank, reach)
         if self._looks_ahead:
-            ways = [by_rank, by_rank._replace(plans_categories=True)] if categories else [by_rank]
-            planned = [self._far_sighted_policy(one, trial) for one in ways]
-            by_rank = max(planned, key=lambda one: _earnings(one, trial).sum())
+            by_rank = _by_arm_or_category(self._far_sighted_policy, by_rank, trial)
             policy = _with_plans(policy, by_rank, arm_at)
         totals = _earnings(by_rank, trial)
         shown = arm_at[draws, trial.shown[:, self.memory.window :].clip(0)]
@@ -119,9 +118,7 @@ class Planner:
         person = self._greedy_policy(gates * worth[..., None], categories, arm_at)
         person = person._replace(peaks=_by_draw(worth))
         trial = self._new_trial(person, np.tile(self.reach, (DRAWS, 1)))
-        ways = [person, person._replace(plans_categories=True)] if categories else [person]
-        planned = [self._proportional_policy(one, trial) for one in ways]
-        best = max(planned, key=lambda one: _earnings(one, trial).sum())
+        best = _by_arm_or_category(self._proportional_policy, person, trial)
         return policy._replace(
             bits=best.bits,
             first=best.first,
@@ -133,7 +130,8 @@ class Planner:
         """All arms follow the plan of the average one, at the price that serves each draw best."""
         alone = _values_alone(greedy._replace(plans_categories=False))
         average = (alone / greedy.peaks[:, None]).mean(axis=0)
-        best, later = _earnings(greedy, trial), self._later(0 * average)
+        best = _earnings(greedy, trial)
+        later = np.zeros((len(self._states.level), DRAWS), np.float32)
         planned = greedy._replace(bits=self._states.bits, first=self._states.first)
         for share in _SHARES_OF_PEAK:
             tried = self._later(average - np.float32(share) * average.max(axis=0))
@@ -216,6 +214,16 @@ def indices_of_sending(states: States, pays: Floats, kept: Floats, fallback: flo
     rounds = math.ceil(math.log(_FAINT) / math.log(states.staying[-1] or _FAINT))
     _plan_arm(states, Payoffs(play, staying, np.float32(fallback)), rounds, worth, spare, later)
     return later + play[states.level]
+
+
+def _by_arm_or_category(
+    plan: Callable[[Policy, Trial], Policy], greedy: Policy, trial: Trial
+) -> Policy:
+    """With each arm planned alone, or each category, whichever earns more."""
+    planned = [plan(greedy, trial)]
+    if greedy.category_of.size:
+        planned.append(plan(greedy._replace(plans_categories=True), trial))
+    return max(planned, key=lambda one: _earnings(one, trial).sum())
 
 
 def _by_draw(table: Floats) -> Singles:

@@ -112,9 +112,14 @@ class Replanner:
         return Snapshot.of(self._reader, arms, policies, sending, power)
 
 
+def item_counts(counts: Counts, catalogue: Catalogue) -> Counts:
+    """Winsorised, and without the fallback's."""
+    return counts.where(counts.arms != catalogue.fallback).winsorised()
+
+
 def calibrated(counts: Counts, ledger: Ledger) -> tuple[Counts, Calibration]:
     """The items' counts, as the regression takes them once the calibration is applied."""
-    counts = counts.where(counts.arms != ledger.catalogue.fallback).winsorised()
+    counts = item_counts(counts, ledger.catalogue)
     return counts, Calibration.of(counts) if ledger.has_scores else Calibration()
 
 

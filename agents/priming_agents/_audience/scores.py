@@ -13,7 +13,7 @@ from priming_agents._audience.counts import (
     Counts,
     Rows,
 )
-from priming_agents._audience.histories import Flags, Reader
+from priming_agents._audience.histories import Flags, Reader, cells_in_use
 from priming_gym.person.scores import HIGHEST, IF_LOGITS, POWERS
 from priming_gym.support.checks import Floats, Ints, as_array, shown
 
@@ -66,9 +66,8 @@ def scores_by_place(
         return table, np.ones((1, len(arms)), np.bool_)
     sizes, numbers, values = named
     _check_rows(len(sizes), people)
-    places, owners = place_of[numbers], np.repeat(np.arange(len(sizes)), sizes)
-    in_use = (places >= 0) & (places < len(arms))
-    cells, shape = (owners[in_use], places[in_use]), (len(sizes), len(arms))
+    cells, in_use = cells_in_use(sizes, place_of[numbers], len(arms))
+    shape = len(sizes), len(arms)
     table, is_candidate = np.zeros(shape), np.zeros(shape, np.bool_)
     table[cells], is_candidate[cells] = _in_range(values)[in_use], True
     return table, is_candidate

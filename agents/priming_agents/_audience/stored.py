@@ -210,8 +210,8 @@ def _checked_state(content: dict[str, Any]) -> Stored:
             _counts_in(plan["counts"], shapes),
         )
     revisions = {key: whole_number(key, n, 1, _LARGEST) for key, n in content["revisions"].items()}
-    for key in revisions.keys() - Settings._fields:
-        raise KeyError(key)
+    if strays := revisions.keys() - Settings._fields:
+        raise KeyError(strays.pop())
     recent = _counts_in(content["recent"], shapes)
     return Stored(settings, ledger, recent, revisions, stream, plan or None)
 

@@ -126,14 +126,12 @@ def shared_fatigue(
     return Shared(column, of_item, names, estimator, memories, conclusion)
 
 
-def suspect_column(
-    estimator: Estimator, level_rule: LevelRule, fitted: Shared | None
-) -> Suspect | None:
+def suspect_column(data: Impressions, memories: Memories, fitted: Shared | None) -> Suspect | None:
     """The one by which items most clearly tire people together, beyond any that was `fitted`; or
     else one that is untested."""
-    candidates = dict(itertools.islice(_groupings(estimator.data, fitted), _MOST_COLUMNS))
+    candidates = dict(itertools.islice(_groupings(data, fitted), _MOST_COLUMNS))
     suspects = [(1.0, fitted.suspect)] if fitted and fitted.suspect else []
-    sample, controls = estimator.sampled() if candidates else estimator, {}
+    sample, level_rule, controls = memories.sample, memories.chosen, {}
     if candidates and fitted and fitted.is_found:
         controls["fitted"] = Levels.of(_by_category(sample, fitted.of_item), level_rule).term
     for suspect, of_item in candidates.items():

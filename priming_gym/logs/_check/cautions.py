@@ -18,6 +18,7 @@ from priming_gym.support.spans import span_text
 from priming_gym.support.wording import amount, counted
 
 _OUTLYING, _MANY_REWARDS = 0.9, 100  # one reward's share of all their squares, among so many
+_PLANNED_RULE = "the rule that priming-gym plan --verbose gives"
 
 
 class Checked(NamedTuple):
@@ -106,7 +107,7 @@ def _categories(fit: Checked) -> str | None:
         return (
             f"This log cannot tell whether items with the same {column!r} tire people together, as "
             f"{cause}. If they do, a plan that rotates among them gains far less than it seems to. "
-            + _experiment(fit, "the rule that priming-gym plan --verbose gives")
+            + _experiment(fit, _PLANNED_RULE)
         )
     return (
         f"The response to an item also depends on recent showings of other items with the same "
@@ -129,7 +130,7 @@ def _memory(fit: Checked) -> str | None:
     return (
         f"No one memory fits this log: the response goes by {memory_text(fitted)}, and also by "
         f"{memory_text(fit.second_memory)}. A plan that is made for one of them may gain far less "
-        "than it seems to. " + _experiment(fit, "the rule that priming-gym plan --verbose gives")
+        "than it seems to. " + _experiment(fit, _PLANNED_RULE)
     )
 
 
@@ -140,7 +141,7 @@ def _other_items(fit: Checked) -> str | None:
         "The response to an item depends on which other items came before it, which the model "
         "leaves out. If some items belong together, add a column that says so, and fit again with "
         "--category COLUMN. Otherwise a plan may gain far less than it seems to. "
-        + _experiment(fit, "the rule that priming-gym plan --verbose gives")
+        + _experiment(fit, _PLANNED_RULE)
     )
 
 

@@ -17,7 +17,7 @@ from priming_gym.logs._check.study import Study
 from priming_gym.logs._check.wider import Wider
 from priming_gym.logs._estimate.comparisons import PAIR, Estimator
 from priming_gym.logs._estimate.effects import Levels, measure
-from priming_gym.logs._estimate.regression import PROBE, Term, regress
+from priming_gym.logs._estimate.regression import PROBE, Term
 from priming_gym.support.checks import Floats
 
 _LAGS, _MOST_ITEMS = 5, 10  # impressions looked back over, and the commonest items that are paired
@@ -52,9 +52,7 @@ def depends_on_others(estimator: Estimator, study: Study) -> bool:
     fitted = study.by_comparison[PAIR].regression
     if len(fitted.rows.rewards) > len(data):
         fitted = measure(estimator, PAIR, Levels.of(estimator, study.levels.level_rule)).regression
-    free = {name: term for name, term in fitted.terms.items() if term.spread != PROBE}
-    start = {name: fitted.effects(name) for name in free}
-    wider = Wider.of(regress(estimator.rough_rows(PAIR), free | probes, start, settled=np.inf))
+    wider = Wider.around(fitted, estimator.rough_rows(PAIR), probes)
     by_pair = sum(wider.scores[:, wider.cells[lag]][:, :-1] for lag in range(1, _LAGS + 1))
     by_variety = wider.trend("variety", np.arange(_LAGS + 1.0))
     # What holds for an item whatever it follows is the gate's business, and is left out.

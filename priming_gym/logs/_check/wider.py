@@ -53,6 +53,14 @@ class Wider:
         cells = {name: slice(*edges[at : at + 2]) for at, name in enumerate(names)}
         return cls(cells, scores / fitted.dispersion, information / fitted.dispersion)
 
+    @classmethod
+    def around(cls, fitted: Regression, rows: Rows, probes: dict[Any, Term]) -> "Wider":
+        """With these `probes` in place of the regression's own. One may replace a fitted term."""
+        free = {name: term for name, term in fitted.terms.items() if term.spread != PROBE}
+        terms = free | {name: term._replace(spread=PROBE) for name, term in probes.items()}
+        start = {name: fitted.effects(name) for name in free}
+        return cls.of(regress(rows, terms, start, settled=np.inf))
+
     def trend(self, probe: str, values: Floats) -> float:
         """The z-score of a response that rises with `values[cell]`, clustered by person."""
         scores = self.scores[:, self.cells[probe]] @ values
@@ -68,13 +76,10 @@ class Rivalry:
     def __init__(self, fitted: Regression, rows: Rows, curves: dict[Any, Curve]) -> None:
         """The first of the `curves` stands for the fitted one."""
         self.curves, self.own = curves, next(iter(curves))
-        free = {name: term for name, term in fitted.terms.items() if term.spread != PROBE}
-        probes = {"level": free["level"]} | {key: curve.term for key, curve in curves.items()}
-        terms = free | {name: term._replace(spread=PROBE) for name, term in probes.items()}
-        start = {name: fitted.effects(name) for name in free}
-        self._wider = wider = Wider.of(regress(rows, terms, start, settled=np.inf))
-        level = wider.cells["level"]
-        self._at_flat = wider.scores.sum(axis=0) + wider.information[:, level] @ start["level"]
+        probes = {key: curve.term for key, curve in curves.items()}
+        self._wider = wider = Wider.around(fitted, rows, {"level": fitted.terms["level"]} | probes)
+        level, logs = wider.cells["level"], fitted.effects("level")
+        self._at_flat = wider.scores.sum(axis=0) + wider.information[:, level] @ logs
         self._alone = {key: self._given({}, key) for key in curves}
         self.log_evidence = self._alone[self.own].log_evidence  # against a flat curve
 
